@@ -1,0 +1,1 @@
+"""Analysis: from outcomes to a verdict, statistics and a report."""

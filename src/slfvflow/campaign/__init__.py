@@ -1,0 +1,1 @@
+"""Campaigns: their five commands, their file format and their checker."""

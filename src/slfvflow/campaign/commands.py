@@ -1,0 +1,21 @@
+"""The five commands of a campaign."""
+
+from typing import NamedTuple
+
+from slfvflow.arrays import Bytes, Ints
+
+RUN, STORE, LOAD, FREE, OUTPUT = range(5)
+NAMES = ("RUN", "STORE", "LOAD", "FREE", "OUTPUT")
+
+Command = tuple[int, int, int]
+"""`(RUN, input code, steps)`, `(OUTPUT, rank in the slice, 0)`, or `(opcode, state id, 0)`."""
+
+
+class Block(NamedTuple):
+    """Consecutive commands, a column for each kind of operand, so that they compress well."""
+
+    opcodes: Bytes
+    run_inputs: Ints
+    run_steps: Ints
+    states: Ints
+    ranks: Ints

@@ -1,0 +1,192 @@
+"""Read a YAML file as people write it, and point at the line when something in it is wrong.
+
+Plain scalars follow YAML 1.2: `on`, `off` and `no` are words and `1e-3` is a number. A whole
+number with a leading zero, such as `007`, stays text. Keys are always text.
+"""
+
+import codecs
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+import yaml
+from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic_core import ErrorDetails
+
+from slfvflow.errors import UserError, suggest
+
+MOST_BYTES = 2_000_000
+MOST_ITEMS = 500_000
+MOST_NESTING = 40
+_MOST_PROBLEMS_SHOWN = 10
+
+Place = tuple[str | int, ...]
+Model = TypeVar("Model", bound=BaseModel)
+
+_INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]{0,400})")
+_REAL = re.compile(r"[-+]?(([0-9]+\.[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?|[0-9]+[eE][-+]?[0-9]+)")
+_WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+
+
+class Section(BaseModel):
+    """A mapping in a user's file. Unknown keys are errors."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+
+@dataclass
+class Document:
+    """The data of a YAML file, and the line of each place in it."""
+
+    path: Path
+    data: Any = None
+    lines: dict[Place, int] = field(default_factory=dict)
+
+    @classmethod
+    def read(cls, path: Path) -> "Document":
+        document = cls(path)
+        try:
+            root = yaml.compose(_read_text(path), Loader=yaml.BaseLoader)
+        except yaml.MarkedYAMLError as error:
+            mark = error.problem_mark or error.context_mark
+            line = f", line {mark.line + 1}" if mark else ""
+            raise UserError(f"{path}{line}: not valid YAML: {error.problem}") from None
+        except yaml.YAMLError as error:
+            raise UserError(f"{path}: not valid YAML: {str(error).splitlines()[0]}") from None
+        except RecursionError:
+            raise UserError(f"{path}: nests deeper than {MOST_NESTING} levels") from None
+        if root is None:
+            raise UserError(f"{path}: is empty")
+        document.data = document._convert(root, ())
+        return document
+
+    def error(self, place: Place, cause: str) -> UserError:
+        """An error at `place`, a path of keys and list indices from the top of the file."""
+        known = next((place[:n] for n in range(len(place), 0, -1) if place[:n] in self.lines), ())
+        line = f", line {self.lines[known]}" if known else ""
+        keys = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in place)
+        return UserError(f"{self.path}{line}: {keys.removeprefix('.')}{': ' * bool(keys)}{cause}")
+
+    def validate(self, model: type[Model], place: Place = ()) -> Model:
+        """The data at `place` as a `model`. Validators find the file's folder in the context."""
+        data = self.data
+        for key in place:
+            data = data[key]
+        try:
+            return model.model_validate(data, context={"folder": self.path.absolute().parent})
+        except ValidationError as error:
+            # A misspelt key is also reported as a missing one, so unknown keys come first.
+            problems = sorted(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+            messages = [
+                str(self.error(place + problem["loc"], _explain(problem, model)))
+                for problem in problems[:_MOST_PROBLEMS_SHOWN]
+            ]
+            raise UserError("\n".join(messages)) from None
+
+    def _convert(self, node: yaml.Node, place: Place) -> Any:
+        self.lines.setdefault(place, node.start_mark.line + 1)
+        if len(place) > MOST_NESTING:
+            raise self.error(place[:1], f"nests deeper than {MOST_NESTING} levels")
+        if len(self.lines) > MOST_ITEMS:
+            raise self.error(place[:1], f"expands to more than {MOST_ITEMS:,} items")
+        if isinstance(node, yaml.SequenceNode):
+            return [self._convert(item, (*place, n)) for n, item in enumerate(node.value)]
+        if isinstance(node, yaml.MappingNode):
+            return self._convert_mapping(node, place)
+        assert isinstance(node, yaml.ScalarNode)
+        return node.value if node.style else parse_scalar(node.value)
+
+    def _convert_mapping(self, node: yaml.MappingNode, place: Place) -> dict[str, Any]:
+        mapping: dict[str, Any] = {}
+        for key, value in node.value:
+            if not isinstance(key, yaml.ScalarNode):
+                raise self.error(place, "a key must be a name, not a list or a mapping")
+            self.lines[*place, key.value] = key.start_mark.line + 1
+            if key.value in mapping:
+                raise self.error((*place, key.value), "this key appears twice")
+            mapping[key.value] = self._convert(value, (*place, key.value))
+        merged = mapping.pop("<<", [])
+        for defaults in merged if isinstance(merged, list) else [merged]:
+            if not isinstance(defaults, dict):
+                raise self.error((*place, "<<"), "only mappings can be merged")
+            mapping = defaults | mapping
+        return mapping
+
+
+def parse_scalar(text: str) -> bool | int | float | str | None:
+    if _INTEGER.fullmatch(text):
+        return int(text)
+    if _REAL.fullmatch(text):
+        return float(text)
+    return _WORDS.get(text.lower(), text)
+
+
+def declared_encoding(head: bytes) -> str | None:
+    """The encoding that a file's first bytes prove: by a byte-order mark, or UTF-16's zeros."""
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    if len(head) >= 2 and head[:2].count(0) == 1:
+        return "utf-16-le" if head[0] else "utf-16-be"
+    return None
+
+
+def _read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MOST_BYTES + 1)
+    except OSError as error:
+        raise UserError(f"{path}: {error.strerror}") from None
+    if len(raw) > MOST_BYTES:
+        raise UserError(f"{path}: is larger than the limit of {MOST_BYTES:,} bytes")
+    declared = declared_encoding(raw)
+    for encoding in [declared] if declared else ["utf-8", "cp1252"]:
+        try:
+            return raw.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    raise UserError(f"{path}: is not text in a known encoding; save it as UTF-8")
+
+
+def _explain(problem: ErrorDetails, model: type[BaseModel]) -> str:
+    found = problem["input"]
+    match problem["type"]:
+        case "extra_forbidden":
+            *parents, key = problem["loc"]
+            return f"unknown key; {suggest(str(key), _keys_at(model, parents))}"
+        case "missing":
+            return "this key is required"
+        case "literal_error":
+            choices = re.findall(r"'([^']*)'", problem["ctx"]["expected"])
+            return f"{found!r} is not allowed; {suggest(str(found), choices)}"
+        case "value_error":
+            return str(problem["ctx"]["error"])
+        case "model_type" | "dict_type":
+            return f"should be a mapping of keys to values, not {found!r:.60}"
+        case _:
+            return f"{problem['msg'].removeprefix('Input ')}, not {found!r:.60}"
+
+
+def _keys_at(model: type[BaseModel], place: list[str | int]) -> list[str]:
+    """The keys that the mapping at `place` accepts."""
+    for key in place:
+        fields = {info.alias or name: info for name, info in model.model_fields.items()}
+        if key in fields:
+            model = _model_within(fields[str(key)].annotation) or model
+    return [info.alias or name for name, info in model.model_fields.items()]
+
+
+def _model_within(annotation: Any) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_model_within, get_args(annotation))), None)

@@ -1,0 +1,22 @@
+"""The one kind of error that reaches users, as a message with no traceback."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+_MOST_LISTED = 12
+
+
+class UserError(Exception):
+    """Bad input or a broken run. The message names the file, the place and the cause."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A phrase that offers the known word nearest to `word`, or else lists the known words."""
+    words = list(known)
+    by_folded = {candidate.casefold(): candidate for candidate in words}
+    if nearest := get_close_matches(word.casefold(), by_folded, n=1):
+        return f"did you mean '{by_folded[nearest[0]]}'?"
+    if not words:
+        return "there are none to choose from"
+    more = ", ..." if len(words) > _MOST_LISTED else ""
+    return f"choose from: {', '.join(words[:_MOST_LISTED])}{more}"

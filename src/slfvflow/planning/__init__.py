@@ -1,0 +1,1 @@
+"""Planning: from a slice of scenarios to a short campaign within a memory limit."""

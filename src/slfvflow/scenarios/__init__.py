@@ -1,0 +1,1 @@
+"""Scenario sets: generated from constraints or read from tables, sampled and sliced."""

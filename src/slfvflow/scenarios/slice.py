@@ -1,0 +1,76 @@
+"""A slice: distinct scenarios in lexicographic order, each shared prefix held once."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+import polars as pl
+
+from slfvflow.arrays import Ints, Longs
+from slfvflow.scenarios.inputs import InputSpace
+
+Labels = range | Longs | pl.Series
+"""What each scenario is called: its index in the generator, or a list of one or more names."""
+
+
+class Suffixes(NamedTuple):
+    """Each scenario from the step where it parts with the one before, as runs of one input.
+
+    Scenario `i` owns runs `offsets[i]` up to `offsets[i + 1]`, and has at least one, because a
+    scenario sorts before its extensions. A run lasts until the next starts, or to the horizon.
+    """
+
+    horizons: Ints
+    offsets: Longs
+    run_starts: Ints
+    run_inputs: Ints
+
+    def shared_steps(self) -> Ints:
+        """How many steps each scenario shares with the one before."""
+        return self.run_starts[self.offsets[:-1]]
+
+    def own_steps(self) -> Ints:
+        """How many prefixes each scenario adds. Their sum is the shortest campaign's length."""
+        return self.horizons - self.shared_steps()
+
+    def scenario(self, rank: int) -> Ints:
+        """The input code of each step of one scenario."""
+        end = int(self.horizons[rank])
+        codes = np.empty(end, np.int32)
+        for run in range(self.offsets[rank + 1] - 1, -1, -1):
+            if (start := self.run_starts[run]) < end:
+                codes[start:end] = self.run_inputs[run]
+                end = start
+        return codes
+
+
+@dataclass(frozen=True)
+class Slice:
+    inputs: InputSpace
+    suffixes: Suffixes
+    labels: Labels
+    given: Longs | None = None
+    """For a table, keys that sort the scenarios into the order of their first rows."""
+
+    def __len__(self) -> int:
+        return len(self.suffixes.horizons)
+
+
+class ScenarioSet(Protocol):
+    """The scenarios that a study verifies: distinct, and ranked in lexicographic order."""
+
+    @property
+    def inputs(self) -> InputSpace: ...
+
+    @property
+    def count(self) -> int: ...
+
+    @property
+    def horizon(self) -> int:
+        """The number of steps of the longest scenario."""
+
+    def slice(self, start: int, stop: int) -> Slice:
+        """The scenarios of ranks `start` up to `stop`, in the codes of `inputs`."""
+
+    def find(self, label: str) -> Ints:
+        """The input codes of the scenario that outcomes call `label`, or a UserError."""

@@ -1,0 +1,1 @@
+"""Simulation: driving a model through campaigns, and checking that it can be trusted."""

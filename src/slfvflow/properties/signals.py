@@ -1,0 +1,82 @@
+"""What the names in a property refer to: inputs, outputs, and the named values of inputs."""
+
+from collections.abc import Collection, Sequence
+
+from slfvflow.errors import suggest
+from slfvflow.properties.formula import Formula
+from slfvflow.scenarios.inputs import InputSpace, Value, spell
+
+
+class Signals:
+    """The inputs and outputs of a study. A name that does not fit raises ValueError."""
+
+    def __init__(self, outputs: Sequence[str], inputs: InputSpace) -> None:
+        self.outputs = {name: column for column, name in enumerate(outputs)}
+        self._inputs = inputs
+        self._names = [*inputs.names, *outputs]
+
+    def find(self, word: str) -> str:
+        """The signal that `word` names."""
+        name = _match(word, self._names)
+        if name is None:
+            raise ValueError(f"'{word}' is not an input or output; {suggest(word, self._names)}")
+        if name in self.outputs and name in self._inputs.names:
+            raise ValueError(f"'{name}' is both an input and an output; rename one of them")
+        return name
+
+    def values(self, name: str) -> list[Value]:
+        """The value of an input under each input code."""
+        column = self._inputs.names.index(name)
+        return [values[column] for values in self._inputs.values]
+
+    def numbers(self, name: str) -> list[float]:
+        values = self.values(name)
+        if any(isinstance(value, str) for value in values):
+            raise ValueError(f"'{name}' has named values; {_example(name, values)}")
+        return [float(value) for value in values]
+
+    def truths(self, name: str) -> list[bool]:
+        values = self.values(name)
+        if any(value not in (0, 1) for value in values):
+            raise ValueError(f"'{name}' is not Boolean; {_example(name, values)}")
+        return [bool(value) for value in values]
+
+    def input_with(self, kind: type, formula: Formula) -> str | None:
+        """The input that `formula` names, if it has a value of that kind."""
+        name = _match(formula.text, self._names) if formula.operator == "name" else None
+        if name is None or name not in self._inputs.names:
+            return None
+        return name if any(isinstance(value, kind) for value in self.values(name)) else None
+
+    def takes(self, name: str, leaf: Formula) -> list[bool]:
+        """Under each input code, whether the input `name` has the value that `leaf` spells."""
+        values = self.values(name)
+        if leaf.operands:
+            raise ValueError(f"'{name}' has named values; {_example(name, values)}")
+        if leaf.operator == "number" and float(leaf.text) in values:
+            return [value == float(leaf.text) for value in values]
+        spellings = dict.fromkeys(map(spell, values))
+        wanted = _match(leaf.text, spellings)
+        if wanted is None:
+            hint = suggest(leaf.text, spellings)
+            raise ValueError(f"'{name}' never has the value '{leaf.text}'; {hint}")
+        return [spell(value) == wanted for value in values]
+
+    def agree(self, name: str, other: str) -> list[bool]:
+        """Under each input code, whether two inputs have the same value."""
+        for word, owner in (name, other), (other, name):
+            if word in self.values(owner):
+                raise ValueError(f"'{word}' is an input and a value of '{owner}'; quote the value")
+        return [a == b for a, b in zip(self.values(name), self.values(other), strict=True)]
+
+
+def _match(word: str, known: Collection[str]) -> str | None:
+    """`word` itself, or else the one known word that differs from it only in case."""
+    if word in known:
+        return word
+    alike = {candidate for candidate in known if candidate.casefold() == word.casefold()}
+    return alike.pop() if len(alike) == 1 else None
+
+
+def _example(name: str, values: Sequence[Value]) -> str:
+    return f"compare it with one of its values, as in {name} == {spell(values[-1])}"

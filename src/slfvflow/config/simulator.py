@@ -1,13 +1,20 @@
 """The `simulator` section of a config."""
 
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from slfvflow.config.document import Section
 from slfvflow.config.fields import Count, FilePath, Positive, Real, require_one_of
 
 Snapshots = Literal["native", "fork", "replay"]
+Kind = Literal["python", "fmu", "command", "simulink"]
+KINDS: tuple[Kind, ...] = ("python", "fmu", "command", "simulink")
+
+CommandLine = Annotated[
+    list[Annotated[str, Field(coerce_numbers_to_str=True)]], Field(min_length=1)
+]
 
 
 class Effort(Section):
@@ -26,12 +33,22 @@ class SimulatorConfig(Section):
     """A Python model, as `file.py:Class`."""
     fmu: FilePath | None = None
     """A co-simulation FMU, or a folder of its C sources to build."""
-    command: list[str] | None = None
+    command: CommandLine | None = None
     """A program that speaks the line protocol, with its arguments."""
     simulink: FilePath | None = None
     """A Simulink model."""
     parameters: dict[str, Any] = {}
     """Values set once, before the first step."""
+    inputs: dict[str, str | None] = {}
+    """The model's name for each scenario input that it names differently; null leaves one out."""
+    outputs: list[str] | dict[str, str] = []
+    """The variables to record, as a list or as `name: variable`. By default, every output."""
+    communication_step: Positive | None = None
+    """The seconds that an FMU advances in one call. It divides the quantum, its default."""
+    matlab: CommandLine = ["matlab", "-nodisplay", "-nosplash", "-r"]
+    """How to start MATLAB for a Simulink model. The statement to run is added at the end."""
+    folder: FilePath = Field(default=Path(), validate_default=True)
+    """The working folder of the model. By default, that of the config."""
     files: list[FilePath] = []
     """More files or globs that the model reads. A change in any of them simulates again."""
     snapshots: Literal["auto", "native", "fork", "replay"] = "auto"
@@ -45,7 +62,51 @@ class SimulatorConfig(Section):
     audit: Effort = Effort()
     """The bounds of the audit, which comes after it."""
 
+    @property
+    def kind(self) -> Kind:
+        return next(kind for kind in KINDS if getattr(self, kind) is not None)
+
+    @property
+    def source(self) -> Path | None:
+        """The model's file or folder. A `command` has none."""
+        if self.python:
+            return self.python.with_name(self.python.name.rpartition(":")[0])
+        return self.fmu or self.simulink
+
+    @property
+    def label(self) -> str:
+        """What messages call the model."""
+        return str(self.source or " ".join(self.command or ()))
+
+    @property
+    def can_fork(self) -> bool:
+        """Whether the model lives in our own process, so that a fork copies its state."""
+        return self.kind in ("python", "fmu")
+
+    @field_validator("python")
+    @classmethod
+    def _names_a_class(cls, path: Path | None) -> Path | None:
+        if path is not None:
+            file, _, name = path.name.rpartition(":")
+            if not file.endswith(".py") or not name.isidentifier():
+                raise ValueError(f"write the model as file.py:Class, not {path.name!r}")
+        return path
+
+    @field_validator("outputs", mode="before")
+    @classmethod
+    def _distinct_names(cls, outputs: Any) -> Any:
+        variables = list(outputs.values()) if isinstance(outputs, dict) else outputs
+        if not isinstance(variables, list) or not all(isinstance(v, str) for v in variables):
+            raise ValueError("should be a list of variables, or a mapping of names to variables")
+        if isinstance(outputs, list) and len(set(outputs)) < len(outputs):
+            raise ValueError(f"lists {max(outputs, key=outputs.count)!r} twice")
+        return outputs
+
     @model_validator(mode="after")
     def _one_model(self) -> Self:
-        require_one_of(self, "python", "fmu", "command", "simulink")
+        require_one_of(self, *KINDS)
+        if self.communication_step and self.kind != "fmu":
+            raise ValueError("communication_step applies only to an fmu")
+        if self.snapshots == "fork" and not self.can_fork:
+            raise ValueError("fork cannot copy a separate program; use native or replay snapshots")
         return self

@@ -1,0 +1,23 @@
+# The study of config.yaml, on a controller that is slow to trust a repaired sensor.
+name: fuel-control-bug
+seed: 1
+
+scenarios:
+  generator: scenarios.yaml
+  horizon: 60
+  quantum: 1.0
+
+campaigns:
+  slices: 8
+
+simulator:
+  python: model.py:FuelControl
+  parameters: {seeded_bug: true}
+
+properties:
+  fuel_is_never_cut: always(least_fuel > 0.5)
+  mixture_burns: always(richest > 11 and leanest < 15.2)
+  rich_while_faulty: >
+    always((event == none since[1:inf] (event != none and event != repair)) -> leanest < 12.8)
+  recovers_after_repair: >
+    always((event == none since[3:inf] event == repair) -> richest > 14.4 and leanest < 14.8)

@@ -1,0 +1,104 @@
+"""The monitor against a slow twin and against rtamt, on random formulas and traces."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from support.stl_twin import SIGNALS, formulas, margin, meaning, random_trace, sign, spell
+
+from slfvflow.properties.monitor import Monitor
+from slfvflow.scenarios.inputs import InputSpace
+
+NO_INPUTS = InputSpace((), ((),))
+seeds = st.integers(0, 2**32)
+horizons = st.integers(1, 20)
+
+
+def at_each_step(text, trace, quantum=1.0):
+    times = [f"{step * quantum:g}" for step in range(len(trace))]
+    properties = {time: f"always[{time}:{time}]({text})" for time in times}
+    monitor = Monitor(properties, SIGNALS, NO_INPUTS, quantum)
+    return monitor.check(np.zeros(len(trace), np.int32), trace)
+
+
+def assert_agrees_with_twin(formula, trace):
+    robustness, holds = at_each_step(spell(formula, 0.1), trace, 0.1)
+    assert_array_equal(robustness, meaning(formula, trace, margin))
+    assert holds.tolist() == [truth > 0 for truth in meaning(formula, trace, sign)]
+
+
+@settings(max_examples=250)
+@given(formulas(["and", "or", "implies", "iff", "xor"]), seeds, horizons, st.booleans())
+def test_random_formulas_agree_with_the_twin(formula, seed, horizon, with_nan):
+    trace = random_trace(seed, horizon)
+    if with_nan:
+        trace.flat[seed % trace.size] = math.nan
+    assert_agrees_with_twin(formula, trace)
+
+
+@pytest.mark.parametrize("operator", ["always", "once", "until", "since", "unless"])
+def test_every_small_window_agrees_with_the_twin(operator):
+    operands = [("<", None, "x", 1.0), (">=", None, "y", 1.0)]
+    operands = operands[:1] if operator in ("always", "once") else operands
+    for first in range(4):
+        for last in range(first, 11):
+            trace = random_trace(100 * first + last, 9)
+            assert_agrees_with_twin((operator, (first, last), *operands), trace)
+            trace[last % 9, first % 2] = math.nan
+            assert_agrees_with_twin((operator, (first, last), *operands), trace)
+
+
+@pytest.fixture(scope="module")
+def rtamt_robustness():
+    try:
+        import rtamt
+    except Exception as error:  # Its parser's runtime fails in several ways from Python 3.13 on.
+        pytest.skip(f"rtamt cannot be imported: {error}")
+
+    def evaluate(text, trace):
+        specification = rtamt.StlDiscreteTimeOfflineSpecification()
+        for name in SIGNALS:
+            specification.declare_var(name, "float")
+        specification.spec = text
+        specification.parse()
+        columns = dict(zip(SIGNALS, trace.T.tolist(), strict=True))
+        timed = specification.evaluate({"time": list(range(len(trace))), **columns})
+        return [robustness for _, robustness in timed]
+
+    return evaluate
+
+
+@settings(max_examples=150)
+@given(formulas(["and", "or", "implies"]), seeds, st.integers(2, 20))
+def test_random_formulas_agree_with_rtamt(rtamt_robustness, formula, seed, horizon):
+    trace = random_trace(seed, horizon)
+    # rtamt fails on `unless` without bounds, so give it some that cover the trace.
+    expected = rtamt_robustness(spell(formula).replace(" unless ", " unless[0:20] "), trace)
+    assert_array_equal(at_each_step(spell(formula), trace)[0], expected)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x > 0 or y > 0 and z > 0",
+        "x > 0 | y > 0 -> z > 0 & x < y",
+        "not x > 0 and y > 0",
+        "! x > 0 U y > 0",
+        "G[0,2] x > 0 -> F[1:3] y > 0",
+        "x > 0 and y > 0 until z > 0",
+        "x > 0 since y > 0 until z > 0",
+        "x > 0 S[1,2] y > 0 W[0,3] z > 0",
+        "x > 0 until y > 0 until z > 0",
+        "H[0,1] O[1,2] x >= y",
+        "X x > 0 or Y y > 0 and sX z > 0 or sY x < 1",
+        "always[1s:3000ms](x + y * z - 1 > -1.5e0)",
+        "eventually[1000:2000ms](x !== y)",
+        "sqrt(abs(x)) + exp(y) <= pow(z, 2) / 4",
+    ],
+)
+def test_spelling_and_precedence_agree_with_rtamt(rtamt_robustness, text):
+    trace = np.random.default_rng(1).normal(size=(40, 3))
+    assert_allclose(at_each_step(text, trace)[0], rtamt_robustness(text, trace), rtol=1e-12)

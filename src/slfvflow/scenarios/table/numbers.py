@@ -1,0 +1,71 @@
+"""Read numbers with a decimal point or comma, and refuse those that could mean two things."""
+
+import math
+import re
+
+from slfvflow.scenarios.table.places import Places, shown
+
+_PLAIN = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
+_GROUPED = re.compile(
+    r"[-+]?[1-9][0-9]{0,2}(?P<gap>[., '\xa0\u202f])[0-9]{3}((?P=gap)[0-9]{3})*"
+    r"((?!(?P=gap))(?P<mark>[.,])[0-9]+)?"
+)
+_MOST_CHARACTERS = 400
+_SETTLE = "set table_options.decimal to '.' or ','"
+
+
+class Numbers:
+    """The numbers of one file, which must agree on their decimal mark."""
+
+    def __init__(self, places: Places, stated: str | None, usual: str) -> None:
+        """`stated` is the user's decimal mark, and `usual` the one for this kind of file."""
+        self._places = places
+        self._stated = stated
+        self._usual = usual
+        self._first: tuple[str, str, int] | None = None
+        self._proven = False
+
+    def read(self, cell: str, place: int) -> int | float | None:
+        """The number in `cell`, or None if it is text."""
+        if len(cell) > _MOST_CHARACTERS:
+            return None
+        digits = self._ungrouped(cell.replace("\u2212", "-"), place)
+        if not _PLAIN.fullmatch(digits):
+            return None
+        if mark := next((mark for mark in ".," if mark in digits), None):
+            self._note(mark, digits, place)
+        if not math.isfinite(number := float(digits.replace(",", "."))):
+            raise self._places.error(place, f"{shown(cell)} is too large")
+        return int(digits) if digits.lstrip("+-").isdigit() else number
+
+    def finish(self) -> None:
+        """Refuse a file in which the unusual mark may only ever have separated thousands."""
+        if self._first and not self._proven and self._first[0] != self._usual:
+            mark, cell, place = self._first
+            cause = f"the {mark!r} in {shown(cell)} may mark decimals or thousands; {_SETTLE}"
+            raise self._places.error(place, cause)
+
+    def _ungrouped(self, cell: str, place: int) -> str:
+        grouped = _GROUPED.fullmatch(cell)
+        if not grouped or grouped["gap"] == self._stated:
+            return cell
+        if self._stated:
+            return cell.replace(grouped["gap"], "")
+        if _PLAIN.fullmatch(cell):
+            return cell
+        raise self._places.error(place, f"{shown(cell)} seems to separate thousands; {_SETTLE}")
+
+    def _note(self, mark: str, cell: str, place: int) -> None:
+        if self._stated:
+            if mark != self._stated:
+                cause = f"{shown(cell)} does not have the decimal mark {self._stated!r}"
+                raise self._places.error(place, cause)
+            return
+        self._first = first_mark, first_cell, first_place = self._first or (mark, cell, place)
+        if mark != first_mark:
+            raise self._places.error(
+                place,
+                f"{shown(cell)} has another decimal mark than {shown(first_cell)} "
+                f"({self._places.describe(first_place)}); if one separates thousands, {_SETTLE}",
+            )
+        self._proven = self._proven or not _GROUPED.fullmatch(cell)

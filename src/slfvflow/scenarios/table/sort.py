@@ -1,0 +1,170 @@
+"""Turn a table's files into a store of its scenarios in lexicographic order.
+
+There are two external sorts: one brings the rows of each name together, and the other orders the
+scenarios by their keys. Neither holds more than its share of the memory budget.
+"""
+
+import shutil
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from slfvflow.arrays import Ints, Longs
+from slfvflow.config.table import TableOptions
+from slfvflow.errors import UserError
+from slfvflow.scenarios.table.header import Header, require_alike, require_inputs
+from slfvflow.scenarios.table.keys import KeyFormat, changes
+from slfvflow.scenarios.table.layout import Layout
+from slfvflow.scenarios.table.long import Long
+from slfvflow.scenarios.table.places import Places
+from slfvflow.scenarios.table.rows import Reader
+from slfvflow.scenarios.table.spill import Sorter
+from slfvflow.scenarios.table.store import write_store
+from slfvflow.scenarios.table.vocabulary import Vocabulary
+from slfvflow.scenarios.table.wide import Wide
+
+Frames = Iterator[pl.DataFrame]
+
+_LIBRARIES_MB = 220
+_ROOMS_AT_PEAK = 12
+"""Measured: both sorts are at work at once, each copies its rows, and freed memory lingers."""
+_MOST_PIECE_BYTES = 16_000_000
+
+
+@dataclass(frozen=True)
+class TableSource:
+    files: list[Path]
+    horizon: int | None
+    quantum: float
+    options: TableOptions
+
+
+def sort_table(
+    source: TableSource, folder: Path, choose: Callable[[int], Iterator[Longs]] | None = None
+) -> None:
+    """Write the store that `SortedTable` reads into the empty `folder`.
+
+    `choose` takes the number of named scenarios, and yields the ascending positions to keep, in
+    the order of scenario and then name.
+    """
+    room = _room(source.options)
+    piece = min(room // 8, _MOST_PIECE_BYTES)
+    with _scratch_beside(folder) as scratch:
+        reader = Reader(Places(source.files), source.options, scratch, batch_cells=piece // 4)
+        layout = _layout(source, reader)
+        by_name = Sorter(scratch, room, "hash")
+        grouped = by_name.sort(_packed_rows(reader, layout))
+        inputs, codes = layout.vocabulary.finish()
+        if not inputs.values:
+            raise UserError(f"{source.files[0]}: there are no rows below the header")
+        scenarios = _Scenarios(layout, codes, KeyFormat(len(inputs.values), layout.longest))
+        pieces = (part for frame in grouped for part in by_name.pieces(frame, piece))
+        ordered = Sorter(scratch, room, "order").sort(map(scenarios.encode, pieces))
+        if choose:
+            ordered = _chosen(ordered, choose(scenarios.count))
+        write_store(folder, map(scenarios.decode, ordered), inputs, scenarios.keys, scenarios.count)
+
+
+def _room(options: TableOptions) -> int:
+    """The bytes of rows that one sort may hold."""
+    return (options.sort_memory_mb - _LIBRARIES_MB) * 1_000_000 // _ROOMS_AT_PEAK
+
+
+@contextmanager
+def _scratch_beside(folder: Path) -> Iterator[Path]:
+    # The name is fixed, so that what a killed job left is cleared by the next.
+    scratch = folder.absolute().with_name(f".{folder.absolute().name}.spill")
+    shutil.rmtree(scratch, ignore_errors=True)
+    scratch.mkdir()
+    try:
+        yield scratch
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _layout(source: TableSource, reader: Reader) -> Layout:
+    """Check the headers of all files first, so that a wrong one is not found hours later."""
+    first = reader.header(0)
+    require_inputs(first, source.options.text_inputs)
+    widest = first
+    for header in map(reader.header, range(1, len(source.files))):
+        require_alike(header, first)
+        widest = max(widest, header, key=_steps)
+    if first.layout == "wide" and _steps(widest) < (source.horizon or 0):
+        raise UserError(
+            f"{widest.where}: has columns for {_steps(widest)} steps, but the horizon is "
+            f"{source.horizon}; add the other steps, or leave horizon out of the config"
+        )
+    vocabulary = Vocabulary(list(first.inputs), source.options.text_inputs, reader.places)
+    kind = Long if first.layout == "long" else Wide
+    return kind(reader.places, vocabulary, source.horizon, source.quantum)
+
+
+def _steps(header: Header) -> int:
+    return max(map(len, header.inputs.values()))
+
+
+def _packed_rows(reader: Reader, layout: Layout) -> Frames:
+    for file in range(len(reader.places.files)):
+        for rows in reader.read(file):
+            names = rows.names
+            yield layout.pack(rows).with_columns(name=names, place=rows.places, hash=_hash(names))
+
+
+def _hash(names: pl.Series) -> pl.Series:
+    """Numbers sort much faster than names, and any order will do to bring equal names together."""
+    return names.hash()
+
+
+@dataclass
+class _Scenarios:
+    """Named scenarios as rows that sort by one column: key, a zero token, and name."""
+
+    layout: Layout
+    codes: Ints
+    keys: KeyFormat
+    count: int = 0
+
+    def encode(self, packed: pl.DataFrame) -> pl.DataFrame:
+        """`packed` is in order of hash, and has all the rows of each of its names."""
+        numbers = packed["name"].rle_id()
+        if numbers[-1] != packed["hash"].rle_id()[-1]:  # two names have one hash
+            packed = packed.sort("name")
+            numbers = packed["name"].rle_id()
+        keys = self.keys.encode(
+            self.layout.assemble(packed.with_columns(scenario=numbers), self.codes)
+        )
+        firsts = np.flatnonzero(changes(numbers.to_numpy()))
+        self.count += len(firsts)
+        names = packed["name"].gather(firsts).cast(pl.Binary)
+        return pl.DataFrame(
+            {
+                "order": keys + pl.Series([bytes(self.keys.width)]) + names,
+                "key_size": keys.bin.size(),
+                "place": np.minimum.reduceat(packed["place"].to_numpy(), firsts),
+            }
+        )
+
+    def decode(self, rows: pl.DataFrame) -> pl.DataFrame:
+        order, key_size = pl.col("order").bin, pl.col("key_size")
+        return rows.select(
+            key=order.head(key_size),
+            name=order.slice(key_size + self.keys.width).cast(pl.String),
+            place="place",
+        )
+
+
+def _chosen(frames: Frames, positions: Iterable[Longs]) -> Frames:
+    frame, start = pl.DataFrame(), 0
+    for wanted in positions:
+        while len(wanted):
+            while wanted[0] >= start + len(frame):
+                start += len(frame)
+                frame = next(frames)
+            here = np.searchsorted(wanted, start + len(frame))
+            yield frame[wanted[:here] - start]
+            wanted = wanted[here:]

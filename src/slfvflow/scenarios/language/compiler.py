@@ -1,22 +1,24 @@
 """Compile a scenario file to the smallest automaton that generates its scenarios."""
 
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import product
 from pathlib import Path
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from slfvflow.errors import UserError
 from slfvflow.scenarios.automaton import Automaton
-from slfvflow.scenarios.inputs import InputSpace
+from slfvflow.scenarios.inputs import InputSpace, spell
 from slfvflow.scenarios.language.conflict import Conflict, find_conflict
 from slfvflow.scenarios.language.limits import MOST_FINAL_MOVES, Budget, TooLargeError
-from slfvflow.scenarios.language.monitor import Classes, Monitor, OutOfRangeError, common_classes
-from slfvflow.scenarios.language.product import Factor, Product
-from slfvflow.scenarios.language.reader import Specification, read_specification
+from slfvflow.scenarios.language.monitor import Monitor, OutOfRangeError
+from slfvflow.scenarios.language.product import Product, Table
+from slfvflow.scenarios.language.reader import Constraint, Specification, read_specification
 from slfvflow.scenarios.language.reduction import live_states, minimise, prune
 
-_MOST_NAMED = 5
+_MOST_NAMED = 8
 
 
 def compile_file(path: Path) -> tuple[InputSpace, Automaton]:
@@ -24,80 +26,111 @@ def compile_file(path: Path) -> tuple[InputSpace, Automaton]:
     specification = read_specification(path)
     inputs = specification.inputs
     space = InputSpace(tuple(inputs), tuple(product(*inputs.values())))
-    return space, _compile(specification, len(space.values))
-
-
-def _compile(specification: Specification, codes: int) -> Automaton:
     if not specification.constraints:
-        every_code = np.arange(codes, dtype=np.int32)
-        return Automaton(np.array([0, codes], np.int64), every_code, np.zeros_like(every_code))
-    budget = Budget()
-    monitors = _monitors(specification, budget)
-    classes = common_classes((monitor.classes.of_code for monitor in monitors), codes)
-    factors = [Factor(monitor, classes, budget) for monitor in monitors]
-    try:
-        moves = Product(factors).explore()
-        live = live_states(moves)
-        if not live[0]:
-            raise _empty(specification, find_conflict(factors, budget))
-        return _by_code(minimise(prune(moves, live)), classes)
-    except TooLargeError as limit:
-        raise _too_large(specification, monitors, limit) from None
-    except OutOfRangeError as error:
-        advice = "widen 'values', cap it with min or max, or forbid the step"
-        raise specification.document.error(error.place, f"{error}; {advice}") from None
+        codes = np.arange(len(space.values), dtype=np.int32)
+        return space, Automaton(np.array([0, len(codes)], np.int64), codes, np.zeros_like(codes))
+    automaton = _Compiler(specification).compile()
+    if unused := unused_values(space, automaton):
+        listed = ", ".join(unused[:_MOST_NAMED]) + ", ..." * (len(unused) > _MOST_NAMED)
+        logging.getLogger(__name__).warning("%s: warning: no scenario has %s", path, listed)
+    return space, automaton
 
 
-def _monitors(specification: Specification, budget: Budget) -> list[Monitor]:
-    monitors = []
-    for constraint in specification.constraints:
+def unused_values(space: InputSpace, automaton: Automaton) -> list[str]:
+    """Each declared `input=value` that the constraints rule out at every step."""
+    used = [space.values[code] for code in np.flatnonzero(np.bincount(automaton.inputs))]
+    unused = []
+    for n, name in enumerate(space.names):
+        declared, seen = dict.fromkeys(each[n] for each in space.values), {each[n] for each in used}
+        unused += [f"{name}={spell(value)}" for value in declared if value not in seen]
+    return unused
+
+
+class _Compiler:
+    def __init__(self, specification: Specification) -> None:
+        self._specification = specification
+        self._document = specification.document
+        self._budget = Budget()
+
+    def compile(self) -> Automaton:
+        monitors = [self._monitor(constraint) for constraint in self._specification.constraints]
+        tables = [self._reduce(group) for group in _independent_groups(monitors)]
+        with self._blaming(monitors):
+            # Automata on separate inputs never block each other, so their product is minimal too.
+            whole = Product(tables, self._budget).explore() if len(tables) > 1 else tables[0]
+            return _by_code(whole)
+
+    def _monitor(self, constraint: Constraint) -> Monitor:
         try:
-            monitors.append(Monitor(constraint, specification.symbols, budget))
+            return Monitor(constraint, self._specification.symbols, self._budget)
         except TooLargeError as limit:
-            cause = f"reads so many combinations of inputs that it passes the limit of {limit}"
-            raise specification.document.error(("constraints", constraint.name), cause) from None
-    return monitors
+            cause = f"the inputs have so many combinations that this passes the limit of {limit}"
+            raise self._document.error(("constraints", constraint.name), cause) from None
+
+    def _reduce(self, monitors: list[Monitor]) -> Table:
+        with self._blaming(monitors):
+            matrix, classes = Product(monitors, self._budget).explore()
+        live = live_states(matrix)
+        if not live[0]:
+            raise self._empty(find_conflict(monitors, self._budget))
+        return Table(minimise(prune(matrix, live)), classes)
+
+    @contextmanager
+    def _blaming(self, monitors: list[Monitor]) -> Iterator[None]:
+        try:
+            yield
+        except TooLargeError as limit:
+            raise self._too_large(monitors, limit) from None
+        except OutOfRangeError as error:
+            advice = "widen 'values', cap it with min or max, or forbid the step"
+            raise self._document.error(error.place, f"{error}; {advice}") from None
+
+    def _empty(self, conflict: Conflict) -> UserError:
+        if len(conflict.names) == 1:
+            cause = "no scenario exists, because this constraint cannot hold for ever"
+            return self._document.error(("constraints", conflict.names[0]), cause)
+        extent = "without any one, the rest can" if conflict.is_minimal else "fewer may conflict"
+        return UserError(
+            f"{self._document.path}: no scenario exists, because these constraints cannot hold "
+            f"together for ever ({extent}):" + "".join(map(self._listed, conflict.names))
+        )
+
+    def _too_large(self, monitors: list[Monitor], limit: TooLargeError) -> UserError:
+        ranked = sorted(monitors, key=lambda monitor: (-len(monitor.states), -monitor.operations))
+        drivers = [monitor for monitor in ranked if len(monitor.states) > 1] or ranked
+        return UserError(
+            f"{self._document.path}: the constraints pass the limit of {limit}. "
+            "These are the largest; shorten their ranges, or make their triggers rarer:"
+            + "".join(
+                f"{self._listed(monitor.constraint.name)}: {len(monitor.states):,} states so far"
+                for monitor in drivers[:_MOST_NAMED]
+            )
+        )
+
+    def _listed(self, name: str) -> str:
+        lines = self._document.lines
+        line = lines.get(("constraints", name))  # a constraint merged in with << has none
+        return f"\n  '{name}' (line {line})" if line else f"\n  '{name}'"
 
 
-def _by_code(moves: csr_array, classes: Classes) -> Automaton:
+def _independent_groups(monitors: list[Monitor]) -> list[list[Monitor]]:
+    """The monitors in their order, in groups that share no input."""
+    reach = [monitor.inputs for monitor in monitors]
+    for symbol in set().union(*reach):
+        joined = set().union(*(inputs for inputs in reach if symbol in inputs))
+        reach = [joined if symbol in inputs else inputs for inputs in reach]
+    groups: dict[frozenset[object], list[Monitor]] = {}
+    for monitor, inputs in zip(monitors, reach, strict=True):
+        groups.setdefault(frozenset(inputs), []).append(monitor)
+    return list(groups.values())
+
+
+def _by_code(table: Table) -> Automaton:
     """Give each code the moves of its class."""
-    if np.bincount(classes.of_code)[moves.indices].sum() > MOST_FINAL_MOVES:
-        raise TooLargeError(f"{MOST_FINAL_MOVES:,} moves of the finished generator")
-    by_code = moves[:, classes.of_code]
-    by_code.sort_indices()
-    return Automaton(
-        by_code.indptr.astype(np.int64), by_code.indices.astype(np.int32), by_code.data - 1
-    )
-
-
-def _empty(specification: Specification, conflict: Conflict) -> UserError:
-    if len(conflict.names) == 1:
-        cause = "no scenario exists: no run can keep this constraint for ever"
-        return specification.document.error(("constraints", conflict.names[0]), cause)
-    listed = "".join(f"\n  {_mention(specification, name)}" for name in conflict.names)
-    extent = "without any one of them the rest can" if conflict.is_minimal else "fewer may suffice"
-    return UserError(
-        f"{specification.document.path}: no scenario exists, "
-        f"because these constraints cannot hold together for ever ({extent}):{listed}"
-    )
-
-
-def _too_large(
-    specification: Specification, monitors: list[Monitor], limit: TooLargeError
-) -> UserError:
-    ranked = sorted(monitors, key=lambda monitor: (len(monitor.states), monitor.operations))[::-1]
-    drivers = [monitor for monitor in ranked if len(monitor.states) > 1] or ranked
-    listed = "".join(
-        f"\n  {_mention(specification, monitor.constraint.name)}: {len(monitor.states):,} states, "
-        f"{len(monitor.classes.example):,} classes of input"
-        for monitor in drivers[:_MOST_NAMED]
-    )
-    return UserError(
-        f"{specification.document.path}: the constraints together pass the limit of {limit}. "
-        f"Shorten the ranges of the largest, or make their triggers rarer:{listed}"
-    )
-
-
-def _mention(specification: Specification, name: str) -> str:
-    lines = specification.document.lines
-    return f"'{name}' (line {lines.get(('constraints', name), lines['constraints',])})"
+    of_code = table.classes.of_code
+    if np.bincount(of_code)[table.matrix.indices].sum() > MOST_FINAL_MOVES:
+        raise TooLargeError(f"{MOST_FINAL_MOVES:,} moves by single input values")
+    matrix = table.matrix[:, of_code]
+    matrix.sort_indices()
+    offsets, inputs = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32)
+    return Automaton(offsets, inputs, matrix.data - 1)

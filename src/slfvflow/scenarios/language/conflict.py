@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from slfvflow.scenarios.language.limits import MOST_MOVES, MOST_STATES, Budget, TooLargeError
-from slfvflow.scenarios.language.monitor import OutOfRangeError
-from slfvflow.scenarios.language.product import Factor, Product
+from slfvflow.scenarios.language.monitor import Monitor, OutOfRangeError
+from slfvflow.scenarios.language.product import Product
+
+_MOST_UNDECIDED = 3
 
 
 class Conflict(NamedTuple):
@@ -14,18 +16,20 @@ class Conflict(NamedTuple):
     """Whether it was shown that without any one of them the rest can hold."""
 
 
-def find_conflict(factors: Sequence[Factor], budget: Budget) -> Conflict:
+def find_conflict(monitors: Sequence[Monitor], budget: Budget) -> Conflict:
     """Of constraints that cannot all hold, drop each one that the conflict does not need."""
-    needed, is_minimal = list(factors), True
-    for factor in reversed(factors):
-        others = [other for other in needed if other is not factor]
-        budget.spent = 0
+    needed, undecided = list(monitors), 0
+    for monitor in reversed(monitors):
+        others = [other for other in needed if other is not monitor]
+        budget.renew()
         try:
-            if others and not _can_run_for_ever(Product(others)):
+            if others and not _can_run_for_ever(Product(others, budget)):
                 needed = others
         except (TooLargeError, OutOfRangeError):
-            is_minimal = False
-    return Conflict([factor.monitor.constraint.name for factor in needed], is_minimal)
+            undecided += 1
+            if undecided == _MOST_UNDECIDED:
+                break
+    return Conflict([monitor.constraint.name for monitor in needed], is_minimal=not undecided)
 
 
 def _can_run_for_ever(product: Product) -> bool:

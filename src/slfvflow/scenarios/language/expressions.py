@@ -7,9 +7,10 @@ from enum import Enum
 from fractions import Fraction
 from functools import cached_property
 from itertools import product
+from math import prod
 from typing import Any
 
-from slfvflow.scenarios.inputs import Value
+from slfvflow.scenarios.inputs import Value, spell
 
 Number = int | Fraction
 Exact = bool | Number | str
@@ -103,7 +104,7 @@ def simplest(number: Fraction) -> Number:
 def show(value: Exact) -> str:
     if isinstance(value, Fraction):
         return f"{float(value):.15g}" if abs(value) < 1e300 else str(value)
-    return str(value).lower() if isinstance(value, bool) else str(value)
+    return spell(value)
 
 
 def as_function(expression: Expression, given: Sequence[Expression]) -> Function:
@@ -127,6 +128,10 @@ def _applied(operation: Callable[..., Any], operands: list[Function]) -> Functio
             return lambda values: operation(left(values), right(values))
         case _:
             return lambda values: operation(*[operand(values) for operand in operands])
+
+
+def combinations(unknowns: Sequence[Expression]) -> int:
+    return prod(len(each.values) for each in unknowns)
 
 
 def tabulate(expression: Expression, unknowns: Sequence[Expression]) -> Iterator[Exact]:

@@ -1,5 +1,6 @@
 """The syntax of expressions."""
 
+import re
 from functools import cache
 
 from lark import Lark, Token, Tree, UnexpectedCharacters, UnexpectedToken
@@ -38,6 +39,7 @@ BACKQUOTED: /`[^`]+`/
 %ignore /\s+/
 """
 
+_KEYWORDS = ("if", "then", "else", "implies", "or", "and", "not", "in")
 _HINTS = {
     "=": "compare with ==, !=, <= or >=",
     "&": "write 'and'",
@@ -65,6 +67,11 @@ def parse(text: str) -> Tree[Token]:
         if error.token.type == "$END":
             raise ExpressionError(f"'{text:.80}' ends too soon") from None
         raise _unexpected(error.token, text, error.token.start_pos) from None
+
+
+def is_word(name: str) -> bool:
+    """Whether `name` can stand in an expression without quotes."""
+    return name not in _KEYWORDS and bool(re.fullmatch(r"[^\W\d][\w.]*", name))
 
 
 def _unexpected(found: str, text: str, position: int | None) -> ExpressionError:

@@ -12,12 +12,15 @@ class TooLargeError(Exception):
 
 
 class Budget:
-    """Bounds the time spent on monitors, in operations so that every machine agrees."""
+    """Bounds the time spent compiling, counted in operations so that every machine agrees."""
 
     def __init__(self) -> None:
-        self.spent = 0
+        self._spent = 0
+
+    def renew(self) -> None:
+        self._spent = 0
 
     def spend(self, operations: int) -> None:
-        self.spent += operations
-        if self.spent > MOST_OPERATIONS:
+        self._spent += operations
+        if self._spent > MOST_OPERATIONS:
             raise TooLargeError(f"{MOST_OPERATIONS:,} operations")

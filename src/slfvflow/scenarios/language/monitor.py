@@ -4,13 +4,19 @@ Alone, "B follows 20 steps after A" has a million states; beside "A is rare" it 
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from math import prod
 from typing import NamedTuple
 
 import numpy as np
 
 from slfvflow.arrays import Longs
-from slfvflow.scenarios.language.expressions import Exact, Expression, as_function, show, tabulate
+from slfvflow.scenarios.language.expressions import (
+    Exact,
+    Expression,
+    as_function,
+    combinations,
+    show,
+    tabulate,
+)
 from slfvflow.scenarios.language.limits import Budget
 from slfvflow.scenarios.language.reader import Constraint
 from slfvflow.scenarios.language.rules import State
@@ -59,6 +65,7 @@ class Monitor:
         parts = dict.fromkeys(_parts([*constraint.expressions, *updates.values()]))
         updates |= {part: part.operands[0] for part in parts if part.operator == "previous"}
         readings = [part for part in parts if part not in updates]
+        self.inputs = {each for reading in readings for each in reading.unknowns}
         self.classes, self._readings = self._classify(readings, inputs)
 
         given = [*updates, *readings]
@@ -111,10 +118,10 @@ class Monitor:
         self, readings: list[Expression], inputs: list[Expression]
     ) -> tuple[Classes, list[Memory]]:
         """The classes of codes on which all `readings` agree, and their values in each."""
+        codes = combinations(inputs)
         for reading in readings:
-            self._spend(reading.size * prod(len(each.values) for each in reading.unknowns))
+            self._spend(reading.size * combinations(reading.unknowns) + codes // 4)
         tables = [_table(reading, inputs) for reading in readings]
-        codes = prod(len(each.values) for each in inputs)
         classes = common_classes((labels for _, labels in tables), codes)
         return classes, [
             tuple(values[labels[code]] for values, labels in tables) for code in classes.example

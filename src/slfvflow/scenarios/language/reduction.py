@@ -55,7 +55,7 @@ def _predecessors(moves: csr_array) -> csr_array:
 
 
 def _rows(matrix: csr_array, entries: Longs) -> list[memoryview]:
-    view, ends = memoryview(entries), matrix.indptr.tolist()
+    view, ends = entries.data, matrix.indptr.tolist()
     return [view[start:end] for start, end in pairwise(ends)]
 
 

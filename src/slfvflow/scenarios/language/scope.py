@@ -1,30 +1,32 @@
 """Give the words of an expression their meaning, and refuse what can only be a slip."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from math import prod
 from typing import Any
 
 from lark import Tree
 
 from slfvflow.errors import suggest
+from slfvflow.scenarios.language.domains import (
+    describe_values,
+    fixed_result,
+    is_checkable,
+    possible_values,
+)
 from slfvflow.scenarios.language.expressions import (
     Exact,
     Expression,
     Kind,
     as_function,
     constant,
-    show,
     simplest,
-    tabulate,
 )
-from slfvflow.scenarios.language.grammar import ExpressionError, parse
+from slfvflow.scenarios.language.grammar import ExpressionError, is_word, parse
 
 MOST_SIZE = 2_000
 MOST_DEPTH = 100
-MOST_COMBINATIONS_CHECKED = 100_000
-_MOST_VALUES_SHOWN = 12
 
 _TRUTHS = {"true": True, "false": False}
 _LOGIC = {"implication": "implies", "disjunction": "or", "conjunction": "and", "denial": "not"}
@@ -47,6 +49,18 @@ class Scope:
             return _Builder(self, text).build(parse(text), kind, values)
         except RecursionError:
             raise ExpressionError(f"nests deeper than {MOST_DEPTH} levels") from None
+        except ExpressionError as error:
+            raise ExpressionError(f"{error}{self._quoting_advice(text)}") from None
+
+    def _quoting_advice(self, text: str) -> str:
+        """For a name such as `fail-safe`, which reads as something else unless it is quoted."""
+        values = [value for symbol in self.symbols.values() for value in symbol.named_values]
+        unquoted = re.sub(r"""'[^']*'|"[^"]*"|`[^`]*`""", "", text)
+        for names, mark in (values, "'"), (self.symbols, "`"):
+            for name in names:
+                if not is_word(name) and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", unquoted):
+                    return f" (if {name} is meant as a name, write {mark}{name}{mark})"
+        return ""
 
 
 @dataclass
@@ -60,16 +74,16 @@ class _Builder:
             raise ExpressionError(f"nests deeper than {MOST_DEPTH} levels")
         if built.size > MOST_SIZE:
             raise ExpressionError(f"has more than {MOST_SIZE:,} terms, counting its definitions")
-        if kind not in (None, built.kind) and (kind, built.kind) != (Kind.NAMED, Kind.NUMBER):
-            assert kind is not None
+        if kind and not _fits(built.kind, kind):
             advice = "; compare it with ==" if kind is Kind.CONDITION else ""
-            raise self._error(tree, f"is {built.kind.value}, where {kind.value} is needed{advice}")
+            raise self._error(tree, f"is {built.kind.value}, not {kind.value}{advice}")
         if built.operands and not built.unknowns:
             return constant(as_function(built, ())(()))
         return built
 
     def _node(self, tree: Syntax, values: Sequence[str]) -> Expression:
-        match tree.data, tree.children:
+        children: list[Any] = tree.children
+        match tree.data, children:
             case "number", [digits]:
                 return constant(simplest(Fraction(digits)))
             case "word", [word]:
@@ -127,7 +141,8 @@ class _Builder:
             raise ExpressionError(f"unknown function '{name}'; {suggest(name, _FUNCTIONS)}")
         takes_several = name in ("min", "max")
         if takes_several != (len(arguments) > 1):
-            raise ExpressionError(f"{name} takes {'several values' if takes_several else 'one'}")
+            wanted = "two or more values" if takes_several else "one value"
+            raise ExpressionError(f"{name} takes {wanted}")
         if name == "previous":
             return self._previous(arguments[0], values)
         operands = tuple(self.build(argument, Kind.NUMBER) for argument in arguments)
@@ -136,9 +151,9 @@ class _Builder:
     def _previous(self, tree: Syntax, values: Sequence[str]) -> Expression:
         operand = self.build(tree, None, values)
         if operand not in self.scope.previous:
-            if operand.kind is not Kind.CONDITION and not _is_checkable(operand):
+            if operand.kind is not Kind.CONDITION and not is_checkable(operand):
                 raise self._error(tree, "has too many values to remember")
-            possible = (False, True) if operand.kind is Kind.CONDITION else _possible(operand)
+            possible = (False, True) if operand.kind is Kind.CONDITION else possible_values(operand)
             node = Expression("previous", operand.kind, (operand,), possible)
             self.scope.previous[operand] = node
         return self.scope.previous[operand]
@@ -156,8 +171,9 @@ class _Builder:
         """Two expressions that can be equal. Either tells which named values the other may use."""
         swapped = not self._stands_alone(left) and self._stands_alone(right)
         first = self.build(right if swapped else left, None, values)
-        kind = Kind.CONDITION if first.kind is Kind.CONDITION else Kind.NAMED
-        second = self.build(left if swapped else right, kind, (*first.named_values, *values))
+        values = (*first.named_values, *values)
+        kind = Kind.NAMED if values and first.kind is Kind.NUMBER else first.kind
+        second = self.build(left if swapped else right, kind, values)
         return (second, first) if swapped else (first, second)
 
     def _stands_alone(self, tree: Syntax) -> bool:
@@ -172,7 +188,7 @@ class _Builder:
         else:
             operands = self.build(left, Kind.NUMBER), self.build(right, Kind.NUMBER)
         comparison = Expression(str(operator), Kind.CONDITION, operands)
-        if fate := _fate(comparison):
+        if fate := fixed_result(comparison):
             subject, tree = (operands[0], left) if operands[0].unknowns else (operands[1], right)
             written = f"{self._source(left)} {operator} {self._source(right)}"
             raise ExpressionError(f"'{written}' {fate}: {self._describe(tree, subject)}")
@@ -180,11 +196,10 @@ class _Builder:
 
     def _member(self, tree: Syntax, members: list[Syntax]) -> Expression:
         subject = self.build(tree, None)
-        kind = Kind.CONDITION if subject.kind is Kind.CONDITION else Kind.NAMED
-        possible = set(_possible(subject)) if _is_checkable(subject) else None
+        possible = set(possible_values(subject)) if is_checkable(subject) else None
         listed: list[Exact] = []
         for member in members:
-            built = self.build(member, kind, subject.named_values)
+            built = self.build(member, subject.kind, subject.named_values)
             if built.unknowns:
                 raise self._error(member, "cannot be in a list: only constants can")
             if built.values[0] in listed:
@@ -196,18 +211,12 @@ class _Builder:
 
     def _logic(self, tree: Syntax, operator: str, conditions: list[Expression]) -> Expression:
         combined = Expression(operator, Kind.CONDITION, tuple(conditions))
-        if fate := _fate(combined):
+        if fate := fixed_result(combined):
             raise self._error(tree, f"{fate}, whatever the inputs")
         return combined
 
     def _describe(self, tree: Syntax, subject: Expression) -> str:
-        possible = _possible(subject) if _is_checkable(subject) else ()
-        if len(possible) > _MOST_VALUES_SHOWN and subject.kind is Kind.NUMBER:
-            ends = f"{show(min(possible))} to {show(max(possible))}"
-            return f"{self._source(tree)} takes {len(possible):,} values from {ends}"
-        shown = ", ".join(map(show, possible[:_MOST_VALUES_SHOWN]))
-        more = ", ..." if len(possible) > _MOST_VALUES_SHOWN else ""
-        return f"{self._source(tree)} takes the values {shown}{more}"
+        return f"{self._source(tree)} takes {describe_values(subject)}"
 
     def _source(self, tree: Syntax) -> str:
         return " ".join(self.text[tree.meta.start_pos : tree.meta.end_pos].split())
@@ -216,20 +225,6 @@ class _Builder:
         return ExpressionError(f"'{self._source(tree):.200}' {cause}")
 
 
-def _is_checkable(expression: Expression) -> bool:
-    return prod(len(each.values) for each in expression.unknowns) <= MOST_COMBINATIONS_CHECKED
-
-
-def _possible(expression: Expression) -> tuple[Exact, ...]:
-    return tuple(dict.fromkeys(tabulate(expression, expression.unknowns)))
-
-
-def _fate(condition: Expression) -> str | None:
-    """Says so if `condition` has one result whatever it reads."""
-    if not _is_checkable(condition):
-        return None
-    results = tabulate(condition, condition.unknowns)
-    first = next(results)
-    if (not first) in results:
-        return None
-    return "always holds" if first else "can never hold"
+def _fits(found: Kind, wanted: Kind) -> bool:
+    """Numbers may stand among named values, as in the gears [P, R, 1, 2]."""
+    return found is wanted or (found, wanted) == (Kind.NUMBER, Kind.NAMED)

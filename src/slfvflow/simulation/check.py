@@ -143,7 +143,7 @@ class _Check:
         try:
             return self._try(kind)
         except ModelError as error:
-            return f"the model failed where a straight run does not: {error}"
+            return f"it failed where a straight run does not: {error}"
 
     def _try(self, kind: Snapshots) -> str | None:
         with self._simulator(kind) as simulator:

@@ -1,0 +1,79 @@
+function slfvflow_serve()
+% Answer slfvflow's line protocol for a Simulink model, until standard input ends.
+%
+% A state is an operating point, or [] for the initial state.
+
+    model = [];
+    current = [];
+    stored = {};
+    samples = '';
+    while true
+        words = next_command();
+        if isempty(words)
+            return
+        end
+        result = '';
+        try
+            switch words{1}
+                case 'START'
+                    model = slfvflow_open(str2double(words{3}), assignments(words(4:end)));
+                    result = sprintf(' %s', model.outputs{:});
+                case 'RUN'
+                    first = round(str2double(words{3}) / model.quantum);
+                    times = (first + (1:str2double(words{2}))) * model.quantum;
+                    [current, values] = slfvflow_run(model, current, assignments(words(4:end)), times);
+                    samples = spell(values, model.booleans);
+                case 'OUTPUT'
+                    result = samples;
+                case 'STORE'
+                    stored{str2double(words{2}) + 1} = current;
+                case 'LOAD'
+                    current = stored{str2double(words{2}) + 1};
+                case 'FREE'
+                    stored{str2double(words{2}) + 1} = [];
+                otherwise
+                    error('slfvflow:command', 'unknown command %s', words{1});
+            end
+            answer(['OK' result]);
+        catch problem
+            answer(['ERROR ' regexprep(problem.message, '\s+', ' ')]);
+        end
+    end
+end
+
+function words = next_command()
+    try
+        % fgetl would wait for more than a line when it reads a pipe.
+        words = regexp(input('', 's'), '\S+', 'match');
+    catch
+        words = {};
+    end
+end
+
+function answer(text)
+    fprintf('slfvflow: %s\n', text);
+    if exist('OCTAVE_VERSION', 'builtin')
+        fflush(stdout);
+    end
+end
+
+function values = assignments(words)
+    values = struct();
+    for k = 1:numel(words)
+        [name, text] = strtok(words{k}, '=');
+        text = text(2:end);
+        if any(text(1) == '-0123456789')
+            values.(name) = str2double(text);  % jsondecode may lose the last bit.
+        else
+            values.(name) = jsondecode(text);
+        end
+    end
+end
+
+function text = spell(values, booleans)
+    words = arrayfun(@(value) sprintf('%.17g', value), values, 'UniformOutput', false);
+    truths = {'false', 'true'};
+    words(:, booleans) = reshape(truths(1 + values(:, booleans)), size(values, 1), []);
+    words = words.';
+    text = sprintf(' %s', words{:});
+end

@@ -48,7 +48,7 @@ def run(
     program: Longs, pool: Floats, codes: Ints, samples: Floats, robustness: Floats, holds: Bools
 ) -> None:
     """Fill `robustness` and `holds`, with one entry a property."""
-    rows = np.empty((len(program), len(codes)))
+    rows = np.empty((len(program) + 1, len(codes)))  # The last is scratch space.
     for row in range(len(program)):
         op, a, b, steps = program[row, 0], program[row, 1], program[row, 2], program[row, 3]
         if op == Op.CONSTANT:
@@ -72,7 +72,7 @@ def run(
         elif op == Op.ALWAYS:
             _always(rows[a], steps, rows[row])
         elif op == Op.UNTIL:
-            _until(rows[a], rows[b], steps, rows[row])
+            _until(rows[a], rows[b], steps, rows[row], rows[-1])
         else:
             robustness[b] = 0.0 if abs(rows[a, 0]) == TIE else rows[a, 0]
             holds[b] = rows[a, 0] > 0
@@ -159,9 +159,8 @@ def _always(values: Floats, width: int, out: Floats) -> None:
 
 
 @inlined
-def _until(left: Floats, right: Floats, width: int, out: Floats) -> None:
+def _until(left: Floats, right: Floats, width: int, out: Floats, spans_tail: Floats) -> None:
     """As `_always`: `right` comes in the tail, or else in the head and `left` spans the tail."""
-    spans_tail = np.empty(len(out))
     for start in range(0, len(out), width):
         end = min(start + width, len(out))
         out[end - 1], spans_tail[end - 1] = right[end - 1], left[end - 1]

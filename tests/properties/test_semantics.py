@@ -12,6 +12,8 @@ from support.stl_twin import SIGNALS, formulas, margin, meaning, random_trace, s
 from slfvflow.properties.monitor import Monitor
 from slfvflow.scenarios.inputs import InputSpace
 
+pytestmark = pytest.mark.filterwarnings("ignore:typing.io is deprecated")  # by rtamt
+
 NO_INPUTS = InputSpace((), ((),))
 seeds = st.integers(0, 2**32)
 horizons = st.integers(1, 20)

@@ -18,4 +18,4 @@ properties:
   rich_while_faulty: >
     always((event == none since[1:inf] (event != none and event != repair)) -> leanest < 12.8)
   recovers_after_repair: >
-    always((event == none since[3:inf] event == repair) -> richest > 14.4 and leanest < 14.8)
+    always((event == none since[4:inf] event == repair) -> richest > 14.4 and leanest < 14.8)

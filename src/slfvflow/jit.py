@@ -13,6 +13,10 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic, overload
+from numpy.typing import NDArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -31,8 +35,35 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """Compile a small helper into each kernel that calls it."""
-    return cast(Function, numba.njit(function, inline="always", error_model="numpy"))
+    """Compile a small helper into each kernel that calls it. It must not allocate.
+
+    That lets numba leave out reference counting, which would cost more than most helpers do.
+    """
+    return cast(Function, numba.njit(function, forceinline=True, _nrt=False, error_model="numpy"))
+
+
+def prefetch(array: NDArray[Any], index: int) -> None:
+    """Hint that `array[index]` will be read soon. An index out of range does no harm."""
+
+
+@overload(prefetch, jit_options={"forceinline": True, "_nrt": False})  # type: ignore[untyped-decorator]
+def _compile_prefetch(array: Any, index: Any) -> Any:
+    def hint(array: Any, index: Any) -> None:
+        _prefetch_address(array.ctypes.data + np.uint64(index * array.strides[0]))
+
+    return hint
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _prefetch_address(_: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        word, pointer = ir.IntType(32), ir.PointerType(ir.IntType(8))
+        kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
+        read, keep_close, data = word(0), word(3), word(1)
+        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
+        builder.call(function, [builder.inttoptr(arguments[0], pointer), read, keep_close, data])
+
+    return numba.void(address), generate
 
 
 def _cache_root() -> Path:

@@ -1,6 +1,9 @@
 """The five commands of a campaign."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
+
+import numpy as np
 
 from slfvflow.arrays import Bytes, Ints
 
@@ -19,3 +22,38 @@ class Block(NamedTuple):
     run_steps: Ints
     states: Ints
     ranks: Ints
+
+    def commands(self) -> Iterator[Command]:
+        runs = zip(self.run_inputs.tolist(), self.run_steps.tolist(), strict=True)
+        states, ranks = iter(self.states.tolist()), iter(self.ranks.tolist())
+        for opcode in self.opcodes.tolist():
+            if opcode == RUN:
+                yield RUN, *next(runs)
+            else:
+                yield opcode, next(ranks if opcode == OUTPUT else states), 0
+
+
+class Tally(NamedTuple):
+    """What a campaign asks of a simulator."""
+
+    steps: int = 0
+    runs: int = 0
+    stores: int = 0
+    loads: int = 0
+    outputs: int = 0
+    held: int = 0
+    peak_memory: int = 0
+
+    def plus(self, block: Block) -> "Tally":
+        uses = block.opcodes.compress((block.opcodes == STORE) | (block.opcodes == FREE))
+        held = np.cumsum((uses == STORE) * np.int8(2) - 1, dtype=np.int32)
+        change = int(held[-1]) if len(held) else 0
+        return Tally(
+            steps=self.steps + int(block.run_steps.sum()),
+            runs=self.runs + len(block.run_steps),
+            stores=self.stores + (len(uses) + change) // 2,
+            loads=self.loads + len(block.states) - len(uses),
+            outputs=self.outputs + len(block.ranks),
+            held=self.held + change,
+            peak_memory=max(self.peak_memory, self.held + int(held.max(initial=0))),
+        )

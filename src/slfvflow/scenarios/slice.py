@@ -1,5 +1,6 @@
 """A slice: distinct scenarios in lexicographic order, each shared prefix held once."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -24,6 +25,26 @@ class Suffixes(NamedTuple):
     offsets: Longs
     run_starts: Ints
     run_inputs: Ints
+
+    @classmethod
+    def of(cls, scenarios: Iterable[Ints]) -> "Suffixes":
+        """From whole scenarios, which are distinct and in lexicographic order."""
+        horizons, starts, inputs = [], [], []
+        previous = np.empty(0, np.int32)
+        for codes in scenarios:
+            parted = np.append(codes[: len(previous)] != previous[: len(codes)], True)
+            shared = parted.argmax()
+            changes = shared + np.flatnonzero(np.diff(codes[shared:], prepend=-1))
+            horizons.append(len(codes))
+            starts.append(changes)
+            inputs.append(codes[changes])
+            previous = codes
+        return cls(
+            np.array(horizons, np.int32),
+            np.cumsum([0, *map(len, starts)]),
+            np.concatenate(starts, dtype=np.int32),
+            np.concatenate(inputs, dtype=np.int32),
+        )
 
     def shared_steps(self) -> Ints:
         """How many steps each scenario shares with the one before."""
@@ -74,3 +95,12 @@ class ScenarioSet(Protocol):
 
     def find(self, label: str) -> Ints:
         """The input codes of the scenario that outcomes call `label`, or a UserError."""
+
+
+def draw(scenarios: ScenarioSet, count: int, random: np.random.RandomState) -> list[Ints]:
+    """`count` different scenarios at random and in random order, or all if there are fewer."""
+    if scenarios.count <= 4 * count:
+        ranks = random.permutation(scenarios.count)[:count].tolist()
+    else:
+        ranks = list(dict.fromkeys(random.randint(scenarios.count, size=2 * count).tolist()))
+    return [scenarios.slice(rank, rank + 1).suffixes.scenario(0) for rank in ranks[:count]]

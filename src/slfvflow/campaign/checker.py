@@ -1,0 +1,188 @@
+"""Replay a campaign without a model, and prove that it plays its slice.
+
+The checker shares nothing with the planners. It stands for a state by the prefix that led to it:
+the first scenario with that prefix, and the prefix's length.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from slfvflow.arrays import Ints, Longs
+from slfvflow.campaign.commands import FREE, LOAD, OUTPUT, RUN, STORE, Block
+from slfvflow.campaign.file import Campaign, DamagedCampaignError
+from slfvflow.jit import inlined, kernel
+from slfvflow.scenarios.inputs import MOST_INPUT_VALUES
+from slfvflow.scenarios.slice import Labels, Slice, Suffixes
+
+_FAULTS = (
+    "",
+    "is not one of the five",
+    "runs a prefix that no scenario of the slice has",
+    "stores an id that is in memory",
+    "names an id that is not in memory",
+    "stores more states than memory allows",
+    "outputs a state that is not the scenario it names",
+    "outputs a scenario out of turn",
+)
+_FINE, _UNKNOWN, _ASTRAY, _TAKEN, _ABSENT, _OVERFULL, _MISNAMED, _OUT_OF_TURN = range(len(_FAULTS))
+_OWNER, _DEPTH, _RUN = range(3)
+_EMPTY = -1
+
+
+class _Branches(NamedTuple):
+    """The scenarios that leave scenario `i` are `ranks[offsets[i]:offsets[i + 1]]`, by key."""
+
+    offsets: Longs
+    keys: Longs
+    ranks: Longs
+
+
+class _Machine(NamedTuple):
+    current: Longs
+    stored: Longs
+    """A row for each id: owner, depth and run, or _EMPTY."""
+    room: Longs
+    played: Longs
+
+
+def check_campaign(campaign: Campaign, scenarios: Slice, order: Ints, memory: int) -> None:
+    """Refuse a campaign unless it plays `scenarios` in `order`, within `memory` states."""
+    known = scenarios.inputs.values
+    same_inputs = tuple(campaign.input_names) == scenarios.inputs.names and all(
+        code < len(known) and known[code] == value for code, value in campaign.input_values.items()
+    )
+    if not (same_inputs and _same_labels(campaign.labels, scenarios.labels)):
+        raise DamagedCampaignError(campaign.path, "it was planned for other scenarios")
+    if fault := find_fault(campaign.blocks(), scenarios.suffixes, order, memory):
+        raise DamagedCampaignError(campaign.path, fault)
+
+
+def find_fault(blocks: Iterable[Block], suffixes: Suffixes, order: Ints, memory: int) -> str | None:
+    count, done = len(suffixes.horizons), 0
+    branches = _branches(suffixes)
+    machine = _Machine(
+        current=np.zeros(3, np.int64),
+        stored=np.full((count + 1, 3), _EMPTY),
+        room=np.array([memory]),
+        played=np.zeros(1, np.int64),
+    )
+    for block in blocks:
+        if not _columns_agree(block):
+            return f"the commands from number {done + 1} on lack operands"
+        fault, index = _replay(block, suffixes, branches, order, machine)
+        if fault:
+            return f"command {done + index + 1} {_FAULTS[fault]}"
+        done += len(block.opcodes)
+    if not np.array_equal(np.sort(order[: machine.played[0]]), np.arange(count)):
+        return f"it plays {machine.played[0]} of {count} scenarios"
+    return None
+
+
+def _same_labels(ours: Labels, theirs: Labels) -> bool:
+    if isinstance(ours, pl.Series) and isinstance(theirs, pl.Series):
+        return ours.equals(theirs)
+    return np.array_equal(ours, theirs)
+
+
+def _columns_agree(block: Block) -> bool:
+    counts = np.bincount(block.opcodes, minlength=OUTPUT + 1)
+    uses = counts[STORE] + counts[LOAD] + counts[FREE]
+    return [*map(len, block[1:])] == [counts[RUN], counts[RUN], uses, counts[OUTPUT]]
+
+
+def _branches(suffixes: Suffixes) -> _Branches:
+    shared = suffixes.shared_steps()
+    owners = _owners(shared)[1:]
+    keys = (
+        shared[1:].astype(np.int64) * MOST_INPUT_VALUES + suffixes.run_inputs[suffixes.offsets[1:-1]]
+    )
+    by_owner = np.lexsort((keys, owners))
+    offsets = np.searchsorted(owners[by_owner], np.arange(len(shared) + 1))
+    return _Branches(offsets, keys[by_owner], by_owner + 1)
+
+
+@kernel
+def _owners(shared: Ints) -> Longs:
+    """For each scenario, the first one with the prefix that it shares with its predecessor."""
+    owners = np.zeros(len(shared), np.int64)
+    for rank in range(1, len(shared)):
+        owner = rank - 1
+        while owner and shared[owner] >= shared[rank]:
+            owner = owners[owner]
+        owners[rank] = owner
+    return owners
+
+
+@kernel
+def _replay(
+    block: Block, suffixes: Suffixes, branches: _Branches, order: Ints, machine: _Machine
+) -> tuple[int, int]:
+    runs = uses = outputs = 0
+    for index, opcode in enumerate(block.opcodes):
+        if opcode == RUN:
+            code, steps = block.run_inputs[runs], block.run_steps[runs]
+            fault = _run(suffixes, branches, machine.current, code, steps)
+            runs += 1
+        elif opcode == OUTPUT:
+            fault = _output(suffixes, order, machine, block.ranks[outputs])
+            outputs += 1
+        elif opcode < OUTPUT:
+            fault = _use_memory(machine, opcode, block.states[uses])
+            uses += 1
+        else:
+            fault = _UNKNOWN
+        if fault:
+            return fault, index
+    return _FINE, 0
+
+
+@inlined
+def _run(suffixes: Suffixes, branches: _Branches, current: Longs, code: int, steps: int) -> int:
+    owner, depth, run = current[_OWNER], current[_DEPTH], current[_RUN]
+    if steps < 1 or not 0 <= code < MOST_INPUT_VALUES:
+        return _ASTRAY
+    for _ in range(steps):
+        if run + 1 < suffixes.offsets[owner + 1] and suffixes.run_starts[run + 1] == depth:
+            run += 1
+        if depth == suffixes.horizons[owner] or suffixes.run_inputs[run] != code:
+            owner = _branch(branches, owner, depth * MOST_INPUT_VALUES + code)
+            if owner == _EMPTY:
+                return _ASTRAY
+            run = suffixes.offsets[owner]
+        depth += 1
+    current[_OWNER], current[_DEPTH], current[_RUN] = owner, depth, run
+    return _FINE
+
+
+@inlined
+def _branch(branches: _Branches, owner: int, key: int) -> int:
+    low, high = branches.offsets[owner], branches.offsets[owner + 1]
+    found = low + np.searchsorted(branches.keys[low:high], key)
+    return int(branches.ranks[found]) if found < high and branches.keys[found] == key else _EMPTY
+
+
+@inlined
+def _output(suffixes: Suffixes, order: Ints, machine: _Machine, rank: int) -> int:
+    if machine.played[0] == len(order) or order[machine.played[0]] != rank:
+        return _OUT_OF_TURN
+    machine.played[0] += 1
+    arrived = machine.current[_OWNER] == rank and machine.current[_DEPTH] == suffixes.horizons[rank]
+    return _FINE if arrived else _MISNAMED
+
+
+@inlined
+def _use_memory(machine: _Machine, opcode: int, state: int) -> int:
+    if not 0 <= state < len(machine.stored):
+        return _OVERFULL if opcode == STORE else _ABSENT
+    if (machine.stored[state, _OWNER] == _EMPTY) != (opcode == STORE):
+        return _TAKEN if opcode == STORE else _ABSENT
+    for field in range(3):
+        if opcode == LOAD:
+            machine.current[field] = machine.stored[state, field]
+        else:
+            machine.stored[state, field] = machine.current[field] if opcode == STORE else _EMPTY
+    machine.room[0] += (opcode == FREE) - (opcode == STORE)
+    return _FINE if machine.room[0] >= 0 else _OVERFULL

@@ -1,0 +1,187 @@
+"""Campaign files: one checksummed zstd frame, written and read as a stream.
+
+docs/results.md gives the layout.
+"""
+
+import json
+import struct
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+import zstandard
+from numpy.typing import NDArray
+
+from slfvflow.arrays import Bools, Bytes, Ints, Longs
+from slfvflow.campaign.commands import LOAD, OUTPUT, RUN, Block, Command, Tally
+from slfvflow.errors import UserError
+from slfvflow.files import require_format, whole
+from slfvflow.scenarios.inputs import Value
+from slfvflow.scenarios.slice import Labels, Slice
+
+FORMAT = 1
+_MAGIC = b"slfvflow campaign\n"
+_COLUMN = struct.Struct("<QB")
+_NO_OPCODE = 5
+# The columns have skewed values but few long repeats, so zstd need not search hard for them.
+_COMPRESSION = zstandard.ZstdCompressionParameters.from_level(
+    1, min_match=6, hash_log=8, write_checksum=True
+)
+_CHUNK_BYTES = 1 << 16
+
+
+class DamagedCampaignError(UserError):
+    def __init__(self, path: Path, cause: str) -> None:
+        super().__init__(f"{path}: not a usable campaign: {cause}")
+
+
+def write_campaign(path: Path, scenarios: Slice, blocks: Iterable[Block]) -> Tally:
+    tally = Tally()
+    compressor = zstandard.ZstdCompressor(compression_params=_COMPRESSION)
+    with whole(path) as scratch, compressor.stream_writer(scratch.open("wb")) as stream:
+        stream.write(_MAGIC)
+        for column in _head(scenarios):
+            _write_column(stream, column)
+        for block in blocks:
+            for column in _pack(block):
+                _write_column(stream, column)
+            tally = tally.plus(block)
+        _write_column(stream, np.empty(0, np.uint8))
+    return tally
+
+
+class Campaign:
+    """A campaign file whose checksum has been verified."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._verify()
+        with self._columns() as columns:
+            header = json.loads(next(columns).astype(np.uint8).tobytes())
+            require_format(path, header["format"], FORMAT)
+            self.count: int = header["scenarios"]
+            self.input_names: list[str] = header["inputs"]
+            self.input_values: dict[int, tuple[Value, ...]] = {
+                int(code): tuple(values) for code, values in header["values"].items()
+            }
+            self.labels = _read_labels(header, next(columns), next(columns))
+
+    def blocks(self) -> Iterator[Block]:
+        with self._columns() as columns:
+            for _ in range(3):
+                next(columns)
+            while len(triples := next(columns)):
+                yield _unpack(triples, *(next(columns).astype(np.int32) for _ in range(5)))
+
+    def commands(self) -> Iterator[Command]:
+        for block in self.blocks():
+            yield from block.commands()
+
+    def _verify(self) -> None:
+        decompressor = zstandard.ZstdDecompressor().decompressobj()
+        with self._refusing_damage(), self.path.open("rb") as file:
+            while not decompressor.eof and (chunk := file.read(_CHUNK_BYTES)):
+                decompressor.decompress(chunk)
+            if not decompressor.eof:
+                raise DamagedCampaignError(self.path, "the file is cut short")
+            if decompressor.unused_data or file.read(1):
+                raise DamagedCampaignError(self.path, "there are bytes after its end")
+
+    @contextmanager
+    def _columns(self) -> Iterator[Iterator[Longs]]:
+        with self._refusing_damage(), zstandard.open(self.path, "rb") as stream:
+            if stream.read(len(_MAGIC)) != _MAGIC:
+                raise DamagedCampaignError(self.path, "it is some other kind of zstd file")
+            yield (_read_column(stream) for _ in iter(int, 1))
+
+    @contextmanager
+    def _refusing_damage(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise DamagedCampaignError(self.path, str(error.strerror)) from None
+        except (zstandard.ZstdError, struct.error, ValueError, KeyError) as error:
+            raise DamagedCampaignError(self.path, f"the file is damaged ({error})") from None
+
+
+def _head(scenarios: Slice) -> list[NDArray[Any]]:
+    """Three columns: the header, and the labels as numbers and as text."""
+    used = np.zeros(len(scenarios.inputs.values), np.bool_)
+    used[scenarios.suffixes.run_inputs] = True
+    header: dict[str, Any] = {
+        "format": FORMAT,
+        "scenarios": len(scenarios),
+        "inputs": scenarios.inputs.names,
+        "values": {code: scenarios.inputs.values[code] for code in np.flatnonzero(used).tolist()},
+    }
+    gaps, names = np.empty(0, np.int64), b""
+    if isinstance(labels := scenarios.labels, pl.Series):
+        names = json.dumps(labels.to_list(), separators=(",", ":")).encode()
+    else:
+        header["first"] = int(labels[0])
+        gaps = gaps if isinstance(labels, range) else np.diff(labels)
+    text = json.dumps(header).encode()
+    return [np.frombuffer(text, np.uint8), gaps, np.frombuffer(names, np.uint8)]
+
+
+def _read_labels(header: dict[str, Any], gaps: Longs, names: Longs) -> Labels:
+    if len(names):
+        return pl.Series(json.loads(names.astype(np.uint8).tobytes()), dtype=pl.List(pl.String))
+    if len(gaps):
+        return np.cumsum(np.append(header["first"], gaps))
+    return range(header["first"], header["first"] + header["scenarios"])
+
+
+def _pack(block: Block) -> list[NDArray[Any]]:
+    """Six columns that compress well: opcodes three to a byte, and ids in two kinds.
+
+    The id in a LOAD is as good as random. A FREE or STORE mostly repeats the id before it, so
+    those are written as an XOR with it.
+    """
+    padding = np.full(-len(block.opcodes) % 3, _NO_OPCODE, np.uint8)
+    first, second, third = np.concatenate([block.opcodes, padding]).reshape(-1, 3).T
+    triples = first * 36 + second * 6 + third
+    changes = block.states.copy()
+    changes[1:] ^= block.states[:-1]
+    loading = _loading(block.opcodes)
+    loads, others = block.states.compress(loading), changes.compress(~loading)
+    return [triples, block.run_inputs, block.run_steps, loads, others, block.ranks]
+
+
+def _unpack(triples: Longs, *operands: Ints) -> Block:
+    inputs, steps, loads, others, ranks = operands
+    opcodes = np.column_stack([triples // 36, triples // 6 % 6, triples % 6]).astype(np.uint8)
+    opcodes = opcodes[opcodes != _NO_OPCODE]
+    loading = _loading(opcodes)
+    changes = np.zeros(len(loading), np.int32)
+    changes[~loading] = others
+    # A running XOR, set right at each LOAD.
+    running = np.bitwise_xor.accumulate(changes)
+    corrections = np.concatenate([[0], running[loading] ^ loads], dtype=np.int32)
+    return Block(opcodes, inputs, steps, running ^ corrections[np.cumsum(loading)], ranks)
+
+
+def _loading(opcodes: Bytes) -> Bools:
+    """Which of the commands that name a state are LOADs."""
+    return np.equal(opcodes.compress((opcodes != RUN) & (opcodes != OUTPUT)), LOAD)
+
+
+def _write_column(stream: zstandard.ZstdCompressionWriter, column: NDArray[Any]) -> None:
+    """Lowest bytes first, each plane in a zstd block of its own so it gets its own code table."""
+    width = -(-int(column.max(initial=0)).bit_length() // 8)
+    stream.write(_COLUMN.pack(len(column), width))
+    for plane in range(width):
+        stream.write((column >> 8 * plane if plane else column).astype(np.uint8).data)
+        stream.flush(zstandard.FLUSH_BLOCK)
+
+
+def _read_column(stream: zstandard.ZstdDecompressionReader) -> Longs:
+    count, width = _COLUMN.unpack(stream.read(_COLUMN.size))
+    planes = np.frombuffer(stream.read(count * width), np.uint8).reshape(width, count)
+    column = np.zeros(count, np.int64)
+    for n, plane in enumerate(planes):
+        column |= plane.astype(np.int64) << 8 * n
+    return column

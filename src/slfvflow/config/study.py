@@ -1,0 +1,143 @@
+"""The keys of a study's config. These models are the source of its schema and its reference."""
+
+import math
+import re
+from fractions import Fraction
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from slfvflow.config.campaigns import CampaignsConfig, Order, Planner, Slices
+from slfvflow.config.document import Section
+from slfvflow.config.fields import Count, FilePath, Positive, Probability, Whole, require_one_of
+from slfvflow.config.simulator import SimulatorConfig
+from slfvflow.config.table import TableOptions
+from slfvflow.scenarios.inputs import MOST_STEPS
+
+MOST_PROPERTIES = 1000
+OUTCOME_COLUMNS = ("scenario", "status", "violated", "cause", "slice")
+
+
+def _number_as_text(value: Any) -> Any:
+    return str(value) if type(value) in (int, float) else value
+
+
+def _folder_name(name: str) -> str:
+    if not re.fullmatch(r"\w([\w .+-]{0,98}\w)?", name):
+        raise ValueError(
+            f"{name!r} cannot name a folder of results: use up to 100 letters and digits, "
+            "with spaces or . + - _ between them"
+        )
+    return name
+
+
+class SampleConfig(Section):
+    """A uniform sample without replacement. Give `count`, `fraction`, or `epsilon` and `delta`."""
+
+    count: Count | None = None
+    """The number of scenarios."""
+    fraction: Annotated[Positive, Field(le=1)] | None = None
+    """Their share of the set, rounded up."""
+    epsilon: Probability | None = None
+    """The error allowed in the estimated probability of failure."""
+    delta: Probability | None = None
+    """The chance allowed that the error is larger."""
+
+    @model_validator(mode="after")
+    def _one_size(self) -> Self:
+        if (self.epsilon is None) != (self.delta is None):
+            raise ValueError("epsilon and delta go together")
+        require_one_of(self, "count", "fraction", "epsilon")
+        return self
+
+    def size(self, population: int) -> int:
+        """How many scenarios to draw: all of them, if the set is no larger than was asked for."""
+        if self.fraction:
+            return math.ceil(Fraction(str(self.fraction)) * population)
+        if self.epsilon and self.delta:
+            hoeffding = Fraction(math.log(2) - math.log(self.delta)) / Fraction(self.epsilon) ** 2
+            return min(population, math.ceil(hoeffding / 2))
+        return min(population, self.count or population)
+
+
+class ScenariosConfig(Section):
+    """What to verify. Give `generator` or `table`."""
+
+    generator: FilePath | None = None
+    """A file of inputs and constraints."""
+    table: FilePath | None = None
+    """A table of scenarios: a file or a glob."""
+    table_options: TableOptions = TableOptions()
+    """How to read and sort the table."""
+    horizon: Annotated[Count, Field(le=MOST_STEPS)] | None = None
+    """The steps in a scenario. A generator needs it."""
+    quantum: Positive = 1.0
+    """The model seconds in a step."""
+    sample: SampleConfig | None = None
+    """Verify a sample instead of every scenario."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        require_one_of(self, "generator", "table")
+        if self.generator and self.horizon is None:
+            raise ValueError("a generator needs a horizon")
+        return self
+
+
+class StopConfig(Section):
+    """When to end a study early."""
+
+    failures: Count | None = None
+    """Stop once this many scenarios have failed."""
+    omission: Probability | None = None
+    """Stop once the omission probability is this low. Needs `random` or `rotated` order."""
+
+
+class SweepConfig(Section):
+    """The settings that the `sweep` target compares. A list left out takes the study's value."""
+
+    fractions: list[Annotated[Positive, Field(le=1)]] = [1.0]
+    """Sample sizes, as shares of the study's scenarios."""
+    slices: list[Slices] = []
+    """Numbers of slices."""
+    memories: list[
+        Annotated[
+            str,
+            BeforeValidator(_number_as_text),
+            Field(pattern=r"^(unlimited|[1-9]\d*|\d+(\.\d+)?%)$"),
+        ]
+    ] = ["1%", "10%", "50%", "100%"]
+    """Numbers of states, or shares of m* such as `10%`. 1 and `100%` are always included."""
+    seeds: list[Annotated[Whole, Field(ge=0)]] = []
+    """Seeds."""
+    planners: list[Planner] = []
+    """Planners."""
+    orders: list[Order] = []
+    """Orders."""
+    cost_factors: list[Positive] = [1.0]
+    """How many times dearer STORE and LOAD are than pinned in `campaigns.costs`, or measured."""
+    effort: Count = 2_000_000
+    """About how many scenarios to plan for each point. Past that, slices are picked at random."""
+
+
+class Study(Section):
+    """A study: scenarios, how to plan them, a model, and what must hold."""
+
+    name: Annotated[str, BeforeValidator(_number_as_text), AfterValidator(_folder_name)]
+    """Results go to `results/<name>/`."""
+    seed: Annotated[Whole, Field(ge=0)] = 1
+    """The source of every random choice."""
+    scenarios: ScenariosConfig
+    """What to verify."""
+    campaigns: CampaignsConfig = CampaignsConfig()
+    """How to slice, order and plan the scenarios."""
+    simulator: SimulatorConfig | None = None
+    """The model. Without it, the workflow stops after planning."""
+    properties: Annotated[dict[str, str], Field(max_length=MOST_PROPERTIES)] = {}
+    """What must hold in every scenario: a name and a formula for each property."""
+    stop: StopConfig = StopConfig()
+    """When to end early."""
+    jobs: Annotated[Count, Field(le=10_000)] = 1024
+    """The most jobs that a stage is split into. It never changes a result."""
+    sweep: SweepConfig = SweepConfig()
+    """The settings that the `sweep` target compares."""

@@ -1,0 +1,31 @@
+"""The order in which a slice's scenarios are played."""
+
+import numpy as np
+
+from slfvflow.arrays import Ints
+from slfvflow.config.campaigns import CampaignsConfig
+from slfvflow.randomness import stream
+from slfvflow.scenarios.slice import Slice
+
+
+def slice_order(scenarios: Slice, config: CampaignsConfig, seed: int, number: int) -> Ints:
+    """The rank of the scenario at each position of slice `number`."""
+    count, random = len(scenarios), stream(seed, "order", number)
+    match config.order:
+        case "random":
+            ranks = random.permutation(count)
+        case "rotated":
+            ranks = rotated(count, config.block or count, random)
+        case "given" if scenarios.given is not None:
+            ranks = np.argsort(scenarios.given, kind="stable")
+        case _:
+            ranks = np.arange(count)
+    return ranks.astype(np.int32)
+
+
+def rotated(count: int, block: int, random: np.random.RandomState) -> Ints:
+    """Shuffled blocks of neighbours. The offset alone makes each position uniform."""
+    block = min(block, count)
+    offset = random.randint(count)
+    places = (random.permutation(-(-count // block))[:, None] * block + np.arange(block)).ravel()
+    return ((places[places < count] + offset) % count).astype(np.int32)

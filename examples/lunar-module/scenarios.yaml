@@ -19,7 +19,8 @@ definitions:
   jet15_ignites: jet15_used and not previous(jet15_used)
 
 constraints:
-  # 1. That no request undoes the step before follows from rule 2.
+  # 1. That no request undoes the step before follows from rule 2. The other rules happen to
+  # imply this one too, but stop doing so when the thresholds of rule 6 are widened.
   one axis at a time:
     never_together: [yaw != 0, pitch != 0, roll != 0]
 

@@ -74,6 +74,11 @@ class Expression:
         return tuple(dict.fromkeys(each for part in self.operands for each in part.unknowns))
 
     @cached_property
+    def has_fractions(self) -> bool:
+        own = self.operator == "/" or any(isinstance(value, Fraction) for value in self.values)
+        return own or any(operand.has_fractions for operand in self.operands)
+
+    @cached_property
     def named_values(self) -> tuple[str, ...]:
         if self.kind is not Kind.NAMED:
             return ()

@@ -12,6 +12,7 @@ from slfvflow.arrays import Longs
 from slfvflow.scenarios.language.expressions import (
     Exact,
     Expression,
+    Kind,
     as_function,
     combinations,
     show,
@@ -23,6 +24,7 @@ from slfvflow.scenarios.language.rules import State
 
 REFUSED = -1
 _OPERATIONS_A_MOVE = 8
+_FRACTION_COST = 5
 
 Memory = tuple[Exact, ...]
 """The values of a constraint's variables, then the previous values that it reads."""
@@ -62,7 +64,9 @@ class Monitor:
         self.operations = 0
         self._budget = budget
         updates = {variable.symbol: variable.next for variable in constraint.variables}
-        parts = dict.fromkeys(_parts([*constraint.expressions, *updates.values()]))
+        written = [*constraint.expressions, *updates.values()]
+        self._size = sum(each.size for each in written)
+        parts = dict.fromkeys(_parts(written))
         updates |= {part: part.operands[0] for part in parts if part.operator == "previous"}
         readings = [part for part in parts if part not in updates]
         self.inputs = {each for reading in readings for each in reading.unknowns}
@@ -71,7 +75,9 @@ class Monitor:
         given = [*updates, *readings]
         self._signals = [as_function(each, given) for each in constraint.expressions]
         self._updates = [as_function(each, given) for each in updates.values()]
-        self._size = sum(each.size for each in (*constraint.expressions, *updates.values()))
+        tabulated = {each for each in readings if each.kind is Kind.CONDITION}
+        is_slow = any(each.has_fractions for each in written if each not in tabulated)
+        self._weight = len(self._readings) * (_FRACTION_COST if is_slow else 1)
         self._ranges = [frozenset(variable.symbol.values) for variable in constraint.variables]
         self._evaluated: dict[Memory, list[tuple[list[Exact], Memory]]] = {}
 
@@ -83,7 +89,7 @@ class Monitor:
     def moves(self, number: int) -> list[int]:
         """For each class, the state that follows state `number`, or REFUSED."""
         memory, state = self.states[number]
-        self._spend(len(self._readings) * (_OPERATIONS_A_MOVE + len(state)))
+        self._spend(self._weight * (_OPERATIONS_A_MOVE + len(state)))
         step = self.constraint.rule.step
         targets = []
         for signals, next_memory in self._evaluated.get(memory) or self._evaluate(memory):
@@ -104,7 +110,7 @@ class Monitor:
         ):
             if value not in allowed:
                 raise OutOfRangeError(self.constraint.name, variable.name, value)
-        self._spend(len(self._readings) * (_OPERATIONS_A_MOVE + self._size))
+        self._spend(self._weight * (_OPERATIONS_A_MOVE + self._size))
         self._evaluated[memory] = [
             (
                 [signal(values) for signal in self._signals],

@@ -113,6 +113,15 @@ def test_the_engine_runs_rich_only_while_a_sensor_is_broken(example, sensor):
     assert ratio[30:] == pytest.approx(14.6, abs=0.05)
 
 
+def test_the_engine_keeps_a_margin_under_faults_with_hardly_a_pause(example):
+    # The tightest scenario of the study: each brief return to feedback winds up the trim.
+    study = example("fuel-control")
+    events = {18: "map", 33: "repair", 34: "map", 50: "repair", 51: "speed", 58: "repair"}
+    values = [(events.get(step, "none"),) for step in range(60)]
+    codes = np.array(list(map(study.inputs.values.index, values)), np.int32)
+    assert (study.monitor.check(codes, study.simulate(codes))[0] > 0.1).all()
+
+
 def test_two_broken_sensors_cut_the_fuel(example):
     outputs = example("fuel-control").play((1, {"event": "map"}), (1, {"event": "speed"}))
     assert (outputs["least_fuel"] > 0).tolist() == [True, False]

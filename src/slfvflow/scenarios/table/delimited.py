@@ -19,6 +19,7 @@ from slfvflow.scenarios.table.places import row_error, shown
 from slfvflow.scenarios.table.text import Text
 
 MOST_TITLE_ROWS = 1000
+MOST_TITLE_CHARACTERS = 200_000
 
 _SEPARATORS = ",;\t|"
 _NUMBER = re.compile(r"\s*[-+]?[0-9]+([.,][0-9]*)?\s*")
@@ -58,7 +59,9 @@ class DelimitedFile:
                     return len(above) + 1, separator, titles
                 if score[1] and (best is None or score > best[0]):
                     best = score, len(above) + 1, separator, titles
-            above.append(line[:10_000])
+            above.append(line)
+            if sum(map(len, above)) > MOST_TITLE_CHARACTERS:
+                break
         if best is None:
             raise UserError(f"{self._text.path}: is empty")
         return best[1:]

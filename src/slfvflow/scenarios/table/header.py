@@ -42,8 +42,8 @@ class Header:
 
 
 def tidy(text: str) -> str:
-    """`text` with no space around it, and its accents in one form."""
-    return unicodedata.normalize("NFC", text.strip())
+    """`text` with no space around it, and its accents and inner spaces in one form."""
+    return unicodedata.normalize("NFC", text.strip()).replace("\xa0", " ")
 
 
 def likeness(titles: Iterable[str]) -> int:

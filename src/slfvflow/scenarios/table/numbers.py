@@ -7,8 +7,8 @@ from slfvflow.scenarios.table.places import Places, shown
 
 _PLAIN = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 _GROUPED = re.compile(
-    r"[-+]?[1-9][0-9]{0,2}(?P<gap>[., '\xa0\u202f])[0-9]{3}((?P=gap)[0-9]{3})*"
-    r"((?!(?P=gap))(?P<mark>[.,])[0-9]+)?"
+    r"[-+]?[1-9][0-9]{0,2}(?P<gap>[., '\u202f])[0-9]{3}((?P=gap)[0-9]{3})*"
+    r"((?!(?P=gap))[.,][0-9]+)?"
 )
 _MOST_CHARACTERS = 400
 _SETTLE = "set table_options.decimal to '.' or ','"
@@ -29,11 +29,12 @@ class Numbers:
         """The number in `cell`, or None if it is text."""
         if len(cell) > _MOST_CHARACTERS:
             return None
-        digits = self._ungrouped(cell.replace("\u2212", "-"), place)
+        cell = cell.replace("\u2212", "-")
+        digits = self._ungrouped(cell, place)
         if not _PLAIN.fullmatch(digits):
             return None
         if mark := next((mark for mark in ".," if mark in digits), None):
-            self._note(mark, digits, place)
+            self._note(mark, cell, place)
         if not math.isfinite(number := float(digits.replace(",", "."))):
             raise self._places.error(place, f"{shown(cell)} is too large")
         return int(digits) if digits.lstrip("+-").isdigit() else number
@@ -49,11 +50,11 @@ class Numbers:
         grouped = _GROUPED.fullmatch(cell)
         if not grouped or grouped["gap"] == self._stated:
             return cell
-        if self._stated:
-            return cell.replace(grouped["gap"], "")
-        if _PLAIN.fullmatch(cell):
-            return cell
-        raise self._places.error(place, f"{shown(cell)} seems to separate thousands; {_SETTLE}")
+        if not self._stated and _PLAIN.fullmatch(cell):
+            return cell  # as 1,234 is: the rest of the file must tell
+        if grouped["gap"] in ".,":
+            self._note("," if grouped["gap"] == "." else ".", cell, place)
+        return cell.replace(grouped["gap"], "")
 
     def _note(self, mark: str, cell: str, place: int) -> None:
         if self._stated:
@@ -68,4 +69,4 @@ class Numbers:
                 f"{shown(cell)} has another decimal mark than {shown(first_cell)} "
                 f"({self._places.describe(first_place)}); if one separates thousands, {_SETTLE}",
             )
-        self._proven = self._proven or not _GROUPED.fullmatch(cell)
+        self._proven = self._proven or not (_GROUPED.fullmatch(cell) and _PLAIN.fullmatch(cell))

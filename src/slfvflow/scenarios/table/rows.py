@@ -106,7 +106,7 @@ class Reader:
             self._require_blank(header, cells.filter(~named), places[~named])
             names, cells, places = names.filter(named), cells.filter(named), places[named]
         if names.str.contains(r"[^\x00-\x7f]").any():
-            names = names.str.normalize("NFC")
+            names = names.str.normalize("NFC").str.replace_all("\xa0", " ", literal=True)
         return Rows(header, numbers, names, places, cells)
 
     def _require_blank(self, header: Header, cells: pl.DataFrame, places: Longs) -> None:

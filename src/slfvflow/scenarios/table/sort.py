@@ -79,9 +79,11 @@ def _scratch_beside(folder: Path) -> Iterator[Path]:
     # The name is fixed, so that what a killed job left is cleared by the next.
     scratch = folder.absolute().with_name(f".{folder.absolute().name}.spill")
     shutil.rmtree(scratch, ignore_errors=True)
-    scratch.mkdir()
     try:
+        scratch.mkdir()
         yield scratch
+    except OSError as error:
+        raise UserError(f"{folder}: cannot write the sorted table: {error.strerror}") from None
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
 

@@ -17,7 +17,7 @@ _DECODED_BEYOND_ASCII = re.compile("[^\x00-\x7f\udc80-\udcff]")
 # Other code pages, read as Windows-1252, give rare symbols or whole words of accented letters.
 _NOT_WESTERN = re.compile(
     "[^\x00-\x7f\xc0-\xff\xa0°µ±²§€ŒœŠšŽž\u2013\u2014\u2018\u2019\u201c\u201d\u201e]"
-    "|[ÐðÝýÞþ]|[\xc0-\xff]{3}"
+    "|[ÐðÝýÞþ]|[\xc0-\xff]{3}|[^\x00-\x7f]{4}"
 )
 _NAME_IT = "set table_options.encoding, as in cp1250, cp1251 or shift_jis, or save it as UTF-8"
 
@@ -64,7 +64,7 @@ class Text:
         utf8 = _DECODED_BEYOND_ASCII.search(text)
         self._seen_utf8 |= bool(utf8)
         if self._seen_utf8 and (stray := undecoded or (utf8 if self._seen_legacy else None)):
-            cause = f"the file is only partly UTF-8; {_NAME_IT}"
+            cause = f"the file is not UTF-8 throughout; {_NAME_IT}"
             raise self._error(text, stray.start(), cause)
         return self._as_western(text) if undecoded else text
 

@@ -17,7 +17,7 @@ from slfvflow.simulation.model import Model, ModelError
 from slfvflow.simulation.simulator import Simulator
 
 FEWEST_BRANCHES = 5
-_FEWEST_TRIES = 3
+_FEWEST_TRIES = 5
 _FORK_SECONDS = 0.001
 """No store and load by fork, and no fresh start, is quicker than this."""
 
@@ -89,8 +89,8 @@ class _Check:
         self._timeout = self._config.timeout or math.inf
         self._native_seconds = math.inf
         self.trials: list[_Trial] = []
-        # The other thirds are for a second process and for the kinds of snapshot.
-        self._share = self._config.check.seconds / 3
+        # The straight runs get one share, and no kind of snapshot takes much longer than they.
+        self._share = self._config.check.seconds / 4
         with Simulator(model, "native") as simulator:
             self._started_at, self._used = time.time(), False
             self._gather(simulator, self._first_to_finish(simulator, scenarios), scenarios, seed)

@@ -1,9 +1,11 @@
 """A model, the files that define it, and the error for when it fails."""
 
 import glob
+import os
 import shlex
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 from slfvflow.config.simulator import SimulatorConfig
@@ -73,8 +75,10 @@ def _command_files(config: SimulatorConfig) -> Iterator[Path]:
     program = config.command[0]
     if "/" in program and not (config.folder / program).is_file():
         raise UserError(f"{config.folder / program}: no such file (simulator.command)")
-    for word in {word for argument in config.command for word in _words(argument)}:
-        path = config.folder / word
+    words = {word for argument in config.command for word in _words(argument)}
+    modules = [name for flag, name in pairwise(config.command) if flag == "-m"]
+    for word in words | {f"{name.replace('.', '/')}.py" for name in modules}:
+        path = Path(os.path.normpath(config.folder / word))
         if (not Path(word).is_absolute() or path.is_relative_to(config.folder)) and _is_file(path):
             yield from local_modules(path) if path.suffix == ".py" else [path]
 

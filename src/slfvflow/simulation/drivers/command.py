@@ -71,7 +71,8 @@ class CommandDriver(Driver):
         self._ask(f"FREE {state}")
 
     def close(self) -> None:
-        self._program.communicate()
+        last_words = self._program.communicate()[0]
+        sys.stderr.write(last_words.decode(errors="replace"))
 
     def _ask(self, line: str) -> list[str]:
         assert self._program.stdin

@@ -24,6 +24,8 @@ _FLAGS = (
     "-DFMI3_OVERRIDE_FUNCTION_PREFIX",
     *(["-Wl,--no-undefined"] if sys.platform == "linux" else []),
 )
+# A library must export bare names. FMI 3 has a switch for that; FMI 2 needs this header in front.
+_UNPREFIXED_FMI2 = "#undef FMI2_FUNCTION_PREFIX\n#include_next <fmi2Functions.h>\n"
 _MOST_LINES_SHOWN = 30
 
 
@@ -39,7 +41,8 @@ def build_fmu(sources: Path, target: Path) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         if arguments := _source_arguments(sources / "sources", description):
             members[binary] = Path(scratch, binary.name)
-            _compile(sources, [*arguments, "-o", str(members[binary])])
+            Path(scratch, "fmi2Functions.h").write_text(_UNPREFIXED_FMI2)
+            _compile(sources, [f"-I{scratch}", *arguments, "-o", str(members[binary])])
         elif binary not in members:
             raise UserError(f"{sources}: has no sources/*.c to build, and no {binary}")
         with whole(target) as partial, zipfile.ZipFile(partial, "w") as archive:
@@ -60,16 +63,12 @@ def _source_arguments(folder: Path, description: Any) -> list[str]:
                 listed.append(f"-D{definition.name}={definition.value or 1}")
     if not (found := sorted(folder.rglob("*.c"))):
         return []
-    # A library must export bare names, and FMI 2 has no switch for that: its header has to come
-    # before the source can define a prefix.
-    prefixed = any(b"FMI2_FUNCTION_PREFIX" in file.read_bytes() for file in found)
-    early = ["-include", "fmi2Functions.h"] if prefixed else []
-    return early + (listed or [f"./{file.relative_to(folder)}" for file in found])
+    return listed or [f"./{file.relative_to(folder)}" for file in found]
 
 
 def _compile(sources: Path, arguments: list[str]) -> None:
     compiler = shlex.split(os.environ.get("CC") or "cc")
-    command = [*compiler, *_FLAGS, "-I.", f"-I{_HEADERS}", *arguments, "-lm"]
+    command = [*compiler, *_FLAGS, *arguments, "-I.", f"-I{_HEADERS}", "-lm"]
     try:
         done = subprocess.run(
             command, cwd=sources / "sources", capture_output=True, text=True, errors="replace"

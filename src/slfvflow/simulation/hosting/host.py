@@ -25,11 +25,11 @@ START_SECONDS = {"python": 120, "fmu": 120, "command": 120, "simulink": 900}
 _STOP_SECONDS = 10
 _PROGRAM = (
     "import sys; sys.path.append(sys.argv.pop());"
-    "from slfvflow.simulation.hosting.server import main;"
+    "from slfvflow.simulation.hosting.keeper import main;"
     "arguments = sys.argv[1:]; del sys.argv[1:]; main(*arguments)"
 )
 # Each core has its own simulator, threads do not survive a fork, and sets must keep one order.
-_DEFAULTS = {"PYTHONHASHSEED": "0"} | {
+_DEFAULTS = {"PYTHONHASHSEED": "0", "NUMBA_THREADING_LAYER": "forksafe"} | {
     f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")
 }
 
@@ -102,7 +102,6 @@ class Host:
         if self._prepared:
             self._prepared.kill()
         self._keeper.kill()
-        self._program.terminate()
         self._program.wait()
         shutil.rmtree(self._scratch, ignore_errors=True)
 

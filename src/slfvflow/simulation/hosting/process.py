@@ -85,10 +85,18 @@ class Process:
         """End the process and the programs it started, but not its clones."""
         if self.alive and self.pid and self is not self._keeper:
             with suppress(ProcessLookupError, PermissionError):
-                os.killpg(self.pid, signal.SIGKILL)
+                if not self._pid_was_reused():
+                    os.killpg(self.pid, signal.SIGKILL)
         self.alive = False
         self._parent = None
-        self._channel.socket.close()  # This is what ends the keeper.
+        with suppress(OSError):  # This ends the keeper, even if a fork of ours shares the socket.
+            self._channel.socket.shutdown(socket.SHUT_RDWR)
+        self._channel.socket.close()
+
+    def _pid_was_reused(self) -> bool:
+        with suppress(ProcessLookupError):
+            return os.getsid(self.pid) != self._keeper.pid
+        return False
 
     def _watch(self) -> None:
         self.clock.check()

@@ -9,6 +9,7 @@ from support.drivers import FIXTURES, QUANTUM, assert_follows_commands, model_of
 
 from slfvflow.campaign.commands import LOAD, RUN, STORE
 from slfvflow.errors import UserError
+from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.simulation.model import ModelError
 from slfvflow.simulation.simulator import Simulator
 
@@ -35,6 +36,12 @@ def test_the_driver_follows_random_commands(octave):
         assert simulator.outputs == ("x", "too_high", "pair[1]", "pair[2]")
         assert_follows_commands(simulator, row_after)
         assert simulator.booleans == {"too_high"}
+
+
+def test_an_input_written_on_or_off_sets_a_logical(octave):
+    inputs = InputSpace(("u", "negate"), ((2, "off"), (1, "on")))
+    with Simulator(plant(inputs=inputs), "native") as simulator:
+        assert simulator.execute([(RUN, 0, 1), (RUN, 1, 1)])[:, 0].tolist() == [1, 0.5]
 
 
 def test_a_run_is_one_call_of_sim_and_loses_no_digits(octave, capfd):

@@ -39,7 +39,7 @@ def main(channel: str, board: str, caller: str, scratch: str) -> None:
     for source in (end, printed.source):
         waiting.register(source, select.POLLIN)
     # A fork of the caller may keep the channel open after the caller itself has died.
-    with suppress(EOFError, ConnectionError):
+    with suppress(EOFError, OSError):
         while os.getppid() == int(caller) and not signals:
             ready = dict(waiting.poll(_TICK_MILLISECONDS))
             printed.pass_on()

@@ -29,24 +29,19 @@ function model = define(model, values)
     names = fieldnames(values);
     for k = 1:numel(names)
         name = names{k};
-        value = values.(name);
+        original = [];
         if hasVariable(own, name)
-            assignin(own, name, like(value, getVariable(own, name)));
+            original = getVariable(own, name);
+            assignin(own, name, slfvflow_like(values.(name), original));
             model.workspaces.(name) = model.name;
         else
             if Simulink.data.existsInGlobal(model.name, name)
-                value = like(value, Simulink.data.evalinGlobal(model.name, name));
+                original = Simulink.data.evalinGlobal(model.name, name);
             end
-            Simulink.data.assigninGlobal(model.name, name, value);
+            Simulink.data.assigninGlobal(model.name, name, slfvflow_like(values.(name), original));
             model.workspaces.(name) = 'global-workspace';
         end
-    end
-end
-
-function value = like(value, present)
-% YAML reads on, off, yes and no as text.
-    if islogical(present) && ischar(value) && any(strcmpi(value, {'on', 'off', 'yes', 'no'}))
-        value = any(strcmpi(value, {'on', 'yes'}));
+        model.originals.(name) = original;
     end
 end
 

@@ -7,7 +7,8 @@ function [point, values, names, booleans] = slfvflow_run(model, point, inputs, t
     variables = fieldnames(inputs);
     for k = 1:numel(variables)
         name = variables{k};
-        request = setVariable(request, name, inputs.(name), 'Workspace', model.workspaces.(name));
+        value = slfvflow_like(inputs.(name), model.originals.(name));
+        request = setVariable(request, name, value, 'Workspace', model.workspaces.(name));
     end
     request = setModelParameter(request, 'StopTime', sprintf('%.17g', times(end)));
     if ~isempty(point)

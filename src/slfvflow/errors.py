@@ -20,3 +20,15 @@ def suggest(word: str, known: Iterable[str]) -> str:
         return "there are none to choose from"
     more = ", ..." if len(words) > _MOST_LISTED else ""
     return f"choose from: {', '.join(words[:_MOST_LISTED])}{more}"
+
+
+def explain(error: Exception) -> str:
+    """One message for any error, expected or not."""
+    if isinstance(error, UserError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "out of memory; more slices make each of them smaller"
+    if isinstance(error, OSError):
+        place = f"{error.filename}: " if error.filename else ""
+        return f"{place}{error.strerror or error}. Once that is put right, run again to go on."
+    return f"a fault in slfvflow: {type(error).__name__}: {error}"

@@ -58,12 +58,16 @@ class Record(BaseModel):
 
     FORMAT: ClassVar[int] = 1
 
-    def write(self, path: Path) -> None:
+    def text(self) -> str:
         data = {"format": self.FORMAT, **json.loads(self.model_dump_json())}
-        write_text(path, json.dumps(data, indent=1, ensure_ascii=False) + "\n")
+        return json.dumps(data, indent=1, ensure_ascii=False) + "\n"
+
+    def write(self, path: Path) -> None:
+        write_text(path, self.text())
 
     @classmethod
-    def read(cls, path: Path) -> Self:
+    def read(cls, path: Path | str) -> Self:
+        path = Path(path)
         try:
             data = json.loads(path.read_bytes())
             require_format(path, data["format"], cls.FORMAT)

@@ -97,7 +97,8 @@ def _branches(suffixes: Suffixes) -> _Branches:
     shared = suffixes.shared_steps()
     owners = _owners(shared)[1:]
     keys = (
-        shared[1:].astype(np.int64) * MOST_INPUT_VALUES + suffixes.run_inputs[suffixes.offsets[1:-1]]
+        shared[1:].astype(np.int64) * MOST_INPUT_VALUES
+        + suffixes.run_inputs[suffixes.offsets[1:-1]]
     )
     by_owner = np.lexsort((keys, owners))
     offsets = np.searchsorted(owners[by_owner], np.arange(len(shared) + 1))

@@ -45,15 +45,20 @@ class Tally(NamedTuple):
     peak_memory: int = 0
 
     def plus(self, block: Block) -> "Tally":
-        uses = block.opcodes.compress((block.opcodes == STORE) | (block.opcodes == FREE))
-        held = np.cumsum((uses == STORE) * np.int8(2) - 1, dtype=np.int32)
+        held = memory_use(block.opcodes)
         change = int(held[-1]) if len(held) else 0
         return Tally(
             steps=self.steps + int(block.run_steps.sum()),
             runs=self.runs + len(block.run_steps),
-            stores=self.stores + (len(uses) + change) // 2,
-            loads=self.loads + len(block.states) - len(uses),
+            stores=self.stores + (len(held) + change) // 2,
+            loads=self.loads + len(block.states) - len(held),
             outputs=self.outputs + len(block.ranks),
             held=self.held + change,
             peak_memory=max(self.peak_memory, self.held + int(held.max(initial=0))),
         )
+
+
+def memory_use(opcodes: Bytes) -> Ints:
+    """How many more states are held after each STORE and each FREE than at the start."""
+    uses = opcodes.compress((opcodes == STORE) | (opcodes == FREE))
+    return np.cumsum((uses == STORE) * np.int8(2) - 1, dtype=np.int32)

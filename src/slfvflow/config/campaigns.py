@@ -36,8 +36,7 @@ class CampaignsConfig(Section):
     """The number of independent campaigns, and so the most cores that can be used."""
     balance: Balance = "cost"
     """Give slices equal numbers of steps, or of scenarios."""
-    order: Balance = Literal["cost", "count"]
-Order = "random"
+    order: Order = "random"
     """The order of the scenarios in each slice."""
     block: Count | None = None
     """With `rotated`, shuffle blocks of this many neighbours. Other orders ignore it."""

@@ -60,7 +60,8 @@ class Document:
         except yaml.MarkedYAMLError as error:
             mark = error.problem_mark or error.context_mark
             line = f", line {mark.line + 1}" if mark else ""
-            raise UserError(f"{path}{line}: not valid YAML: {error.problem}") from None
+            hint = "; indent with spaces, not tabs" if "'\\t'" in str(error.problem) else ""
+            raise UserError(f"{path}{line}: not valid YAML: {error.problem}{hint}") from None
         except yaml.YAMLError as error:
             raise UserError(f"{path}: not valid YAML: {str(error).splitlines()[0]}") from None
         except RecursionError:
@@ -99,6 +100,9 @@ class Document:
             raise self.error(place[:1], f"nests deeper than {MOST_NESTING} levels")
         if len(self.lines) > MOST_ITEMS:
             raise self.error(place[:1], f"expands to more than {MOST_ITEMS:,} items")
+        if (mark := node.start_mark).buffer and mark.buffer[mark.pointer] == "!":
+            # YAML would drop it as a tag, and with it a negation.
+            raise self.error(place, "put quotes around a value that starts with !")
         if isinstance(node, yaml.SequenceNode):
             return [self._convert(item, (*place, n)) for n, item in enumerate(node.value)]
         if isinstance(node, yaml.MappingNode):

@@ -68,8 +68,8 @@ def book(tree: Tree, order: Ints, bases: Ints, terms: Terms, forecast: Route) ->
             while unused == 0 and (oldest == 0 or idle[oldest] != oldest):
                 oldest += 1
         _pass_down(tree, forks, (nearest, start), now)
-        if forks.seen[bases[now]] == now:
-            base = bases[now]
+        for deeper in (bases[now], bases[now + 1]):
+            base = deeper if forks.seen[deeper] == now else base
     return loads
 
 
@@ -127,17 +127,16 @@ def _pass_down(tree: Tree, forks: _Forks, path: tuple[int, int], now: int) -> No
 
 @kernel
 def common_bases(tree: Tree, order: Ints, worth: Bools) -> Ints:
-    """For each position, the deepest fork worth storing above all the scenarios after it."""
-    bases = np.empty(len(order), np.int32)
+    """The deepest fork worth storing above all the scenarios from each position on."""
+    bases = np.empty(len(order) + 1, np.int32)
     base = tree.parent[tree.forks + order[-1]]
     for now in range(len(order) - 1, -1, -1):
-        while not worth[base]:
-            base = tree.parent[base]
-        bases[now] = base
         fork = base if tree.parent[base] == ORIGIN else nearest_fork(tree, order, now, -1)
-        while fork != base:
-            if tree.depth[fork] >= tree.depth[base]:
+        while fork != base or not worth[base]:
+            if tree.depth[fork] > tree.depth[base]:
                 fork = tree.parent[fork]
             else:
                 base = tree.parent[base]
+        bases[now] = base
+    bases[-1] = bases[-2]
     return bases

@@ -14,10 +14,11 @@ from slfvflow.config.campaigns import Costs
 from slfvflow.planning.booking import Terms, book, common_bases
 from slfvflow.planning.heuristic import plan_heuristic
 from slfvflow.planning.route import Route, loads_of, route_from_loads
-from slfvflow.planning.tree import Tree, root_of
+from slfvflow.planning.tree import ORIGIN, Tree, root_of
 from slfvflow.planning.worth import worth_storing
 
 _SMALL_SLICE = 5_000
+_MOST_BIDS = 6
 _MORE_RENTS = (0.25, 0.5, 1.5, 3.0, 8.0, 32.0)
 
 
@@ -36,43 +37,45 @@ class _Search:
         self.lowest = math.inf
 
     def run(self) -> None:
-        free = _holding(self.worth if self.store else self.worth[:0])
-        self._offer(self._book(self.memory, 0.0, free))
-        plenty = self.memory >= self.tree.forks
-        if not self.store and (plenty or self.lowest == self._shortest()):
+        tree, nothing = self.tree, _holding(self.worth[:0])
+        ideal = self._book(2**31, 0.0, _holding(self.worth) if self.store else nothing)
+        fits = self.memory >= tree.forks or self._route(ideal).peak_memory() <= self.memory
+        if fits and not self.store:
+            self.best = ideal
             return
-        self._offer(loads_of(plan_heuristic(self.tree, self.order, self.memory)))
-        at_root = np.full(len(self.order), root_of(self.tree), np.int32)
-        at_root[0] = self.best[0]
-        self._offer(at_root)
-        if plenty or (self.store and self.lowest <= self._cost(self._book(2**31, 0.0, free))):
+        self._offer(loads_of(plan_heuristic(tree, self.order, self.memory)))
+        self._offer(np.where(np.arange(len(ideal)), root_of(tree), ORIGIN).astype(np.int32))
+        if fits:
+            self._offer(ideal)
             return
 
-        # The rent that clears the market suits random order. Other orders, and slices small
-        # enough for it to cost nothing, get a wider search.
-        price, unpriced = self._clearing_price(), self.lowest
-        self._descend(price, rounds=2)
-        if self.lowest >= unpriced or len(self.order) <= _SMALL_SLICE:
+        # The rent that clears the market suits random order. Other orders, and slices so small
+        # that it costs nothing, get a wider search.
+        price = self._clearing_price()
+        self._descend(price)
+        if len(self.order) <= _SMALL_SLICE or _keeps_neighbours(self.order):
+            self._offer(self._book(self.memory, 0.0, nothing))
             for factor in _MORE_RENTS:
-                self._descend(price * factor, rounds=2)
+                self._descend(price * factor)
 
-    def _descend(self, price: float, rounds: int) -> None:
-        """Start from the best forks to hold throughout, then book against the last booking."""
-        forecast = _holding(worth_storing(self.tree, self.store + price))
-        for left in reversed(range(rounds)):
-            loads = self._book(self.memory, price / len(self.order), forecast)
-            self._offer(loads)
-            if left:
-                forecast = route_from_loads(self.tree, self.order, loads)
+    def _descend(self, price: float) -> None:
+        """Book against the best forks to hold throughout, then against that booking."""
+        rent, forks = price / len(self.order), worth_storing(self.tree, self.store + price)
+        self._offer(loads := self._book(self.memory, rent, _holding(forks)))
+        self._offer(self._book(self.memory, rent, self._route(loads)))
 
     def _clearing_price(self) -> float:
         """The price of a slot for the whole campaign at which demand about equals memory."""
-        low, high = 0.25, float(len(self.order)) * int(self.tree.depth.max())
-        while high > 1.25 * low:
-            middle = math.sqrt(low * high)
-            demand = worth_storing(self.tree, self.store + middle).sum() - 1
-            low, high = (middle, high) if demand > self.memory else (low, middle)
-        return low
+        price = 3.0 * len(self.order) / self.memory
+        for _ in range(_MOST_BIDS):
+            excess = (worth_storing(self.tree, self.store + price).sum() - 1) / self.memory
+            if 0.9 < excess < 1.15:
+                break
+            price *= excess
+        return price
+
+    def _route(self, loads: Ints) -> Route:
+        return route_from_loads(self.tree, self.order, loads)
 
     def _book(self, memory: int, rent: float, forecast: Route) -> Ints:
         return book(self.tree, self.order, self.bases, Terms(memory, rent, self.store), forecast)
@@ -85,14 +88,13 @@ class _Search:
         """In steps, less those of running every scenario from the start."""
         cost = -float(self.tree.depth[loads].sum())
         if self.store:
-            opcodes = route_from_loads(self.tree, self.order, loads).opcodes
-            cost += self.store * np.count_nonzero(opcodes == STORE)
+            cost += self.store * np.count_nonzero(self._route(loads).opcodes == STORE)
         return cost
 
-    def _shortest(self) -> float:
-        """The cost of a campaign that runs each edge of the tree once."""
-        depth = self.tree.depth
-        return float(depth[: self.tree.forks].sum() - depth[self.tree.parent].sum())
+
+def _keeps_neighbours(order: Ints) -> bool:
+    """Whether scenarios lie much closer to their successors than random order would put them."""
+    return bool(np.median(np.abs(np.diff(order[:_SMALL_SLICE]))) < len(order) / 10)
 
 
 def _holding(forks: Bools) -> Route:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from slfvflow.arrays import Bytes, Ints
-from slfvflow.campaign.commands import FREE, LOAD, OUTPUT, STORE
+from slfvflow.campaign.commands import FREE, LOAD, OUTPUT, STORE, memory_use
 from slfvflow.jit import inlined, kernel
 from slfvflow.planning.tree import ORIGIN, Tree, nearest_fork
 
@@ -16,6 +16,9 @@ from slfvflow.planning.tree import ORIGIN, Tree, nearest_fork
 class Route(NamedTuple):
     opcodes: Bytes
     nodes: Ints
+
+    def peak_memory(self) -> int:
+        return int(memory_use(self.opcodes).max(initial=0))
 
 
 @inlined

@@ -1,5 +1,7 @@
 """Where to cut a scenario set. Slice `i` is ranks `cuts[i]` up to `cuts[i + 1]`, never empty."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from slfvflow.arrays import Longs
@@ -11,48 +13,56 @@ _STEPS_AT_ONCE = 1 << 22
 
 
 def cut(scenarios: ScenarioSet, slices: int, balance: Balance) -> Longs:
-    return (cut_by_cost if balance == "cost" else cut_by_count)(scenarios, slices)
+    """By cost, slices get equal numbers of distinct prefixes: the steps of a shortest campaign."""
+    return cut_many(scenarios, [slices], balance)[0]
 
 
-def cut_by_count(scenarios: ScenarioSet, slices: int) -> Longs:
-    return _shares(scenarios.count, min(slices, scenarios.count))
-
-
-def cut_by_cost(scenarios: ScenarioSet, slices: int) -> Longs:
-    """Cut at equal numbers of distinct prefixes, which are the steps of a shortest campaign."""
-    slices = min(slices, scenarios.count)
-    if slices in (1, scenarios.count):
-        return cut_by_count(scenarios, slices)
-    if isinstance(scenarios, Generator):
-        starts = scenarios.owners(_shares(scenarios.shortest_steps(), slices)[:-1])
-    else:
-        starts = _scan_for_starts(scenarios, slices)
-    # One long scenario can own several shares; push the cuts apart so that no slice is empty.
-    numbers = np.arange(slices)
-    slack = np.minimum(np.maximum.accumulate(starts - numbers), scenarios.count - slices)
-    return np.append(slack + numbers, scenarios.count)
+def cut_many(scenarios: ScenarioSet, wanted: Sequence[int], balance: Balance) -> list[Longs]:
+    """The cuts for several numbers of slices, at the price of one."""
+    counts = [min(slices, scenarios.count) for slices in wanted]
+    if balance == "count" or set(counts) <= {1, scenarios.count}:
+        return [_shares(scenarios.count, slices) for slices in counts]
+    prefixes = scenarios if isinstance(scenarios, Generator) else _Scan(scenarios)
+    shares = [_shares(prefixes.shortest_steps(), slices)[:-1] for slices in counts]
+    starts = np.split(prefixes.owners(np.concatenate(shares)), np.cumsum(counts)[:-1])
+    return [_pushed_apart(each, scenarios.count) for each in starts]
 
 
 def _shares(total: int, parts: int) -> Longs:
     return np.array([total * part // parts for part in range(parts + 1)], np.int64)
 
 
-def _scan_for_starts(scenarios: ScenarioSet, slices: int) -> Longs:
-    """Add up the cost piece by piece, then look again at the pieces in which a slice starts."""
-    size = max(1, _STEPS_AT_ONCE // scenarios.horizon)
+def _pushed_apart(starts: Longs, count: int) -> Longs:
+    """One long scenario can own several shares, which would leave slices empty."""
+    numbers = np.arange(len(starts))
+    slack = np.minimum(np.maximum.accumulate(starts - numbers), count - len(starts))
+    return np.append(slack + numbers, count)
 
-    def running_cost(piece: int) -> Longs:
-        start, before = piece * size, int(piece > 0)
-        suffixes = scenarios.slice(start - before, min(start + size, scenarios.count)).suffixes
-        return np.cumsum(suffixes.own_steps()[before:], dtype=np.int64)
 
-    costs = [running_cost(piece)[-1] for piece in range(-(-scenarios.count // size))]
-    spent = np.cumsum([0, *costs])
-    targets = _shares(int(spent[-1]), slices)[:-1]
-    pieces = np.searchsorted(spent, targets, side="right") - 1
-    starts = np.empty(slices, np.int64)
-    for piece in np.unique(pieces).tolist():
-        here = pieces == piece
-        within = np.searchsorted(running_cost(piece), targets[here] - spent[piece], side="right")
-        starts[here] = piece * size + within
-    return starts
+class _Scan:
+    """What a Generator knows of its prefixes, found for any set by reading it piece by piece."""
+
+    def __init__(self, scenarios: ScenarioSet) -> None:
+        self._scenarios = scenarios
+        self._size = max(1, _STEPS_AT_ONCE // scenarios.horizon)
+        pieces = range(-(-scenarios.count // self._size))
+        self._before = np.cumsum([0, *(self._running_total(piece)[-1] for piece in pieces)])
+
+    def shortest_steps(self) -> int:
+        return int(self._before[-1])
+
+    def owners(self, prefixes: Longs) -> Longs:
+        pieces = np.searchsorted(self._before, prefixes, side="right") - 1
+        owners = np.empty(len(prefixes), np.int64)
+        for piece in np.unique(pieces).tolist():
+            here = pieces == piece
+            ahead = prefixes[here] - self._before[piece]
+            within = np.searchsorted(self._running_total(piece), ahead, side="right")
+            owners[here] = piece * self._size + within
+        return owners
+
+    def _running_total(self, piece: int) -> Longs:
+        start, overlap = piece * self._size, int(piece > 0)
+        stop = min(start + self._size, self._scenarios.count)
+        suffixes = self._scenarios.slice(start - overlap, stop).suffixes
+        return np.cumsum(suffixes.own_steps()[overlap:], dtype=np.int64)

@@ -1,0 +1,70 @@
+"""How far the planners are from the true optimum, on instances small enough to search in full.
+
+usage: python benchmarks/optimum.py [INSTANCES]
+"""
+
+import random
+import sys
+from itertools import combinations
+from os.path import commonprefix
+
+import numpy as np
+
+from slfvflow.config.campaigns import CampaignsConfig
+from slfvflow.planning.planner import plan
+from slfvflow.scenarios.slice import Suffixes
+
+SCENARIOS, HORIZON, MEMORIES = 14, 12, (1, 2, 3, 4)
+Scenario = tuple[int, ...]
+
+
+def instance(rng: random.Random) -> list[Scenario]:
+    """Scenarios in playing order, each branching off an earlier one at a random step."""
+    found = {(0,) * HORIZON}
+    while len(found) < SCENARIOS:
+        stem = rng.choice(sorted(found))[: rng.randrange(HORIZON)]
+        found.add(stem + tuple(rng.randrange(2) for _ in range(HORIZON - len(stem))))
+    return rng.sample(sorted(found), SCENARIOS)
+
+
+def optimum(scenarios: list[Scenario], memory: int) -> int:
+    """The fewest steps over every choice of what to load, store and free."""
+    forks = {()} | {tuple(commonprefix(pair)) for pair in combinations(scenarios, 2)}
+    best: dict[frozenset[Scenario], int] = {frozenset([()]): 0}
+    for scenario in scenarios:
+        path = [fork for fork in forks if scenario[: len(fork)] == fork]
+        following: dict[frozenset[Scenario], int] = {}
+        for held, steps in best.items():
+            for start in held.intersection(path):
+                at_hand = held | {fork for fork in path if len(fork) > len(start)}
+                total = steps + len(scenario) - len(start)
+                for kept in map(frozenset, combinations(at_hand, min(memory, len(at_hand)))):
+                    following[kept] = min(total, following.get(kept, total))
+        best = following
+    return min(best.values())
+
+
+def planned(scenarios: list[Scenario], config: CampaignsConfig) -> int:
+    ranked = sorted(scenarios)
+    order = np.array([ranked.index(scenario) for scenario in scenarios], np.int32)
+    blocks = plan(Suffixes.of(map(np.array, ranked)), order, config)
+    return sum(int(block.run_steps.sum()) for block in blocks)
+
+
+def main(count: int) -> None:
+    instances = [instance(random.Random(seed)) for seed in range(count)]
+    print("memory  planner    optimal  mean excess  worst excess")
+    for memory in MEMORIES:
+        least = np.array([optimum(scenarios, memory) for scenarios in instances])
+        for planner in ("heuristic", "lookahead"):
+            config = CampaignsConfig(memory=memory, planner=planner)
+            excess = np.array([planned(scenarios, config) for scenarios in instances]) / least - 1
+            assert excess.min() >= 0, "a planner beat the search, so one of them is wrong"
+            print(
+                f"{memory:6}  {planner:9}  {np.mean(excess == 0):7.0%}  "
+                f"{excess.mean():11.2%}  {excess.max():12.1%}"
+            )
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 300)

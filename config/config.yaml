@@ -1,0 +1,23 @@
+# The default study: examples/fuel-control/config.yaml, as seen from this folder.
+name: fuel-control
+seed: 1
+
+scenarios:
+  generator: ../examples/fuel-control/scenarios.yaml
+  horizon: 60
+  quantum: 1.0
+
+campaigns:
+  slices: 8
+
+simulator:
+  python: ../examples/fuel-control/model.py:FuelControl
+  folder: ../examples/fuel-control
+
+properties:
+  fuel_is_never_cut: always(least_fuel > 0.5)
+  mixture_burns: always(richest > 11 and leanest < 15.2)
+  rich_while_faulty: >
+    always((event == none since[1:inf] (event != none and event != repair)) -> leanest < 12.8)
+  recovers_after_repair: >
+    always((event == none since[4:inf] event == repair) -> richest > 14.4 and leanest < 14.8)

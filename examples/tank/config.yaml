@@ -1,0 +1,19 @@
+name: tank
+seed: 1
+
+scenarios:
+  generator: scenarios.yaml
+  horizon: 20     # steps
+  quantum: 0.5    # model seconds a step
+
+campaigns:
+  slices: 2       # one for each core that you will use
+
+simulator:
+  python: model.py:Tank
+  parameters:
+    area: 2.0
+
+properties:
+  no_overflow: always(level < 7)
+  never_dry: always(level > 3)

@@ -1,0 +1,5 @@
+"""`python -m slfvflow`."""
+
+from slfvflow.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Running a study: what the Snakefile and the command line build on."""

@@ -1,0 +1,112 @@
+"""The table of outcomes: its columns, and its rows from a journal."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+from polars.io.plugins import register_io_source
+
+from slfvflow.config.study import OUTCOME_COLUMNS
+from slfvflow.errors import UserError
+from slfvflow.files import require_format, whole
+from slfvflow.scenarios.slice import Labels
+from slfvflow.simulation.journal import ERROR, STATUSES, Entries
+
+FORMAT = 1
+_FORMAT_KEY = "slfvflow.format"
+_ROWS_AT_ONCE = 250_000
+
+
+@dataclass(frozen=True)
+class Columns:
+    outputs: tuple[str, ...]
+    properties: tuple[str, ...]
+    named: bool
+    """Whether scenarios are called by text: a table's names, or indices past 64 bits."""
+
+    def of_output(self, output: str) -> str:
+        """An output's column has its name, unless a property or a fixed column took that."""
+        taken = output in OUTCOME_COLUMNS or output in self.properties
+        return f"output.{output}" if taken else output
+
+    def schema(self) -> pl.Schema:
+        numbers = [*map(self.of_output, self.outputs), *self.properties]
+        return pl.Schema(
+            {
+                "scenario": pl.String() if self.named else pl.Int64(),
+                "status": pl.String(),
+                **dict.fromkeys(numbers, pl.Float64()),
+                "violated": pl.List(pl.String),
+                "cause": pl.String(),
+                "slice": pl.Int32(),
+            }
+        )
+
+
+def column(name: str) -> pl.Expr:
+    """The column of exactly this name. `pl.col` reads `*` and `^...$` as patterns."""
+    return pl.col(f"^{pl.escape_regex(name)}$")
+
+
+def slice_outcomes(number: int, entries: Entries, labels: Labels, columns: Columns) -> pl.DataFrame:
+    """A row for each name of each scenario in the journal."""
+    records = entries.records
+    ranks, broken = records["rank"].astype(np.int64), records["status"] == ERROR
+    errors = np.flatnonzero(broken)
+    names = [*map(columns.of_output, columns.outputs), *columns.properties]
+    numbers = np.concatenate([records["outputs"], records["robustness"]], axis=1)
+    causes = pl.Series([entries.causes[rank] for rank in ranks[errors].tolist()], dtype=pl.String)
+    frame = pl.DataFrame(
+        {
+            "scenario": labels.start + ranks if isinstance(labels, range) else labels[ranks],
+            "status": pl.Series(STATUSES).gather(records["status"]),
+            **{
+                name: pl.Series(numbers[:, n].copy()).scatter(errors, None)
+                for n, name in enumerate(names)
+            },
+            "violated": _violated(~records["holds"] & ~broken[:, None], columns.properties),
+            "cause": pl.Series(dtype=pl.String).clear(len(ranks)).scatter(errors, causes),
+            "slice": np.full(len(ranks), number, np.int32),
+        }
+    )
+    return frame.explode("scenario") if columns.named else frame
+
+
+def write_outcomes(path: Path, frames: Iterable[pl.DataFrame], columns: Columns) -> None:
+    """Only one frame is in memory at a time."""
+
+    def source(*_: Any) -> Iterator[pl.DataFrame]:
+        yield from frames
+
+    with whole(path) as scratch:
+        table = register_io_source(source, schema=columns.schema())
+        table.sink_parquet(scratch, metadata={_FORMAT_KEY: str(FORMAT)})
+
+
+def read_outcomes(paths: Iterable[Path]) -> Iterator[pl.DataFrame]:
+    """Every row of these files, a bounded number at a time."""
+    for path in paths:
+        try:
+            with path.open("rb") as file:
+                require_format(path, int(pl.read_parquet_metadata(file)[_FORMAT_KEY]), FORMAT)
+            table = pl.scan_parquet(path, glob=False)
+            for start in range(0, table.select(pl.len()).collect().item(), _ROWS_AT_ONCE):
+                yield table.slice(start, _ROWS_AT_ONCE).collect()
+        except (pl.exceptions.PolarsError, KeyError, OSError) as error:
+            raise UserError(
+                f"{path}: is damaged ({error}); delete it and run again to restore it from the "
+                "journals"
+            ) from None
+
+
+def _violated(violations: np.ndarray, properties: tuple[str, ...]) -> pl.Series:
+    """Few patterns of violation occur, so each is spelt out once."""
+    failing = np.flatnonzero(violations.any(axis=1))
+    patterns, which = np.unique(violations[failing], axis=0, return_inverse=True)
+    spelt = [[properties[n] for n in np.flatnonzero(pattern)] for pattern in patterns]
+    choice = np.zeros(len(violations), np.int64)
+    choice[failing] = which.ravel() + 1
+    return pl.Series([[], *spelt], dtype=pl.List(pl.String)).gather(choice)

@@ -1,0 +1,95 @@
+"""The stages before simulation: check the model, time it, and estimate the study."""
+
+import time
+
+import numpy as np
+
+from slfvflow.arrays import Ints
+from slfvflow.campaign.checker import find_fault
+from slfvflow.campaign.commands import Block
+from slfvflow.properties.monitor import Monitor
+from slfvflow.randomness import Purpose, stream
+from slfvflow.records import Calibration, Plan, SliceTable
+from slfvflow.results import Results
+from slfvflow.scenarios.slice import draw
+from slfvflow.simulation.calibration import calibrate
+from slfvflow.simulation.check import ModelCheck, check_model
+from slfvflow.simulation.estimate import estimate
+from slfvflow.simulation.executor import straight_runs
+from slfvflow.simulation.model import Model
+from slfvflow.simulation.simulator import Simulator
+from slfvflow.stages.scenarios import open_scenarios
+from slfvflow.stages.settings import (
+    ModelSettings,
+    PlanSettings,
+    PropertySettings,
+    require_unchanged,
+)
+
+_FEWEST_DRAWN = 100
+_CALIBRATION_SHARE = 0.5
+"""Of the model check's time."""
+
+
+def open_model(results: Results, settings: ModelSettings) -> Model:
+    require_unchanged(settings.files)
+    config = settings.simulator
+    if config.fmu and config.fmu.is_dir():
+        config = config.model_copy(update={"fmu": results.built_fmu.absolute()})
+    return Model(config, open_scenarios(results).inputs, settings.quantum)
+
+
+def open_monitor(results: Results, model: Model, settings: PropertySettings) -> Monitor:
+    outputs = ModelCheck.read(results.check).outputs
+    return Monitor(settings.properties, outputs, model.inputs, model.quantum)
+
+
+def check(results: Results, settings: ModelSettings) -> None:
+    scenarios = _draw(results, settings, "check")
+    check_model(open_model(results, settings), scenarios, settings.seed).write(results.check)
+
+
+def time_commands(results: Results, settings: ModelSettings) -> None:
+    model, checked = open_model(results, settings), ModelCheck.read(results.check)
+    scenarios = _draw(results, settings, "calibration")
+    seconds = model.config.check.seconds * _CALIBRATION_SHARE / len(checked.trusted)
+    timings = {}
+    for kind in checked.trusted:
+        with Simulator(model, kind, tuple(checked.outputs)) as simulator:
+            timings[kind] = calibrate(simulator, kind, scenarios, seconds)
+    runs = sum(len(straight_runs(codes)) for codes in scenarios)
+    runs_per_step = runs / sum(map(len, scenarios))
+    Calibration(timings=timings, runs_per_step=runs_per_step).write(results.calibration)
+
+
+def estimate_study(
+    results: Results, model: ModelSettings, properties: PropertySettings, planning: PlanSettings
+) -> None:
+    """Also the last single job before simulation: it refuses wrong names, and compiles kernels."""
+    monitor = open_monitor(results, open_model(results, model), properties)
+    checking = _time_monitor(results, monitor)
+    calibration = Calibration.read(results.calibration)
+    for timings in calibration.timings.values():
+        timings.output += checking
+    plan, slices = Plan.read(results.plan), SliceTable.read(results.slices)
+    estimate(plan, slices, calibration, planning.campaigns.costs).write(results.estimate)
+
+    scenario = open_scenarios(results).slice(0, 1).suffixes
+    nothing = Block(np.empty(0, np.uint8), *np.empty((4, 0), np.int32))
+    find_fault([nothing], scenario, np.zeros(1, np.int32), 1)
+
+
+def _draw(results: Results, settings: ModelSettings, purpose: Purpose) -> list[Ints]:
+    count = max(_FEWEST_DRAWN, settings.simulator.check.scenarios)
+    return draw(open_scenarios(results), count, stream(settings.seed, purpose))
+
+
+def _time_monitor(results: Results, monitor: Monitor) -> float:
+    codes = np.zeros(open_scenarios(results).horizon, np.int32)
+    samples = np.zeros((len(codes), len(ModelCheck.read(results.check).outputs)))
+    times = []
+    for _ in range(9):
+        start = time.perf_counter()
+        monitor.check(codes, samples)
+        times.append(time.perf_counter() - start)
+    return float(np.median(times))

@@ -1,0 +1,85 @@
+"""The stages after simulation: survey the outcomes, audit some, and give the verdict."""
+
+from pathlib import Path
+
+from slfvflow.analysis.audit import Audit, Auditor
+from slfvflow.analysis.junit import junit_xml
+from slfvflow.analysis.survey import Survey, survey
+from slfvflow.analysis.verdict import Evidence
+from slfvflow.files import write_text
+from slfvflow.records import Plan, Simulated, SliceTable
+from slfvflow.results import Results
+from slfvflow.simulation.check import ModelCheck
+from slfvflow.simulation.journal import read_progress
+from slfvflow.simulation.outcomes import read_outcomes
+from slfvflow.simulation.simulator import Simulator
+from slfvflow.stages.job import prune
+from slfvflow.stages.journals import open_journals
+from slfvflow.stages.model import open_model, open_monitor
+from slfvflow.stages.scenarios import open_scenarios
+from slfvflow.stages.settings import (
+    AuditSettings,
+    ModelSettings,
+    PropertySettings,
+    SimulateSettings,
+    StudySettings,
+    require_unchanged,
+)
+from slfvflow.stages.simulation import outcome_columns
+
+_SECONDS_WORTH_KEEPING = 600
+
+
+def survey_outcomes(
+    results: Results, files: list[Path], properties: PropertySettings, settings: AuditSettings
+) -> None:
+    columns = outcome_columns(results, properties)
+    found = survey(read_outcomes(files), columns, settings.effort.scenarios, settings.seed)
+    found.write(results.survey)
+
+
+def audit(
+    results: Results, model: ModelSettings, properties: PropertySettings, settings: AuditSettings
+) -> None:
+    opened = open_model(results, model)
+    monitor = open_monitor(results, opened, properties)
+    with Simulator(opened, "native", tuple(ModelCheck.read(results.check).outputs)) as simulator:
+        auditor = Auditor(opened, open_scenarios(results), monitor, simulator)
+        auditor.audit(Survey.read(results.survey), settings.effort).write(results.audit)
+
+
+def read_simulated(results: Results, settings: SimulateSettings) -> Simulated:
+    batches = [Simulated.read(results.simulated_batch(n)) for n in range(settings.batches)]
+    return Simulated(
+        done=[count for batch in batches for count in batch.done],
+        seconds=[seconds for batch in batches for seconds in batch.seconds],
+    )
+
+
+def give_verdict(results: Results, settings: StudySettings, model: ModelSettings) -> None:
+    study, simulate = settings.study, SimulateSettings.of(settings.study)
+    require_unchanged(model.files)
+    evidence = Evidence(
+        plan=Plan.read(results.plan),
+        slices=SliceTable.read(results.slices),
+        simulated=read_simulated(results, simulate),
+        survey=Survey.read(results.survey),
+        audit=Audit.read(results.audit),
+        stop=study.stop,
+    )
+    verdict = evidence.verdict(settings.digest())
+    write_text(results.junit, junit_xml(study.name, verdict))
+    verdict.write(results.verdict)
+
+    prune(results.simulated, keep=[results.simulated_batch(n) for n in range(simulate.batches)])
+    current = open_journals(results, model, PropertySettings.of(study)).folder
+    prune(results.journals, keep=[current, *filter(_costly, results.journals.glob("*"))])
+
+
+def _costly(journals: Path) -> bool:
+    """Journals of earlier settings stay if they hold real work: the settings may come back."""
+    seconds = 0.0
+    for path in journals.glob("*.journal"):
+        if (seconds := seconds + read_progress(path).seconds) > _SECONDS_WORTH_KEEPING:
+            return True
+    return False

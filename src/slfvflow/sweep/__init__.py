@@ -1,0 +1,1 @@
+"""The sweep: what other settings would cost, found by planning alone."""

@@ -1,0 +1,38 @@
+"""Numbers, times and sizes as people read them."""
+
+from decimal import Decimal
+
+_TIME_UNITS = (
+    (365.25 * 86400, "years", 2),
+    (86400, "days", 2),
+    (3600, "h", 2),
+    (60, "min", 2),
+    (1, "s", 1),
+    (1e-3, "ms", 1),
+)
+
+
+def number(count: int) -> str:
+    return f"{count:,}" if count < 10**15 else f"{Decimal(count):.2e}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{number(count)} {noun}{'' if count == 1 else 's'}"
+
+
+def duration(seconds: float) -> str:
+    for size, unit, least in _TIME_UNITS:
+        if seconds >= least * size:
+            return f"{_short(seconds / size)} {unit}"
+    return f"{_short(seconds * 1e6)} µs"
+
+
+def size(count: float) -> str:
+    for scale, unit in ((1e9, "GB"), (1e6, "MB"), (1e3, "kB")):
+        if count >= scale:
+            return f"{_short(count / scale)} {unit}"
+    return f"{count:.0f} bytes"
+
+
+def _short(value: float) -> str:
+    return f"{value:,.0f}" if value >= 10 else f"{value:.1f}"

@@ -1,0 +1,12 @@
+from slfvflow.stages.sweep import sweep_sample
+
+from slfvflow.stages.job import job
+from slfvflow.stages.settings import ScenarioSettings, SweepSettings
+
+with job(snakemake.params.results, snakemake.log[0]) as results:
+    sweep_sample(
+        results,
+        ScenarioSettings.read(snakemake.input.scenarios),
+        SweepSettings.read(snakemake.input.sweep),
+        int(snakemake.wildcards.batch),
+    )

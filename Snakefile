@@ -1,8 +1,7 @@
-"""Verify a model under many scenarios, simulating each shared prefix once.
-
-scenarios -> slice -> plan -+-> estimate -> simulate -> audit -> verdict -> report
-model ----> check, calibrate-+
-"""
+# Verify a model under many scenarios, simulating each shared prefix once.
+#
+#   scenarios -> slice -> plan --+-> estimate -> simulate -> audit -> verdict -> report
+#   model -> check -> calibrate -+
 
 from pathlib import Path
 

@@ -6,7 +6,6 @@ usage: python benchmarks/optimum.py [INSTANCES]
 import random
 import sys
 from itertools import combinations
-from os.path import commonprefix
 
 import numpy as np
 
@@ -29,7 +28,8 @@ def instance(rng: random.Random) -> list[Scenario]:
 
 def optimum(scenarios: list[Scenario], memory: int) -> int:
     """The fewest steps over every choice of what to load, store and free."""
-    forks = {()} | {tuple(commonprefix(pair)) for pair in combinations(scenarios, 2)}
+    pairs = combinations(scenarios, 2)
+    forks = {()} | {a[: np.not_equal(a, b).argmax()] for a, b in pairs}
     best: dict[frozenset[Scenario], int] = {frozenset([()]): 0}
     for scenario in scenarios:
         path = [fork for fork in forks if scenario[: len(fork)] == fork]

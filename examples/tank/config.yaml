@@ -13,6 +13,7 @@ simulator:
   python: model.py:Tank
   parameters:
     area: 2.0
+    gain: 1.5
 
 properties:
   no_overflow: always(level < 7)

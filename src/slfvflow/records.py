@@ -18,7 +18,7 @@ class SetSummary(Record):
     """Before sampling."""
     horizon: int
     seed: int
-    unused_values: list[str] = []
+    warnings: list[str] = []
 
     @classmethod
     def of(cls, folder: Path) -> "SetSummary":
@@ -58,7 +58,7 @@ class Plan(Record):
     bytes: int
     order: Order
     rotation: Rotation | None
-    unused_values: list[str]
+    warnings: list[str]
     digest: str
 
     @property

@@ -1,11 +1,11 @@
 """The MATLAB-language driver under GNU Octave, with a stand-in for Simulink."""
 
-import os
 import shutil
 from dataclasses import replace
 
 import pytest
 from support.drivers import FIXTURES, QUANTUM, assert_follows_commands, model_of
+from support.studies import require
 
 from slfvflow.campaign.commands import LOAD, RUN, STORE
 from slfvflow.errors import UserError
@@ -16,9 +16,7 @@ from slfvflow.simulation.simulator import Simulator
 
 @pytest.fixture
 def octave():
-    if not shutil.which("octave"):
-        stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
-        stop("GNU Octave is not installed")
+    require(shutil.which("octave"), "GNU Octave")
 
 
 def plant(**config):

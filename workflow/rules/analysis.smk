@@ -57,8 +57,8 @@ rule verdict:
         results.junit,
     log:
         results.logs / "verdict.log",
-    localrule: True
     retries: 0
+    localrule: True
     conda:
         ENVIRONMENT
     threads: 1
@@ -104,8 +104,8 @@ rule write_report:
         results.report,
     log:
         results.logs / "write_report.log",
-    localrule: True
     retries: 0
+    localrule: True
     conda:
         ENVIRONMENT
     threads: 1

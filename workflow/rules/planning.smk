@@ -30,8 +30,8 @@ rule add_up_plan:
         results.slices,
     log:
         results.logs / "add_up_plan.log",
-    localrule: True
     retries: 0
+    localrule: True
     conda:
         ENVIRONMENT
     threads: 1

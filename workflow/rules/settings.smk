@@ -4,8 +4,8 @@ rule write_settings:
         results.settings / "{stage,[a-z]+}-{digest}.json",
     log:
         results.logs / "settings/{stage}-{digest}.log",
-    localrule: True
     retries: 0
+    localrule: True
     conda:
         ENVIRONMENT
     threads: 1
@@ -27,8 +27,8 @@ rule provenance:
         results.provenance,
     log:
         results.logs / "provenance.log",
-    localrule: True
     retries: 0
+    localrule: True
     conda:
         ENVIRONMENT
     threads: 1

@@ -31,8 +31,8 @@ rule sweep_table:
         results.sweep / "sweep.png",
     log:
         results.logs / "sweep_table.log",
-    localrule: True
     retries: 0
+    localrule: True
     conda:
         ENVIRONMENT
     threads: 1

@@ -18,8 +18,8 @@ def plan_lines(plan: Plan) -> Iterator[str]:
         f"({plan.restart_steps / plan.steps:.1f} times fewer), "
         f"storing at most {counted(plan.peak_memory, 'state')}"
     )
-    if plan.unused_values:
-        yield f"Warning    the constraints allow no scenario with {', '.join(plan.unused_values[:9])}"
+    for warning in plan.warnings:
+        yield f"Warning    {warning.replace(': warning: ', ': ')}"
     if plan.rotation and (saved := 1 - plan.rotation.rotated_steps / plan.rotation.steps) > 0:
         yield (
             f"Advice     memory is too small for random order: `order: rotated` would save "
@@ -58,7 +58,7 @@ def verdict_lines(verdict: Verdict, config: str) -> Iterator[str]:
         if failed:
             yield f"  {name} is violated in {counted(failed, 'scenario')}"
     for cause in verdict.causes[:_EXAMPLES_SHOWN]:
-        yield f"  {counted(cause.scenarios, 'error')}, as in scenario {cause.example}: {cause.cause}"
+        yield f"  {counted(cause.scenarios, 'error')} (scenario {cause.example}): {cause.cause}"
     for example in verdict.counterexamples[:_EXAMPLES_SHOWN]:
         margins = ", ".join(f"{name} {value:.3g}" for name, value in example.robustness.items())
         yield f"  scenario {example.scenario} ({margins}): {example.inputs}"

@@ -1,5 +1,6 @@
 """One pass over the outcomes, in bounded memory: counts, the worst failures, passes to audit."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable
 
@@ -30,6 +31,8 @@ class Survey(Record):
     failed: int
     errors: int
     failed_by_property: dict[str, int]
+    never_finite: list[str]
+    """The properties whose robustness is `inf` in every outcome."""
     causes: list[Cause]
     counterexamples: list[Outcome]
     """The worst for each property, then the second worst for each, and so on."""
@@ -43,17 +46,19 @@ def survey(chunks: Iterable[pl.DataFrame], columns: Columns, passes: int, seed: 
     causes: dict[str, Cause] = {}
     drawn = columns.schema().to_frame()
     worst = dict.fromkeys(columns.properties, drawn)
+    never_finite = list(columns.properties)
     lot = pl.col("scenario").hash(seed % 2**64)
 
     for chunk in chunks:
         statuses.update(dict(chunk["status"].value_counts().rows()))
         drawn = _lowest(drawn, chunk.filter(status="pass"), passes, lot)
         _count_causes(chunk.filter(status="error"), causes)
+        never_finite = [name for name in never_finite if (chunk[name] == math.inf).all()]
         failures = chunk.filter(status="fail")
         for name in failures["violated"].explode().drop_nulls().unique():
             violating = failures.filter(pl.col("violated").list.contains(pl.lit(name)))
             by_property[name] += len(violating)
-            margin = column(name).fill_nan(-float("inf"))
+            margin = column(name).fill_nan(-math.inf)
             worst[name] = _lowest(worst[name], violating, _WORST_PER_PROPERTY, margin)
 
     ranked = [_outcomes(frame, columns) for frame in worst.values()]
@@ -64,6 +69,7 @@ def survey(chunks: Iterable[pl.DataFrame], columns: Columns, passes: int, seed: 
         failed=statuses["fail"],
         errors=statuses["error"],
         failed_by_property=by_property,
+        never_finite=never_finite,
         causes=sorted(causes.values(), key=lambda c: (-c.scenarios, c.cause))[:_CAUSES_SHOWN],
         counterexamples=list(distinct.values())[:MOST_COUNTEREXAMPLES],
         passes=_outcomes(drawn, columns),

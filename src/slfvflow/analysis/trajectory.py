@@ -26,7 +26,8 @@ def describe(inputs: InputSpace, codes: Ints) -> str:
 
 def _describe(name: str, values: list[Value]) -> str:
     ((usual, _),) = Counter(values).most_common(1)
-    departures, step = [], 0
+    departures: list[str] = []
+    step = 0
     for value, run in groupby(values):
         first, step = step, step + len(list(run))
         if value != usual:
@@ -39,7 +40,7 @@ def _describe(name: str, values: list[Value]) -> str:
 
 def scenario_csv(label: str, inputs: InputSpace, codes: Ints) -> str:
     """A long table, which a study can read back."""
-    rows = ([label, step, *inputs.values[code]] for step, code in enumerate(codes.tolist()))
+    rows = ((label, step, *inputs.values[code]) for step, code in enumerate(codes.tolist()))
     return _csv(["scenario", "step", *inputs.names], rows)
 
 

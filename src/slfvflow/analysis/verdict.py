@@ -5,8 +5,9 @@ from typing import Literal
 
 from slfvflow.analysis.audit import Audit
 from slfvflow.analysis.survey import Survey
-from slfvflow.config.study import StopConfig
+from slfvflow.config.study import Study
 from slfvflow.errors import UserError
+from slfvflow.properties.syntax import parse
 from slfvflow.records import Plan, Simulated, SliceTable, Verdict
 from slfvflow.simulation.progress import omission_probability
 from slfvflow.wording import counted, number
@@ -19,7 +20,7 @@ class Evidence:
     simulated: Simulated
     survey: Survey
     audit: Audit
-    stop: StopConfig
+    study: Study
 
     def verdict(self, study_digest: str) -> Verdict:
         plan, survey, stopped = self.plan, self.survey, self._stopped()
@@ -53,9 +54,9 @@ class Evidence:
         if complete and rows == self.plan.scenarios:
             return None
         if not complete and rows < self.plan.scenarios:
-            if self.stop.failures and self.survey.failed >= self.stop.failures:
+            if self.study.stop.failures and self.survey.failed >= self.study.stop.failures:
                 return "failures"
-            if self.stop.omission:
+            if self.study.stop.omission:
                 return "omission"
         raise UserError(
             f"outcomes/ has {rows:,} rows for {self.plan.scenarios:,} scenarios; "
@@ -98,4 +99,9 @@ class Evidence:
             caveats.append(
                 f"This is a sample of {number(plan.population)} scenarios; the rest may differ."
             )
-        return caveats
+        return caveats + [
+            f"Property '{name}' may be vacuous: its robustness is infinite in every scenario."
+            for name in survey.never_finite
+            if survey.passed + survey.failed
+            and parse(self.study.properties[name], self.study.scenarios.quantum).can_be_vacuous
+        ]

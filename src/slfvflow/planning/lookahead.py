@@ -69,9 +69,9 @@ class _Search:
         price = 3.0 * len(self.order) / self.memory
         for _ in range(_MOST_BIDS):
             excess = (worth_storing(self.tree, self.store + price).sum() - 1) / self.memory
-            if 0.9 < excess < 1.15:
+            if 0.97 < excess < 1.15:
                 break
-            price *= excess
+            price *= excess**1.5
         return price
 
     def _route(self, loads: Ints) -> Route:

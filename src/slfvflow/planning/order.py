@@ -13,14 +13,13 @@ def slice_order(scenarios: Slice, config: CampaignsConfig, seed: int, number: in
     count, random = len(scenarios), stream(seed, "order", number)
     match config.order:
         case "random":
-            ranks = random.permutation(count)
+            return random.permutation(count).astype(np.int32)
         case "rotated":
-            ranks = rotated(count, config.block or count, random)
+            return rotated(count, config.block or count, random)
         case "given" if scenarios.given is not None:
-            ranks = np.argsort(scenarios.given, kind="stable")
+            return np.argsort(scenarios.given, kind="stable").astype(np.int32)
         case _:
-            ranks = np.arange(count)
-    return ranks.astype(np.int32)
+            return np.arange(count, dtype=np.int32)
 
 
 def rotated(count: int, block: int, random: np.random.RandomState) -> Ints:

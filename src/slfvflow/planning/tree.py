@@ -79,7 +79,7 @@ def _link(suffixes: Suffixes, tree: Tree) -> None:
 @inlined
 def root_of(tree: Tree) -> int:
     """The prefix that all scenarios share, or the origin if there is only one scenario."""
-    return tree.bottom_up[-1] if tree.forks > 1 else ORIGIN  # type: ignore[no-any-return]
+    return tree.bottom_up[-1] if tree.forks > 1 else ORIGIN
 
 
 @kernel

@@ -52,6 +52,12 @@ class Formula:
         return not self.is_number and self.operator not in ("name", "text")
 
     @property
+    def can_be_vacuous(self) -> bool:
+        """Whether it has a margin or a late window, so that robustness `inf` is suspicious."""
+        here = self.operator in ORDERINGS or self.window.first > 0
+        return here or any(operand.can_be_vacuous for operand in self.operands)
+
+    @property
     def looks_ahead(self) -> bool:
         """Whether every part stands under a future operator, and so says when it applies."""
         if self.operator in CONNECTIVES:

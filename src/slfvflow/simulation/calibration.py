@@ -8,7 +8,6 @@ from itertools import cycle
 from statistics import fmean, median
 
 import numpy as np
-from scipy.optimize import nnls
 
 from slfvflow.arrays import Ints
 from slfvflow.campaign.commands import FREE, LOAD, OUTPUT, RUN, STORE, Command
@@ -111,7 +110,7 @@ def _fit_runs(runs: list[tuple[int, float]], trip: float) -> tuple[float, float]
     seconds = np.maximum(seconds - trip, 0)
     run = 0.0
     if len(set(steps)) > 1:
-        (run, _), _ = nnls(np.column_stack([np.ones_like(steps), steps]), seconds)
+        run = np.clip(np.polyfit(steps, seconds, 1)[1], 0, seconds.mean())
     return float(run), max(float((seconds - run).sum() / steps.sum()), 1e-9)
 
 

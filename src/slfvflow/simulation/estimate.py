@@ -20,7 +20,7 @@ def estimate(plan: Plan, slices: SliceTable, calibration: Calibration, pinned: C
     usable = {
         kind: _seconds(slices, kind, timings, calibration.runs_per_step)
         for kind, timings in calibration.timings.items()
-        if kind != "fork" or plan.peak_memory <= MOST_FORKS
+        if kind != "fork" or plan.peak_memory < MOST_FORKS  # a failing model takes one more
     }
     if not usable:
         raise UserError(f"simulator.snapshots: {_too_many_forks(plan)}")
@@ -82,5 +82,5 @@ def _reason(
 def _too_many_forks(plan: Plan) -> str:
     return (
         f"fork holds at most {MOST_FORKS} states, and the plan stores {plan.peak_memory:,}: "
-        f"to use it, set campaigns.memory to {MOST_FORKS} or less, best with order: rotated"
+        f"to use it, set campaigns.memory below that, best with order: rotated"
     )

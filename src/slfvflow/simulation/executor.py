@@ -2,8 +2,12 @@
 
 Commands are first followed on paper, as a tree of stretches. A scenario is then simulated from
 the deepest stretch whose end the simulator really holds. In an unbroken run that is the campaign's
-own LOAD; after a resume or a crash it is a shallower one, and lost states are stored again on the
-way down.
+own LOAD.
+
+After a resume or a crash some states are *missing*: the campaign keeps them, but the simulator does
+not hold them. They are rebuilt only when a scenario passes them. Until then a missing state lends
+its place in memory to the nearest ancestor that has been passed, so no prefix is rebuilt twice and
+memory stays within the campaign's.
 """
 
 from collections.abc import Container, Iterable, Iterator
@@ -35,7 +39,9 @@ class _Stretch:
     parent: "_Stretch | None"
     runs: list[Command]
     state: int | None = None
-    kept: bool = False
+    """The id under which the simulator holds its end."""
+    claims: int = 0
+    """One if the campaign keeps it, plus the claims of its children that are not held."""
     trace: Trace | None = None
     failures: int = 0
     cause: str = ""
@@ -44,96 +50,116 @@ class _Stretch:
 class Executor:
     def __init__(self, simulator: Simulator) -> None:
         self._simulator = simulator
+        self._origin = _Stretch(None, [])
         self._held: dict[int, _Stretch] = {}
-        self._freed: list[int] = []
-        self._fresh = True
+        self._spare_ids: list[int] = []
+        self._unclaimed: list[_Stretch] = []
+        self._fresh, self._has_failed = True, False
 
     def play(
         self, commands: Iterable[Command], done: Container[int] = ()
     ) -> Iterator[tuple[int, Trace | str]]:
         """The rank of each scenario not in `done`, with its trace or the cause of its error."""
-        planned: dict[int, _Stretch] = {}
-        here: _Stretch | None = None
+        kept: dict[int, _Stretch] = {}
+        here = self._origin
         runs: list[Command] = []
         for command in commands:
             opcode, operand, _ = command
             if opcode == RUN:
                 runs.append(command)
             elif opcode == LOAD:
-                here, runs = planned[operand], []
+                here, runs = kept[operand], []
             elif opcode == STORE:
-                here = planned[operand] = _Stretch(here, runs, operand, kept=True)
-                runs = []
+                here, runs = _Stretch(here, runs), []
+                kept[operand] = here
+                self._claim(here, 1)
             elif opcode == FREE:
-                planned.pop(operand).kept = False
-                if operand in self._held:
-                    self._freed.append(operand)
+                self._claim(kept.pop(operand), -1)
             elif opcode == OUTPUT:
                 here, runs = _Stretch(here, runs), []
                 if operand not in done:
                     yield operand, self._simulate(here)
 
-    def _simulate(self, end: _Stretch) -> Trace | str:
-        path: list[_Stretch] = []
-        start: _Stretch | None = end
-        while start and (start.state is None or self._held.get(start.state) is not start):
-            # One failure may be bad luck. After a second, all scenarios below share the cause.
-            if start.failures > 1:
-                return start.cause
-            path.append(start)
-            start = start.parent
-        path.reverse()
-        request = self._request(start, path)
-        try:
-            samples = self._simulator.execute(request)
-        except ModelError as error:
-            return self._recover(error, request, path)
-        self._record(path, samples)
-        return _whole_trace(end)
+    def _claim(self, stretch: _Stretch | None, change: int) -> None:
+        """Claims pass upwards as far as the first state that is held."""
+        while stretch:
+            stretch.claims += change
+            if stretch.state is not None:
+                if not stretch.claims:
+                    self._unclaimed.append(stretch)
+                return
+            stretch = stretch.parent
 
-    def _request(self, start: _Stretch | None, path: list[_Stretch]) -> list[Command]:
+    def _simulate(self, end: _Stretch) -> Trace | str:
+        path = [end]
+        while path[-1].state is None and path[-1].parent:
+            # One failure may be bad luck. After a second, all scenarios below share the cause.
+            if path[-1].failures > 1:
+                return path[-1].cause
+            path.append(path[-1].parent)
+        path.reverse()
         request: list[Command] = []
-        if start and start.state is not None:
-            request.append((LOAD, start.state, 0))
+        if path[0].state is not None:
+            request.append((LOAD, path[0].state, 0))
+            del path[0]
         elif not self._fresh:
             self._restart()
         self._fresh = False
-        request += [(FREE, state, 0) for state in self._freed if self._held.pop(state, None)]
-        self._freed.clear()
-        for stretch in path:
-            request += stretch.runs
-            if stretch.kept and stretch.state is not None:
-                request.append((STORE, stretch.state, 0))
-        return request
+        request += self._descent(path)
+        try:
+            _record(path, self._simulator.execute(request))
+        except ModelError as error:
+            return self._recover(error, request, path)
+        return _whole_trace(end)
 
-    def _record(self, path: list[_Stretch], samples: Floats) -> None:
-        step = 0
+    def _descent(self, path: list[_Stretch]) -> list[Command]:
+        """Free what nothing claims any more, then run down `path`, storing what is claimed."""
         for stretch in path:
-            codes = _codes(stretch.runs)
-            rows = samples[step : step + len(codes)]
-            step += len(codes)
-            if stretch.kept and stretch.state is not None:
+            if stretch.parent and stretch.claims:
+                stretch.parent.claims -= stretch.claims
+        if path[0].parent:
+            self._unclaimed.append(path[0].parent)
+        commands: list[Command] = []
+        for stretch in self._unclaimed:
+            if stretch.state is not None and not stretch.claims:
+                commands.append((FREE, stretch.state, 0))
+                self._lose(stretch.state)
+        self._unclaimed.clear()
+        for stretch in path:
+            commands += stretch.runs
+            if stretch.claims:
+                stretch.state = self._spare_ids.pop() if self._spare_ids else len(self._held)
                 self._held[stretch.state] = stretch
-                rows = rows.copy()  # a view would keep the whole request's samples alive
-            stretch.trace = Trace(codes, rows)
+                commands.append((STORE, stretch.state, 0))
+        return commands
+
+    def _lose(self, state: int) -> None:
+        stretch = self._held.pop(state)
+        stretch.state = None
+        self._spare_ids.append(state)
+        if stretch.claims:
+            self._claim(stretch.parent, stretch.claims)
 
     def _recover(
         self, error: ModelError, request: list[Command], path: list[_Stretch]
     ) -> Trace | str:
+        if not self._has_failed:
+            # From now on keep the initial state too, or each failure could force a restart.
+            self._has_failed = True
+            self._claim(self._origin, 1)
+        # The outputs that led to this request's STOREs are lost, so those states are no use.
+        useless = {stretch.state for stretch in path if stretch is not self._origin}
+        for state in self._held.keys() - (self._simulator.held - useless):
+            self._lose(state)
+        if orphans := self._simulator.held - self._held.keys():
+            self._simulator.execute([(FREE, state, 0) for state in orphans])
         if request[error.command][0] != RUN:
             return self._simulate_straight(path[-1])
+
         runs_before = sum(opcode == RUN for opcode, _, _ in request[: error.command])
-        for stretch in path:
-            if runs_before < len(stretch.runs):
-                stretch.failures, stretch.cause = stretch.failures + 1, str(error)
-                break
-            runs_before -= len(stretch.runs)
-        survivors = self._simulator.held
-        self._held = {state: kept for state, kept in self._held.items() if state in survivors}
-        # The samples that led to this request's STOREs are lost, so those states are no use.
-        if orphans := survivors - self._held.keys():
-            self._simulator.execute([(FREE, state, 0) for state in orphans])
-        return str(error)
+        culprit = [stretch for stretch in path for _ in stretch.runs][runs_before]
+        culprit.failures, culprit.cause = culprit.failures + 1, str(error)
+        return culprit.cause
 
     def _simulate_straight(self, end: _Stretch) -> Trace | str:
         """A STORE or LOAD failed, which is no fault of the scenario's: do without them."""
@@ -146,7 +172,8 @@ class Executor:
 
     def _restart(self) -> None:
         self._simulator.restart()
-        self._held.clear()
+        for state in list(self._held):
+            self._lose(state)
 
 
 def straight_runs(codes: Ints) -> list[Command]:
@@ -154,6 +181,16 @@ def straight_runs(codes: Ints) -> list[Command]:
     starts = np.flatnonzero(np.diff(codes, prepend=-1))
     lengths = np.diff(starts, append=len(codes))
     return [(RUN, *run) for run in zip(codes[starts].tolist(), lengths.tolist(), strict=True)]
+
+
+def _record(path: list[_Stretch], samples: Floats) -> None:
+    step = 0
+    for stretch in path:
+        codes = _codes(stretch.runs)
+        rows = samples[step : step + len(codes)]
+        step += len(codes)
+        # A stored view would keep the whole request's samples alive.
+        stretch.trace = Trace(codes, rows if stretch.state is None else rows.copy())
 
 
 def _codes(runs: list[Command]) -> Ints:

@@ -155,7 +155,8 @@ def read_progress(path: Path) -> Progress:
 
 def _scan(file: BinaryIO, identity: Identity, timeout: float | None) -> tuple[Entries, int]:
     """The entries that still count, and where the last whole frame ends (0 if none is ours)."""
-    parts, causes, seconds, end = [np.empty(0, identity.record_type())], {}, 0.0, 0
+    parts, seconds, end = [np.empty(0, identity.record_type())], 0.0, 0
+    causes: dict[int, str] = {}
     file.seek(_FIRST_FRAME)
     frames = _frames(file)
     if header := json.loads(next(frames, b"{}")):

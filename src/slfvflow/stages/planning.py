@@ -97,7 +97,7 @@ def add_up(results: Results, settings: PlanSettings) -> None:
         longest_slice_steps=max(each("steps")),
         peak_memory=max(each("peak_memory")),
         order=settings.campaigns.order,
-        unused_values=summary.unused_values,
+        warnings=summary.warnings,
         rotation=_rotation(slices),
         digest=digest([planned.digest for planned in slices]),
     ).write(results.plan)

@@ -1,8 +1,11 @@
 """Compile a generator or sort a table, draw its sample, and open the result in later stages."""
 
+import logging
 import shutil
+import sys
 from collections.abc import Iterator
 from functools import cache
+from logging.handlers import BufferingHandler
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +26,7 @@ from slfvflow.wording import number
 
 MOST_SCENARIOS = 10**12
 MOST_SAMPLED = 10**10
+_MOST_WARNINGS = 5
 
 
 class _Inputs(Record):
@@ -32,9 +36,16 @@ class _Inputs(Record):
 def prepare(folder: Path, settings: ScenarioSettings) -> None:
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True)
-    summary = (_sort if settings.scenarios.table else _compile)(folder, settings)
+    # Nobody reads a job's log when it succeeds, so warnings travel on to the closing summary.
+    logger, heard = logging.getLogger("slfvflow"), BufferingHandler(capacity=sys.maxsize)
+    logger.addHandler(heard)
+    try:
+        summary = (_sort if settings.scenarios.table else _compile)(folder, settings)
+    finally:
+        logger.removeHandler(heard)
     require_unchanged(settings.files)
-    summary.write(folder / "set.json")
+    warnings = list(dict.fromkeys(record.getMessage() for record in heard.buffer))
+    summary.model_copy(update={"warnings": warnings[:_MOST_WARNINGS]}).write(folder / "set.json")
 
 
 def open_scenarios(results: Results) -> ScenarioSet:
@@ -58,7 +69,7 @@ def open_folder(folder: Path) -> ScenarioSet:
 
 
 def _compile(folder: Path, settings: ScenarioSettings) -> SetSummary:
-    from slfvflow.scenarios.language.compiler import compile_file, unused_values
+    from slfvflow.scenarios.language.compiler import compile_file
 
     config, (path,) = settings.scenarios, settings.files
     assert config.horizon
@@ -79,7 +90,6 @@ def _compile(folder: Path, settings: ScenarioSettings) -> SetSummary:
         scenarios=size,
         population=population,
         horizon=config.horizon,
-        unused_values=unused_values(inputs, automaton),
         seed=settings.seed,
     )
 

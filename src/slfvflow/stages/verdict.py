@@ -65,7 +65,7 @@ def give_verdict(results: Results, settings: StudySettings, model: ModelSettings
         simulated=read_simulated(results, simulate),
         survey=Survey.read(results.survey),
         audit=Audit.read(results.audit),
-        stop=study.stop,
+        study=study,
     )
     verdict = evidence.verdict(settings.digest())
     write_text(results.junit, junit_xml(study.name, verdict))

@@ -54,7 +54,11 @@ def measures_figure(table: pl.DataFrame) -> Figure:
     for axes, (measure, x, varied, title) in zip(figure.subplots(2, 3).flat, panels, strict=True):
         rows = table.filter(**{key: value for key, value in held.items() if key != varied})
         _draw(axes, rows, measure, x, varied)
-        axes.set(title=title, xlabel=x.replace("_", " "), xscale="linear" if varied == "fraction" else "log")
+        axes.set(
+            title=title,
+            xlabel=x.replace("_", " "),
+            xscale="linear" if varied == "fraction" else "log",
+        )
         if measure == "wall_seconds":
             axes.set_yscale("log")
         else:

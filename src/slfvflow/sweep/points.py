@@ -100,13 +100,16 @@ class Sweeper:
             result = planned(planner=planner, memory=states, costs=relative_costs(timings))
             seconds = [_seconds(tally, timings) for tally in result.tallies]
             point = {"order": order, "planner": planner, "cost_factor": factor, "memory": memory}
-            yield {
-                **point,
-                "m_star": m_star,
-                "states": states,
-                "wall_seconds": max(seconds),
-                "slice_seconds": float(np.mean(seconds)),
-            }, result
+            yield (
+                {
+                    **point,
+                    "m_star": m_star,
+                    "states": states,
+                    "wall_seconds": max(seconds),
+                    "slice_seconds": float(np.mean(seconds)),
+                },
+                result,
+            )
 
     def _plan(self, chosen: dict[int, Slice], config: CampaignsConfig) -> _Planned:
         start, tallies = time.process_time(), []

@@ -1,0 +1,87 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from slfvflow.campaign.commands import LOAD, RUN, STORE
+from slfvflow.config.campaigns import Costs
+from slfvflow.errors import UserError
+from slfvflow.records import Calibration, SliceTable, Timings
+from slfvflow.simulation import calibration
+from slfvflow.simulation.estimate import estimate
+from slfvflow.simulation.progress import omission_probability
+
+SLICES = SliceTable(
+    scenarios=[10, 20],
+    steps=[100, 300],
+    runs=[20, 40],
+    stores=[5, 10],
+    loads=[9, 19],
+    restart_steps=[1000, 2000],
+)
+
+
+def estimated(peak_memory=5, pinned=None, **kinds):
+    plan = SimpleNamespace(peak_memory=peak_memory, steps=400, restart_steps=3000, stores=15)
+    timings = {kind: Timings(step=1, state_bytes=0, **times) for kind, times in kinds.items()}
+    return estimate(
+        plan, SLICES, Calibration(timings=timings, runs_per_step=0.1), pinned or Costs()
+    )
+
+
+def test_a_campaign_takes_the_sum_of_its_commands():
+    found = estimated(native={"run": 0.5, "store": 2, "load": 3, "output": 0.1})
+    assert found.wall_seconds == pytest.approx(300 + 20 + 20 + 57 + 2)
+    assert found.cpu_seconds == pytest.approx(400 + 30 + 30 + 84 + 3)
+    assert found.restart_cpu_seconds == pytest.approx(3000 + 150 + 90 + 3)
+
+
+def test_the_fastest_kind_that_can_hold_the_plan_is_taken():
+    kinds = {"fork": {"store": 2, "load": 2}, "replay": {"store": 0, "load": 3}}
+    assert estimated(**kinds).snapshots == "fork"
+    crowded = estimated(peak_memory=600, **kinds)
+    assert crowded.snapshots == "replay"
+    assert "order: rotated" in crowded.snapshots_reason
+    with pytest.raises(UserError, match="at most 512"):
+        estimated(peak_memory=600, fork=kinds["fork"])
+
+
+def test_pinning_is_advised_only_where_it_would_change_the_plan():
+    assert estimated(native={"store": 50, "load": 1}).pin_costs
+    assert not estimated(native={"store": 0.5, "load": 1}).pin_costs
+    assert not estimated(pinned=Costs(store=45), native={"store": 50, "load": 1}).pin_costs
+
+
+class Clockwork:
+    """A simulator that only moves a clock."""
+
+    def __init__(self, step):
+        self.step, self.now, self.held = step, 0.0, set()
+
+    def execute(self, commands):
+        self.now += 0.001
+        for opcode, _, steps in commands:
+            self.now += {RUN: 0.5 + self.step * steps, STORE: 0.2, LOAD: 0.3}.get(opcode, 0.05)
+
+    def restart(self):
+        pass
+
+    def resident_bytes(self):
+        return 0
+
+
+@pytest.mark.parametrize("step", [0.25, 100.0])
+def test_calibration_finds_the_costs_within_its_time(monkeypatch, step):
+    simulator = Clockwork(step)
+    monkeypatch.setattr(calibration, "time", SimpleNamespace(perf_counter=lambda: simulator.now))
+    found = calibration.calibrate(simulator, "native", [np.repeat([0, 1], 25)] * 9, seconds=60)
+    assert (found.store, found.load) == pytest.approx((0.25, 0.3))
+    assert found.step == pytest.approx(step, rel=0.01)
+    assert simulator.now < 65 + 3 * step
+
+
+def test_omission_probability_follows_the_slice_that_lags():
+    assert omission_probability([9, 5], [10, 20], "rotated", errors=0) == 0.75
+    assert omission_probability([9, 5], [10, 20], "lexicographic", errors=0) is None
+    assert omission_probability([10, 20], [10, 20], "lexicographic", errors=0) == 0
+    assert omission_probability([10, 20], [10, 20], "random", errors=1) == 1

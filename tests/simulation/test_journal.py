@@ -1,0 +1,79 @@
+import errno
+import resource
+import signal
+
+import numpy as np
+import pytest
+
+from slfvflow.simulation.journal import Identity, open_journal, read_entries, read_progress
+
+IDENTITY = Identity("model and properties", "campaign", outputs=2, properties=1)
+
+
+def add(journal, rank, holds=True):
+    journal.add(rank, np.array([rank, 0.5]), np.array([-1.0]), np.array([holds]))
+    journal.write()
+
+
+def ranks(path, timeout=None):
+    return read_entries(path, IDENTITY, timeout).records["rank"].tolist()
+
+
+@pytest.fixture
+def path(tmp_path):
+    with open_journal(tmp_path / "j", IDENTITY, None) as journal:
+        add(journal, 1)
+        add(journal, 2, holds=False)
+        journal.add_error(3, "it hung")
+        journal.write()
+    return tmp_path / "j"
+
+
+def test_entries_and_progress(path):
+    records, causes, _ = read_entries(path, IDENTITY, None)
+    assert (records["status"].tolist(), causes) == ([0, 1, 2], {3: "it hung"})
+    assert records["outputs"][:2].tolist() == [[1, 0.5], [2, 0.5]]
+    assert read_progress(path)[:3] == (1, 1, 1)
+
+
+@pytest.mark.parametrize("tail", [b"", bytes(64), b"\xff" * 64])
+def test_a_journal_torn_anywhere_keeps_its_whole_frames_and_goes_on(path, tail):
+    whole, kept = path.read_bytes(), []
+    for length in range(0, len(whole) + 7, 7):
+        path.write_bytes(whole[:length] + tail)
+        with open_journal(path, IDENTITY, None) as journal:
+            kept.append(sorted(journal.done))
+            add(journal, 9)
+        assert ranks(path) == [*kept[-1], 9]
+    assert kept == sorted(kept)
+    assert set(map(tuple, kept)) == {(), (1,), (1, 2), (1, 2, 3)}
+
+
+def test_a_write_that_finds_no_room_loses_only_itself(path):
+    limits, handler = resource.getrlimit(resource.RLIMIT_FSIZE), signal.SIG_IGN
+    handler = signal.signal(signal.SIGXFSZ, handler)
+    with pytest.raises(OSError) as failure, open_journal(path, IDENTITY, None) as journal:
+        resource.setrlimit(resource.RLIMIT_FSIZE, (path.stat().st_size + 20, limits[1]))
+        try:
+            add(journal, 4)
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+            signal.signal(signal.SIGXFSZ, handler)
+    assert failure.value.errno == errno.EFBIG
+    with open_journal(path, IDENTITY, None) as journal:
+        add(journal, 5)
+    assert ranks(path) == [1, 2, 3, 5]
+
+
+@pytest.mark.parametrize("field", ["fingerprint", "campaign"])
+def test_someone_elses_journal_is_not_reused(path, field):
+    with open_journal(path, IDENTITY._replace(**{field: "another"}), None) as journal:
+        assert journal.done == set()
+
+
+def test_errors_are_tried_again_under_another_timeout(path):
+    with open_journal(path, IDENTITY, 60.0) as journal:
+        assert journal.done == {1, 2}
+        add(journal, 3)
+    for timeout in (60.0, None):
+        assert read_entries(path, IDENTITY, timeout).records["status"].tolist() == [0, 1, 0]

@@ -1,0 +1,71 @@
+"""A run that is broken, however rudely, goes on where it stopped."""
+
+import os
+import random
+import signal
+import time
+from contextlib import suppress
+
+import psutil
+from support.studies import Folder, wait_for
+
+from slfvflow.running.status import read_status
+
+
+def done(study):
+    status = read_status(study.pipeline())
+    return status.done if status else 0
+
+
+def family(run):
+    return [psutil.Process(run.pid), *psutil.Process(run.pid).children(recursive=True)]
+
+
+def kill_all(run):
+    for process in family(run):
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
+    run.communicate()
+
+
+def test_kills_interrupts_and_torn_writes_lose_no_finished_work(tmp_path):
+    tally, rng = tmp_path / "steps", random.Random(1)
+    simulator = {"parameters": {"delay": 0.012, "tally": str(tally)}}
+    study = Folder(tmp_path, scenarios={"horizon": 7}, simulator=simulator)
+
+    def started():
+        before, run = done(study), study.start("verify", "--cores", "2")
+        wait_for(lambda: done(study) > before)
+        time.sleep(rng.random())
+        return run
+
+    run = study.start("verify")
+    wait_for((study.results / "work/cuts.json").exists)
+    assert "still going" in study.run(code=2).stderr
+    kill_all(run)
+
+    kill_all(started())
+    for journal in study.results.glob("journals/*/*.journal"):
+        with journal.open("ab") as file:
+            file.write(b"\x90\x01\x00\x00 half a frame")
+    kill_all(started())
+
+    run = started()
+    processes = family(run)
+    os.killpg(run.pid, signal.SIGINT)
+    output = run.communicate()[0]
+    assert (run.returncode, "Traceback" in output) == (2, False)
+    wait_for(lambda: not any(map(alive, processes)), seconds=20)
+
+    finished, steps_before = done(study), tally.stat().st_size
+    assert 0 < finished < 3**7
+    study.run("verify")
+    assert study.simulated() == study.expected()
+    audit = 40 * 7
+    assert tally.stat().st_size - steps_before - audit < study.read("plan")["steps"] - finished
+
+
+def alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False

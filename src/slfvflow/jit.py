@@ -23,7 +23,20 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use, and keep the machine code for later processes."""
-    compiled = numba.njit(function, error_model="numpy")
+    return _cached(function, numba.njit(function, error_model="numpy"))
+
+
+def lean_kernel(function: Function) -> Function:
+    """A kernel that allocates nothing, so that numba can leave out reference counting."""
+    return _cached(function, numba.njit(function, error_model="numpy", _nrt=False))
+
+
+def inlined(function: Function) -> Function:
+    """A small helper, lean too, that is compiled into each kernel that calls it."""
+    return cast(Function, numba.njit(function, error_model="numpy", _nrt=False, forceinline=True))
+
+
+def _cached(function: Function, compiled: Any) -> Function:
     users_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(_cache_root() / _source_digest(function.__module__))
     try:
@@ -32,14 +45,6 @@ def kernel(function: Function) -> Function:
     finally:
         numba.config.CACHE_DIR = users_folder
     return cast(Function, compiled)
-
-
-def inlined(function: Function) -> Function:
-    """Compile a small helper into each kernel that calls it. It must not allocate.
-
-    That lets numba leave out reference counting, which would cost more than most helpers do.
-    """
-    return cast(Function, numba.njit(function, forceinline=True, _nrt=False, error_model="numpy"))
 
 
 def prefetch(array: NDArray[Any], index: int) -> None:

@@ -16,7 +16,7 @@ from support.campaigns import (
     suffixes_of,
 )
 
-from slfvflow.planning.booking import Terms, book, common_bases
+from slfvflow.planning.booking import Terms, book, common_bases, deepest_seen
 from slfvflow.planning.heuristic import plan_heuristic
 from slfvflow.planning.route import Route, route_from_loads
 from slfvflow.planning.spelling import spell
@@ -182,6 +182,15 @@ def test_booking(case, memory, rent, store, random):
     loads = book(tree, order, common_bases(tree, order, np.ones(tree.forks, bool)), terms, forecast)
     expected = slow_booking(scenarios, order, terms, {names[node] for node in nodes})
     assert [names.get(node) for node in loads] == list(expected)
+
+
+@given(ordered_sets())
+def test_deepest_seen(case):
+    scenarios, order = case
+    tree, names = planted(scenarios)
+    played = [scenarios[rank] for rank in order]
+    expected = [s[: max(shared(s, t) for t in played[:n])] for n, s in enumerate(played) if n]
+    assert [names.get(node) for node in deepest_seen(tree, order)] == [None, *expected]
 
 
 @given(several, st.randoms())

@@ -55,7 +55,7 @@ def test_enumeration_of_ranges_and_of_index_lists(case, data):
 
 def test_enumeration_carries_on_across_buffers(monkeypatch):
     expected = as_lists(reference.fuel_control(40).slice(3, 1500).suffixes)
-    monkeypatch.setattr(generator_module, "_RUNS_AT_ONCE", 7)
+    monkeypatch.setattr(generator_module, "_RUNS_EXPECTED", 0)
     assert as_lists(reference.fuel_control(40).slice(3, 1500).suffixes) == expected
 
 

@@ -90,16 +90,18 @@ def test_plain_snakemake_finishes_on_a_verdict_of_fail(tmp_path):
 
 
 def test_the_workflow_serves_as_a_module_and_plans_the_same_campaigns(tmp_path):
-    campaigns = {"slices": 70, "memory": 2}
-    here = Folder(tmp_path / "here", simulator=None, campaigns=campaigns)
-    there = Folder(tmp_path / "there", simulator=None, campaigns=campaigns, jobs=1)
+    campaigns = {"slices": 300, "memory": 2}
+    here = Folder(tmp_path / "here", simulator=None, scenarios={"horizon": 7}, campaigns=campaigns)
+    there = Folder(
+        tmp_path / "there", simulator=None, scenarios={"horizon": 7}, campaigns=campaigns, jobs=1
+    )
     (here.path / "Snakefile").write_text(
         f"module slfvflow:\n    snakefile: {here.command('snakefile').stdout.strip()!r}\n"
         "    config: {'study': 'config.yaml'}\n\nuse rule * from slfvflow as slfv_*\n"
     )
     snakemake(here.path, "slfv_plan")
     there.run("--cores", "1")
-    assert len(here.campaigns()) == 70
+    assert len(here.campaigns()) == 300
     assert here.campaigns() == there.campaigns()
 
 

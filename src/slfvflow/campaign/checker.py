@@ -13,7 +13,7 @@ import polars as pl
 from slfvflow.arrays import Ints, Longs
 from slfvflow.campaign.commands import FREE, LOAD, OUTPUT, RUN, STORE, Block
 from slfvflow.campaign.file import Campaign, DamagedCampaignError
-from slfvflow.jit import inlined, kernel
+from slfvflow.jit import inlined, kernel, lean_kernel
 from slfvflow.scenarios.inputs import MOST_INPUT_VALUES
 from slfvflow.scenarios.slice import Labels, Slice, Suffixes
 
@@ -117,7 +117,7 @@ def _owners(shared: Ints) -> Longs:
     return owners
 
 
-@kernel
+@lean_kernel
 def _replay(
     block: Block, suffixes: Suffixes, branches: _Branches, order: Ints, machine: _Machine
 ) -> tuple[int, int]:

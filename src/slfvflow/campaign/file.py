@@ -15,8 +15,10 @@ import polars as pl
 import zstandard
 from numpy.typing import NDArray
 
-from slfvflow.arrays import Bools, Bytes, Ints, Longs
-from slfvflow.campaign.commands import LOAD, OUTPUT, RUN, Block, Command, Tally
+from slfvflow.arrays import Longs
+from slfvflow.campaign.commands import Block, Command
+from slfvflow.campaign.packing import pack, unpack
+from slfvflow.campaign.tally import Tally
 from slfvflow.errors import UserError
 from slfvflow.files import require_format, whole
 from slfvflow.scenarios.inputs import Value
@@ -25,7 +27,7 @@ from slfvflow.scenarios.slice import Labels, Slice
 FORMAT = 1
 _MAGIC = b"slfvflow campaign\n"
 _COLUMN = struct.Struct("<QB")
-_NO_OPCODE = 5
+_FEW_VALUES = 64
 # The columns have skewed values but few long repeats, so zstd need not search hard for them.
 _COMPRESSION = zstandard.ZstdCompressionParameters.from_level(
     1, min_match=6, hash_log=8, write_checksum=True
@@ -46,7 +48,7 @@ def write_campaign(path: Path, scenarios: Slice, blocks: Iterable[Block]) -> Tal
         for column in _head(scenarios):
             _write_column(stream, column)
         for block in blocks:
-            for column in _pack(block):
+            for column in pack(block):
                 _write_column(stream, column)
             tally = tally.plus(block)
         _write_column(stream, np.empty(0, np.uint8))
@@ -74,7 +76,7 @@ class Campaign:
             for _ in range(3):
                 next(columns)
             while len(triples := next(columns)):
-                yield _unpack(triples, *(next(columns).astype(np.int32) for _ in range(5)))
+                yield unpack(triples, *(next(columns).astype(np.int32) for _ in range(5)))
 
     def commands(self) -> Iterator[Command]:
         for block in self.blocks():
@@ -109,8 +111,9 @@ class Campaign:
 
 def _head(scenarios: Slice) -> list[NDArray[Any]]:
     """Three columns: the header, and the labels as numbers and as text."""
-    used = np.zeros(len(scenarios.inputs.values), np.bool_)
-    used[scenarios.suffixes.run_inputs] = True
+    used = np.full(len(scenarios.inputs.values), len(scenarios.inputs.values) <= _FEW_VALUES)
+    if not used.all():
+        used[scenarios.suffixes.run_inputs] = True
     header: dict[str, Any] = {
         "format": FORMAT,
         "scenarios": len(scenarios),
@@ -133,40 +136,6 @@ def _read_labels(header: dict[str, Any], gaps: Longs, names: Longs) -> Labels:
     if len(gaps):
         return np.cumsum(np.append(header["first"], gaps))
     return range(header["first"], header["first"] + header["scenarios"])
-
-
-def _pack(block: Block) -> list[NDArray[Any]]:
-    """Six columns that compress well: opcodes three to a byte, and ids in two kinds.
-
-    The id in a LOAD is as good as random. A FREE or STORE mostly repeats the id before it, so
-    those are written as an XOR with it.
-    """
-    padding = np.full(-len(block.opcodes) % 3, _NO_OPCODE, np.uint8)
-    first, second, third = np.concatenate([block.opcodes, padding]).reshape(-1, 3).T
-    triples = first * 36 + second * 6 + third
-    changes = block.states.copy()
-    changes[1:] ^= block.states[:-1]
-    loading = _loading(block.opcodes)
-    loads, others = block.states.compress(loading), changes.compress(~loading)
-    return [triples, block.run_inputs, block.run_steps, loads, others, block.ranks]
-
-
-def _unpack(triples: Longs, *operands: Ints) -> Block:
-    inputs, steps, loads, others, ranks = operands
-    opcodes = np.column_stack([triples // 36, triples // 6 % 6, triples % 6]).astype(np.uint8)
-    opcodes = opcodes[opcodes != _NO_OPCODE]
-    loading = _loading(opcodes)
-    changes = np.zeros(len(loading), np.int32)
-    changes[~loading] = others
-    # A running XOR, set right at each LOAD.
-    running = np.bitwise_xor.accumulate(changes)
-    corrections = np.concatenate([[0], running[loading] ^ loads], dtype=np.int32)
-    return Block(opcodes, inputs, steps, running ^ corrections[np.cumsum(loading)], ranks)
-
-
-def _loading(opcodes: Bytes) -> Bools:
-    """Which of the commands that name a state are LOADs."""
-    return np.equal(opcodes.compress((opcodes != RUN) & (opcodes != OUTPUT)), LOAD)
 
 
 def _write_column(stream: zstandard.ZstdCompressionWriter, column: NDArray[Any]) -> None:

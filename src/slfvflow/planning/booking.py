@@ -42,6 +42,21 @@ class _Forks(NamedTuple):
 
 
 @kernel
+def deepest_seen(tree: Tree, order: Ints) -> Ints:
+    """The booking with memory and STOREs free: each scenario starts from its deepest known fork."""
+    loads = np.empty(len(order), np.int32)
+    seen = np.zeros(tree.forks, np.bool_)
+    seen[ORIGIN] = True
+    for now in range(len(order)):
+        fork = nearest_fork(tree, order, now, 1)
+        while not seen[fork]:
+            seen[fork] = True
+            fork = tree.parent[fork]
+        loads[now] = fork
+    return loads
+
+
+@kernel
 def book(tree: Tree, order: Ints, bases: Ints, terms: Terms, forecast: Route) -> Ints:
     """The fork from which the scenario at each position starts."""
     loads = np.empty(len(order), np.int32)
@@ -100,8 +115,6 @@ def _choose(
                 worth -= rent + store
             if worth > best and forks.seen[fork] >= oldest:
                 choice, best = fork, worth
-                if terms.rent == terms.store == 0:
-                    break
         fork = tree.parent[fork]
     return choice if best > tree.depth[base] + saved else base
 

@@ -11,7 +11,7 @@ import numpy as np
 from slfvflow.arrays import Bools, Ints
 from slfvflow.campaign.commands import STORE
 from slfvflow.config.campaigns import Costs
-from slfvflow.planning.booking import Terms, book, common_bases
+from slfvflow.planning.booking import Terms, book, common_bases, deepest_seen
 from slfvflow.planning.heuristic import plan_heuristic
 from slfvflow.planning.route import Route, loads_of, route_from_loads
 from slfvflow.planning.tree import ORIGIN, Tree, root_of
@@ -37,8 +37,9 @@ class _Search:
         self.lowest = math.inf
 
     def run(self) -> None:
-        tree, nothing = self.tree, _holding(self.worth[:0])
-        ideal = self._book(2**31, 0.0, _holding(self.worth) if self.store else nothing)
+        tree, ideal = self.tree, deepest_seen(self.tree, self.order)
+        if self.store:
+            ideal = self._book(tree.forks + 1, 0.0, _holding(self.worth))
         fits = self.memory >= tree.forks or self._route(ideal).peak_memory() <= self.memory
         if fits and not self.store:
             self.best = ideal
@@ -54,7 +55,7 @@ class _Search:
         price = self._clearing_price()
         self._descend(price)
         if len(self.order) <= _SMALL_SLICE or _keeps_neighbours(self.order):
-            self._offer(self._book(self.memory, 0.0, nothing))
+            self._offer(self._book(self.memory, 0.0, _holding(self.worth[:0])))
             for factor in _MORE_RENTS:
                 self._descend(price * factor)
 

@@ -13,7 +13,7 @@ def slice_order(scenarios: Slice, config: CampaignsConfig, seed: int, number: in
     count, random = len(scenarios), stream(seed, "order", number)
     match config.order:
         case "random":
-            return random.permutation(count).astype(np.int32)
+            return random.permutation(np.arange(count, dtype=np.int32))
         case "rotated":
             return rotated(count, config.block or count, random)
         case "given" if scenarios.given is not None:

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from slfvflow.arrays import Bytes, Ints
-from slfvflow.campaign.commands import FREE, LOAD, OUTPUT, STORE, memory_use
+from slfvflow.campaign.commands import FREE, LOAD, OUTPUT, STORE
+from slfvflow.campaign.tally import memory_use
 from slfvflow.jit import inlined, kernel
 from slfvflow.planning.tree import ORIGIN, Tree, nearest_fork
 
@@ -18,7 +19,7 @@ class Route(NamedTuple):
     nodes: Ints
 
     def peak_memory(self) -> int:
-        return int(memory_use(self.opcodes).max(initial=0))
+        return memory_use(self.opcodes)[2]
 
 
 @inlined

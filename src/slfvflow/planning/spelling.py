@@ -7,7 +7,7 @@ import numpy as np
 
 from slfvflow.arrays import Ints
 from slfvflow.campaign.commands import FREE, LOAD, OUTPUT, RUN, STORE, Block
-from slfvflow.jit import inlined, kernel, prefetch
+from slfvflow.jit import inlined, lean_kernel, prefetch
 from slfvflow.planning.route import Route
 from slfvflow.planning.tree import ORIGIN, Tree
 from slfvflow.scenarios.slice import Suffixes
@@ -43,17 +43,19 @@ def spell(route: Route, tree: Tree, suffixes: Suffixes) -> Iterator[Block]:
     )
     place = _Place(stop=0, node=ORIGIN, held=0)
     while place.stop < len(route.nodes):
-        block, place = _spell_block(route, tree, suffixes, speller, place)
-        yield block
+        room = COMMANDS_PER_BLOCK + horizon + 1
+        empty = Block(np.empty(room, np.uint8), *np.empty((4, room), np.int32))
+        (runs, uses, outputs), place = _spell_block(route, tree, suffixes, speller, place, empty)
+        sizes = (runs + uses + outputs, runs, runs, uses, outputs)
+        yield Block._make(column[:size] for column, size in zip(empty, sizes, strict=True))
 
 
-@kernel
+@lean_kernel
 def _spell_block(
-    route: Route, tree: Tree, suffixes: Suffixes, speller: _Speller, place: _Place
-) -> tuple[Block, _Place]:
-    room = COMMANDS_PER_BLOCK + len(speller.inputs)
-    opcodes, operands = np.empty(room, np.uint8), np.empty((4, room), np.int32)
-    run_inputs, run_steps, states, ranks = operands[0], operands[1], operands[2], operands[3]
+    route: Route, tree: Tree, suffixes: Suffixes, speller: _Speller, place: _Place, block: Block
+) -> tuple[tuple[int, int, int], _Place]:
+    """Returns how many RUNs, commands on states and OUTPUTs it wrote, and where it got to."""
+    opcodes, run_inputs, run_steps, states, ranks = block
     stop, here, held = place
     runs = uses = outputs = 0
 
@@ -82,9 +84,7 @@ def _spell_block(
             here = node
         stop += 1
 
-    commands = opcodes[: runs + uses + outputs]
-    block = Block(commands, run_inputs[:runs], run_steps[:runs], states[:uses], ranks[:outputs])
-    return block, _Place(stop, here, held)
+    return (runs, uses, outputs), _Place(stop, here, held)
 
 
 @inlined

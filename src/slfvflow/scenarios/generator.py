@@ -15,7 +15,8 @@ from slfvflow.scenarios.counting import HUGE, prefix_table, saturate, scenario_t
 from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.scenarios.slice import Slice, Suffixes
 
-_RUNS_AT_ONCE = 1 << 20
+_RUNS_EXPECTED = 4
+"""For each scenario. If there are more, they are written in several parts."""
 
 
 class Generator:
@@ -100,12 +101,16 @@ class Generator:
         offsets = np.zeros(len(skips) + 1, np.int64)
         starts, inputs, done = [], [], 0
         while done < len(skips):
-            room = min(_RUNS_AT_ONCE, len(skips) * self.horizon) + self.horizon
+            room = _RUNS_EXPECTED * len(skips) + 16 * self.horizon
             part = Suffixes(horizons, offsets, np.empty(room, np.int32), np.empty(room, np.int32))
             done, runs = _enumerate(self.automaton, self._counts, cursor, skips, done, part)
             starts.append(part.run_starts[:runs])
             inputs.append(part.run_inputs[:runs])
-        return Suffixes(horizons, offsets, np.concatenate(starts), np.concatenate(inputs))
+        return Suffixes(horizons, offsets, _joined(starts), _joined(inputs))
+
+
+def _joined(parts: list[Ints]) -> Ints:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
 class _Cursor(NamedTuple):

@@ -18,7 +18,8 @@ from slfvflow.files import Record, digest, file_digest
 from slfvflow.loading import scenario_files
 from slfvflow.simulation.model import model_files
 
-_SLICES_PER_PLANNING_JOB = 64
+_SLICES_PER_PLANNING_JOB = 256
+"""A slice plans in a fraction of a second, and a job takes seconds to start."""
 
 
 class Settings(Record):

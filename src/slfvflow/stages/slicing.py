@@ -6,6 +6,8 @@ import numpy as np
 import psutil
 
 from slfvflow import wording
+from slfvflow.campaign.packing import pack
+from slfvflow.campaign.tally import Tally
 from slfvflow.config.campaigns import MOST_SLICES, CampaignsConfig, Costs
 from slfvflow.errors import UserError
 from slfvflow.planning.planner import plan
@@ -62,5 +64,7 @@ def bytes_per_scenario(scenarios: ScenarioSet) -> int:
 def compile_kernels(scenarios: ScenarioSet) -> None:
     """Fill the kernel cache here, in one job, so that the many planning jobs only read it."""
     suffixes = scenarios.slice(0, 1).suffixes
-    config = CampaignsConfig(costs=Costs(store=1))
-    list(plan(suffixes, np.zeros(1, np.int32), config))
+    config = CampaignsConfig(costs=Costs(store=1))  # with a cost, every kernel is used
+    for block in plan(suffixes, np.zeros(1, np.int32), config):
+        pack(block)
+        Tally().plus(block)

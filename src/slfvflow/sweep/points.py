@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from slfvflow.arrays import Longs
-from slfvflow.campaign.commands import Tally
 from slfvflow.campaign.file import write_campaign
+from slfvflow.campaign.tally import Tally
 from slfvflow.config.campaigns import CampaignsConfig, Costs, Order
 from slfvflow.config.study import SweepConfig
 from slfvflow.planning.order import slice_order

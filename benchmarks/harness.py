@@ -1,0 +1,51 @@
+"""Run a study through the real workflow, and measure every process that it starts."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
+
+
+@dataclass(frozen=True)
+class Usage:
+    wall_seconds: float
+    cpu_seconds: float
+    peak_mb: float
+    """Of the largest process."""
+
+    def __str__(self) -> str:
+        return (
+            f"{self.wall_seconds:.1f} s wall, {self.cpu_seconds:.1f} s CPU, {self.peak_mb:.0f} MB"
+        )
+
+
+def measure(command: list[str], folder: Path) -> Usage:
+    with (folder / "output.txt").open("w") as output:
+        start = time.perf_counter()
+        process = subprocess.Popen(command, cwd=folder, stdout=output, stderr=output)
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit((folder / "output.txt").read_text()[-3000:])
+    return Usage(
+        time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e3
+    )
+
+
+def run_study(folder: Path, config: dict[str, Any], *words: str) -> Usage:
+    (folder / "config.yaml").write_text(json.dumps({**config, "name": "benchmark"}))
+    return measure([sys.executable, "-m", "slfvflow", "run", "config.yaml", *words], folder)
+
+
+def result(folder: Path, name: str) -> dict[str, Any]:
+    return json.loads((folder / "results/benchmark" / name).read_text())
+
+
+def fuel_control(horizon: int, **campaigns: Any) -> dict[str, Any]:
+    generator = str(EXAMPLES / "fuel-control/scenarios.yaml")
+    return {"scenarios": {"generator": generator, "horizon": horizon}, "campaigns": campaigns}

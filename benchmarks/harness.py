@@ -25,12 +25,12 @@ class Usage:
         )
 
 
-def measure(command: list[str], folder: Path) -> Usage:
+def measure(command: list[str], folder: Path, allowed: tuple[int, ...] = (0,)) -> Usage:
     with (folder / "output.txt").open("w") as output:
         start = time.perf_counter()
         process = subprocess.Popen(command, cwd=folder, stdout=output, stderr=output)
         _, status, usage = os.wait4(process.pid, 0)
-    if status:
+    if os.waitstatus_to_exitcode(status) not in allowed:
         sys.exit((folder / "output.txt").read_text()[-3000:])
     return Usage(
         time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e3
@@ -39,7 +39,8 @@ def measure(command: list[str], folder: Path) -> Usage:
 
 def run_study(folder: Path, config: dict[str, Any], *words: str) -> Usage:
     (folder / "config.yaml").write_text(json.dumps({**config, "name": "benchmark"}))
-    return measure([sys.executable, "-m", "slfvflow", "run", "config.yaml", *words], folder)
+    command = [sys.executable, "-m", "slfvflow", "run", "config.yaml", *words]
+    return measure(command, folder, allowed=(0, 1))  # 1 is a verdict of fail
 
 
 def result(folder: Path, name: str) -> dict[str, Any]:

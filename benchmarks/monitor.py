@@ -10,51 +10,19 @@ import timeit
 from collections.abc import Callable
 from pathlib import Path
 
-import fmpy
 import numpy as np
-from fmpy.fmi2 import FMU2Slave
+from plain_fmpy import EXAMPLE, Buck
 
-from slfvflow.arrays import Floats, Ints
 from slfvflow.config.document import Document
 from slfvflow.config.study import Study
 from slfvflow.properties.monitor import Monitor
 from slfvflow.scenarios.generator import Generator
-from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.scenarios.language.compiler import compile_file
-from slfvflow.simulation.drivers.fmu_build import build_fmu
 
-EXAMPLE = Path(__file__).parents[1] / "examples" / "buck-converter"
 HORIZON = 60
 SCENARIOS = 20
 ROUNDS = 5
 SWITCHING_PERIOD = 20e-6
-
-
-class Buck:
-    """The FMU in a plain FMPy loop."""
-
-    def __init__(self, scratch: Path, inputs: InputSpace) -> None:
-        build_fmu(EXAMPLE / "model", scratch / "buck.fmu")
-        folder = fmpy.extract(scratch / "buck.fmu", scratch / "unpacked")
-        description = fmpy.read_model_description(folder)
-        variables = {variable.name: variable for variable in description.modelVariables}
-        self.outputs = [name for name in variables if variables[name].causality == "output"]
-        self._inputs = inputs
-        self._set = [variables[name].valueReference for name in inputs.names]
-        self._get = [variables[name].valueReference for name in self.outputs]
-        self._fmu: FMU2Slave = fmpy.instantiate_fmu(folder, description)
-
-    def simulate(self, codes: Ints, quantum: float) -> Floats:
-        fmu, rows = self._fmu, []
-        fmu.reset()
-        fmu.setupExperiment(startTime=0.0)
-        fmu.enterInitializationMode()
-        fmu.exitInitializationMode()
-        for step, code in enumerate(codes.tolist()):
-            fmu.setReal(self._set, self._inputs.values[code])
-            fmu.doStep(step * quantum, quantum)
-            rows.append(fmu.getReal(self._get))
-        return np.array(rows)
 
 
 def microseconds(work: Callable[[], object], repeats: int) -> float:

@@ -9,8 +9,12 @@ from itertools import combinations
 
 import numpy as np
 
+from slfvflow.arrays import Ints
 from slfvflow.config.campaigns import CampaignsConfig
+from slfvflow.planning.booking import Terms, book, common_bases
 from slfvflow.planning.planner import plan
+from slfvflow.planning.route import Route
+from slfvflow.planning.tree import build_tree
 from slfvflow.scenarios.slice import Suffixes
 
 SCENARIOS, HORIZON, MEMORIES = 14, 12, (1, 2, 3, 4)
@@ -44,24 +48,38 @@ def optimum(scenarios: list[Scenario], memory: int) -> int:
     return min(best.values())
 
 
-def planned(scenarios: list[Scenario], config: CampaignsConfig) -> int:
-    ranked = sorted(scenarios)
-    order = np.array([ranked.index(scenario) for scenario in scenarios], np.int32)
-    blocks = plan(Suffixes.of(map(np.array, ranked)), order, config)
+def ranked(scenarios: list[Scenario]) -> tuple[Suffixes, Ints]:
+    ranks = sorted(scenarios)
+    order = np.array([ranks.index(scenario) for scenario in scenarios], np.int32)
+    return Suffixes.of(map(np.array, ranks)), order
+
+
+def planned(scenarios: list[Scenario], memory: int, planner: str) -> int:
+    if planner == "one booking":
+        return booked_once(scenarios, memory)
+    blocks = plan(*ranked(scenarios), CampaignsConfig(memory=memory, planner=planner))
     return sum(int(block.run_steps.sum()) for block in blocks)
+
+
+def booked_once(scenarios: list[Scenario], memory: int) -> int:
+    """One booking with no forecast, at a rent of 4 / memory: where `lookahead` starts from."""
+    suffixes, order = ranked(scenarios)
+    tree, nothing = build_tree(suffixes), Route(np.empty(0, np.uint8), np.empty(0, np.int32))
+    bases = common_bases(tree, order, np.ones(tree.forks, np.bool_))
+    loads = book(tree, order, bases, Terms(memory, 4 / memory, 0.0), nothing)
+    return SCENARIOS * HORIZON - int(tree.depth[loads].sum())
 
 
 def main(count: int) -> None:
     instances = [instance(random.Random(seed)) for seed in range(count)]
-    print("memory  planner    optimal  mean excess  worst excess")
+    print("memory  planner      optimal  mean excess  worst excess")
     for memory in MEMORIES:
         least = np.array([optimum(scenarios, memory) for scenarios in instances])
-        for planner in ("heuristic", "lookahead"):
-            config = CampaignsConfig(memory=memory, planner=planner)
-            excess = np.array([planned(scenarios, config) for scenarios in instances]) / least - 1
+        for planner in ("heuristic", "one booking", "lookahead"):
+            excess = np.array([planned(each, memory, planner) for each in instances]) / least - 1
             assert excess.min() >= 0, "a planner beat the search, so one of them is wrong"
             print(
-                f"{memory:6}  {planner:9}  {np.mean(excess == 0):7.0%}  "
+                f"{memory:6}  {planner:11}  {np.mean(excess == 0):7.0%}  "
                 f"{excess.mean():11.2%}  {excess.max():12.1%}"
             )
 

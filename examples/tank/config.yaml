@@ -16,5 +16,5 @@ simulator:
     gain: 1.5
 
 properties:
-  no_overflow: always(level < 7)
-  never_dry: always(level > 3)
+  no_overflow: always(level < 6)
+  never_dry: always(level > 4)

@@ -3,10 +3,13 @@
 import multiprocessing
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
 from typing import TypeVar
+
+import psutil
 
 from slfvflow.errors import UserError
 
@@ -34,6 +37,21 @@ def spread(work: Callable[[Item], Result], items: Sequence[Item], cores: int) ->
                 worker.kill()
             raise
     return [future.result() for future in futures]
+
+
+@contextmanager
+def on_one_core() -> Iterator[None]:
+    """Keep this process, and those that it starts, on one core: as when every core has a slice."""
+    process = psutil.Process()
+    if not hasattr(process, "cpu_num"):  # macOS
+        yield
+        return
+    allowed = process.cpu_affinity()
+    process.cpu_affinity([process.cpu_num()])
+    try:
+        yield
+    finally:
+        process.cpu_affinity(allowed)
 
 
 def _end_with_parent() -> None:

@@ -18,6 +18,7 @@ from fixtures.chaos import Chaos
 
 from slfvflow.loading import load_study
 from slfvflow.running.pipeline import Pipeline
+from slfvflow.running.status import read_status
 from slfvflow.stages import model, planning, provenance, report, scenarios, slicing, verdict
 from slfvflow.stages.job import write_settings
 from slfvflow.stages.simulation import Simulation
@@ -96,9 +97,9 @@ class Folder:
         assert done.returncode == code, done.stdout + done.stderr
         return done
 
-    def start(self, *words, prefix=()):
+    def start(self, *words):
         return subprocess.Popen(
-            [*prefix, *SLFVFLOW, "run", "config.yaml", *words],
+            [*SLFVFLOW, "run", "config.yaml", *words],
             cwd=self.path,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
@@ -109,6 +110,12 @@ class Folder:
     def would_run(self, *words):
         done = self.run(*words, "--dry-run")
         return set(re.findall(r"^(?:local)?rule (\w+):", done.stdout + done.stderr, re.MULTILINE))
+
+    def done(self, run=None):
+        """How many scenarios the journals hold. `run` must still be going."""
+        assert run is None or run.poll() is None, "the run ended too soon"
+        status = read_status(self.pipeline())
+        return status.done if status else 0
 
     def pipeline(self):
         pipeline = Pipeline(load_study(self.config_file), "config.yaml")

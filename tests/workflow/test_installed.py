@@ -10,8 +10,6 @@ import pytest
 from support import slurm
 from support.studies import ROOT, Folder, require, wait_for
 
-from slfvflow.running.status import read_status
-
 
 @pytest.fixture(scope="module")
 def installed(tmp_path_factory):
@@ -84,7 +82,7 @@ def test_a_study_on_slurm_survives_a_cancelled_job(installed, tmp_path):
         ]
         with subprocess.Popen([*command, *quick], cwd=folder) as run:
             try:
-                wait_for(lambda: (status := read_status(study.pipeline())) and status.done, 400)
+                wait_for(lambda: study.done(run), 400)
                 (job,) = slurm.ask(inside, "squeue", "--format=%i")
                 subprocess.run([*inside, "scancel", job], check=True)
                 assert run.wait(400) == 0

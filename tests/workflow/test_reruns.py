@@ -60,7 +60,7 @@ def test_only_changed_stages_rerun(tmp_path):
 
     study.change(campaigns={"slices": 1}).run("verify")
     assert study.simulated() == study.expected()
-    assert [path for path in study.results.rglob("0000[12].*") if path.suffix != ".log"] == []
+    assert list(study.results.rglob("0000[12].*")) == []
 
 
 def test_studies_with_different_names_share_a_folder_and_a_lost_campaign_comes_back(tmp_path):

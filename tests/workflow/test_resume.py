@@ -9,13 +9,6 @@ from contextlib import suppress
 import psutil
 from support.studies import Folder, wait_for
 
-from slfvflow.running.status import read_status
-
-
-def done(study):
-    status = read_status(study.pipeline())
-    return status.done if status else 0
-
 
 def family(run):
     return [psutil.Process(run.pid), *psutil.Process(run.pid).children(recursive=True)]
@@ -30,12 +23,12 @@ def kill_all(run):
 
 def test_kills_interrupts_and_torn_writes_lose_no_finished_work(tmp_path):
     tally, rng = tmp_path / "steps", random.Random(1)
-    simulator = {"parameters": {"delay": 0.012, "tally": str(tally)}}
+    simulator = {"parameters": {"delay": 0.008, "tally": str(tally)}}
     study = Folder(tmp_path, scenarios={"horizon": 7}, simulator=simulator)
 
     def started():
-        before, run = done(study), study.start("verify", "--cores", "2")
-        wait_for(lambda: done(study) > before)
+        before, run = study.done(), study.start("verify", "--cores", "2")
+        wait_for(lambda: study.done(run) > before)
         time.sleep(rng.random())
         return run
 
@@ -57,12 +50,13 @@ def test_kills_interrupts_and_torn_writes_lose_no_finished_work(tmp_path):
     assert (run.returncode, "Traceback" in output) == (2, False)
     wait_for(lambda: not any(map(alive, processes)), seconds=20)
 
-    finished, steps_before = done(study), tally.stat().st_size
+    finished, steps_before = study.done(), tally.stat().st_size
     assert 0 < finished < 3**7
     study.run("verify")
     assert study.simulated() == study.expected()
+    # Stored states are rebuilt, but no finished scenario takes its last step again.
     audit = 40 * 7
-    assert tally.stat().st_size - steps_before - audit < study.read("plan")["steps"] - finished
+    assert tally.stat().st_size - steps_before - audit <= study.read("plan")["steps"] - finished
 
 
 def alive(process):

@@ -6,7 +6,7 @@ rule plan_batch:
     output:
         results.planned_batch("{batch}"),
     log:
-        results.logs / "plan/{batch}.log",
+        results.batch_log("plan", "{batch}"),
     retries: 0
     conda:
         ENVIRONMENT

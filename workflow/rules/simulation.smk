@@ -102,7 +102,7 @@ rule simulate:
         results.outcome_batch("{batch}"),
         results.simulated_batch("{batch}"),
     log:
-        results.logs / "simulate/{batch}.log",
+        results.batch_log("simulate", "{batch}"),
     conda:
         ENVIRONMENT
     threads: pipeline.simulation_slices

@@ -8,7 +8,7 @@ rule sweep_sample:
     output:
         results.swept_batch("{batch}"),
     log:
-        results.logs / "sweep/{batch}.log",
+        results.batch_log("sweep", "{batch}"),
     retries: 0
     conda:
         ENVIRONMENT

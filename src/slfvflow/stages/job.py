@@ -4,7 +4,7 @@ import os
 import shutil
 import sys
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -48,7 +48,14 @@ def write_settings(results: Results, path: Path, text: str) -> None:
         prune(results.outcomes, keep=[])
     for old in results.settings.glob(f"{stage}-*.json"):
         old.unlink()
+        (results.logs / "settings" / f"{old.stem}.log").unlink(missing_ok=True)
     write_text(path, text)
+
+
+def prune_batches(count: int, *places: Callable[[int], Path]) -> None:
+    """Remove the files of slices or batches from number `count` on."""
+    for place in places:
+        prune(place(0).parent, keep=[place(number) for number in range(count)])
 
 
 def prune(folder: Path, keep: list[Path]) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from slfvflow.arrays import Ints
 from slfvflow.campaign.checker import find_fault
 from slfvflow.campaign.commands import Block
+from slfvflow.parallel import on_one_core
 from slfvflow.properties.monitor import Monitor
 from slfvflow.randomness import Purpose, stream
 from slfvflow.records import Calibration, Plan, SliceTable
@@ -55,7 +56,7 @@ def time_commands(results: Results, settings: ModelSettings) -> None:
     seconds = model.config.check.seconds * _CALIBRATION_SHARE / len(checked.trusted)
     timings = {}
     for kind in checked.trusted:
-        with Simulator(model, kind, tuple(checked.outputs)) as simulator:
+        with on_one_core(), Simulator(model, kind, tuple(checked.outputs)) as simulator:
             timings[kind] = calibrate(simulator, kind, scenarios, seconds)
     runs = sum(len(straight_runs(codes)) for codes in scenarios)
     runs_per_step = runs / sum(map(len, scenarios))

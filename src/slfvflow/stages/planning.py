@@ -14,7 +14,7 @@ from slfvflow.planning.spelling import spell
 from slfvflow.planning.tree import build_tree
 from slfvflow.records import Cuts, Plan, Rotation, SetSummary, SliceTable
 from slfvflow.results import Results
-from slfvflow.stages.job import prune
+from slfvflow.stages.job import prune_batches
 from slfvflow.stages.scenarios import open_scenarios
 from slfvflow.stages.settings import PlanSettings, batch_slices
 
@@ -79,8 +79,8 @@ def _plan_slice(
 def add_up(results: Results, settings: PlanSettings) -> None:
     batches = [results.planned_batch(batch) for batch in range(settings.batches)]
     slices = [planned for path in batches for planned in _PlannedBatch.read(path).slices]
-    prune(results.planned, keep=batches)
-    prune(results.campaigns, keep=[results.campaign(number) for number in range(len(slices))])
+    prune_batches(settings.batches, results.planned_batch, partial(results.batch_log, "plan"))
+    prune_batches(len(slices), results.campaign)
 
     def each(field: str) -> list[int]:
         return [getattr(planned, field) for planned in slices]

@@ -1,5 +1,6 @@
 """The stages after simulation: survey the outcomes, audit some, and give the verdict."""
 
+from functools import partial
 from pathlib import Path
 
 from slfvflow.analysis.audit import Audit, Auditor
@@ -13,7 +14,7 @@ from slfvflow.simulation.check import ModelCheck
 from slfvflow.simulation.journal import read_progress
 from slfvflow.simulation.outcomes import read_outcomes
 from slfvflow.simulation.simulator import Simulator
-from slfvflow.stages.job import prune
+from slfvflow.stages.job import prune, prune_batches
 from slfvflow.stages.journals import open_journals
 from slfvflow.stages.model import open_model, open_monitor
 from slfvflow.stages.scenarios import open_scenarios
@@ -71,7 +72,7 @@ def give_verdict(results: Results, settings: StudySettings, model: ModelSettings
     write_text(results.junit, junit_xml(study.name, verdict))
     verdict.write(results.verdict)
 
-    prune(results.simulated, keep=[results.simulated_batch(n) for n in range(simulate.batches)])
+    prune_batches(simulate.batches, results.simulated_batch, partial(results.batch_log, "simulate"))
     current = open_journals(results, model, PropertySettings.of(study)).folder
     prune(results.journals, keep=[current, *filter(_costly, results.journals.glob("*"))])
 

@@ -40,9 +40,8 @@ def main() -> None:
                 {"order": "rotated", "block": 256},
             )
         )
-        print(
-            f"{memory:6} {theirs:10.3f} {ours:10.3f} {ours / theirs:6.2f} {rotated:8.3f} {blocks:8.3f}"
-        )
+        row = (theirs, ours, ours / theirs, rotated, blocks)
+        print(f"{memory:6}", *(f"{figure:9.3f}" for figure in row))
 
     print("STORE and LOAD in steps, memory: speed-up over restart of heuristic, lookahead")
     for memory in ("unlimited", 7_821):

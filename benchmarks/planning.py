@@ -16,7 +16,7 @@ from harness import EXAMPLES, fuel_control, result, run_study
 from slfvflow.scenarios.generator import Generator
 from slfvflow.scenarios.language.compiler import compile_file
 
-TENTH_OF_M_STAR = 17_000
+TENTH_OF_M_STAR = 24_248
 CASES = {
     "lookahead": fuel_control(100, slices=1024),
     "heuristic": fuel_control(100, slices=1024, planner="heuristic"),

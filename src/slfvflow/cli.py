@@ -10,7 +10,7 @@ import typer
 
 from slfvflow import __version__
 from slfvflow.errors import UserError, explain
-from slfvflow.scenarios.inputs import MOST_STEPS
+from slfvflow.limits import MOST_STEPS
 
 if TYPE_CHECKING:
     from slfvflow.running.pipeline import Pipeline

@@ -2,11 +2,13 @@
 
 import multiprocessing
 import os
+import socket
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TypeVar
 
 import psutil
@@ -41,17 +43,31 @@ def spread(work: Callable[[Item], Result], items: Sequence[Item], cores: int) ->
 
 @contextmanager
 def on_one_core() -> Iterator[None]:
-    """Keep this process, and those that it starts, on one core: as when every core has a slice."""
-    process = psutil.Process()
-    if not hasattr(process, "cpu_num"):  # macOS
-        yield
-        return
-    allowed = process.cpu_affinity()
-    process.cpu_affinity([process.cpu_num()])
-    try:
-        yield
-    finally:
-        process.cpu_affinity(allowed)
+    """Keep this process and those that it starts on a core that no other slice has taken.
+
+    A slice and its model take turns, and waking a process on another core can cost more than a
+    short scenario does. Only Linux offers this.
+    """
+    with socket.socket(socket.AF_UNIX) as claim:
+        allowed = os.sched_getaffinity(0) if sys.platform == "linux" else set()
+        core = _claim_core(claim, allowed)
+        if core is None:
+            yield
+            return
+        os.sched_setaffinity(0, {core})
+        try:
+            yield
+        finally:
+            os.sched_setaffinity(0, allowed)
+
+
+def _claim_core(claim: socket.socket, allowed: set[int]) -> int | None:
+    """The claim is a name in Linux's abstract namespace, which vanishes with its holder."""
+    for core in sorted(allowed, key=lambda core: core != psutil.Process().cpu_num()):
+        with suppress(OSError):
+            claim.bind(f"\0slfvflow-core-{core}")
+            return core
+    return None
 
 
 def _end_with_parent() -> None:

@@ -2,11 +2,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.stats import chisquare
 from support.campaigns import slice_of
 
 from slfvflow.config.campaigns import CampaignsConfig
-from slfvflow.planning.order import slice_order
+from slfvflow.planning.order import shuffled, slice_order
 
 SEVEN = slice_of([(0,) * n for n in range(1, 8)])
 
@@ -21,6 +23,16 @@ def test_each_scenario_is_equally_likely_at_each_position(order, block):
         assert sorted(ranks) == list(range(7))
         seen[ranks, np.arange(7)] += 1
     assert chisquare(seen, axis=1).pvalue.min() > 0.001
+
+
+@given(st.lists(st.floats(0, 1, exclude_max=True), max_size=20))
+def test_the_shuffle_beside_its_twin(uniforms):
+    ranks = []
+    for rank, uniform in enumerate(uniforms):
+        ranks.append(rank)
+        other = int(uniform * len(ranks))
+        ranks[other], ranks[-1] = ranks[-1], ranks[other]
+    assert shuffled(np.array(uniforms)).tolist() == ranks
 
 
 def test_rotation_keeps_neighbours_together():

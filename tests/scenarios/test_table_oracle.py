@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from support.tables import by_name, scenarios_of, sort_content, sort_files
 
 from slfvflow.errors import UserError
-from slfvflow.scenarios.inputs import MOST_INPUT_VALUES, MOST_STEPS
+from slfvflow.limits import MOST_INPUT_VALUES, MOST_STEPS
 from slfvflow.scenarios.table import sort, spill, store
 from slfvflow.scenarios.table.keys import KeyFormat, Settings
 from slfvflow.scenarios.table.store import SortedTable

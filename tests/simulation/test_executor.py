@@ -1,5 +1,7 @@
 """The executor on a simulator whose state is its own history, and which fails when told to."""
 
+import signal
+
 import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -7,6 +9,7 @@ from support.campaigns import FREE, LOAD, RUN, commands_of, ordered_sets, play, 
 
 from slfvflow.config.campaigns import CampaignsConfig
 from slfvflow.planning.planner import plan
+from slfvflow.simulation.drivers.process_exit import describe_exit
 from slfvflow.simulation.executor import Executor
 from slfvflow.simulation.model import ModelError
 
@@ -94,3 +97,15 @@ def test_it_simulates_the_planned_steps_and_after_a_resume_no_more(case, memory,
     list(Executor(unbroken).play(commands))
     list(Executor(resumed).play(commands, set(case[1][:finished])))
     assert resumed.steps <= unbroken.steps == play(commands).steps
+
+
+@given(ordered_sets(), st.integers(1, 6), st.integers(1, 20))
+def test_a_model_that_is_killed_from_outside_costs_no_outcome(case, memory, step):
+    class Killed(Historian):
+        def fail_if(self, condition, index):
+            if self.steps == step and self.history:
+                self.restart()
+                raise ModelError(describe_exit(-signal.SIGTERM), index)
+
+    found = Executor(Killed()).play(campaign(case, memory))
+    assert [tuple(trace.codes) for _, trace in found] == [case[0][rank] for rank in case[1]]

@@ -90,7 +90,7 @@ def test_plain_snakemake_finishes_on_a_verdict_of_fail(tmp_path):
 
 
 def test_the_workflow_serves_as_a_module_and_plans_the_same_campaigns(tmp_path):
-    campaigns = {"slices": 300, "memory": 2}
+    campaigns = {"slices": 520, "memory": 2}
     here = Folder(tmp_path / "here", simulator=None, scenarios={"horizon": 7}, campaigns=campaigns)
     there = Folder(
         tmp_path / "there", simulator=None, scenarios={"horizon": 7}, campaigns=campaigns, jobs=1
@@ -101,7 +101,7 @@ def test_the_workflow_serves_as_a_module_and_plans_the_same_campaigns(tmp_path):
     )
     snakemake(here.path, "slfv_plan")
     there.run("--cores", "1")
-    assert len(here.campaigns()) == 300
+    assert len(here.campaigns()) == 520
     assert here.campaigns() == there.campaigns()
 
 

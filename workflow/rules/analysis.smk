@@ -24,6 +24,7 @@ rule survey:
 rule audit:
     """Simulate those again from a fresh start."""
     input:
+        results.scenarios,
         results.survey,
         model=settings("model"),
         properties=settings("properties"),

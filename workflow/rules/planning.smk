@@ -1,6 +1,7 @@
 rule plan_batch:
     """Plan a campaign for each slice of a batch, one process a core."""
     input:
+        results.scenarios,
         results.cuts,
         plan=settings("plan"),
     output:
@@ -23,6 +24,7 @@ rule plan_batch:
 rule add_up_plan:
     """Add up the batches, and remove campaigns that an earlier plan left."""
     input:
+        results.scenarios,
         pipeline.planned(),
         plan=settings("plan"),
     output:

@@ -45,6 +45,7 @@ rule check_model:
 rule calibrate:
     """Time each command, and weigh a stored state."""
     input:
+        results.scenarios,
         results.check,
         model=settings("model"),
     output:
@@ -67,6 +68,7 @@ rule calibrate:
 rule estimate_time:
     """Apply the cost model to the plan, and choose the kind of snapshot."""
     input:
+        results.scenarios,
         results.plan,
         results.slices,
         results.calibration,
@@ -93,6 +95,8 @@ rule estimate_time:
 rule simulate:
     """Play a batch of campaigns. Journals outlive a failed job, so a retry goes on from there."""
     input:
+        results.plan,
+        results.check,
         results.estimate,
         plan=settings("plan"),
         model=settings("model"),

@@ -40,7 +40,7 @@ def _describe(name: str, values: list[Value]) -> str:
 
 def scenario_csv(label: str, inputs: InputSpace, codes: Ints) -> str:
     """A long table, which a study can read back."""
-    rows = ((label, step, *inputs.values[code]) for step, code in enumerate(codes.tolist()))
+    rows: list[list[Value]] = [[label, n, *inputs.values[code]] for n, code in enumerate(codes)]
     return _csv(["scenario", "step", *inputs.names], rows)
 
 

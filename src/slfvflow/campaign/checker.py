@@ -14,7 +14,7 @@ from slfvflow.arrays import Ints, Longs
 from slfvflow.campaign.commands import FREE, LOAD, OUTPUT, RUN, STORE, Block
 from slfvflow.campaign.file import Campaign, DamagedCampaignError
 from slfvflow.jit import inlined, kernel, lean_kernel
-from slfvflow.scenarios.inputs import MOST_INPUT_VALUES
+from slfvflow.limits import MOST_INPUT_VALUES
 from slfvflow.scenarios.slice import Labels, Slice, Suffixes
 
 _FAULTS = (

@@ -12,7 +12,7 @@ from slfvflow.config.document import Section
 from slfvflow.config.fields import Count, FilePath, Positive, Probability, Whole, require_one_of
 from slfvflow.config.simulator import SimulatorConfig
 from slfvflow.config.table import TableOptions
-from slfvflow.scenarios.inputs import MOST_STEPS
+from slfvflow.limits import MOST_STEPS
 
 MOST_PROPERTIES = 1000
 OUTCOME_COLUMNS = ("scenario", "status", "violated", "cause", "slice")

@@ -5,6 +5,7 @@ scenario but the first has one LOAD in any campaign, so the cost of a LOAD chang
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -32,9 +33,12 @@ class _Search:
     def __init__(self, tree: Tree, order: Ints, memory: int, store: float) -> None:
         self.tree, self.order, self.memory, self.store = tree, order, memory, store
         self.worth = worth_storing(tree, store) if store else np.ones(tree.forks, np.bool_)
-        self.bases = common_bases(tree, order, self.worth)
         self.best: Ints = np.empty(0, np.int32)
         self.lowest = math.inf
+
+    @cached_property
+    def bases(self) -> Ints:
+        return common_bases(self.tree, self.order, self.worth)
 
     def run(self) -> None:
         tree, ideal = self.tree, deepest_seen(self.tree, self.order)

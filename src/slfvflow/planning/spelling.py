@@ -46,8 +46,9 @@ def spell(route: Route, tree: Tree, suffixes: Suffixes) -> Iterator[Block]:
         room = COMMANDS_PER_BLOCK + horizon + 1
         empty = Block(np.empty(room, np.uint8), *np.empty((4, room), np.int32))
         (runs, uses, outputs), place = _spell_block(route, tree, suffixes, speller, place, empty)
-        sizes = (runs + uses + outputs, runs, runs, uses, outputs)
-        yield Block._make(column[:size] for column, size in zip(empty, sizes, strict=True))
+        opcodes, inputs, steps, states, ranks = empty
+        total = runs + uses + outputs
+        yield Block(opcodes[:total], inputs[:runs], steps[:runs], states[:uses], ranks[:outputs])
 
 
 @lean_kernel

@@ -9,14 +9,14 @@ import numpy as np
 
 from slfvflow.arrays import Ints, Longs
 from slfvflow.errors import UserError
-from slfvflow.jit import inlined, kernel
+from slfvflow.jit import inlined, kernel, lean_kernel
 from slfvflow.scenarios.automaton import Automaton
 from slfvflow.scenarios.counting import HUGE, prefix_table, saturate, scenario_table
 from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.scenarios.slice import Slice, Suffixes
 
 _RUNS_EXPECTED = 4
-"""For each scenario. If there are more, they are written in several parts."""
+"""For each scenario. If there are more, the room for them is doubled."""
 
 
 class Generator:
@@ -95,72 +95,76 @@ class Generator:
     def _walk(self, first: int, skips: Longs) -> Suffixes:
         """Scenario `first`, then each one that follows after leaving out `skips[i]` others."""
         moves = self._moves(first)
-        states = np.concatenate([[0], self.automaton.targets[moves]])
-        cursor = _Cursor(moves, states)
+        ends = self.automaton.offsets[np.append(0, self.automaton.targets[moves[:-1]]) + 1]
+        cursor = _Cursor(moves, ends, np.zeros(self.horizon + 2, np.int64))
+        choices = np.flatnonzero(moves + 1 < ends)
+        cursor.choices[: len(choices) + 1] = [len(choices), *choices]
+
+        head = Suffixes.of([self.automaton.inputs[moves]])
         horizons = np.full(len(skips), self.horizon, np.int32)
         offsets = np.zeros(len(skips) + 1, np.int64)
-        starts, inputs, done = [], [], 0
+        offsets[1] = head.offsets[1]
+        runs, done = np.stack([head.run_starts, head.run_inputs]), 1
         while done < len(skips):
-            room = _RUNS_EXPECTED * len(skips) + 16 * self.horizon
-            part = Suffixes(horizons, offsets, np.empty(room, np.int32), np.empty(room, np.int32))
-            done, runs = _enumerate(self.automaton, self._counts, cursor, skips, done, part)
-            starts.append(part.run_starts[:runs])
-            inputs.append(part.run_inputs[:runs])
-        return Suffixes(horizons, offsets, _joined(starts), _joined(inputs))
-
-
-def _joined(parts: list[Ints]) -> Ints:
-    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+            written = runs.shape[1]
+            room = np.empty((2, 2 * written + _RUNS_EXPECTED * len(skips) + self.horizon), np.int32)
+            room[:, :written] = runs
+            part = Suffixes(horizons, offsets, room[0], room[1])
+            done = _enumerate(self.automaton, self._counts, cursor, skips, done, part)
+            runs = room[:, : offsets[done]]
+        return Suffixes(horizons, offsets, runs[0], runs[1])
 
 
 class _Cursor(NamedTuple):
-    """One scenario: the move at each step, and the state before it."""
+    """One scenario: at each step its move, and the end of that state's moves."""
 
     moves: Longs
-    states: Longs
+    ends: Longs
+    choices: Longs
+    """A stack of the steps that have a later move, with its height at index 0."""
 
 
-@kernel
+@lean_kernel
 def _enumerate(
     automaton: Automaton, counts: Longs, cursor: _Cursor, skips: Longs, done: int, out: Suffixes
-) -> tuple[int, int]:
-    """Write scenarios from number `done` on while runs fit. Returns (scenarios, runs) written."""
-    horizon, runs, earlier_runs = len(cursor.moves), 0, out.offsets[done]
+) -> int:
+    """Write scenarios from number `done` on while their runs fit. Returns the number reached."""
+    horizon, runs, height = len(cursor.moves), out.offsets[done], cursor.choices[0]
     while done < len(skips) and runs + horizon <= len(out.run_starts):
-        shared = _advance(automaton, counts, cursor, skips[done]) if done else 0
+        # Back up to the last step with a move left that leads past the scenarios to leave out.
+        skip = skips[done]
+        while True:
+            shared, height = cursor.choices[height], height - 1
+            move, end = cursor.moves[shared] + 1, cursor.ends[shared]
+            if skip:
+                move, skip = _skip_moves(automaton, counts[horizon - shared - 1], move, end, skip)
+            if move < end:
+                break
         held = -1
         for step in range(shared, horizon):
-            code = automaton.inputs[cursor.moves[step]]
-            out.run_starts[runs] = step
-            out.run_inputs[runs] = code
-            runs += code != held
-            held = code
+            if skip:
+                move, skip = _skip_moves(automaton, counts[horizon - step - 1], move, end, skip)
+            cursor.moves[step], cursor.ends[step], cursor.choices[height + 1] = move, end, step
+            height += move + 1 < end
+            code, target = automaton.inputs[move], automaton.targets[move]
+            out.run_starts[runs], out.run_inputs[runs] = step, code
+            runs, held = runs + (code != held), code
+            move, end = automaton.offsets[target], automaton.offsets[target + 1]
         done += 1
-        out.offsets[done] = earlier_runs + runs
-    return done, runs
+        out.offsets[done] = runs
+    cursor.choices[0] = height
+    return done
 
 
 @inlined
-def _advance(automaton: Automaton, counts: Longs, cursor: _Cursor, skip: int) -> int:
-    """Move on, leaving out `skip` scenarios. Returns the number of steps that stay the same."""
-    horizon = len(cursor.moves)
-    step = shared = horizon - 1
-    move = cursor.moves[step] + 1
-    while step < horizon:
-        if move == automaton.offsets[cursor.states[step] + 1]:
-            step = shared = step - 1
-            move = cursor.moves[step] + 1
-            continue
-        target = automaton.targets[move]
-        if skip and skip >= counts[horizon - step - 1, target]:
-            skip -= counts[horizon - step - 1, target]
-            move += 1
-        else:
-            cursor.moves[step] = move
-            step += 1
-            cursor.states[step] = target
-            move = automaton.offsets[target]
-    return shared
+def _skip_moves(
+    automaton: Automaton, counts: Longs, move: int, end: int, skip: int
+) -> tuple[int, int]:
+    """Pass over each move whose scenarios are all to be left out."""
+    while move < end and skip >= counts[automaton.targets[move]]:
+        skip -= counts[automaton.targets[move]]
+        move += 1
+    return move, skip
 
 
 @kernel

@@ -5,9 +5,6 @@ from typing import Any, Self
 
 Value = bool | int | float | str
 
-MOST_INPUT_VALUES = 1_000_000
-MOST_STEPS = 100_000
-
 
 @dataclass(frozen=True)
 class InputSpace:

@@ -4,7 +4,7 @@ import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from itertools import cycle
+from itertools import chain, cycle
 from statistics import fmean, median
 
 import numpy as np
@@ -21,6 +21,7 @@ _ENOUGH_SECONDS = 1.5
 _ENOUGH_SCENARIOS = 5
 _MOST_STATES_WEIGHED = 200
 _STORES_ON_A_PATH = 10
+_STEPS_PLAYED_AGAIN = 2
 
 
 def calibrate(
@@ -42,18 +43,20 @@ def calibrate(
         max(0.0, fmean(watch.times[name] or [0.0]) - trip) for name in ("store", "load", "free")
     )
     run, step = _fit_runs(watch.runs, trip)
-    quick = kind != "replay" and finished is not None and step * len(finished) < _ENOUGH_SECONDS
     process_bytes, state_bytes = _weigh(simulator, scenarios[0], store + step)
-    return Timings(
+    timings = Timings(
         step=step,
         run=run,
         store=store + free,
         load=load,
-        output=_time_output(simulator, finished, trip) if quick and finished is not None else trip,
+        output=trip,
         state_bytes=state_bytes,
         process_bytes=process_bytes,
         commands=len(watch.runs) + sum(map(len, watch.times.values())),
     )
+    if kind != "replay" and finished is not None and step * len(finished) < _ENOUGH_SECONDS:
+        timings.output = max(trip, _time_output(simulator, finished, timings))
+    return timings
 
 
 class _Stopwatch:
@@ -114,23 +117,23 @@ def _fit_runs(runs: list[tuple[int, float]], trip: float) -> tuple[float, float]
     return float(run), max(float((seconds - run).sum() / steps.sum()), 1e-9)
 
 
-def _time_output(simulator: Simulator, codes: Ints, trip: float) -> float:
-    """Play one scenario, then output it again and again from a state stored at its end."""
-    commands: list[Command] = []
-    for state, part in enumerate(np.array_split(codes, min(_STORES_ON_A_PATH, len(codes)))):
-        commands += [*straight_runs(part), (STORE, state, 0)]
-    load: list[Command] = [(LOAD, state, 0)]
+def _time_output(simulator: Simulator, codes: Ints, timings: Timings) -> float:
+    """Play the end of one scenario again and again, and take away the time of its commands."""
+    stem, ending = codes[:-_STEPS_PLAYED_AGAIN], codes[-_STEPS_PLAYED_AGAIN:]
+    first: list[Command] = []
+    for state, part in enumerate(np.array_split(stem, _STORES_ON_A_PATH)):
+        first += [*straight_runs(part), (STORE, state, 0)]
+    runs = [(RUN, code, 1) for code in ending.tolist()]
+    again = [(LOAD, state, 0), *runs[:1], (STORE, state + 1, 0), *runs[1:], (OUTPUT, 0, 0)]
     simulator.restart()
-    outcomes = Executor(simulator).play([*commands, *[(OUTPUT, 0, 0), *load] * 1000])
-    extras, started = [], time.perf_counter()
-    with suppress(ModelError):
-        while next(outcomes, None) and time.perf_counter() - started < _ENOUGH_SECONDS / 4:
-            start = time.perf_counter()
-            simulator.execute(load)
-            middle = time.perf_counter()
-            next(outcomes, None)
-            extras.append(time.perf_counter() - 2 * middle + start)
-    return trip + max(0.0, median(extras or [0.0]))
+    outcomes = Executor(simulator).play(chain(first, cycle([*again, (FREE, state + 1, 0)])))
+    next(outcomes)
+    played, start = 0, time.perf_counter()
+    while not played or time.perf_counter() - start < _ENOUGH_SECONDS / 3:
+        next(outcomes)
+        played += 1
+    commands = len(runs) * (timings.run + timings.step) + timings.store + timings.load
+    return (time.perf_counter() - start) / played - commands
 
 
 def _weigh(simulator: Simulator, codes: Ints, seconds_each: float) -> tuple[int, int]:

@@ -18,6 +18,7 @@ import numpy as np
 
 from slfvflow.arrays import Floats, Ints
 from slfvflow.campaign.commands import FREE, LOAD, OUTPUT, RUN, STORE, Command
+from slfvflow.simulation.drivers.process_exit import came_from_outside
 from slfvflow.simulation.model import ModelError
 from slfvflow.simulation.simulator import Simulator
 
@@ -159,7 +160,8 @@ class Executor:
         runs_before = sum(opcode == RUN for opcode, _, _ in request[: error.command])
         culprit = [stretch for stretch in path for _ in stretch.runs][runs_before]
         culprit.failures, culprit.cause = culprit.failures + 1, str(error)
-        return culprit.cause
+        # When a job is killed, its model may die first. That must not become an outcome.
+        return self._simulate(path[-1]) if came_from_outside(culprit.cause) else culprit.cause
 
     def _simulate_straight(self, end: _Stretch) -> Trace | str:
         """A STORE or LOAD failed, which is no fault of the scenario's: do without them."""

@@ -1,12 +1,15 @@
 """The stages before simulation: check the model, time it, and estimate the study."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 
 import numpy as np
 
 from slfvflow.arrays import Ints
 from slfvflow.campaign.checker import find_fault
 from slfvflow.campaign.commands import Block
+from slfvflow.config.simulator import Snapshots
 from slfvflow.parallel import on_one_core
 from slfvflow.properties.monitor import Monitor
 from slfvflow.randomness import Purpose, stream
@@ -40,6 +43,17 @@ def open_model(results: Results, settings: ModelSettings) -> Model:
     return Model(config, open_scenarios(results).inputs, settings.quantum)
 
 
+@contextmanager
+def start_simulator(results: Results, model: Model, snapshots: Snapshots) -> Iterator[Simulator]:
+    """A separate program may use several cores well, so it is left free to."""
+    outputs = tuple(ModelCheck.read(results.check).outputs)
+    with (
+        on_one_core() if model.config.can_fork else nullcontext(),
+        Simulator(model, snapshots, outputs) as simulator,
+    ):
+        yield simulator
+
+
 def open_monitor(results: Results, model: Model, settings: PropertySettings) -> Monitor:
     outputs = ModelCheck.read(results.check).outputs
     return Monitor(settings.properties, outputs, model.inputs, model.quantum)
@@ -56,7 +70,7 @@ def time_commands(results: Results, settings: ModelSettings) -> None:
     seconds = model.config.check.seconds * _CALIBRATION_SHARE / len(checked.trusted)
     timings = {}
     for kind in checked.trusted:
-        with on_one_core(), Simulator(model, kind, tuple(checked.outputs)) as simulator:
+        with start_simulator(results, model, kind) as simulator:
             timings[kind] = calibrate(simulator, kind, scenarios, seconds)
     runs = sum(len(straight_runs(codes)) for codes in scenarios)
     runs_per_step = runs / sum(map(len, scenarios))

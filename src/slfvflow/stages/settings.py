@@ -5,7 +5,6 @@ the user's files, so a stage reruns when, and only when, something that it depen
 whatever the files' dates, and whether or not Snakemake's own records survive.
 """
 
-import json
 from itertools import product
 from pathlib import Path
 from typing import ClassVar, Self
@@ -18,7 +17,7 @@ from slfvflow.files import Record, digest, file_digest
 from slfvflow.loading import scenario_files
 from slfvflow.simulation.model import model_files
 
-_SLICES_PER_PLANNING_JOB = 256
+_SLICES_PER_PLANNING_JOB = 512
 """A slice plans in a fraction of a second, and a job takes seconds to start."""
 
 
@@ -31,7 +30,8 @@ class Settings(Record):
         raise NotImplementedError
 
     def digest(self) -> str:
-        return digest([self.VERSION, json.loads(self.model_dump_json())])[:16]
+        """Defaults are left out, so that a release which adds a key reruns nothing."""
+        return digest([self.VERSION, self.model_dump(mode="json", exclude_defaults=True)])[:16]
 
 
 class ScenarioSettings(Settings):
@@ -102,7 +102,7 @@ class ModelSettings(Settings):
             self.VERSION,
             self.quantum,
             config.python and config.python.name,
-            config.model_dump(mode="json", exclude=where | safeguards),
+            config.model_dump(mode="json", exclude=where | safeguards, exclude_defaults=True),
             [(path.name, checksum) for path, checksum in sorted(self.files.items())],
         ]
 

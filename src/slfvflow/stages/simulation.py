@@ -19,9 +19,8 @@ from slfvflow.simulation.executor import Executor
 from slfvflow.simulation.journal import Identity, Journal, Progress, open_journal, read_entries
 from slfvflow.simulation.outcomes import Columns, slice_outcomes, write_outcomes
 from slfvflow.simulation.progress import quota
-from slfvflow.simulation.simulator import Simulator
 from slfvflow.stages.journals import open_journals
-from slfvflow.stages.model import open_model, open_monitor
+from slfvflow.stages.model import open_model, open_monitor, start_simulator
 from slfvflow.stages.scenarios import open_scenarios
 from slfvflow.stages.settings import (
     ModelSettings,
@@ -106,7 +105,7 @@ class _Slice:
         monitor = open_monitor(self._results, model, simulation.properties)
         snapshots = Estimate.read(self._results.estimate).snapshots
         stop_at = simulation.settings.stop.failures
-        with Simulator(model, snapshots, self._columns.outputs) as simulator:
+        with start_simulator(self._results, model, snapshots) as simulator:
             journal.start_clock()
             traces = Executor(simulator).play(campaign.commands(), journal.done)
             for rank, trace in islice(traces, count):

@@ -10,6 +10,7 @@ from slfvflow.campaign.packing import pack
 from slfvflow.campaign.tally import Tally
 from slfvflow.config.campaigns import MOST_SLICES, CampaignsConfig, Costs
 from slfvflow.errors import UserError
+from slfvflow.planning.order import slice_order
 from slfvflow.planning.planner import plan
 from slfvflow.records import Cuts
 from slfvflow.results import Results
@@ -63,8 +64,8 @@ def bytes_per_scenario(scenarios: ScenarioSet) -> int:
 
 def compile_kernels(scenarios: ScenarioSet) -> None:
     """Fill the kernel cache here, in one job, so that the many planning jobs only read it."""
-    suffixes = scenarios.slice(0, 1).suffixes
+    first = scenarios.slice(0, min(2, scenarios.count))
     config = CampaignsConfig(costs=Costs(store=1))  # with a cost, every kernel is used
-    for block in plan(suffixes, np.zeros(1, np.int32), config):
+    for block in plan(first.suffixes, slice_order(first, config, 0, 0), config):
         pack(block)
         Tally().plus(block)

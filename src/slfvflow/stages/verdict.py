@@ -10,13 +10,11 @@ from slfvflow.analysis.verdict import Evidence
 from slfvflow.files import write_text
 from slfvflow.records import Plan, Simulated, SliceTable
 from slfvflow.results import Results
-from slfvflow.simulation.check import ModelCheck
 from slfvflow.simulation.journal import read_progress
 from slfvflow.simulation.outcomes import read_outcomes
-from slfvflow.simulation.simulator import Simulator
 from slfvflow.stages.job import prune, prune_batches
 from slfvflow.stages.journals import open_journals
-from slfvflow.stages.model import open_model, open_monitor
+from slfvflow.stages.model import open_model, open_monitor, start_simulator
 from slfvflow.stages.scenarios import open_scenarios
 from slfvflow.stages.settings import (
     AuditSettings,
@@ -44,7 +42,7 @@ def audit(
 ) -> None:
     opened = open_model(results, model)
     monitor = open_monitor(results, opened, properties)
-    with Simulator(opened, "native", tuple(ModelCheck.read(results.check).outputs)) as simulator:
+    with start_simulator(results, opened, "native") as simulator:
         auditor = Auditor(opened, open_scenarios(results), monitor, simulator)
         auditor.audit(Survey.read(results.survey), settings.effort).write(results.audit)
 

@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from slfvflow.config.document import Section
 from slfvflow.config.fields import Count
-from slfvflow.scenarios.inputs import MOST_STEPS
+from slfvflow.limits import MOST_STEPS
 from slfvflow.scenarios.language import rules
 from slfvflow.scenarios.language.expressions import Kind
 from slfvflow.scenarios.language.fields import ExactNumber, OneValue, Text, Texts, Values

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 from slfvflow.config.document import Document, Place, Section
 from slfvflow.errors import suggest
-from slfvflow.scenarios.inputs import MOST_INPUT_VALUES, Value, spell
+from slfvflow.limits import MOST_INPUT_VALUES
+from slfvflow.scenarios.inputs import Value, spell
 from slfvflow.scenarios.language.expressions import Exact, Expression, Kind, exact, kind_of
 from slfvflow.scenarios.language.fields import Text, Values
 from slfvflow.scenarios.language.grammar import ExpressionError

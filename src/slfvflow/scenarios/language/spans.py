@@ -7,7 +7,7 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import PlainValidator
 
-from slfvflow.scenarios.inputs import MOST_STEPS
+from slfvflow.limits import MOST_STEPS
 from slfvflow.scenarios.language.expressions import Number, simplest
 
 _NUMBER = r"[-+]?(?:[0-9]{1,100}(?:\.[0-9]{1,100})?|\.[0-9]{1,100})(?:e[-+]?[0-9]{1,3})?"

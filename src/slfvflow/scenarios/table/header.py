@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import chain
 
 from slfvflow.errors import UserError, suggest
-from slfvflow.scenarios.inputs import MOST_STEPS
+from slfvflow.limits import MOST_STEPS
 from slfvflow.scenarios.table.places import shown
 
 MOST_COLUMNS = 200_000

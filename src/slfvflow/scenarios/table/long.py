@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from slfvflow.arrays import Bools, Ints, Longs
-from slfvflow.scenarios.inputs import MOST_INPUT_VALUES, MOST_STEPS
+from slfvflow.limits import MOST_INPUT_VALUES, MOST_STEPS
 from slfvflow.scenarios.table.keys import Settings, changes
 from slfvflow.scenarios.table.layout import Layout
 from slfvflow.scenarios.table.numbers import Numbers

@@ -8,7 +8,8 @@ import polars as pl
 
 from slfvflow.arrays import Ints, Longs
 from slfvflow.errors import UserError
-from slfvflow.scenarios.inputs import MOST_INPUT_VALUES, InputSpace, Value, spell
+from slfvflow.limits import MOST_INPUT_VALUES
+from slfvflow.scenarios.inputs import InputSpace, Value, spell
 from slfvflow.scenarios.table.header import tidy
 from slfvflow.scenarios.table.numbers import Numbers
 from slfvflow.scenarios.table.places import Places, shown

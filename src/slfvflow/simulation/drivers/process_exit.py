@@ -13,3 +13,10 @@ def describe_exit(code: int | None) -> str:
         return "the model was killed (SIGKILL), perhaps for lack of memory"
     names = {member.value: member.name for member in signal.Signals}
     return f"the model crashed with {names.get(-code, 'a signal')} ({signal.strsignal(-code)})"
+
+
+def came_from_outside(cause: str) -> bool:
+    """Whether `cause` is how a process ends when its job is cancelled or memory runs out."""
+    signals = (signal.SIGKILL, signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
+    codes = [None, *(-number for number in signals), *(128 + number for number in signals)]
+    return cause in map(describe_exit, codes)

@@ -1,0 +1,41 @@
+"""Imports run one way: each part of the package uses only the parts listed before it."""
+
+import ast
+from graphlib import TopologicalSorter
+
+from support.studies import ROOT
+
+LAYERS = [
+    *["__init__", "errors", "arrays", "wording", "files", "locks", "parallel", "jit", "randomness"],
+    *["limits", "results", "config", "records", "scenarios", "properties", "campaign", "planning"],
+    *["simulation", "loading", "analysis", "sweep", "stages", "running", "cli", "__main__"],
+]
+
+
+def imports():
+    for path in (ROOT / "src").rglob("*.py"):
+        name = ".".join(path.relative_to(ROOT / "src").with_suffix("").parts)
+        used = {
+            f"{node.module}.{alias.name}" if is_package(node.module) else node.module
+            for node in ast.walk(ast.parse(path.read_text()))
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("slfvflow")
+            for alias in node.names
+        }
+        yield name, used - {"slfvflow.__version__"}
+
+
+def is_package(module):
+    return (ROOT / "src" / module.replace(".", "/")).is_dir()
+
+
+def test_no_part_imports_a_later_one():
+    for module, used in imports():
+        part = module.split(".")[1]
+        for other in (name.split(".")[1] for name in used):
+            assert LAYERS.index(other) <= LAYERS.index(part), f"{module} imports {other}"
+            assert (part, other) != ("simulation", "planning"), "they share only campaign/"
+
+
+def test_no_modules_import_each_other():
+    graph = dict(imports())
+    assert set(TopologicalSorter(graph).static_order()) == set(graph)

@@ -30,7 +30,7 @@ _COLUMN = struct.Struct("<QB")
 _FEW_VALUES = 64
 # The columns have skewed values but few long repeats, so zstd need not search hard for them.
 _COMPRESSION = zstandard.ZstdCompressionParameters.from_level(
-    1, min_match=6, hash_log=8, write_checksum=True
+    1, min_match=7, hash_log=8, write_checksum=True
 )
 _CHUNK_BYTES = 1 << 16
 

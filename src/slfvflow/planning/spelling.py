@@ -96,7 +96,7 @@ def _look_ahead(route: Route, stop: int, tree: Tree, suffixes: Suffixes, speller
         node = route.nodes[stop + 16]
         prefetch(tree.parent, tree.parent[node])
         prefetch(speller.ids, min(node, tree.forks))
-        prefetch(suffixes.run_starts, tree.last_run[node])
+        prefetch(suffixes.run_starts, tree.last_run[node] - 2)
         prefetch(suffixes.run_inputs, tree.last_run[node])
 
 

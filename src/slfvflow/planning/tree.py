@@ -31,10 +31,9 @@ class Tree(NamedTuple):
 
 def build_tree(suffixes: Suffixes) -> Tree:
     forks = _count_forks(suffixes)
-    # Planners visit nodes at random, so a node's fields lie together: one cache miss, not three.
-    parent, depth, last_run = np.zeros((forks + len(suffixes.horizons), 3), np.int32).T
-    below, bottom_up = np.zeros(forks, np.int32), np.empty(forks - 1, np.int32)
-    tree = Tree(parent, depth, last_run, below, bottom_up, forks)
+    # Planners visit nodes at random, so a node's fields lie together: one cache miss, not several.
+    parent, depth, last_run, below = np.zeros((forks + len(suffixes.horizons), 4), np.int32).T
+    tree = Tree(parent, depth, last_run, below[:forks], np.empty(forks - 1, np.int32), forks)
     _link(suffixes, tree)
     return tree
 

@@ -107,7 +107,8 @@ class Generator:
         runs, done = np.stack([head.run_starts, head.run_inputs]), 1
         while done < len(skips):
             written = runs.shape[1]
-            room = np.empty((2, 2 * written + _RUNS_EXPECTED * len(skips) + self.horizon), np.int32)
+            size = 2 * written + _RUNS_EXPECTED * len(skips) + self.horizon
+            room = np.empty((size, 2), np.int32).T  # a run's start and input lie together
             room[:, :written] = runs
             part = Suffixes(horizons, offsets, room[0], room[1])
             done = _enumerate(self.automaton, self._counts, cursor, skips, done, part)

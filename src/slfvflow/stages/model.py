@@ -89,9 +89,9 @@ def estimate_study(
     plan, slices = Plan.read(results.plan), SliceTable.read(results.slices)
     estimate(plan, slices, calibration, planning.campaigns.costs).write(results.estimate)
 
-    scenario = open_scenarios(results).slice(0, 1).suffixes
+    first = open_scenarios(results).slice(0, min(4, plan.distinct_scenarios)).suffixes
     nothing = Block(np.empty(0, np.uint8), *np.empty((4, 0), np.int32))
-    find_fault([nothing], scenario, np.zeros(1, np.int32), 1)
+    find_fault([nothing], first, np.zeros(1, np.int32), 1)
 
 
 def _draw(results: Results, settings: ModelSettings, purpose: Purpose) -> list[Ints]:

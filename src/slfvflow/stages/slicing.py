@@ -64,7 +64,7 @@ def bytes_per_scenario(scenarios: ScenarioSet) -> int:
 
 def compile_kernels(scenarios: ScenarioSet) -> None:
     """Fill the kernel cache here, in one job, so that the many planning jobs only read it."""
-    first = scenarios.slice(0, min(2, scenarios.count))
+    first = scenarios.slice(0, min(4, scenarios.count))
     config = CampaignsConfig(costs=Costs(store=1))  # with a cost, every kernel is used
     for block in plan(first.suffixes, slice_order(first, config, 0, 0), config):
         pack(block)

@@ -56,7 +56,7 @@ def test_quantiles_of_a_large_set_come_from_a_bounded_sample(everything, monkeyp
 def test_values_that_are_not_finite_are_counted_apart(everything):
     rows = everything.head(4).with_columns(y=np.array([np.nan, -1e308, 1e308, np.inf]))
     spread = describe_outcomes([rows], COLUMNS, design([16_000, 4_000])).outputs["y"]
-    assert (spread.count, spread.not_finite, spread.mean) == (2, 2, 0)
+    assert (spread.count, spread.infinite, spread.nan, spread.mean) == (2, 1, 1, 0)
 
 
 @pytest.mark.parametrize("stopped", [False, True])

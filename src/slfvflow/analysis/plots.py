@@ -9,8 +9,9 @@ from pathlib import Path
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import EngFormatter, MaxNLocator, NullLocator
 
 from slfvflow.arrays import Floats
 from slfvflow.files import whole
@@ -62,7 +63,7 @@ def trajectory_figure(
 ) -> Figure:
     """An input is held through its step; an output is drawn at the end of its step."""
     panels = min(len(inputs), _MOST_PANELS) + min(len(outputs), _MOST_PANELS)
-    figure = Figure((9, 0.5 + 1.05 * panels))
+    figure = Figure((10.6, 0.5 + 1.05 * panels))
     axes = iter(figure.subplots(panels, sharex=True, squeeze=False)[:, 0])
     for name, values in islice(inputs.items(), _MOST_PANELS):
         _draw_input(_panel(next(axes), name), values, quantum)
@@ -77,23 +78,21 @@ def trajectory_figure(
 
 
 @styled()
-def histogram_figure(counts: Sequence[int], low: float, high: float, signed: bool) -> Figure:
-    """With `signed`, bins that reach below zero are red. Counts are on a log scale."""
-    figure = Figure((3.2, 1.0))
+def histogram_figure(counts: Sequence[int], edges: Sequence[float], signed: bool) -> Figure:
+    """With `signed`, bins below zero are red. A log scale lets a few outliers show."""
+    figure = Figure((3.0, 1.0))
     axes = figure.subplots()
-    low, high = np.clip([low, high], -1e300, 1e300)
-    edges = np.linspace(low, high, len(counts) + 1)[:-1]
-    colours = [RED if signed and edge < 0 else BLUE for edge in edges]
-    axes.bar(edges, counts, (high - low) / len(counts), color=colours, align="edge", log=True)
+    colours = [RED if signed and edge < 0 else BLUE for edge in edges[:-1]]
+    axes.bar(edges[:-1], counts, np.diff(edges), color=colours, align="edge", log=True)
     axes.set_ylim(bottom=0.5)
-    axes.minorticks_off()
-    axes.xaxis.set_major_locator(MaxNLocator(4))
+    label_plainly(axes.yaxis)
+    axes.xaxis.set_major_locator(MaxNLocator(3))
     return figure
 
 
 @styled()
 def balance_figure(steps: Sequence[int], seconds: Sequence[float]) -> Figure:
-    figure = Figure((9, 1.9))
+    figure = Figure((10.6, 1.9))
     series = {"planned steps": steps, "measured seconds": seconds}
     for axes, (title, values) in zip(figure.subplots(1, 2), series.items(), strict=True):
         groups = np.array_split(np.asarray(values), min(len(values), _MOST_POINTS))
@@ -102,6 +101,12 @@ def balance_figure(steps: Sequence[int], seconds: Sequence[float]) -> Figure:
         axes.set(xlabel="slice", ylabel=title)
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
     return figure
+
+
+def label_plainly(axis: Axis) -> None:
+    """For a log scale, whose usual labels need the math text that is turned off here."""
+    axis.set_major_formatter(EngFormatter(sep=""))
+    axis.set_minor_locator(NullLocator())
 
 
 def _panel(axes: Axes, name: str) -> Axes:

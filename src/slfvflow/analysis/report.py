@@ -79,9 +79,9 @@ class Report:
 
 
 def _histogram(spread: Spread, signed: bool) -> str | None:
-    if spread.min is None or spread.max is None or len(spread.histogram) < 2:
+    if len(spread.histogram) < 2:
         return None
-    return _embedded(plots.histogram_figure(spread.histogram, spread.min, spread.max, signed))
+    return _embedded(plots.histogram_figure(spread.histogram, spread.bin_edges, signed))
 
 
 def _embedded(figure: Figure) -> str:

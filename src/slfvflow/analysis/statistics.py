@@ -24,6 +24,7 @@ QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _MOST_KEPT_ROWS = 1_000_000
 _MOST_KEPT_VALUES = 20_000_000
 _BINS = 40
+_LARGEST_BINNED = 1e300
 
 Interval = tuple[float, float]
 
@@ -34,14 +35,15 @@ class Spread(BaseModel):
     model_config = ConfigDict(ser_json_inf_nan="strings")
 
     count: int
-    not_finite: int
+    infinite: int
+    nan: int
     mean: float | None = None
     mean_interval: Interval | None = None
     min: float | None = None
     max: float | None = None
     quantiles: dict[str, float] = {}
     histogram: list[int] = []
-    """Equal bins from `min` to `max`."""
+    bin_edges: list[float] = []
 
 
 class Statistics(Record):
@@ -96,13 +98,14 @@ class _Moments:
     """Weighted mean and spread, merged chunk by chunk so that large means cost no precision."""
 
     def __init__(self) -> None:
-        self.count = self.not_finite = 0
+        self.count = self.infinite = self.nan = 0
         self.weight = self.squared_weight = self.mean = self.scatter = 0.0
         self.min, self.max = math.inf, -math.inf
 
     def add(self, values: Floats, weights: Floats) -> None:
         if not (finite := np.isfinite(values)).all():
-            self.not_finite += int((~finite).sum())
+            self.infinite += int(np.isinf(values).sum())
+            self.nan += int(np.isnan(values).sum())
             values, weights = values[finite], weights[finite]
         if not len(values):
             return
@@ -122,8 +125,9 @@ class _Moments:
 
     def mean_interval(self) -> Interval | None:
         """Student's t. Values that are all equal give no idea of the spread, and so no interval."""
-        if self.not_finite or self.min == self.max or (freedom := self.effective_count - 1) <= 0:
+        if self.infinite or self.nan or self.min == self.max:
             return None
+        freedom = self.effective_count - 1
         error = math.sqrt(self.scatter / self.weight / freedom)
         low, high = stats.t.interval(CONFIDENCE, freedom, self.mean, error)
         return low, high
@@ -171,7 +175,7 @@ def describe_outcomes(
 
 
 def _spread(moments: _Moments, kept: Floats, design: Design) -> Spread:
-    spread = Spread(count=moments.count, not_finite=moments.not_finite)
+    spread = Spread(count=moments.count, infinite=moments.infinite, nan=moments.nan)
     if moments.count:
         spread.min, spread.max = float(moments.min), float(moments.max)
         spread.mean = float(np.clip(moments.mean, moments.min, moments.max))
@@ -179,8 +183,16 @@ def _spread(moments: _Moments, kept: Floats, design: Design) -> Spread:
     if len(kept := kept[np.isfinite(kept)]):
         points = np.quantile(kept, QUANTILES, method="inverted_cdf").tolist()
         spread.quantiles = dict(zip(map(str, QUANTILES), points, strict=True))
-        # Halves, because the range of two finite numbers can overflow.
-        width = moments.max / 2 - moments.min / 2
-        places = (kept / 2 - moments.min / 2) / (width or 1.0)
-        spread.histogram = np.histogram(places, _BINS if width else 1, (0, 1))[0].tolist()
+        spread.bin_edges = _bin_edges(moments.min, moments.max).tolist()
+        inside = np.clip(kept, spread.bin_edges[0], spread.bin_edges[-1])
+        spread.histogram = np.histogram(inside, spread.bin_edges)[0].tolist()
     return spread
+
+
+def _bin_edges(low: float, high: float) -> Floats:
+    """Equal bins, with an edge at zero so that none mixes passes with failures."""
+    low, high = np.clip([low, high], -_LARGEST_BINNED, _LARGEST_BINNED)
+    if not low < 0 <= high:
+        return np.linspace(low, high, _BINS + 1 if low < high else 2)
+    width = (high - low) / (_BINS - 1)
+    return (np.floor(low / width) + np.arange(_BINS + 1)) * width

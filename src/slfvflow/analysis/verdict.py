@@ -96,9 +96,7 @@ class Evidence:
                 f"{omission:.3g}."
             )
         if plan.sampled:
-            caveats.append(
-                f"This is a sample of {number(plan.population)} scenarios; the rest may differ."
-            )
+            caveats.append(f"The study is only a sample of {number(plan.population)} scenarios.")
         return caveats + [
             f"Property '{name}' may be vacuous: its robustness is infinite in every scenario."
             for name in survey.never_finite

@@ -4,7 +4,7 @@ import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from slfvflow.analysis.plots import styled
+from slfvflow.analysis.plots import label_plainly, styled
 
 _POINT = ["fraction", "seed", "slices", "order", "planner", "cost_factor", "memory"]
 _MOST_LINES = 12
@@ -54,15 +54,10 @@ def measures_figure(table: pl.DataFrame) -> Figure:
     for axes, (measure, x, varied, title) in zip(figure.subplots(2, 3).flat, panels, strict=True):
         rows = table.filter(**{key: value for key, value in held.items() if key != varied})
         _draw(axes, rows, measure, x, varied)
-        axes.set(
-            title=title,
-            xlabel=x.replace("_", " "),
-            xscale="linear" if varied == "fraction" else "log",
-        )
-        if measure == "wall_seconds":
-            axes.set_yscale("log")
-        else:
-            axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
+        axes.set(title=title, xlabel=x.replace("_", " "), ylim=(0, 1.1 * axes.get_ylim()[1]))
+        if varied != "fraction":
+            axes.set_xscale("log")
+            label_plainly(axes.xaxis)
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     subset = (table["planned_slices"] < table["slices"]).any()
     figure.suptitle(

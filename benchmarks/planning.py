@@ -21,7 +21,6 @@ CASES = {
     "lookahead": fuel_control(100, slices=1024),
     "heuristic": fuel_control(100, slices=1024, planner="heuristic"),
     "lookahead-tight": fuel_control(100, slices=1024, memory=TENTH_OF_M_STAR),
-    "heuristic-tight": fuel_control(100, slices=1024, memory=TENTH_OF_M_STAR, planner="heuristic"),
     "tenth": fuel_control(88, slices=1024),
     "65536-slices": fuel_control(100, slices=65536),
     "one-slice": fuel_control(85, slices=1),

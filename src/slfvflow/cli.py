@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs, so that all of them start quickly."""
 
+import io
 import os
 import shlex
 import sys
@@ -130,6 +131,8 @@ def _pipeline(config: Path) -> "Pipeline":
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app()
     except Exception as error:  # an unhandled one would exit 1, which means a verdict of fail

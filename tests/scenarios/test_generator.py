@@ -15,6 +15,7 @@ from slfvflow.scenarios import slicing
 from slfvflow.scenarios.automaton import Automaton
 from slfvflow.scenarios.counting import count_scenarios
 from slfvflow.scenarios.generator import Generator
+from slfvflow.scenarios.language.compiler import compile_file
 from slfvflow.scenarios.sampling import Sample, SampledGenerator
 from slfvflow.scenarios.slice import Suffixes
 
@@ -118,6 +119,18 @@ def test_fuel_control_scenarios(index):
     generator = reference.fuel_control(100)
     found = [generator.inputs.values[code][0] for code in generator.find(str(index))]
     assert found == reference.events(index)
+
+
+def test_hundreds_of_values_over_thousands_of_steps(tmp_path):
+    (path := tmp_path / "s.yaml").write_text(
+        "inputs: {a: 1 to 260}\nconstraints: {c: {steady: a, for: at least 2}}"
+    )
+    generator = Generator(*compile_file(path), 3000)
+    changed, held = 260, 0
+    for _ in range(2999):
+        changed, held = 259 * held, changed + held
+    assert generator.count == changed + held
+    assert generator.scenario(generator.count - 1).tolist() == [259] * 3000
 
 
 def test_indices_past_64_bits_far_apart_and_close_together():

@@ -1,7 +1,6 @@
-from slfvflow.stages.sweep import sweep_sample
-
 from slfvflow.stages.job import job
 from slfvflow.stages.settings import ScenarioSettings, SweepSettings
+from slfvflow.stages.sweep import sweep_sample
 
 with job(snakemake.params.results, snakemake.log[0]) as results:
     sweep_sample(

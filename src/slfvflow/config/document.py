@@ -5,7 +5,9 @@ number with a leading zero, such as `007`, stays text. Keys are always text.
 """
 
 import codecs
+import logging
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -154,11 +156,13 @@ def _read_text(path: Path) -> str:
     if len(raw) > MOST_BYTES:
         raise UserError(f"{path}: is larger than the limit of {MOST_BYTES:,} bytes")
     declared = declared_encoding(raw)
-    for encoding in [declared] if declared else ["utf-8", "cp1252"]:
-        try:
-            return raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
+    with suppress(UnicodeDecodeError):
+        return raw.decode(declared or "utf-8")
+    with suppress(UnicodeDecodeError):
+        if not declared:
+            text = raw.decode("cp1252")
+            logging.getLogger(__name__).warning("%s: is not UTF-8; read as Windows-1252", path)
+            return text
     raise UserError(f"{path}: is not text in a known encoding; save it as UTF-8")
 
 

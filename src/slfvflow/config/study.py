@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from fractions import Fraction
 from typing import Annotated, Any, Self
 
@@ -23,6 +24,7 @@ def _number_as_text(value: Any) -> Any:
 
 
 def _folder_name(name: str) -> str:
+    name = unicodedata.normalize("NFC", name)
     if not re.fullmatch(r"\w([\w .+-]{0,98}\w)?", name):
         raise ValueError(
             f"{name!r} cannot name a folder of results: use up to 100 letters and digits, "

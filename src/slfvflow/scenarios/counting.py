@@ -17,33 +17,38 @@ Level = NDArray[Any]
 
 HUGE = 2**62
 MOST_TABLE_BYTES = 4 * 10**9
+_MOST_SPLITS = 200
 
 # Counts at long horizons have more digits than Python prints by default.
 sys.set_int_max_str_digits(1_000_000)
 
 
 def count_scenarios(automaton: Automaton, horizon: int) -> int:
-    (last,) = deque(_levels(automaton, horizon, per_path=1, per_move=0), maxlen=1)
-    return int(last[0])
+    graph = _Graph(automaton)
+    (last,) = deque(graph.levels(horizon, per_path=1, per_move=0), maxlen=1)
+    return int(last[graph.classes[0]])
 
 
 def scenario_table(automaton: Automaton, horizon: int) -> list[Level]:
     """`table[k][state]` is the number of ways to go on from `state` for `k` steps."""
-    table, size = [], 0
-    for level in _levels(automaton, horizon, per_path=1, per_move=0):
-        table.append(level)
-        size += 2 * level.nbytes + len(level) * sys.getsizeof(level[0]) * (level.dtype == object)
+    graph, table, size = _Graph(automaton), [], 0
+    for level in graph.levels(horizon, per_path=1, per_move=0):
+        table.append(level[graph.classes])
+        size += 2 * table[-1].nbytes + len(level) * sys.getsizeof(level[0]) * (
+            level.dtype == object
+        )
         if size > MOST_TABLE_BYTES:
             raise UserError(
-                f"indexing {len(level):,} monitor states over {horizon:,} steps takes more than "
-                f"{MOST_TABLE_BYTES / 1e9:.0f} GB; a horizon of {len(table) - 2:,} would fit"
+                f"indexing {len(graph.classes):,} monitor states over {horizon:,} steps takes more "
+                f"than {MOST_TABLE_BYTES / 1e9:.0f} GB; a horizon of {len(table) - 2:,} would fit"
             )
     return table
 
 
 def prefix_table(automaton: Automaton, horizon: int) -> Longs:
     """`table[k, state]` is the number of paths of 1 to `k` steps from `state`, up to HUGE."""
-    return saturate(_levels(automaton, horizon, per_path=0, per_move=1))
+    graph = _Graph(automaton)
+    return saturate(level[graph.classes] for level in graph.levels(horizon, per_path=0, per_move=1))
 
 
 def saturate(levels: Iterable[Level]) -> Longs:
@@ -51,21 +56,46 @@ def saturate(levels: Iterable[Level]) -> Longs:
     return np.stack([np.minimum(level, HUGE).astype(np.int64) for level in levels])
 
 
-def _levels(automaton: Automaton, horizon: int, per_path: int, per_move: int) -> Iterator[Level]:
-    degrees = np.diff(automaton.offsets)
-    states = len(degrees)
-    # Parallel moves are added once, with a weight: big additions are the cost here.
-    pairs, weights = np.unique(
-        np.repeat(np.arange(states), degrees) * states + automaton.targets, return_counts=True
-    )
-    sources, targets = np.divmod(pairs, states)
-    firsts = np.searchsorted(sources, np.arange(states))
-    safe = HUGE // int(degrees.max())
+class _Graph:
+    """The automaton without its inputs. Big additions are the cost of counting, so states with
+    the same number of moves into each class are counted once, and parallel moves are added once.
+    """
 
-    level: Level = np.full(states, per_path, np.int64)
-    yield level
-    for _ in range(horizon):
-        if level.dtype != object and level.max() >= safe:
-            level, weights = level.astype(object), weights.astype(object)
-        level = np.add.reduceat((level + per_move)[targets] * weights, firsts)
+    def __init__(self, automaton: Automaton) -> None:
+        self._degrees = np.diff(automaton.offsets)
+        self.classes = _classes(automaton)
+        sources = np.repeat(np.arange(len(self.classes)), self._degrees)
+        count, members = self.classes.max() + 1, np.unique(self.classes, return_index=True)[1]
+        chosen = members[self.classes[sources]] == sources
+        pairs = self.classes[sources[chosen]] * count + self.classes[automaton.targets[chosen]]
+        pairs, self._weights = np.unique(pairs, return_counts=True)
+        self._firsts = np.searchsorted(pairs // count, np.arange(count))
+        self._targets = pairs % count
+
+    def levels(self, horizon: int, per_path: int, per_move: int) -> Iterator[Level]:
+        """A count for each class, for 0 steps left and up to `horizon`."""
+        weights, safe = self._weights, HUGE // int(self._degrees.max())
+        level: Level = np.full(len(self._firsts), per_path, np.int64)
         yield level
+        for _ in range(horizon):
+            if level.dtype != object and level.max() >= safe:
+                level, weights = level.astype(object), weights.astype(object)
+            level = np.add.reduceat((level + per_move)[self._targets] * weights, self._firsts)
+            yield level
+
+
+def _classes(automaton: Automaton) -> Longs:
+    """Split one class by random sums until none splits. A state is its own class if that drags on.
+
+    Two states that differ get the same 64-bit sum with a negligible chance.
+    """
+    random = np.random.default_rng(0)
+    classes = np.zeros(len(automaton.offsets) - 1, np.int64)
+    for _ in range(_MOST_SPLITS):
+        own, reached = random.integers(2**64, size=(2, classes.max() + 1), dtype=np.uint64)
+        sums = np.add.reduceat(reached[classes][automaton.targets], automaton.offsets[:-1])
+        distinct, finer = np.unique(sums + own[classes], return_inverse=True)
+        if len(distinct) == len(own):
+            return classes
+        classes = finer
+    return np.arange(len(classes))

@@ -51,10 +51,16 @@ def require_format(path: Path, found: object, newest: int) -> None:
         )
 
 
-class Record(BaseModel):
+class Part(BaseModel):
+    """Data within a record. Numbers that are not finite are written as strings, to stay JSON."""
+
+    model_config = ConfigDict(ser_json_inf_nan="strings")
+
+
+class Record(Part):
     """A versioned JSON file that one stage writes and later stages, or users, read."""
 
-    model_config = ConfigDict(frozen=True, ser_json_inf_nan="strings")
+    model_config = ConfigDict(frozen=True)
 
     FORMAT: ClassVar[int] = 1
 

@@ -3,11 +3,9 @@
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict
-
 from slfvflow.config.campaigns import Costs, Order
 from slfvflow.config.simulator import Snapshots
-from slfvflow.files import Record
+from slfvflow.files import Part, Record
 
 
 class SetSummary(Record):
@@ -35,7 +33,7 @@ class Cuts(Record):
         return len(self.cuts) - 1
 
 
-class Rotation(BaseModel):
+class Rotation(Part):
     """Some slices that were short of memory, as planned and in rotated order."""
 
     slices: int
@@ -77,7 +75,7 @@ class SliceTable(Record):
     restart_steps: list[int]
 
 
-class Timings(BaseModel):
+class Timings(Part):
     """Mean seconds. A RUN of n steps takes `run + n * step`."""
 
     step: float
@@ -122,22 +120,20 @@ class Simulated(Record):
     seconds: list[float]
 
 
-class Counterexample(BaseModel):
-    model_config = ConfigDict(ser_json_inf_nan="strings")
-
+class Counterexample(Part):
     scenario: int | str
     robustness: dict[str, float]
     """Of each property that it violates."""
     inputs: str
 
 
-class Cause(BaseModel):
+class Cause(Part):
     cause: str
     scenarios: int
     example: int | str
 
 
-class AuditSummary(BaseModel):
+class AuditSummary(Part):
     passes: int
     counterexamples: int
     disagreements: list[str]

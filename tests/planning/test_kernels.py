@@ -151,10 +151,12 @@ def slow_booking(scenarios, order, terms, awaited):
         }
         worth = {}
         for start in [*reversed(known), base] if now else []:
+            passed = [fork for fork in known if len(fork) > len(start) and fork in awaited]
+            at_most = len(start) + sum(price[fork] - terms.store for fork in passed)
+            if start != base and worth and at_most <= max(worth.values()):
+                break
             if start == base or max(usage[seen[start] : now]) < terms.memory:
-                passed = [fork for fork in known if len(fork) > len(start) and fork in awaited]
-                worth[start] = len(start) + sum(price[fork] - terms.store for fork in passed)
-                worth[start] -= 0 if start in awaited else price.get(start, 0)
+                worth[start] = at_most - (0 if start in awaited else price.get(start, 0))
         start = max(worth, key=lambda fork: (worth[fork], fork == base), default=None)
         if start != base:
             usage[seen[start] : now] = [held + 1 for held in usage[seen[start] : now]]

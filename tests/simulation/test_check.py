@@ -19,7 +19,7 @@ def check(name, tried=None, **config):
 
 def test_a_sound_model_passes_with_native_snapshots_alone(tmp_path):
     result = check("Lag")
-    assert (result.outputs, result.booleans) == (["x", "end", "high"], ["high"])
+    assert result.outputs == ["x", "end", "high"]
     assert (result.trusted[0], result.branches) == ("native", 10)
     assert result.findings["native"] == "Passed on 10 branches."
     result.write(tmp_path / "check.json")

@@ -16,7 +16,6 @@ def program(*arguments, **config):
 def test_a_program_follows_random_commands(kind):
     with Simulator(program(outputs=["high", "x"], parameters={"gain": 2}), kind) as simulator:
         assert_follows_commands(simulator, lambda past: [sum(past) > 2, 2 * sum(past)])
-        assert simulator.booleans == {"high"}
 
 
 def test_a_program_gets_the_time_its_parameters_and_an_end_of_input(capfd):

@@ -41,7 +41,7 @@ def row_after(history):
 @pytest.mark.parametrize(("version", "kind"), [(2, "native"), (3, "native"), (2, "fork")])
 def test_an_fmu_follows_random_commands(fmus, version, kind):
     with Simulator(model_of(fmu=fmus[version]), kind) as simulator:
-        assert (simulator.outputs, simulator.booleans) == (("x", "high", "end"), {"high"})
+        assert simulator.outputs == ("x", "high", "end")
         assert_follows_commands(simulator, row_after)
 
 

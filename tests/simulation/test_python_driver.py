@@ -23,7 +23,7 @@ def test_parameters_inputs_and_outputs_are_mapped():
     )
     with Simulator(model, "native") as simulator:
         assert simulator.execute([(RUN, 0, 1)]).tolist() == [[1, 6]]
-        assert (simulator.outputs, simulator.booleans) == (("alarm", "level"), {"alarm"})
+        assert simulator.outputs == ("alarm", "level")
 
 
 def test_outputs_that_are_passed_in_fix_the_columns():

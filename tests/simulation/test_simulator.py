@@ -39,7 +39,6 @@ def test_every_kind_of_snapshot_follows_random_commands(kind):
     with Simulator(python_model("Lag"), kind) as simulator:
         assert_follows_commands(simulator, lag_row, count=60)
         assert simulator.outputs == ("x", "end", "high")
-        assert simulator.booleans == {"high"}
 
 
 def test_a_long_run_arrives_whole():

@@ -33,7 +33,6 @@ def test_the_driver_follows_random_commands(octave):
     with Simulator(plant(parameters={"gain": -2, "negate": "on"}), "native") as simulator:
         assert simulator.outputs == ("x", "too_high", "pair[1]", "pair[2]")
         assert_follows_commands(simulator, row_after)
-        assert simulator.booleans == {"too_high"}
 
 
 def test_an_input_written_on_or_off_sets_a_logical(octave):

@@ -194,3 +194,14 @@ def test_a_warning_about_the_scenarios_reaches_the_summary(tmp_path):
     )
     study.run_stages()
     assert any("no scenario has u=1" in line for line in study.pipeline().summary())
+
+
+def test_states_too_large_for_the_machine_are_refused_with_a_limit_that_would_do(
+    tmp_path, monkeypatch
+):
+    huge = slicing.psutil.virtual_memory().total // 10
+    monkeypatch.setattr("slfvflow.simulation.calibration._weigh", lambda *_: (0, huge))
+    study = Folder(tmp_path)
+    with pytest.raises(UserError, match=r"set campaigns\.memory to 5 or less"):
+        study.run_stages()
+    assert study.change(campaigns={"memory": 5}).run_stages()["verdict"] == "pass"

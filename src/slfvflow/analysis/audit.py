@@ -5,13 +5,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict
 
 from slfvflow.analysis.survey import Outcome, Survey
 from slfvflow.analysis.trajectory import describe, input_columns
 from slfvflow.arrays import Floats, Ints
 from slfvflow.config.simulator import Effort
-from slfvflow.files import Record
+from slfvflow.files import Part, Record
 from slfvflow.properties.monitor import Monitor
 from slfvflow.records import AuditSummary, Counterexample
 from slfvflow.scenarios.inputs import Value
@@ -25,10 +24,8 @@ _FEWEST = 2
 _MOST_SIGNALS_KEPT = 4
 
 
-class Trajectory(BaseModel):
+class Trajectory(Part):
     """What to plot for a counterexample: first the signals of the properties that it violates."""
-
-    model_config = ConfigDict(ser_json_inf_nan="strings")
 
     inputs: dict[str, list[Value]]
     outputs: dict[str, list[float]]

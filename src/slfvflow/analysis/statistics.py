@@ -11,11 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-from pydantic import BaseModel, ConfigDict
 from scipy import stats
 
 from slfvflow.arrays import Floats
-from slfvflow.files import Record
+from slfvflow.files import Part, Record
 from slfvflow.records import Plan, Verdict
 from slfvflow.simulation.outcomes import Columns
 
@@ -29,10 +28,8 @@ _LARGEST_BINNED = 1e300
 Interval = tuple[float, float]
 
 
-class Spread(BaseModel):
+class Spread(Part):
     """The finite values of a column."""
-
-    model_config = ConfigDict(ser_json_inf_nan="strings")
 
     count: int
     infinite: int

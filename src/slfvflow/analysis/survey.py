@@ -5,9 +5,8 @@ from collections import Counter
 from collections.abc import Iterable
 
 import polars as pl
-from pydantic import BaseModel, ConfigDict
 
-from slfvflow.files import Record
+from slfvflow.files import Part, Record
 from slfvflow.records import Cause
 from slfvflow.simulation.outcomes import Columns, column
 
@@ -17,9 +16,7 @@ _MOST_CAUSES = 1000
 _CAUSES_SHOWN = 10
 
 
-class Outcome(BaseModel):
-    model_config = ConfigDict(ser_json_inf_nan="strings")
-
+class Outcome(Part):
     scenario: int | str
     violated: list[str]
     outputs: list[float]

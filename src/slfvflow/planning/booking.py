@@ -18,7 +18,7 @@ import numpy as np
 
 from slfvflow.arrays import Bools, Ints
 from slfvflow.campaign.commands import LOAD, OUTPUT, STORE
-from slfvflow.jit import inlined, kernel
+from slfvflow.jit import inlined, kernel, prefetch
 from slfvflow.planning.route import Route
 from slfvflow.planning.tree import ORIGIN, Tree, nearest_fork
 
@@ -75,6 +75,7 @@ def book(tree: Tree, order: Ints, bases: Ints, terms: Terms, forecast: Route) ->
     for now in range(len(order)):
         read = _follow(forecast, read, forks.awaited)
         nearest = nearest_fork(tree, order, now, 1)
+        prefetch(forks.seen, tree.parent[tree.forks + order[min(now + 4, len(order) - 1)]])
         start = loads[now] = _choose(tree, forks, terms, (nearest, base), (oldest, now))
         idle[now] = max(now - 1, 0)
         if start != base:
@@ -104,7 +105,8 @@ def _choose(
 ) -> int:
     (fork, base), (oldest, now) = path, window
     choice, best, saved = base, -np.inf, 0.0
-    while fork != base:
+    # Forks that cannot beat the best by their depth seldom do by the rent that lies above them.
+    while fork != base and tree.depth[fork] + saved > best:
         if forks.seen[fork] != _NEVER:
             rent = terms.rent * (now - forks.seen[fork])
             store = 0.0 if forks.loaded[fork] else terms.store
@@ -116,7 +118,7 @@ def _choose(
             if worth > best and forks.seen[fork] >= oldest:
                 choice, best = fork, worth
         fork = tree.parent[fork]
-    return choice if best > tree.depth[base] + saved else base
+    return base if fork == base and tree.depth[base] + saved >= best else choice
 
 
 @inlined

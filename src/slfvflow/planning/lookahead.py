@@ -5,7 +5,7 @@ scenario but the first has one LOAD in any campaign, so the cost of a LOAD chang
 """
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -33,6 +33,7 @@ class _Search:
     def __init__(self, tree: Tree, order: Ints, memory: int, store: float) -> None:
         self.tree, self.order, self.memory, self.store = tree, order, memory, store
         self.worth = worth_storing(tree, store) if store else np.ones(tree.forks, np.bool_)
+        self._demand = lru_cache(1)(lambda price: worth_storing(tree, store + price))
         self.best: Ints = np.empty(0, np.int32)
         self.lowest = math.inf
 
@@ -65,15 +66,15 @@ class _Search:
 
     def _descend(self, price: float) -> None:
         """Book against the best forks to hold throughout, then against that booking."""
-        rent, forks = price / len(self.order), worth_storing(self.tree, self.store + price)
-        self._offer(loads := self._book(self.memory, rent, _holding(forks)))
+        rent = price / len(self.order)
+        self._offer(loads := self._book(self.memory, rent, _holding(self._demand(price))))
         self._offer(self._book(self.memory, rent, self._route(loads)))
 
     def _clearing_price(self) -> float:
         """The price of a slot for the whole campaign at which demand about equals memory."""
         price = 3.0 * len(self.order) / self.memory
         for _ in range(_MOST_BIDS):
-            excess = (worth_storing(self.tree, self.store + price).sum() - 1) / self.memory
+            excess = (self._demand(price).sum() - 1) / self.memory
             if 0.97 < excess < 1.15:
                 break
             price *= excess**1.5

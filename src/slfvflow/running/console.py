@@ -90,7 +90,13 @@ class Console:
             elif (rule := _RULE.match(line)) and rule[1] in _DOING.keys() - self._rules:
                 self._rules.append(rule[1])
                 self._close_bar()
-                self._say(f"{_DOING[rule[1]]} ...")
+                self._say(f"{_DOING[rule[1]]}{self._outlook(rule[1])} ...")
+
+    def _outlook(self, rule: str) -> str:
+        with suppress(UserError):
+            if rule == "simulate" and (estimate := self._pipeline.current_estimate()):
+                return f", for an estimated {duration(estimate.cpu_seconds)} of CPU"
+        return ""
 
     def _show(self, status: Status | None) -> None:
         if status is None:

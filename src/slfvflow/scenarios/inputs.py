@@ -1,7 +1,6 @@
 """What the numbers in a scenario mean."""
 
 from dataclasses import dataclass
-from typing import Any, Self
 
 Value = bool | int | float | str
 
@@ -21,13 +20,6 @@ class InputSpace:
 
     def describe(self, code: int) -> str:
         return " ".join(f"{name}={spell(value)}" for name, value in self.assignment(code).items())
-
-    def to_json(self) -> dict[str, Any]:
-        return {"names": self.names, "values": self.values}
-
-    @classmethod
-    def from_json(cls, data: dict[str, Any]) -> Self:
-        return cls(tuple(data["names"]), tuple(map(tuple, data["values"])))
 
 
 def spell(value: Value) -> str:

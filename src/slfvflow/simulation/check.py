@@ -24,7 +24,6 @@ _FORK_SECONDS = 0.001
 
 class ModelCheck(Record):
     outputs: list[str]
-    booleans: list[str]
     trusted: list[Snapshots]
     """The kinds of snapshot that passed, among those tried."""
     findings: dict[str, str]
@@ -52,7 +51,6 @@ def check_model(model: Model, scenarios: Sequence[Ints], seed: int) -> ModelChec
         raise UserError(_no_snapshots(model, findings))
     return ModelCheck(
         outputs=list(check.outputs),
-        booleans=check.booleans,
         trusted=trusted,
         findings=findings,
         branches=len(check.trials),
@@ -95,12 +93,6 @@ class _Check:
             self._started_at, self._used = time.time(), False
             self._gather(simulator, self._first_to_finish(simulator, scenarios), scenarios, seed)
             self.outputs = simulator.outputs
-            values = np.concatenate(list(self._straight.values()))
-            self.booleans = [
-                name
-                for name, column in zip(self.outputs, values.T, strict=True)
-                if name in simulator.booleans and np.isin(column, (0, 1)).all()
-            ]
 
     def require_determinism(self, suspects: Sequence[Codes] = ()) -> None:
         """Repeat straight runs in a process that shares nothing with the first."""

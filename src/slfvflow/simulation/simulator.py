@@ -46,11 +46,6 @@ class Simulator:
         """The columns of a row. A Python model shows them only in its first step."""
         return self._host.outputs
 
-    @property
-    def booleans(self) -> frozenset[str]:
-        """The outputs that were Boolean in a first step."""
-        return self._host.booleans
-
     def execute(self, commands: Sequence[Command]) -> Floats:
         """Execute RUN, STORE, LOAD and FREE commands, and return a row for each step run.
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 import polars as pl
+import psutil
 
 from slfvflow.campaign.checker import check_campaign
 from slfvflow.campaign.file import Campaign, DamagedCampaignError
@@ -30,6 +31,7 @@ from slfvflow.stages.settings import (
     batch_slices,
     require_unchanged,
 )
+from slfvflow.wording import size
 
 
 def outcome_columns(results: Results, properties: PropertySettings) -> Columns:
@@ -53,12 +55,23 @@ class Simulation:
         results, cuts = self.results, Cuts.read(self.results.cuts)
         numbers = batch_slices(batch, self.settings.batches, cuts.slices)
         slices = [_Slice(self, number, *cuts.cuts[number : number + 2]) for number in numbers]
-        progress = spread(_Slice.simulate, slices, cores)
+        progress = spread(_Slice.simulate, slices, min(cores, self._slices_that_fit()))
         columns = outcome_columns(results, self.properties)
         write_outcomes(results.outcome_batch(batch), map(_Slice.outcomes, slices), columns)
         Simulated(
             done=[each.done for each in progress], seconds=[each.seconds for each in progress]
         ).write(results.simulated_batch(batch))
+
+    def _slices_that_fit(self) -> int:
+        estimate, room = Estimate.read(self.results.estimate), psutil.virtual_memory().total
+        if estimate.slice_bytes > room:
+            states = room // 2 // max(1, estimate.timings.state_bytes)
+            raise UserError(
+                f"a slice and its stored states take about {size(estimate.slice_bytes)}, and this "
+                f"machine has {size(room)}; set campaigns.memory to {max(1, states)} or less, "
+                "best with order: rotated"
+            )
+        return room // estimate.slice_bytes
 
 
 class _Slice:

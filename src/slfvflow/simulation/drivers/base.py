@@ -46,7 +46,6 @@ class Driver(ABC):
 
     outputs: tuple[str, ...] = ()
     """The columns of a row. A driver that cannot know them sooner sets them in its first step."""
-    booleans: frozenset[str] = frozenset()
 
     @abstractmethod
     def run(self, code: int, steps: range, rows: Rows) -> None:

@@ -47,17 +47,12 @@ class CommandDriver(Driver):
         self.outputs = tuple(recorded)
         self._columns = [names.index(name) for name in recorded.values()]
         self._width = len(names)
-        self._has_run = False
 
     def run(self, code: int, steps: range, rows: Rows) -> None:
         self._ask(f"RUN {len(steps)} {steps.start * self._quantum!r}{self._spelled(code)}")
         words = self._ask("OUTPUT")
         if len(words) != len(steps) * self._width:
             raise Breakdown(f"the answer to OUTPUT should have {self._width} values for each step")
-        if not self._has_run:
-            self._has_run = True
-            first = zip(self.outputs, self._columns, strict=True)
-            self.booleans = frozenset(name for name, at in first if words[at].lower() in _BOOLEANS)
         starts = range(0, len(words), self._width)
         rows.fromlist([_number(words[start + at]) for start in starts for at in self._columns])
 

@@ -51,9 +51,6 @@ class FmuDriver(Driver):
         self._fmu = fmu = prepared.instance
         self._initialize()
         self.outputs = tuple(prepared.outputs)
-        self.booleans = frozenset(
-            name for name, element in prepared.outputs.items() if element.variable.type == "Boolean"
-        )
         self._seconds = prepared.setup.quantum / prepared.calls_a_step
         self._do_step = fmu.stepper(self._seconds)
         self._getters, self._record = self._recorder(list(prepared.outputs.values()))

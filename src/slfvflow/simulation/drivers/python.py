@@ -12,8 +12,6 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-import numpy as np
-
 from slfvflow.errors import UserError, suggest
 from slfvflow.simulation.drivers.base import Driver, Failure, Rows, Setup, Starter, as_boolean
 
@@ -82,9 +80,6 @@ class PythonDriver(Driver):
             if variable not in result:
                 raise Failure(f"step returned no '{variable}'; {suggest(variable, result)}")
         self.outputs, self._variables = tuple(recorded), tuple(recorded.values())
-        self.booleans = frozenset(
-            name for name in recorded if isinstance(result[recorded[name]], bool | np.bool_)
-        )
         return self._variables
 
     def _fault(self, result: Any) -> str:

@@ -39,7 +39,6 @@ class Host:
 
     def __init__(self, model: Model, outputs: tuple[str, ...]) -> None:
         self.outputs = outputs
-        self.booleans: frozenset[str] = frozenset()
         self._config = model.config
         self._prepared: Process | None = None
         self._scratch = Path(tempfile.mkdtemp(prefix="slfvflow-"))
@@ -56,7 +55,7 @@ class Host:
         process = None
         try:
             process = self._fresh_process()
-            self._learn(*process.ask(wire.START, self.outputs))
+            self._learn(process.ask(wire.START, self.outputs))
         except (ModelError, UserError) as error:
             if process:
                 process.kill()
@@ -76,7 +75,7 @@ class Host:
             self._board[wire.COMPILING] = 0
             raise
         if learned:
-            self._learn(*learned)
+            self._learn(learned)
         if not data:
             return np.empty((0, len(self.outputs)))
         return np.frombuffer(data).reshape(-1, len(self.outputs))
@@ -137,8 +136,7 @@ class Host:
                 return process
         return self._prepared.clone(self._patience)
 
-    def _learn(self, outputs: tuple[str, ...], booleans: frozenset[str]) -> None:
+    def _learn(self, outputs: tuple[str, ...]) -> None:
         self.outputs = self.outputs or outputs
-        self.booleans |= booleans
         if outputs and outputs != self.outputs:
             raise ModelError(f"the outputs are {list(outputs)}, not {list(self.outputs)}")

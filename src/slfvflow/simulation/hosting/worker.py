@@ -63,10 +63,10 @@ class Worker:
         threads = Path("/proc/self/task")
         return not threads.is_dir() or len(os.listdir(threads)) == 1  # noqa: PTH208
 
-    def _start(self, expected: tuple[str, ...]) -> tuple[tuple[str, ...], frozenset[str]]:
+    def _start(self, expected: tuple[str, ...]) -> tuple[str, ...]:
         self._started = True
         self._driver = self._starter(expected)
-        return self._driver.outputs, self._driver.booleans
+        return self._driver.outputs
 
     def _execute(self, commands: Sequence[Command]) -> tuple[bytearray, Any]:
         driver, board, rows = self._driver, self._board, array("d")
@@ -86,7 +86,7 @@ class Worker:
         if self._announced or not rows:
             return bytearray(rows), None
         self._announced = True
-        return bytearray(rows), (driver.outputs, driver.booleans)
+        return bytearray(rows), driver.outputs
 
 
 def describe(error: BaseException) -> str:

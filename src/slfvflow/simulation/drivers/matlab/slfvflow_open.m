@@ -20,7 +20,7 @@ function model = slfvflow_open(quantum, parameters)
         'SaveFormat', 'Dataset', 'LimitDataPoints', 'off', 'Decimation', '1', ...
         'SaveFinalState', 'on', 'SaveOperatingPoint', 'on', 'FinalStateName', 'slfvflow_point');
     set_param(name, 'FastRestart', 'on');
-    [~, ~, model.outputs, model.booleans] = slfvflow_run(model, [], inputs, 0);
+    [~, ~, model.outputs] = slfvflow_run(model, [], inputs, 0);
 end
 
 function model = define(model, values)

@@ -1,4 +1,4 @@
-function [point, values, names, booleans] = slfvflow_run(model, point, inputs, times)
+function [point, values, names] = slfvflow_run(model, point, inputs, times)
 % Simulate from an operating point to the last of TIMES, in one call of sim.
 %
 % VALUES has a row for each time, and a column for each element of each root Outport.
@@ -25,14 +25,12 @@ function [point, values, names, booleans] = slfvflow_run(model, point, inputs, t
 
     values = zeros(numel(times), 0);
     names = {};
-    booleans = false(1, 0);
     for k = 1:numElements(result.yout)
         signal = result.yout{k};
         name = regexprep(get_param(getBlock(signal.BlockPath, 1), 'Name'), '\s+', '_');
         data = sample(signal.Values, times, model.quantum, name);
         values = [values, double(data)]; %#ok<AGROW>
         names = [names, column_names(name, size(data, 2))]; %#ok<AGROW>
-        booleans = [booleans, repmat(islogical(data), 1, size(data, 2))]; %#ok<AGROW>
     end
 end
 

@@ -22,7 +22,7 @@ function slfvflow_serve()
                     first = round(str2double(words{3}) / model.quantum);
                     times = (first + (1:str2double(words{2}))) * model.quantum;
                     [current, values] = slfvflow_run(model, current, assignments(words(4:end)), times);
-                    samples = spell(values, model.booleans);
+                    samples = sprintf(' %.17g', values.');
                 case 'OUTPUT'
                     result = samples;
                 case 'STORE'
@@ -68,12 +68,4 @@ function values = assignments(words)
             values.(name) = jsondecode(text);
         end
     end
-end
-
-function text = spell(values, booleans)
-    words = arrayfun(@(value) sprintf('%.17g', value), values, 'UniformOutput', false);
-    truths = {'false', 'true'};
-    words(:, booleans) = reshape(truths(1 + values(:, booleans)), size(values, 1), []);
-    words = words.';
-    text = sprintf(' %s', words{:});
 end

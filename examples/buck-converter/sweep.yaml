@@ -12,7 +12,7 @@ simulator:  # only to time its commands
 sweep:
   fractions: [0.25, 1]
   slices: [1024, 8192, 65536]
-  memories: [1%, 10%, 50%]
+  memories: [1%, 10%]
   planners: [heuristic, lookahead]
   cost_factors: [1, 10, 50, 100]
   effort: 500000

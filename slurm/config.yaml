@@ -2,8 +2,9 @@
 
 # Set these four for your cluster.
 default-resources:
-  # slurm_account: my-project
-  # slurm_partition: compute
+  # Keep both pairs of quotes: Snakemake reads a bare name as Python.
+  # slurm_account: "'my-project'"
+  # slurm_partition: "'compute'"
   disk_mb: 0  # jobs write only to the shared folder
 resources:
   runtime: 1440  # the time limit of a job, in minutes

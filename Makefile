@@ -8,7 +8,7 @@ run: setup
 	$(BIN)/slfvflow run config/config.yaml
 
 test: setup
-	$(BIN)/pytest --numprocesses auto --dist worksteal
+	$(BIN)/pytest --numprocesses auto --maxschedchunk 1
 
 setup: $(READY)
 

@@ -8,3 +8,8 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    """The few long tests go first, so that no core is left to finish them alone."""
+    items.sort(key=lambda item: item.path.parent.name != "workflow")

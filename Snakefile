@@ -5,8 +5,8 @@
 
 from pathlib import Path
 
-from slfvflow.running.pipeline import Pipeline
-from slfvflow.running.resources import Needs
+from slfvflow.cli.pipeline import Pipeline
+from slfvflow.cli.resources import Needs
 
 default_study = Path(str(workflow.current_basedir), "config", "config.yaml")
 pipeline = Pipeline.for_snakemake(config, workflow.config_settings, default_study)

@@ -8,12 +8,12 @@ from typing import Any
 
 from harness import EXAMPLES
 
+from slfvflow.campaign.order import slice_order
 from slfvflow.campaign.tally import Tally
-from slfvflow.config.campaigns import CampaignsConfig, Costs
-from slfvflow.planning.order import slice_order
+from slfvflow.config.campaign_keys import CampaignsConfig, Costs
 from slfvflow.planning.planner import plan
+from slfvflow.scenarios.constraints.compiler import compile_file
 from slfvflow.scenarios.generator import Generator
-from slfvflow.scenarios.language.compiler import compile_file
 
 GENERATOR = Generator(*compile_file(EXAMPLES / "fuel-control/scenarios.yaml"), 100)
 SLICE = GENERATOR.slice(158_863_364, 158_863_364 + 191_279)

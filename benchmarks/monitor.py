@@ -16,8 +16,8 @@ from plain_fmpy import EXAMPLE, Buck
 from slfvflow.config.document import Document
 from slfvflow.config.study import Study
 from slfvflow.properties.monitor import Monitor
+from slfvflow.scenarios.constraints.compiler import compile_file
 from slfvflow.scenarios.generator import Generator
-from slfvflow.scenarios.language.compiler import compile_file
 
 HORIZON = 60
 SCENARIOS = 20

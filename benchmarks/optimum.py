@@ -9,13 +9,13 @@ from itertools import combinations
 
 import numpy as np
 
-from slfvflow.arrays import Ints
-from slfvflow.config.campaigns import CampaignsConfig
-from slfvflow.planning.booking import Terms, book, common_bases
+from slfvflow.config.campaign_keys import CampaignsConfig
+from slfvflow.planning.allocation import Terms, book, common_bases
 from slfvflow.planning.planner import plan
 from slfvflow.planning.route import Route
 from slfvflow.planning.tree import build_tree
 from slfvflow.scenarios.slice import Suffixes
+from slfvflow.support.arrays import Ints
 
 SCENARIOS, HORIZON, MEMORIES = 14, 12, (1, 2, 3, 4)
 Scenario = tuple[int, ...]

@@ -7,9 +7,9 @@ import numpy as np
 from fmpy.fmi2 import FMU2Slave
 from harness import EXAMPLES
 
-from slfvflow.arrays import Floats, Ints
+from slfvflow.models.drivers.fmu_build import build_fmu
 from slfvflow.scenarios.inputs import InputSpace
-from slfvflow.simulation.drivers.fmu_build import build_fmu
+from slfvflow.support.arrays import Floats, Ints
 
 EXAMPLE = EXAMPLES / "buck-converter"
 

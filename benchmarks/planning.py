@@ -13,8 +13,8 @@ from tempfile import TemporaryDirectory
 
 from harness import EXAMPLES, fuel_control, result, run_study
 
+from slfvflow.scenarios.constraints.compiler import compile_file
 from slfvflow.scenarios.generator import Generator
-from slfvflow.scenarios.language.compiler import compile_file
 
 TENTH_OF_M_STAR = 24_248
 CASES = {

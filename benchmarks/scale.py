@@ -14,13 +14,14 @@ import numpy as np
 import polars as pl
 from harness import EXAMPLES, measure, run_study
 
-from slfvflow.loading import load_study
-from slfvflow.records import Verdict
-from slfvflow.running.pipeline import Pipeline
+from slfvflow.cli.pipeline import Pipeline
+from slfvflow.config.digests import AuditSettings, PropertySettings
+from slfvflow.config.loading import load_study
+from slfvflow.results.records import Verdict
 from slfvflow.simulation.outcomes import write_outcomes
-from slfvflow.stages import report, verdict
-from slfvflow.stages.settings import AuditSettings, PropertySettings
-from slfvflow.stages.simulation import outcome_columns
+from slfvflow.simulation.slices import outcome_columns
+from slfvflow.verdict import conclusion as verdict
+from slfvflow.verdict import publishing as report
 
 FILES, ROWS = 1024, 97_657
 STUDY = EXAMPLES / "fuel-control/seeded-bug.yaml"

@@ -14,9 +14,9 @@ import polars as pl
 from harness import EXAMPLES, result, run_study
 from plain_fmpy import Buck
 
-from slfvflow.loading import load_study
+from slfvflow.config.loading import load_study
+from slfvflow.scenarios.constraints.compiler import compile_file
 from slfvflow.scenarios.generator import Generator
-from slfvflow.scenarios.language.compiler import compile_file
 
 BUCK_HORIZON = 29
 

@@ -6,9 +6,8 @@ from graphlib import TopologicalSorter
 from support.studies import ROOT
 
 LAYERS = [
-    *["__init__", "errors", "arrays", "wording", "files", "locks", "parallel", "jit", "randomness"],
-    *["limits", "results", "config", "records", "scenarios", "properties", "campaign", "planning"],
-    *["simulation", "loading", "analysis", "sweep", "stages", "running", "cli", "__main__"],
+    *["__init__", "support", "expressions", "config", "results", "scenarios", "properties"],
+    *["campaign", "planning", "models", "simulation", "verdict", "sweep", "cli", "__main__"],
 ]
 
 

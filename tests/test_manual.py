@@ -7,11 +7,11 @@ import yaml
 from support.studies import ROOT
 
 from slfvflow.config.document import Document
+from slfvflow.config.loading import load_study
 from slfvflow.config.reference import documents
 from slfvflow.config.study import Study
-from slfvflow.loading import load_study
-from slfvflow.properties.syntax import parse
-from slfvflow.scenarios.language.compiler import compile_file
+from slfvflow.expressions.syntax import parse
+from slfvflow.scenarios.constraints.compiler import compile_file
 
 PAGES = [
     *ROOT.glob("docs/*.md"),

@@ -1,5 +1,5 @@
 """`python -m slfvflow`."""
 
-from slfvflow.cli import main
+from slfvflow.cli.app import main
 
 main()

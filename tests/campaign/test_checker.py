@@ -11,10 +11,10 @@ from support.campaigns import OUTPUT, RUN, commands_of, ordered_sets, play, slic
 from slfvflow.campaign.checker import check_campaign, find_fault
 from slfvflow.campaign.commands import Block
 from slfvflow.campaign.file import Campaign, write_campaign
-from slfvflow.config.campaigns import CampaignsConfig
-from slfvflow.errors import UserError
+from slfvflow.config.campaign_keys import CampaignsConfig
 from slfvflow.planning.planner import plan
 from slfvflow.scenarios.inputs import InputSpace
+from slfvflow.support.errors import UserError
 
 
 def block_of(commands):

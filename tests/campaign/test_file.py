@@ -10,11 +10,11 @@ from support.campaigns import commands_of, ordered_sets, play, slice_of
 from slfvflow.campaign import file
 from slfvflow.campaign.checker import check_campaign
 from slfvflow.campaign.file import Campaign, write_campaign
-from slfvflow.campaign.text import campaign_lines
-from slfvflow.config.campaigns import CampaignsConfig
-from slfvflow.errors import UserError
-from slfvflow.planning.order import slice_order
+from slfvflow.campaign.listing import campaign_lines
+from slfvflow.campaign.order import slice_order
+from slfvflow.config.campaign_keys import CampaignsConfig
 from slfvflow.planning.planner import plan
+from slfvflow.support.errors import UserError
 
 
 def written(path, labels=None):

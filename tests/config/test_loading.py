@@ -1,7 +1,7 @@
 import pytest
 
-from slfvflow.errors import UserError
-from slfvflow.loading import load_study
+from slfvflow.config.loading import load_study
+from slfvflow.support.errors import UserError
 
 CONFIG = """\
 name: 007

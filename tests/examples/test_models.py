@@ -12,12 +12,12 @@ from numpy.testing import assert_array_equal
 from slfvflow.campaign.commands import FREE, LOAD, RUN, STORE
 from slfvflow.config.document import Document
 from slfvflow.config.study import Study
+from slfvflow.models.drivers.fmu_build import build_fmu
+from slfvflow.models.model import Model, ModelError
+from slfvflow.models.simulator import Simulator
 from slfvflow.properties.monitor import Monitor
+from slfvflow.scenarios.constraints.compiler import compile_file
 from slfvflow.scenarios.generator import Generator
-from slfvflow.scenarios.language.compiler import compile_file
-from slfvflow.simulation.drivers.fmu_build import build_fmu
-from slfvflow.simulation.model import Model, ModelError
-from slfvflow.simulation.simulator import Simulator
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 STUDIES = ["fuel-control", "buck-converter", "lunar-module"]

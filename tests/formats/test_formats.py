@@ -8,8 +8,8 @@ import pytest
 from support.studies import Folder
 
 from slfvflow.campaign.file import Campaign
-from slfvflow.campaign.text import campaign_lines
-from slfvflow.records import Estimate, Plan, Verdict
+from slfvflow.campaign.listing import campaign_lines
+from slfvflow.results.records import Estimate, Plan, Verdict
 from slfvflow.simulation.outcomes import read_outcomes
 
 V1 = Path(__file__).with_name("v1")
@@ -36,7 +36,7 @@ def test_a_journal_is_taken_up_without_simulating_again(tmp_path, monkeypatch):
     study = Folder(tmp_path)
     shutil.copytree(V1 / "study", tmp_path, dirs_exist_ok=True)
     shutil.copytree(V1 / "journals", study.results / "journals")
-    monkeypatch.setattr("slfvflow.stages.simulation.Executor", None)
+    monkeypatch.setattr("slfvflow.simulation.slices.Executor", None)
     study.run_stages()
     assert study.outcomes().equals(pl.read_parquet(V1 / "outcomes.parquet"))
     assert study.campaigns() == {"00000.zst": (V1 / "range.zst").read_bytes()}

@@ -16,10 +16,10 @@ from support.campaigns import (
     suffixes_of,
 )
 
-from slfvflow.planning.booking import Terms, book, common_bases, deepest_seen
+from slfvflow.planning.allocation import Terms, book, common_bases, deepest_seen
+from slfvflow.planning.emission import spell
 from slfvflow.planning.heuristic import plan_heuristic
 from slfvflow.planning.route import Route, route_from_loads
-from slfvflow.planning.spelling import spell
 from slfvflow.planning.tree import build_tree
 from slfvflow.planning.worth import REACH, worth_storing
 

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from support import reference
 from support.campaigns import commands_of, fork_prefixes, ordered_sets, play, prefixes, suffixes_of
 
+from slfvflow.campaign.order import slice_order
 from slfvflow.campaign.tally import Tally
-from slfvflow.config.campaigns import CampaignsConfig, Costs
-from slfvflow.planning.order import slice_order
+from slfvflow.config.campaign_keys import CampaignsConfig, Costs
 from slfvflow.planning.planner import plan
 
 memories = st.integers(1, 8) | st.just("unlimited")

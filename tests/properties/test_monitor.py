@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_equal
 
-from slfvflow.errors import UserError
+from slfvflow.expressions.syntax import MOST_DEPTH
 from slfvflow.properties.monitor import Monitor
-from slfvflow.properties.syntax import MOST_DEPTH
 from slfvflow.scenarios.inputs import InputSpace
+from slfvflow.support.errors import UserError
 
 CHOICES = {
     "event": ["none", "repair", "cold start"],

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from slfvflow.properties.formula import FOREVER
-from slfvflow.properties.syntax import MOST_CHARACTERS, MOST_DEPTH, parse
+from slfvflow.expressions.formula import FOREVER
+from slfvflow.expressions.syntax import MOST_CHARACTERS, MOST_DEPTH, parse
 
 
 @pytest.mark.parametrize(
@@ -103,5 +103,5 @@ def test_any_text_parses_or_is_refused_with_a_column(text):
 
 
 def test_parsing_does_not_load_numba():
-    code = "import sys, slfvflow.properties.syntax; sys.exit('numba' in sys.modules)"
+    code = "import sys, slfvflow.expressions.syntax; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -9,15 +9,15 @@ from hypothesis import strategies as st
 from support import reference
 from support.campaigns import INPUTS, as_lists, prefixes, scenario_sets, suffixes_of
 
-from slfvflow.errors import UserError
 from slfvflow.scenarios import generator as generator_module
 from slfvflow.scenarios import slicing
 from slfvflow.scenarios.automaton import Automaton
+from slfvflow.scenarios.constraints.compiler import compile_file
 from slfvflow.scenarios.counting import count_scenarios
 from slfvflow.scenarios.generator import Generator
-from slfvflow.scenarios.language.compiler import compile_file
 from slfvflow.scenarios.sampling import Sample, SampledGenerator
 from slfvflow.scenarios.slice import Suffixes
+from slfvflow.support.errors import UserError
 
 
 @st.composite

@@ -6,8 +6,8 @@ import pytest
 from support.language_files import count, count_in, transitions, write
 
 from slfvflow.config.document import Document
-from slfvflow.errors import UserError
-from slfvflow.scenarios.language.compiler import compile_file, unused_values
+from slfvflow.scenarios.constraints.compiler import compile_file, unused_values
+from slfvflow.support.errors import UserError
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 COUNTS = {

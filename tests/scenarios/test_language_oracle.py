@@ -8,8 +8,8 @@ import pytest
 from support.language_files import transitions, write
 from support.language_oracle import INPUTS, PATTERNS
 
-from slfvflow.errors import UserError
-from slfvflow.scenarios.language.compiler import compile_file
+from slfvflow.scenarios.constraints.compiler import compile_file
+from slfvflow.support.errors import UserError
 
 STEPS = [dict(zip(INPUTS, values, strict=True)) for values in product(*INPUTS.values())]
 FOR_EVER = 16

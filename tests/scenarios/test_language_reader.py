@@ -3,8 +3,8 @@
 import pytest
 from support.language_files import count, transitions, write
 
-from slfvflow.errors import UserError
-from slfvflow.scenarios.language.compiler import compile_file
+from slfvflow.scenarios.constraints.compiler import compile_file
+from slfvflow.support.errors import UserError
 
 HEAD = """\
 inputs:

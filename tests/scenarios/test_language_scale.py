@@ -5,9 +5,10 @@ from math import comb
 import pytest
 from support.language_files import count, count_in, write
 
-from slfvflow.errors import UserError
-from slfvflow.scenarios.language import compiler, conflict, limits, product
-from slfvflow.scenarios.language.compiler import compile_file
+from slfvflow.scenarios.constraints import budget as limits
+from slfvflow.scenarios.constraints import compiler, conflict, product
+from slfvflow.scenarios.constraints.compiler import compile_file
+from slfvflow.support.errors import UserError
 
 PAIR = {"a": [False, True], "b": [False, True]}
 

@@ -10,8 +10,8 @@ import pytest
 import zstandard
 from support.tables import sort_content, sort_files
 
-from slfvflow.errors import UserError
 from slfvflow.scenarios.table import text, vocabulary
+from slfvflow.support.errors import UserError
 
 STEPS = "scenario,step,u\na,0,1\n"
 TIMES = "scenario,time,u\na,0,1\n"

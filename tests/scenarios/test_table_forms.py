@@ -14,9 +14,9 @@ import zstandard
 from pydantic import ValidationError
 from support.tables import by_name, sort_content, sort_files
 
-from slfvflow.config.table import TableOptions, table_files
-from slfvflow.errors import UserError
+from slfvflow.config.table_keys import TableOptions, table_files
 from slfvflow.scenarios.table import sort
+from slfvflow.support.errors import UserError
 
 CLEAN = "scenario,time,valve\n007,0,0.5\n007,0.3,1\nNA,0,-2\nMüller 2,0,1\n"
 EXPECTED = {"007": [0.5, 0.5, 0.5, 1], "NA": [-2] * 4, "Müller 2": [1] * 4}

@@ -13,11 +13,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.tables import by_name, scenarios_of, sort_content, sort_files
 
-from slfvflow.errors import UserError
-from slfvflow.limits import MOST_INPUT_VALUES, MOST_STEPS
 from slfvflow.scenarios.table import sort, spill, store
 from slfvflow.scenarios.table.keys import KeyFormat, Settings
 from slfvflow.scenarios.table.store import SortedTable
+from slfvflow.support.errors import UserError
+from slfvflow.support.limits import MOST_INPUT_VALUES, MOST_STEPS
 
 VALUES = [(flow, mode) for flow in (-1.5, 2.0, 10.0) for mode in ("NA", "on")]
 

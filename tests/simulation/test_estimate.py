@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from slfvflow.campaign.commands import LOAD, RUN, STORE
-from slfvflow.config.campaigns import Costs
-from slfvflow.errors import UserError
-from slfvflow.records import Calibration, SliceTable, Timings
+from slfvflow.config.campaign_keys import Costs
+from slfvflow.results.records import Calibration, SliceTable, Timings
 from slfvflow.simulation import calibration
 from slfvflow.simulation.estimate import estimate
 from slfvflow.simulation.progress import omission_probability
+from slfvflow.support.errors import UserError
 
 SLICES = SliceTable(
     scenarios=[10, 20],

@@ -7,11 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.campaigns import FREE, LOAD, RUN, commands_of, ordered_sets, play, suffixes_of
 
-from slfvflow.config.campaigns import CampaignsConfig
+from slfvflow.config.campaign_keys import CampaignsConfig
+from slfvflow.models.drivers.process_exit import describe_exit
+from slfvflow.models.model import ModelError
 from slfvflow.planning.planner import plan
-from slfvflow.simulation.drivers.process_exit import describe_exit
 from slfvflow.simulation.executor import Executor
-from slfvflow.simulation.model import ModelError
 
 
 def output(history):

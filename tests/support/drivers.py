@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from slfvflow.campaign.commands import FREE, LOAD, RUN, STORE
-from slfvflow.config.simulator import SimulatorConfig
+from slfvflow.config.simulator_keys import SimulatorConfig
+from slfvflow.models.model import Model
 from slfvflow.scenarios.inputs import InputSpace
-from slfvflow.simulation.model import Model
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 QUANTUM = 0.5

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import yaml
 
-from slfvflow.scenarios.language.compiler import compile_file
+from slfvflow.scenarios.constraints.compiler import compile_file
 
 
 def write(folder, content):

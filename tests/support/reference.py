@@ -3,8 +3,8 @@
 from functools import cache
 from pathlib import Path
 
+from slfvflow.scenarios.constraints.compiler import compile_file
 from slfvflow.scenarios.generator import Generator
-from slfvflow.scenarios.language.compiler import compile_file
 
 ROOT = Path(__file__).parents[2]
 COUNTS = {

@@ -16,12 +16,18 @@ import pytest
 import yaml
 from fixtures.chaos import Chaos
 
-from slfvflow.loading import load_study
-from slfvflow.running.pipeline import Pipeline
-from slfvflow.running.status import read_status
-from slfvflow.stages import model, planning, provenance, report, scenarios, slicing, verdict
-from slfvflow.stages.job import write_settings
-from slfvflow.stages.simulation import Simulation
+from slfvflow.cli.pipeline import Pipeline
+from slfvflow.cli.status import read_status
+from slfvflow.config.loading import load_study
+from slfvflow.planning import batches as planning
+from slfvflow.planning import cuts as slicing
+from slfvflow.results import provenance
+from slfvflow.results.job import write_settings
+from slfvflow.scenarios import preparation as scenarios
+from slfvflow.simulation import preflight as model
+from slfvflow.simulation.slices import Simulation
+from slfvflow.verdict import conclusion as verdict
+from slfvflow.verdict import publishing as report
 
 ROOT = Path(__file__).parents[2]
 SLFVFLOW = [sys.executable, "-m", "slfvflow"]

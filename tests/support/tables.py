@@ -3,7 +3,7 @@
 import tempfile
 from pathlib import Path
 
-from slfvflow.config.table import TableOptions
+from slfvflow.config.table_keys import TableOptions
 from slfvflow.scenarios.table.sort import TableSource, sort_table
 from slfvflow.scenarios.table.store import SortedTable
 

@@ -24,7 +24,7 @@ def installed(tmp_path_factory):
     (packages / "borrowed.pth").write_text("\n".join(site.getsitepackages()))
     command = home / "venv/bin/slfvflow"
     assert subprocess.check_output([command, "snakefile"], text=True).startswith(str(packages))
-    assert list(packages.glob("slfvflow/simulation/drivers/matlab/*.m"))
+    assert list(packages.glob("slfvflow/models/drivers/matlab/*.m"))
     return command
 
 

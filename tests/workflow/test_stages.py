@@ -4,8 +4,8 @@ import polars as pl
 import pytest
 from support.studies import Folder, judge
 
-from slfvflow.errors import UserError
-from slfvflow.stages import slicing
+from slfvflow.planning import cuts as slicing
+from slfvflow.support.errors import UserError
 
 RARE = {"bounded": None, "small": "always(total < 9)"}
 """Violated by the 6 of 243 scenarios whose inputs add up to 9 or 10."""

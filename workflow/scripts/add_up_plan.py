@@ -1,6 +1,6 @@
-from slfvflow.stages.job import job
-from slfvflow.stages.planning import add_up
-from slfvflow.stages.settings import PlanSettings
+from slfvflow.config.digests import PlanSettings
+from slfvflow.planning.batches import add_up
+from slfvflow.results.job import job
 
 with job(snakemake.params.results, snakemake.log[0]) as results:
     add_up(results, PlanSettings.read(snakemake.input.plan))

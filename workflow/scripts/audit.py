@@ -1,6 +1,6 @@
-from slfvflow.stages.job import job
-from slfvflow.stages.settings import AuditSettings, ModelSettings, PropertySettings
-from slfvflow.stages.verdict import audit
+from slfvflow.config.digests import AuditSettings, ModelSettings, PropertySettings
+from slfvflow.results.job import job
+from slfvflow.verdict.conclusion import audit
 
 with job(snakemake.params.results, snakemake.log[0]) as results:
     audit(

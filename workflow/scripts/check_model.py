@@ -1,6 +1,6 @@
-from slfvflow.stages.job import job
-from slfvflow.stages.model import check
-from slfvflow.stages.settings import ModelSettings
+from slfvflow.config.digests import ModelSettings
+from slfvflow.results.job import job
+from slfvflow.simulation.preflight import check
 
 with job(snakemake.params.results, snakemake.log[0]) as results:
     check(results, ModelSettings.read(snakemake.input.model))

@@ -1,6 +1,6 @@
-from slfvflow.stages.job import job
-from slfvflow.stages.model import estimate_study
-from slfvflow.stages.settings import ModelSettings, PlanSettings, PropertySettings
+from slfvflow.config.digests import ModelSettings, PlanSettings, PropertySettings
+from slfvflow.results.job import job
+from slfvflow.simulation.preflight import estimate_study
 
 with job(snakemake.params.results, snakemake.log[0]) as results:
     estimate_study(

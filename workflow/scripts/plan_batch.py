@@ -1,6 +1,6 @@
-from slfvflow.stages.job import job
-from slfvflow.stages.planning import plan_batch
-from slfvflow.stages.settings import PlanSettings
+from slfvflow.config.digests import PlanSettings
+from slfvflow.planning.batches import plan_batch
+from slfvflow.results.job import job
 
 with job(snakemake.params.results, snakemake.log[0]) as results:
     settings = PlanSettings.read(snakemake.input.plan)

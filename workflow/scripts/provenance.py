@@ -1,6 +1,6 @@
-from slfvflow.stages.job import job
-from slfvflow.stages.provenance import write_provenance
-from slfvflow.stages.settings import StudySettings
+from slfvflow.config.digests import StudySettings
+from slfvflow.results.job import job
+from slfvflow.results.provenance import write_provenance
 
 with job(snakemake.params.results, snakemake.log[0]) as results:
     write_provenance(results, StudySettings.read(snakemake.input.study))

@@ -1,6 +1,6 @@
-from slfvflow.stages.job import job
-from slfvflow.stages.scenarios import prepare
-from slfvflow.stages.settings import ScenarioSettings
+from slfvflow.config.digests import ScenarioSettings
+from slfvflow.results.job import job
+from slfvflow.scenarios.preparation import prepare
 
 with job(snakemake.params.results, snakemake.log[0]) as results:
     prepare(results.scenarios, ScenarioSettings.read(snakemake.input.scenarios))

@@ -1,6 +1,6 @@
-from slfvflow.stages.job import job
-from slfvflow.stages.settings import ModelSettings, PlanSettings, PropertySettings, SimulateSettings
-from slfvflow.stages.simulation import Simulation
+from slfvflow.config.digests import ModelSettings, PlanSettings, PropertySettings, SimulateSettings
+from slfvflow.results.job import job
+from slfvflow.simulation.slices import Simulation
 
 with job(snakemake.params.results, snakemake.log[0]) as results:
     simulation = Simulation(

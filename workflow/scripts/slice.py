@@ -1,6 +1,6 @@
-from slfvflow.stages.job import job
-from slfvflow.stages.settings import SliceSettings
-from slfvflow.stages.slicing import cut_slices
+from slfvflow.config.digests import SliceSettings
+from slfvflow.planning.cuts import cut_slices
+from slfvflow.results.job import job
 
 with job(snakemake.params.results, snakemake.log[0]) as results:
     cut_slices(results, SliceSettings.read(snakemake.input.slice))

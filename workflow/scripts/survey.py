@@ -1,8 +1,8 @@
 from pathlib import Path
 
-from slfvflow.stages.job import job
-from slfvflow.stages.settings import AuditSettings, PropertySettings
-from slfvflow.stages.verdict import survey_outcomes
+from slfvflow.config.digests import AuditSettings, PropertySettings
+from slfvflow.results.job import job
+from slfvflow.verdict.conclusion import survey_outcomes
 
 with job(snakemake.params.results, snakemake.log[0]) as results:
     survey_outcomes(

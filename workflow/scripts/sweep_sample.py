@@ -1,6 +1,6 @@
-from slfvflow.stages.job import job
-from slfvflow.stages.settings import ScenarioSettings, SweepSettings
-from slfvflow.stages.sweep import sweep_sample
+from slfvflow.config.digests import ScenarioSettings, SweepSettings
+from slfvflow.results.job import job
+from slfvflow.sweep.samples import sweep_sample
 
 with job(snakemake.params.results, snakemake.log[0]) as results:
     sweep_sample(

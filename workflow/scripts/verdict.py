@@ -1,6 +1,6 @@
-from slfvflow.stages.job import job
-from slfvflow.stages.settings import ModelSettings, StudySettings
-from slfvflow.stages.verdict import give_verdict
+from slfvflow.config.digests import ModelSettings, StudySettings
+from slfvflow.results.job import job
+from slfvflow.verdict.conclusion import give_verdict
 
 with job(snakemake.params.results, snakemake.log[0]) as results:
     give_verdict(

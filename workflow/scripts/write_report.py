@@ -1,6 +1,6 @@
-from slfvflow.stages.job import job
-from slfvflow.stages.report import write_report
-from slfvflow.stages.settings import StudySettings
+from slfvflow.config.digests import StudySettings
+from slfvflow.results.job import job
+from slfvflow.verdict.publishing import write_report
 
 with job(snakemake.params.results, snakemake.log[0]) as results:
     write_report(

@@ -1,8 +1,8 @@
 from pathlib import Path
 
-from slfvflow.stages.job import job
-from slfvflow.stages.report import write_statistics
-from slfvflow.stages.settings import StudySettings
+from slfvflow.config.digests import StudySettings
+from slfvflow.results.job import job
+from slfvflow.verdict.publishing import write_statistics
 
 with job(snakemake.params.results, snakemake.log[0]) as results:
     write_statistics(

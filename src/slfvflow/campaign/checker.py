@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from slfvflow.arrays import Ints, Longs
 from slfvflow.campaign.commands import FREE, LOAD, OUTPUT, RUN, STORE, Block
 from slfvflow.campaign.file import Campaign, DamagedCampaignError
-from slfvflow.jit import inlined, kernel, lean_kernel
-from slfvflow.limits import MOST_INPUT_VALUES
 from slfvflow.scenarios.slice import Labels, Slice, Suffixes
+from slfvflow.support.arrays import Ints, Longs
+from slfvflow.support.kernels import inlined, kernel, lean_kernel
+from slfvflow.support.limits import MOST_INPUT_VALUES
 
 _FAULTS = (
     "",

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from slfvflow.arrays import Bytes, Ints
+from slfvflow.support.arrays import Bytes, Ints
 
 RUN, STORE, LOAD, FREE, OUTPUT = range(5)
 NAMES = ("RUN", "STORE", "LOAD", "FREE", "OUTPUT")

@@ -15,14 +15,14 @@ import polars as pl
 import zstandard
 from numpy.typing import NDArray
 
-from slfvflow.arrays import Longs
 from slfvflow.campaign.commands import Block, Command
 from slfvflow.campaign.packing import pack, unpack
 from slfvflow.campaign.tally import Tally
-from slfvflow.errors import UserError
-from slfvflow.files import require_format, whole
 from slfvflow.scenarios.inputs import Value
 from slfvflow.scenarios.slice import Labels, Slice
+from slfvflow.support.arrays import Longs
+from slfvflow.support.errors import UserError
+from slfvflow.support.files import require_format, whole
 
 FORMAT = 1
 _MAGIC = b"slfvflow campaign\n"

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from slfvflow.arrays import Bytes, Ints, Longs
 from slfvflow.campaign.commands import LOAD, OUTPUT, RUN, Block
-from slfvflow.jit import kernel
+from slfvflow.support.arrays import Bytes, Ints, Longs
+from slfvflow.support.kernels import kernel
 
 _NO_OPCODE = 5
 

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from slfvflow.arrays import Bytes
 from slfvflow.campaign.commands import FREE, STORE, Block
-from slfvflow.jit import kernel
+from slfvflow.support.arrays import Bytes
+from slfvflow.support.kernels import kernel
 
 
 class Tally(NamedTuple):

@@ -16,7 +16,7 @@ import yaml
 from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic_core import ErrorDetails
 
-from slfvflow.errors import UserError, suggest
+from slfvflow.support.errors import UserError, suggest
 
 MOST_BYTES = 2_000_000
 MOST_ITEMS = 500_000

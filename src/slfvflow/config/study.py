@@ -8,12 +8,12 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from slfvflow.config.campaigns import CampaignsConfig, Order, Planner, Slices
+from slfvflow.config.campaign_keys import CampaignsConfig, Order, Planner, Slices
 from slfvflow.config.document import Section
 from slfvflow.config.fields import Count, FilePath, Positive, Probability, Whole, require_one_of
-from slfvflow.config.simulator import SimulatorConfig
-from slfvflow.config.table import TableOptions
-from slfvflow.limits import MOST_STEPS
+from slfvflow.config.simulator_keys import SimulatorConfig
+from slfvflow.config.table_keys import TableOptions
+from slfvflow.support.limits import MOST_STEPS
 
 MOST_PROPERTIES = 1000
 OUTCOME_COLUMNS = ("scenario", "status", "violated", "cause", "slice")

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slfvflow.arrays import Bools, Ints
 from slfvflow.campaign.commands import FREE, LOAD, OUTPUT, STORE
-from slfvflow.jit import inlined, kernel
 from slfvflow.planning.route import Route, put
 from slfvflow.planning.tree import ORIGIN, Tree, nearest_fork, root_of
+from slfvflow.support.arrays import Bools, Ints
+from slfvflow.support.kernels import inlined, kernel
 
 
 class _Shelf(NamedTuple):

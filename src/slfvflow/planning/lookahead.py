@@ -9,14 +9,14 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from slfvflow.arrays import Bools, Ints
 from slfvflow.campaign.commands import STORE
-from slfvflow.config.campaigns import Costs
-from slfvflow.planning.booking import Terms, book, common_bases, deepest_seen
+from slfvflow.config.campaign_keys import Costs
+from slfvflow.planning.allocation import Terms, book, common_bases, deepest_seen
 from slfvflow.planning.heuristic import plan_heuristic
 from slfvflow.planning.route import Route, loads_of, route_from_loads
 from slfvflow.planning.tree import ORIGIN, Tree, root_of
 from slfvflow.planning.worth import worth_storing
+from slfvflow.support.arrays import Bools, Ints
 
 _SMALL_SLICE = 5_000
 _MOST_BIDS = 6

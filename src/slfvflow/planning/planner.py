@@ -4,15 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from slfvflow.arrays import Ints
 from slfvflow.campaign.commands import Block
-from slfvflow.config.campaigns import CampaignsConfig
+from slfvflow.config.campaign_keys import CampaignsConfig
+from slfvflow.planning.emission import spell
 from slfvflow.planning.heuristic import plan_heuristic
 from slfvflow.planning.lookahead import plan_lookahead
 from slfvflow.planning.route import Route, loads_of, route_from_loads
-from slfvflow.planning.spelling import spell
 from slfvflow.planning.tree import ORIGIN, Tree, build_tree
 from slfvflow.scenarios.slice import Suffixes
+from slfvflow.support.arrays import Ints
 
 
 def plan(suffixes: Suffixes, order: Ints, config: CampaignsConfig) -> Iterator[Block]:

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slfvflow.arrays import Bytes, Ints
 from slfvflow.campaign.commands import FREE, LOAD, OUTPUT, STORE
 from slfvflow.campaign.tally import memory_use
-from slfvflow.jit import inlined, kernel
 from slfvflow.planning.tree import ORIGIN, Tree, nearest_fork
+from slfvflow.support.arrays import Bytes, Ints
+from slfvflow.support.kernels import inlined, kernel
 
 
 class Route(NamedTuple):

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slfvflow.arrays import Ints
-from slfvflow.jit import inlined, kernel, prefetch
 from slfvflow.scenarios.slice import Suffixes
+from slfvflow.support.arrays import Ints
+from slfvflow.support.kernels import inlined, kernel, prefetch
 
 ORIGIN = 0
 """The initial state, at depth 0. Its only child is the root: the prefix that all share."""

@@ -7,9 +7,9 @@ down find the set of forks that makes it least.
 
 import numpy as np
 
-from slfvflow.arrays import Bools
-from slfvflow.jit import kernel
 from slfvflow.planning.tree import ORIGIN, Tree
+from slfvflow.support.arrays import Bools
+from slfvflow.support.kernels import kernel
 
 REACH = 64
 """The most forks from one stored fork to the next. It bounds the work on very deep trees."""

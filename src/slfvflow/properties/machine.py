@@ -10,8 +10,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from slfvflow.arrays import Bools, Floats, Ints, Longs
-from slfvflow.jit import inlined, kernel
+from slfvflow.support.arrays import Bools, Floats, Ints, Longs
+from slfvflow.support.kernels import inlined, kernel
 
 # Not subnormal, since a model's library may have told the processor to read those as zero.
 TIE = float(np.finfo(np.float64).smallest_normal)

@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from slfvflow.arrays import Bools, Floats, Ints
-from slfvflow.errors import UserError
-from slfvflow.properties.compiler import Compiler
+from slfvflow.expressions.syntax import parse
 from slfvflow.properties.machine import run
+from slfvflow.properties.program import Compiler
 from slfvflow.properties.signals import Signals
-from slfvflow.properties.syntax import parse
 from slfvflow.scenarios.inputs import InputSpace
+from slfvflow.support.arrays import Bools, Floats, Ints
+from slfvflow.support.errors import UserError
 
 
 class Monitor:

@@ -2,9 +2,9 @@
 
 from collections.abc import Collection, Sequence
 
-from slfvflow.errors import suggest
-from slfvflow.properties.formula import Formula
+from slfvflow.expressions.formula import Formula
 from slfvflow.scenarios.inputs import InputSpace, Value, spell
+from slfvflow.support.errors import suggest
 
 
 class Signals:

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from slfvflow.arrays import Ints, Longs
+from slfvflow.support.arrays import Ints, Longs
 
 
 class Automaton(NamedTuple):

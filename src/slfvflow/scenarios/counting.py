@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from slfvflow.arrays import Longs
-from slfvflow.errors import UserError
 from slfvflow.scenarios.automaton import Automaton
+from slfvflow.support.arrays import Longs
+from slfvflow.support.errors import UserError
 
 Level = NDArray[Any]
 """A count for each state: 64-bit integers while those suffice, Python integers from then on."""

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slfvflow.arrays import Ints, Longs
-from slfvflow.errors import UserError
-from slfvflow.jit import inlined, kernel, lean_kernel
 from slfvflow.scenarios.automaton import Automaton
 from slfvflow.scenarios.counting import HUGE, prefix_table, saturate, scenario_table
 from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.scenarios.slice import Slice, Suffixes
+from slfvflow.support.arrays import Ints, Longs
+from slfvflow.support.errors import UserError
+from slfvflow.support.kernels import inlined, kernel, lean_kernel
 
 _RUNS_EXPECTED = 4
 """For each scenario. If there are more, the room for them is doubled."""

@@ -12,12 +12,12 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from slfvflow.arrays import Floats, Ints, Longs
-from slfvflow.jit import kernel
-from slfvflow.randomness import stream
 from slfvflow.scenarios.counting import HUGE
 from slfvflow.scenarios.generator import Generator
 from slfvflow.scenarios.slice import Slice
+from slfvflow.support.arrays import Floats, Ints, Longs
+from slfvflow.support.kernels import kernel
+from slfvflow.support.randomness import stream
 
 DRAWS_PER_CELL = 4096
 

@@ -7,8 +7,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 import polars as pl
 
-from slfvflow.arrays import Ints, Longs
 from slfvflow.scenarios.inputs import InputSpace
+from slfvflow.support.arrays import Ints, Longs
 
 Labels = range | Longs | pl.Series
 """What each scenario is called: its index in the generator, or a list of one or more names."""

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from slfvflow.arrays import Longs
-from slfvflow.config.campaigns import Balance
+from slfvflow.config.campaign_keys import Balance
 from slfvflow.scenarios.generator import Generator
 from slfvflow.scenarios.slice import ScenarioSet
+from slfvflow.support.arrays import Longs
 
 _STEPS_AT_ONCE = 1 << 22
 

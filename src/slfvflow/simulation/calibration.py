@@ -9,13 +9,13 @@ from statistics import fmean, median
 
 import numpy as np
 
-from slfvflow.arrays import Ints
 from slfvflow.campaign.commands import FREE, LOAD, OUTPUT, RUN, STORE, Command
-from slfvflow.config.simulator import Snapshots
-from slfvflow.records import Timings
+from slfvflow.config.simulator_keys import Snapshots
+from slfvflow.models.model import ModelError
+from slfvflow.models.simulator import Simulator
+from slfvflow.results.records import Timings
 from slfvflow.simulation.executor import Executor, straight_runs
-from slfvflow.simulation.model import ModelError
-from slfvflow.simulation.simulator import Simulator
+from slfvflow.support.arrays import Ints
 
 _ENOUGH_SECONDS = 1.5
 _ENOUGH_SCENARIOS = 5

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from slfvflow import wording
-from slfvflow.arrays import Floats
-from slfvflow.config.campaigns import Costs
-from slfvflow.config.simulator import Snapshots
-from slfvflow.errors import UserError
-from slfvflow.records import Calibration, Estimate, Plan, SliceTable, Timings
-from slfvflow.simulation.simulator import MOST_FORKS
+from slfvflow.config.campaign_keys import Costs
+from slfvflow.config.simulator_keys import Snapshots
+from slfvflow.models.simulator import MOST_FORKS
+from slfvflow.results.records import Calibration, Estimate, Plan, SliceTable, Timings
+from slfvflow.support import wording
+from slfvflow.support.arrays import Floats
+from slfvflow.support.errors import UserError
 
 _SCENARIO_BYTES = 200
 _STATE_BOOKKEEPING_BYTES = 2000

@@ -16,11 +16,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slfvflow.arrays import Floats, Ints
 from slfvflow.campaign.commands import FREE, LOAD, OUTPUT, RUN, STORE, Command
-from slfvflow.simulation.drivers.process_exit import came_from_outside
-from slfvflow.simulation.model import ModelError
-from slfvflow.simulation.simulator import Simulator
+from slfvflow.models.drivers.process_exit import came_from_outside
+from slfvflow.models.model import ModelError
+from slfvflow.models.simulator import Simulator
+from slfvflow.support.arrays import Floats, Ints
 
 
 class Trace(NamedTuple):

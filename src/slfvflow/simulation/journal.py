@@ -18,9 +18,9 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from slfvflow.arrays import Bools, Floats
-from slfvflow.files import require_format
-from slfvflow.locks import lock
+from slfvflow.support.arrays import Bools, Floats
+from slfvflow.support.files import require_format
+from slfvflow.support.locks import lock
 
 FORMAT = 1
 PASS, FAIL, ERROR = range(3)

@@ -10,10 +10,10 @@ import polars as pl
 from polars.io.plugins import register_io_source
 
 from slfvflow.config.study import OUTCOME_COLUMNS
-from slfvflow.errors import UserError
-from slfvflow.files import require_format, whole
 from slfvflow.scenarios.slice import Labels
 from slfvflow.simulation.journal import ERROR, STATUSES, Entries
+from slfvflow.support.errors import UserError
+from slfvflow.support.files import require_format, whole
 
 FORMAT = 1
 _FORMAT_KEY = "slfvflow.format"

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from pathlib import Path
 
-from slfvflow.config.campaigns import UNIFORM_ORDERS, Order
+from slfvflow.config.campaign_keys import UNIFORM_ORDERS, Order
 from slfvflow.config.study import StopConfig
 from slfvflow.simulation.journal import Progress, read_progress
 

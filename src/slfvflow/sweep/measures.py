@@ -4,7 +4,7 @@ import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from slfvflow.analysis.plots import label_plainly, styled
+from slfvflow.verdict.plots import label_plainly, styled
 
 _POINT = ["fraction", "seed", "slices", "order", "planner", "cost_factor", "memory"]
 _MOST_LINES = 12

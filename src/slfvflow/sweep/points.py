@@ -10,17 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from slfvflow.arrays import Longs
 from slfvflow.campaign.file import write_campaign
+from slfvflow.campaign.order import slice_order
 from slfvflow.campaign.tally import Tally
-from slfvflow.config.campaigns import CampaignsConfig, Costs, Order
+from slfvflow.config.campaign_keys import CampaignsConfig, Costs, Order
 from slfvflow.config.study import SweepConfig
-from slfvflow.planning.order import slice_order
 from slfvflow.planning.planner import plan
-from slfvflow.randomness import stream
-from slfvflow.records import Timings
+from slfvflow.results.records import Timings
 from slfvflow.scenarios.slice import ScenarioSet, Slice
 from slfvflow.simulation.estimate import relative_costs
+from slfvflow.support.arrays import Longs
+from slfvflow.support.randomness import stream
 
 Row = dict[str, Any]
 

@@ -12,11 +12,11 @@ from itertools import chain
 import numpy as np
 import polars as pl
 
-from slfvflow.arrays import Longs
-from slfvflow.errors import UserError
 from slfvflow.scenarios.table.header import likeness
 from slfvflow.scenarios.table.places import row_error, shown
 from slfvflow.scenarios.table.text import Text
+from slfvflow.support.arrays import Longs
+from slfvflow.support.errors import UserError
 
 MOST_TITLE_ROWS = 1000
 MOST_TITLE_CHARACTERS = 200_000

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import chain
 
-from slfvflow.errors import UserError, suggest
-from slfvflow.limits import MOST_STEPS
 from slfvflow.scenarios.table.places import shown
+from slfvflow.support.errors import UserError, suggest
+from slfvflow.support.limits import MOST_STEPS
 
 MOST_COLUMNS = 200_000
 

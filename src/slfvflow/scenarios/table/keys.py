@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from slfvflow.arrays import Bools, Bytes, Ints, Longs
 from slfvflow.scenarios.slice import Suffixes
+from slfvflow.support.arrays import Bools, Bytes, Ints, Longs
 
 
 class Settings(NamedTuple):

@@ -4,11 +4,11 @@ from abc import ABC, abstractmethod
 
 import polars as pl
 
-from slfvflow.arrays import Ints
 from slfvflow.scenarios.table.keys import Settings
 from slfvflow.scenarios.table.places import Places
 from slfvflow.scenarios.table.rows import Rows
 from slfvflow.scenarios.table.vocabulary import Vocabulary
+from slfvflow.support.arrays import Ints
 
 
 class Layout(ABC):

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from slfvflow.arrays import Bools, Ints, Longs
-from slfvflow.limits import MOST_INPUT_VALUES, MOST_STEPS
 from slfvflow.scenarios.table.keys import Settings, changes
 from slfvflow.scenarios.table.layout import Layout
 from slfvflow.scenarios.table.numbers import Numbers
 from slfvflow.scenarios.table.places import shown
 from slfvflow.scenarios.table.rows import Rows, translate
+from slfvflow.support.arrays import Bools, Ints, Longs
+from slfvflow.support.limits import MOST_INPUT_VALUES, MOST_STEPS
 
 _NO_HORIZON = 0
 _OVER_LIMIT = f"is past the limit of {MOST_STEPS:,} steps"

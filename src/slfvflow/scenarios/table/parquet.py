@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from slfvflow.arrays import Longs
-from slfvflow.errors import UserError
 from slfvflow.scenarios.table.places import shown
+from slfvflow.support.arrays import Longs
+from slfvflow.support.errors import UserError
 
 MAGIC = b"PAR1"
 PANDAS_INDEX = "__index_level_0__"

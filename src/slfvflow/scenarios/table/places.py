@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import SupportsInt
 
-from slfvflow.errors import UserError
+from slfvflow.support.errors import UserError
 
 _ROWS_A_FILE = 2**40
 

@@ -9,8 +9,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from slfvflow.arrays import Ints, Longs
-from slfvflow.config.table import TableOptions
+from slfvflow.config.table_keys import TableOptions
 from slfvflow.scenarios.table import parquet
 from slfvflow.scenarios.table.delimited import DelimitedFile
 from slfvflow.scenarios.table.header import Header, read_header, tidy
@@ -18,6 +17,7 @@ from slfvflow.scenarios.table.numbers import Numbers
 from slfvflow.scenarios.table.places import Places, place_before, shown
 from slfvflow.scenarios.table.text import Text
 from slfvflow.scenarios.table.unpack import unpacked
+from slfvflow.support.arrays import Ints, Longs
 
 MOST_NAME_BYTES = 1000
 

@@ -13,9 +13,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from slfvflow.arrays import Ints, Longs
-from slfvflow.config.table import TableOptions
-from slfvflow.errors import UserError
+from slfvflow.config.table_keys import TableOptions
 from slfvflow.scenarios.table.header import Header, require_alike, require_inputs
 from slfvflow.scenarios.table.keys import KeyFormat, changes
 from slfvflow.scenarios.table.layout import Layout
@@ -26,6 +24,8 @@ from slfvflow.scenarios.table.spill import Sorter
 from slfvflow.scenarios.table.store import write_store
 from slfvflow.scenarios.table.vocabulary import Vocabulary
 from slfvflow.scenarios.table.wide import Wide
+from slfvflow.support.arrays import Ints, Longs
+from slfvflow.support.errors import UserError
 
 Frames = Iterator[pl.DataFrame]
 

@@ -15,7 +15,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import polars as pl
 
-from slfvflow.arrays import Longs
+from slfvflow.support.arrays import Longs
 
 FAN_IN = 64
 """The most runs merged at once. A merge holds up to one block of each beside its room."""

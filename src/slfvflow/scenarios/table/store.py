@@ -12,15 +12,15 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from slfvflow.arrays import Ints
-from slfvflow.errors import UserError
-from slfvflow.files import Record, whole
 from slfvflow.scenarios.inputs import InputSpace, Value
 from slfvflow.scenarios.slice import Slice
 from slfvflow.scenarios.table.header import tidy
 from slfvflow.scenarios.table.keys import KeyFormat, changes
 from slfvflow.scenarios.table.places import shown
 from slfvflow.scenarios.table.spill import row_sizes, to_bytes
+from slfvflow.support.arrays import Ints
+from slfvflow.support.errors import UserError
+from slfvflow.support.files import Record, whole
 
 BLOCK_BYTES = 500_000
 

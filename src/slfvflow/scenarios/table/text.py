@@ -7,8 +7,8 @@ import re
 from pathlib import Path
 
 from slfvflow.config.document import declared_encoding
-from slfvflow.errors import UserError
 from slfvflow.scenarios.table.places import row_error
+from slfvflow.support.errors import UserError
 
 MOST_LINE_CHARACTERS = 10_000_000
 

@@ -14,7 +14,7 @@ from typing import IO, Any, cast
 
 import zstandard
 
-from slfvflow.errors import UserError
+from slfvflow.support.errors import UserError
 
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, zstandard.ZstdError)
 _WORKBOOK = "is a spreadsheet workbook; save the sheet as CSV"

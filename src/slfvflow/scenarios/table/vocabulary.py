@@ -6,14 +6,14 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from slfvflow.arrays import Ints, Longs
-from slfvflow.errors import UserError
-from slfvflow.limits import MOST_INPUT_VALUES
 from slfvflow.scenarios.inputs import InputSpace, Value, spell
 from slfvflow.scenarios.table.header import tidy
 from slfvflow.scenarios.table.numbers import Numbers
 from slfvflow.scenarios.table.places import Places, shown
 from slfvflow.scenarios.table.rows import translate
+from slfvflow.support.arrays import Ints, Longs
+from slfvflow.support.errors import UserError
+from slfvflow.support.limits import MOST_INPUT_VALUES
 
 _BOOLEANS = {"true": True, "false": False}
 _KINDS = {bool: "a Boolean", int: "a number", float: "a number", str: "text"}

@@ -3,11 +3,11 @@
 import numpy as np
 import polars as pl
 
-from slfvflow.arrays import Bools, Ints, Longs
 from slfvflow.scenarios.table.keys import Settings, changes, join_bytes, split_bytes
 from slfvflow.scenarios.table.layout import Layout
 from slfvflow.scenarios.table.places import shown
 from slfvflow.scenarios.table.rows import Rows, is_blank
+from slfvflow.support.arrays import Bools, Ints, Longs
 
 _SETTING = np.dtype([("step", np.int32), ("id", np.int32)])
 

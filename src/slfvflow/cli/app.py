@@ -1,0 +1,142 @@
+"""The command line. Each command imports what it needs, so that all of them start quickly."""
+
+import io
+import os
+import shlex
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from slfvflow import __version__
+from slfvflow.support.errors import UserError, explain
+from slfvflow.support.limits import MOST_STEPS
+
+if TYPE_CHECKING:
+    from slfvflow.cli.pipeline import Pipeline
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+Config = Annotated[Path, typer.Argument(help="The study's config file.")]
+GeneratorFile = Annotated[Path, typer.Argument(help="A file of inputs and constraints.")]
+Horizon = Annotated[int, typer.Option(min=1, max=MOST_STEPS, help="The steps in a scenario.")]
+
+
+@app.callback(invoke_without_command=True)
+def about(version: Annotated[bool, typer.Option("--version", help="Print it.")] = False) -> None:
+    """Verify a cyber-physical model under millions of scenarios."""
+    if version:
+        print(__version__)
+        raise typer.Exit
+
+
+@app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})
+def run(config: Config, context: typer.Context) -> None:
+    """Run a study, or go on with it. Results go to results/ in the current folder.
+
+    After CONFIG may come a target (plan, estimate, verify, report, sweep) and Snakemake's options.
+
+    Exits 0 on pass, 1 on fail, 2 on bad input or a broken run, 3 on inconclusive.
+    """
+    from slfvflow.cli import launcher
+
+    raise typer.Exit(launcher.run(config, context.args))
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(help="Where to put the study.")],
+    example: Annotated[str, typer.Option(help="The example to start from.")] = "tank",
+) -> None:
+    """Start a study that runs as it is, with the Slurm profile."""
+    from slfvflow.cli.bundle import copy_example
+
+    copy_example(example, folder)
+    print(f"Next: cd {shlex.quote(str(folder))} && slfvflow run config.yaml")
+
+
+@app.command()
+def count(generator: GeneratorFile, horizon: Horizon) -> None:
+    """Print the number of scenarios."""
+    from slfvflow.scenarios.constraints.compiler import compile_file
+    from slfvflow.scenarios.counting import count_scenarios
+
+    print(count_scenarios(compile_file(generator)[1], horizon))
+
+
+@app.command()
+def trace(
+    generator: GeneratorFile,
+    index: Annotated[str, typer.Argument(help="From 0, in lexicographic order.")],
+    horizon: Horizon,
+) -> None:
+    """Print one scenario as a long CSV table."""
+    from slfvflow.scenarios.constraints.compiler import compile_file
+    from slfvflow.scenarios.generator import Generator
+    from slfvflow.verdict.trajectory import scenario_csv
+
+    scenarios = Generator(*compile_file(generator), horizon)
+    print(scenario_csv(index, scenarios.inputs, scenarios.find(index)), end="")
+
+
+@app.command()
+def show(campaign: Annotated[Path, typer.Argument(help="A file in campaigns/.")]) -> None:
+    """Print a campaign, one command a line."""
+    from slfvflow.campaign.file import Campaign
+    from slfvflow.campaign.listing import campaign_lines
+
+    sys.stdout.writelines(f"{line}\n" for line in campaign_lines(Campaign(campaign)))
+
+
+@app.command()
+def status(
+    config: Config, json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False
+) -> None:
+    """Print progress, failures so far, the omission probability and the time left."""
+    from slfvflow.cli.status import read_status, status_lines
+
+    pipeline = _pipeline(config)
+    if json:
+        found = read_status(pipeline)
+        print(found.model_dump_json() if found else "null")
+    else:
+        print("\n".join(status_lines(pipeline)))
+
+
+@app.command()
+def replay(
+    config: Config, scenario: Annotated[str, typer.Argument(help="Its index, or its name.")]
+) -> None:
+    """Simulate one scenario from the start, and write its trajectory as a table and a plot."""
+    from slfvflow.cli import replay
+
+    for line in replay.replay(_pipeline(config), scenario):
+        print(line)
+
+
+@app.command()
+def snakefile() -> None:
+    """Print where the Snakefile is, to use the workflow as a Snakemake module."""
+    from slfvflow.cli.bundle import SNAKEFILE
+
+    print(SNAKEFILE)
+
+
+def _pipeline(config: Path) -> "Pipeline":
+    from slfvflow.cli.pipeline import Pipeline
+    from slfvflow.config.loading import load_study
+
+    return Pipeline(load_study(config), str(config))
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app()
+    except Exception as error:  # an unhandled one would exit 1, which means a verdict of fail
+        if "SLFVFLOW_DEBUG" in os.environ and not isinstance(error, UserError):
+            raise
+        print(f"error: {explain(error)}", file=sys.stderr)
+        sys.exit(2)

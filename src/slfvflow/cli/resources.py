@@ -1,0 +1,66 @@
+"""What a job asks of a cluster. Snakemake calls these again once the job's inputs exist.
+
+Each attempt asks for more than the last, and the profile's time limit caps the minutes.
+"""
+
+import math
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+from slfvflow.cli.pipeline import Pipeline
+from slfvflow.results.records import Cuts, Estimate
+from slfvflow.support.files import Record
+
+AnyRecord = TypeVar("AnyRecord", bound=Record)
+
+_SNAKEMAKE_MB = 500
+_MARGIN = 1.5
+_START_MINUTES = 10
+_MOST_MINUTES = 365 * 24 * 60
+_PLANNED_BYTES_A_MINUTE = 500_000_000
+"""A pessimistic rate, in terms of the memory that a slice takes."""
+
+
+class Needs:
+    def __init__(self, pipeline: Pipeline) -> None:
+        self._pipeline, self._results = pipeline, pipeline.results
+        scenarios, simulator = pipeline.study.scenarios, pipeline.study.simulator
+        sorting = scenarios.table_options.sort_memory_mb
+        self.scenarios_mb = _SNAKEMAKE_MB + (sorting if scenarios.table else 4500)
+        seconds = max(simulator.check.seconds, simulator.audit.seconds) if simulator else 0
+        self.safeguard_minutes = 120 + math.ceil(3 * seconds / 60)
+
+    def planning_mb(self, wildcards: Any, threads: int) -> int:
+        return _SNAKEMAKE_MB + threads * self._slice_bytes() // 10**6
+
+    def planning_minutes(self, wildcards: Any, threads: int) -> int:
+        turns = math.ceil(self._pipeline.planning_slices(wildcards) / threads)
+        return _START_MINUTES + turns * self._slice_bytes() // _PLANNED_BYTES_A_MINUTE
+
+    def simulation_mb(self, wildcards: Any, threads: int, attempt: int) -> int:
+        estimate = _read(Estimate, self._results.estimate)
+        model = (estimate.slice_bytes if estimate else 0) * _MARGIN * min(attempt, 2)
+        return _SNAKEMAKE_MB + math.ceil(threads * (self._slice_bytes() + model) / 10**6)
+
+    def simulation_minutes(self, wildcards: Any, threads: int, attempt: int) -> int:
+        estimate = _read(Estimate, self._results.estimate)
+        turns = math.ceil(self._pipeline.simulation_slices(wildcards) / threads)
+        minutes = _START_MINUTES + _MARGIN * turns * (estimate.wall_seconds if estimate else 0) / 60
+        return min(math.ceil(minutes * attempt), _MOST_MINUTES)
+
+    def _slice_bytes(self) -> int:
+        cuts = _read(Cuts, self._results.cuts)
+        return cuts.slice_bytes if cuts else 0
+
+
+def _read(kind: type[AnyRecord], path: Path) -> AnyRecord | None:
+    try:
+        return _read_version(kind, path, path.stat().st_mtime_ns)  # type: ignore[return-value]
+    except FileNotFoundError:
+        return None
+
+
+@lru_cache(maxsize=4)
+def _read_version(kind: type[Record], path: Path, written: int) -> Record:
+    return kind.read(path)

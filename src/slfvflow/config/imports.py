@@ -1,0 +1,49 @@
+"""Find the user's own modules that a Python file imports, without running it."""
+
+import ast
+from collections.abc import Iterator
+from importlib.machinery import all_suffixes
+from pathlib import Path
+
+from slfvflow.support.errors import UserError
+
+
+def local_modules(script: Path) -> set[Path]:
+    """`script`, and the modules and packages beside it that it imports, directly or not."""
+    found, waiting = {script}, [script]
+    while waiting:
+        for module in set(_imported_by(waiting.pop(), script.parent)) - found:
+            found.add(module)
+            if module.suffix == ".py":
+                waiting.append(module)
+    return found
+
+
+def _imported_by(file: Path, root: Path) -> Iterator[Path]:
+    for node in ast.walk(_parse(file)):
+        if isinstance(node, ast.Import):
+            for alias in node.names:
+                yield from _along(root, alias.name)
+        elif isinstance(node, ast.ImportFrom) and node.level <= len(file.parents):
+            start = file.parents[node.level - 1] if node.level else root
+            for alias in node.names:
+                yield from _along(start, node.module or "__init__")
+                yield from _along(start, f"{node.module or ''}.{alias.name}".lstrip("."))
+
+
+def _along(folder: Path, dotted: str) -> Iterator[Path]:
+    """The files that importing `dotted` from `folder` runs."""
+    for name in dotted.split("."):
+        candidates = [folder / f"{name}{suffix}" for suffix in all_suffixes()]
+        folder /= name
+        yield from filter(Path.is_file, [*candidates, folder / "__init__.py"])
+
+
+def _parse(file: Path) -> ast.AST:
+    try:
+        return ast.parse(file.read_bytes())
+    except OSError as error:
+        raise UserError(f"{file}: {error.strerror}") from None
+    except (SyntaxError, ValueError):
+        # Whoever runs the file reports the mistake, and mending it changes the file's digest.
+        return ast.Module([], [])

@@ -1,0 +1,57 @@
+"""The settings of a scenario table, and the files that its path stands for."""
+
+import glob
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field, field_validator
+
+from slfvflow.config.document import Section
+from slfvflow.config.fields import Whole
+from slfvflow.support.errors import UserError
+
+
+class TableOptions(Section):
+    """What a table's files cannot say for themselves."""
+
+    encoding: str | None = None
+    """The encoding of text files that have no byte-order mark, such as cp1251 or shift_jis."""
+
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark in text files. The other mark may then separate thousands."""
+
+    text_inputs: list[str] = []
+    """Inputs whose values are text as written, even those that look like numbers."""
+
+    ignore_columns: list[str] = []
+    """Columns that are not inputs, such as remarks. "" stands for columns with no name."""
+
+    sort_memory_mb: Annotated[Whole, Field(ge=300)] = 2000
+    """The most resident memory, in megabytes, that sorting the table should take."""
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, encoding: str | None) -> str | None:
+        try:
+            "scenario".encode(encoding or "utf-8")
+        except (LookupError, ValueError):
+            raise ValueError(
+                f"{encoding!r} is not a text encoding; try one like cp1252, cp1251 or shift_jis"
+            ) from None
+        return encoding
+
+
+def table_files(pattern: Path) -> list[Path]:
+    """The files of a path or glob, sorted. As much of it as exists is taken literally."""
+    if pattern.is_dir():
+        raise UserError(f"{pattern}: is a folder; name its files, as in {pattern / '*.csv'}")
+    if pattern.exists():
+        return [pattern]
+    folder = next(parent for parent in pattern.parents if parent.is_dir())
+    # Unlike Path.glob, this leaves out hidden files, such as an editor's locks and backups.
+    matches = glob.glob(str(pattern.relative_to(folder)), root_dir=folder, recursive=True)  # noqa: PTH207
+    files = sorted({folder / match for match in matches if not (folder / match).is_dir()})
+    if not files:
+        cause = "no file matches" if glob.has_magic(pattern.name) else "there is no such file"
+        raise UserError(f"{pattern}: {cause}")
+    return files

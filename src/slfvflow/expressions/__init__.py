@@ -1,0 +1,1 @@
+"""The one grammar of constraints and properties."""

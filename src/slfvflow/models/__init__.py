@@ -1,0 +1,1 @@
+"""Models: their drivers, their processes, and the validation of their snapshots."""

@@ -1,0 +1,126 @@
+"""Drive a program that speaks the line protocol of docs/simulators.md."""
+
+import json
+import re
+import subprocess
+import sys
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import lru_cache, partial
+from typing import Any
+
+from slfvflow.models.drivers.base import Breakdown, Driver, Failure, Rows, Setup, Starter
+from slfvflow.models.drivers.process_exit import describe_exit
+from slfvflow.support.errors import UserError, suggest
+
+PROTOCOL = 1
+MARK = b"slfvflow: "
+MOST_LINE_BYTES = 2**28
+_MOST_CACHED_INPUTS = 10_000
+_BOOLEANS = {"true": 1.0, "false": 0.0}
+
+
+def prepare(setup: Setup) -> Starter:
+    for name in (*setup.inputs.names, *setup.parameters):
+        if not re.fullmatch(r"[^\s=]+", name):
+            raise UserError(
+                f"{setup.label}: the name {name!r} cannot be sent, since it has a space or '='; "
+                "simulator.inputs can rename an input"
+            )
+    return partial(CommandDriver, setup)
+
+
+class CommandDriver(Driver):
+    def __init__(self, setup: Setup, _expected: tuple[str, ...]) -> None:
+        self._quantum = setup.quantum
+        self._spelled = lru_cache(_MOST_CACHED_INPUTS)(
+            lambda code: _spell(setup.inputs.assignment(code))
+        )
+        self._program = _launch(setup)
+        names = self._ask(f"START {PROTOCOL} {setup.quantum!r}{_spell(setup.parameters)}")
+        if not names or len(set(names)) < len(names):
+            raise Failure(f"the answer to START should name each output once, not {names}")
+        recorded = setup.outputs or {name: name for name in names}
+        for name in recorded.values():
+            if name not in names:
+                raise UserError(f"{setup.label}: has no output '{name}'; {suggest(name, names)}")
+        self.outputs = tuple(recorded)
+        self._columns = [names.index(name) for name in recorded.values()]
+        self._width = len(names)
+
+    def run(self, code: int, steps: range, rows: Rows) -> None:
+        self._ask(f"RUN {len(steps)} {steps.start * self._quantum!r}{self._spelled(code)}")
+        words = self._ask("OUTPUT")
+        if len(words) != len(steps) * self._width:
+            raise Breakdown(f"the answer to OUTPUT should have {self._width} values for each step")
+        starts = range(0, len(words), self._width)
+        rows.fromlist([_number(words[start + at]) for start in starts for at in self._columns])
+
+    def store(self, state: int) -> None:
+        self._ask(f"STORE {state}")
+
+    def load(self, state: int) -> None:
+        self._ask(f"LOAD {state}")
+
+    def free(self, state: int) -> None:
+        self._ask(f"FREE {state}")
+
+    def close(self) -> None:
+        last_words = self._program.communicate()[0]
+        sys.stderr.write(last_words.decode(errors="replace"))
+
+    def _ask(self, line: str) -> list[str]:
+        assert self._program.stdin
+        with suppress(BrokenPipeError):  # Its last words may still be there to read.
+            self._program.stdin.write(line.encode() + b"\n")
+            self._program.stdin.flush()
+        answer = self._answer()
+        match answer.split():
+            case ["OK", *words]:
+                return words
+            case ["ERROR", *words]:
+                raise Failure(" ".join(words) or "the program reported an error")
+        raise Breakdown(
+            f"the answer to {line.split()[0]} should be OK or ERROR, not {answer!r:.60}"
+        )
+
+    def _answer(self) -> str:
+        assert self._program.stdout
+        while (line := self._program.stdout.readline(MOST_LINE_BYTES)).endswith(b"\n"):
+            chatter, mark, answer = line.partition(MARK)
+            if chatter.strip():
+                print(chatter.decode(errors="replace").rstrip(), file=sys.stderr)
+            if mark:
+                return answer.decode(errors="replace").strip()
+        if len(line) == MOST_LINE_BYTES:
+            raise Breakdown(f"the program wrote a line of more than {MOST_LINE_BYTES:,} bytes")
+        try:
+            raise Breakdown(describe_exit(self._program.wait(5)))
+        except subprocess.TimeoutExpired:
+            raise Breakdown("the program closed its standard output") from None
+
+
+def _launch(setup: Setup) -> "subprocess.Popen[bytes]":
+    try:
+        return subprocess.Popen(setup.command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+    except OSError as error:
+        key = "matlab" if setup.kind == "simulink" else "command"
+        raise UserError(
+            f"{setup.label}: cannot run '{setup.command[0]}': {error.strerror}; "
+            f"correct simulator.{key}"
+        ) from None
+
+
+def _spell(values: Mapping[str, Any]) -> str:
+    """` name=value` for each, in JSON without a space, so that a line splits at its spaces."""
+    texts = {name: json.dumps(value, separators=(",", ":")) for name, value in values.items()}
+    return "".join(f" {name}=" + text.replace(" ", r"\u0020") for name, text in texts.items())
+
+
+def _number(word: str) -> float:
+    try:
+        return float(word)
+    except ValueError:
+        if word.lower() in _BOOLEANS:
+            return _BOOLEANS[word.lower()]
+        raise Breakdown(f"the answer to OUTPUT should hold numbers, not {word!r:.60}") from None

@@ -1,0 +1,127 @@
+"""The caller's handle on one hosted process."""
+
+import math
+import os
+import signal
+import socket
+import time
+from contextlib import suppress
+from typing import Any
+
+import psutil
+
+from slfvflow.models.drivers.process_exit import describe_exit
+from slfvflow.models.model import ModelError
+from slfvflow.models.processes import wire
+from slfvflow.support.errors import UserError
+
+
+class Clock:
+    """The time that the present request has left. The time that numba compiles is not counted."""
+
+    def __init__(self, board: memoryview) -> None:
+        self._board = board
+        self._limit = self._left = math.inf
+        self._read_at = 0.0
+
+    def start(self, limit: float) -> None:
+        self._limit = self._left = limit
+        self._read_at = time.monotonic()
+
+    def count(self) -> None:
+        now = time.monotonic()
+        if not self._board[wire.COMPILING]:
+            # A long gap means that we were suspended, most likely together with the model.
+            self._left -= min(now - self._read_at, 1.0)
+        self._read_at = now
+
+    def check(self) -> None:
+        self.count()
+        if self._left < 0:
+            raise TimeoutError(f"timeout: no answer within {self._limit:g} s")
+
+    def resume(self) -> None:
+        """Leave out the time since the last count."""
+        self._read_at = time.monotonic()
+
+
+class Process:
+    def __init__(self, end: socket.socket, clock: Clock, parent: "Process | None") -> None:
+        self.pid = 0
+        self.alive = True
+        self.clock = clock
+        self._parent = parent
+        self._keeper: Process = parent._keeper if parent else self
+        self._channel = wire.Channel(end, self._watch)
+
+    def ask(self, verb: int, argument: Any = None) -> Any:
+        """The answer to a request. After a ModelError, `alive` says if there can be another."""
+        try:
+            self._channel.send((verb, argument))
+            status, value = self._channel.receive()
+        except BaseException as error:
+            raise self._lost(error) from None
+        if status == wire.DONE:
+            return value
+        if status == wire.BROKEN:
+            self.kill()
+        raise UserError(value) if status == wire.REFUSED else ModelError(value)
+
+    def clone(self, clock: Clock) -> "Process":
+        """A copy of the process as it stands, whose requests are bound by `clock`."""
+        try:
+            self._channel.send((wire.CLONE, None))
+            child = Process(self._channel.receive_socket(), clock, self)
+            status, value = child._channel.receive()
+        except BaseException as error:
+            raise self._lost(error) from None
+        if status != wire.DONE:
+            child.kill()
+            raise UserError(value)
+        child.pid = value
+        return child
+
+    def kill(self) -> None:
+        """End the process and the programs it started, but not its clones."""
+        if self.alive and self.pid and self is not self._keeper:
+            with suppress(ProcessLookupError, PermissionError):
+                if not self._pid_was_reused():
+                    os.killpg(self.pid, signal.SIGKILL)
+        self.alive = False
+        self._parent = None
+        with suppress(OSError):  # This ends the keeper, even if a fork of ours shares the socket.
+            self._channel.socket.shutdown(socket.SHUT_RDWR)
+        self._channel.socket.close()
+
+    def _pid_was_reused(self) -> bool:
+        with suppress(ProcessLookupError):
+            return os.getsid(self.pid) != self._keeper.pid
+        return False
+
+    def _watch(self) -> None:
+        self.clock.check()
+        # The model's own forks can keep the channel open after the process has died.
+        try:
+            if self.pid and psutil.Process(self.pid).status() == psutil.STATUS_ZOMBIE:
+                raise EOFError
+        except psutil.NoSuchProcess:
+            raise EOFError from None
+
+    def _lost(self, error: BaseException) -> BaseException:
+        """What to raise when `error` cut a request short. The conversation cannot go on."""
+        if isinstance(error, EOFError | ConnectionError):
+            error = ModelError(describe_exit(self._exit_code()))
+        elif isinstance(error, TimeoutError):
+            error = ModelError(str(error))
+        self.kill()
+        return error
+
+    def _exit_code(self) -> int | None:
+        reaper = self._parent if self._parent and self._parent.alive else self._keeper
+        if reaper is self or not reaper.alive:
+            return None
+        reaper.clock.start(math.inf)
+        with suppress(ModelError):
+            code: int | None = reaper.ask(wire.REAP, self.pid)
+            return code
+        return None

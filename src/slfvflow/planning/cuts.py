@@ -1,0 +1,71 @@
+"""Cut the scenarios into slices that this machine can plan."""
+
+import math
+
+import numpy as np
+import psutil
+
+from slfvflow.campaign.order import slice_order
+from slfvflow.campaign.packing import pack
+from slfvflow.campaign.tally import Tally
+from slfvflow.config.campaign_keys import MOST_SLICES, CampaignsConfig, Costs
+from slfvflow.config.digests import SliceSettings
+from slfvflow.planning.planner import plan
+from slfvflow.results.folder import Results
+from slfvflow.results.records import Cuts
+from slfvflow.scenarios.preparation import open_scenarios
+from slfvflow.scenarios.slice import ScenarioSet
+from slfvflow.scenarios.slicing import cut
+from slfvflow.support import wording
+from slfvflow.support.errors import UserError
+
+PROCESS_BYTES = 300_000_000
+_BYTES_PER_SCENARIO = 140
+_BYTES_PER_RUN = 16
+_BYTES_PER_NAME = 300
+_MOST_SLICE_BYTES = 32 * 10**9
+"""Keeps a slice's runs and nodes within 32-bit indices."""
+_PROBES, _PROBE_STEPS = 8, 100_000
+
+
+def cut_slices(results: Results, settings: SliceSettings) -> None:
+    scenarios = open_scenarios(results)
+    each = bytes_per_scenario(scenarios)
+    # Balancing by cost can take a pass over the set, so refuse the hopeless case before it.
+    require_room(-(-scenarios.count // settings.slices), each, settings.slices)
+    cuts = cut(scenarios, settings.slices, settings.balance)
+    largest = int(np.diff(cuts).max())
+    require_room(largest, each, settings.slices)
+    compile_kernels(scenarios)
+    Cuts(cuts=cuts.tolist(), slice_bytes=PROCESS_BYTES + largest * each).write(results.cuts)
+
+
+def require_room(scenarios: int, bytes_each: int, slices: int) -> None:
+    room = min(psutil.virtual_memory().total, _MOST_SLICE_BYTES) - PROCESS_BYTES
+    if (needed := scenarios * bytes_each) > room:
+        # Twice the bare minimum: slices of equal cost are not of equal size.
+        enough = math.ceil(2 * slices * needed / room)
+        advice = f"set campaigns.slices to {enough} or more"
+        raise UserError(
+            f"a slice of {scenarios:,} scenarios takes about {wording.size(needed)} to plan, and "
+            f"this machine allows {wording.size(room)}; "
+            + (advice if enough <= MOST_SLICES else "verify a sample with scenarios.sample")
+        )
+
+
+def bytes_per_scenario(scenarios: ScenarioSet) -> int:
+    size = min(scenarios.count, max(16, _PROBE_STEPS // scenarios.horizon))
+    starts = {(scenarios.count - size) * n // (_PROBES - 1) for n in range(_PROBES)}
+    probes = [scenarios.slice(start, start + size) for start in starts]
+    runs = sum(len(probe.suffixes.run_starts) for probe in probes) / (size * len(probes))
+    named = not isinstance(probes[0].labels, range | np.ndarray)
+    return math.ceil(_BYTES_PER_SCENARIO + runs * _BYTES_PER_RUN + named * _BYTES_PER_NAME)
+
+
+def compile_kernels(scenarios: ScenarioSet) -> None:
+    """Fill the kernel cache here, in one job, so that the many planning jobs only read it."""
+    first = scenarios.slice(0, min(4, scenarios.count))
+    config = CampaignsConfig(costs=Costs(store=1))  # with a cost, every kernel is used
+    for block in plan(first.suffixes, slice_order(first, config, 0, 0), config):
+        pack(block)
+        Tally().plus(block)

@@ -1,1 +1,0 @@
-"""Running a study: what the Snakefile and the command line build on."""

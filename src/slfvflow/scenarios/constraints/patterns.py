@@ -1,0 +1,200 @@
+"""The patterns that a constraint can follow: their keys, and the rule that each stands for."""
+
+from abc import abstractmethod
+from math import inf
+from typing import Annotated, ClassVar, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from slfvflow.config.document import Section
+from slfvflow.config.fields import Count
+from slfvflow.scenarios.constraints import rules
+from slfvflow.scenarios.constraints.expressions import Kind
+from slfvflow.scenarios.constraints.rules import Rule
+from slfvflow.scenarios.constraints.spans import Bounds, Duration, Span, Steps
+from slfvflow.scenarios.constraints.values import ExactNumber, OneValue, Text, Texts, Values
+from slfvflow.support.limits import MOST_STEPS
+
+
+class VariableSection(Section):
+    values: Values
+    start: OneValue | None = None
+    next: Text
+
+
+class Pattern(Section):
+    reads: ClassVar[tuple[str, ...]]
+    """The keys that hold expressions, in the order in which the rule takes their values."""
+    kind: ClassVar[Kind | None] = Kind.CONDITION
+
+    variables: dict[str, VariableSection] = {}
+
+    @abstractmethod
+    def rule(self) -> Rule: ...
+
+
+class Throughout(Pattern):
+    reads = ("always", "never", "when")
+
+    always: Text | None = None
+    never: Text | None = None
+    when: Text | None = None
+    during: Steps | None = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.when is not None and self.during is None:
+            raise ValueError("'when' needs 'during': the steps after it, 0 being the same step")
+        return self
+
+    def rule(self) -> Rule:
+        wanted = self.always is not None
+        return rules.throughout(self.during or Span(0, inf), wanted, from_start=self.when is None)
+
+
+class NeverTogether(Pattern):
+    reads = ("never_together",)
+
+    never_together: Texts
+
+    def rule(self) -> Rule:
+        return rules.invariant(lambda *holds: sum(holds) <= 1)
+
+
+class Only(Pattern):
+    reads = ("only", "while", "between")
+
+    only: Text
+    while_: Text | None = Field(None, alias="while")
+    between: Texts | None = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if (self.while_ is None) == (self.between is None):
+            raise ValueError("'only' needs either 'while' or 'between'")
+        if self.between and len(self.between) != 2:
+            raise ValueError("'between' takes two conditions: one that opens and one that closes")
+        return self
+
+    def rule(self) -> Rule:
+        if self.between:
+            return rules.only_between()
+        return rules.invariant(lambda holds, allowed: allowed or not holds)
+
+
+class Alternate(Pattern):
+    reads = ("alternate",)
+
+    alternate: Texts
+
+    def rule(self) -> Rule:
+        return rules.alternation()
+
+
+class Holds(Pattern):
+    reads = ("holds",)
+
+    holds: Text
+    length: Duration = Field(alias="for")
+
+    def rule(self) -> Rule:
+        return rules.runs(self.length, of_truth=True)
+
+
+class Steady(Pattern):
+    reads = ("steady",)
+    kind = None
+
+    steady: Text
+    length: Duration = Field(alias="for")
+
+    def rule(self) -> Rule:
+        return rules.runs(self.length, of_truth=False)
+
+
+class Recurs(Pattern):
+    reads = ("recurs",)
+
+    recurs: Text
+    every: Duration
+    first: Steps | None = None
+
+    def rule(self) -> Rule:
+        return rules.recurrence(self.every, self.first or Span(0, self.every.high))
+
+
+class Then(Pattern):
+    reads = ("when", "then")
+
+    when: Text
+    then: Text
+    after: Steps
+
+    @field_validator("after")
+    @classmethod
+    def _has_deadline(cls, after: Span) -> Span:
+        if after.high == inf:
+            raise ValueError("needs an upper end, or no scenario could ever break the constraint")
+        return after
+
+    def rule(self) -> Rule:
+        return rules.response(self.after)
+
+
+class ThenNext(Pattern):
+    reads = ("when", "then_next")
+
+    when: Text
+    then_next: Text
+    after: Duration
+
+    def rule(self) -> Rule:
+        return rules.next_response(self.after)
+
+
+class Occurs(Pattern):
+    reads = ("occurs",)
+
+    occurs: Text
+    at_most: Count
+    in_any: Annotated[Count, Field(le=MOST_STEPS)] | None = None
+
+    def rule(self) -> Rule:
+        if self.in_any is None:
+            return rules.running_sum(0, Span(0, self.at_most))
+        return rules.rate_limit(self.at_most, self.in_any)
+
+
+class Sum(Pattern):
+    reads = ("sum",)
+    kind = Kind.NUMBER
+
+    sum: Text
+    stays: Bounds
+    start: ExactNumber = 0
+
+    @model_validator(mode="after")
+    def _starts_within(self) -> Self:
+        if not self.stays.low <= self.start <= self.stays.high:
+            raise ValueError("the sum starts outside 'stays'; set 'start', which is 0 by default")
+        return self
+
+    def rule(self) -> Rule:
+        return rules.running_sum(self.start, self.stays)
+
+
+PATTERNS: dict[str, type[Pattern]] = {
+    "always": Throughout,
+    "never": Throughout,
+    "never_together": NeverTogether,
+    "only": Only,
+    "alternate": Alternate,
+    "holds": Holds,
+    "steady": Steady,
+    "recurs": Recurs,
+    "then": Then,
+    "then_next": ThenNext,
+    "occurs": Occurs,
+    "sum": Sum,
+}
+"""Each pattern, by the key that selects it."""

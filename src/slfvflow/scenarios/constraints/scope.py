@@ -1,0 +1,230 @@
+"""Give the words of an expression their meaning, and refuse what can only be a slip."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any
+
+from lark import Tree
+
+from slfvflow.scenarios.constraints.domains import (
+    describe_values,
+    fixed_result,
+    is_checkable,
+    possible_values,
+)
+from slfvflow.scenarios.constraints.expressions import (
+    Exact,
+    Expression,
+    Kind,
+    as_function,
+    constant,
+    simplest,
+)
+from slfvflow.scenarios.constraints.grammar import ExpressionError, is_word, parse
+from slfvflow.support.errors import suggest
+
+MOST_SIZE = 2_000
+MOST_DEPTH = 100
+
+_TRUTHS = {"true": True, "false": False}
+_LOGIC = {"implication": "implies", "disjunction": "or", "conjunction": "and", "denial": "not"}
+_FUNCTIONS = ("abs", "min", "max", "previous")
+
+Syntax = Tree[Any]
+
+
+@dataclass(frozen=True)
+class Scope:
+    """The inputs, definitions and variables that an expression may name."""
+
+    symbols: Mapping[str, Expression]
+    previous: dict[Expression, Expression] = field(default_factory=dict)
+    """One node for each previous value, so that it is remembered once however often it is read."""
+
+    def read(self, text: str, kind: Kind | None = None, values: Sequence[str] = ()) -> Expression:
+        """`text` as an expression of `kind`, whose result may be one of the named `values`."""
+        try:
+            return _Builder(self, text).build(parse(text), kind, values)
+        except RecursionError:
+            raise ExpressionError(f"nests deeper than {MOST_DEPTH} levels") from None
+        except ExpressionError as error:
+            raise ExpressionError(f"{error}{self._quoting_advice(text)}") from None
+
+    def _quoting_advice(self, text: str) -> str:
+        """For a name such as `fail-safe`, which reads as something else unless it is quoted."""
+        values = [value for symbol in self.symbols.values() for value in symbol.named_values]
+        unquoted = re.sub(r"""'[^']*'|"[^"]*"|`[^`]*`""", "", text)
+        for names, mark in (values, "'"), (self.symbols, "`"):
+            for name in names:
+                if not is_word(name) and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", unquoted):
+                    return f" (if {name} is meant as a name, write {mark}{name}{mark})"
+        return ""
+
+
+@dataclass
+class _Builder:
+    scope: Scope
+    text: str
+
+    def build(self, tree: Syntax, kind: Kind | None, values: Sequence[str] = ()) -> Expression:
+        built = self._node(tree, values)
+        if built.depth > MOST_DEPTH:
+            raise ExpressionError(f"nests deeper than {MOST_DEPTH} levels")
+        if built.size > MOST_SIZE:
+            raise ExpressionError(f"has more than {MOST_SIZE:,} terms, counting its definitions")
+        if kind and not _fits(built.kind, kind):
+            advice = "; compare it with ==" if kind is Kind.CONDITION else ""
+            raise self._error(tree, f"is {built.kind.value}, not {kind.value}{advice}")
+        if built.operands and not built.unknowns:
+            return constant(as_function(built, ())(()))
+        return built
+
+    def _node(self, tree: Syntax, values: Sequence[str]) -> Expression:
+        children: list[Any] = tree.children
+        match tree.data, children:
+            case "number", [digits]:
+                return constant(simplest(Fraction(digits)))
+            case "word", [word]:
+                return self._word(str(word), values)
+            case "quoted", [quoted]:
+                return constant(quoted[1:-1])
+            case "backquoted", [quoted]:
+                return self._word(quoted[1:-1], ())
+            case "signed", [sign, operand]:
+                number = self.build(operand, Kind.NUMBER)
+                return Expression("negative", Kind.NUMBER, (number,)) if sign == "-" else number
+            case "arithmetic", [left, operator, right]:
+                return self._arithmetic(left, str(operator), right)
+            case "call", [name, *arguments]:
+                return self._call(str(name), arguments, values)
+            case "choice", [condition, chosen, other]:
+                return self._choice(condition, chosen, other, values)
+            case "comparison", parts:
+                links = [self._compare(*parts[n : n + 3]) for n in range(0, len(parts) - 1, 2)]
+                return links[0] if len(links) == 1 else self._logic(tree, "and", links)
+            case "member", [subject, members]:
+                return self._member(subject, members.children)
+            case "nonmember", [subject, members]:
+                return self._logic(tree, "not", [self._member(subject, members.children)])
+            case rule, parts:
+                conditions = [self.build(part, Kind.CONDITION) for part in parts]
+                return self._logic(tree, _LOGIC[rule], conditions)
+
+    def _word(self, word: str, values: Sequence[str]) -> Expression:
+        symbols = self.scope.symbols
+        if word in values:
+            if word in symbols and symbols[word].kind is Kind.NAMED:
+                raise ExpressionError(
+                    f"{word} is ambiguous: write '{word}' for the value or `{word}` for the name"
+                )
+            return constant(word)
+        if word in symbols:
+            return symbols[word]
+        if word.lower() in _TRUTHS:
+            return constant(_TRUTHS[word.lower()])
+        if values:
+            raise ExpressionError(f"unknown value '{word}'; {suggest(word, values)}")
+        if owner := next((name for name in symbols if word in symbols[name].named_values), None):
+            raise ExpressionError(f"'{word}' is a value of {owner}; write {owner} == {word}")
+        raise ExpressionError(f"unknown name '{word}'; {suggest(word, symbols)}")
+
+    def _arithmetic(self, left: Syntax, operator: str, right: Syntax) -> Expression:
+        operands = self.build(left, Kind.NUMBER), self.build(right, Kind.NUMBER)
+        if operator in "/%" and (operands[1].unknowns or operands[1].values[0] == 0):
+            raise self._error(right, "cannot be a divisor: only a constant other than 0 can")
+        return Expression(operator, Kind.NUMBER, operands)
+
+    def _call(self, name: str, arguments: list[Syntax], values: Sequence[str]) -> Expression:
+        if name not in _FUNCTIONS:
+            raise ExpressionError(f"unknown function '{name}'; {suggest(name, _FUNCTIONS)}")
+        takes_several = name in ("min", "max")
+        if takes_several != (len(arguments) > 1):
+            wanted = "two or more values" if takes_several else "one value"
+            raise ExpressionError(f"{name} takes {wanted}")
+        if name == "previous":
+            return self._previous(arguments[0], values)
+        operands = tuple(self.build(argument, Kind.NUMBER) for argument in arguments)
+        return Expression(name, Kind.NUMBER, operands)
+
+    def _previous(self, tree: Syntax, values: Sequence[str]) -> Expression:
+        operand = self.build(tree, None, values)
+        if operand not in self.scope.previous:
+            if operand.kind is not Kind.CONDITION and not is_checkable(operand):
+                raise self._error(tree, "has too many values to remember")
+            possible = (False, True) if operand.kind is Kind.CONDITION else possible_values(operand)
+            node = Expression("previous", operand.kind, (operand,), possible)
+            self.scope.previous[operand] = node
+        return self.scope.previous[operand]
+
+    def _choice(
+        self, condition: Syntax, chosen: Syntax, other: Syntax, values: Sequence[str]
+    ) -> Expression:
+        first, second = self._alike(chosen, other, values)
+        kind = first.kind if first.kind is second.kind else Kind.NAMED
+        return Expression("if", kind, (self.build(condition, Kind.CONDITION), first, second))
+
+    def _alike(
+        self, left: Syntax, right: Syntax, values: Sequence[str] = ()
+    ) -> tuple[Expression, Expression]:
+        """Two expressions that can be equal. Either tells which named values the other may use."""
+        swapped = not self._stands_alone(left) and self._stands_alone(right)
+        first = self.build(right if swapped else left, None, values)
+        values = (*first.named_values, *values)
+        kind = Kind.NAMED if values and first.kind is Kind.NUMBER else first.kind
+        second = self.build(left if swapped else right, kind, values)
+        return (second, first) if swapped else (first, second)
+
+    def _stands_alone(self, tree: Syntax) -> bool:
+        """Whether `tree` is more than a named value."""
+        return tree.data != "quoted" and (
+            tree.data != "word" or tree.children[0] in self.scope.symbols
+        )
+
+    def _compare(self, left: Syntax, operator: str, right: Syntax) -> Expression:
+        if operator in ("==", "!="):
+            operands = self._alike(left, right)
+        else:
+            operands = self.build(left, Kind.NUMBER), self.build(right, Kind.NUMBER)
+        comparison = Expression(str(operator), Kind.CONDITION, operands)
+        if fate := fixed_result(comparison):
+            subject, tree = (operands[0], left) if operands[0].unknowns else (operands[1], right)
+            written = f"{self._source(left)} {operator} {self._source(right)}"
+            raise ExpressionError(f"'{written}' {fate}: {self._describe(tree, subject)}")
+        return comparison
+
+    def _member(self, tree: Syntax, members: list[Syntax]) -> Expression:
+        subject = self.build(tree, None)
+        possible = set(possible_values(subject)) if is_checkable(subject) else None
+        listed: list[Exact] = []
+        for member in members:
+            built = self.build(member, subject.kind, subject.named_values)
+            if built.unknowns:
+                raise self._error(member, "cannot be in a list: only constants can")
+            if built.values[0] in listed:
+                raise self._error(member, "is in the list twice")
+            if possible is not None and built.values[0] not in possible:
+                raise self._error(member, f"can never match: {self._describe(tree, subject)}")
+            listed.append(built.values[0])
+        return Expression("in", Kind.CONDITION, (subject,), tuple(listed))
+
+    def _logic(self, tree: Syntax, operator: str, conditions: list[Expression]) -> Expression:
+        combined = Expression(operator, Kind.CONDITION, tuple(conditions))
+        if fate := fixed_result(combined):
+            raise self._error(tree, f"{fate}, whatever the inputs")
+        return combined
+
+    def _describe(self, tree: Syntax, subject: Expression) -> str:
+        return f"{self._source(tree)} takes {describe_values(subject)}"
+
+    def _source(self, tree: Syntax) -> str:
+        return " ".join(self.text[tree.meta.start_pos : tree.meta.end_pos].split())
+
+    def _error(self, tree: Syntax, cause: str) -> ExpressionError:
+        return ExpressionError(f"'{self._source(tree):.200}' {cause}")
+
+
+def _fits(found: Kind, wanted: Kind) -> bool:
+    """Numbers may stand among named values, as in the gears [P, R, 1, 2]."""
+    return found is wanted or (found, wanted) == (Kind.NUMBER, Kind.NAMED)

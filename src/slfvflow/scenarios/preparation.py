@@ -1,0 +1,116 @@
+"""Compile a generator or sort a table, draw its sample, and open the result in later stages."""
+
+import logging
+import shutil
+import sys
+from collections.abc import Iterator
+from functools import cache
+from logging.handlers import BufferingHandler
+from pathlib import Path
+
+import numpy as np
+
+from slfvflow.config.digests import ScenarioSettings, require_unchanged
+from slfvflow.config.study import SampleConfig
+from slfvflow.results.folder import Results
+from slfvflow.results.records import SetSummary
+from slfvflow.scenarios.automaton import Automaton
+from slfvflow.scenarios.generator import Generator
+from slfvflow.scenarios.inputs import InputSpace
+from slfvflow.scenarios.sampling import Sample, SampledGenerator
+from slfvflow.scenarios.slice import ScenarioSet
+from slfvflow.support.arrays import Longs
+from slfvflow.support.errors import UserError
+from slfvflow.support.files import Record
+from slfvflow.support.wording import number
+
+MOST_SCENARIOS = 10**12
+MOST_SAMPLED = 10**10
+_MOST_WARNINGS = 5
+
+
+class _Inputs(Record):
+    inputs: InputSpace
+
+
+def prepare(folder: Path, settings: ScenarioSettings) -> None:
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir(parents=True)
+    # Nobody reads a job's log when it succeeds, so warnings travel on to the closing summary.
+    logger, heard = logging.getLogger("slfvflow"), BufferingHandler(capacity=sys.maxsize)
+    logger.addHandler(heard)
+    try:
+        summary = (_sort if settings.scenarios.table else _compile)(folder, settings)
+    finally:
+        logger.removeHandler(heard)
+    require_unchanged(settings.files)
+    warnings = list(dict.fromkeys(record.getMessage() for record in heard.buffer))
+    summary.model_copy(update={"warnings": warnings[:_MOST_WARNINGS]}).write(folder / "set.json")
+
+
+def open_scenarios(results: Results) -> ScenarioSet:
+    return open_folder(results.scenarios)
+
+
+@cache
+def open_folder(folder: Path) -> ScenarioSet:
+    summary = SetSummary.of(folder)
+    if summary.source == "table":
+        from slfvflow.scenarios.table.store import SortedTable
+
+        return SortedTable(folder)
+    with np.load(folder / "automaton.npz") as arrays:
+        automaton = Automaton(**arrays)
+    generator = Generator(_Inputs.read(folder / "inputs.json").inputs, automaton, summary.horizon)
+    if summary.scenarios == summary.population:
+        return generator
+    sample = Sample(summary.population, summary.seed, np.load(folder / "sample.npy"))
+    return SampledGenerator(generator, sample)
+
+
+def _compile(folder: Path, settings: ScenarioSettings) -> SetSummary:
+    from slfvflow.scenarios.constraints.compiler import compile_file
+
+    config, (path,) = settings.scenarios, settings.files
+    assert config.horizon
+    inputs, automaton = compile_file(path)
+    population = Generator(inputs, automaton, config.horizon).count
+    size = (config.sample or SampleConfig(fraction=1)).size(population)
+    if size > (limit := MOST_SCENARIOS if size == population else MOST_SAMPLED):
+        raise UserError(
+            f"{path}: {number(size)} scenarios at horizon {config.horizon} are past the limit of "
+            f"{limit:,}; set a smaller scenarios.sample or horizon, or add constraints"
+        )
+    _Inputs(inputs=inputs).write(folder / "inputs.json")
+    np.savez(folder / "automaton.npz", **automaton._asdict())
+    if size < population:
+        np.save(folder / "sample.npy", Sample.draw(population, size, settings.seed).offsets)
+    return SetSummary(
+        source="generator",
+        scenarios=size,
+        population=population,
+        horizon=config.horizon,
+        seed=settings.seed,
+    )
+
+
+def _sort(folder: Path, settings: ScenarioSettings) -> SetSummary:
+    from slfvflow.scenarios.table.sort import TableSource, sort_table
+    from slfvflow.scenarios.table.store import SortedTable
+
+    config = settings.scenarios
+
+    def choose(population: int) -> Iterator[Longs]:
+        assert config.sample
+        return Sample.draw(population, config.sample.size(population), settings.seed).cells()
+
+    source = TableSource(list(settings.files), config.horizon, config.quantum, config.table_options)
+    sort_table(source, folder, choose if config.sample else None)
+    table = SortedTable(folder)
+    return SetSummary(
+        source="table",
+        scenarios=table.names,
+        population=table.population,
+        horizon=table.horizon,
+        seed=settings.seed,
+    )

@@ -1,1 +1,0 @@
-"""The stages of the workflow, one function a rule: files in, files out."""

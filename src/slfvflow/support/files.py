@@ -1,0 +1,84 @@
+"""Files that appear whole or not at all, and digests that tell when one has changed."""
+
+import hashlib
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from slfvflow.support.errors import UserError
+
+
+@contextmanager
+def whole(path: Path) -> Iterator[Path]:
+    """Yield a scratch path that replaces `path` if the block succeeds."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
+    try:
+        yield scratch
+        with scratch.open("rb") as file:
+            os.fsync(file.fileno())
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with whole(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+
+
+def file_digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def digest(value: Any) -> str:
+    """A digest of JSON data that ignores the order of keys."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+
+
+def require_format(path: Path, found: object, newest: int) -> None:
+    if not isinstance(found, int) or not 1 <= found <= newest:
+        raise UserError(
+            f"{path}: has format version {found}, and this slfvflow reads up to {newest}; "
+            "upgrade slfvflow"
+        )
+
+
+class Part(BaseModel):
+    """Data within a record. Numbers that are not finite are written as strings, to stay JSON."""
+
+    model_config = ConfigDict(ser_json_inf_nan="strings")
+
+
+class Record(Part):
+    """A versioned JSON file that one stage writes and later stages, or users, read."""
+
+    model_config = ConfigDict(frozen=True)
+
+    FORMAT: ClassVar[int] = 1
+
+    def text(self) -> str:
+        data = {"format": self.FORMAT, **json.loads(self.model_dump_json())}
+        return json.dumps(data, indent=1, ensure_ascii=False) + "\n"
+
+    def write(self, path: Path) -> None:
+        write_text(path, self.text())
+
+    @classmethod
+    def read(cls, path: Path | str) -> Self:
+        path = Path(path)
+        try:
+            data = json.loads(path.read_bytes())
+            require_format(path, data["format"], cls.FORMAT)
+            return cls.model_validate(data)
+        except OSError as error:
+            raise UserError(f"{path}: {error.strerror}") from None
+        except (ValueError, KeyError, TypeError, ValidationError):
+            raise UserError(f"{path}: is damaged; delete it and run again") from None

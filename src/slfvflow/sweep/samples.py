@@ -1,0 +1,67 @@
+"""The `sweep` target: a job for each sample size and seed, then one table."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import polars as pl
+
+from slfvflow.config.campaign_keys import Costs
+from slfvflow.config.digests import ScenarioSettings, SweepSettings
+from slfvflow.config.study import SampleConfig
+from slfvflow.planning.cuts import bytes_per_scenario, compile_kernels, require_room
+from slfvflow.results.folder import Results
+from slfvflow.results.job import prune
+from slfvflow.results.records import Calibration, SetSummary, Timings
+from slfvflow.scenarios.preparation import open_folder, prepare
+from slfvflow.scenarios.slicing import cut_many
+from slfvflow.support.files import whole
+from slfvflow.sweep.measures import measures_figure, with_measures
+from slfvflow.sweep.points import Sweeper
+from slfvflow.verdict.plots import save
+
+
+def sweep_sample(
+    results: Results, source: ScenarioSettings, settings: SweepSettings, batch: int
+) -> None:
+    fraction, seed = settings.samples()[batch]
+    size = SampleConfig(fraction=fraction).size(SetSummary.of(results.scenarios).scenarios)
+    config = source.scenarios.model_copy(update={"sample": SampleConfig(count=size)})
+    with TemporaryDirectory(dir=results.swept.parent, prefix="sweep-") as scratch:
+        folder = Path(scratch, "scenarios")
+        prepare(folder, source.model_copy(update={"scenarios": config, "seed": seed}))
+        scenarios = open_folder(folder)
+        wanted = settings.sweep.slices or [settings.campaigns.slices]
+        counts = sorted({min(count, scenarios.count) for count in wanted})
+        require_room(scenarios.count // counts[0], bytes_per_scenario(scenarios), counts[0])
+        compile_kernels(scenarios)
+        timings = _timings(results, settings)
+        sweeper = Sweeper(scenarios, settings.sweep, settings.campaigns, timings, seed, folder)
+        rows = [
+            {"fraction": fraction, "seed": seed, **row}
+            for cuts in cut_many(scenarios, counts, settings.campaigns.balance)
+            for row in sweeper.rows(cuts)
+        ]
+    with whole(results.swept_batch(batch)) as path:
+        pl.DataFrame(rows).write_parquet(path)
+
+
+def tabulate(results: Results, files: list[Path]) -> None:
+    table = with_measures(pl.read_parquet(files, glob=False))
+    with whole(results.sweep / "sweep.csv") as path:
+        table.with_columns(pl.col(pl.Float64).round_sig_figs(4)).write_csv(path)
+    save(measures_figure(table), results.sweep / "sweep.png")
+    prune(results.swept, keep=files)
+
+
+def _timings(results: Results, settings: SweepSettings) -> Timings:
+    """Pinned costs win over measured ones. With no model, they are taken to be seconds."""
+    pinned, step, state_bytes = settings.campaigns.costs, settings.campaigns.costs.step, 0
+    if settings.calibrated:
+        measured = next(iter(Calibration.read(results.calibration).timings.values()))
+        if pinned == Costs():
+            return measured
+        step, state_bytes = measured.step, measured.state_bytes
+    unit = step / pinned.step
+    return Timings(
+        step=step, store=pinned.store * unit, load=pinned.load * unit, state_bytes=state_bytes
+    )

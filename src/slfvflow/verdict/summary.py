@@ -1,0 +1,71 @@
+"""The few lines that close a run."""
+
+import shlex
+from collections.abc import Iterator
+
+from slfvflow.results.records import Estimate, Plan, Verdict
+from slfvflow.support.wording import counted, duration, number, size
+
+_EXAMPLES_SHOWN = 3
+
+
+def plan_lines(plan: Plan) -> Iterator[str]:
+    sample = f", a sample of {number(plan.population)}" if plan.sampled else ""
+    equal = f" ({plan.distinct_scenarios:,} distinct)" * (plan.distinct_scenarios < plan.scenarios)
+    yield f"Scenarios  {plan.scenarios:,}{equal} in {counted(plan.slices, 'slice')}{sample}"
+    yield (
+        f"Steps      {plan.steps:,} instead of {plan.restart_steps:,} "
+        f"({plan.restart_steps / plan.steps:.1f} times fewer), "
+        f"storing at most {counted(plan.peak_memory, 'state')}"
+    )
+    for warning in plan.warnings:
+        yield f"Warning    {warning.replace(': warning: ', ': ')}"
+    if plan.rotation and (saved := 1 - plan.rotation.rotated_steps / plan.rotation.steps) > 0:
+        yield (
+            f"Advice     memory is too small for random order: `order: rotated` would save "
+            f"{saved:.0%} of the steps (tried on {counted(plan.rotation.slices, 'slice')})"
+        )
+
+
+def estimate_lines(estimate: Estimate) -> Iterator[str]:
+    costs = estimate.costs
+    yield (
+        f"Estimate   {duration(estimate.cpu_seconds)} of CPU instead of "
+        f"{duration(estimate.restart_cpu_seconds)} (speed-up {estimate.speedup:.1f}); "
+        f"a slice takes up to {duration(estimate.wall_seconds)} and {size(estimate.slice_bytes)}"
+    )
+    yield f"Snapshots  {estimate.snapshots_reason}"
+    if estimate.snapshots == "replay":
+        yield "           replay runs each scenario from the start, so the plan saves no steps"
+    else:
+        yield f"Measured   costs: {{step: 1, store: {costs.store:g}, load: {costs.load:g}}}"
+    if estimate.pin_costs:
+        yield "Advice     STORE is dear here: paste these costs under `campaigns` to store less"
+
+
+def verdict_lines(verdict: Verdict, config: str) -> Iterator[str]:
+    audited = verdict.audit.passes + verdict.audit.counterexamples
+    agreed = audited - len(verdict.audit.disagreements)
+    yield (
+        f"Simulated  in {duration(verdict.cpu_seconds)} of CPU; "
+        f"{agreed} of {counted(audited, 'audited scenario')} agreed"
+    )
+    yield ""
+    yield f"{verdict.verdict.upper()}: {verdict.statement}"
+    for disagreement in verdict.audit.disagreements[:_EXAMPLES_SHOWN]:
+        yield f"  {disagreement}"
+    for name, failed in verdict.failed_by_property.items():
+        if failed:
+            yield f"  {name} is violated in {counted(failed, 'scenario')}"
+    for cause in verdict.causes[:_EXAMPLES_SHOWN]:
+        yield f"  {counted(cause.scenarios, 'error')} (scenario {cause.example}): {cause.cause}"
+    for example in verdict.counterexamples[:_EXAMPLES_SHOWN]:
+        margins = ", ".join(f"{name} {value:.3g}" for name, value in example.robustness.items())
+        yield f"  scenario {example.scenario} ({margins}): {example.inputs}"
+    if verdict.counterexamples:
+        yield f"  To see one: {replay_command(config, verdict.counterexamples[0].scenario)}"
+
+
+def replay_command(config: str, scenario: int | str) -> str:
+    no_options = ["--"] if str(scenario).startswith("-") else []
+    return shlex.join(["slfvflow", "replay", config, *no_options, str(scenario)])

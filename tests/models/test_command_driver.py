@@ -1,0 +1,64 @@
+import pytest
+from support.drivers import FIXTURES, assert_follows_commands, model_of, scenarios
+
+from slfvflow.campaign.commands import LOAD, RUN, STORE
+from slfvflow.models.model import ModelError
+from slfvflow.models.simulator import Simulator
+from slfvflow.models.validation import check_model
+from slfvflow.support.errors import UserError
+
+
+def program(*arguments, **config):
+    return model_of(command=["sh", "lag.sh", *arguments], folder=FIXTURES, **config)
+
+
+@pytest.mark.parametrize("kind", ["native", "replay"])
+def test_a_program_follows_random_commands(kind):
+    with Simulator(program(outputs=["high", "x"], parameters={"gain": 2}), kind) as simulator:
+        assert_follows_commands(simulator, lambda past: [sum(past) > 2, 2 * sum(past)])
+
+
+def test_a_program_gets_the_time_its_parameters_and_an_end_of_input(capfd):
+    with Simulator(program(parameters={"name": "a b", "k": [1, True]}), "native") as simulator:
+        commands = [(RUN, 0, 3), (STORE, 0, 0), (RUN, 0, 1), (LOAD, 0, 0), (RUN, 0, 1)]
+        assert simulator.execute(commands)[:, 2].tolist() == [0, 0, 0, 1.5, 1.5]
+    printed = capfd.readouterr().err.splitlines()
+    assert printed[1:3] == [r'parameter name="a\u0020b"', "parameter k=[1,true]"]
+    assert printed[-1] == "input ended"
+
+
+def test_each_way_to_fail_has_its_cause():
+    causes = {
+        3: ("too much", {0}),
+        4: ("the model exited with status 7", set()),
+        5: ("timeout: no answer within 1 s", set()),
+        6: ("the answer to RUN should be OK or ERROR, not 'what?'", set()),
+        7: ("the answer to OUTPUT should have 3 values for each step", set()),
+    }
+    with Simulator(program(timeout=1), "native") as simulator:
+        for code, expected in causes.items():
+            with pytest.raises(ModelError) as failure:
+                simulator.execute([(STORE, 0, 0), (RUN, code, 1)])
+            assert (str(failure.value), simulator.held) == expected
+            simulator.restart()
+
+
+def test_a_program_that_keeps_no_states_is_replayed():
+    model = program("forgetful", outputs=["x"], check={"scenarios": 6})
+    result = check_model(model, scenarios(), seed=1)
+    assert result.trusted == ["replay"]
+    assert "cannot store" in result.findings["native"]
+
+
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        (model_of(command=["no-such-program"]), "cannot run 'no-such-program'"),
+        (model_of(command=["false"]), "cannot start: the model exited with status 1"),
+        (program(outputs=["hihg"]), "has no output 'hihg'; did you mean 'high'"),
+        (program(mapping={"u": "a b"}), "the name 'a b' cannot be sent"),
+    ],
+)
+def test_a_mistake_in_the_set_up_says_what_to_do(model, message):
+    with pytest.raises(UserError, match=message):
+        Simulator(model, "native")

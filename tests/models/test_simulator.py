@@ -1,0 +1,189 @@
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+from support.drivers import QUANTUM, assert_follows_commands, model_of, python_model
+
+from slfvflow.campaign.commands import FREE, LOAD, RUN, STORE
+from slfvflow.models.model import ModelError
+from slfvflow.models.simulator import Simulator
+from slfvflow.support.errors import UserError
+
+KINDS = ["native", "fork", "replay"]
+
+
+def lag_row(history):
+    x = 0.0
+    for step, u in enumerate(history):
+        x = 0.5 * x + u + step * QUANTUM
+    return [x, len(history) * QUANTUM, float(x > 4)]
+
+
+def running(processes):
+    def runs(process):
+        try:
+            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    return list(filter(runs, processes))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind_of_snapshot_follows_random_commands(kind):
+    with Simulator(python_model("Lag"), kind) as simulator:
+        assert_follows_commands(simulator, lag_row, count=60)
+        assert simulator.outputs == ("x", "end", "high")
+
+
+def test_a_long_run_arrives_whole():
+    with Simulator(python_model("Lag"), "native") as simulator:
+        rows = simulator.execute([(RUN, 1, 50_000)])
+    assert rows.shape == (50_000, 3)
+    assert rows[-1].tolist() == lag_row([1] * 50_000)
+
+
+def test_restart_resets_module_globals_and_states():
+    with Simulator(python_model("Global"), "native") as simulator:
+        assert simulator.execute([(RUN, 1, 2), (STORE, 0, 0)]).tolist() == [[2], [4]]
+        simulator.restart()
+        assert simulator.held == set()
+        assert simulator.execute([(RUN, 1, 1)]).tolist() == [[2]]
+
+
+@pytest.mark.parametrize(
+    ("kind", "fault", "cause", "held"),
+    [
+        ("native", "raise", r"^ZeroDivisionError: .* \(python_models.py, line \d+\)$", {0, 2}),
+        ("native", "address", r"^KeyError: <object object> \(", {0, 2}),
+        ("native", "exit", "^SystemExit: 4", {0, 2}),
+        ("native", "quit", "^the model exited with status 5$", set()),
+        ("native", "segfault", "^the model crashed with SIGSEGV", set()),
+        ("native", "abandon", "^the model crashed with SIGABRT", set()),
+        ("native", "hang", "^timeout: no answer within 0.5 s$", set()),
+        ("fork", "raise", "^ZeroDivisionError", {0, 2}),
+        ("fork", "segfault", "^the model crashed with SIGSEGV", {0, 2}),
+        ("fork", "hang", "^timeout", {0, 2}),
+        ("replay", "abort", "^the model crashed with SIGABRT", {0, 2}),
+    ],
+)
+def test_a_failure_names_its_command_and_leaves_the_simulator_usable(kind, fault, cause, held):
+    model = python_model("Lag", parameters={"fault": fault}, timeout=0.5 if fault == "hang" else 30)
+    request = [(LOAD, 1, 0), (FREE, 1, 0), (STORE, 2, 0), (RUN, 0, 1), (RUN, 3, 2)]
+    with Simulator(model, kind) as simulator:
+        simulator.execute([(STORE, 0, 0), (RUN, 1, 2), (STORE, 1, 0)])
+        with pytest.raises(ModelError, match=cause) as failure:
+            simulator.execute([*request, (STORE, 3, 0), (FREE, 0, 0)])
+        assert failure.value.command == 4
+        assert simulator.held == held
+        assert len(simulator.execute([])) == 0
+        with pytest.raises(ValueError, match="no current state"):
+            simulator.execute([(RUN, 0, 1)])
+        if held:
+            assert simulator.execute([(LOAD, 2, 0), (RUN, 2, 1)]).tolist() == [lag_row([1, 1, 2])]
+        simulator.restart()
+        assert simulator.execute([(RUN, 2, 1)]).tolist() == [lag_row([2])]
+
+
+def test_a_state_that_is_not_held_is_the_callers_mistake():
+    with Simulator(python_model("Lag"), "native") as simulator:
+        with pytest.raises(ValueError, match="cannot LOAD 1"):
+            simulator.execute([(STORE, 0, 0), (LOAD, 1, 0)])
+        assert simulator.held == set()
+
+
+def test_fork_refuses_more_states_than_its_limit(monkeypatch):
+    monkeypatch.setattr("slfvflow.models.snapshots.MOST_FORKS", 4)
+    with Simulator(python_model("Lag"), "fork") as simulator:
+        for state in range(4):
+            simulator.execute([(RUN, 1, 1), (STORE, state, 0)])
+        assert simulator.execute([(LOAD, 2, 0), (RUN, 0, 1)]).tolist() == [lag_row([1, 1, 1, 0])]
+        with pytest.raises(UserError, match=r"lower campaigns\.memory"):
+            simulator.execute([(STORE, 4, 0)])
+
+
+def test_resident_bytes_show_the_size_of_states():
+    with Simulator(python_model("Ballast"), "native") as simulator:
+        before = simulator.resident_bytes()
+        simulator.execute([(STORE, state, 0) for state in range(20)])
+        assert 3e6 < (simulator.resident_bytes() - before) / 20 < 5e6
+
+
+def test_what_a_model_prints_is_passed_on_up_to_a_limit(capfd):
+    with Simulator(python_model("Talker"), "native") as simulator:
+        assert simulator.execute([(RUN, 1, 3000)])[-1].tolist() == lag_row([1] * 3000)
+    printed = capfd.readouterr()
+    assert printed.out == ""
+    assert 900_000 < printed.err.count(".") <= 1_000_000
+    assert printed.err.endswith("is left out)\n")
+
+
+def test_closing_ends_every_process():
+    before = set(psutil.Process().children(recursive=True))
+    with Simulator(python_model("Spawner"), "fork") as simulator:
+        simulator.execute([(STORE, 0, 0), (RUN, 1, 1), (STORE, 1, 0), (LOAD, 0, 0)])
+        processes = set(psutil.Process().children(recursive=True)) - before
+        assert "sleep" in [process.name() for process in processes]
+    assert running(processes) == []
+
+
+CALLER = """
+from support.drivers import python_model
+from slfvflow.models.simulator import Simulator
+simulator = Simulator(python_model("Spawner", parameters={"fault": "hang"}), "fork")
+simulator.execute([(1, 0, 0), (0, 1, 1), (1, 1, 0), (0, 3, 1)])
+"""
+
+
+def test_nothing_outlives_a_caller_that_is_killed_while_the_model_hangs(tmp_path):
+    environment = os.environ | {
+        "TMPDIR": str(tmp_path),
+        "PYTHONPATH": str(Path(__file__).parents[1]),
+    }
+    command = [sys.executable, "-c", CALLER]
+    with subprocess.Popen(command, env=environment, stderr=subprocess.PIPE) as caller:
+        assert b"hanging" in caller.stderr.readline()
+        processes = psutil.Process(caller.pid).children(recursive=True)
+        assert len(processes) == 6
+        assert list(tmp_path.iterdir())
+        caller.send_signal(signal.SIGKILL)
+    deadline = time.monotonic() + 20
+    while running(processes) and time.monotonic() < deadline:
+        time.sleep(0.02)
+    assert running(processes) == []
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_model_that_starts_a_thread_on_import_keeps_it_after_a_restart(tmp_path):
+    (tmp_path / "pooled.py").write_text(
+        "from concurrent.futures import ThreadPoolExecutor\n"
+        "POOL = ThreadPoolExecutor(1)\n"
+        "POOL.submit(int).result()\n"
+        "class Pooled:\n"
+        "    def step(self, inputs, time, dt):\n"
+        "        return {'y': POOL.submit(float, inputs['u']).result()}\n"
+    )
+    with Simulator(model_of(python=tmp_path / "pooled.py:Pooled", timeout=20), "native") as pooled:
+        pooled.restart()
+        assert pooled.execute([(RUN, 2, 1)]).tolist() == [[2]]
+
+
+def test_numba_compiles_outside_the_timeout_and_not_again_after_a_restart(tmp_path):
+    (tmp_path / "fast.py").write_text(
+        "import numba\n"
+        "@numba.njit\n"
+        "def double(u):\n"
+        "    return 2 * u\n"
+        "class Fast:\n"
+        "    def step(self, inputs, time, dt):\n"
+        "        return {'ready': len(double.signatures), 'y': double(inputs['u'])}\n"
+    )
+    with Simulator(model_of(python=tmp_path / "fast.py:Fast", timeout=0.3), "native") as fast:
+        assert fast.execute([(RUN, 2, 1)]).tolist() == [[0, 4]]
+        fast.restart()
+        assert fast.execute([(RUN, 2, 1)]).tolist() == [[1, 4]]

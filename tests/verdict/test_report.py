@@ -1,0 +1,62 @@
+import base64
+import csv
+import shlex
+from xml.etree import ElementTree
+
+import numpy as np
+from lxml import html
+from support.studies import Folder
+
+from slfvflow.scenarios.inputs import InputSpace
+from slfvflow.verdict import plots
+from slfvflow.verdict.publishing import write_report
+from slfvflow.verdict.trajectory import describe, scenario_csv
+
+NAME = "<script>alert(1)</script> $\\frac{$ & {{7*7}}"
+
+
+def test_the_page_stands_alone_and_keeps_names_as_text(tmp_path):
+    with (tmp_path / "t.csv").open("w") as file:
+        csv.writer(file).writerows([["scenario", "u_0", "u_1"], [NAME, 2, 2], ["calm", 0, 0]])
+    study = Folder(
+        tmp_path,
+        scenarios={"generator": None, "horizon": None, "table": "t.csv"},
+        simulator={"outputs": {f"{NAME} out": "x", "^.*$": "calm", "status": "total"}},
+        properties={"bounded": None, NAME: "always(status < 3)", "*": "always(status < 4)"},
+    )
+    study.run_stages()
+    pipeline = study.pipeline()
+    write_report(pipeline.results, pipeline.study, "my study.yaml")
+
+    page = html.parse(study.results / "report.html").getroot()
+    assert not page.xpath("//script | //link | //*[@href]")
+    assert page.find_class("verdict")[0].text_content().split()[0] == "FAIL"
+    assert NAME in [bold.text for bold in page.iter("b")]
+    assert shlex.split(page.find(".//figure/pre").text)[2:] == ["my study.yaml", NAME]
+    images = [base64.b64decode(src.split(";base64,")[1]) for src in page.xpath("//img/@src")]
+    drawn = [text for image in images for text in ElementTree.fromstring(image).itertext()]
+    assert f"{NAME} out" in drawn
+    assert NAME in [
+        case.get("name") for case in ElementTree.parse(study.results / "verdict.xml").iter()
+    ]
+
+
+def test_a_long_trajectory_is_thinned_but_keeps_its_spike():
+    samples = np.random.default_rng(1).random(100_000)
+    samples[54_321] = 9
+    figure = plots.trajectory_figure({"u": [0, 1] * 50_000}, {"y": samples}, quantum=1)
+    assert figure.axes[1].lines[0].get_ydata().max() == 9
+    assert len(plots.svg(figure)) < 100_000
+
+
+def test_inputs_in_words_and_in_a_spreadsheet():
+    inputs = InputSpace(("mode", "on"), (("-", False), ("=1+1", False), ("-", True)))
+    codes = np.array([0, 1, 1, 0, 2, 1])
+    assert (
+        describe(inputs, codes)
+        == "mode=- except =1+1 at step 1-2, =1+1 at 5; on=false except true at step 4"
+    )
+    assert (
+        scenario_csv("7", inputs, codes[:2])
+        == "scenario,step,mode,on\n7,0,-,false\n7,1,'=1+1,false\n"
+    )

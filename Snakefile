@@ -1,17 +1,14 @@
 # Verify a model under many scenarios, simulating each shared prefix once.
 #
-#   scenarios -> slice -> plan --+-> estimate -> simulate -> audit -> verdict -> report
-#   model -> check -> calibrate -+
+#   scenarios -> slice -> plan --+-> estimate -> simulate -> verdict -> report
+#   model -> validate snapshots -+
 
-from pathlib import Path
+from slfvflow.cli.resources import JobResources
+from slfvflow.cli.snakefile import StudyWorkflow
 
-from slfvflow.cli.pipeline import Pipeline
-from slfvflow.cli.resources import Needs
-
-default_study = Path(str(workflow.current_basedir), "config", "config.yaml")
-pipeline = Pipeline.for_snakemake(config, workflow.config_settings, default_study)
-results, settings, needs = pipeline.results, pipeline.settings_file, Needs(pipeline)
-ENVIRONMENT = Path(str(workflow.current_basedir), "envs", "environment.yaml")
+flow = StudyWorkflow(config, workflow)
+pipeline, results, settings = flow.pipeline, flow.pipeline.results, flow.settings
+needs = JobResources(pipeline)
 
 
 wildcard_constraints:
@@ -19,48 +16,54 @@ wildcard_constraints:
 
 
 include: "workflow/rules/settings.smk"
-include: "workflow/rules/scenarios.smk"
 include: "workflow/rules/planning.smk"
 include: "workflow/rules/simulation.smk"
-include: "workflow/rules/analysis.smk"
+include: "workflow/rules/verdict.smk"
 include: "workflow/rules/sweep.smk"
+
+
+flow.complete_rules(retried=("simulate",))
 
 
 rule all:
     default_target: True
     input:
-        pipeline.target("report"),
+        flow.target("all"),
 
 
 rule plan:
     input:
-        pipeline.target("plan"),
+        flow.target("plan"),
 
 
 rule estimate:
     input:
-        pipeline.target("estimate"),
+        flow.target("estimate"),
 
 
 rule verify:
     input:
-        pipeline.target("verify"),
+        flow.target("verify"),
 
 
 rule report:
     input:
-        pipeline.target("report"),
+        flow.target("report"),
 
 
 rule sweep:
     input:
-        pipeline.sweep_settings,
+        settings(*pipeline.settings).values(),
         results.sweep / "sweep.csv",
 
 
 onstart:
-    pipeline.on_start()
+    flow.on_start()
 
 
 onsuccess:
-    pipeline.on_success()
+    flow.on_success()
+
+
+onerror:
+    flow.on_error()

@@ -18,7 +18,7 @@ from slfvflow.cli.pipeline import Pipeline
 from slfvflow.config.digests import AuditSettings, PropertySettings
 from slfvflow.config.loading import load_study
 from slfvflow.results.records import Verdict
-from slfvflow.simulation.outcomes import write_outcomes
+from slfvflow.simulation.outcome_table import write_outcomes
 from slfvflow.simulation.slices import outcome_columns
 from slfvflow.verdict import conclusion as verdict
 from slfvflow.verdict import publishing as report

@@ -10,7 +10,7 @@ from support.studies import Folder
 from slfvflow.campaign.file import Campaign
 from slfvflow.campaign.listing import campaign_lines
 from slfvflow.results.records import Estimate, Plan, Verdict
-from slfvflow.simulation.outcomes import read_outcomes
+from slfvflow.simulation.outcome_table import read_outcomes
 
 V1 = Path(__file__).with_name("v1")
 

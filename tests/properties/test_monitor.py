@@ -4,9 +4,9 @@ from math import inf, nan
 import numpy as np
 import pytest
 from numpy.testing import assert_equal
+from support.monitors import monitor_of
 
-from slfvflow.expressions.syntax import MOST_DEPTH
-from slfvflow.properties.monitor import Monitor
+from slfvflow.expressions.parser import MOST_DEPTH
 from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.support.errors import UserError
 
@@ -21,14 +21,22 @@ CHOICES = {
 INPUTS = InputSpace(tuple(CHOICES), tuple(product(*CHOICES.values())))
 
 
-def judge(text, **signals):
-    """The robustness and truth of `text`. Inputs that are left out keep their first value."""
-    steps = len(next(iter(signals.values())))
+def judgement(text, a_step=1, initial=(), definitions=None, scenario_definitions=None, **signals):
+    """Inputs have a value a step, and those that are left out keep their first value."""
+    name, values = next(iter(signals.items()))
+    steps = len(values) // (1 if name in CHOICES else a_step)
     held = [signals.pop(name, values[:1] * steps) for name, values in CHOICES.items()]
     codes = np.array([INPUTS.values.index(values) for values in zip(*held, strict=True)], np.int32)
-    samples = np.array(list(signals.values()), float).reshape(-1, steps).T.copy()
-    robustness, holds = Monitor({"p": text}, list(signals), INPUTS, 1.0).check(codes, samples)
-    return robustness[0], holds[0]
+    samples = np.array(list(signals.values()), float).reshape(-1, steps * a_step).T.copy()
+    named = {"definitions": definitions or {}, "scenario_definitions": scenario_definitions or {}}
+    monitor = monitor_of({"p": text}, list(signals), INPUTS, 1, 1 / a_step, initial, **named)
+    return monitor.judge_from_start(codes, samples)
+
+
+def judge(text, **signals):
+    """The robustness and truth of `text`."""
+    found = judgement(text, **signals)
+    return found.robustness[0], found.holds[0]
 
 
 @pytest.mark.parametrize(
@@ -39,7 +47,7 @@ def judge(text, **signals):
         ("x > 5 -> eventually(x < 0)", (-2, False)),
         ("always(x > 0) and x < 5", (-2, False)),
         ("always[0:0](x < 5)", (4, True)),
-        ("not eventually[0:1](x > 5) and eventually(x < 2)", (1, True)),
+        ("not eventually[0:2](x > 5) and eventually(x < 2)", (1, True)),
     ],
 )
 def test_a_part_outside_future_operators_must_hold_at_every_step(text, expected):
@@ -89,12 +97,12 @@ def test_nan_never_passes(text):
 
 
 def test_nan_outside_the_windows_is_exempt():
-    assert judge("always[1:2](x < 5)", x=[nan, 1, 2, nan], y=[nan] * 4) == (3, True)
+    assert judge("always[2:3](x < 5)", x=[nan, 1, 2, nan], y=[nan] * 4) == (3, True)
 
 
 def test_windows_end_with_the_trace():
-    assert judge("always[2:9](x < 0)", x=[1, 1]) == (inf, True)
-    assert judge("eventually[2:9](x > 0)", x=[1, 1]) == (-inf, False)
+    assert judge("always[3:9](x < 0)", x=[1, 1]) == (inf, True)
+    assert judge("eventually[3:9](x > 0)", x=[1, 1]) == (-inf, False)
 
 
 def test_the_documented_way_to_excuse_a_late_deadline():
@@ -159,30 +167,30 @@ def test_an_exact_name_wins_over_one_in_another_case():
 )
 def test_a_bad_property_is_named(text, message):
     with pytest.raises(UserError, match=f"property 'safe': .*{message}"):
-        Monitor({"fine": "level < 1", "safe": text}, ["level", "Ab", "aB", "gain"], INPUTS, 1.0)
+        monitor_of({"fine": "level < 1", "safe": text}, ["level", "Ab", "aB", "gain"], INPUTS)
 
 
 def test_each_property_has_its_own_result_and_signals():
     properties = {"a": "X < 1", "b": "event == repair -> `der(x)` > x", "c": "X < 1", "d": "false"}
-    monitor = Monitor(properties, ["x", "der(x)"], INPUTS, 1.0)
-    robustness, holds = monitor.check(np.zeros(1, np.int32), np.array([[3.0, 0.0]]))
-    assert robustness.tolist() == [-2, inf, -2, -inf]
-    assert holds.tolist() == [False, True, False, False]
-    assert list(map(monitor.signals_of, properties)) == [["x"], ["event", "der(x)", "x"], ["x"], []]
+    monitor = monitor_of(properties, ["x", "der(x)"], INPUTS)
+    robustness, holds, *_ = monitor.judge_from_start(np.zeros(1, np.int32), np.array([[3.0, 0.0]]))
+    assert robustness == [-2, inf, -2, -inf]
+    assert holds == [False, True, False, False]
+    assert list(monitor.signals.values()) == [["x"], ["event", "der(x)", "x"], ["x"], []]
 
 
 def test_no_properties_give_empty_results():
-    results = Monitor({}, ["x"], INPUTS, 1.0).check(np.zeros(3, np.int32), np.zeros((3, 1)))
-    assert [result.shape for result in results] == [(0,), (0,)]
+    results = monitor_of({}, ["x"], INPUTS).judge_from_start(
+        np.zeros(3, np.int32), np.zeros((3, 1))
+    )
+    assert results[:2] == ([], [])
 
 
-@pytest.mark.parametrize(
-    ("codes", "shape"), [([], (0, 1)), ([0, 0], (1, 1)), ([0], (1, 2)), ([10**6], (1, 1))]
-)
+@pytest.mark.parametrize(("codes", "shape"), [([0], (2, 1)), ([0], (1, 2)), ([10**6], (1, 1))])
 def test_a_trace_that_does_not_fit_is_refused(codes, shape):
-    monitor = Monitor({"p": "armed -> x < 1"}, ["x"], INPUTS, 1.0)
+    monitor = monitor_of({"p": "armed -> x < 1"}, ["x"], INPUTS)
     with pytest.raises(ValueError, match=r"do not fit|outside the input space"):
-        monitor.check(np.array(codes, np.int32), np.zeros(shape))
+        monitor.judge_from_start(np.array(codes, np.int32), np.zeros(shape))
 
 
 def test_the_deepest_formula_compiles():
@@ -192,6 +200,119 @@ def test_the_deepest_formula_compiles():
 def test_wide_windows_over_the_longest_trace():
     ramp = np.arange(100_000.0)
     text = "always[0:50000](x >= 0 until[0:40000] x > 30000)"
-    monitor = Monitor({"p": text}, ["x"], INPUTS, 1.0)
-    robustness, holds = monitor.check(np.zeros(len(ramp), np.int32), ramp[:, None].copy())
+    monitor = monitor_of({"p": text}, ["x"], INPUTS, horizon=len(ramp))
+    robustness, holds, *_ = monitor.judge_from_start(
+        np.zeros(len(ramp), np.int32), ramp[:, None].copy()
+    )
     assert (robustness[0], holds[0]) == (0, True)
+
+
+@pytest.mark.parametrize(
+    ("text", "initial", "expected"),
+    [
+        ("always[0:0](x < 9)", {}, 8),
+        ("always[0:0](x < 9)", {"x": -1}, 10),
+        ("always[0:0](x < 9 + gain)", {"x": -1}, 8),
+        ("always[1:1](x < 9)", {}, 7),
+        ("always[1:1](x < 9)", {"x": -1}, 7),
+        ("always[0.2:1.7](x < 9)", {}, 6),
+        ("always[0.2:1.7](x > 0)", {"x": -1}, 1),
+        ("next(x < 9)", {}, 6),
+        ("next(x < 9)", {"x": -1}, 7),
+        ("always[2:2](prev(x < 9))", {}, 7),
+    ],
+)
+def test_windows_are_in_model_time_and_neighbours_a_quantum_away(text, initial, expected):
+    assert judge(text, a_step=2, initial=initial, x=[1, 2, 3, 4]) == (expected, True)
+
+
+@pytest.mark.parametrize("text", ["always[0:0.5](x < 1)", "always(once[1.2:1.8](x < 1))"])
+def test_a_window_that_can_hold_no_sample_is_refused(text):
+    with pytest.raises(UserError, match=r"holds no sample.*simulator\.sample_period"):
+        judge(text, x=[1, 2])
+
+
+@pytest.mark.parametrize(
+    ("text", "failed_at"),
+    [
+        ("x < 3", 3),
+        ("always(x > 1 -> always[0:3](x < 3))", 3),
+        ("always(x > 1 -> eventually[0:2](x > 9))", 4),
+        ("always(x > 1 -> eventually(x > 9))", 6),
+        ("eventually[0:2.5](x > 9) and always(x < 5)", 2),
+        ("x < 9", nan),
+    ],
+)
+def test_failed_at_is_when_the_violation_became_certain(text, failed_at):
+    assert_equal(judgement(text, x=[1, 2, 3, 4, 5, 6]).failed_at, failed_at)
+
+
+@pytest.mark.parametrize(
+    ("text", "held"),
+    [
+        ("x > 2 -> x < 9", [True]),
+        ("x > 4 -> x < 9", [False]),
+        ("x >= 4 -> x < 9", [True]),
+        ("always[1:2](x > 2 -> x < 9)", [False]),
+        ("always(x > 2 -> (x < 2 -> x < 9))", [True, False]),
+        ("always(x == 1 -> always[1:1](x == 2 -> x < 9))", [True, True]),
+        ("always(x == 1 -> always[2:3](x == 2 -> x < 9))", [True, False]),
+        ("always(x < 4) -> eventually(x > 9)", [False]),
+        ("historically(x == 1 -> x < 9)", [True]),
+    ],
+)
+def test_a_premise_counts_only_where_its_implication_applies(text, held):
+    assert judgement(text, x=[1, 2, 3, 4]).premises == held
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "always(x < 1)",
+        "eventually[0:9](x < 1)",
+        "always(x > 1 -> eventually[0:2](x < 1))",
+        "historically(x > 1 since[1:inf] once[0:2](x < 1))",
+    ],
+)
+def test_the_size_of_a_state_does_not_follow_the_horizon(text):
+    short, long = (monitor_of({"p": text}, ["x"], INPUTS, 1, 0.01, horizon=n) for n in (10, 1000))
+    assert len(short.start) == len(long.start) < 1000
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("0 < x < 5", 1),
+        ("x in [1, 2, 4] && x not in [3]", 0),
+        ("x - previous(x) < 3", 1),
+        ("always[3:3](previous(previous(x)) < 3)", 2),
+        ("always[1:1](previous(event) == none and previous(gain) < 1)", 1),
+        ("always[2:3](previous(event == repair) != (previous(event) == last))", inf),
+        ("ln(x) < 2 * log(4) and log(x, 2) <= 2", 0),
+        ("sin(x) * sin(x) + cos(x) * cos(x) < 2 and min(x, 3, 9) % 2 < 1.5", 0.5),
+        ("if event == repair then x < 1.5 else x > 1", 0.5),
+    ],
+)
+def test_the_forms_that_constraints_have_too(text, expected):
+    signals = {"x": [1, 2, 4], "event": ["repair", "none", "none"], "gain": [2.5] * 3}
+    assert judge(text, **signals) == (expected, True)
+
+
+def test_definitions_stand_for_their_expressions():
+    named = {
+        "scenario_definitions": {"repair": "event == repair", "x": "1", "unused": "if a then 1"},
+        "definitions": {"limit": "2 + 1", "calm": "always[0:1](x - previous(x) < limit)"},
+    }
+    signals = {"x": [1, 2, 4], "event": ["none", "repair", "none"]}
+    assert judge("repair and event == repair -> calm", **named, **signals) == (1, True)
+    for definitions, message in [
+        ({"x": "1"}, "definition 'x': an input, an output"),
+        ({"calm": "later", "later": "x < 1"}, "'later' is not an input or output"),
+        ({"calm": "x + 1"}, "a value, not a condition"),
+        (
+            {"d0": "x", **{f"d{n + 1}": f"d{n} + d{n}" for n in range(40)}, "calm": "d40 < 1"},
+            "terms",
+        ),
+    ]:
+        with pytest.raises(UserError, match=message):
+            judge("calm", definitions=definitions, x=[1])

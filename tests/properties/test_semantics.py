@@ -7,10 +7,22 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from support.stl_twin import SIGNALS, formulas, margin, meaning, random_trace, sign, spell
+from support.monitors import monitor_of
+from support.stl_twin import (
+    SIGNALS,
+    Twin,
+    formulas,
+    margin,
+    meaning,
+    names_in,
+    off_grid,
+    random_trace,
+    sign,
+    spell,
+)
 
-from slfvflow.properties.monitor import Monitor
 from slfvflow.scenarios.inputs import InputSpace
+from slfvflow.support.errors import UserError
 
 pytestmark = pytest.mark.filterwarnings("ignore:typing.io is deprecated")  # by rtamt
 
@@ -22,14 +34,15 @@ horizons = st.integers(1, 20)
 def at_each_step(text, trace, quantum=1.0):
     times = [f"{step * quantum:g}" for step in range(len(trace))]
     properties = {time: f"always[{time}:{time}]({text})" for time in times}
-    monitor = Monitor(properties, SIGNALS, NO_INPUTS, quantum)
-    return monitor.check(np.zeros(len(trace), np.int32), trace)
+    initial = zip(SIGNALS, trace[0], strict=True)
+    monitor = monitor_of(properties, SIGNALS, NO_INPUTS, quantum, initial=initial, horizon=40)
+    return monitor.judge(monitor.start, np.zeros(len(trace) - 1, np.int32), trace[1:])[:2]
 
 
 def assert_agrees_with_twin(formula, trace):
     robustness, holds = at_each_step(spell(formula, 0.1), trace, 0.1)
     assert_array_equal(robustness, meaning(formula, trace, margin))
-    assert holds.tolist() == [truth > 0 for truth in meaning(formula, trace, sign)]
+    assert holds == [truth > 0 for truth in meaning(formula, trace, sign)]
 
 
 @settings(max_examples=250)
@@ -39,6 +52,48 @@ def test_random_formulas_agree_with_the_twin(formula, seed, horizon, with_nan):
     if with_nan:
         trace.flat[seed % trace.size] = math.nan
     assert_agrees_with_twin(formula, trace)
+
+
+LEVELS = [n / 2 for n in range(-4, 5)]
+Z = InputSpace(("z",), tuple((level,) for level in LEVELS))
+
+
+@settings(max_examples=500)
+@given(formulas(["and", "or", "implies", "iff", "xor"], off_grid), seeds, st.data())
+def test_a_scenario_fed_in_any_stretches_is_judged_in_model_time(formula, seed, data):
+    a_step, steps = data.draw(st.integers(1, 3)), data.draw(st.integers(1, 6))
+    trace = random_trace(seed, 1 + a_step * steps)
+    trace[1:, 2] = np.repeat(trace[1::a_step, 2], a_step)
+    if data.draw(st.integers(0, 4)) == 4:
+        trace[seed % len(trace), seed % 2] = math.nan
+    offered = data.draw(st.sampled_from([(), ("x",), ("x", "y")]))
+    first = 0 if names_in(formula).intersection(SIGNALS) <= set(offered) else 1
+    initial = {name: trace[0, SIGNALS.index(name)] for name in offered}
+    longest = steps + data.draw(st.sampled_from([0, 9]))
+    try:
+        monitor = monitor_of(
+            {"p": spell(formula, 0.1)}, ["x", "y"], Z, a_step * 0.1, 0.1, initial, longest
+        )
+    except UserError as error:
+        assert first == 1 and "the window [0:0.05] holds no sample" in str(error)
+        return
+
+    def twin(compare, end=None, goes_on=False):
+        return Twin(trace[:end], compare, first, a_step, goes_on).whole(formula)
+
+    codes = np.array([LEVELS.index(z) for z in trace[:, 2]], np.int32)
+    samples, state, start = trace[:, :2].copy(), monitor.start, 1
+    for cut in sorted(data.draw(st.sets(st.integers(1, len(trace)), max_size=4))):
+        broken = monitor.judge(state, codes[start:cut], samples[start:cut], whole=False)
+        assert_array_equal(broken.robustness, [twin(margin, cut, goes_on=True)])
+        state, start = monitor.advance(state, codes[start:cut], samples[start:cut]), cut
+    found = monitor.judge(state, codes[start:], samples[start:])
+
+    assert_array_equal(found.robustness, [twin(margin)])
+    assert found.holds == [twin(sign) > 0]
+    certain = (k for k in range(len(trace)) if not twin(sign, k + 1, goes_on=True) > 0)
+    failed_at = math.nan if found.holds[0] else next(certain, len(trace) - 1) * 0.1
+    assert_allclose(found.failed_at, failed_at)
 
 
 @pytest.mark.parametrize("operator", ["always", "once", "until", "since", "unless"])

@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from slfvflow.expressions.formula import FOREVER
-from slfvflow.expressions.syntax import MOST_CHARACTERS, MOST_DEPTH, parse
+from slfvflow.expressions.parser import MOST_CHARACTERS, MOST_DEPTH
+from slfvflow.expressions.syntax import parse
 
 
 @pytest.mark.parametrize(
@@ -25,11 +26,13 @@ from slfvflow.expressions.syntax import MOST_CHARACTERS, MOST_DEPTH, parse
         ("nota or order or always_on", "`nota` or `order` or `always_on`"),
         ("tank[2].level < m[1,2]", "`tank[2].level` < `m[1,2]`"),
         ("mode == next and edge == fall", "mode == `next` and edge == `fall`"),
+        ("0 < x <= 1", "0 < x and x <= 1"),
+        ("in < if // 2 bar", "`in` < `if`"),
         ("a == TRUE", "a == true"),
     ],
 )
 def test_two_spellings_give_one_formula(text, plain):
-    assert parse(text, 1.0) == parse(plain, 1.0)
+    assert parse(text) == parse(plain)
 
 
 @pytest.mark.parametrize(
@@ -41,11 +44,12 @@ def test_two_spellings_give_one_formula(text, plain):
         ("[10:40ms]", 0.01, (1, 4)),
         ("[500us : 1s]", 0.0005, (1, 2000)),
         ("[20ms:inf]", 0.01, (2, FOREVER)),
+        ("[0.2:0.7]", 0.25, (1, 2)),
         ("[0:1e999]", 1.0, (0, FOREVER)),
     ],
 )
 def test_bounds_become_steps(bounds, quantum, steps):
-    assert parse(f"always{bounds}(a)", quantum).window == steps
+    assert parse(f"always{bounds}(a)").window.samples(quantum) == steps
 
 
 @pytest.mark.parametrize(
@@ -56,9 +60,10 @@ def test_bounds_become_steps(bounds, quantum, steps):
         ("x <", "column 4: it ends too early"),
         ("x = 1", "column 3: .*compare with =="),
         ("x^2 < 1", "column 2: .*pow"),
-        ("0 < x < 1", "column 7: .*0 < x and x < 1"),
+        ("x < 9 // 2", "column 7: // starts a comment"),
+        ("previous(once(a))", "column 1: .*write prev"),
         ("a -> b -> c", "column 8: .*parentheses"),
-        ("a and\nb ? c", "line 2 of the property, column 3: unexpected '\\?'"),
+        ("a and\nb ? c", "line 2 of the expression, column 3: unexpected '\\?'"),
         ("event == 'repair", "column 10: .*not closed"),
         ("alwys(x < 1)", "column 1: .*did you mean 'always'"),
         ("pow(x) < 1", "column 1: 'pow' takes two arguments"),
@@ -70,24 +75,22 @@ def test_bounds_become_steps(bounds, quantum, steps):
         ("prev(x) - x < 1", "column 1: 'prev' applies to a whole condition"),
         ("x - prev(x) < 1", "column 5: 'prev' applies to a whole condition"),
         ("next[1:2](a)", "column 5: .*take bounds"),
-        ("always[0:0.7](a)", "column 10: .*quantum, 0.5 s; the nearest bounds are 0.5 and 1"),
-        ("always[0:1ns](a)", "column 10: .*not a multiple"),
         ("always[2:1](a)", "column 8: .*reversed"),
         ("always[-1:1](a)", "column 8: unexpected '-'"),
         ("always[500ms:1000](a)", "column 14: .*unit"),
         ("not " * MOST_DEPTH + "a", "nested more than"),
         ("!" * (MOST_CHARACTERS - 1) + "a", "nested more than"),
-        ("a" * (MOST_CHARACTERS + 1), "the limit is"),
+        ("a" * (MOST_CHARACTERS + 1), "the limit of"),
     ],
     ids=lambda value: value[:24],
 )
 def test_bad_text_is_explained(text, message):
     with pytest.raises(ValueError, match=message):
-        parse(text, 0.5)
+        parse(text)
 
 
 def test_a_long_conjunction_is_not_deep():
-    assert parse(" and ".join(["x < 1"] * 500), 1.0).depth == 3
+    assert parse(" and ".join(["x < 1"] * 500)).depth == 3
 
 
 WORDS = "x y 1 0.5 ( ) ( ) [ ] [0:1] , < == - * ! and -> U G X always prev abs rise 'a' ` true ;"
@@ -97,7 +100,7 @@ WORDS = "x y 1 0.5 ( ) ( ) [ ] [0:1] , < == - * ! and -> U G X always prev abs r
 @given(st.lists(st.sampled_from(WORDS.split()), min_size=1, max_size=7).map(" ".join))
 def test_any_text_parses_or_is_refused_with_a_column(text):
     try:
-        assert not parse(text, 1.0).is_number
+        assert not parse(text).is_number
     except ValueError as error:
         assert str(error).startswith("column ")
 

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from slfvflow.simulation.outcomes import Columns
+from slfvflow.simulation.outcome_table import Columns
 from slfvflow.verdict import statistics
 from slfvflow.verdict.statistics import Design, describe_outcomes
 

@@ -1,22 +1,52 @@
+rule scenarios:
+    """Compile the generator or sort the table, and draw the sample."""
+    input:
+        **settings("scenarios"),
+    output:
+        directory(results.scenarios),
+    log:
+        results.logs / "scenarios.log",
+    benchmark:
+        results.benchmark("scenarios")
+    threads: 4
+    resources:
+        mem_mb=needs.scenarios_mb,
+        runtime=720,
+    script:
+        "../scripts/scenarios.py"
+
+
+rule slice:
+    """Cut the scenarios into slices of equal cost or count."""
+    input:
+        results.scenarios,
+        **settings("slice"),
+    output:
+        results.cuts,
+    log:
+        results.logs / "slice.log",
+    resources:
+        mem_mb=needs.scenarios_mb,
+        runtime=240,
+    script:
+        "../scripts/slice.py"
+
+
 rule plan_batch:
     """Plan a campaign for each slice of a batch, one process a core."""
     input:
-        results.scenarios,
         results.cuts,
-        plan=settings("plan"),
+        **settings("plan"),
     output:
         results.planned_batch("{batch}"),
     log:
         results.batch_log("plan", "{batch}"),
-    retries: 0
-    conda:
-        ENVIRONMENT
-    threads: pipeline.planning_slices
+    benchmark:
+        results.benchmark("plan", "{batch}")
+    threads: lambda wildcards: len(pipeline.slices_of("plan", wildcards.batch))
     resources:
         mem_mb=needs.planning_mb,
         runtime=needs.planning_minutes,
-    params:
-        results=lambda _: results.folder,
     script:
         "../scripts/plan_batch.py"
 
@@ -24,23 +54,13 @@ rule plan_batch:
 rule add_up_plan:
     """Add up the batches, and remove campaigns that an earlier plan left."""
     input:
-        results.scenarios,
-        pipeline.planned(),
-        plan=settings("plan"),
+        [results.planned_batch(batch) for batch in pipeline.batches("plan")],
+        **settings("plan"),
     output:
         results.plan,
         results.slices,
     log:
         results.logs / "add_up_plan.log",
-    retries: 0
     localrule: True
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=1000,
-        runtime=10,
-    params:
-        results=lambda _: results.folder,
     script:
         "../scripts/add_up_plan.py"

@@ -1,41 +1,14 @@
-rule write_settings:
-    """Write the part of the config that a stage depends on, under a name that changes with it."""
-    output:
-        results.settings / "{stage,[a-z]+}-{digest}.json",
-    log:
-        results.logs / "settings/{stage}-{digest}.log",
-    retries: 0
-    localrule: True
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=500,
-        runtime=10,
-    params:
-        results=lambda _: results.folder,
-        text=lambda wildcards: pipeline.settings(wildcards.stage).text(),
-    script:
-        "../scripts/write_settings.py"
+# `slfvflow run` writes the settings itself, so this job runs only under plain Snakemake.
+if flow.pending:
 
-
-rule provenance:
-    """Record the resolved config, the checksums of its files and the versions of packages."""
-    input:
-        study=settings("study"),
-    output:
-        results.provenance,
-    log:
-        results.logs / "provenance.log",
-    retries: 0
-    localrule: True
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=500,
-        runtime=10,
-    params:
-        results=lambda _: results.folder,
-    script:
-        "../scripts/provenance.py"
+    rule write_settings:
+        """Write the part of the config that each stage depends on, named by its content."""
+        output:
+            list(flow.pending),
+        log:
+            results.logs / "write_settings.log",
+        localrule: True
+        params:
+            texts=lambda _: {str(path): text for path, text in flow.pending.items()},
+        script:
+            "../scripts/write_settings.py"

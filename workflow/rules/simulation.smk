@@ -1,93 +1,55 @@
 rule build_fmu:
     """Compile a folder of C sources into an FMU."""
     input:
-        build=settings("build"),
+        **settings("build", "revision"),
     output:
         results.built_fmu,
+        results.built_from,
     log:
         results.logs / "build_fmu.log",
-    retries: 0
-    conda:
-        ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=2000,
         runtime=30,
-    params:
-        results=lambda _: results.folder,
     script:
         "../scripts/build_fmu.py"
 
 
-rule check_model:
-    """Compare branches from stored states with fresh, straight runs."""
+rule validate_snapshots:
+    """Compare branches from stored states with fresh, straight runs, and time each command."""
     input:
         results.scenarios,
-        pipeline.fmu(),
-        model=settings("model"),
+        pipeline.built(),
+        **settings("model", "revision"),
     output:
         results.check,
-    log:
-        results.logs / "check_model.log",
-    retries: 0
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=8000,
-        runtime=needs.safeguard_minutes,
-    params:
-        results=lambda _: results.folder,
-    script:
-        "../scripts/check_model.py"
-
-
-rule calibrate:
-    """Time each command, and weigh a stored state."""
-    input:
-        results.scenarios,
-        results.check,
-        model=settings("model"),
-    output:
+        results.sources,
         results.calibration,
     log:
-        results.logs / "calibrate.log",
-    retries: 0
-    conda:
-        ENVIRONMENT
-    threads: 1
+        results.logs / "validate_snapshots.log",
+    benchmark:
+        results.benchmark("validate_snapshots")
     resources:
         mem_mb=8000,
         runtime=needs.safeguard_minutes,
-    params:
-        results=lambda _: results.folder,
     script:
-        "../scripts/calibrate.py"
+        "../scripts/validate_snapshots.py"
 
 
 rule estimate_time:
-    """Apply the cost model to the plan, and choose the kind of snapshot."""
+    """Apply the cost model to the plan, choose the kind of snapshot, and find the journals."""
     input:
-        results.scenarios,
         results.plan,
         results.slices,
         results.calibration,
-        plan=settings("plan"),
-        model=settings("model"),
-        properties=settings("properties"),
+        **settings("plan", "model", "properties"),
     output:
         results.estimate,
+        results.journal_choice,
     log:
         results.logs / "estimate_time.log",
-    retries: 0
-    conda:
-        ENVIRONMENT
-    threads: 1
     resources:
         mem_mb=needs.scenarios_mb,
-        runtime=30,
-    params:
-        results=lambda _: results.folder,
+        runtime=needs.safeguard_minutes,
     script:
         "../scripts/estimate_time.py"
 
@@ -95,25 +57,18 @@ rule estimate_time:
 rule simulate:
     """Play a batch of campaigns. Journals outlive a failed job, so a retry goes on from there."""
     input:
-        results.plan,
-        results.check,
         results.estimate,
-        plan=settings("plan"),
-        model=settings("model"),
-        properties=settings("properties"),
-        simulate=settings("simulate"),
+        **settings("plan", "model", "properties", "simulate"),
     output:
         results.outcome_batch("{batch}"),
         results.simulated_batch("{batch}"),
     log:
         results.batch_log("simulate", "{batch}"),
-    conda:
-        ENVIRONMENT
-    threads: pipeline.simulation_slices
+    benchmark:
+        results.benchmark("simulate", "{batch}")
+    threads: lambda wildcards: len(pipeline.slices_of("simulate", wildcards.batch))
     resources:
         mem_mb=needs.simulation_mb,
         runtime=needs.simulation_minutes,
-    params:
-        results=lambda _: results.folder,
     script:
         "../scripts/simulate.py"

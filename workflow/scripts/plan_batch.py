@@ -2,6 +2,5 @@ from slfvflow.config.digests import PlanSettings
 from slfvflow.planning.batches import plan_batch
 from slfvflow.results.job import job
 
-with job(snakemake.params.results, snakemake.log[0]) as results:
-    settings = PlanSettings.read(snakemake.input.plan)
-    plan_batch(results, settings, int(snakemake.wildcards.batch), snakemake.threads)
+with job(snakemake, "Planning campaigns") as this:
+    plan_batch(this.results, this.settings(PlanSettings), this.batch, this.cores)

@@ -1,13 +1,7 @@
 from slfvflow.config.digests import ModelSettings, PlanSettings, PropertySettings, SimulateSettings
-from slfvflow.results.job import job
+from slfvflow.results.job import SIMULATING, job
 from slfvflow.simulation.slices import Simulation
 
-with job(snakemake.params.results, snakemake.log[0]) as results:
-    simulation = Simulation(
-        results,
-        PlanSettings.read(snakemake.input.plan),
-        ModelSettings.read(snakemake.input.model),
-        PropertySettings.read(snakemake.input.properties),
-        SimulateSettings.read(snakemake.input.simulate),
-    )
-    simulation.run_batch(int(snakemake.wildcards.batch), snakemake.threads)
+with job(snakemake, SIMULATING) as this:
+    settings = map(this.settings, (PlanSettings, ModelSettings, PropertySettings, SimulateSettings))
+    Simulation(this.results, *settings).run_batch(this.batch, this.cores)

@@ -2,10 +2,6 @@ from slfvflow.config.digests import ScenarioSettings, SweepSettings
 from slfvflow.results.job import job
 from slfvflow.sweep.samples import sweep_sample
 
-with job(snakemake.params.results, snakemake.log[0]) as results:
-    sweep_sample(
-        results,
-        ScenarioSettings.read(snakemake.input.scenarios),
-        SweepSettings.read(snakemake.input.sweep),
-        int(snakemake.wildcards.batch),
-    )
+with job(snakemake, "Sweeping") as this:
+    settings = this.settings(ScenarioSettings), this.settings(SweepSettings)
+    sweep_sample(this.results, *settings, this.batch)

@@ -1,10 +1,7 @@
-from slfvflow.config.digests import ModelSettings, StudySettings
+from slfvflow.config.digests import ModelSettings, PropertySettings, SimulateSettings, StudySettings
 from slfvflow.results.job import job
-from slfvflow.verdict.conclusion import give_verdict
+from slfvflow.verdict.conclusion import conclude
 
-with job(snakemake.params.results, snakemake.log[0]) as results:
-    give_verdict(
-        results,
-        StudySettings.read(snakemake.input.study),
-        ModelSettings.read(snakemake.input.model),
-    )
+with job(snakemake, "Auditing") as this:
+    kinds = StudySettings, ModelSettings, PropertySettings, SimulateSettings
+    conclude(this.results, *map(this.settings, kinds))

@@ -1,8 +1,8 @@
-from slfvflow.config.digests import StudySettings
+from slfvflow.config.digests import PropertySettings, SimulateSettings, StudySettings
 from slfvflow.results.job import job
-from slfvflow.verdict.publishing import write_report
+from slfvflow.verdict.publishing import write_report, write_statistics
 
-with job(snakemake.params.results, snakemake.log[0]) as results:
-    write_report(
-        results, StudySettings.read(snakemake.input.study).study, snakemake.params.config_name
-    )
+with job(snakemake, "Writing the report") as this:
+    study, simulate = this.settings(StudySettings).study, this.settings(SimulateSettings)
+    write_statistics(this.results, this.settings(PropertySettings), simulate)
+    write_report(this.results, study, simulate, snakemake.params.config_name)

@@ -1,6 +1,7 @@
 from pathlib import Path
 
-from slfvflow.results.job import job, write_settings
+from slfvflow.results.job import job
+from slfvflow.results.renewal import renew
 
-with job(snakemake.params.results, snakemake.log[0]) as results:
-    write_settings(results, Path(snakemake.output[0]), snakemake.params.text)
+with job(snakemake) as this:
+    renew(this.results, {Path(path): text for path, text in snakemake.params.texts.items()})

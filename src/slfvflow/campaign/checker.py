@@ -8,7 +8,6 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 
 from slfvflow.campaign.commands import FREE, LOAD, OUTPUT, RUN, STORE, Block
 from slfvflow.campaign.file import Campaign, DamagedCampaignError
@@ -82,7 +81,7 @@ def find_fault(blocks: Iterable[Block], suffixes: Suffixes, order: Ints, memory:
 
 
 def _same_labels(ours: Labels, theirs: Labels) -> bool:
-    if isinstance(ours, pl.Series) and isinstance(theirs, pl.Series):
+    if not (isinstance(ours, range | np.ndarray) or isinstance(theirs, range | np.ndarray)):
         return ours.equals(theirs)
     return np.array_equal(ours, theirs)
 

@@ -1,17 +1,17 @@
-"""Campaign files: one checksummed zstd frame, written and read as a stream.
+"""Campaign files: one checksummed zstd frame, written as a stream.
 
 docs/results.md gives the layout.
 """
 
+import io
 import json
 import struct
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
-import polars as pl
 import zstandard
 from numpy.typing import NDArray
 
@@ -19,10 +19,10 @@ from slfvflow.campaign.commands import Block, Command
 from slfvflow.campaign.packing import pack, unpack
 from slfvflow.campaign.tally import Tally
 from slfvflow.scenarios.inputs import Value
-from slfvflow.scenarios.slice import Labels, Slice
+from slfvflow.scenarios.slice import Labels, Slice, named_labels
 from slfvflow.support.arrays import Longs
 from slfvflow.support.errors import UserError
-from slfvflow.support.files import require_format, whole
+from slfvflow.support.files import atomic_write, require_format
 
 FORMAT = 1
 _MAGIC = b"slfvflow campaign\n"
@@ -32,7 +32,6 @@ _FEW_VALUES = 64
 _COMPRESSION = zstandard.ZstdCompressionParameters.from_level(
     1, min_match=7, hash_log=8, write_checksum=True
 )
-_CHUNK_BYTES = 1 << 16
 
 
 class DamagedCampaignError(UserError):
@@ -43,7 +42,7 @@ class DamagedCampaignError(UserError):
 def write_campaign(path: Path, scenarios: Slice, blocks: Iterable[Block]) -> Tally:
     tally = Tally()
     compressor = zstandard.ZstdCompressor(compression_params=_COMPRESSION)
-    with whole(path) as scratch, compressor.stream_writer(scratch.open("wb")) as stream:
+    with atomic_write(path) as scratch, compressor.stream_writer(scratch.open("wb")) as stream:
         stream.write(_MAGIC)
         for column in _head(scenarios):
             _write_column(stream, column)
@@ -56,57 +55,65 @@ def write_campaign(path: Path, scenarios: Slice, blocks: Iterable[Block]) -> Tal
 
 
 class Campaign:
-    """A campaign file whose checksum has been verified."""
+    """A campaign file whose checksum has been verified. It takes a few bytes a scenario to hold."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._verify()
-        with self._columns() as columns:
-            header = json.loads(next(columns).astype(np.uint8).tobytes())
-            require_format(path, header["format"], FORMAT)
+        with _refusing_damage(path):
+            self._content = _decompressed(path)
+            header, self.labels = _read_head(path, io.BytesIO(self._content))
             self.count: int = header["scenarios"]
             self.input_names: list[str] = header["inputs"]
             self.input_values: dict[int, tuple[Value, ...]] = {
                 int(code): tuple(values) for code, values in header["values"].items()
             }
-            self.labels = _read_labels(header, next(columns), next(columns))
 
     def blocks(self) -> Iterator[Block]:
-        with self._columns() as columns:
+        stream = io.BytesIO(self._content)
+        stream.seek(len(_MAGIC))
+        with _refusing_damage(self.path):
             for _ in range(3):
-                next(columns)
-            while len(triples := next(columns)):
-                yield unpack(triples, *(next(columns).astype(np.int32) for _ in range(5)))
+                _read_column(stream)
+            while len(triples := _read_column(stream)):
+                yield unpack(triples, *(_read_column(stream).astype(np.int32) for _ in range(5)))
 
     def commands(self) -> Iterator[Command]:
         for block in self.blocks():
             yield from block.commands()
 
-    def _verify(self) -> None:
-        decompressor = zstandard.ZstdDecompressor().decompressobj()
-        with self._refusing_damage(), self.path.open("rb") as file:
-            while not decompressor.eof and (chunk := file.read(_CHUNK_BYTES)):
-                decompressor.decompress(chunk)
-            if not decompressor.eof:
-                raise DamagedCampaignError(self.path, "the file is cut short")
-            if decompressor.unused_data or file.read(1):
-                raise DamagedCampaignError(self.path, "there are bytes after its end")
 
-    @contextmanager
-    def _columns(self) -> Iterator[Iterator[Longs]]:
-        with self._refusing_damage(), zstandard.open(self.path, "rb") as stream:
-            if stream.read(len(_MAGIC)) != _MAGIC:
-                raise DamagedCampaignError(self.path, "it is some other kind of zstd file")
-            yield (_read_column(stream) for _ in iter(int, 1))
+def read_labels(path: Path) -> Labels:
+    """From the start of a campaign that is known to be whole."""
+    with _refusing_damage(path), zstandard.open(path, "rb") as stream:
+        return _read_head(path, stream)[1]
 
-    @contextmanager
-    def _refusing_damage(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise DamagedCampaignError(self.path, str(error.strerror)) from None
-        except (zstandard.ZstdError, struct.error, ValueError, KeyError) as error:
-            raise DamagedCampaignError(self.path, f"the file is damaged ({error})") from None
+
+def _decompressed(path: Path) -> bytes:
+    decompressor = zstandard.ZstdDecompressor().decompressobj()
+    content = decompressor.decompress(path.read_bytes())
+    if not decompressor.eof:
+        raise DamagedCampaignError(path, "the file is cut short")
+    if decompressor.unused_data:
+        raise DamagedCampaignError(path, "there are bytes after its end")
+    return content
+
+
+def _read_head(path: Path, stream: IO[bytes]) -> tuple[dict[str, Any], Labels]:
+    if stream.read(len(_MAGIC)) != _MAGIC:
+        raise DamagedCampaignError(path, "it is some other kind of zstd file")
+    header = json.loads(_read_column(stream).astype(np.uint8).tobytes())
+    require_format(path, header["format"], FORMAT)
+    return header, _labels(header, _read_column(stream), _read_column(stream))
+
+
+@contextmanager
+def _refusing_damage(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise DamagedCampaignError(path, str(error.strerror)) from None
+    except (zstandard.ZstdError, struct.error, ValueError, KeyError) as error:
+        raise DamagedCampaignError(path, f"the file is damaged ({error})") from None
 
 
 def _head(scenarios: Slice) -> list[NDArray[Any]]:
@@ -121,7 +128,7 @@ def _head(scenarios: Slice) -> list[NDArray[Any]]:
         "values": {code: scenarios.inputs.values[code] for code in np.flatnonzero(used).tolist()},
     }
     gaps, names = np.empty(0, np.int64), b""
-    if isinstance(labels := scenarios.labels, pl.Series):
+    if not isinstance(labels := scenarios.labels, range | np.ndarray):
         names = json.dumps(labels.to_list(), separators=(",", ":")).encode()
     else:
         header["first"] = int(labels[0])
@@ -130,9 +137,9 @@ def _head(scenarios: Slice) -> list[NDArray[Any]]:
     return [np.frombuffer(text, np.uint8), gaps, np.frombuffer(names, np.uint8)]
 
 
-def _read_labels(header: dict[str, Any], gaps: Longs, names: Longs) -> Labels:
+def _labels(header: dict[str, Any], gaps: Longs, names: Longs) -> Labels:
     if len(names):
-        return pl.Series(json.loads(names.astype(np.uint8).tobytes()), dtype=pl.List(pl.String))
+        return named_labels(json.loads(names.astype(np.uint8).tobytes()))
     if len(gaps):
         return np.cumsum(np.append(header["first"], gaps))
     return range(header["first"], header["first"] + header["scenarios"])
@@ -147,7 +154,7 @@ def _write_column(stream: zstandard.ZstdCompressionWriter, column: NDArray[Any])
         stream.flush(zstandard.FLUSH_BLOCK)
 
 
-def _read_column(stream: zstandard.ZstdDecompressionReader) -> Longs:
+def _read_column(stream: IO[bytes]) -> Longs:
     count, width = _COLUMN.unpack(stream.read(_COLUMN.size))
     planes = np.frombuffer(stream.read(count * width), np.uint8).reshape(width, count)
     column = np.zeros(count, np.int64)

@@ -1,124 +1,149 @@
 """`slfvflow run`: Snakemake under the study's lock, with its outcome as an exit code."""
 
 import json
-import os
-import signal
-import subprocess
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
-import psutil
-
 from slfvflow.cli import bundle
-from slfvflow.cli.console import Console
 from slfvflow.cli.options import Options
-from slfvflow.cli.pipeline import LAUNCHED, Pipeline
-from slfvflow.config.digests import batch_slices
+from slfvflow.cli.pipeline import Pipeline
+from slfvflow.cli.refusal import note_origin, withdraw_answers_to
+from slfvflow.cli.status import closing_lines
 from slfvflow.config.loading import load_study
-from slfvflow.results.records import Cuts
+from slfvflow.results.records import Verdict
+from slfvflow.results.renewal import renew
+from slfvflow.simulation.archive import Journals
 from slfvflow.support.errors import UserError
-from slfvflow.support.files import digest, write_text
+from slfvflow.support.files import digest, remove, write_text
 
 EXIT_CODES = {"pass": 0, "fail": 1, "inconclusive": 3}
+_MOST_ROUNDS = 5
+"""A run starts over when it finds its outcomes void, by a changed model or by its snapshots."""
 
 
 def run(config: Path, arguments: Sequence[str]) -> int:
-    options = Options.parse(arguments)
-    pipeline = Pipeline(load_study(config, options.overrides), str(config))
-    command = [
-        *(sys.executable, "-m", "snakemake"),
-        *("--configfile", str(_freeze(pipeline)), "--snakefile", str(bundle.SNAKEFILE)),
-        # Snakemake's own lock would outlive a killed run; ours ends with its holders.
-        *("--nolock", "--rerun-incomplete"),
-        *options.for_snakemake(config.parent),
-    ]
-    if options.only_informs:
-        return 2 if subprocess.run(command, check=False).returncode else 0
-
-    with pipeline.claim() as lock:
-        _forget_lost_campaigns(pipeline)
-        console = Console(pipeline, options.verbose)
-        snakemake = subprocess.Popen(
-            command,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            pass_fds=[lock.fileno()],
-            env=os.environ | {LAUNCHED: "1"},
-        )
-        with _passing_on_signals(snakemake) as received:
-            console.follow(snakemake)
-        if received:
-            raise UserError("interrupted; the same command goes on from here")
-        if snakemake.returncode:
-            raise UserError(console.failure())
-        print("\n".join(pipeline.summary()))
-        if "sweep" in options.targets:
-            print(f"Sweep: {pipeline.results.sweep}")
-        return _exit_code(pipeline) if options.verifies and pipeline.study.simulator else 0
-
-
-def _exit_code(pipeline: Pipeline) -> int:
-    if not (verdict := pipeline.current_verdict()):
-        raise UserError("the workflow ended without a verdict on the study as it now stands")
-    nothing_to_verify = not (pipeline.study.properties or verdict.errors)
-    trusted = not verdict.audit.disagreements
-    return 0 if nothing_to_verify and trusted else EXIT_CODES[verdict.verdict]
-
-
-def _freeze(pipeline: Pipeline) -> Path:
-    """A copy of the config for cluster jobs, which read it again perhaps days later."""
-    study = pipeline.study.model_dump_json()
-    folder = Path(".snakemake", "slfvflow", digest([study, pipeline.config_name])[:16]).absolute()
-    write_text(folder / "study.json", study)
-    pointer = {"study": str(folder / "study.json"), "shown_as": pipeline.config_name}
-    write_text(folder / "config.json", json.dumps(pointer))
-    return folder / "config.json"
-
-
-def _forget_lost_campaigns(pipeline: Pipeline) -> None:
-    """Campaigns are too many for Snakemake to watch, so a missing one is noticed here."""
-    results, batches = pipeline.results, pipeline.planning_batches
-    if not results.cuts.exists():
-        return
-    slices, present = Cuts.read(results.cuts).slices, set(results.campaigns.glob("*.zst"))
-    for batch in range(batches):
-        if not present.issuperset(map(results.campaign, batch_slices(batch, batches, slices))):
-            results.planned_batch(batch).unlink(missing_ok=True)
-            results.plan.unlink(missing_ok=True)
-
-
-@contextmanager
-def _passing_on_signals(snakemake: "subprocess.Popen[bytes]") -> Iterator[list[int]]:
-    """Interrupt Snakemake, which cancels cluster jobs, and end local jobs, for which it waits."""
-    received: list[int] = []
-
-    def interrupt(number: int, _: object) -> None:
-        received.append(number)
-        with suppress(psutil.Error):
-            jobs = psutil.Process(snakemake.pid).children(recursive=True)
-            # A terminal sends Ctrl-C to Snakemake too, and a second one would cut its clean-up.
-            if number != signal.SIGINT or not _in_foreground():
-                snakemake.send_signal(signal.SIGINT)
-            for job in jobs:
-                with suppress(psutil.Error):
-                    job.terminate()
-
-    previous = {
-        number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM)
-    }
+    options, overrides = None, {}
     try:
-        yield received
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
+        options = Options(arguments)
+        overrides = options.overrides
+        options.check()
+        return _Launch(config, options).run()
+    except BaseException as error:
+        asked_for_help = isinstance(error, SystemExit) and not error.code
+        if not (asked_for_help or (options and options.only_informs)):
+            withdraw_answers_to(config, overrides)
+        raise
 
 
-def _in_foreground() -> bool:
-    try:
-        with Path("/dev/tty").open() as terminal:
-            return os.tcgetpgrp(terminal.fileno()) == os.getpgrp()
-    except OSError:
+class _Launch:
+    def __init__(self, config: Path, options: Options) -> None:
+        self._config, self._options = config, options
+        self._study = load_study(config, options.overrides)
+        self._pipeline = self._reloaded(options.fresh)
+        self._results = self._pipeline.results
+        self._targets = options.targets(self._results)
+        for target in set(self._targets) - {"sweep"}:
+            self._pipeline.files(target)  # This refuses a verdict with no simulator.
+
+    def run(self) -> int:
+        if self._options.only_informs:
+            from slfvflow.cli.workflow_process import inform
+
+            return inform(self._command(fresh=self._options.fresh))
+        with self._pipeline.claim():
+            note_origin(self._results, self._config)
+            if self._options.fresh:
+                remove(self._results.journals)
+            verdict_before = self._verdict_time()
+            for rounds_left in reversed(range(_MOST_ROUNDS)):
+                if not self._round(may_repeat=rounds_left > 0):
+                    break
+            pipeline = Pipeline(self._study, str(self._config), settled=True)
+            print("\n".join(closing_lines(pipeline)))
+            if "sweep" in self._targets:
+                print(f"Sweep: {self._results.sweep}")
+            return self._exit_code(given=self._verdict_time() not in (None, verdict_before))
+
+    def _round(self, may_repeat: bool) -> bool:
+        """Run the workflow, if there is work. Returns whether it must be run once more."""
+        pipeline, results = self._pipeline, self._results
+        for line in pipeline.news():
+            _say(line)
+        for path in pipeline.repair():
+            _say(f"{path} is damaged: making it again")
+        renew(results, pipeline.pending())
+        if self._is_done():
+            _say("Nothing to be done: no file that the model is known to use has changed.")
+            return False
+        from slfvflow.cli.workflow_process import run_workflow
+
+        products_before = _time_of(results.written)
+        failure = run_workflow(self._command(), pipeline, self._options.verbose)
+        # A file that turns out to be the model's own product is no longer a part of it.
+        mistaken = failure and _time_of(results.written) != products_before
+        if may_repeat and (mistaken or self._found_outcomes_void()):
+            self._pipeline = self._reloaded()
+            if self._pipeline.pending():
+                return True
+        if failure:
+            raise UserError(failure)
         return False
+
+    def _is_done(self) -> bool:
+        if not self._options.are_simple or "sweep" in self._targets:
+            return False
+        return all(path.exists() for name in self._targets for path in self._pipeline.files(name))
+
+    def _found_outcomes_void(self) -> bool:
+        with suppress(UserError):
+            return bool(Journals.chosen(self._results).objection())
+        return False
+
+    def _exit_code(self, given: bool) -> int:
+        """`given` says whether this run made a verdict, however that was asked for."""
+        named = bool({"verify", "report"} & set(self._targets))
+        if not (named or given or ("all" in self._targets and self._study.simulator)):
+            return 0
+        verdict = Verdict.read(self._results.verdict) if self._results.verdict.exists() else None
+        if not (verdict and verdict.study_digest == self._pipeline.settings["study"].digest()):
+            raise UserError("the workflow ended without a verdict on the study as it now stands")
+        doubtful = verdict.errors or verdict.audit.disagreements
+        only_explores = not (self._study.properties or doubtful or "verify" in self._targets)
+        return 0 if only_explores else EXIT_CODES[verdict.verdict]
+
+    def _reloaded(self, fresh: bool = False) -> Pipeline:
+        return Pipeline(
+            self._study, str(self._config), on_cluster=self._options.on_cluster, fresh=fresh
+        )
+
+    def _verdict_time(self) -> int | None:
+        return _time_of(self._results.verdict)
+
+    def _command(self, fresh: bool = False) -> list[str]:
+        """Snakemake gets a copy of the config, which cluster jobs read perhaps days later."""
+        study = self._study.model_dump_json()
+        name = digest([study, str(self._config), fresh])[:16]
+        folder = Path(".snakemake", "slfvflow", name).absolute()
+        write_text(folder / "study.json", study)
+        pointer = {
+            "study": str(folder / "study.json"),
+            "shown_as": str(self._config),
+            "fresh": fresh,
+        }
+        write_text(folder / "config.json", json.dumps(pointer))
+        return [
+            *("--configfile", str(folder / "config.json"), "--snakefile", str(bundle.SNAKEFILE)),
+            # Snakemake's own lock would outlive a killed run; ours ends with its holders.
+            *("--nolock", "--rerun-incomplete"),
+            *self._options.for_snakemake(self._results, self._config.parent),
+        ]
+
+
+def _time_of(path: Path) -> int | None:
+    return path.stat().st_mtime_ns if path.exists() else None
+
+
+def _say(line: str) -> None:
+    print(line, file=sys.stderr, flush=True)

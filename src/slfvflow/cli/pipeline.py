@@ -1,176 +1,250 @@
-"""A study as the Snakefile sees it: the files that its rules make, and what its targets need."""
+"""A study as the workflow sees it: its settings files, and what each target needs."""
 
 import os
-import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 from slfvflow.config.digests import (
     STAGES,
+    BuildSettings,
+    ModelSettings,
     PlanSettings,
+    PropertySettings,
+    Revision,
+    ScenarioSettings,
     Settings,
     SimulateSettings,
+    SliceSettings,
+    StudySettings,
     SweepSettings,
     batch_slices,
 )
-from slfvflow.config.document import Document
-from slfvflow.config.loading import load_study, validate_study
+from slfvflow.config.model_files import model_files
 from slfvflow.config.study import Study
+from slfvflow.models.sources import Sources, changed_sources, products
+from slfvflow.results import renewal, seals
 from slfvflow.results.folder import Results
-from slfvflow.results.records import Estimate, Plan, Verdict
+from slfvflow.results.records import Cuts
+from slfvflow.simulation.archive import Journals
 from slfvflow.support.errors import UserError
+from slfvflow.support.files import remove
 from slfvflow.support.locks import lock
-from slfvflow.verdict.summary import estimate_lines, plan_lines, verdict_lines
+from slfvflow.support.paths import relative
 
-LAUNCHED = "SLFVFLOW_LAUNCHED"
-"""Set by `slfvflow run`, which holds the study's lock and prints the summary itself."""
-
-_NEEDS = {
-    "plan": ("study", "scenarios", "slice", "plan"),
-    "estimate": ("build", "model", "properties"),
-    "verify": ("simulate", "audit"),
-}
+STEPS = ("plan", "estimate", "verify", "report")
+"""The targets, each of which includes those before it."""
+_FILES_NAMED = 3
 
 
 class Pipeline:
-    def __init__(self, study: Study, config_name: str = "CONFIG") -> None:
+    def __init__(
+        self,
+        study: Study,
+        config_name: str = "CONFIG",
+        *,
+        on_cluster: bool | None = None,
+        fresh: bool = False,
+        settled: bool = False,
+    ) -> None:
+        """A `settled` pipeline takes the settings that a run under way has written.
+
+        `on_cluster` says how to share out the simulation, or None to leave that as it is.
+        """
         self.study, self.config_name = study, config_name
         self.results = Results(Path("results", study.name))
-        self.planning_batches = PlanSettings.of(study).batches
-        self.simulation_batches = SimulateSettings.of(study).batches
-        self.builds_fmu = bool(
-            study.simulator and study.simulator.fmu and study.simulator.fmu.is_dir()
-        )
-        self._settings: dict[str, tuple[Settings, Path]] = {}
-        self._lock: IO[str] | None = None
+        self._on_cluster, self._fresh, self._settled = on_cluster, fresh, settled
 
-    @classmethod
-    def for_snakemake(cls, config: Mapping[str, Any], given: Any, default: Path) -> "Pipeline":
-        """`given` is Snakemake's record of `--configfile` and `--config`.
+    @cached_property
+    def settings(self) -> dict[str, Settings]:
+        """By stage."""
+        if self._settled:
+            return {stage: found for stage in STAGES if (found := self._on_disk(stage))}
+        study, files = self.study, self._model_files()
+        made: list[Settings] = [
+            *(kind.of(study) for kind in (ScenarioSettings, SliceSettings, PlanSettings)),
+            SweepSettings.of(study),
+            StudySettings.of(study, files),
+        ]
+        if study.simulator:
+            model = ModelSettings.of(study, files)
+            made += [model, self._revision(), PropertySettings.of(study), self._simulate()]
+            made += [BuildSettings.of(model)] if study.simulator.builds_fmu else []
+        return {settings.STAGE: settings for settings in made}
 
-        A config file is read again here, to resolve its paths and to point at its lines.
-        """
-        try:
-            if "study" in config:
-                path, overrides = Path(config["study"]), dict(config)
-                name = overrides.pop("shown_as", overrides.pop("study"))
-                return cls(load_study(path, overrides), str(name))
-            if config != given.overwrite_config:
-                return cls(validate_study(Document(Path("config"), dict(config))))
-            if len(given.configfiles) > 1:
-                raise UserError("give one --configfile; change single keys with --config")
-            path = Path(given.configfiles[0] if given.configfiles else default)
-            return cls(load_study(path, given.config), os.path.relpath(path))
-        except UserError as error:
-            sys.exit(f"error: {error}")
+    def settings_file(self, stage: str) -> Path:
+        """A stage that the study lacks has a file that no rule makes."""
+        digest = self.settings[stage].digest() if stage in self.settings else "none"
+        return self.results.settings / f"{stage}-{digest}.json"
 
-    def settings(self, stage: str) -> Settings:
-        return self._stage(stage)[0]
-
-    def settings_file(self, stage: str) -> Callable[[Any], Path]:
-        """An input function, so that a job hashes only the files that its own stage reads."""
-        return lambda _: self._stage(stage)[1]
-
-    def planning_slices(self, wildcards: Any) -> int:
-        return self._batch_size(wildcards, self.planning_batches)
-
-    def simulation_slices(self, wildcards: Any) -> int:
-        return self._batch_size(wildcards, self.simulation_batches)
-
-    def planned(self) -> list[Path]:
-        return [self.results.planned_batch(n) for n in range(self.planning_batches)]
-
-    def simulated(self) -> list[Path]:
-        return [self.results.simulated_batch(n) for n in range(self.simulation_batches)]
-
-    def outcomes(self) -> list[Path]:
-        return [self.results.outcome_batch(n) for n in range(self.simulation_batches)]
-
-    def swept(self) -> list[Path]:
-        samples = SweepSettings.of(self.study).samples()
-        return [self.results.swept_batch(n) for n in range(len(samples))]
-
-    def fmu(self) -> list[Path]:
-        return [self.results.built_fmu] * self.builds_fmu
-
-    def target(self, name: str) -> Callable[[Any], list[Path]]:
-        """A target asks for its settings files too: Snakemake would not remake a missing one."""
-        results = self.results
-        made = {
-            "plan": [results.plan, results.provenance],
-            "estimate": [results.check, results.estimate],
-            "verify": [*self.outcomes(), results.verdict, results.junit],
-            "report": [results.statistics, results.report],
+    def pending(self) -> dict[Path, str]:
+        """The settings files that are yet to be written, with their texts."""
+        return {
+            self.settings_file(stage): settings.text()
+            for stage, settings in self.settings.items()
+            if not (self._settled or self._is_written(stage))
         }
-        steps = list(made)[: list(made).index(name) + 1 if self.study.simulator else 1]
-        stages = [stage for step in steps for stage in _NEEDS.get(step, ())]
-        return lambda _: self._files(stages) + [path for step in steps for path in made[step]]
 
-    def sweep_settings(self, _: Any) -> list[Path]:
-        model = ["build", "model"] if self.study.simulator else []
-        return self._files(["scenarios", "sweep", *model])
+    def is_current(self, path: Path) -> bool:
+        """Whether this file of the results is there, and was made under today's settings."""
+        return path.exists() and path not in self._outdated
 
-    def is_current(self, path: Path, stages: Sequence[str]) -> bool:
-        """Whether `path` was made under today's settings of these stages."""
-        try:
-            made = path.stat().st_mtime_ns
-            return all(file.stat().st_mtime_ns <= made for file in self._files(stages))
-        except FileNotFoundError:
-            return False
+    def batches(self, stage: str) -> range:
+        match self.settings.get(stage):
+            case PlanSettings() | SimulateSettings() as settings:
+                return range(settings.batches)
+            case SweepSettings() as sweep:
+                return range(len(sweep.samples()))
+        return range(0)
 
-    def current_plan(self) -> Plan | None:
-        current = self.is_current(self.results.plan, ["scenarios", "slice", "plan"])
-        return Plan.read(self.results.plan) if current else None
+    def slices_of(self, stage: str, batch: int | str) -> range:
+        return batch_slices(int(batch), len(self.batches(stage)), self.study.campaigns.slices)
 
-    def current_estimate(self) -> Estimate | None:
-        stages = ["scenarios", "slice", "plan", "model", "properties"]
-        current = self.study.simulator and self.is_current(self.results.estimate, stages)
-        return Estimate.read(self.results.estimate) if current else None
+    def files(self, target: str) -> list[Path]:
+        """All that a target rests on, since Snakemake would not remake a file that is not named."""
+        results, simulator = self.results, self.study.simulator
+        if not simulator and target in ("verify", "report"):
+            raise UserError(
+                f"{self.config_name}: has no simulator, so there can be no verdict; name a model "
+                "under `simulator`, or ask for the target `plan`"
+            )
+        planned, simulated = self.batches("plan"), self.batches("simulate")
+        made = [
+            [results.scenarios, results.cuts, results.plan, results.slices],
+            [results.check, results.sources, results.calibration, *self.built()],
+            [results.audit, results.verdict, results.junit],
+            [results.statistics, results.report],
+        ]
+        made[0] += map(results.planned_batch, planned)
+        made[1] += [results.estimate, results.journal_choice]
+        made[2] += [
+            *map(results.outcome_batch, simulated),
+            *map(results.simulated_batch, simulated),
+        ]
+        count = STEPS.index(target) + 1 if target in STEPS else len(STEPS)
+        needed = [path for step in made[: count if simulator else 1] for path in step]
+        return [*map(self.settings_file, self.settings), *needed]
 
-    def current_verdict(self) -> Verdict | None:
-        verdict = Verdict.read(self.results.verdict) if self.results.verdict.exists() else None
-        current = verdict and verdict.study_digest == self.settings("study").digest()
-        return verdict if current else None
+    def built(self) -> list[Path]:
+        return [self.results.built_fmu, self.results.built_from] * ("build" in self.settings)
 
-    def summary(self) -> Iterator[str]:
-        if plan := self.current_plan():
-            yield from plan_lines(plan)
-        if estimate := self.current_estimate():
-            yield from estimate_lines(estimate)
-        if verdict := self.current_verdict():
-            yield from verdict_lines(verdict, self.config_name)
-        reported = verdict and self.results.report.exists()
-        yield f"Report: {self.results.report}" if reported else f"Results: {self.results.folder}"
+    def news(self) -> Iterator[str]:
+        """Why work that was done is to be done again, where the config does not show it."""
+        before, now = self._on_disk("model"), self.settings.get("model")
+        if isinstance(before, ModelSettings) and isinstance(now, ModelSettings):
+            was, files = _by_name(before), _by_name(now)
+            if changed := sorted(n for n in was | files if was.get(n) != files.get(n)):
+                yield f"{_changed(changed)}: simulating again"
+        revision = self.settings.get("revision")
+        if isinstance(revision, Revision) and revision != self._on_disk("revision"):
+            yield from (f"{reason}: simulating again" for reason in revision.reasons)
+
+    def repair(self) -> list[Path]:
+        """Remove what is damaged, so that it is made again, and any answer that is out of date."""
+        results, broken = self.results, list(seals.damaged(self.results))
+        for path in broken:
+            remove(path)
+        # Campaigns are too many for Snakemake to watch, so a missing one is noticed here.
+        if self.is_current(results.cuts) and self.is_current(results.plan):
+            with suppress(UserError):
+                slices, present = Cuts.read(results.cuts).slices, set(results.campaigns.glob("*"))
+                for batch in (batches := self.batches("plan")):
+                    if not present.issuperset(
+                        map(results.campaign, batch_slices(batch, len(batches), slices))
+                    ):
+                        remove(results.planned_batch(batch))
+        if not self.is_current(results.verdict):
+            results.withdraw_answers()
+        return broken
 
     def claim(self) -> IO[str]:
         """Take the study's lock, which lasts until the file is closed or its holders have died."""
-        self.results.lock.parent.mkdir(parents=True, exist_ok=True)
-        self._lock = self.results.lock.open("a")
-        if not lock(self._lock, wait=False):
+        if not (file := try_to_claim(self.results)):
             raise UserError(f"{self.results.folder}: another run of this study is still going")
-        return self._lock
+        os.utime(file.fileno())  # Its time is when the run began.
+        return file
 
-    def on_start(self) -> None:
-        try:
-            if LAUNCHED not in os.environ:
-                self.claim()
-        except UserError as error:
-            sys.exit(f"error: {error}")
+    @cached_property
+    def _outdated(self) -> set[Path]:
+        stages = map(renewal.stage_of, self.pending())
+        return {path for stage in stages for path in renewal.products(self.results, stage)}
 
-    def on_success(self) -> None:
-        if LAUNCHED not in os.environ:
-            print("\n".join(self.summary()))
+    def _is_written(self, stage: str) -> bool:
+        files = [self.settings_file(stage), *[self.results.provenance] * (stage == "study")]
+        on_disk = self._on_disk(stage)
+        intact = on_disk is not None and on_disk.digest() == self.settings[stage].digest()
+        return intact and all(map(Path.exists, files))
 
-    def _stage(self, stage: str) -> tuple[Settings, Path]:
-        if stage not in self._settings:
-            settings = STAGES[stage].of(self.study)
-            path = self.results.settings / f"{stage}-{settings.digest()}.json"
-            self._settings[stage] = settings, path
-        return self._settings[stage]
+    def _on_disk(self, stage: str) -> Settings | None:
+        for path in self.results.settings.glob(f"{stage}-*.json"):
+            with suppress(UserError):
+                return STAGES[stage].read(path)
+        return None
 
-    def _files(self, stages: Sequence[str]) -> list[Path]:
-        return [self._stage(stage)[1] for stage in stages if stage != "build" or self.builds_fmu]
+    def _model_files(self) -> list[Path]:
+        if not (simulator := self.study.simulator):
+            return []
+        written = products(self.results.written, simulator.home)
+        return [path for path in model_files(simulator) if path not in written]
 
-    def _batch_size(self, wildcards: Any, batches: int) -> int:
-        return len(batch_slices(int(wildcards.batch), batches, self.study.campaigns.slices))
+    def _simulate(self) -> SimulateSettings:
+        wanted, before = (
+            SimulateSettings.of(self.study, bool(self._on_cluster)),
+            self._on_disk("simulate"),
+        )
+        either = [SimulateSettings.of(self.study, on_cluster) for on_cluster in (False, True)]
+        if before in either and (self._on_cluster is None or self._is_decided()):
+            return either[either.index(before)]
+        return wanted
+
+    def _is_decided(self) -> bool:
+        """Whether the simulation is over, so that it matters no more how it was shared out."""
+        study = StudySettings.of(self.study, self._model_files())
+        over = self.results.verdict.exists() and self._on_disk("study") == study
+        return over and self._revision() == self._on_disk("revision")
+
+    def _revision(self) -> Revision:
+        before = self._on_disk("revision")
+        before = before if isinstance(before, Revision) else Revision()
+        return Revision(after=before.digest(), reasons=self._reasons) if self._reasons else before
+
+    @cached_property
+    def _reasons(self) -> list[str]:
+        """Why the model's validation and outcomes may no longer be relied on."""
+        results, records = self.results, []
+        assert self.study.simulator
+        with suppress(UserError):  # What is missing or damaged is made again anyway.
+            records.append(Sources.read(results.built_from))
+        with suppress(UserError):
+            records.append(Sources.read(results.sources))
+        if self._fresh:
+            return ["As --fresh asks"]
+        journals, home = None, self.study.simulator.home
+        with suppress(UserError):
+            journals = Journals.chosen(results)
+        if journals and not journals.folder.is_dir():
+            return [f"{journals.folder.parent} was deleted"]
+        if journals and (objection := journals.objection()):
+            return [objection]
+        changed = changed_sources(records, home) or (journals.changes(home) if journals else [])
+        return [_changed(changed)] if changed else []
+
+
+def try_to_claim(results: Results) -> IO[str] | None:
+    results.lock.parent.mkdir(parents=True, exist_ok=True)
+    if lock(file := results.lock.open("a"), wait=False):
+        return file
+    file.close()
+    return None
+
+
+def _by_name(settings: ModelSettings) -> dict[str, str]:
+    home = settings.simulator.home
+    return {relative(path, home) or str(path): sha for path, sha in settings.files.items()}
+
+
+def _changed(names: list[str]) -> str:
+    more = f" and {len(names) - _FILES_NAMED:,} more" * (len(names) > _FILES_NAMED)
+    return f"{', '.join(names[:_FILES_NAMED])}{more} {'has' if len(names) == 1 else 'have'} changed"

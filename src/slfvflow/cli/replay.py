@@ -2,72 +2,82 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import numpy as np
-
-from slfvflow.campaign.commands import RUN
 from slfvflow.cli.pipeline import Pipeline
-from slfvflow.config.digests import ModelSettings, ScenarioSettings
-from slfvflow.models.drivers.fmu_build import build_fmu
-from slfvflow.models.model import Model, ModelError
-from slfvflow.models.simulator import Simulator
+from slfvflow.config.digests import BuildSettings, ModelSettings, PropertySettings, ScenarioSettings
+from slfvflow.models.examination import build, model_of
+from slfvflow.models.model import Model
+from slfvflow.models.processes.host import Host
 from slfvflow.properties.monitor import Monitor
-from slfvflow.scenarios.preparation import open_folder, prepare
+from slfvflow.results.folder import Results
+from slfvflow.results.records import Validation
+from slfvflow.scenarios.preparation import open_scenarios, prepare
 from slfvflow.scenarios.slice import ScenarioSet
-from slfvflow.support.arrays import Floats, Ints
+from slfvflow.simulation.outcome import Outcome, outcome_of
 from slfvflow.support.errors import UserError
 from slfvflow.support.files import digest, write_text
 from slfvflow.verdict.plots import save, trajectory_figure
-from slfvflow.verdict.trajectory import describe, input_columns, trajectory_csv
+from slfvflow.verdict.trajectory import describe, trajectory_csv, trajectory_of
 
 
 def replay(pipeline: Pipeline, label: str) -> Iterator[str]:
     """Yields the lines to print. It needs no earlier run, and disturbs none that is going."""
-    study, settings = pipeline.study, ModelSettings.of(pipeline.study)
-    config, quantum = settings.simulator, settings.quantum
-    with TemporaryDirectory() as scratch:
-        scenarios = _scenarios(pipeline, Path(scratch))
-        inputs, codes = scenarios.inputs, scenarios.find(label)
-        if pipeline.builds_fmu and config.fmu:
-            build_fmu(config.fmu, built := Path(scratch, "model.fmu"))
-            config = config.model_copy(update={"fmu": built})
-        names, samples, cause = _simulate(Model(config, inputs, quantum), codes)
-
     stem = pipeline.results.replays / _file_stem(label)
     table, plot = Path(f"{stem}.csv"), Path(f"{stem}.png")
-    columns, outputs = input_columns(inputs, codes), dict(zip(names, samples.T, strict=True))
-    write_text(table, trajectory_csv(columns, outputs, quantum))
-    save(trajectory_figure(columns, outputs, quantum), plot)
-    yield f"Scenario {label}: {describe(inputs, codes)}"
-    if not cause:
-        results = Monitor(study.properties, names, inputs, quantum).check(codes, samples)
-        for name, robustness, holds in zip(study.properties, *results, strict=True):
-            yield f"  {'pass' if holds else 'FAIL'}  {name} (robustness {robustness:.6g})"
+    with TemporaryDirectory() as scratch:
+        scenarios = _scenarios(pipeline, Results(scratch))
+        codes, model = scenarios.find(label), _model(pipeline, scenarios, Results(scratch))
+        with Host(model) as host:
+            trace = host.straight(codes)
+
+    write_text(table, trajectory_csv(host, codes, trace.samples))
+    save(trajectory_figure(trajectory_of(host, codes, trace.samples)), plot)
+    yield f"Scenario {label}: {describe(model.inputs, codes)}"
+    _, initial, grid, *_ = host.started
+    if host.outputs:
+        properties = PropertySettings.of(pipeline.study)
+        monitor = Monitor(properties, model.inputs, host.outputs, initial, grid, model.horizon)
+        outcome = outcome_of(monitor, codes, trace)
+        yield from _outcome_lines(monitor, outcome)
     yield f"Wrote {table} and {plot}"
-    if cause:
-        raise UserError(f"{config.label}: failed in step {len(samples)}: {cause}")
+    if trace.cause:
+        step = min(len(trace.samples) // grid.samples_a_step, len(codes) - 1)
+        raise UserError(f"{model.config.label}: failed in step {step}: {trace.cause}")
 
 
-def _scenarios(pipeline: Pipeline, scratch: Path) -> ScenarioSet:
-    if pipeline.is_current(pipeline.results.scenarios / "set.json", ["scenarios"]):
-        return open_folder(pipeline.results.scenarios)
-    prepare(scratch / "scenarios", ScenarioSettings.of(pipeline.study))
-    return open_folder(scratch / "scenarios")
+def _outcome_lines(monitor: Monitor, outcome: Outcome) -> Iterator[str]:
+    robustness, holds, failed_at, _ = outcome.judgement
+    for name, margin, held in zip(monitor.names, robustness, holds, strict=True):
+        if not (held and outcome.cause):
+            yield f"  {'pass' if held else 'FAIL'}  {name} (robustness {margin:.6g})"
+    if not all(holds):
+        yield f"  The first violation is certain by {failed_at:.9g} s."
+    yield from (f'  The model warned: "{text}"' for text in outcome.warnings)
 
 
-def _simulate(model: Model, codes: Ints) -> tuple[tuple[str, ...], Floats, str | None]:
-    """Step by step, to keep what came before a failure."""
-    rows, cause = [], None
-    with Simulator(model, "native") as simulator:
-        try:
-            for code in codes.tolist():
-                rows.append(simulator.execute([(RUN, code, 1)])[0])
-        except ModelError as error:
-            cause = str(error)
-        names = simulator.outputs
-    return names, np.array(rows).reshape(len(rows), len(names)), cause
+def _scenarios(pipeline: Pipeline, scratch: Results) -> ScenarioSet:
+    if pipeline.is_current(pipeline.results.scenarios) and pipeline.is_current(
+        pipeline.results.cuts
+    ):
+        return open_scenarios(pipeline.results)
+    prepare(scratch.scenarios, ScenarioSettings.of(pipeline.study))
+    return open_scenarios(scratch)
+
+
+def _model(pipeline: Pipeline, scenarios: ScenarioSet, scratch: Results) -> Model:
+    settings = pipeline.settings.get(ModelSettings.STAGE)
+    if not isinstance(settings, ModelSettings):
+        raise UserError(
+            f"study '{pipeline.study.name}' has no simulator, so it can only be planned"
+        )
+    if settings.simulator.builds_fmu:
+        build(scratch, BuildSettings.of(settings))
+    check = pipeline.results.check
+    private = pipeline.is_current(check) and Validation.read(check).sharing != "shared"
+    return replace(model_of(settings, scenarios, scratch.built_fmu), private=private)
 
 
 def _file_stem(label: str) -> str:

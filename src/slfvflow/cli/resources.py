@@ -22,20 +22,20 @@ _PLANNED_BYTES_A_MINUTE = 500_000_000
 """A pessimistic rate, in terms of the memory that a slice takes."""
 
 
-class Needs:
+class JobResources:
     def __init__(self, pipeline: Pipeline) -> None:
         self._pipeline, self._results = pipeline, pipeline.results
         scenarios, simulator = pipeline.study.scenarios, pipeline.study.simulator
         sorting = scenarios.table_options.sort_memory_mb
         self.scenarios_mb = _SNAKEMAKE_MB + (sorting if scenarios.table else 4500)
         seconds = max(simulator.check.seconds, simulator.audit.seconds) if simulator else 0
-        self.safeguard_minutes = 120 + math.ceil(3 * seconds / 60)
+        self.safeguard_minutes = 120 + math.ceil(5 * seconds / 60)
 
     def planning_mb(self, wildcards: Any, threads: int) -> int:
         return _SNAKEMAKE_MB + threads * self._slice_bytes() // 10**6
 
     def planning_minutes(self, wildcards: Any, threads: int) -> int:
-        turns = math.ceil(self._pipeline.planning_slices(wildcards) / threads)
+        turns = math.ceil(len(self._pipeline.slices_of("plan", wildcards.batch)) / threads)
         return _START_MINUTES + turns * self._slice_bytes() // _PLANNED_BYTES_A_MINUTE
 
     def simulation_mb(self, wildcards: Any, threads: int, attempt: int) -> int:
@@ -45,7 +45,7 @@ class Needs:
 
     def simulation_minutes(self, wildcards: Any, threads: int, attempt: int) -> int:
         estimate = _read(Estimate, self._results.estimate)
-        turns = math.ceil(self._pipeline.simulation_slices(wildcards) / threads)
+        turns = math.ceil(len(self._pipeline.slices_of("simulate", wildcards.batch)) / threads)
         minutes = _START_MINUTES + _MARGIN * turns * (estimate.wall_seconds if estimate else 0) / 60
         return min(math.ceil(minutes * attempt), _MOST_MINUTES)
 

@@ -1,24 +1,24 @@
-"""How far a study has got, from its journals. It can be asked during a run."""
+"""How far a study has got, during a run or at its end."""
 
 import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from pydantic import BaseModel
-
 from slfvflow.cli.pipeline import Pipeline
-from slfvflow.config.digests import ModelSettings, PropertySettings
-from slfvflow.results.records import SliceTable
-from slfvflow.simulation.archive import open_journals
-from slfvflow.simulation.journal import Progress
-from slfvflow.simulation.progress import omission_probability, quota
+from slfvflow.models.sources import Sources
+from slfvflow.results.records import Estimate, Plan, SliceTable, Validation, Verdict
+from slfvflow.simulation.archive import Journals
+from slfvflow.simulation.frames import Progress
+from slfvflow.simulation.stopping import omission_probability, quota
+from slfvflow.support.files import Part
 from slfvflow.support.wording import counted, duration
+from slfvflow.verdict.summary import estimate_lines, model_lines, plan_lines, verdict_lines
 
 _QUIET_SECONDS = 10
 """A slice whose journal is this much older than three of its scenarios is not running."""
 
 
-class Status(BaseModel):
+class Status(Part):
     """Counts are of distinct scenarios."""
 
     scenarios: int
@@ -51,13 +51,11 @@ class Status(BaseModel):
 
 def read_status(pipeline: Pipeline) -> Status | None:
     """None until the study, as it now stands, has been planned and estimated."""
-    plan, estimate = pipeline.current_plan(), pipeline.current_estimate()
-    if not (plan and estimate):
+    results = pipeline.results
+    if not all(map(pipeline.is_current, (results.plan, results.estimate, results.journal_choice))):
         return None
-    model, properties = pipeline.settings("model"), pipeline.settings("properties")
-    assert isinstance(model, ModelSettings) and isinstance(properties, PropertySettings)
-    journals = open_journals(pipeline.results, model, properties)
-    sizes = SliceTable.read(pipeline.results.slices).scenarios
+    plan, estimate = Plan.read(results.plan), Estimate.read(results.estimate)
+    journals, sizes = Journals.chosen(results), SliceTable.read(results.slices).scenarios
     slices = [journals.progress(number) for number in range(plan.slices)]
     total = Progress(*map(sum, zip(*slices, strict=True)))
 
@@ -92,11 +90,35 @@ def _written_within(path: Path, seconds: float) -> bool:
 
 
 def status_lines(pipeline: Pipeline) -> Iterator[str]:
+    results = pipeline.results
     if status := read_status(pipeline):
         yield from status.lines()
-    elif plan := pipeline.current_plan():
-        yield f"Planned: {counted(plan.scenarios, 'scenario')}. Simulation has not started."
+    elif pipeline.is_current(results.plan):
+        scenarios = counted(Plan.read(results.plan).scenarios, "scenario")
+        yield f"Planned: {scenarios}. Simulation has not started."
     else:
-        yield f"Not started: {pipeline.results.folder} has no plan for the config as it now stands."
-    if verdict := pipeline.current_verdict():
+        yield f"Not started: {results.folder} has no plan for the config as it now stands."
+    if pipeline.is_current(results.verdict):
+        verdict = Verdict.read(results.verdict)
         yield f"{verdict.verdict.upper()}: {verdict.statement}"
+        yield from (f"  Caveat: {caveat.text}" for caveat in verdict.caveats)
+
+
+def closing_lines(pipeline: Pipeline) -> Iterator[str]:
+    """The summary at the end of a run."""
+    results, is_current = pipeline.results, pipeline.is_current
+    if is_current(results.plan):
+        yield from plan_lines(Plan.read(results.plan))
+    if not pipeline.study.simulator:
+        unverified = (
+            "no property was verified" if pipeline.study.properties else "it was only planned"
+        )
+        yield f"No verdict: the config has no simulator, so {unverified}."
+    elif is_current(results.estimate):
+        yield from model_lines(Validation.read(results.check), Sources.read(results.sources))
+        yield from estimate_lines(Estimate.read(results.estimate))
+    if is_current(results.verdict):
+        yield from verdict_lines(Verdict.read(results.verdict), pipeline.config_name)
+    yield (
+        f"Report: {results.report}" if is_current(results.report) else f"Results: {results.folder}"
+    )

@@ -5,29 +5,29 @@ the user's files, so a stage reruns when, and only when, something that it depen
 whatever the files' dates, and whether or not Snakemake's own records survive.
 """
 
+import os
+import re
 from itertools import product
 from pathlib import Path
 from typing import ClassVar, Self
 
 from slfvflow.config.campaign_keys import Balance, CampaignsConfig
+from slfvflow.config.document import Document
 from slfvflow.config.loading import scenario_files
-from slfvflow.config.model_files import model_files
 from slfvflow.config.simulator_keys import Effort, SimulatorConfig
 from slfvflow.config.study import ScenariosConfig, StopConfig, Study, SweepConfig
 from slfvflow.support.errors import UserError
-from slfvflow.support.files import Record, digest, file_digest
+from slfvflow.support.files import Record, current_digest, digest
+from slfvflow.support.paths import relative
 
-_SLICES_PER_PLANNING_JOB = 512
-"""A slice plans in a fraction of a second, and a job takes seconds to start."""
+_SLICES_PER_JOB = 512
+"""Where more jobs would bring no more cores: a job takes seconds to start."""
 
 
 class Settings(Record):
+    STAGE: ClassVar[str]
     VERSION: ClassVar[int] = 1
     """Raise it when a change to the stage's code changes its results."""
-
-    @classmethod
-    def of(cls, study: Study) -> Self:
-        raise NotImplementedError
 
     def digest(self) -> str:
         """Defaults are left out, so that a release which adds a key reruns nothing."""
@@ -35,6 +35,8 @@ class Settings(Record):
 
 
 class ScenarioSettings(Settings):
+    STAGE = "scenarios"
+
     scenarios: ScenariosConfig
     seed: int
     files: dict[Path, str]
@@ -45,10 +47,12 @@ class ScenarioSettings(Settings):
         if scenarios.generator:
             scenarios = scenarios.model_copy(update={"quantum": 1.0})
         seed = study.seed if scenarios.sample else 0
-        return cls(scenarios=scenarios, seed=seed, files=_digests(scenario_files(study)))
+        return cls(scenarios=scenarios, seed=seed, files=digests(scenario_files(study)))
 
 
 class SliceSettings(Settings):
+    STAGE = "slice"
+
     slices: int
     balance: Balance
 
@@ -58,94 +62,132 @@ class SliceSettings(Settings):
 
 
 class PlanSettings(Settings):
+    STAGE = "plan"
+
     campaigns: CampaignsConfig
     seed: int
     batches: int
 
     @classmethod
     def of(cls, study: Study) -> Self:
-        batches = min(study.jobs, -(-study.campaigns.slices // _SLICES_PER_PLANNING_JOB))
-        return cls(campaigns=study.campaigns, seed=study.seed, batches=batches)
+        return cls(campaigns=study.campaigns, seed=study.seed, batches=_few_batches(study))
 
 
 class BuildSettings(Settings):
+    STAGE, VERSION = "build", 2
+
     sources: Path
+    home: Path
     files: dict[Path, str]
 
     @classmethod
-    def of(cls, study: Study) -> Self:
-        simulator = _simulator(study)
-        assert simulator.fmu
-        return cls(sources=simulator.fmu, files=_digests(model_files(simulator)))
+    def of(cls, model: "ModelSettings") -> Self:
+        assert model.simulator.fmu
+        return cls(sources=model.simulator.fmu, home=model.simulator.home, files=model.files)
 
 
 class ModelSettings(Settings):
+    STAGE, VERSION = "model", 2
+
     simulator: SimulatorConfig
     quantum: float
     seed: int
     files: dict[Path, str]
 
     @classmethod
-    def of(cls, study: Study) -> Self:
+    def of(cls, study: Study, files: list[Path]) -> Self:
         simulator = _simulator(study).model_copy(update={"audit": Effort()})
-        files = _digests(model_files(simulator))
-        return cls(
-            simulator=simulator, quantum=study.scenarios.quantum, seed=study.seed, files=files
+        quantum = study.scenarios.quantum
+        return cls(simulator=simulator, quantum=quantum, seed=study.seed, files=digests(files))
+
+    def identity(self) -> str:
+        """A digest of all in the config that decides what the model computes, wherever it lies."""
+        config, home = self.simulator, self.simulator.home
+        where = {"python", "fmu", "simulink", "folder", "home", "files"}
+        safeguards = {"snapshots", "timeout", "tolerance", "check", "audit"}
+        # An FMU is whole in itself, while other models find their parts from where they lie.
+        places = [
+            os.path.realpath(p) for p in (config.folder, config.python or config.simulink) if p
+        ]
+        fmu = config.fmu and [
+            path for path in sorted(self.files) if path.is_relative_to(config.fmu)
+        ]
+        inside = {name: sha for path, sha in self.files.items() if (name := relative(path, home))}
+        outside = [(p.name, sha) for p, sha in sorted(self.files.items()) if not relative(p, home)]
+        return digest(
+            [
+                self.VERSION,
+                self.quantum,
+                config.model_dump(mode="json", exclude=where | safeguards, exclude_defaults=True),
+                [os.path.relpath(place, os.path.realpath(home)) for place in places],
+                [self.files[path] for path in fmu or ()],
+                inside,
+                outside,
+            ]
         )
 
-    def behaviour(self) -> object:
-        """All that decides what the model computes, wherever the study's folder lies."""
-        config = self.simulator
-        where = {"python", "fmu", "simulink", "folder", "files"}
-        safeguards = {"timeout", "tolerance", "check", "audit"}
-        return [
-            self.VERSION,
-            self.quantum,
-            config.python and config.python.name,
-            config.model_dump(mode="json", exclude=where | safeguards, exclude_defaults=True),
-            [(path.name, checksum) for path, checksum in sorted(self.files.items())],
-        ]
+
+class Revision(Settings):
+    """Stands for what the config cannot show: a new one has the model validated and run again."""
+
+    STAGE = "revision"
+
+    after: str = ""
+    """The digest of the one before."""
+    reasons: list[str] = []
 
 
 class PropertySettings(Settings):
+    STAGE = "properties"
+
     properties: dict[str, str]
+    definitions: dict[str, str] = {}
+    scenario_definitions: dict[str, str] = {}
+    """Those of the scenario file that the properties may use."""
 
     @classmethod
     def of(cls, study: Study) -> Self:
-        return cls(properties=dict(sorted(study.properties.items())))
+        texts = [*study.properties.values(), *study.definitions.values()]
+        return cls(
+            properties=dict(sorted(study.properties.items())),
+            definitions=study.definitions,
+            scenario_definitions=_definitions_named(study.scenarios.generator, texts),
+        )
+
+    def digest(self) -> str:
+        """The order of definitions matters."""
+        return digest([super().digest(), [*self.definitions, *self.scenario_definitions]])[:16]
 
 
 class SimulateSettings(Settings):
+    STAGE, VERSION = "simulate", 2
+
     stop: StopConfig
     batches: int
 
     @classmethod
-    def of(cls, study: Study) -> Self:
-        return cls(stop=study.stop, batches=min(study.jobs, study.campaigns.slices))
-
-
-class AuditSettings(Settings):
-    effort: Effort
-    seed: int
-
-    @classmethod
-    def of(cls, study: Study) -> Self:
-        return cls(effort=_simulator(study).audit, seed=study.seed)
+    def of(cls, study: Study, on_cluster: bool) -> Self:
+        many = min(study.jobs, study.campaigns.slices)
+        return cls(stop=study.stop, batches=many if on_cluster else _few_batches(study))
 
 
 class StudySettings(Settings):
     """Everything, for the stages that describe the study as a whole."""
 
+    STAGE, VERSION = "study", 2
+
     study: Study
     files: dict[Path, str]
 
     @classmethod
-    def of(cls, study: Study) -> Self:
-        files = scenario_files(study) + (model_files(study.simulator) if study.simulator else [])
-        return cls(study=study.model_copy(update={"sweep": SweepConfig()}), files=_digests(files))
+    def of(cls, study: Study, model_files: list[Path]) -> Self:
+        files = digests(scenario_files(study) + model_files)
+        return cls(study=study.model_copy(update={"sweep": SweepConfig()}), files=files)
 
 
 class SweepSettings(Settings):
+    STAGE = "sweep"
+
     sweep: SweepConfig
     campaigns: CampaignsConfig
     seed: int
@@ -164,18 +206,7 @@ class SweepSettings(Settings):
         return list(product(sorted(set(self.sweep.fractions)), seeds))
 
 
-STAGES: dict[str, type[Settings]] = {
-    "scenarios": ScenarioSettings,
-    "slice": SliceSettings,
-    "plan": PlanSettings,
-    "build": BuildSettings,
-    "model": ModelSettings,
-    "properties": PropertySettings,
-    "simulate": SimulateSettings,
-    "audit": AuditSettings,
-    "study": StudySettings,
-    "sweep": SweepSettings,
-}
+STAGES: dict[str, type[Settings]] = {kind.STAGE: kind for kind in Settings.__subclasses__()}
 
 
 def batch_slices(batch: int, batches: int, slices: int) -> range:
@@ -192,22 +223,23 @@ def _simulator(study: Study) -> SimulatorConfig:
     return study.simulator
 
 
-_KNOWN_DIGESTS: dict[tuple[Path, int, int, int], str] = {}
+def _few_batches(study: Study) -> int:
+    return min(study.jobs, -(-study.campaigns.slices // _SLICES_PER_JOB))
 
 
-def current_digest(path: Path) -> str:
-    """A file's digest, read again only if the file has been touched."""
-    try:
-        status = path.stat()
-        key = (path, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
-        if key not in _KNOWN_DIGESTS:
-            _KNOWN_DIGESTS[key] = file_digest(path)
-    except OSError as error:
-        raise UserError(f"{path}: {error.strerror}") from None
-    return _KNOWN_DIGESTS[key]
+def _definitions_named(generator: Path | None, texts: list[str]) -> dict[str, str]:
+    """The scenario file's definitions that `texts` mention, directly or through one another."""
+    data = Document.read(generator).data if generator and texts else None
+    written = data.get("definitions") if isinstance(data, dict) else None
+    named: dict[str, str] = {}
+    for name, text in reversed(written.items() if isinstance(written, dict) else ()):
+        mention = re.compile(rf"(?<![\w.]){re.escape(name)}(?![\w.])")
+        if any(map(mention.search, (*texts, *named.values()))):
+            named[name] = str(text)
+    return dict(reversed(named.items()))
 
 
-def _digests(files: list[Path]) -> dict[Path, str]:
+def digests(files: list[Path]) -> dict[Path, str]:
     return {path: current_digest(path) for path in files}
 
 

@@ -16,12 +16,18 @@ import yaml
 from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic_core import ErrorDetails
 
+from slfvflow.expressions.comments import unfolded
 from slfvflow.support.errors import UserError, suggest
 
 MOST_BYTES = 2_000_000
 MOST_ITEMS = 500_000
 MOST_NESTING = 40
 _MOST_PROBLEMS_SHOWN = 10
+_WITH_EXPRESSIONS = (("properties",), ("definitions",), ("constraints",))
+FOLDED_COMMENT = (
+    "YAML joins the lines of this expression, so its // comment would hide all that follows; "
+    "write the comment as /* ... */, or start the expression with |"
+)
 
 Place = tuple[str | int, ...]
 Model = TypeVar("Model", bound=BaseModel)
@@ -42,7 +48,11 @@ class Section(BaseModel):
     """A mapping in a user's file. Unknown keys are errors."""
 
     model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
+        extra="forbid",
+        frozen=True,
+        defer_build=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
     )
 
 
@@ -110,7 +120,16 @@ class Document:
         if isinstance(node, yaml.MappingNode):
             return self._convert_mapping(node, place)
         assert isinstance(node, yaml.ScalarNode)
+        if place[:1] in _WITH_EXPRESSIONS and "//" in node.value:
+            return self._unfolded(node, place)
         return node.value if node.style else parse_scalar(node.value)
+
+    def _unfolded(self, node: yaml.ScalarNode, place: Place) -> str:
+        source = (node.start_mark.buffer or "")[node.start_mark.pointer : node.end_mark.pointer]
+        lines = source.removeprefix(node.style or "").splitlines()
+        if (text := unfolded(node.value, lines[node.style in (">", "|") :])) is None:
+            raise self.error(place, FOLDED_COMMENT)
+        return text
 
     def _convert_mapping(self, node: yaml.MappingNode, place: Place) -> dict[str, Any]:
         mapping: dict[str, Any] = {}

@@ -8,11 +8,11 @@ from pathlib import Path
 from slfvflow.support.errors import UserError
 
 
-def local_modules(script: Path) -> set[Path]:
-    """`script`, and the modules and packages beside it that it imports, directly or not."""
+def local_modules(script: Path, root: Path) -> set[Path]:
+    """`script`, and the modules and packages in `root` that it imports, directly or not."""
     found, waiting = {script}, [script]
     while waiting:
-        for module in set(_imported_by(waiting.pop(), script.parent)) - found:
+        for module in set(_imported_by(waiting.pop(), root)) - found:
             found.add(module)
             if module.suffix == ".py":
                 waiting.append(module)
@@ -23,15 +23,15 @@ def _imported_by(file: Path, root: Path) -> Iterator[Path]:
     for node in ast.walk(_parse(file)):
         if isinstance(node, ast.Import):
             for alias in node.names:
-                yield from _along(root, alias.name)
+                yield from along_import(root, alias.name)
         elif isinstance(node, ast.ImportFrom) and node.level <= len(file.parents):
             start = file.parents[node.level - 1] if node.level else root
             for alias in node.names:
-                yield from _along(start, node.module or "__init__")
-                yield from _along(start, f"{node.module or ''}.{alias.name}".lstrip("."))
+                yield from along_import(start, node.module or "__init__")
+                yield from along_import(start, f"{node.module or ''}.{alias.name}".lstrip("."))
 
 
-def _along(folder: Path, dotted: str) -> Iterator[Path]:
+def along_import(folder: Path, dotted: str) -> Iterator[Path]:
     """The files that importing `dotted` from `folder` runs."""
     for name in dotted.split("."):
         candidates = [folder / f"{name}{suffix}" for suffix in all_suffixes()]

@@ -1,15 +1,19 @@
 """Load a study's config, and refuse all that can be refused before a job starts."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from slfvflow.config.campaign_keys import UNIFORM_ORDERS
-from slfvflow.config.document import Document
+from slfvflow.config.document import FOLDED_COMMENT, Document
 from slfvflow.config.model_files import model_files
 from slfvflow.config.study import OUTCOME_COLUMNS, Study
 from slfvflow.config.table_keys import table_files
-from slfvflow.expressions.syntax import parse
+from slfvflow.expressions.comments import may_hide_a_condition
+from slfvflow.expressions.parser import ExpressionError
+from slfvflow.expressions.syntax import parse, parse_term
 from slfvflow.support.errors import UserError
 
 
@@ -22,14 +26,12 @@ def load_study(path: Path, overrides: Mapping[str, Any] | None = None) -> Study:
 
 def validate_study(document: Document) -> Study:
     study = document.validate(Study)
-    _check_files(study, document)
-    for name, formula in study.properties.items():
-        if name in OUTCOME_COLUMNS or not name.strip() or name.startswith("output."):
-            raise document.error(("properties", name), "this name is reserved; choose another")
-        try:
-            parse(formula, study.scenarios.quantum)
-        except ValueError as error:
-            raise document.error(("properties", name), str(error)) from None
+    with _at(document, "scenarios", "table" if study.scenarios.table else "generator"):
+        scenario_files(study)
+    if study.simulator:
+        with _at(document, "simulator"):
+            model_files(study.simulator)
+    _check_formulas(study, document, _sample_period(study, document))
     if study.stop.omission and study.campaigns.order not in UNIFORM_ORDERS:
         raise document.error(
             ("stop", "omission"),
@@ -47,14 +49,39 @@ def scenario_files(study: Study) -> list[Path]:
     return [generator]
 
 
-def _check_files(study: Study, document: Document) -> None:
-    place: tuple[str, ...] = ("scenarios", "table" if study.scenarios.table else "generator")
+def _sample_period(study: Study, document: Document) -> float | None:
+    """None if it depends on an FMU's description."""
+    simulator, quantum = study.simulator, study.scenarios.quantum
+    if not simulator:
+        return None
+    if not (period := simulator.sample_period):
+        return simulator.communication_step if simulator.fmu else quantum
+    if not math.isclose(quantum / period, round(quantum / period), rel_tol=1e-9):
+        cause = f"{period:g} should divide the quantum, {quantum:g}, into equal parts"
+        raise document.error(("simulator", "sample_period"), cause)
+    return period
+
+
+def _check_formulas(study: Study, document: Document, period: float | None) -> None:
+    for key, texts in ("definitions", study.definitions), ("properties", study.properties):
+        for name, text in texts.items():
+            with _at(document, key, name):
+                # Without lines, the text came through Snakemake's own reading of YAML.
+                if not document.lines and may_hide_a_condition(text):
+                    raise UserError(FOLDED_COMMENT)
+                for part in (parse if key == "properties" else parse_term)(text).parts():
+                    if period:
+                        part.window.samples(period)
+    for name in study.properties:
+        if name in OUTCOME_COLUMNS or not name.strip() or name.startswith("output."):
+            raise document.error(("properties", name), "this name is reserved; choose another")
+
+
+@contextmanager
+def _at(document: Document, *place: str) -> Iterator[None]:
     try:
-        scenario_files(study)
-        place = ("simulator",)
-        if study.simulator:
-            model_files(study.simulator)
-    except UserError as error:
+        yield
+    except (UserError, ExpressionError) as error:
         raise document.error(place, str(error)) from None
 
 

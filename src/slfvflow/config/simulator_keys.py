@@ -4,11 +4,16 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
+from pydantic.json_schema import SkipJsonSchema
 
 from slfvflow.config.document import Section
 from slfvflow.config.fields import Count, FilePath, Positive, Real, require_one_of
 
 Snapshots = Literal["native", "fork", "replay"]
+SNAPSHOTS: tuple[Snapshots, ...] = ("native", "fork", "replay")
+"""From the quickest, as a rule, to the safest."""
+MOST_FORKS = 512
+
 Kind = Literal["python", "fmu", "command", "simulink"]
 KINDS: tuple[Kind, ...] = ("python", "fmu", "command", "simulink")
 
@@ -44,21 +49,29 @@ class SimulatorConfig(Section):
     outputs: list[str] | dict[str, str] = []
     """The variables to record, as a list or as `name: variable`. By default, every output."""
     communication_step: Positive | None = None
-    """The seconds that an FMU advances in one call. It divides the quantum, its default."""
+    """The seconds that an FMU advances in one call. By default, the largest divisor of the quantum
+    that is not above the step that the FMU declares."""
+    sample_period: Positive | None = None
+    """The seconds between the samples that properties see. It divides the quantum. By default, the
+    communication step of an FMU, and the quantum for other models."""
+    start_time: Real | None = None
+    """The model's own time at the start of a scenario. By default, the FMU's, or 0."""
     matlab: CommandLine = ["matlab", "-nodisplay", "-nosplash", "-r"]
     """How to start MATLAB for a Simulink model. The statement to run is added at the end."""
     folder: FilePath = Field(default=Path(), validate_default=True)
     """The working folder of the model. By default, that of the config."""
+    home: SkipJsonSchema[FilePath] = Field(default=Path(), validate_default=True)
+    """The folder of the config. Files are known by their place in it, so that a study can move."""
     files: list[FilePath] = []
-    """More files or globs that the model reads. A change in any of them simulates again."""
+    """More files or globs that belong to the model. A change in any of them simulates again."""
     snapshots: Literal["auto", "native", "fork", "replay"] = "auto"
-    """How states are stored. `auto` takes the fastest kind that passes the model check."""
+    """How states are stored. `auto` takes the fastest kind that passes validation."""
     timeout: Positive | None = None
     """The most seconds that one scenario may take."""
     tolerance: Annotated[Real, Field(ge=0)] = 0
     """How far two simulations of one scenario may differ, relative to max(1, size of value)."""
     check: Effort = Effort()
-    """The bounds of the model check, which comes before simulation."""
+    """The bounds of snapshot validation, which comes before simulation."""
     audit: Effort = Effort()
     """The bounds of the audit, which comes after it."""
 
@@ -77,6 +90,10 @@ class SimulatorConfig(Section):
     def label(self) -> str:
         """What messages call the model."""
         return str(self.source or " ".join(self.command or ()))
+
+    @property
+    def builds_fmu(self) -> bool:
+        return bool(self.fmu and self.fmu.is_dir())
 
     @property
     def can_fork(self) -> bool:

@@ -137,6 +137,13 @@ class Study(Section):
     """The model. Without it, the workflow stops after planning."""
     properties: Annotated[dict[str, str], Field(max_length=MOST_PROPERTIES)] = {}
     """What must hold in every scenario: a name and a formula for each property."""
+    definitions: Annotated[
+        dict[str, Annotated[str, BeforeValidator(_number_as_text)]],
+        Field(max_length=MOST_PROPERTIES),
+    ] = {}
+    """Names for expressions, for use in properties. Each may use those above it."""
+    strict: bool = False
+    """Whether a caveat makes a pass inconclusive."""
     stop: StopConfig = StopConfig()
     """When to end early."""
     jobs: Annotated[Count, Field(le=10_000)] = 1024

@@ -9,6 +9,7 @@ from pydantic import Field, field_validator
 from slfvflow.config.document import Section
 from slfvflow.config.fields import Whole
 from slfvflow.support.errors import UserError
+from slfvflow.support.paths import expand
 
 
 class TableOptions(Section):
@@ -42,15 +43,10 @@ class TableOptions(Section):
 
 
 def table_files(pattern: Path) -> list[Path]:
-    """The files of a path or glob, sorted. As much of it as exists is taken literally."""
+    """The files of a path or glob, sorted."""
     if pattern.is_dir():
         raise UserError(f"{pattern}: is a folder; name its files, as in {pattern / '*.csv'}")
-    if pattern.exists():
-        return [pattern]
-    folder = next(parent for parent in pattern.parents if parent.is_dir())
-    # Unlike Path.glob, this leaves out hidden files, such as an editor's locks and backups.
-    matches = glob.glob(str(pattern.relative_to(folder)), root_dir=folder, recursive=True)  # noqa: PTH207
-    files = sorted({folder / match for match in matches if not (folder / match).is_dir()})
+    files = sorted(path for path in expand(pattern) if not path.is_dir())
     if not files:
         cause = "no file matches" if glob.has_magic(pattern.name) else "there is no such file"
         raise UserError(f"{pattern}: {cause}")

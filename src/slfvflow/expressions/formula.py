@@ -1,27 +1,54 @@
 """The tree that the text of a property parses to."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-FOREVER = 2**40
-"""A number of steps that no scenario reaches."""
+from slfvflow.expressions.parser import ExpressionError
 
-FUNCTIONS = {"abs": 1, "sqrt": 1, "exp": 1, "pow": 2, "min": 2, "max": 2}
-ARITHMETIC = frozenset({"+", "-", "*", "/", "negative", *FUNCTIONS})
+FOREVER = 2**40
+"""A number of samples that no scenario reaches."""
+
+FUNCTIONS = dict.fromkeys(("abs", "sqrt", "exp", "ln", "sin", "cos"), (1,)) | {
+    "log": (1, 2),
+    "pow": (2,),
+    "min": range(2, 1000),
+    "max": range(2, 1000),
+}
+"""The numbers of arguments that each takes."""
+ARITHMETIC = frozenset({"+", "-", "*", "/", "%", "negative", *FUNCTIONS})
 ORDERINGS = frozenset({"<", "<=", ">", ">="})
 EQUALITIES = frozenset({"==", "!="})
 CONNECTIVES = frozenset({"not", "and", "or", "implies", "iff", "xor"})
+NEIGHBOURS = frozenset({"next", "s_next", "prev", "s_prev"})
 FUTURE = frozenset({"always", "eventually", "until", "unless", "next", "s_next"})
 PAST = frozenset({"historically", "once", "since", "prev", "s_prev", "rise", "fall"})
 LOGICAL = CONNECTIVES | FUTURE | PAST
 
 
 class Window(NamedTuple):
-    """The steps that a temporal operator looks at, counted from now. Both ends are included."""
+    """The seconds that a temporal operator looks at, counted from now. Both ends are included."""
 
-    first: int = 0
-    last: int = FOREVER
+    first: float = 0.0
+    last: float = math.inf
+
+    def __str__(self) -> str:
+        return f"[{self.first:.12g}:{self.last:.12g}]"
+
+    def samples(self, period: float) -> tuple[int, int]:
+        """How many samples from now the first and the last one inside the window lie."""
+        first, last = math.ceil(_periods(self.first, period)), int(_periods(self.last, period))
+        if first > last:
+            raise self.holds_no_sample(period)
+        return first, last
+
+    def holds_no_sample(self, period: float) -> ExpressionError:
+        return ExpressionError(
+            f"the window {self} holds no sample, as there is one every {period:.12g} s; "
+            "widen it, or set simulator.sample_period"
+        )
 
 
 UNBOUNDED = Window()
@@ -36,10 +63,24 @@ class Formula:
     window: Window = UNBOUNDED
     text: str = ""
     """What a leaf says, without its quotes."""
+    premise: str = field(default="", compare=False)
+    """For `implies`, its left side as written."""
+    lag: int = 0
+    """For a name, how many times `previous` stands around it."""
 
     @cached_property
     def depth(self) -> int:
         return 1 + max((operand.depth for operand in self.operands), default=0)
+
+    @cached_property
+    def size(self) -> int:
+        return 1 + sum(operand.size for operand in self.operands)
+
+    def parts(self) -> Iterator["Formula"]:
+        """Itself and all below it, in the order of the text."""
+        yield self
+        for operand in self.operands:
+            yield from operand.parts()
 
     @property
     def is_number(self) -> bool:
@@ -52,14 +93,21 @@ class Formula:
         return not self.is_number and self.operator not in ("name", "text")
 
     @property
-    def can_be_vacuous(self) -> bool:
-        """Whether it has a margin or a late window, so that robustness `inf` is suspicious."""
-        here = self.operator in ORDERINGS or self.window.first > 0
-        return here or any(operand.can_be_vacuous for operand in self.operands)
-
-    @property
     def looks_ahead(self) -> bool:
         """Whether every part stands under a future operator, and so says when it applies."""
         if self.operator in CONNECTIVES:
             return all(operand.looks_ahead for operand in self.operands)
         return self.operator in FUTURE
+
+    @property
+    def has_outermost_bounds(self) -> bool:
+        """Whether a window is counted from the start of the scenario, other than `[0:0]`."""
+        if self.operator in CONNECTIVES:
+            return self.looks_ahead and any(part.has_outermost_bounds for part in self.operands)
+        return self.operator in FUTURE and self.window not in (UNBOUNDED, Window(0, 0))
+
+
+def _periods(seconds: float, period: float) -> float:
+    """A bound that misses a sample only by rounding is taken to lie on it."""
+    periods = min(seconds / period, FOREVER)
+    return round(periods) if math.isclose(periods, round(periods), rel_tol=1e-9) else periods

@@ -2,99 +2,117 @@
 
 import math
 from collections.abc import Sequence
-from functools import cache
-from typing import cast
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
 
-from lark import Lark, Token, Tree, UnexpectedInput, UnexpectedToken
+from lark import Token, Tree
 from lark.exceptions import VisitError
+from lark.tree import Meta
 from lark.visitors import Transformer_NonRecursive, v_args
 
 from slfvflow.expressions.formula import (
     EQUALITIES,
-    FOREVER,
     FUNCTIONS,
+    FUTURE,
     LOGICAL,
+    PAST,
     UNBOUNDED,
     Formula,
     Window,
 )
+from slfvflow.expressions.parser import (
+    MOST_DEPTH,
+    ExpressionError,
+    Syntax,
+    fault,
+    long_form,
+    parse_syntax,
+    require_grouping,
+)
 from slfvflow.support.errors import suggest
 
-MOST_CHARACTERS = 10_000
-MOST_DEPTH = 100
+MOST_TERMS = 50_000
 
-_LONG_FORMS = {
-    "G": "always",
-    "F": "eventually",
-    "U": "until",
-    "W": "unless",
-    "X": "next",
-    "sX": "s_next",
-    "H": "historically",
-    "O": "once",
-    "S": "since",
-    "Y": "prev",
-    "sY": "s_prev",
-    "!": "not",
-    "&": "and",
-    "&&": "and",
-    "|": "or",
-    "||": "or",
-    "->": "implies",
-    "<->": "iff",
-    "!==": "!=",
-}
-_ARITIES = FUNCTIONS | {"rise": 1, "fall": 1}
-_NOT_FOR_VALUES = "applies to a whole condition, not to a value"
+_ARITIES = FUNCTIONS | dict.fromkeys(("rise", "fall", "previous"), (1,))
+_NOT_FOR_VALUES = "applies to a whole condition; for an earlier value, write previous(x)"
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
 
 
-def parse(text: str, quantum: float) -> Formula:
-    """The formula that `text` spells, with its bounds turned from seconds into steps.
-
-    Raises ValueError, with the column and the cause.
-    """
-    if len(text) > MOST_CHARACTERS:
-        raise ValueError(f"has {len(text):,} characters; the limit is {MOST_CHARACTERS:,}")
+def parse(text: str) -> Formula:
+    """The condition that `text` spells. Raises ExpressionError, with the column and the cause."""
     if not text.strip():
-        raise ValueError("is empty; write a condition, such as always(level < 10)")
+        raise ExpressionError("is empty; write a condition, such as always(level < 10)")
+    return require_condition(parse_term(text))
+
+
+@lru_cache(maxsize=4096)
+def parse_term(text: str, *, temporal: bool = True) -> Formula:
+    """A condition or a value."""
+    syntax = parse_syntax(text, temporal=temporal)
+    if temporal:
+        _refuse_ambiguity(syntax)
     try:
-        tree = _parser().parse(text)
-        _refuse_shifted_values(tree)
-        formula = _Builder(quantum).transform(tree)
-    except UnexpectedInput as error:
-        raise _explain(error, text) from None
+        return _FormulaBuilder(text).transform(syntax)
     except VisitError as error:
         raise error.orig_exc from None
+
+
+def require_condition(formula: Formula) -> Formula:
     if formula.is_number or formula.operator == "text":
-        raise ValueError("column 1: this is a value, not a condition; compare it with something")
+        raise ExpressionError("column 1: this is a value, not a condition; compare it with another")
     return formula
 
 
-@cache
-def _parser() -> Lark:
-    return Lark.open("grammar.lark", rel_to=__file__, parser="lalr")
+def checked(formula: Formula) -> Formula:
+    """`formula`, if its operands are of the kind that its operator takes."""
+    operator, operands = formula.operator, formula.operands
+    if formula.depth > MOST_DEPTH:
+        raise ExpressionError(f"operators are nested more than {MOST_DEPTH} deep")
+    if formula.size > MOST_TERMS:
+        raise ExpressionError(f"has more than {MOST_TERMS:,} terms, counting its definitions")
+    if operator in EQUALITIES:
+        return formula
+    if any(operand.operator == "text" for operand in operands):
+        raise ExpressionError("a quoted value goes only with == or !=; quote a signal as `name`")
+    if operator in LOGICAL and any(operand.is_number for operand in operands):
+        raise ExpressionError(f"'{operator}' takes a condition, such as x < 1, not a number")
+    if operator not in LOGICAL and any(operand.is_condition for operand in operands):
+        raise ExpressionError(f"'{operator}' takes numbers, not a condition")
+    return formula
 
 
-def _refuse_shifted_values(tree: Tree[Token]) -> None:
-    """`prev(x) - x < 1` groups as `prev(x - x < 1)`, which always holds and is never meant."""
-    for node in tree.find_data("prefix"):
-        operator, operand = node.children
-        leftmost = operand
-        while isinstance(leftmost, Tree) and leftmost.data == "infix":
-            leftmost = leftmost.children[0]
-        grouped = isinstance(leftmost, Tree) and leftmost.data == "group"
-        if grouped and leftmost is not operand and getattr(operator, "type", "") == "NEIGHBOUR":
-            raise _fault(cast(Token, operator), f"'{operator}' {_NOT_FOR_VALUES}")
+def earlier(formula: Formula, steps: int) -> Formula:
+    """`formula` with each of its names read that many steps before."""
+    if not steps:
+        return formula
+    if formula.operator in FUTURE | PAST:
+        raise ExpressionError(f"previous(...) cannot hold '{formula.operator}'; write prev(...)")
+    if formula.operator == "name":
+        return replace(formula, lag=formula.lag + steps)
+    return replace(formula, operands=tuple(earlier(part, steps) for part in formula.operands))
+
+
+def _refuse_ambiguity(syntax: Syntax) -> None:
+    for node in syntax.iter_subtrees():
+        children: list[Any] = node.children
+        if node.data == "implication":
+            require_grouping(*children[1:])
+        if node.data == "prefix" and children[0].type == "NEIGHBOUR":
+            # `prev(x) - x < 1` groups as `prev(x - x < 1)`, which always holds and is never meant.
+            operator, leftmost = children
+            while isinstance(leftmost, Tree) and leftmost.data in ("comparison", "arithmetic"):
+                if (leftmost := leftmost.children[0]).data == "group":
+                    raise fault(operator, f"'{operator}' {_NOT_FOR_VALUES}")
 
 
 @v_args(inline=True)
-class _Builder(Transformer_NonRecursive[Token, Formula]):
+class _FormulaBuilder(Transformer_NonRecursive[Token, Formula]):
     """Turns each rule of the grammar into a formula."""
 
-    def __init__(self, quantum: float) -> None:
+    def __init__(self, source: str) -> None:
         super().__init__()
-        self._quantum = quantum
+        self._source = source
 
     def group(self, inner: Formula) -> Formula:
         return inner
@@ -102,40 +120,75 @@ class _Builder(Transformer_NonRecursive[Token, Formula]):
     def name(self, token: Token) -> Formula:
         if token.lower() in ("true", "false"):
             return Formula(token.lower(), text=token.lower())
-        return Formula("name", text=token.strip("`"))
+        return Formula("name", text=str(token))
+
+    def quoted_name(self, token: Token) -> Formula:
+        return Formula("name", text=token[1:-1])
 
     def text(self, token: Token) -> Formula:
         return Formula("text", text=token[1:-1])
 
     def number(self, token: Token) -> Formula:
         if math.isinf(float(token)):
-            raise _fault(token, "this number is too large")
+            raise fault(token, "this number is too large")
         return Formula("number", text=str(token))
 
-    def negative(self, sign: Token, operand: Formula) -> Formula:
+    def signed(self, sign: Token, operand: Formula) -> Formula:
+        if sign == "+":
+            return operand
         if operand.operator == "number":
             return Formula("number", text=repr(-float(operand.text)))
-        return _apply(sign, [operand])
+        return _apply(sign.update(value="negative"), [operand])
 
     def call(self, name: Token, *operands: Formula) -> Formula:
         if name in LOGICAL - _ARITIES.keys():
-            raise _fault(name, f"'{name}' {_NOT_FOR_VALUES}")
+            raise fault(name, f"'{name}' {_NOT_FOR_VALUES}")
         if name not in _ARITIES:
             hint = suggest(name, [*_ARITIES, *sorted(LOGICAL - _ARITIES.keys())])
-            raise _fault(name, f"'{name}' is not a function; {hint}")
-        if len(operands) != _ARITIES[name]:
-            wanted = "one argument" if _ARITIES[name] == 1 else "two arguments"
-            raise _fault(name, f"'{name}' takes {wanted}, not {len(operands)}")
-        return _apply(name, operands)
+            raise fault(name, f"'{name}' is not a function; {hint}")
+        if len(operands) not in _ARITIES[name]:
+            wanted = "one argument" if 1 in _ARITIES[name] else "two arguments"
+            raise fault(name, f"'{name}' takes {wanted}, not {len(operands)}")
+        if name != "previous":
+            return _apply(name, operands)
+        try:
+            return earlier(operands[0], 1)
+        except ExpressionError as error:
+            raise fault(name, str(error)) from None
 
     def prefix(self, operator: Token, operand: Formula) -> Formula:
         return _apply(operator, [operand])
 
-    def infix(self, left: Formula, operator: Token, right: Formula) -> Formula:
+    def arithmetic(self, left: Formula, operator: Token, right: Formula) -> Formula:
         return _apply(operator, [left, right])
 
-    def chain(self, first: Formula, operator: Token, *rest: Formula | Token) -> Formula:
+    def logic(self, first: Formula, operator: Token, *rest: Formula | Token) -> Formula:
         return _apply(operator, [first, *(part for part in rest if isinstance(part, Formula))])
+
+    @v_args(inline=True, meta=True)
+    def implication(self, meta: Meta, premise: Formula, arrow: Token, then: Formula) -> Formula:
+        written = " ".join(self._source[meta.start_pos : arrow.start_pos].split())
+        return replace(_apply(arrow, [premise, then]), premise=written)
+
+    def comparison(self, *parts: Formula | Token) -> Formula:
+        signs = [part for part in parts if isinstance(part, Token)]
+        sides = [part for part in parts if isinstance(part, Formula)]
+        links = [_apply(sign, sides[n : n + 2]) for n, sign in enumerate(signs)]
+        return links[0] if len(links) == 1 else _apply(signs[0].update(value="and"), links)
+
+    def member(
+        self, subject: Formula, negation: Token | None, word: Token, *members: Formula
+    ) -> Formula:
+        tests = [_apply(word.update(value="=="), [subject, member]) for member in members]
+        listed = _apply(word.update(value="or"), tests)
+        return _apply(negation, [listed]) if negation else listed
+
+    def choice(self, condition: Formula, chosen: Formula, other: Formula) -> Formula:
+        if not all(part.is_condition or part.operator == "name" for part in (chosen, other)):
+            raise ExpressionError("column 1: in a property, 'if' chooses between conditions")
+        denied = checked(Formula("not", (condition,)))
+        either = Formula("or", (denied, chosen)), Formula("or", (condition, other))
+        return checked(Formula("and", either))
 
     def timed_prefix(self, operator: Token, window: Window | None, operand: Formula) -> Formula:
         return _apply(operator, [operand], window)
@@ -149,77 +202,17 @@ class _Builder(Transformer_NonRecursive[Token, Formula]):
         self, first: Token, first_unit: Token | None, last: Token, last_unit: Token | None
     ) -> Window:
         if first_unit not in (None, "s") and last_unit is None and last != "inf":
-            raise _fault(last, "give this bound a unit too")
+            raise fault(last, "give this bound a unit too")
         # As in rtamt, a unit after the second bound alone applies to both.
-        window = Window(self._steps(first, first_unit or last_unit), self._steps(last, last_unit))
-        if window.first > window.last:
-            raise _fault(first, "the bounds are reversed: the window ends before it starts")
-        return window
-
-    def _steps(self, bound: Token, unit: str | None) -> int:
-        seconds = float(bound) * _SECONDS[unit or "s"]
-        steps = seconds / self._quantum
-        if steps >= FOREVER:
-            return FOREVER
-        if not math.isclose(steps, round(steps), rel_tol=1e-9):
-            below, above = math.floor(steps) * self._quantum, math.ceil(steps) * self._quantum
-            raise _fault(
-                bound,
-                f"{seconds:.12g} s is not a multiple of the quantum, {self._quantum:.12g} s; "
-                f"the nearest bounds are {below:.12g} and {above:.12g}",
-            )
-        return round(steps)
+        start = float(first) * _SECONDS[first_unit or last_unit or "s"]
+        end = float(last) * _SECONDS[last_unit or "s"]
+        if start > end and not math.isclose(start, end, rel_tol=1e-9):
+            raise fault(first, "the bounds are reversed: the window ends before it starts")
+        return Window(start, end)
 
 
 def _apply(token: Token, operands: Sequence[Formula], window: Window | None = None) -> Formula:
-    """The operator that `token` spells, over operands that must be of the kind it takes."""
-    operator = _LONG_FORMS.get(token, str(token))
-    if operator == "-" and len(operands) == 1:
-        operator = "negative"
-    formula = Formula(operator, tuple(operands), window or UNBOUNDED)
-    if formula.depth > MOST_DEPTH:
-        raise _fault(token, f"operators are nested more than {MOST_DEPTH} deep")
-    if operator in EQUALITIES:
-        return formula
-    if any(operand.operator == "text" for operand in operands):
-        raise _fault(token, "a quoted value goes only with == or !=; quote a signal as `name`")
-    if operator in LOGICAL and any(operand.is_number for operand in operands):
-        raise _fault(token, f"'{token}' takes a condition, such as x < 1, not a number")
-    if operator not in LOGICAL and any(operand.is_condition for operand in operands):
-        raise _fault(token, f"'{token}' takes numbers, not a condition")
-    return formula
-
-
-def _fault(token: Token, cause: str) -> ValueError:
-    return ValueError(f"{_place(token.line or 1, token.column or 1)}: {cause}")
-
-
-def _place(line: int, column: int) -> str:
-    return f"column {column}" if line == 1 else f"line {line} of the property, column {column}"
-
-
-def _explain(error: UnexpectedInput, text: str) -> ValueError:
-    token = error.token if isinstance(error, UnexpectedToken) else None
-    if token is not None and token.type == "$END":
-        lines = text.rstrip().split("\n")
-        cause = "a ')' is missing" if text.count("(") > text.count(")") else "it ends too early"
-        return ValueError(f"{_place(len(lines), len(lines[-1]) + 1)}: {cause}")
-    found = str(token) if token is not None else text[error.pos_in_stream or 0]
-    hint = _hint(found, token.type if token is not None else "")
-    return ValueError(f"{_place(error.line, error.column)}: unexpected '{found}'{hint}")
-
-
-def _hint(found: str, terminal: str) -> str:
-    if found == "=":
-        return "; compare with =="
-    if found == "[":
-        return "; only always, eventually, until, unless and their past forms take bounds"
-    if found == "^":
-        return "; write a power as pow(x, 2)"
-    if found in "'\"`":
-        return "; the quote is not closed"
-    if terminal == "IMPLIES":
-        return "; each implication needs a condition on both sides, and a chain needs parentheses"
-    if terminal == "COMPARISON":
-        return "; each comparison needs a value on both sides, as in 0 < x and x < 1"
-    return ""
+    try:
+        return checked(Formula(long_form(token), tuple(operands), window or UNBOUNDED))
+    except ExpressionError as error:
+        raise fault(token, str(error)) from None

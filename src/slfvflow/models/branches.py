@@ -1,11 +1,11 @@
-"""Random branches for the model check: the futures of stored states that expose faults."""
+"""Random branches for snapshot validation: the futures of stored states that expose faults."""
 
 import random
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import groupby, pairwise
+from itertools import pairwise
 
-from slfvflow.campaign.commands import FREE, LOAD, RUN, STORE, Command
+from slfvflow.campaign.commands import FREE, LOAD, STORE, Command, runs
 
 Codes = tuple[int, ...]
 
@@ -21,11 +21,7 @@ class Branch:
     state: int
 
 
-def runs(codes: Sequence[int]) -> list[Command]:
-    return [(RUN, code, len(list(stretch))) for code, stretch in groupby(codes)]
-
-
-class Tree:
+class BranchMaker:
     """The states that a sequence of branches keeps. It begins with the initial state, as id 0."""
 
     def __init__(self, scenarios: Sequence[Codes], seed: int) -> None:

@@ -1,106 +1,193 @@
-"""Execute a campaign's commands on a model that lives in other processes."""
+"""A model with its stored states: its own, paused copies of its process, or the inputs so far."""
 
-import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Self
+from typing import Generic, Self, TypeAlias, TypeVar
 
-from slfvflow.campaign.commands import FREE, LOAD, NAMES, RUN, STORE, Command
-from slfvflow.config.simulator_keys import Snapshots
-from slfvflow.models.model import Model, ModelError
-from slfvflow.models.processes.host import Host
-from slfvflow.models.snapshots import KEEPING, MOST_FORKS
+import numpy as np
+
+from slfvflow.campaign.commands import FREE, RUN, STORE, Command
+from slfvflow.config.simulator_keys import MOST_FORKS, Snapshots
+from slfvflow.models.model import ModelError
+from slfvflow.models.processes.host import Host, Warnings
+from slfvflow.models.processes.process import Process
 from slfvflow.support.arrays import Floats
 from slfvflow.support.errors import UserError
 
-__all__ = ["MOST_FORKS", "Simulator"]
+State = TypeVar("State")
+History: TypeAlias = "tuple[History, Sequence[Command]] | None"
 
 
-class Simulator:
-    """A model at time 0, ready for commands. Close it, or use it as a context manager."""
+class Simulator(ABC):
+    """Executes a campaign's commands. Stop it, or use it as a context manager."""
 
-    def __init__(
-        self, model: Model, snapshots: Snapshots, outputs: tuple[str, ...] | None = None
-    ) -> None:
-        if snapshots == "fork" and not model.config.can_fork:
-            raise UserError(f"{model.config.label}: fork cannot copy a separate program")
-        self.held: set[int] = set()
-        """The ids of the stored states."""
-        self.timeout = model.config.timeout or math.inf
-        """The most seconds that one request may take."""
-        self._defined = True
-        self._host = Host(model, tuple(outputs or ()))
-        try:
-            self._keeping = KEEPING[snapshots](self._host)
-        except BaseException:
-            self._host.close()
-            raise
+    def __init__(self, host: Host) -> None:
+        self.host = host
+        self.warnings: Warnings = []
+        """Those of the latest request."""
+        self._process: Process | None = None
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.close()
-
-    @property
-    def outputs(self) -> tuple[str, ...]:
-        """The columns of a row. A Python model shows them only in its first step."""
-        return self._host.outputs
+        self.stop()
 
     def execute(self, commands: Sequence[Command]) -> Floats:
-        """Execute RUN, STORE, LOAD and FREE commands, and return a row for each step run.
+        """Execute RUN, STORE, LOAD and FREE commands, and return a row for each sample.
 
-        After a ModelError, the commands before the failing one have had their effect, `held` has
-        the states that survived, and there is no current state until a LOAD or `restart`.
+        After a ModelError, the commands before the failing one have had their effect, and a LOAD
+        must come next. After a fatal one, the simulator has stopped.
         """
-        self._book(commands)
-        self._host.clock.start(self.timeout)
+        self._process = self._process or self.host.start()
+        self.host.clock.start(self.host.timeout)
         try:
-            return self._keeping.execute(commands)
+            return self._execute(commands)
         except ModelError as error:
-            self._unbook(commands[error.command :])
-            self.held.intersection_update(self._keeping.survivors(self.held))
-            self._defined = False
+            if error.fatal:
+                self.stop()
             raise
 
-    def restart(self) -> None:
-        """Start afresh at time 0, in a new process, with no stored states."""
-        self._keeping.close()
-        self.held.clear()
-        self._defined = False
-        self._keeping = type(self._keeping)(self._host)
-        self._defined = True
+    def stop(self) -> None:
+        """Drop the model and its stored states. The next request starts it afresh, at time 0."""
+        if self._process:
+            self.host.stop(self._process)
+        self._process = None
 
-    def resident_bytes(self) -> int:
-        """The memory of all the model's processes, with shared pages counted once on Linux."""
-        return self._host.resident_bytes()
+    @property
+    def _current(self) -> Process:
+        assert self._process
+        return self._process
 
-    def close(self) -> None:
+    @abstractmethod
+    def _execute(self, commands: Sequence[Command]) -> Floats: ...
+
+
+class _Native(Simulator):
+    def _execute(self, commands: Sequence[Command]) -> Floats:
+        samples, self.warnings = self.host.execute(self._current, commands)
+        return samples
+
+
+class _Unaided(Simulator, Generic[State]):
+    """States that are kept without the model's help, so that it sees only RUNs."""
+
+    def __init__(self, host: Host) -> None:
+        super().__init__(host)
+        self._states: dict[int, State] = {}
+
+    def stop(self) -> None:
+        super().stop()
+        self._states.clear()
+
+    def _execute(self, commands: Sequence[Command]) -> Floats:
+        parts: list[Floats] = []
+        index, self.warnings = 0, []
         try:
-            self._keeping.close()
-        finally:
-            self._host.close()
+            while index < len(commands):
+                index += self._advance(commands, index, parts)
+                self.host.clock.count()
+        except ModelError as error:
+            error.fatal = commands[index][0] != RUN
+            error.command = index + (0 if error.fatal else error.command)
+            error.samples = sum(map(len, parts)) + (0 if error.fatal else error.samples)
+            raise
+        return np.concatenate(parts) if parts else np.empty((0, len(self.host.outputs)))
 
-    def _book(self, commands: Sequence[Command]) -> None:
-        """Refuse a caller's mistake here, where it cannot be taken for the model's."""
-        held, defined = self.held, self._defined
-        for index, (opcode, operand, _) in enumerate(commands):
-            if opcode == RUN and defined:
-                continue
-            if opcode == LOAD and operand in held:
-                defined = True
-            elif opcode == FREE and operand in held:
-                held.remove(operand)
-            elif opcode == STORE and defined and operand not in held:
-                held.add(operand)
+    def _advance(self, commands: Sequence[Command], index: int, parts: list[Floats]) -> int:
+        """Execute the command at `index`, with those that go with it, and say how many."""
+        opcode, state, _ = commands[index]
+        if opcode == RUN:
+            end = index + 1
+            while end < len(commands) and commands[end][0] == RUN:
+                end += 1
+            samples, warnings = self._run(commands[index:end])
+            self.warnings += [(sum(map(len, parts)) + at, text) for at, text in warnings]
+            parts.append(samples)
+            return end - index
+        if opcode == STORE:
+            self._store(state)
+        elif opcode == FREE:
+            self._free(state)
+        elif index + 1 < len(commands) and commands[index + 1][:2] == (FREE, state):
+            self._take(state)
+            return 2
+        else:
+            self._load(state)
+        return 1
+
+    def _run(self, runs: Sequence[Command]) -> tuple[Floats, Warnings]:
+        return self.host.execute(self._current, runs)
+
+    def _take(self, state: int) -> None:
+        """Load a state for the last time."""
+        self._load(state)
+        self._free(state)
+
+    def _free(self, state: int) -> None:
+        del self._states[state]
+
+    @abstractmethod
+    def _store(self, state: int) -> None: ...
+
+    @abstractmethod
+    def _load(self, state: int) -> None: ...
+
+
+class _Fork(_Unaided[Process]):
+    def stop(self) -> None:
+        """All the processes are copies of one instance, so only one of them releases it."""
+        for paused in self._states.values():
+            if self._current.alive:
+                paused.kill()
             else:
-                reason = f"holding {sorted(held)}" if defined else "with no current state"
-                self._unbook(commands[:index])
-                raise ValueError(f"cannot {NAMES[opcode]} {operand} {reason}")
-        self._defined = defined
+                self._process = paused
+        super().stop()
 
-    def _unbook(self, commands: Sequence[Command]) -> None:
-        for opcode, state, _ in reversed(commands):
-            if opcode == STORE:
-                self.held.remove(state)
-            elif opcode == FREE:
-                self.held.add(state)
+    def _store(self, state: int) -> None:
+        if len(self._states) >= MOST_FORKS:
+            raise UserError(
+                f"fork snapshots hold at most {MOST_FORKS} states; lower campaigns.memory"
+            )
+        self._states[state] = self._current.clone(self.host.clock)
+
+    def _load(self, state: int) -> None:
+        self._current.kill()
+        self._process = self._states[state].clone(self.host.clock)
+
+    def _take(self, state: int) -> None:
+        self._current.kill()
+        self._process = self._states.pop(state)
+
+    def _free(self, state: int) -> None:
+        self._states.pop(state).kill()
+
+
+class _Replay(_Unaided[History]):
+    _history: History = None
+
+    def stop(self) -> None:
+        super().stop()
+        self._history = None
+
+    def _run(self, runs: Sequence[Command]) -> tuple[Floats, Warnings]:
+        self._history = (self._history, runs)
+        return super()._run(runs)
+
+    def _store(self, state: int) -> None:
+        self._states[state] = self._history
+
+    def _load(self, state: int) -> None:
+        self.host.stop(self._current)
+        self._process = self.host.start()
+        self._history = link = self._states[state]
+        runs: list[Command] = []
+        while link:
+            link, last = link
+            runs.extend(reversed(last))
+        self.host.execute(self._current, runs[::-1])
+
+
+def simulator_on(host: Host, snapshots: Snapshots) -> Simulator:
+    kinds: dict[Snapshots, type[Simulator]] = {"native": _Native, "fork": _Fork, "replay": _Replay}
+    return kinds[snapshots](host)

@@ -1,124 +1,134 @@
-"""The model check: is the model deterministic, and which kinds of snapshot restore it?"""
+"""Snapshot validation: is the model deterministic, and which kinds of snapshot restore it?"""
 
 import math
 import time
-from collections.abc import Sequence
-from typing import NamedTuple, get_args
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 
-import numpy as np
-
-from slfvflow.campaign.commands import FREE, LOAD, STORE, Command
-from slfvflow.config.simulator_keys import Snapshots
-from slfvflow.models.branches import Branch, Codes, Tree, runs
+from slfvflow.campaign.commands import FREE, LOAD, STORE
+from slfvflow.config.simulator_keys import SNAPSHOTS, Snapshots
+from slfvflow.models.baseline import Baseline
+from slfvflow.models.branches import Branch, Codes
+from slfvflow.models.interference import interference
 from slfvflow.models.model import Model, ModelError
-from slfvflow.models.simulator import Simulator
-from slfvflow.support.arrays import Floats, Ints
+from slfvflow.models.processes.host import Host
+from slfvflow.models.simulator import Simulator, simulator_on
+from slfvflow.results.records import Sharing, Validation
+from slfvflow.support.arrays import Ints
 from slfvflow.support.errors import UserError
-from slfvflow.support.files import Record
 
-FEWEST_BRANCHES = 5
-_FEWEST_TRIES = 5
 _FORK_SECONDS = 0.001
 """No store and load by fork, and no fresh start, is quicker than this."""
+_SPARE_STATE = 1000
 
 
-class ModelCheck(Record):
-    outputs: list[str]
-    trusted: list[Snapshots]
-    """The kinds of snapshot that passed, among those tried."""
-    findings: dict[str, str]
-    """For each kind, how it passed, or why it was rejected or not tried."""
-    branches: int
-    seconds: float
+@contextmanager
+def validated(
+    model: Model, scenarios: Sequence[Ints], seed: int, distrusted: Mapping[Snapshots, str]
+) -> Iterator[tuple[Validation, Host]]:
+    """Compare random store-and-load branches of `scenarios` with straight runs.
 
-
-def check_model(model: Model, scenarios: Sequence[Ints], seed: int) -> ModelCheck:
-    """Compare random store-and-load branches of `scenarios` with straight runs."""
-    began = time.monotonic()
-    check = _Check(model, [tuple(scenario.tolist()) for scenario in scenarios], seed)
-    check.require_determinism()
-    findings: dict[str, str] = {}
-    trusted: list[Snapshots] = []
-    for kind in get_args(Snapshots):
-        if reason := check.reason_to_skip(kind):
-            findings[kind] = f"Not tried: {reason}."
-        elif fault := check.fault_of(kind):
-            findings[kind] = f"Rejected: {fault}."
-        else:
-            findings[kind] = f"Passed on {len(check.trials)} branches."
-            trusted.append(kind)
-    if not trusted:
-        raise UserError(_no_snapshots(model, findings))
-    return ModelCheck(
-        outputs=list(check.outputs),
-        trusted=trusted,
-        findings=findings,
-        branches=len(check.trials),
-        seconds=time.monotonic() - began,
-    )
-
-
-def first_difference(a: Floats, b: Floats, tolerance: float) -> tuple[int, int] | None:
-    """The first step and column where two trajectories differ by more than `tolerance`.
-
-    The tolerance is relative to the larger value, or to 1 if that is larger. NaN equals NaN.
+    `distrusted` says why some kinds are not to be tried. The host is still fit for use.
     """
-    if a.shape != b.shape:
-        raise ValueError(f"trajectories of shapes {a.shape} and {b.shape} cannot be compared")
-    with np.errstate(invalid="ignore", over="ignore"):
-        gap = np.abs(a - b)
-        near = np.isfinite(gap) & (gap <= tolerance * np.maximum(1, np.maximum(abs(a), abs(b))))
-    places = np.argwhere(~(near | (a == b) | (np.isnan(a) & np.isnan(b))))
-    return (int(places[0, 0]), int(places[0, 1])) if len(places) else None
+    began, codes = time.monotonic(), [tuple(scenario.tolist()) for scenario in scenarios]
+    with ExitStack() as stack:
+        validator = _Validator(stack, model, codes, seed)
+        sharing: Sharing = "shared"
+        if reason := validator.reason_not_to_share():
+            private = replace(model, private=True, sources=validator.host.watcher.update())
+            stack.close()
+            validator, sharing = _Validator(stack, private, codes, seed), "private"
+            if still := validator.interference():
+                reason, sharing = f"even in folders of their own, {still}", "alone"
+        findings = {kind: validator.finding(kind, distrusted.get(kind)) for kind in SNAPSHOTS}
+        if not (trusted := [kind for kind in SNAPSHOTS if findings[kind].startswith("Passed")]):
+            raise UserError(_no_snapshots(model, findings))
+        host = validator.host
+        validation = Validation(
+            outputs=list(host.outputs),
+            trusted=trusted,
+            findings={str(kind): finding for kind, finding in findings.items()},
+            branches=len(validator.baseline.trials),
+            seconds=time.monotonic() - began,
+            initial=host.started.initial,
+            grid=host.started.grid,
+            sharing=sharing,
+            sharing_reason=reason or "",
+            never_finished=validator.baseline.never_finished,
+        )
+        yield validation, host
 
 
-class _Trial(NamedTuple):
-    branch: Branch
-    commands: list[Command]
-
-
-class _Check:
-    """Branches, each with its straight run, on which the kinds of snapshot are then tried."""
-
-    def __init__(self, model: Model, scenarios: list[Codes], seed: int) -> None:
-        self._model, self._config = model, model.config
-        self._straight: dict[Codes, Floats] = {}
-        self._failures: dict[Codes, str] = {}
-        self._timeout = self._config.timeout or math.inf
+class _Validator:
+    def __init__(self, stack: ExitStack, model: Model, scenarios: list[Codes], seed: int) -> None:
+        self._config = model.config
         self._native_seconds = math.inf
-        self.trials: list[_Trial] = []
-        # The straight runs get one share, and no kind of snapshot takes much longer than they.
+        # The straight runs get one share, and no later part takes much longer than they.
         self._share = self._config.check.seconds / 4
-        with Simulator(model, "native") as simulator:
-            self._started_at, self._used = time.time(), False
-            self._gather(simulator, self._first_to_finish(simulator, scenarios), scenarios, seed)
-            self.outputs = simulator.outputs
+        self.host = stack.enter_context(Host(model))
+        self.host.stop(self.host.start())
+        started_at = time.time()
+        self.baseline = Baseline(self.host, scenarios, seed, self._share)
+        self._find_own_files()
 
-    def require_determinism(self, suspects: Sequence[Codes] = ()) -> None:
-        """Repeat straight runs in a process that shares nothing with the first."""
         # Models are often seeded with the time in whole seconds.
-        time.sleep(min(1, max(0, math.floor(self._started_at) + 1 - time.time())))
+        time.sleep(min(1, max(0, math.floor(started_at) + 1 - time.time())))
+        self._other = stack.enter_context(Host(replace(model, outputs=self.host.outputs)))
+        self._other.timeout = self.host.timeout
+        self._require_determinism(list(self.baseline.samples))
+
+    def reason_not_to_share(self) -> str | None:
+        """Why simulators cannot all work in the model's folder, if they cannot."""
+        home, folder = self._config.home, self._config.folder
+        for name in sorted(self.host.watcher.exchanged):
+            if (home / name).is_relative_to(folder):
+                return f"the model writes {name} and reads it back"
+        return self.interference()
+
+    def interference(self) -> str | None:
+        evidence = interference((self.host, self._other), self.baseline, self._share / 2)
+        return evidence and f"with two simulators at once, {evidence}"
+
+    def finding(self, kind: Snapshots, distrust: str | None) -> str:
+        if reason := self._reason_to_skip(kind):
+            return f"Not tried: {reason}."
+        if fault := distrust or self._fault_of(kind):
+            return f"Rejected: {fault}."
+        return f"Passed on {len(self.baseline.trials)} branches."
+
+    def _find_own_files(self) -> None:
+        """A file that changes whenever the model runs is its own, though no writer was seen."""
+        watcher = self.host.watcher
+        watcher.update()
+        if watcher.unsteady:
+            paths = {name: self._config.home / name for name in watcher.unsteady}
+            before = {name: path.exists() and path.stat() for name, path in paths.items()}
+            self.host.straight(next(iter(self.baseline.samples)))
+            for name, path in paths.items():
+                if path.exists() and path.stat().st_mtime_ns != getattr(
+                    before[name], "st_mtime_ns", 0
+                ):
+                    watcher.count_as_written(name)
+
+    def _require_determinism(self, scenarios: Sequence[Codes]) -> None:
+        """Repeat straight runs in a process that shares nothing with the first."""
         deadline, compared, cause = time.monotonic() + self._share / 2, 0, None
-        with self._simulator("native") as simulator:
-            for tried, codes in enumerate(suspects or self._straight):
-                if compared and time.monotonic() > deadline:
-                    break
-                if tried:
-                    simulator.restart()
-                try:
-                    rows = simulator.execute(runs(codes))
-                except ModelError as error:
-                    cause = f"it finished a scenario once, and then failed on it: {error}"
-                    continue
-                if evidence := self._compare(Branch(codes, 0, 0), rows):
-                    raise UserError(self._not_deterministic(f"{evidence} in an earlier one"))
-                compared += 1
+        for codes in scenarios:
+            if compared and time.monotonic() > deadline:
+                break
+            if (trace := self._other.straight(codes)).cause:
+                cause = f"it finished a scenario once, and then failed on it: {trace.cause}"
+                continue
+            at_zero = self.baseline.initial_difference(self._other.started.initial)
+            if evidence := at_zero or self.baseline.difference(Branch(codes, 0, 0), trace.samples):
+                raise UserError(self._not_deterministic(f"{evidence} in an earlier one"))
+            compared += 1
         if not compared:
             raise UserError(self._not_deterministic(str(cause)))
 
-    def reason_to_skip(self, kind: Snapshots) -> str | None:
-        if self._config.snapshots != "auto":
-            chosen = self._config.snapshots
+    def _reason_to_skip(self, kind: Snapshots) -> str | None:
+        if (chosen := self._config.snapshots) != "auto":
             return None if kind == chosen else f"the config asks for {chosen} snapshots"
         if kind == "fork" and not self._config.can_fork:
             return "fork cannot copy a separate program"
@@ -126,7 +136,7 @@ class _Check:
             return "native snapshots passed, and cost less than a new process"
         return None
 
-    def fault_of(self, kind: Snapshots) -> str | None:
+    def _fault_of(self, kind: Snapshots) -> str | None:
         """Why `kind` cannot be trusted, if it cannot."""
         try:
             return self._try(kind)
@@ -138,10 +148,11 @@ class _Check:
             return f"it failed where a straight run does not: {error}"
 
     def _try(self, kind: Snapshots) -> str | None:
-        with self._simulator(kind) as simulator:
-            for number, (branch, commands) in enumerate(self.trials, 1):
-                if evidence := self._compare(branch, simulator.execute(commands)):
-                    self.require_determinism([branch.codes])
+        with simulator_on(self.host, kind) as simulator:
+            for number, (branch, commands) in enumerate(self.baseline.trials, 1):
+                if evidence := self.baseline.difference(branch, simulator.execute(commands)):
+                    simulator.stop()
+                    self._require_determinism([branch.codes])
                     return (
                         f"in branch {number}, from the state stored after {branch.start} steps, "
                         f"{evidence} in a straight run"
@@ -149,68 +160,6 @@ class _Check:
             if kind == "native":
                 self._native_seconds = _store_and_load_seconds(simulator)
         return None
-
-    def _first_to_finish(self, simulator: Simulator, scenarios: list[Codes]) -> Codes:
-        deadline = time.monotonic() + self._share
-        for codes in dict.fromkeys(scenarios):
-            began = time.monotonic()
-            if self._finishes(simulator, codes):
-                # A splice or a faulty snapshot may hang a model that no real scenario hangs.
-                self._timeout = self._config.timeout or 10 + 30 * (time.monotonic() - began)
-                return codes
-            if len(self._failures) >= _FEWEST_TRIES and time.monotonic() > deadline:
-                break
-        causes = list(self._failures.values())
-        raise UserError(
-            f"{self._config.label}: the model failed on every scenario tried ({len(causes)}): "
-            f"{max(causes, key=causes.count)}"
-        )
-
-    def _gather(self, simulator: Simulator, first: Codes, known: list[Codes], seed: int) -> None:
-        simulator.timeout = self._timeout
-        deadline = time.monotonic() + self._share
-        tree, wanted = Tree(known, seed), max(FEWEST_BRANCHES, self._config.check.scenarios)
-        branch = Branch(first, 0, 0)
-        self.trials.append(_Trial(branch, tree.grow(branch)))
-        while len(self.trials) < wanted:
-            enough = len(self.trials) >= FEWEST_BRANCHES
-            late = time.monotonic() > deadline
-            if late and enough:
-                break
-            hopeless = len(self._failures) > (2 * FEWEST_BRANCHES if late else 5 * wanted)
-            branch = tree.repeat() if hopeless or len(self.trials) % 8 == 4 else tree.propose()
-            if branch.codes in self._failures:
-                branch = tree.repeat()
-            if self._finishes(simulator, branch.codes):
-                self.trials.append(_Trial(branch, tree.grow(branch)))
-
-    def _finishes(self, simulator: Simulator, codes: Codes) -> bool:
-        """Make the straight run of `codes`, unless it has been made."""
-        if codes not in self._straight:
-            if self._used:
-                simulator.restart()
-            self._used = True
-            try:
-                self._straight[codes] = simulator.execute(runs(codes))
-            except ModelError as error:
-                self._failures[codes] = str(error)
-        return codes in self._straight
-
-    def _simulator(self, kind: Snapshots) -> Simulator:
-        simulator = Simulator(self._model, kind, self.outputs)
-        simulator.timeout = self._timeout
-        return simulator
-
-    def _compare(self, branch: Branch, rows: Floats) -> str | None:
-        expected = self._straight[branch.codes][branch.start :]
-        if (place := first_difference(rows, expected, self._config.tolerance)) is None:
-            return None
-        step = branch.start + place[0]
-        return (
-            f"'{self.outputs[place[1]]}' was {float(rows[place])!r} at step {step} "
-            f"({self._model.inputs.describe(branch.codes[step])}), "
-            f"but {float(expected[place])!r}"
-        )
 
     def _not_deterministic(self, evidence: str) -> str:
         return (
@@ -221,16 +170,15 @@ class _Check:
 
 
 def _store_and_load_seconds(simulator: Simulator) -> float:
-    state = max(simulator.held) + 1
     times = []
     for _ in range(5):
         began = time.perf_counter()
-        simulator.execute([(STORE, state, 0), (LOAD, state, 0), (FREE, state, 0)])
+        simulator.execute([(opcode, _SPARE_STATE, 0) for opcode in (STORE, LOAD, FREE)])
         times.append(time.perf_counter() - began)
     return min(times)
 
 
-def _no_snapshots(model: Model, findings: dict[str, str]) -> str:
+def _no_snapshots(model: Model, findings: dict[Snapshots, str]) -> str:
     config = model.config
     advice = "If the differences are only rounding, raise simulator.tolerance."
     if config.snapshots == "auto":

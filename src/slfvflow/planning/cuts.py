@@ -5,12 +5,8 @@ import math
 import numpy as np
 import psutil
 
-from slfvflow.campaign.order import slice_order
-from slfvflow.campaign.packing import pack
-from slfvflow.campaign.tally import Tally
-from slfvflow.config.campaign_keys import MOST_SLICES, CampaignsConfig, Costs
+from slfvflow.config.campaign_keys import MOST_SLICES
 from slfvflow.config.digests import SliceSettings
-from slfvflow.planning.planner import plan
 from slfvflow.results.folder import Results
 from slfvflow.results.records import Cuts
 from slfvflow.scenarios.preparation import open_scenarios
@@ -36,7 +32,6 @@ def cut_slices(results: Results, settings: SliceSettings) -> None:
     cuts = cut(scenarios, settings.slices, settings.balance)
     largest = int(np.diff(cuts).max())
     require_room(largest, each, settings.slices)
-    compile_kernels(scenarios)
     Cuts(cuts=cuts.tolist(), slice_bytes=PROCESS_BYTES + largest * each).write(results.cuts)
 
 
@@ -60,12 +55,3 @@ def bytes_per_scenario(scenarios: ScenarioSet) -> int:
     runs = sum(len(probe.suffixes.run_starts) for probe in probes) / (size * len(probes))
     named = not isinstance(probes[0].labels, range | np.ndarray)
     return math.ceil(_BYTES_PER_SCENARIO + runs * _BYTES_PER_RUN + named * _BYTES_PER_NAME)
-
-
-def compile_kernels(scenarios: ScenarioSet) -> None:
-    """Fill the kernel cache here, in one job, so that the many planning jobs only read it."""
-    first = scenarios.slice(0, min(4, scenarios.count))
-    config = CampaignsConfig(costs=Costs(store=1))  # with a cost, every kernel is used
-    for block in plan(first.suffixes, slice_order(first, config, 0, 0), config):
-        pack(block)
-        Tally().plus(block)

@@ -42,9 +42,11 @@ class _Search:
         return common_bases(self.tree, self.order, self.worth)
 
     def run(self) -> None:
-        tree, ideal = self.tree, deepest_seen(self.tree, self.order)
+        tree = self.tree
         if self.store:
             ideal = self._book(tree.forks + 1, 0.0, _holding(self.worth))
+        else:
+            ideal = deepest_seen(tree, self.order)
         fits = self.memory >= tree.forks or self._route(ideal).peak_memory() <= self.memory
         if fits and not self.store:
             self.best = ideal

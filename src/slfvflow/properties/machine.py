@@ -1,188 +1,224 @@
-"""The kernel that runs a compiled program of properties over one trace.
+"""The kernel that feeds samples to a program of properties.
 
-Instruction `i` fills row `i` with one value a step, from the rows before it. The row of a condition
-holds its robustness, which is never zero: a tie counts as `TIE` if the condition holds, and as
-`-TIE` if not. So the sign is the Boolean truth, and one pass gives both. NaN spreads through every
-instruction.
+The row of a condition holds its robustness, which is never zero: a tie counts as `TIE` if the
+condition holds, and as `-TIE` if not. So the sign is the Boolean truth, and one pass gives both.
+NaN spreads through every instruction.
+
+While a scenario may go on, a property's row holds the best that it can still come to. Once that
+is not positive, its violation is certain.
 """
 
-from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
-from slfvflow.support.arrays import Bools, Floats, Ints, Longs
-from slfvflow.support.kernels import inlined, kernel
+from slfvflow.expressions.formula import FOREVER
+from slfvflow.properties.program import FAILED_AT, FIRST_KEPT, SAMPLES, Op, Program
+from slfvflow.properties.windows import least, most, slide_least, slide_until
+from slfvflow.support.arrays import Floats, Ints
+from slfvflow.support.kernels import inlined, lean_kernel
 
 # Not subnormal, since a model's library may have told the processor to read those as zero.
 TIE = float(np.finfo(np.float64).smallest_normal)
+SCRATCH_ROWS = 2
 
 
-class Op(IntEnum):
-    """What an instruction `(op, a, b, steps)` does. `a` and `b` are rows, unless said otherwise."""
-
-    CONSTANT = 0  # pool[a]
-    INPUT = 1  # pool[a + the step's input code]
-    OUTPUT = 2  # column a of the samples
-    NEGATE = 3
-    ABS = 4
-    SQRT = 5
-    EXP = 6
-    ADD = 7
-    SUBTRACT = 8
-    MULTIPLY = 9
-    DIVIDE = 10
-    POWER = 11
-    MIN = 12
-    MAX = 13
-    BELOW = 14  # a < b
-    BOOLEAN = 15  # a is 1 for true and 0 for false; anything else gives NaN
-    REVERSE = 16  # a, with time running backwards
-    SHIFT = 17  # a, `steps` later; b past the end
-    ALWAYS = 18  # the least of a, over `steps` steps from now
-    UNTIL = 19  # a until b, within `steps` steps from now
-    REPORT = 20  # a at the first step is the result of property number b
-
-
-@kernel
-def run(
-    program: Longs, pool: Floats, codes: Ints, samples: Floats, robustness: Floats, holds: Bools
+@lean_kernel
+def feed(
+    instructions: Any,
+    pool: Floats,
+    wanted: Any,
+    sizes: tuple[int, int],
+    rows: Floats,
+    state: Floats,
+    codes: Ints,
+    samples: Floats,
+    ends: bool,
+    after: Floats,
+    results: Floats,
 ) -> None:
-    """Fill `robustness` and `holds`, with one entry a property."""
-    rows = np.empty((len(program) + 1, len(codes)))  # The last is scratch space.
-    for row in range(len(program)):
-        op, a, b, steps = program[row, 0], program[row, 1], program[row, 2], program[row, 3]
-        if op == Op.CONSTANT:
-            for step in range(len(codes)):
-                rows[row, step] = pool[a]
-        elif op == Op.INPUT:
-            for step in range(len(codes)):
-                if not 0 <= codes[step] < b:
-                    raise ValueError("an input code is outside the input space")
-                rows[row, step] = pool[a + codes[step]]
-        elif op == Op.OUTPUT:
-            for step in range(len(codes)):
-                rows[row, step] = samples[step, a]
-        elif op <= Op.BOOLEAN:
-            _pointwise(op, rows[a], rows[b], rows[row])
-        elif op == Op.REVERSE:
-            for step in range(len(codes)):
-                rows[row, step] = rows[a, len(codes) - 1 - step]
-        elif op == Op.SHIFT:
-            _shift(rows[a], rows[b, 0], steps, rows[row])
-        elif op == Op.ALWAYS:
-            _always(rows[a], steps, rows[row])
-        elif op == Op.UNTIL:
-            _until(rows[a], rows[b], steps, rows[row], rows[-1])
+    """Go from `state` to `after` over the samples, which must fit in `rows` beside the history.
+
+    The first four arguments are a `Program`, in pieces because a call with those is much quicker.
+    """
+    program = Program(instructions, pool, wanted, sizes[0], sizes[1], len(state))
+    count, fewest, enough = len(codes), 0, len(codes)
+    while True:
+        _evaluate(program, rows, state, codes[:count], samples, ends and count == len(codes))
+        violated = _is_violated(program, rows[:, program.history + count - 1])
+        if count == len(codes):
+            _save(program, rows, state, count, after, results)
+            if not violated or not np.isnan(state[FAILED_AT]):
+                return
+        # Bisect for the fewest of the new samples that make the violation certain.
+        fewest, enough = (fewest, count) if violated else (count, enough)
+        if enough - fewest <= 1:
+            after[FAILED_AT] = state[SAMPLES] + enough - 1
+            return
+        count = (fewest + enough) // 2
+
+
+@inlined
+def _is_violated(program: Program, latest: Floats) -> bool:
+    for row in program.results[: program.properties]:  # noqa: SIM110
+        if not latest[row] > 0:
+            return True
+    return False
+
+
+@inlined
+def _save(
+    program: Program, rows: Floats, state: Floats, count: int, after: Floats, results: Floats
+) -> None:
+    end, index = program.history + count, FIRST_KEPT
+    after[SAMPLES], after[FAILED_AT] = state[SAMPLES] + count, state[FAILED_AT]
+    for row, each in enumerate(program.instructions):
+        _copy(rows[row, end - each.delay - each.kept :], after[index : index + each.kept])
+        index += each.kept
+    for number, row in enumerate(program.results):
+        value = rows[row, end - 1]
+        results[0, number], results[1, number] = 0.0 if abs(value) == TIE else value, value > 0
+
+
+@inlined
+def _evaluate(
+    program: Program, rows: Floats, state: Floats, codes: Ints, samples: Floats, ends: bool
+) -> None:
+    """Fill each row from its first unsettled value on. Sample `k` is in column `zero + k`."""
+    new, index = program.history, FIRST_KEPT
+    zero, end = new - int(state[SAMPLES]), new + len(codes)
+    for row, each in enumerate(program.instructions):
+        start = new - each.delay
+        _copy(state[index:], rows[row, start - each.kept : start])
+        index += each.kept
+        start = max(start, zero)
+        a, b, out = rows[each.a, start:end], rows[each.b, start:end], rows[row, start:end]
+        if each.op == Op.CONSTANT:
+            for at in range(len(out)):
+                out[at] = each.value
+        elif each.op == Op.INPUT:
+            for at in range(len(out)):
+                out[at] = program.pool[each.first + codes[at]]
+        elif each.op == Op.OUTPUT:
+            for at in range(len(out)):
+                out[at] = samples[at, each.first]
+        elif each.op <= Op.BOOLEAN:
+            _pointwise(each.op, a, b, out)
+        elif each.op == Op.WITHIN:
+            for at in range(len(out)):
+                out[at] = a[at] if each.first <= start - zero + at <= each.reach else each.value
+        elif each.op == Op.LATER:
+            for at in range(len(out)):
+                out[at] = a[at + each.reach] if at + each.reach < len(out) else each.value
+        elif each.op == Op.PENDING or each.op == Op.PENDING_AT:
+            for at in range(len(out)):
+                last = each.reach + (start + at if each.op == Op.PENDING else zero)
+                out[at] = most(a[at], b[at]) if last >= end and not ends else a[at]
+        elif each.op == Op.EARLIER or each.op == Op.PREVIOUS:
+            _look_back(each, rows[each.a, :end], zero + each.first, out)
+        elif each.op >= Op.HISTORICALLY and each.reach == FOREVER:
+            _accumulate(each, rows, row, (zero + each.first, start, end))
         else:
-            robustness[b] = 0.0 if abs(rows[a, 0]) == TIE else rows[a, 0]
-            holds[b] = rows[a, 0] > 0
+            _slide(each, rows, row, (zero + each.first, start, end))
+
+
+@inlined
+def _look_back(each: Any, values: Floats, earliest: int, out: Floats) -> None:
+    for at in range(len(out)):
+        source = len(values) - len(out) + at - each.reach
+        if source >= earliest:
+            out[at] = values[source]
+        else:
+            exists = each.op == Op.PREVIOUS and earliest < len(values)
+            out[at] = values[earliest] if exists else each.value
+
+
+@inlined
+def _accumulate(each: Any, rows: Floats, row: int, columns: tuple[int, int, int]) -> None:
+    """A past operator with no bound, which follows from its own value a sample before."""
+    earliest, start, end = columns
+    a, b, out = rows[each.a], rows[each.b], rows[row]
+    since, running = each.op == Op.SINCE, out[start - 1]
+    for at in range(start, end):
+        if at > earliest:
+            running = most(least(running, a[at]), b[at]) if since else least(running, a[at])
+        elif at == earliest:
+            running = b[at] if since else a[at]
+        else:
+            running = -np.inf if since else np.inf
+        out[at] = running
+
+
+@inlined
+def _slide(each: Any, rows: Floats, row: int, columns: tuple[int, int, int]) -> None:
+    earliest, start, end = columns
+    backwards = each.op >= Op.HISTORICALLY
+    begin, way = (max(start - each.reach, earliest), -1) if backwards else (start, 1)
+    a, b = rows[each.a, begin:end][::way], rows[each.b, begin:end][::way]
+    # The scratch row takes the values whose windows are cut short by `begin`.
+    found, spare = rows[-1, begin:end][::way], rows[-2, begin:end][::way]
+    if each.op == Op.ALWAYS or each.op == Op.HISTORICALLY:
+        slide_least(a, each.reach + 1, found)
+    else:
+        slide_until(a, b, each.reach + 1, found, spare)
+    _copy(rows[-1, start:], rows[row, start:end])
+
+
+@inlined
+def _copy(source: Floats, target: Floats) -> None:
+    for at in range(len(target)):
+        target[at] = source[at]
 
 
 @inlined
 def _pointwise(op: int, left: Floats, right: Floats, out: Floats) -> None:
     # The choice stands outside the loops, so that each compiles to vector instructions.
-    steps = range(len(out))
+    samples = range(len(out))
     if op == Op.NEGATE:
-        for step in steps:
-            out[step] = -left[step]
-    elif op == Op.SUBTRACT:
-        for step in steps:
-            out[step] = left[step] - right[step]
-    elif op == Op.ABS:
-        for step in steps:
-            out[step] = abs(left[step])
+        for at in samples:
+            out[at] = -left[at]
     elif op == Op.MIN:
-        for step in steps:
-            out[step] = _least(left[step], right[step])
+        for at in samples:
+            out[at] = least(left[at], right[at])
     elif op == Op.MAX:
-        for step in steps:
-            out[step] = _most(left[step], right[step])
+        for at in samples:
+            out[at] = most(left[at], right[at])
     elif op == Op.BELOW:
-        for step in steps:
-            out[step] = _below(left[step], right[step])
-    elif op == Op.BOOLEAN:
-        for step in steps:
-            out[step] = np.inf if left[step] == 1 else -np.inf if left[step] == 0 else np.nan
+        for at in samples:
+            gap = right[at] - left[at]
+            out[at] = most(gap, TIE) if left[at] < right[at] else least(gap, -TIE)
     else:
-        for step in steps:
-            out[step] = _calculate(op, left[step], right[step])
+        for at in samples:
+            out[at] = _calculate(op, left[at], right[at])
 
 
 @inlined
 def _calculate(op: int, left: float, right: float) -> float:
+    if op == Op.SUBTRACT:
+        return left - right
+    if op == Op.ABS:
+        return abs(left)
+    if op == Op.BOOLEAN:
+        return np.inf if left == 1 else -np.inf if left == 0 else np.nan
+    if op == Op.SAME:
+        return np.inf if left == right else -np.inf
     if op == Op.ADD:
         return left + right
     if op == Op.MULTIPLY:
         return left * right
     if op == Op.DIVIDE:
         return left / right
+    if op == Op.MODULO:
+        return left % right
     if op == Op.SQRT:
         return float(np.sqrt(left))
     if op == Op.EXP:
         return float(np.exp(left))
+    if op == Op.LN:
+        return float(np.log(left))
+    if op == Op.SIN:
+        return float(np.sin(left))
+    if op == Op.COS:
+        return float(np.cos(left))
     # By IEEE 754, 1 ** NaN and NaN ** 0 are 1, which would hide the NaN.
     return np.nan if np.isnan(left) or np.isnan(right) else float(np.power(left, right))
-
-
-@inlined
-def _below(left: float, right: float) -> float:
-    return _most(right - left, TIE) if left < right else _least(right - left, -TIE)
-
-
-@inlined
-def _shift(values: Floats, beyond: float, steps: int, out: Floats) -> None:
-    inside = max(len(out) - steps, 0)
-    for step in range(inside):
-        out[step] = values[step + steps]
-    for step in range(inside, len(out)):
-        out[step] = beyond
-
-
-@inlined
-def _always(values: Floats, width: int, out: Floats) -> None:
-    """A sliding minimum in linear time, after van Herk, Gil and Werman.
-
-    With the trace cut into blocks of `width`, a window is the tail of one block and the head of
-    the next.
-    """
-    for start in range(0, len(out), width):
-        end = min(start + width, len(out))
-        tail = head = np.inf
-        for step in range(end - 1, start - 1, -1):
-            out[step] = tail = _least(tail, values[step])
-        if end == len(out):
-            break
-        for step in range(start + 1, end):
-            if step + width <= len(out):
-                head = _least(head, values[step + width - 1])
-            out[step] = _least(out[step], head)
-
-
-@inlined
-def _until(left: Floats, right: Floats, width: int, out: Floats, spans_tail: Floats) -> None:
-    """As `_always`: `right` comes in the tail, or else in the head and `left` spans the tail."""
-    for start in range(0, len(out), width):
-        end = min(start + width, len(out))
-        out[end - 1], spans_tail[end - 1] = right[end - 1], left[end - 1]
-        for step in range(end - 2, start - 1, -1):
-            out[step] = _most(right[step], _least(left[step], out[step + 1]))
-            spans_tail[step] = _least(left[step], spans_tail[step + 1])
-        if end == len(out):
-            break
-        head, spans_head = -np.inf, np.inf
-        for step in range(start + 1, end):
-            if step + width <= len(out):
-                head = _most(head, _least(spans_head, right[step + width - 1]))
-                spans_head = _least(spans_head, left[step + width - 1])
-            out[step] = _most(out[step], _least(spans_tail[step], head))
-
-
-@inlined
-def _least(a: float, b: float) -> float:
-    """The smaller, or NaN if either is: `min` would drop it."""
-    return a if (a < b) | (a != a) else b
-
-
-@inlined
-def _most(a: float, b: float) -> float:
-    return a if (a > b) | (a != a) else b

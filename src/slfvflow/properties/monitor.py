@@ -1,52 +1,133 @@
-"""Judges the trace of a scenario against the properties of a study."""
+"""Judges a scenario against the properties of a study, a stretch of samples at a time."""
 
+import math
 from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from slfvflow.expressions.syntax import parse
-from slfvflow.properties.machine import run
-from slfvflow.properties.program import Compiler
+from slfvflow.config.digests import PropertySettings
+from slfvflow.expressions.formula import Formula
+from slfvflow.expressions.parser import ExpressionError
+from slfvflow.expressions.syntax import parse, require_condition
+from slfvflow.properties.definitions import Definitions
+from slfvflow.properties.machine import SCRATCH_ROWS, feed
+from slfvflow.properties.program import FAILED_AT, Assembler, Row
 from slfvflow.properties.signals import Signals
+from slfvflow.properties.translation import Translation
 from slfvflow.scenarios.inputs import InputSpace
-from slfvflow.support.arrays import Bools, Floats, Ints
+from slfvflow.support.arrays import Floats, Ints
 from slfvflow.support.errors import UserError
+from slfvflow.support.grid import Grid
+
+MOST_STATE_BYTES = 2_000_000_000
+_SAMPLES_AT_ONCE = 1024
+
+
+class Judgement(NamedTuple):
+    robustness: list[float]
+    """NaN for a property that met NaN, which then does not hold."""
+    holds: list[bool]
+    failed_at: float
+    """The model time by which the first violation was certain, or NaN."""
+    premises: list[bool]
+    """Whether each of `Monitor.premises` held."""
 
 
 class Monitor:
-    """Properties by name, compiled for a model's outputs and a study's inputs."""
+    """Properties, compiled for a model's outputs and a study's inputs.
+
+    A state is an array, which no method changes, so it can be kept beside a model's stored state.
+    `codes` has an input code for each row of `samples`.
+    """
 
     def __init__(
         self,
-        properties: Mapping[str, str],
-        outputs: Sequence[str],
+        settings: PropertySettings,
         inputs: InputSpace,
-        quantum: float,
+        outputs: Sequence[str],
+        initial: Mapping[str, float],
+        grid: Grid,
+        horizon: int,
     ) -> None:
-        self.names = tuple(properties)
-        self._output_count = len(outputs)
-        self._signals: dict[str, list[str]] = {}
-        compiler = Compiler(Signals(outputs, inputs))
-        for number, (name, text) in enumerate(properties.items()):
-            try:
-                self._signals[name] = compiler.add(parse(text, quantum), number)
-            except ValueError as error:
-                raise UserError(f"property '{name}': {error}") from None
-        self._program, self._pool = compiler.finish()
+        """`initial` has the outputs that have a value at time 0. `horizon` is in steps."""
+        self.names = tuple(settings.properties)
+        self.formulas: dict[str, Formula] = {}
+        """With their definitions put in."""
+        self.signals: dict[str, list[str]] = {}
+        """The inputs and outputs that each property reads, in the order that it names them."""
+        self.premises: list[tuple[str, str]] = []
+        """The property and the text of each premise."""
+        self.grid, self._width, self._codes = grid, len(outputs), len(inputs.values)
 
-    def check(self, codes: Ints, samples: Floats) -> tuple[Floats, Bools]:
-        """Each property's robustness over one whole scenario, and whether it holds.
+        assembler = Assembler(horizon * grid.samples_a_step)
+        rows = self._translate(settings, Signals(outputs, inputs, initial), assembler)
+        program = assembler.assemble(*rows)
+        self.state_bytes = 8 * program.state_size
+        if self.state_bytes > MOST_STATE_BYTES:
+            raise UserError(
+                f"properties: their windows hold more than {MOST_STATE_BYTES:,} bytes of samples; "
+                "shorten them, or raise simulator.sample_period"
+            )
+        self._room = max(_SAMPLES_AT_ONCE, program.history)
+        scratch = np.zeros((len(program.instructions) + SCRATCH_ROWS, program.history + self._room))
+        self._machine = (*program[:3], (program.properties, program.history), scratch)
+        self._results = np.empty((2, len(program.results)))
+        self._at_zero = np.array([[initial.get(name, math.nan) for name in outputs]], np.float64)
 
-        `codes` has an input code a step, and `samples` a row of outputs a step. A property that
-        meets NaN has robustness NaN, and does not hold.
-        """
+    @cached_property
+    def start(self) -> Floats:
+        """The state at time 0."""
+        empty = np.zeros(self.state_bytes // 8)
+        empty[FAILED_AT] = math.nan
+        return self.advance(empty, np.zeros(1, np.int32), self._at_zero)
+
+    def advance(self, state: Floats, codes: Ints, samples: Floats, ends: bool = False) -> Floats:
         # The kernel checks no indices.
-        if samples.shape != (len(codes), self._output_count) or not len(codes):
-            raise ValueError(f"samples of shape {samples.shape} do not fit {len(codes)} steps")
-        robustness, holds = np.empty(len(self.names)), np.empty(len(self.names), np.bool_)
-        run(self._program, self._pool, codes, samples, robustness, holds)
-        return robustness, holds
+        if samples.shape != (len(codes), self._width):
+            raise ValueError(f"samples of shape {samples.shape} do not fit {len(codes)} codes")
+        while len(codes) > (room := self._room):
+            state = self.advance(state, codes[:room], samples[:room])
+            codes, samples = codes[room:], samples[room:]
+        after = np.empty(len(state))
+        feed(*self._machine, state, codes, samples, ends, after, self._results)
+        return after
 
-    def signals_of(self, name: str) -> list[str]:
-        """The inputs and outputs that a property reads, in the order that it names them."""
-        return list(self._signals[name])
+    def judge(self, state: Floats, codes: Ints, samples: Floats, whole: bool = True) -> Judgement:
+        """The result of a scenario that ends with these samples.
+
+        If it is not `whole`, because the model failed, a property is said to hold unless its
+        violation is certain, and its robustness is the best that it could still have come to.
+        """
+        failed_at = self.advance(state, codes, samples, ends=whole)[FAILED_AT]
+        values, truths = self._results.tolist()
+        count, holds = len(self.names), list(map(bool, truths))
+        failed_at = math.nan if all(holds[:count]) else self.grid.time(failed_at)
+        return Judgement(values[:count], holds[:count], failed_at, holds[count:])
+
+    def judge_from_start(self, steps: Ints, samples: Floats, whole: bool = True) -> Judgement:
+        """`steps` has the scenario's input codes, one a step."""
+        if not 0 <= steps.min() <= steps.max() < self._codes:
+            raise ValueError("an input code is outside the input space")
+        codes = np.repeat(steps, self.grid.samples_a_step)
+        return self.judge(self.start, codes if whole else codes[: len(samples)], samples, whole)
+
+    def _translate(
+        self, settings: PropertySettings, signals: Signals, assembler: Assembler
+    ) -> tuple[list[Row], list[Row]]:
+        results, premises, place = [], [], ""
+        try:
+            definitions = Definitions(settings.scenario_definitions, settings.definitions, signals)
+            for name, text in settings.properties.items():
+                place = f"property '{name}': "
+                formula = self.formulas[name] = require_condition(definitions.expand(parse(text)))
+                translation = Translation(formula, assembler, signals, self.grid)
+                self.signals[name] = translation.signals
+                results.append(translation.result())
+                for premise, row in translation.premises():
+                    self.premises.append((name, premise))
+                    premises.append(row)
+        except ExpressionError as error:
+            raise UserError(f"{place}{error}") from None
+        return results, premises

@@ -1,67 +1,85 @@
-"""What every rule's script needs: a log, errors as plain messages, and its settings on disk."""
+"""What every rule's script needs: its settings, a log, and errors as plain messages."""
 
+import json
+import logging
 import os
-import shutil
 import sys
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any, TypeVar
 
+from slfvflow.config.digests import Settings
 from slfvflow.results.folder import Results
+from slfvflow.results.seals import seal
 from slfvflow.support.errors import UserError, explain
-from slfvflow.support.files import write_text
 
-ERROR_MARK = "slfvflow error: "
+LAUNCHED = "SLFVFLOW_LAUNCHED"
+"""Set by `slfvflow run`, which holds the study's lock, writes its settings and shows progress."""
+SIMULATING = "Simulating"
 
-_BEFORE_OUTCOMES = {"scenarios", "slice", "plan", "build", "model", "properties", "simulate"}
+AnySettings = TypeVar("AnySettings", bound=Settings)
+
+
+class Job:
+    def __init__(self, snakemake: Any) -> None:
+        self._snakemake, self.log = snakemake, Path(snakemake.log[0])
+        logs = next(folder for folder in self.log.parents if folder.name == "logs")
+        self.results = Results(logs.parent)
+        self.name = "-".join(self.log.relative_to(logs).with_suffix("").parts)
+        self.cores: int = snakemake.threads
+
+    @property
+    def batch(self) -> int:
+        return int(self._snakemake.wildcards.batch)
+
+    def settings(self, kind: type[AnySettings]) -> AnySettings:
+        """From the rule's inputs, so that a stage cannot use what it has not declared."""
+        return kind.read(self._snakemake.input[kind.STAGE])
+
+
+class _Progress(logging.Handler):
+    """Tells `slfvflow run` what a job is doing, from any node, by a line of JSON in a file."""
+
+    def __init__(self, results: Results, terminal: int) -> None:
+        super().__init__()
+        self._path, self._terminal = results.progress, terminal
+
+    def emit(self, record: logging.LogRecord) -> None:
+        kind = "error" if record.levelno >= logging.ERROR else "doing"
+        with suppress(OSError):
+            if kind == "error" or LAUNCHED not in os.environ:
+                os.write(
+                    self._terminal, f"slfvflow: {record.getMessage()}\n".encode(errors="replace")
+                )
+            with self._path.open("a") as file:
+                file.write(json.dumps({kind: record.getMessage()}) + "\n")
 
 
 @contextmanager
-def job(folder: str, log: str) -> Iterator[Results]:
-    """Send all output to `log`, a model's too. An error also goes to the terminal."""
-    terminal = os.dup(sys.stderr.fileno())
+def job(snakemake: Any, doing: str = "") -> Iterator[Job]:
+    """Send all output to the rule's log, a model's too. The process ends with the block."""
+    this, progress = Job(snakemake), logging.getLogger("slfvflow.progress")
+    progress.addHandler(_Progress(this.results, os.dup(sys.stderr.fileno())))
+    progress.setLevel(logging.INFO)
+    progress.propagate = False
     try:
-        with Path(log).open("w") as file:
+        with this.log.open("w") as file:
             os.dup2(file.fileno(), sys.stdout.fileno())
             os.dup2(file.fileno(), sys.stderr.fileno())
-        yield Results(folder)
+        if doing:
+            progress.info(doing)
+        yield this
+        seal(this.results, this.name, map(Path, snakemake.output))
     except KeyboardInterrupt:
         sys.exit(2)
     except Exception as error:
-        message = explain(error)
         with suppress(OSError):
             if not isinstance(error, UserError):
                 traceback.print_exc()
-            print(ERROR_MARK + message, file=sys.stderr, flush=True)
-        os.write(terminal, f"{ERROR_MARK}{message} (log: {log})\n".encode(errors="replace"))
+            print(f"error: {explain(error)}", file=sys.stderr, flush=True)
+        progress.error("%s\n(log: %s)", explain(error), this.log)
         sys.exit(2)
-
-
-def write_settings(results: Results, path: Path, text: str) -> None:
-    """Replace a stage's settings, and withdraw the answers that were given under the old ones."""
-    stage = path.name.partition("-")[0]
-    if stage != "sweep":
-        for answer in (results.verdict, results.junit, results.statistics, results.report):
-            answer.unlink(missing_ok=True)
-    if stage in _BEFORE_OUTCOMES:
-        prune(results.outcomes, keep=[])
-    for old in results.settings.glob(f"{stage}-*.json"):
-        old.unlink()
-        (results.logs / "settings" / f"{old.stem}.log").unlink(missing_ok=True)
-    write_text(path, text)
-
-
-def prune_batches(count: int, *places: Callable[[int], Path]) -> None:
-    """Remove the files of slices or batches from number `count` on."""
-    for place in places:
-        prune(place(0).parent, keep=[place(number) for number in range(count)])
-
-
-def prune(folder: Path, keep: list[Path]) -> None:
-    """Remove what earlier runs left in `folder`."""
-    for stale in set(folder.glob("*")) - set(keep):
-        if stale.is_dir():
-            shutil.rmtree(stale)
-        else:
-            stale.unlink(missing_ok=True)
+    sys.stdout.flush()
+    os._exit(0)  # Unloading numba and polars in good order takes longer than a small job.

@@ -1,11 +1,20 @@
 """The JSON files that stages hand on and users read. docs/results.md explains the public ones."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal
 
 from slfvflow.config.campaign_keys import Costs, Order
 from slfvflow.config.simulator_keys import Snapshots
 from slfvflow.support.files import Part, Record
+from slfvflow.support.grid import Grid
+from slfvflow.support.limits import MOST_STEPS
+
+_MOST_KINDS_OF_WARNING = 100
+
+
+Sharing = Literal["shared", "private", "alone"]
+"""Whether simulators work in the model's folder, each in a copy of it, or one at a time."""
 
 
 class SetSummary(Record):
@@ -75,6 +84,25 @@ class SliceTable(Record):
     restart_steps: list[int]
 
 
+class Validation(Record):
+    """`check.json`: what snapshot validation found."""
+
+    outputs: list[str]
+    trusted: list[Snapshots]
+    """The kinds of snapshot that passed, among those tried."""
+    findings: dict[str, str]
+    """For each kind, how it passed, or why it was rejected or not tried."""
+    branches: int
+    seconds: float
+    initial: dict[str, float] = {}
+    """The outputs that have a value at time 0."""
+    grid: Grid = Grid(quantum=1.0, period=1.0)
+    sharing: Sharing = "shared"
+    sharing_reason: str = ""
+    never_finished: str | None = None
+    """The commonest cause, if the model failed part of the way through every scenario tried."""
+
+
 class Timings(Part):
     """Mean seconds. A RUN of n steps takes `run + n * step`."""
 
@@ -113,11 +141,60 @@ class Estimate(Record):
     pin_costs: bool
 
 
+class Quote(Part):
+    text: str
+    scenarios: int = 1
+
+    def plus(self, other: "Quote | None") -> "Quote":
+        """Keeps the first text by the alphabet, which does not depend on the plan."""
+        if other is None:
+            return self
+        return Quote(text=min(self.text, other.text), scenarios=self.scenarios + other.scenarios)
+
+
+class Remarks(Part):
+    """What the verdict must know of some scenarios, beyond their outcomes."""
+
+    premises: list[int] = []
+    """The numbers of those that held."""
+    warnings: dict[str, Quote] = {}
+    """By their kind."""
+    load_faults: Quote | None = None
+    """Failures after a LOAD that a fresh start did not have."""
+    inherited: int = 0
+    """Outcomes from journals of version 1, which kept none of this."""
+
+    def add(self, other: "Remarks") -> None:
+        self.premises = sorted({*self.premises, *other.premises})
+        for kind, quote in other.warnings.items():
+            if kind in self.warnings or len(self.warnings) < _MOST_KINDS_OF_WARNING:
+                self.warnings[kind] = quote.plus(self.warnings.get(kind))
+        self.load_faults = (
+            self.load_faults.plus(other.load_faults) if self.load_faults else other.load_faults
+        )
+        self.inherited += other.inherited
+
+
 class Simulated(Record):
-    """How far each slice of a batch got, in distinct scenarios."""
+    """How far each of some slices got, in distinct scenarios."""
 
     done: list[int]
     seconds: list[float]
+    remarks: Remarks
+    fewest_steps: int
+    """Of any of their scenarios."""
+
+    @classmethod
+    def together(cls, parts: "Sequence[Simulated]") -> "Simulated":
+        remarks = Remarks()
+        for part in parts:
+            remarks.add(part.remarks)
+        return cls(
+            done=[count for part in parts for count in part.done],
+            seconds=[seconds for part in parts for seconds in part.seconds],
+            remarks=remarks,
+            fewest_steps=min((part.fewest_steps for part in parts), default=MOST_STEPS),
+        )
 
 
 class Counterexample(Part):
@@ -125,6 +202,9 @@ class Counterexample(Part):
     robustness: dict[str, float]
     """Of each property that it violates."""
     inputs: str
+    failed_at: float | None = None
+    cause: str | None = None
+    """Why the model did not finish, if it failed after the violation."""
 
 
 class Cause(Part):
@@ -137,6 +217,17 @@ class AuditSummary(Part):
     passes: int
     counterexamples: int
     disagreements: list[str]
+    scenarios: int = 0
+    """All that were simulated again. Besides the above, failures with an extreme output are."""
+    branches: int = 0
+    """Those on which snapshots were validated before simulation."""
+
+
+class Caveat(Part):
+    kind: Literal[
+        "premise", "window", "vacuous", "warning", "step", "samples", "snapshots", "inherited"
+    ]
+    text: str
 
 
 class Verdict(Record):
@@ -157,6 +248,8 @@ class Verdict(Record):
     cpu_seconds: float
     longest_slice_seconds: float
     study_digest: str
+    caveats: list[Caveat] = []
+    grid: Grid | None = None
 
 
 class Provenance(Record):

@@ -10,11 +10,10 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-import polars as pl
 
 from slfvflow.scenarios.counting import HUGE
 from slfvflow.scenarios.generator import Generator
-from slfvflow.scenarios.slice import Slice
+from slfvflow.scenarios.slice import Slice, named_labels
 from slfvflow.support.arrays import Floats, Ints, Longs
 from slfvflow.support.kernels import kernel
 from slfvflow.support.randomness import stream
@@ -74,8 +73,7 @@ class SampledGenerator:
         indices = self._sample.indices(start, stop)
         suffixes = self._generator.suffixes(indices)
         if indices.dtype == object:
-            names = pl.Series([str(index) for index in indices]).reshape((-1, 1)).arr.to_list()
-            return Slice(self.inputs, suffixes, names)
+            return Slice(self.inputs, suffixes, named_labels([[str(index)] for index in indices]))
         return Slice(self.inputs, suffixes, indices)
 
     def find(self, label: str) -> Ints:

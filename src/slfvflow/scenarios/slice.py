@@ -2,16 +2,29 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
-import polars as pl
 
 from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.support.arrays import Ints, Longs
 
-Labels = range | Longs | pl.Series
+if TYPE_CHECKING:
+    import polars as pl
+
+Labels: TypeAlias = "range | Longs | pl.Series"
 """What each scenario is called: its index in the generator, or a list of one or more names."""
+
+
+def named_labels(names: list[list[str]]) -> "pl.Series":
+    import polars as pl  # Most jobs of most studies can do without it.
+
+    return pl.Series(names, dtype=pl.List(pl.String))
+
+
+def label_of(labels: Labels) -> int | str:
+    """What the outcomes call the first scenario."""
+    return int(labels[0]) if isinstance(labels, range | np.ndarray) else labels[0][0]
 
 
 class Suffixes(NamedTuple):

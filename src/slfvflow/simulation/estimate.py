@@ -3,8 +3,7 @@
 import numpy as np
 
 from slfvflow.config.campaign_keys import Costs
-from slfvflow.config.simulator_keys import Snapshots
-from slfvflow.models.simulator import MOST_FORKS
+from slfvflow.config.simulator_keys import MOST_FORKS, Snapshots
 from slfvflow.results.records import Calibration, Estimate, Plan, SliceTable, Timings
 from slfvflow.support import wording
 from slfvflow.support.arrays import Floats
@@ -13,10 +12,11 @@ from slfvflow.support.errors import UserError
 _SCENARIO_BYTES = 200
 _STATE_BOOKKEEPING_BYTES = 2000
 _WORTH_MENTIONING = 0.05
+_NOTICEABLE_SECONDS = 10
 
 
 def estimate(plan: Plan, slices: SliceTable, calibration: Calibration, pinned: Costs) -> Estimate:
-    """For the fastest kind of snapshot that passed the check and can hold the plan's states."""
+    """For the fastest kind of snapshot that passed validation and can hold the plan's states."""
     usable = {
         kind: _seconds(slices, kind, timings, calibration.runs_per_step)
         for kind, timings in calibration.timings.items()
@@ -32,7 +32,9 @@ def estimate(plan: Plan, slices: SliceTable, calibration: Calibration, pinned: C
     costs = relative_costs(timings)
     states = plan.peak_memory * (timings.state_bytes + _STATE_BOOKKEEPING_BYTES)
     # Only a STORE dearer than a step can fail to pay, and pinning saves at most their time.
-    dear = costs.store > 1 and plan.stores * timings.store > _WORTH_MENTIONING * seconds
+    dear = costs.store > 1 and plan.stores * timings.store > max(
+        _WORTH_MENTIONING * seconds, _NOTICEABLE_SECONDS
+    )
     return Estimate(
         cpu_seconds=seconds,
         wall_seconds=usable[kind].max(),
@@ -76,7 +78,7 @@ def _reason(
     ]
     if "fork" in calibration.timings.keys() - usable.keys():
         others.append(_too_many_forks(plan))
-    return "; ".join([f"{kind} snapshots passed the model check", *others])
+    return "; ".join([f"{kind} snapshots passed validation", *others])
 
 
 def _too_many_forks(plan: Plan) -> str:

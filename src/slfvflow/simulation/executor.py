@@ -12,7 +12,6 @@ memory stays within the campaign's.
 
 from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,22 +19,14 @@ from slfvflow.campaign.commands import FREE, LOAD, OUTPUT, RUN, STORE, Command
 from slfvflow.models.drivers.process_exit import came_from_outside
 from slfvflow.models.model import ModelError
 from slfvflow.models.simulator import Simulator
+from slfvflow.properties.monitor import Monitor
+from slfvflow.simulation.outcome import Outcome, outcome_of, with_warnings
 from slfvflow.support.arrays import Floats, Ints
-
-
-class Trace(NamedTuple):
-    """One whole scenario: the input code and the outputs at each step."""
-
-    codes: Ints
-    samples: Floats
 
 
 @dataclass(slots=True, eq=False)
 class _Stretch:
-    """The RUNs from one stored state to the next, or to the end of a scenario.
-
-    The outputs along a state's chain of stretches are the monitor's part of that state.
-    """
+    """The RUNs from one stored state to the next, or to the end of a scenario."""
 
     parent: "_Stretch | None"
     runs: list[Command]
@@ -43,24 +34,31 @@ class _Stretch:
     """The id under which the simulator holds its end."""
     claims: int = 0
     """One if the campaign keeps it, plus the claims of its children that are not held."""
-    trace: Trace | None = None
-    failures: int = 0
-    cause: str = ""
+    seen: "_Seen | None" = None
+    """Kept with the simulator's state, and dropped with it."""
+    doom: Outcome | None = None
+    """The outcome of every scenario that passes it, if the model fails on the way."""
+
+
+_Seen = tuple[Floats, list[float], tuple[str, ...]]
+"""The monitor's state, the latest sample and the warnings, at the end of a stretch."""
 
 
 class Executor:
-    def __init__(self, simulator: Simulator) -> None:
-        self._simulator = simulator
+    def __init__(self, simulator: Simulator, monitor: Monitor) -> None:
+        self._simulator, self._host, self._monitor = simulator, simulator.host, monitor
+        self._samples_a_step = monitor.grid.samples_a_step
+        self._start = monitor.start  # Loading its kernel is no part of the first scenario's time.
         self._origin = _Stretch(None, [])
         self._held: dict[int, _Stretch] = {}
         self._spare_ids: list[int] = []
         self._unclaimed: list[_Stretch] = []
-        self._fresh, self._has_failed = True, False
+        self._has_failed = False
 
     def play(
         self, commands: Iterable[Command], done: Container[int] = ()
-    ) -> Iterator[tuple[int, Trace | str]]:
-        """The rank of each scenario not in `done`, with its trace or the cause of its error."""
+    ) -> Iterator[tuple[int, Outcome]]:
+        """The rank and the outcome of each scenario that is not in `done`."""
         kept: dict[int, _Stretch] = {}
         here = self._origin
         runs: list[Command] = []
@@ -91,27 +89,26 @@ class Executor:
                 return
             stretch = stretch.parent
 
-    def _simulate(self, end: _Stretch) -> Trace | str:
+    def _simulate(self, end: _Stretch) -> Outcome:
         path = [end]
         while path[-1].state is None and path[-1].parent:
-            # One failure may be bad luck. After a second, all scenarios below share the cause.
-            if path[-1].failures > 1:
-                return path[-1].cause
+            if doom := path[-1].doom:
+                return doom
             path.append(path[-1].parent)
         path.reverse()
         request: list[Command] = []
+        seen = path[0].seen
         if path[0].state is not None:
             request.append((LOAD, path[0].state, 0))
             del path[0]
-        elif not self._fresh:
-            self._restart()
-        self._fresh = False
+        else:
+            self._stop()
         request += self._descent(path)
         try:
-            _record(path, self._simulator.execute(request))
+            samples = self._simulator.execute(request)
         except ModelError as error:
             return self._recover(error, request, path)
-        return _whole_trace(end)
+        return self._judge(path, seen, samples)
 
     def _descent(self, path: list[_Stretch]) -> list[Command]:
         """Free what nothing claims any more, then run down `path`, storing what is claimed."""
@@ -134,72 +131,90 @@ class Executor:
                 commands.append((STORE, stretch.state, 0))
         return commands
 
+    def _judge(self, path: list[_Stretch], seen: _Seen | None, samples: Floats) -> Outcome:
+        """Feed the monitor the samples of `path`, and keep its state wherever the model's is."""
+        monitor, heard = self._monitor, self._simulator.warnings
+        state, latest, warnings = seen or (self._start, [], tuple(self._host.started.warnings))
+        codes, start, stop = _codes(path, self._samples_a_step), 0, 0
+        for stretch in path:
+            stop += sum(steps for _, _, steps in stretch.runs) * self._samples_a_step
+            if stretch.state is not None:
+                if stop > start:
+                    state = monitor.advance(state, codes[start:stop], samples[start:stop])
+                    latest, start = samples[stop - 1].tolist(), stop
+                before = (text for at, text in heard if at < stop)
+                stretch.seen = state, latest, with_warnings(warnings, before) if heard else warnings
+        judgement = monitor.judge(state, codes[start:], samples[start:])
+        if heard or warnings:
+            warnings = with_warnings(warnings, (text for _, text in heard))
+        return Outcome(samples[-1].tolist() if stop else latest, judgement, warnings)
+
     def _lose(self, state: int) -> None:
         stretch = self._held.pop(state)
-        stretch.state = None
+        stretch.state = stretch.seen = None
         self._spare_ids.append(state)
         if stretch.claims:
             self._claim(stretch.parent, stretch.claims)
 
-    def _recover(
-        self, error: ModelError, request: list[Command], path: list[_Stretch]
-    ) -> Trace | str:
+    def _recover(self, error: ModelError, request: list[Command], path: list[_Stretch]) -> Outcome:
+        """A failure may be the snapshots' fault, or bad luck, so a fresh start decides."""
+        self._discard(error, request, path)
+        chain, a_step = _chain(path[-1]), self._samples_a_step
+        steps = _codes(chain, 1)
+        reached = (len(steps) - len(_codes(path, 1))) * a_step + error.samples
+        trace = self._host.straight(steps, singly_from=reached)
+        # When a job is killed, its model may die first. That must not become an outcome.
+        if trace.cause and came_from_outside(trace.cause) and not came_from_outside(str(error)):
+            trace = self._host.straight(steps, singly_from=reached)
+        outcome = outcome_of(self._monitor, steps, trace)
+
+        if not trace.cause:
+            blameless = (
+                came_from_outside(str(error)) or request[0][0] == RUN == request[error.command][0]
+            )
+            return outcome if blameless else outcome._replace(load_fault=str(error))
+        # Where it has failed twice, all the scenarios that come that way share the outcome.
+        ends = np.cumsum([len(_codes([stretch], a_step)) for stretch in chain])
+        first, second = np.searchsorted(ends, [reached, len(trace.samples)], side="right")
+        if first == second < len(chain) and chain[first] in path:
+            chain[first].doom = outcome
+        return outcome
+
+    def _discard(self, error: ModelError, request: list[Command], path: list[_Stretch]) -> None:
+        """Give up the states that a failure has spoilt."""
         if not self._has_failed:
             # From now on keep the initial state too, or each failure could force a restart.
             self._has_failed = True
             self._claim(self._origin, 1)
-        # The outputs that led to this request's STOREs are lost, so those states are no use.
-        useless = {stretch.state for stretch in path if stretch is not self._origin}
-        for state in self._held.keys() - (self._simulator.held - useless):
-            self._lose(state)
-        if orphans := self._simulator.held - self._held.keys():
-            self._simulator.execute([(FREE, state, 0) for state in orphans])
-        if request[error.command][0] != RUN:
-            return self._simulate_straight(path[-1])
-
-        runs_before = sum(opcode == RUN for opcode, _, _ in request[: error.command])
-        culprit = [stretch for stretch in path for _ in stretch.runs][runs_before]
-        culprit.failures, culprit.cause = culprit.failures + 1, str(error)
-        # When a job is killed, its model may die first. That must not become an outcome.
-        return self._simulate(path[-1]) if came_from_outside(culprit.cause) else culprit.cause
-
-    def _simulate_straight(self, end: _Stretch) -> Trace | str:
-        """A STORE or LOAD failed, which is no fault of the scenario's: do without them."""
-        self._restart()
-        runs = [run for stretch in _chain(end) for run in stretch.runs]
+        # A second program beside the first may find no licence, or share its files.
+        if error.fatal or request[error.command][0] != RUN or not self._host.model.config.can_fork:
+            self._stop()
+            return
+        # The monitor has not seen what led to this request's STOREs, so those states are no use.
+        stored = {state for opcode, state, _ in request[: error.command] if opcode == STORE}
+        for stretch in reversed(path):
+            if stretch is self._origin and stretch.state in stored:
+                stored.remove(stretch.state)
+            elif stretch.state is not None:
+                self._lose(stretch.state)
         try:
-            return Trace(_codes(runs), self._simulator.execute(runs))
-        except ModelError as error:
-            return str(error)
+            self._simulator.execute([(FREE, state, 0) for state in stored])
+        except ModelError:
+            self._stop()
 
-    def _restart(self) -> None:
-        self._simulator.restart()
+    def _stop(self) -> None:
+        self._simulator.stop()
         for state in list(self._held):
             self._lose(state)
 
 
-def straight_runs(codes: Ints) -> list[Command]:
-    """The RUNs that play one scenario from the start."""
-    starts = np.flatnonzero(np.diff(codes, prepend=-1))
-    lengths = np.diff(starts, append=len(codes))
-    return [(RUN, *run) for run in zip(codes[starts].tolist(), lengths.tolist(), strict=True)]
-
-
-def _record(path: list[_Stretch], samples: Floats) -> None:
-    step = 0
-    for stretch in path:
-        codes = _codes(stretch.runs)
-        rows = samples[step : step + len(codes)]
-        step += len(codes)
-        # A stored view would keep the whole request's samples alive.
-        stretch.trace = Trace(codes, rows if stretch.state is None else rows.copy())
-
-
-def _codes(runs: list[Command]) -> Ints:
+def _codes(stretches: list[_Stretch], each: int) -> Ints:
+    """The input codes along `stretches`, with that of a step given `each` times."""
     codes: list[int] = []
-    for _, code, steps in runs:
-        codes += [code] * steps
-    return np.array(codes, np.int32)
+    for stretch in stretches:
+        for _, code, steps in stretch.runs:
+            codes += [code] * steps
+    return np.array(codes, np.int32) if each == 1 else np.array(codes, np.int32).repeat(each)
 
 
 def _chain(end: _Stretch | None) -> list[_Stretch]:
@@ -208,9 +223,3 @@ def _chain(end: _Stretch | None) -> list[_Stretch]:
         chain.append(end)
         end = end.parent
     return chain[::-1]
-
-
-def _whole_trace(end: _Stretch) -> Trace:
-    parts = [stretch.trace for stretch in _chain(end) if stretch.runs and stretch.trace]
-    codes, samples = zip(*parts, strict=True)
-    return Trace(np.concatenate(codes), np.concatenate(samples))

@@ -1,110 +1,95 @@
-"""The stages before simulation: check the model, time it, and estimate the study."""
+"""The last single job before simulation: it estimates the study, and finds its journals."""
 
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from itertools import chain, cycle, islice
+from types import SimpleNamespace
+from typing import Any, cast
 
 import numpy as np
 
-from slfvflow.campaign.checker import find_fault
-from slfvflow.campaign.commands import Block
-from slfvflow.config.digests import (
-    ModelSettings,
-    PlanSettings,
-    PropertySettings,
-    require_unchanged,
-)
-from slfvflow.config.simulator_keys import Snapshots
-from slfvflow.models.model import Model
-from slfvflow.models.simulator import Simulator
-from slfvflow.models.validation import ModelCheck, check_model
-from slfvflow.properties.monitor import Monitor
+from slfvflow.campaign.commands import FREE, LOAD, OUTPUT, RUN, STORE, Command
+from slfvflow.config.digests import ModelSettings, PlanSettings, PropertySettings
+from slfvflow.models.sources import Sources
 from slfvflow.results.folder import Results
 from slfvflow.results.records import Calibration, Plan, SliceTable
-from slfvflow.scenarios.preparation import open_scenarios
 from slfvflow.scenarios.slice import draw
-from slfvflow.simulation.calibration import calibrate
+from slfvflow.simulation.archive import Journals
+from slfvflow.simulation.bench import Bench, for_about
 from slfvflow.simulation.estimate import estimate
-from slfvflow.simulation.executor import straight_runs
-from slfvflow.support.arrays import Ints
-from slfvflow.support.parallel import on_one_core
-from slfvflow.support.randomness import Purpose, stream
+from slfvflow.simulation.executor import Executor
+from slfvflow.simulation.inheritance import inherit
+from slfvflow.support.errors import UserError
+from slfvflow.support.files import digest, prune
+from slfvflow.support.randomness import stream
 
-_FEWEST_DRAWN = 100
-_CALIBRATION_SHARE = 0.5
-"""Of the model check's time."""
-
-
-def open_model(results: Results, settings: ModelSettings) -> Model:
-    require_unchanged(settings.files)
-    config = settings.simulator
-    if config.fmu and config.fmu.is_dir():
-        config = config.model_copy(update={"fmu": results.built_fmu.absolute()})
-    return Model(config, open_scenarios(results).inputs, settings.quantum)
+_SAMPLES_WORTH_TIMING = 20_000
+"""With fewer in the plan, loading the monitor's kernel would take longer than all its work."""
+_USUAL_HANDLING_SECONDS = 30e-6
+_TIMED_SECONDS = 0.2
+_TRIED_FOR_A_VIOLATION = 20
 
 
-@contextmanager
-def start_simulator(results: Results, model: Model, snapshots: Snapshots) -> Iterator[Simulator]:
-    """A separate program may use several cores well, so it is left free to."""
-    outputs = tuple(ModelCheck.read(results.check).outputs)
-    with (
-        on_one_core() if model.config.can_fork else nullcontext(),
-        Simulator(model, snapshots, outputs) as simulator,
-    ):
-        yield simulator
-
-
-def open_monitor(results: Results, model: Model, settings: PropertySettings) -> Monitor:
-    outputs = ModelCheck.read(results.check).outputs
-    return Monitor(settings.properties, outputs, model.inputs, model.quantum)
-
-
-def check(results: Results, settings: ModelSettings) -> None:
-    scenarios = _draw(results, settings, "check")
-    check_model(open_model(results, settings), scenarios, settings.seed).write(results.check)
-
-
-def time_commands(results: Results, settings: ModelSettings) -> None:
-    model, checked = open_model(results, settings), ModelCheck.read(results.check)
-    scenarios = _draw(results, settings, "calibration")
-    seconds = model.config.check.seconds * _CALIBRATION_SHARE / len(checked.trusted)
-    timings = {}
-    for kind in checked.trusted:
-        with start_simulator(results, model, kind) as simulator:
-            timings[kind] = calibrate(simulator, kind, scenarios, seconds)
-    runs = sum(len(straight_runs(codes)) for codes in scenarios)
-    runs_per_step = runs / sum(map(len, scenarios))
-    Calibration(timings=timings, runs_per_step=runs_per_step).write(results.calibration)
-
-
-def estimate_study(
+def prepare_simulation(
     results: Results, model: ModelSettings, properties: PropertySettings, planning: PlanSettings
 ) -> None:
-    """Also the last single job before simulation: it refuses wrong names, and compiles kernels."""
-    monitor = open_monitor(results, open_model(results, model), properties)
-    checking = _time_monitor(results, monitor)
-    calibration = Calibration.read(results.calibration)
+    plan, calibration = Plan.read(results.plan), Calibration.read(results.calibration)
+    with Bench(results, model, properties) as bench:
+        monitor, validation = bench.monitor, bench.validation  # This refuses wrong names.
+        if validation.never_finished and not _shows_a_violation(bench):
+            raise UserError(validation.never_finished)
+        each_scenario, each_step = _USUAL_HANDLING_SECONDS, 0.0
+        if plan.steps * monitor.grid.samples_a_step > _SAMPLES_WORTH_TIMING:
+            each_scenario, each_step = _handling_seconds(bench)
     for timings in calibration.timings.values():
-        timings.output += checking
-    plan, slices = Plan.read(results.plan), SliceTable.read(results.slices)
-    estimate(plan, slices, calibration, planning.campaigns.costs).write(results.estimate)
+        timings.output += each_scenario
+        timings.step += each_step
+        timings.state_bytes += monitor.state_bytes
+    estimated = estimate(
+        plan, SliceTable.read(results.slices), calibration, planning.campaigns.costs
+    )
 
-    first = open_scenarios(results).slice(0, min(4, plan.distinct_scenarios)).suffixes
-    nothing = Block(np.empty(0, np.uint8), *np.empty((4, 0), np.int32))
-    find_fault([nothing], first, np.zeros(1, np.int32), 1)
+    # Outcomes from one kind of snapshot are void once validation has rejected it.
+    grid = [validation.grid.period, validation.grid.step, validation.grid.start_time]
+    facts = [model.identity(), model.simulator.snapshots, validation.trusted[0]]
+    fingerprint = digest([*facts, validation.outputs, grid, properties.digest(), plan.digest])
+    journals = Journals.find(results, fingerprint, model.simulator.home)
+    if not journals.folder.exists():
+        inherit(results, journals, model, properties)
+    journals.add_sources(Sources.read(results.sources))
+    journals.choose(results)
+    estimated.write(results.estimate)
+    prune(results.outcomes, keep=[])
 
 
-def _draw(results: Results, settings: ModelSettings, purpose: Purpose) -> list[Ints]:
-    count = max(_FEWEST_DRAWN, settings.simulator.check.scenarios)
-    return draw(open_scenarios(results), count, stream(settings.seed, purpose))
+def _shows_a_violation(bench: Bench) -> bool:
+    """A model that finishes no scenario is still worth a study if it breaks a property first."""
+    drawn = draw(bench.scenarios, _TRIED_FOR_A_VIOLATION, stream(bench.settings.seed, "check"))
+    tried = for_about(bench.model.config.check.seconds / 4, drawn)
+    return not all(all(bench.from_fresh_start(codes)[0].judgement.holds) for codes in tried)
 
 
-def _time_monitor(results: Results, monitor: Monitor) -> float:
-    codes = np.zeros(open_scenarios(results).horizon, np.int32)
-    samples = np.zeros((len(codes), len(ModelCheck.read(results.check).outputs)))
-    times = []
-    for _ in range(9):
+def _handling_seconds(bench: Bench) -> tuple[float, float]:
+    """What the executor and the monitor add to a scenario and to a step, timed with no model."""
+    monitor, horizon = bench.monitor, bench.model.horizon
+    samples = np.zeros((horizon * monitor.grid.samples_a_step, len(bench.model.outputs)))
+
+    def execute(commands: list[Command]) -> Any:
+        steps = sum(steps for opcode, _, steps in commands if opcode == RUN)
+        return samples[: steps * monitor.grid.samples_a_step]
+
+    def seconds_each(own_steps: int) -> float:
+        host = SimpleNamespace(started=SimpleNamespace(warnings=[]))
+        idle = SimpleNamespace(host=host, warnings=[], execute=execute, stop=lambda: None)
+        stem = [(RUN, 0, horizon - own_steps), (STORE, 0, 0)]
+        ending = [(RUN, 0, own_steps - 1), (STORE, 1, 0), (RUN, 0, 1), (OUTPUT, 0, 0), (FREE, 1, 0)]
+        commands = chain(stem, cycle([*ending, (LOAD, 0, 0)]))
+        outcomes = Executor(cast(Any, idle), monitor).play(commands)
+        next(outcomes)
         start = time.perf_counter()
-        monitor.check(codes, samples)
-        times.append(time.perf_counter() - start)
-    return float(np.median(times))
+        played = sum(1 for _ in for_about(_TIMED_SECONDS / 2, islice(outcomes, 5000)))
+        return (time.perf_counter() - start) / played
+
+    few = min(2, horizon)
+    short, whole = seconds_each(few), seconds_each(horizon)
+    each_step = max(0.0, whole - short) / max(1, horizon - few)
+    return max(0.0, short - few * each_step), each_step

@@ -1,13 +1,16 @@
 """Simulate a batch of slices into their journals, then write the batch's outcomes."""
 
+from collections.abc import Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 
 import polars as pl
 import psutil
 
 from slfvflow.campaign.checker import check_campaign
-from slfvflow.campaign.file import Campaign, DamagedCampaignError
+from slfvflow.campaign.file import Campaign, DamagedCampaignError, read_labels
 from slfvflow.campaign.order import slice_order
 from slfvflow.config.digests import (
     ModelSettings,
@@ -15,32 +18,31 @@ from slfvflow.config.digests import (
     PropertySettings,
     SimulateSettings,
     batch_slices,
-    require_unchanged,
 )
-from slfvflow.models.validation import ModelCheck
+from slfvflow.models.examination import pinned
+from slfvflow.models.simulator import simulator_on
 from slfvflow.results.folder import Results
-from slfvflow.results.records import Cuts, Estimate, SetSummary, Simulated
-from slfvflow.scenarios.counting import HUGE
-from slfvflow.scenarios.preparation import open_scenarios
-from slfvflow.simulation.archive import open_journals
+from slfvflow.results.records import Cuts, Estimate, Simulated
+from slfvflow.scenarios.slice import Slice
+from slfvflow.simulation.archive import Journals
+from slfvflow.simulation.bench import Bench
 from slfvflow.simulation.executor import Executor
-from slfvflow.simulation.journal import Identity, Journal, Progress, open_journal, read_entries
-from slfvflow.simulation.outcomes import Columns, slice_outcomes, write_outcomes
-from slfvflow.simulation.preflight import open_model, open_monitor, start_simulator
-from slfvflow.simulation.progress import quota
+from slfvflow.simulation.journal import Entries, Identity, Journal, open_journal, read_entries
+from slfvflow.simulation.outcome_table import (
+    Columns,
+    outcome_columns,
+    slice_outcomes,
+    write_outcomes,
+)
+from slfvflow.simulation.spot_check import spot_check
+from slfvflow.simulation.stopping import quota
 from slfvflow.support.errors import UserError
-from slfvflow.support.files import file_digest
+from slfvflow.support.files import current_digest
+from slfvflow.support.locks import lock
 from slfvflow.support.parallel import spread
 from slfvflow.support.wording import size
 
-
-def outcome_columns(results: Results, properties: PropertySettings) -> Columns:
-    summary = SetSummary.of(results.scenarios)
-    return Columns(
-        outputs=tuple(ModelCheck.read(results.check).outputs),
-        properties=tuple(properties.properties),
-        named=summary.source == "table" or summary.population > HUGE,
-    )
+_SECONDS_WORTH_A_PROCESS = 0.5
 
 
 @dataclass(frozen=True)
@@ -52,18 +54,34 @@ class Simulation:
     settings: SimulateSettings
 
     def run_batch(self, batch: int, cores: int) -> None:
-        results, cuts = self.results, Cuts.read(self.results.cuts)
-        numbers = batch_slices(batch, self.settings.batches, cuts.slices)
-        slices = [_Slice(self, number, *cuts.cuts[number : number + 2]) for number in numbers]
-        progress = spread(_Slice.simulate, slices, min(cores, self._slices_that_fit()))
-        columns = outcome_columns(results, self.properties)
-        write_outcomes(results.outcome_batch(batch), map(_Slice.outcomes, slices), columns)
-        Simulated(
-            done=[each.done for each in progress], seconds=[each.seconds for each in progress]
-        ).write(results.simulated_batch(batch))
+        numbers = batch_slices(batch, self.settings.batches, self._cuts.slices)
+        worthwhile = 1 + int(self._estimate.cpu_seconds / _SECONDS_WORTH_A_PROCESS)
+        parts = spread(self._simulate, numbers, min(cores, worthwhile, self._slices_that_fit()))
+        if self._journals.objection():  # The verdict says so. An error here would be retried.
+            numbers, parts = range(0), []
+        write_outcomes(
+            self.results.outcome_batch(batch), map(self._outcomes, numbers), self._columns
+        )
+        Simulated.together(parts).write(self.results.simulated_batch(batch))
+
+    @cached_property
+    def _cuts(self) -> Cuts:
+        return Cuts.read(self.results.cuts)
+
+    @cached_property
+    def _estimate(self) -> Estimate:
+        return Estimate.read(self.results.estimate)
+
+    @cached_property
+    def _journals(self) -> Journals:
+        return Journals.chosen(self.results)
+
+    @cached_property
+    def _columns(self) -> Columns:
+        return outcome_columns(self.results, self.properties)
 
     def _slices_that_fit(self) -> int:
-        estimate, room = Estimate.read(self.results.estimate), psutil.virtual_memory().total
+        estimate, room = self._estimate, psutil.virtual_memory().total
         if estimate.slice_bytes > room:
             states = room // 2 // max(1, estimate.timings.state_bytes)
             raise UserError(
@@ -73,73 +91,77 @@ class Simulation:
             )
         return room // estimate.slice_bytes
 
+    def _simulate(self, numbers: Iterator[int]) -> Iterator[Simulated]:
+        """The slices of one process, which share the model's processes."""
+        with Bench(self.results, self.model, self.properties) as bench, ExitStack() as turn:
+            if bench.validation.sharing == "alone":
+                lock(turn.enter_context((self._journals.folder / "turn").open("a")), wait=True)
+            spot_check(bench, self._journals, self._entries)
+            for number in numbers:
+                scenarios = bench.scenarios.slice(*self._cuts.cuts[number : number + 2])
+                path, timeout = self._journals.path(number), self.model.simulator.timeout
+                # First, as a journal is known by its campaign, and a damaged one would end it.
+                campaign = self._proven(number, scenarios)
+                with open_journal(path, self._identity(number), timeout) as journal:
+                    left = quota(len(scenarios), self.settings.stop) - len(journal.done)
+                    if left > 0 and not (
+                        self._may_stop(number, journal) or self._journals.objection()
+                    ):
+                        self._play(bench, number, campaign, journal, left)
+                yield Simulated(
+                    done=[journal.progress.done],
+                    seconds=[journal.progress.seconds],
+                    remarks=journal.remarks,
+                    fewest_steps=int(scenarios.suffixes.horizons.min()),
+                )
 
-class _Slice:
-    def __init__(self, simulation: Simulation, number: int, start: int, stop: int) -> None:
-        self._simulation, self._number, self._start, self._stop = simulation, number, start, stop
-        self._results = simulation.results
-        self._journals = open_journals(self._results, simulation.model, simulation.properties)
-        self._columns = outcome_columns(self._results, simulation.properties)
-        self._timeout = simulation.model.simulator.timeout
+    def _play(
+        self, bench: Bench, number: int, campaign: Campaign, journal: Journal, count: int
+    ) -> None:
+        def write() -> None:
+            # A model that was loaded again after an edit must leave no trace.
+            self._journals.add_sources(bench.sources())
+            journal.write()
 
-    def simulate(self) -> Progress:
-        campaign = self._proven_campaign()
-        wanted = quota(campaign.count, self._simulation.settings.stop)
-        path = self._journals.path(self._number)
-        with open_journal(path, self._identity(), self._timeout) as journal:
-            if len(journal.done) < wanted and not self._enough_failures(journal):
-                self._play(campaign, journal, wanted - len(journal.done))
-        return journal.progress
+        with simulator_on(bench.host, self._estimate.snapshots) as simulator, pinned(bench.host):
+            outcomes = Executor(simulator, bench.monitor).play(campaign.commands(), journal.done)
+            journal.start_clock()
+            for rank, outcome in islice(outcomes, count):
+                journal.add(rank, outcome)
+                if journal.due(self.settings.stop.failures):
+                    write()
+                    if self._may_stop(number, journal):
+                        break
+        write()
+        self._may_stop(number, journal)
 
-    def outcomes(self) -> pl.DataFrame:
-        entries = read_entries(self._journals.path(self._number), self._identity(), self._timeout)
-        labels = Campaign(self._results.campaign(self._number)).labels
-        return slice_outcomes(self._number, entries, labels, self._columns)
-
-    def _identity(self) -> Identity:
-        campaign = file_digest(self._results.campaign(self._number))
-        outputs, properties = len(self._columns.outputs), len(self._columns.properties)
-        return Identity(self._journals.fingerprint, campaign, outputs, properties)
-
-    def _proven_campaign(self) -> Campaign:
-        planning = self._simulation.planning
-        scenarios = open_scenarios(self._results).slice(self._start, self._stop)
-        order = slice_order(scenarios, planning.campaigns, planning.seed, self._number)
+    def _proven(self, number: int, scenarios: Slice) -> Campaign:
+        config = self.planning.campaigns
+        order = slice_order(scenarios, config, self.planning.seed, number)
         try:
-            campaign = Campaign(self._results.campaign(self._number))
-            check_campaign(campaign, scenarios, order, planning.campaigns.states(len(order)))
+            campaign = Campaign(self.results.campaign(number))
+            check_campaign(campaign, scenarios, order, config.states(len(order)))
         except DamagedCampaignError as error:
-            raise UserError(f"{error}; delete it, and `slfvflow run` will plan it again") from None
+            raise UserError(f"{error}; delete it, and run again to plan it anew") from None
         return campaign
 
-    def _play(self, campaign: Campaign, journal: Journal, count: int) -> None:
-        simulation = self._simulation
-        model = open_model(self._results, simulation.model)
-        monitor = open_monitor(self._results, model, simulation.properties)
-        snapshots = Estimate.read(self._results.estimate).snapshots
-        stop_at = simulation.settings.stop.failures
-        with start_simulator(self._results, model, snapshots) as simulator:
-            journal.start_clock()
-            traces = Executor(simulator).play(campaign.commands(), journal.done)
-            for rank, trace in islice(traces, count):
-                if isinstance(trace, str):
-                    journal.add_error(rank, trace)
-                else:
-                    journal.add(rank, trace.samples[-1], *monitor.check(*trace))
-                if journal.due(stop_at):
-                    # A model that was loaded again after an edit must leave no trace.
-                    require_unchanged(simulation.model.files)
-                    journal.write()
-                    if self._enough_failures(journal):
-                        break
-            require_unchanged(simulation.model.files)
-            journal.write()
-            self._enough_failures(journal)
-
-    def _enough_failures(self, journal: Journal) -> bool:
+    def _may_stop(self, number: int, journal: Journal) -> bool:
         """Tell the other slices of any failures here, and hear of theirs."""
-        if not (wanted := self._simulation.settings.stop.failures):
+        if not (wanted := self.settings.stop.failures):
             return False
         if journal.progress.failed:
-            self._journals.mark_failing(self._number)
+            self._journals.mark_failing(number)
         return self._journals.have_failures(wanted)
+
+    def _identity(self, number: int) -> Identity:
+        sizes = len(self._columns.outputs), len(self._columns.properties)
+        campaign = current_digest(self.results.campaign(number))
+        return Identity(self._journals.fingerprint, campaign, *sizes)
+
+    def _entries(self, number: int) -> Entries:
+        path, timeout = self._journals.path(number), self.model.simulator.timeout
+        return read_entries(path, self._identity(number), timeout)
+
+    def _outcomes(self, number: int) -> pl.DataFrame:
+        labels = read_labels(self.results.campaign(number))
+        return slice_outcomes(number, self._entries(number), labels, self._columns)

@@ -3,9 +3,10 @@
 import hashlib
 import json
 import os
-import uuid
-from collections.abc import Iterator
+import shutil
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -15,10 +16,10 @@ from slfvflow.support.errors import UserError
 
 
 @contextmanager
-def whole(path: Path) -> Iterator[Path]:
+def atomic_write(path: Path) -> Iterator[Path]:
     """Yield a scratch path that replaces `path` if the block succeeds."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
+    scratch = path.with_name(f".{path.name}.{os.urandom(4).hex()}.partial")
     try:
         yield scratch
         with scratch.open("rb") as file:
@@ -29,13 +30,45 @@ def whole(path: Path) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str) -> None:
-    with whole(path) as scratch:
+    with atomic_write(path) as scratch:
         scratch.write_text(text, encoding="utf-8")
 
 
 def file_digest(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "slfvflow"
+
+
+def current_digest(path: Path) -> str:
+    """A file's digest, read again only if the file has been touched."""
+    try:
+        status = path.stat()
+        return _digest_as_of(path, status.st_ino, status.st_size, status.st_ctime_ns)
+    except OSError as error:
+        raise UserError(f"{path}: {error.strerror}") from None
+
+
+@cache
+def _digest_as_of(path: Path, *_: int) -> str:
+    return file_digest(path)
+
+
+def remove(path: Path) -> None:
+    """Remove a file or a folder, if it is there."""
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
+
+
+def prune(folder: Path, keep: Iterable[Path]) -> None:
+    """Remove what earlier runs left in `folder`."""
+    for stale in set(folder.glob("*")) - set(keep):
+        remove(stale)
 
 
 def digest(value: Any) -> str:
@@ -51,10 +84,18 @@ def require_format(path: Path, found: object, newest: int) -> None:
         )
 
 
+def remedy_for(path: Path) -> str:
+    """For a damaged file of the results. Some are made only with others, so all of work/ goes."""
+    work = next(
+        (p for p in path.parents if p.name == "work" and p.parent.parent.name == "results"), None
+    )
+    return f"delete {work or 'it'} and run again, which keeps what has been simulated"
+
+
 class Part(BaseModel):
     """Data within a record. Numbers that are not finite are written as strings, to stay JSON."""
 
-    model_config = ConfigDict(ser_json_inf_nan="strings")
+    model_config = ConfigDict(ser_json_inf_nan="strings", defer_build=True)
 
 
 class Record(Part):
@@ -81,4 +122,4 @@ class Record(Part):
         except OSError as error:
             raise UserError(f"{path}: {error.strerror}") from None
         except (ValueError, KeyError, TypeError, ValidationError):
-            raise UserError(f"{path}: is damaged; delete it and run again") from None
+            raise UserError(f"{path}: is damaged; {remedy_for(path)}") from None

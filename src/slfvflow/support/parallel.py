@@ -5,10 +5,11 @@ import os
 import socket
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
+from multiprocessing.sharedctypes import Synchronized
 from typing import TypeVar
 
 import psutil
@@ -19,31 +20,57 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
-def spread(work: Callable[[Item], Result], items: Sequence[Item], cores: int) -> list[Result]:
-    """`work` of each item, one process a core. The first error ends them all.
+Work = Callable[[Iterator[Item]], Iterable[Result]]
+"""Gives a result for each item in turn. It can set up what they share, once for its process."""
+
+_next_item: "Synchronized[int]"
+
+
+def spread(work: Work[Item, Result], items: Sequence[Item], cores: int) -> list[Result]:
+    """Share `items` among one process a core, as each falls idle. The first error ends them all.
 
     Workers are forked, so the caller must not have started polars' threads.
     """
-    if min(cores, len(items)) <= 1:
-        return [work(item) for item in items]
+    global _next_item
+    if (cores := min(cores, len(items))) <= 1:
+        return list(work(iter(items)))
     context = multiprocessing.get_context("fork")
-    with ProcessPoolExecutor(min(cores, len(items)), context, _end_with_parent) as pool:
+    _next_item = context.Value("q", 0)
+    results: dict[int, Result] = {}
+    with ProcessPoolExecutor(cores, context, _end_with_parent) as pool:
         try:
-            futures = [pool.submit(work, item) for item in items]
-            for future in as_completed(futures):
-                future.result()
+            for future in as_completed(
+                [pool.submit(_take_turns, work, items) for _ in range(cores)]
+            ):
+                results |= future.result()
         except BrokenProcessPool:
             raise UserError("a worker process was killed, perhaps for lack of memory") from None
         except BaseException:
             for worker in multiprocessing.active_children():
                 worker.kill()
             raise
-    return [future.result() for future in futures]
+    return [results[index] for index in range(len(items))]
+
+
+def _take_turns(work: Work[Item, Result], items: Sequence[Item]) -> dict[int, Result]:
+    taken: list[int] = []
+
+    def take() -> Iterator[Item]:
+        while True:
+            with _next_item.get_lock():
+                index, _next_item.value = _next_item.value, _next_item.value + 1
+            if index >= len(items):
+                return
+            taken.append(index)
+            yield items[index]
+
+    results = list(work(take()))
+    return dict(zip(taken, results, strict=True))
 
 
 @contextmanager
-def on_one_core() -> Iterator[None]:
-    """Keep this process and those that it starts on a core that no other slice has taken.
+def on_one_core(others: Iterable[psutil.Process]) -> Iterator[None]:
+    """Keep this process, `others` and all that they start on a core that no other slice has.
 
     A slice and its model take turns, and waking a process on another core can cost more than a
     short scenario does. Only Linux offers this.
@@ -54,7 +81,9 @@ def on_one_core() -> Iterator[None]:
         if core is None:
             yield
             return
-        os.sched_setaffinity(0, {core})
+        for pid in (0, *(process.pid for process in others)):
+            with suppress(OSError):
+                os.sched_setaffinity(pid, {core})
         try:
             yield
         finally:

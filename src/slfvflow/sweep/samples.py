@@ -5,16 +5,19 @@ from tempfile import TemporaryDirectory
 
 import polars as pl
 
-from slfvflow.config.campaign_keys import Costs
+from slfvflow.campaign.order import slice_order
+from slfvflow.campaign.tally import Tally
+from slfvflow.config.campaign_keys import CampaignsConfig, Costs
 from slfvflow.config.digests import ScenarioSettings, SweepSettings
 from slfvflow.config.study import SampleConfig
-from slfvflow.planning.cuts import bytes_per_scenario, compile_kernels, require_room
+from slfvflow.planning.cuts import bytes_per_scenario, require_room
+from slfvflow.planning.planner import plan
 from slfvflow.results.folder import Results
-from slfvflow.results.job import prune
 from slfvflow.results.records import Calibration, SetSummary, Timings
 from slfvflow.scenarios.preparation import open_folder, prepare
+from slfvflow.scenarios.slice import ScenarioSet
 from slfvflow.scenarios.slicing import cut_many
-from slfvflow.support.files import whole
+from slfvflow.support.files import atomic_write, prune
 from slfvflow.sweep.measures import measures_figure, with_measures
 from slfvflow.sweep.points import Sweeper
 from slfvflow.verdict.plots import save
@@ -33,7 +36,7 @@ def sweep_sample(
         wanted = settings.sweep.slices or [settings.campaigns.slices]
         counts = sorted({min(count, scenarios.count) for count in wanted})
         require_room(scenarios.count // counts[0], bytes_per_scenario(scenarios), counts[0])
-        compile_kernels(scenarios)
+        _warm_up(scenarios)
         timings = _timings(results, settings)
         sweeper = Sweeper(scenarios, settings.sweep, settings.campaigns, timings, seed, folder)
         rows = [
@@ -41,16 +44,24 @@ def sweep_sample(
             for cuts in cut_many(scenarios, counts, settings.campaigns.balance)
             for row in sweeper.rows(cuts)
         ]
-    with whole(results.swept_batch(batch)) as path:
+    with atomic_write(results.swept_batch(batch)) as path:
         pl.DataFrame(rows).write_parquet(path)
 
 
 def tabulate(results: Results, files: list[Path]) -> None:
     table = with_measures(pl.read_parquet(files, glob=False))
-    with whole(results.sweep / "sweep.csv") as path:
+    with atomic_write(results.sweep / "sweep.csv") as path:
         table.with_columns(pl.col(pl.Float64).round_sig_figs(4)).write_csv(path)
     save(measures_figure(table), results.sweep / "sweep.png")
     prune(results.swept, keep=files)
+
+
+def _warm_up(scenarios: ScenarioSet) -> None:
+    """Load the planner's kernels, or the first point would be charged with that."""
+    first = scenarios.slice(0, min(4, scenarios.count))
+    for config in CampaignsConfig(), CampaignsConfig(costs=Costs(store=1)):
+        for block in plan(first.suffixes, slice_order(first, config, 0, 0), config):
+            Tally().plus(block)
 
 
 def _timings(results: Results, settings: SweepSettings) -> Timings:

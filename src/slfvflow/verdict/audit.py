@@ -1,118 +1,88 @@
 """Simulate some outcomes again from a fresh start, with no campaign and no stored state."""
 
-import time
-from collections.abc import Iterator
-from dataclasses import dataclass
+from itertools import chain, zip_longest
 
-import numpy as np
+from slfvflow.config.simulator_keys import Snapshots
+from slfvflow.models.distrust import Disagreement
+from slfvflow.models.model import Trace
+from slfvflow.results.records import AuditSummary, Counterexample, Remarks
+from slfvflow.simulation.bench import Bench, Recorded, for_about
+from slfvflow.simulation.journal import remarks_on
+from slfvflow.simulation.outcome import Outcome
+from slfvflow.support.arrays import Ints
+from slfvflow.support.files import Record
+from slfvflow.verdict.survey import Survey
+from slfvflow.verdict.trajectory import Trajectory, describe, trajectory_of
 
-from slfvflow.config.simulator_keys import Effort
-from slfvflow.models.model import Model, ModelError
-from slfvflow.models.simulator import Simulator
-from slfvflow.models.validation import first_difference
-from slfvflow.properties.monitor import Monitor
-from slfvflow.results.records import AuditSummary, Counterexample
-from slfvflow.scenarios.inputs import Value
-from slfvflow.scenarios.slice import ScenarioSet
-from slfvflow.simulation.executor import straight_runs
-from slfvflow.support.arrays import Floats, Ints
-from slfvflow.support.files import Part, Record
-from slfvflow.verdict.survey import Outcome, Survey
-from slfvflow.verdict.trajectory import describe, input_columns
-
-_FEWEST = 2
 _MOST_SIGNALS_KEPT = 4
-
-
-class Trajectory(Part):
-    """What to plot for a counterexample: first the signals of the properties that it violates."""
-
-    inputs: dict[str, list[Value]]
-    outputs: dict[str, list[float]]
 
 
 class Audit(Record):
     summary: AuditSummary
+    disagreements: list[Disagreement]
     counterexamples: list[Counterexample]
+    """Only those that were simulated again are reported."""
     trajectories: list[Trajectory]
+    """What to plot for each: first the signals of the properties that it violates."""
+    remarks: Remarks
 
 
-@dataclass
-class Auditor:
-    model: Model
-    scenarios: ScenarioSet
-    monitor: Monitor
-    simulator: Simulator
-
-    def audit(self, survey: Survey, effort: Effort) -> Audit:
-        """Only counterexamples that were simulated again are reported."""
-        disagreements, counterexamples, trajectories, passes = [], [], [], 0
-        for outcomes in (survey.counterexamples, survey.passes):
-            for outcome in _within(outcomes, effort.seconds / 2):
-                codes = self.scenarios.find(str(outcome.scenario))
-                samples, difference = self._repeat(outcome, codes)
-                if difference:
-                    disagreements.append(f"scenario {outcome.scenario}: {difference}")
-                if outcome.violated:
-                    counterexamples.append(self._counterexample(outcome, codes))
-                    trajectories.append(self._trajectory(outcome, codes, samples))
-                else:
-                    passes += 1
-        summary = AuditSummary(
-            passes=passes, counterexamples=len(counterexamples), disagreements=disagreements
-        )
-        return Audit(summary=summary, counterexamples=counterexamples, trajectories=trajectories)
-
-    def _repeat(self, outcome: Outcome, codes: Ints) -> tuple[Floats, str | None]:
-        self.simulator.restart()
-        try:
-            samples = self.simulator.execute(straight_runs(codes))
-        except ModelError as error:
-            return np.empty((0, len(outcome.outputs))), f"from a fresh start it fails: {error}"
-        robustness, holds = self.monitor.check(codes, samples)
-        violated = [name for name, held in zip(self.monitor.names, holds, strict=True) if not held]
-        if violated != outcome.violated:
-            return samples, (
-                f"it violated {_listed(outcome.violated)} in the campaign, "
-                f"but {_listed(violated)} from a fresh start"
-            )
-        before = np.array([outcome.outputs + outcome.robustness])
-        now = np.concatenate([samples[-1], robustness])[None]
-        if place := first_difference(before, now, self.model.config.tolerance):
-            name = [*self.simulator.outputs, *self.monitor.names][place[1]]
-            return samples, (
-                f"'{name}' was {float(before[place])!r} in the campaign, "
-                f"but {float(now[place])!r} from a fresh start"
-            )
-        return samples, None
-
-    def _counterexample(self, outcome: Outcome, codes: Ints) -> Counterexample:
-        robustness = dict(zip(self.monitor.names, outcome.robustness, strict=True))
-        return Counterexample(
-            scenario=outcome.scenario,
-            robustness={name: robustness[name] for name in outcome.violated},
-            inputs=describe(self.model.inputs, codes),
-        )
-
-    def _trajectory(self, outcome: Outcome, codes: Ints, samples: Floats) -> Trajectory:
-        read = {signal for name in outcome.violated for signal in self.monitor.signals_of(name)}
-        inputs = input_columns(self.model.inputs, codes)
-        outputs = dict(zip(self.simulator.outputs, samples.T, strict=True))
-        telling = sorted(inputs, key=lambda name: (name not in read, len(set(inputs[name])) == 1))
-        watched = sorted(outputs, key=lambda name: name not in read)
-        return Trajectory(
-            inputs={name: inputs[name] for name in telling[:_MOST_SIGNALS_KEPT]},
-            outputs={name: outputs[name].tolist() for name in watched[:_MOST_SIGNALS_KEPT]},
-        )
+def audit(bench: Bench, survey: Survey, seconds: float, snapshots: Snapshots) -> Audit:
+    """A wrongly restored state is likeliest to matter, and to show, where values are extreme."""
+    telling = [
+        *survey.suspects,
+        *filter(None, chain(*zip_longest(survey.closest, survey.extremes))),
+    ]
+    repeated: dict[int | str, tuple[Recorded, Outcome]] = {}
+    disagreements, counterexamples, trajectories = [], [], []
+    for group in survey.counterexamples, telling, survey.passes:
+        for before in for_about(
+            seconds / 3, (each for each in group if each.scenario not in repeated)
+        ):
+            codes = bench.scenarios.find(str(before.scenario))
+            now, trace = bench.from_fresh_start(codes)
+            repeated[before.scenario] = before, now
+            if difference := bench.difference(before, now, bench.model.config.tolerance):
+                text = f"scenario {before.scenario}: {difference}"
+                disagreements.append(
+                    Disagreement(scenario=before.scenario, text=text, snapshots=snapshots)
+                )
+            if group is survey.counterexamples:
+                counterexamples.append(_counterexample(bench, before, now, codes))
+                trajectories.append(_trajectory(bench, before, codes, trace))
+    return Audit(
+        summary=AuditSummary(
+            passes=sum(not before.violated for before, _ in repeated.values()),
+            counterexamples=len(counterexamples),
+            disagreements=[disagreement.text for disagreement in disagreements],
+            scenarios=len(repeated),
+            branches=bench.validation.branches,
+        ),
+        disagreements=disagreements,
+        counterexamples=counterexamples,
+        trajectories=trajectories,
+        remarks=remarks_on([now for _, now in repeated.values()]),
+    )
 
 
-def _within(outcomes: list[Outcome], seconds: float) -> Iterator[Outcome]:
-    deadline = time.monotonic() + seconds
-    for count, outcome in enumerate(outcomes):
-        if count >= _FEWEST and time.monotonic() > deadline:
-            return
-        yield outcome
+def _counterexample(bench: Bench, before: Recorded, now: Outcome, codes: Ints) -> Counterexample:
+    robustness = dict(zip(bench.monitor.names, before.robustness, strict=True))
+    return Counterexample(
+        scenario=before.scenario,
+        robustness={name: robustness[name] for name in before.violated},
+        inputs=describe(bench.model.inputs, codes),
+        failed_at=None if all(now.judgement.holds) else now.judgement.failed_at,
+        cause=now.cause,
+    )
 
 
-def _listed(properties: list[str]) -> str:
-    return ", ".join(properties) or "nothing"
+def _trajectory(bench: Bench, before: Recorded, codes: Ints, trace: Trace) -> Trajectory:
+    read = {signal for name in before.violated for signal in bench.monitor.signals[name]}
+    whole = trajectory_of(bench.host, codes, trace.samples)
+    inputs = sorted(whole.inputs, key=lambda n: (n not in read, len(set(whole.inputs[n])) == 1))
+    outputs = sorted(whole.outputs, key=lambda name: name not in read)
+    return Trajectory(
+        quantum=whole.quantum,
+        inputs={name: whole.inputs[name] for name in inputs[:_MOST_SIGNALS_KEPT]},
+        outputs={name: whole.outputs[name] for name in outputs[:_MOST_SIGNALS_KEPT]},
+    )

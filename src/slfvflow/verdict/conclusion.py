@@ -1,84 +1,89 @@
-"""The stages after simulation: survey the outcomes, audit some, and give the verdict."""
+"""The stage after simulation: survey the outcomes, put some to the test, and give the verdict."""
 
 from functools import partial
-from pathlib import Path
 
-from slfvflow.config.digests import (
-    AuditSettings,
-    ModelSettings,
-    PropertySettings,
-    SimulateSettings,
-    StudySettings,
-    require_unchanged,
-)
-from slfvflow.results.folder import Results
-from slfvflow.results.job import prune, prune_batches
-from slfvflow.results.records import Plan, Simulated, SliceTable
-from slfvflow.scenarios.preparation import open_scenarios
-from slfvflow.simulation.archive import open_journals
-from slfvflow.simulation.journal import read_progress
-from slfvflow.simulation.outcomes import read_outcomes
-from slfvflow.simulation.preflight import open_model, open_monitor, start_simulator
-from slfvflow.simulation.slices import outcome_columns
+from slfvflow.config.digests import ModelSettings, PropertySettings, SimulateSettings, StudySettings
+from slfvflow.config.simulator_keys import SNAPSHOTS, Snapshots
+from slfvflow.models.distrust import Disagreement, remember, remembered
+from slfvflow.results.folder import Results, prune_batches
+from slfvflow.results.records import Estimate, Plan, Simulated, SliceTable
+from slfvflow.simulation.archive import Journals
+from slfvflow.simulation.bench import Bench
+from slfvflow.simulation.outcome_table import outcome_columns, read_outcomes
+from slfvflow.support.errors import UserError
 from slfvflow.support.files import write_text
-from slfvflow.verdict.audit import Audit, Auditor
+from slfvflow.verdict.audit import Audit, audit
+from slfvflow.verdict.caveats import Grounds
 from slfvflow.verdict.evidence import Evidence
+from slfvflow.verdict.finer_step import try_finer_step
 from slfvflow.verdict.junit import junit_xml
-from slfvflow.verdict.survey import Survey, survey
-
-_SECONDS_WORTH_KEEPING = 600
+from slfvflow.verdict.survey import survey
 
 
-def survey_outcomes(
-    results: Results, files: list[Path], properties: PropertySettings, settings: AuditSettings
+def conclude(
+    results: Results,
+    settings: StudySettings,
+    model: ModelSettings,
+    properties: PropertySettings,
+    simulate: SimulateSettings,
 ) -> None:
-    columns = outcome_columns(results, properties)
-    found = survey(read_outcomes(files), columns, settings.effort.scenarios, settings.seed)
-    found.write(results.survey)
+    study, journals = settings.study, Journals.chosen(results)
+    if objection := journals.objection():
+        raise UserError(f"{objection}; run again to simulate it afresh")
+    assert study.simulator
+    effort, snapshots = study.simulator.audit, Estimate.read(results.estimate).snapshots
+    earlier, simulated = remembered(results, model), read_simulated(results, simulate)
+    rows = read_outcomes(map(results.outcome_batch, range(simulate.batches)))
+    columns, suspects = outcome_columns(results, properties), [each.scenario for each in earlier]
+    surveyed = survey(rows, columns, effort.scenarios, study.seed, suspects)
 
+    with Bench(results, model, properties) as bench:
+        audited = audit(bench, surveyed, effort.seconds, snapshots)
+        finer_step = try_finer_step(bench, surveyed, effort.seconds)
+        audited = _with_memory(bench, journals, audited, _against(snapshots, earlier))
+        sources, home = bench.sources(), model.simulator.home
+    if changed := journals.changes(home):
+        raise UserError(f"{changed[0]}: changed during the run; run again to use it as it now is")
 
-def audit(
-    results: Results, model: ModelSettings, properties: PropertySettings, settings: AuditSettings
-) -> None:
-    opened = open_model(results, model)
-    monitor = open_monitor(results, opened, properties)
-    with start_simulator(results, opened, "native") as simulator:
-        auditor = Auditor(opened, open_scenarios(results), monitor, simulator)
-        auditor.audit(Survey.read(results.survey), settings.effort).write(results.audit)
-
-
-def read_simulated(results: Results, settings: SimulateSettings) -> Simulated:
-    batches = [Simulated.read(results.simulated_batch(n)) for n in range(settings.batches)]
-    return Simulated(
-        done=[count for batch in batches for count in batch.done],
-        seconds=[seconds for batch in batches for seconds in batch.seconds],
+    unlisted = [name for name in sorted(sources.files) if home / name not in model.files]
+    grounds = Grounds(
+        bench.monitor, surveyed, simulated, audited.remarks, snapshots, finer_step, unlisted
     )
+    plan, slices = Plan.read(results.plan), SliceTable.read(results.slices)
+    verdict = Evidence(plan, slices, audited, grounds, study).verdict(settings.digest())
 
-
-def give_verdict(results: Results, settings: StudySettings, model: ModelSettings) -> None:
-    study, simulate = settings.study, SimulateSettings.of(settings.study)
-    require_unchanged(model.files)
-    evidence = Evidence(
-        plan=Plan.read(results.plan),
-        slices=SliceTable.read(results.slices),
-        simulated=read_simulated(results, simulate),
-        survey=Survey.read(results.survey),
-        audit=Audit.read(results.audit),
-        study=study,
-    )
-    verdict = evidence.verdict(settings.digest())
+    logs = partial(results.batch_log, "simulate")
+    prune_batches(simulate.batches, results.outcome_batch, results.simulated_batch, logs)
+    journals.prune_others()
+    audited.write(results.audit)
     write_text(results.junit, junit_xml(study.name, verdict))
     verdict.write(results.verdict)
 
-    prune_batches(simulate.batches, results.simulated_batch, partial(results.batch_log, "simulate"))
-    current = open_journals(results, model, PropertySettings.of(study)).folder
-    prune(results.journals, keep=[current, *filter(_costly, results.journals.glob("*"))])
+
+def read_simulated(results: Results, settings: SimulateSettings) -> Simulated:
+    paths = map(results.simulated_batch, range(settings.batches))
+    return Simulated.together([Simulated.read(path) for path in paths])
 
 
-def _costly(journals: Path) -> bool:
-    """Journals of earlier settings stay if they hold real work: the settings may come back."""
-    seconds = 0.0
-    for path in journals.glob("*.journal"):
-        if (seconds := seconds + read_progress(path).seconds) > _SECONDS_WORTH_KEEPING:
-            return True
-    return False
+def _against(snapshots: Snapshots, earlier: list[Disagreement]) -> list[Disagreement]:
+    """What an audit has found against this kind of snapshot, or against a safer one."""
+    blamed = SNAPSHOTS[SNAPSHOTS.index(snapshots) :]
+    return [each for each in earlier if each.snapshots in blamed]
+
+
+def _with_memory(
+    bench: Bench, journals: Journals, audited: Audit, earlier: list[Disagreement]
+) -> Audit:
+    """Remember new disagreements, and count the earlier ones as if they were new."""
+    if new := [each for each in audited.disagreements if each not in earlier]:
+        remember(bench.results, bench.settings, bench.sources(), new)
+        if bench.model.config.snapshots == "auto" and new[0].snapshots != SNAPSHOTS[-1]:
+            journals.void(f"The audit of {new[0].snapshots} snapshots found {new[0].text}")
+    if audited.disagreements:
+        return audited
+    texts = [
+        f"in an earlier audit, {each.text} (see {bench.results.disagreements})" for each in earlier
+    ]
+    return audited.model_copy(
+        update={"summary": audited.summary.model_copy(update={"disagreements": texts})}
+    )

@@ -1,36 +1,36 @@
 """The verdict. It is `pass` only if every planned scenario has a passing outcome."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
 from slfvflow.config.study import Study
-from slfvflow.expressions.syntax import parse
-from slfvflow.results.records import Plan, Simulated, SliceTable, Verdict
-from slfvflow.simulation.progress import omission_probability
+from slfvflow.results.records import Plan, SliceTable, Verdict
+from slfvflow.simulation.stopping import omission_probability
 from slfvflow.support.errors import UserError
 from slfvflow.support.wording import counted, number
 from slfvflow.verdict.audit import Audit
-from slfvflow.verdict.survey import Survey
+from slfvflow.verdict.caveats import Grounds
 
 
 @dataclass(frozen=True)
 class Evidence:
     plan: Plan
     slices: SliceTable
-    simulated: Simulated
-    survey: Survey
     audit: Audit
+    grounds: Grounds
     study: Study
 
     def verdict(self, study_digest: str) -> Verdict:
-        plan, survey, stopped = self.plan, self.survey, self._stopped()
+        plan, survey, simulated = self.plan, self.grounds.survey, self.grounds.simulated
+        stopped, caveats = self._stopped(), self.grounds.caveats()
         omission = omission_probability(
-            self.simulated.done, self.slices.scenarios, plan.order, survey.errors
+            simulated.done, self.slices.scenarios, plan.order, survey.errors
         )
-        word, finding = self._judge(stopped is not None)
+        word, finding = self._judge(stopped is not None, len(caveats))
         return Verdict(
             verdict=word,
-            statement=" ".join([finding, *self._caveats(stopped, omission)]),
+            statement=" ".join([finding, *self._extent(stopped, omission)]),
             scenarios=plan.scenarios,
             verified=survey.passed + survey.failed,
             failed=survey.failed,
@@ -43,18 +43,21 @@ class Evidence:
             counterexamples=self.audit.counterexamples,
             causes=survey.causes,
             audit=self.audit.summary,
-            cpu_seconds=sum(self.simulated.seconds),
-            longest_slice_seconds=max(self.simulated.seconds),
+            cpu_seconds=sum(simulated.seconds),
+            longest_slice_seconds=max(simulated.seconds),
             study_digest=study_digest,
+            caveats=caveats,
+            grid=self.grounds.monitor.grid,
         )
 
     def _stopped(self) -> Literal["failures", "omission"] | None:
-        rows = self.survey.passed + self.survey.failed + self.survey.errors
-        complete = self.simulated.done == self.slices.scenarios
+        survey = self.grounds.survey
+        rows = survey.passed + survey.failed + survey.errors
+        complete = self.grounds.simulated.done == self.slices.scenarios
         if complete and rows == self.plan.scenarios:
             return None
         if not complete and rows < self.plan.scenarios:
-            if self.study.stop.failures and self.survey.failed >= self.study.stop.failures:
+            if self.study.stop.failures and survey.failed >= self.study.stop.failures:
                 return "failures"
             if self.study.stop.omission:
                 return "omission"
@@ -63,13 +66,21 @@ class Evidence:
             "delete that folder and run again to restore it from the journals"
         )
 
-    def _judge(self, stopped: bool) -> tuple[Literal["pass", "fail", "inconclusive"], str]:
-        survey, total = self.survey, counted(self.plan.scenarios, "scenario")
-        verified = survey.passed + survey.failed
+    def _judge(
+        self, stopped: bool, caveats: int
+    ) -> tuple[Literal["pass", "fail", "inconclusive"], str]:
+        survey, total = self.grounds.survey, counted(self.plan.scenarios, "scenario")
+        verified, finer = survey.passed + survey.failed, self.grounds.finer_step
         if disagreements := self.audit.summary.disagreements:
             return "inconclusive", (
                 f"In the audit, {counted(len(disagreements), 'scenario')} came out differently "
-                "from a fresh start, so no outcome can be trusted. Try other simulator.snapshots."
+                f"from a fresh start, so no outcome can be trusted. {self._remedy()}"
+            )
+        if finer and finer.reversal:
+            return "inconclusive", (
+                f"The verdict depends on the communication step, which the FMU does not declare: "
+                f"with {self.grounds.monitor.grid.step:g} s, {survey.failed:,} of {total} failed, "
+                f"but with {finer.step:g} s, {finer.reversal}. Set simulator.communication_step."
             )
         if survey.failed:
             among = total if verified == self.plan.scenarios else f"the {verified:,} verified"
@@ -78,28 +89,45 @@ class Evidence:
             return "inconclusive", "The study has no properties, so nothing was verified."
         if survey.errors or stopped:
             return "inconclusive", f"{verified:,} of {total} passed, and none failed."
-        return "pass", f"Every property holds in all {total}."
+        if caveats and self.study.strict:
+            return "inconclusive", (
+                f"No property failed in {total}, but the study is strict, and has "
+                f"{counted(caveats, 'caveat')}."
+            )
+        resting = f" This rests on {counted(caveats, 'caveat')}." * bool(caveats)
+        return "pass", f"Every property holds in all {total}.{resting}{self._restoring()}"
 
-    def _caveats(self, stopped: str | None, omission: float | None) -> list[str]:
-        plan, survey, caveats = self.plan, self.survey, []
+    def _restoring(self) -> str:
+        if self.grounds.snapshots == "replay":
+            return ""
+        audited = self.audit.summary
+        return (
+            f" The restoring of states was tested on a sample: {audited.branches:,} branches and "
+            f"{counted(audited.scenarios, 'scenario')}."
+        )
+
+    def _remedy(self) -> str:
+        if self.grounds.snapshots == "replay":
+            return "No state was restored, so the model may not be deterministic."
+        if self.study.simulator and self.study.simulator.snapshots == "auto":
+            return "The next run takes a safer kind of snapshot."
+        return "Set simulator.snapshots to auto, or to a safer kind."
+
+    def _extent(self, stopped: str | None, omission: float | None) -> Iterator[str]:
+        """The scenarios of which nothing is known."""
+        plan, survey = self.plan, self.grounds.survey
         if survey.errors:
-            caveats.append(f"The model could not finish {counted(survey.errors, 'scenario')}.")
+            yield f"The model could not finish {counted(survey.errors, 'scenario')}."
         if stopped:
             left = plan.scenarios - survey.passed - survey.failed - survey.errors
-            caveats.append(
+            yield (
                 f"The run stopped early by stop.{stopped}, with {counted(left, 'scenario')} "
                 "not simulated."
             )
         if stopped and omission is not None and not (survey.failed or survey.errors):
-            caveats.append(
+            yield (
                 "If one of the study's scenarios fails, the chance that it was missed is at most "
                 f"{omission:.3g}."
             )
         if plan.sampled:
-            caveats.append(f"The study is only a sample of {number(plan.population)} scenarios.")
-        return caveats + [
-            f"Property '{name}' may be vacuous: its robustness is infinite in every scenario."
-            for name in survey.never_finite
-            if survey.passed + survey.failed
-            and parse(self.study.properties[name], self.study.scenarios.quantum).can_be_vacuous
-        ]
+            yield f"The study is only a sample of {number(plan.population)} scenarios."

@@ -12,14 +12,17 @@ def junit_xml(name: str, verdict: Verdict) -> str:
     suites = Element("testsuites")
     suite = SubElement(suites, "testsuite", name=name, time=f"{verdict.cpu_seconds:.3f}")
     doubts = verdict.audit.disagreements + [cause.cause for cause in verdict.causes]
+    caveats = [f"Caveat: {caveat.text}" for caveat in verdict.caveats]
     open_ended = bool(doubts or verdict.stopped or verdict.verdict == "inconclusive")
 
     whole = SubElement(suite, "testcase", classname=name, name="every scenario was verified")
     if open_ended:
-        SubElement(whole, "error", message=verdict.statement).text = "\n".join(doubts)
+        SubElement(whole, "error", message=verdict.statement).text = "\n".join(doubts + caveats)
+    elif caveats:
+        SubElement(whole, "system-out").text = "\n".join(caveats)
     for property_name, failed in verdict.failed_by_property.items():
         case = SubElement(suite, "testcase", classname=name, name=property_name)
-        if failed and not verdict.audit.disagreements:
+        if failed and verdict.verdict == "fail":
             message = f"violated in {failed:,} of {verdict.verified:,} scenarios"
             SubElement(case, "failure", message=message).text = "\n".join(
                 f"scenario {example.scenario}: {example.inputs}"
@@ -32,6 +35,6 @@ def junit_xml(name: str, verdict: Verdict) -> str:
     counted = {"tests": "testcase", "failures": "failure", "errors": "error", "skipped": "skipped"}
     for attribute, tag in counted.items():
         suite.set(attribute, str(len(suite.findall(f".//{tag}"))))
-    SubElement(suite, "system-out").text = verdict.statement
+    SubElement(suite, "system-out").text = "\n".join([verdict.statement, *caveats])
     indent(suites)
     return _NOT_XML.sub("\ufffd", tostring(suites, "unicode", xml_declaration=True)) + "\n"

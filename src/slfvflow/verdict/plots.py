@@ -1,7 +1,7 @@
 """Figures. Names from users are drawn as plain text, and long series are thinned to a bound."""
 
 import io
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
@@ -14,11 +14,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator, NullLocator
 
 from slfvflow.scenarios.inputs import Value, spell
-from slfvflow.support.arrays import Floats
-from slfvflow.support.files import whole
+from slfvflow.support.files import atomic_write
+from slfvflow.verdict.trajectory import MOST_POINTS, Trajectory, thinned
 
 BLUE, RED, GREY = "#2563a8", "#c0392b", "#5b6470"
-_MOST_POINTS = 600
 _MOST_PANELS = 12
 _MOST_LEVELS_NAMED = 12
 _LONGEST_LABEL = 28
@@ -44,7 +43,7 @@ def styled() -> Iterator[None]:
 
 @styled()
 def save(figure: Figure, path: Path) -> None:
-    with whole(path) as scratch:
+    with atomic_write(path) as scratch:
         figure.savefig(scratch, format="png", dpi=120)
 
 
@@ -56,23 +55,16 @@ def svg(figure: Figure) -> bytes:
 
 
 @styled()
-def trajectory_figure(
-    inputs: Mapping[str, Sequence[Value]],
-    outputs: Mapping[str, Floats] | Mapping[str, list[float]],
-    quantum: float,
-) -> Figure:
-    """An input is held through its step; an output is drawn at the end of its step."""
+def trajectory_figure(trajectory: Trajectory) -> Figure:
+    inputs, outputs = trajectory.inputs, trajectory.outputs
     panels = min(len(inputs), _MOST_PANELS) + min(len(outputs), _MOST_PANELS)
     figure = Figure((10.6, 0.5 + 1.05 * panels))
     axes = iter(figure.subplots(panels, sharex=True, squeeze=False)[:, 0])
     for name, values in islice(inputs.items(), _MOST_PANELS):
-        _draw_input(_panel(next(axes), name), values, quantum)
-    for name, samples in islice(outputs.items(), _MOST_PANELS):
-        steps, numbers = _thinned(np.asarray(samples, np.float64))
-        marker = "." if len(steps) <= 120 else ""
-        _panel(next(axes), name).plot(
-            (steps + 1) * quantum, numbers, color=BLUE, marker=marker, ms=4
-        )
+        _draw_input(_panel(next(axes), name), values, trajectory.quantum)
+    for name, (times, numbers) in islice(outputs.items(), _MOST_PANELS):
+        marker = "." if len(times) <= 120 else ""
+        _panel(next(axes), name).plot(times, numbers, color=BLUE, marker=marker, ms=4)
     figure.axes[-1].set_xlabel("time (s)")
     return figure
 
@@ -95,7 +87,7 @@ def balance_figure(steps: Sequence[int], seconds: Sequence[float]) -> Figure:
     figure = Figure((10.6, 1.9))
     series = {"planned steps": steps, "measured seconds": seconds}
     for axes, (title, values) in zip(figure.subplots(1, 2), series.items(), strict=True):
-        groups = np.array_split(np.asarray(values), min(len(values), _MOST_POINTS))
+        groups = np.array_split(np.asarray(values), min(len(values), MOST_POINTS))
         edges = np.cumsum([0, *map(len, groups)]) - 0.5
         axes.stairs([group.max() for group in groups], edges, fill=True, color=BLUE)
         axes.set(xlabel="slice", ylabel=title)
@@ -122,17 +114,8 @@ def _draw_input(axes: Axes, values: Sequence[Value], quantum: float) -> None:
         if len(levels) <= _MOST_LEVELS_NAMED:
             names = [_label(spell(value), _LONGEST_LABEL) for value in levels]
             axes.set_yticks(range(len(levels)), names, fontsize=8)
-    steps, heights = _thinned(np.array([*values, values[-1]], np.float64))
+    steps, heights = thinned(np.array([*values, values[-1]], np.float64))
     axes.step(steps * quantum, heights, where="post", color=GREY)
-
-
-def _thinned(values: Floats) -> tuple[Floats, Floats]:
-    """Keep the lowest and highest of each stretch, so that no spike is lost."""
-    steps = np.arange(len(values))
-    if len(values) > _MOST_POINTS:
-        parts = np.array_split(steps, _MOST_POINTS // 2)
-        steps = np.unique([p[[values[p].argmin(), values[p].argmax()]] for p in parts])
-    return steps.astype(np.float64), np.where(np.abs(values[steps]) < 1e300, values[steps], np.nan)
 
 
 def _label(text: str, longest: int) -> str:

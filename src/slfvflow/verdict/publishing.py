@@ -1,14 +1,11 @@
-"""The stages that describe a finished study: its statistics and its report."""
-
-from pathlib import Path
+"""The stage that describes a finished study: its statistics and its report."""
 
 from slfvflow.config.digests import PropertySettings, SimulateSettings
 from slfvflow.config.study import Study
-from slfvflow.models.validation import ModelCheck
+from slfvflow.models.sources import Sources
 from slfvflow.results.folder import Results
-from slfvflow.results.records import Estimate, Plan, Provenance, SliceTable, Verdict
-from slfvflow.simulation.outcomes import read_outcomes
-from slfvflow.simulation.slices import outcome_columns
+from slfvflow.results.records import Estimate, Plan, Provenance, SliceTable, Validation, Verdict
+from slfvflow.simulation.outcome_table import outcome_columns, read_outcomes
 from slfvflow.support.files import write_text
 from slfvflow.verdict.audit import Audit
 from slfvflow.verdict.conclusion import read_simulated
@@ -16,18 +13,22 @@ from slfvflow.verdict.report import Report
 from slfvflow.verdict.statistics import Design, Statistics, describe_outcomes
 
 
-def write_statistics(results: Results, files: list[Path], study: Study) -> None:
+def write_statistics(
+    results: Results, properties: PropertySettings, simulate: SimulateSettings
+) -> None:
     design = Design.of(
         Plan.read(results.plan),
         Verdict.read(results.verdict),
         sizes=SliceTable.read(results.slices).scenarios,
-        done=read_simulated(results, SimulateSettings.of(study)).done,
+        done=read_simulated(results, simulate).done,
     )
-    columns = outcome_columns(results, PropertySettings.of(study))
-    describe_outcomes(read_outcomes(files), columns, design).write(results.statistics)
+    rows = read_outcomes(map(results.outcome_batch, range(simulate.batches)))
+    describe_outcomes(rows, outcome_columns(results, properties), design).write(results.statistics)
 
 
-def write_report(results: Results, study: Study, config_name: str) -> None:
+def write_report(
+    results: Results, study: Study, simulate: SimulateSettings, config_name: str
+) -> None:
     report = Report(
         study=study,
         config_name=config_name,
@@ -36,9 +37,10 @@ def write_report(results: Results, study: Study, config_name: str) -> None:
         audit=Audit.read(results.audit),
         plan=Plan.read(results.plan),
         slices=SliceTable.read(results.slices),
-        simulated=read_simulated(results, SimulateSettings.of(study)),
+        simulated=read_simulated(results, simulate),
         estimate=Estimate.read(results.estimate),
-        check=ModelCheck.read(results.check),
+        validation=Validation.read(results.check),
+        sources=Sources.read(results.sources),
         provenance=Provenance.read(results.provenance),
     )
     write_text(results.report, report.html())

@@ -9,20 +9,21 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from slfvflow.config.study import Study
-from slfvflow.models.validation import ModelCheck
+from slfvflow.models.sources import Sources
 from slfvflow.results.records import (
     Estimate,
     Plan,
     Provenance,
     Simulated,
     SliceTable,
+    Validation,
     Verdict,
 )
 from slfvflow.support import wording
 from slfvflow.verdict import plots
-from slfvflow.verdict.audit import Audit, Trajectory
+from slfvflow.verdict.audit import Audit
 from slfvflow.verdict.statistics import Spread, Statistics
-from slfvflow.verdict.summary import replay_command
+from slfvflow.verdict.summary import replay_command, sharing_line, time_lines
 
 # With these bounds the page stays under 5 MB, whatever the study.
 _MOST_HISTOGRAMS = 24
@@ -42,7 +43,8 @@ class Report:
     slices: SliceTable
     simulated: Simulated
     estimate: Estimate
-    check: ModelCheck
+    validation: Validation
+    sources: Sources
     provenance: Provenance
 
     def html(self) -> str:
@@ -68,14 +70,12 @@ class Report:
             most_rows=_MOST_ROWS,
             most_trajectories=_MOST_TRAJECTORIES,
             histogram=_histogram,
-            trajectory=self._trajectory,
+            trajectory=lambda each: _embedded(plots.trajectory_figure(each)),
+            time_lines=list(time_lines(self.validation.grid)),
+            sharing_line=sharing_line(self.validation),
             balance=_embedded(plots.balance_figure(self.slices.steps, self.simulated.seconds)),
             replay=lambda scenario: replay_command(self.config_name, scenario),
         )
-
-    def _trajectory(self, trajectory: Trajectory) -> str:
-        quantum = self.study.scenarios.quantum
-        return _embedded(plots.trajectory_figure(trajectory.inputs, trajectory.outputs, quantum))
 
 
 def _histogram(spread: Spread, signed: bool) -> str | None:

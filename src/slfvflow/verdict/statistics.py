@@ -11,10 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-from scipy import stats
 
 from slfvflow.results.records import Plan, Verdict
-from slfvflow.simulation.outcomes import Columns
+from slfvflow.simulation.outcome_table import Columns
 from slfvflow.support.arrays import Floats
 from slfvflow.support.files import Part, Record
 
@@ -124,6 +123,8 @@ class _Moments:
         """Student's t. Values that are all equal give no idea of the spread, and so no interval."""
         if self.infinite or self.nan or self.min == self.max:
             return None
+        from scipy import stats  # It takes a second, and most studies have no intervals.
+
         freedom = self.effective_count - 1
         error = math.sqrt(self.scatter / self.weight / freedom)
         low, high = stats.t.interval(CONFIDENCE, freedom, self.mean, error)
@@ -131,6 +132,8 @@ class _Moments:
 
     def proportion_interval(self) -> Interval:
         """Clopper and Pearson's."""
+        from scipy import stats
+
         count = round(self.effective_count)
         hits = math.floor(self.mean * count + 1e-6), math.ceil(self.mean * count - 1e-6)
         low, high = (stats.binomtest(k, count).proportion_ci(CONFIDENCE) for k in hits)
@@ -153,9 +156,10 @@ def describe_outcomes(
         drawn = np.flatnonzero(chunk["scenario"].hash().to_numpy() <= share * 2.0**64)
         kept_rows += len(drawn)
         for name in names:
-            values = chunk.get_column(name).to_numpy()
+            # A scenario can fail, and then be cut short before its outputs are known.
+            values, known = chunk[name].to_numpy(), chunk[name].is_not_null().to_numpy()
             with np.errstate(over="ignore", invalid="ignore"):
-                moments[name].add(values, weights)
+                moments[name].add(values[known], weights[known])
             kept[name].append(values[drawn])
 
     spreads = {name: _spread(moments[name], np.concatenate(kept[name]), design) for name in names}

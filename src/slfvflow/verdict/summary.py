@@ -3,10 +3,22 @@
 import shlex
 from collections.abc import Iterator
 
-from slfvflow.results.records import Estimate, Plan, Verdict
+from slfvflow.models.sources import Sources
+from slfvflow.results.records import Estimate, Plan, Validation, Verdict
+from slfvflow.support.grid import Grid
 from slfvflow.support.wording import counted, duration, number, size
 
 _EXAMPLES_SHOWN = 3
+_CAVEATS_SHOWN = 20
+_ORIGINS = {
+    "config": "as set",
+    "declared": "from the step that the FMU declares",
+    "internal": "from the FMU's fixed internal step",
+    "step": "the communication step",
+    "period": "the sample period",
+    "quantum": "the quantum",
+    "limit": "the finest that fits in memory",
+}
 
 
 def plan_lines(plan: Plan) -> Iterator[str]:
@@ -27,6 +39,36 @@ def plan_lines(plan: Plan) -> Iterator[str]:
         )
 
 
+def time_lines(grid: Grid) -> Iterator[tuple[str, str]]:
+    """A label and a text for the step, and for the samples."""
+    if grid.step and grid.step_origin:
+        origin = _ORIGINS[grid.step_origin] + ", as the FMU declares none" * grid.step_is_a_guess
+        yield "FMU step", f"{grid.step:.9g} s, {origin} (simulator.communication_step)"
+    start = f"; the model's clock starts at {grid.start_time:.12g} s" * bool(grid.start_time)
+    origin = _ORIGINS[grid.period_origin]
+    yield "Samples", f"every {grid.period:.9g} s, {origin} (simulator.sample_period){start}"
+
+
+def sharing_line(validation: Validation) -> str:
+    private = validation.sharing == "private"
+    remedy = "each simulator has its own working folder" if private else "simulators take turns"
+    return f"{remedy}, since {validation.sharing_reason}"
+
+
+def model_lines(validation: Validation, sources: Sources) -> Iterator[str]:
+    yield from (f"{label:<11}{text}" for label, text in time_lines(validation.grid))
+    for kind, finding in validation.findings.items():
+        if finding.startswith("Rejected"):
+            yield f"Rejected   {kind} snapshots: {finding.removeprefix('Rejected: ').rstrip('.')}"
+    if validation.sharing_reason:
+        yield f"Folders    {sharing_line(validation)}"
+    if not sources.sees_compiled_code:
+        yield (
+            "Unwatched  files that compiled code reads, as that takes a C compiler on Linux; "
+            "list them in simulator.files"
+        )
+
+
 def estimate_lines(estimate: Estimate) -> Iterator[str]:
     costs = estimate.costs
     yield (
@@ -44,8 +86,8 @@ def estimate_lines(estimate: Estimate) -> Iterator[str]:
 
 
 def verdict_lines(verdict: Verdict, config: str) -> Iterator[str]:
-    audited = verdict.audit.passes + verdict.audit.counterexamples
-    agreed = audited - len(verdict.audit.disagreements)
+    audited = verdict.audit.scenarios
+    agreed = max(0, audited - len(verdict.audit.disagreements))
     yield (
         f"Simulated  in {duration(verdict.cpu_seconds)} of CPU; "
         f"{agreed} of {counted(audited, 'audited scenario')} agreed"
@@ -64,6 +106,10 @@ def verdict_lines(verdict: Verdict, config: str) -> Iterator[str]:
         yield f"  scenario {example.scenario} ({margins}): {example.inputs}"
     if verdict.counterexamples:
         yield f"  To see one: {replay_command(config, verdict.counterexamples[0].scenario)}"
+    for caveat in verdict.caveats[:_CAVEATS_SHOWN]:
+        yield f"  Caveat: {caveat.text}"
+    if more := verdict.caveats[_CAVEATS_SHOWN:]:
+        yield f"  {counted(len(more), 'more caveat')}: see verdict.json"
 
 
 def replay_command(config: str, scenario: int | str) -> str:

@@ -4,14 +4,29 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from itertools import groupby
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, groupby
 
+import numpy as np
+
+from slfvflow.models.processes.host import Host
 from slfvflow.scenarios.inputs import InputSpace, Value, spell
 from slfvflow.support.arrays import Floats, Ints
+from slfvflow.support.files import Part
 
+MOST_POINTS = 600
 _MOST_DEPARTURES = 30
 _FORMULA = re.compile(r"[=@\t\r]|[-+].*[^\d.eE%+-]", re.DOTALL)
+
+
+class Trajectory(Part):
+    """What to plot of a scenario."""
+
+    quantum: float
+    inputs: dict[str, list[Value]]
+    """A value for each step."""
+    outputs: dict[str, tuple[list[float], list[float]]]
+    """Times, and the values then."""
 
 
 def input_columns(inputs: InputSpace, codes: Ints) -> dict[str, list[Value]]:
@@ -44,23 +59,48 @@ def scenario_csv(label: str, inputs: InputSpace, codes: Ints) -> str:
     return _csv(["scenario", "step", *inputs.names], rows)
 
 
-def trajectory_csv(
-    inputs: dict[str, list[Value]], outputs: dict[str, Floats], quantum: float
-) -> str:
-    """A row a step: when it starts, its inputs, and the outputs at its end."""
-    taken = {"step", "time", *inputs}
-    names = [f"output.{name}" if name in taken else name for name in outputs]
-    columns = [*inputs.values(), *(values.tolist() for values in outputs.values())]
-    rows = (
-        [step, float(f"{step * quantum:.12g}"), *row]
-        for step, row in enumerate(zip(*columns, strict=False))
+def trajectory_of(host: Host, codes: Ints, samples: Floats) -> Trajectory:
+    grid, initial = host.started.grid, host.started.initial
+    outputs = {}
+    for name, values in zip(host.outputs, samples.T, strict=True):
+        first = 0 if name in initial else 1
+        numbers, kept = thinned(np.append(initial.get(name, []), values))
+        outputs[name] = ((numbers + first) * grid.period).tolist(), kept.tolist()
+    return Trajectory(
+        quantum=grid.quantum, inputs=input_columns(host.model.inputs, codes), outputs=outputs
     )
-    return _csv(["step", "time", *inputs, *names], rows)
+
+
+def thinned(values: Floats) -> tuple[Floats, Floats]:
+    """Positions and values. The lowest and highest of each stretch stay, so no spike is lost."""
+    kept = np.arange(len(values))
+    if len(values) > MOST_POINTS:
+        parts = np.array_split(kept, MOST_POINTS // 2)
+        kept = np.unique([p[[values[p].argmin(), values[p].argmax()]] for p in parts])
+    return kept.astype(np.float64), np.where(np.abs(values[kept]) < 1e300, values[kept], np.nan)
+
+
+def trajectory_csv(host: Host, codes: Ints, samples: Floats) -> str:
+    """A row a sample: its time, the outputs then, and the step and inputs just before."""
+    grid, initial, inputs = host.started.grid, host.started.initial, host.model.inputs
+    taken = {"step", "time", *inputs.names}
+    names = [f"output.{name}" if name in taken else name for name in host.outputs]
+
+    def rows() -> Iterator[list[Value]]:
+        if initial:
+            yield ["", 0.0, *[""] * len(inputs.names), *(initial.get(n, "") for n in host.outputs)]
+        for number, sample in enumerate(samples):
+            step = number // grid.samples_a_step
+            yield [step, grid.time(number + 1), *inputs.values[codes[step]], *sample.tolist()]
+
+    return _csv(["step", "time", *inputs.names, *names], rows())
 
 
 def _csv(header: Sequence[str], rows: Iterable[Sequence[Value]]) -> str:
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in (header, *rows))
+    csv.writer(text, lineterminator="\n").writerows(
+        map(_cell, row) for row in chain([header], rows)
+    )
     return text.getvalue()
 
 

@@ -1,15 +1,16 @@
 """What every driver is given, and what it offers."""
 
 from abc import ABC, abstractmethod
-from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, Protocol
 
 from slfvflow.scenarios.inputs import InputSpace
+from slfvflow.support.grid import Grid
 
-Rows: TypeAlias = "array[float]"
+OUTPUTS_FILE = "outputs.json"
+"""Where in its scratch folder a driver lists outputs that it learns only as it runs."""
 
 _SWITCHES = {"on": True, "yes": True, "true": True, "off": False, "no": False, "false": False}
 
@@ -28,9 +29,19 @@ class Setup:
     outputs: dict[str, str]
     """The variable to record under each name. Empty for all of the model's outputs."""
     quantum: float
-    communication_step: float
+    horizon: int
+    communication_step: float | None
+    sample_period: float | None
+    start_time: float | None
     scratch: Path
     """A folder that is removed when the simulator ends, however it ends."""
+
+
+class Recorder(Protocol):
+    def add(self, sample: Sequence[float]) -> None: ...
+
+    def warn(self, text: str) -> None:
+        """Note a warning from the model."""
 
 
 class Failure(Exception):
@@ -44,27 +55,31 @@ class Breakdown(Failure):
 class Driver(ABC):
     """A started model, at first at time 0."""
 
+    grid: Grid
     outputs: tuple[str, ...] = ()
-    """The columns of a row. A driver that cannot know them sooner sets them in its first step."""
+    """The columns of a sample. A driver that cannot know them sooner sets them as it first runs."""
+    initial: dict[str, float]
+    """The outputs that have a value at time 0."""
 
     @abstractmethod
-    def run(self, code: int, steps: range, rows: Rows) -> None:
-        """Hold input `code` over the numbered `steps`, and add a row of outputs after each."""
+    def run(self, code: int, periods: range) -> None:
+        """Hold input `code` over the numbered sample periods, and record a sample after each."""
 
     @abstractmethod
-    def store(self, state: int) -> None: ...
+    def store(self, name: int) -> Any:
+        """The present state. `name` is not in use for another."""
 
     @abstractmethod
-    def load(self, state: int) -> None: ...
+    def load(self, state: Any) -> None: ...
 
-    @abstractmethod
-    def free(self, state: int) -> None: ...
+    def free(self, state: Any) -> None:  # noqa: B027
+        """Release what the model holds for `state`."""
 
     def close(self) -> None:  # noqa: B027
-        """Let a separate program end by itself, before what is left of it is killed."""
+        """Let the model release what it holds outside its process, which is about to be killed."""
 
 
-Starter = Callable[[tuple[str, ...]], Driver]
+Starter = Callable[[tuple[str, ...], Recorder], Driver]
 """What each driver's `prepare(setup)` returns. Preparing happens once, and does all that can be
 shared; each fresh start then calls the starter in a new fork of the prepared process, with the
 outputs that earlier starts have shown, if any."""

@@ -9,14 +9,19 @@ from contextlib import suppress
 from functools import lru_cache, partial
 from typing import Any
 
-from slfvflow.models.drivers.base import Breakdown, Driver, Failure, Rows, Setup, Starter
+from slfvflow.models.drivers.base import Breakdown, Driver, Failure, Recorder, Setup, Starter
 from slfvflow.models.drivers.process_exit import describe_exit
+from slfvflow.models.drivers.timing import plain_grid
+from slfvflow.models.watching import access_log
 from slfvflow.support.errors import UserError, suggest
 
 PROTOCOL = 1
 MARK = b"slfvflow: "
 MOST_LINE_BYTES = 2**28
 _MOST_CACHED_INPUTS = 10_000
+_WITH_INITIAL_VALUE = re.compile(
+    r"(.+)=([-+]?(?:[\d.][\d.e+-]*|nan|inf)|true|false)", re.IGNORECASE
+)
 _BOOLEANS = {"true": 1.0, "false": 0.0}
 
 
@@ -27,37 +32,45 @@ def prepare(setup: Setup) -> Starter:
                 f"{setup.label}: the name {name!r} cannot be sent, since it has a space or '='; "
                 "simulator.inputs can rename an input"
             )
+    access_log.begin(setup.scratch)
     return partial(CommandDriver, setup)
 
 
 class CommandDriver(Driver):
-    def __init__(self, setup: Setup, _expected: tuple[str, ...]) -> None:
-        self._quantum = setup.quantum
+    def __init__(self, setup: Setup, _expected: tuple[str, ...], recorder: Recorder) -> None:
+        self.grid, self._recorder = plain_grid(setup), recorder
         self._spelled = lru_cache(_MOST_CACHED_INPUTS)(
             lambda code: _spell(setup.inputs.assignment(code))
         )
         self._program = _launch(setup)
-        names = self._ask(f"START {PROTOCOL} {setup.quantum!r}{_spell(setup.parameters)}")
+        # The program is told the sample period, which is all that it need know of time.
+        words = self._ask(f"START {PROTOCOL} {self.grid.period!r}{_spell(setup.parameters)}")
+        offers = [_WITH_INITIAL_VALUE.fullmatch(word) for word in words]
+        names = [offer[1] if offer else word for word, offer in zip(words, offers, strict=True)]
         if not names or len(set(names)) < len(names):
             raise Failure(f"the answer to START should name each output once, not {names}")
         recorded = setup.outputs or {name: name for name in names}
         for name in recorded.values():
             if name not in names:
                 raise UserError(f"{setup.label}: has no output '{name}'; {suggest(name, names)}")
+        offered = {offer[1]: _number(offer[2]) for offer in offers if offer}
         self.outputs = tuple(recorded)
+        self.initial = {name: offered[own] for name, own in recorded.items() if own in offered}
         self._columns = [names.index(name) for name in recorded.values()]
         self._width = len(names)
 
-    def run(self, code: int, steps: range, rows: Rows) -> None:
-        self._ask(f"RUN {len(steps)} {steps.start * self._quantum!r}{self._spelled(code)}")
+    def run(self, code: int, periods: range) -> None:
+        time = self.grid.start_time + periods.start * self.grid.period
+        self._ask(f"RUN {len(periods)} {time!r}{self._spelled(code)}")
         words = self._ask("OUTPUT")
-        if len(words) != len(steps) * self._width:
+        if len(words) != len(periods) * self._width:
             raise Breakdown(f"the answer to OUTPUT should have {self._width} values for each step")
-        starts = range(0, len(words), self._width)
-        rows.fromlist([_number(words[start + at]) for start in starts for at in self._columns])
+        for start in range(0, len(words), self._width):
+            self._recorder.add([_number(words[start + at]) for at in self._columns])
 
-    def store(self, state: int) -> None:
-        self._ask(f"STORE {state}")
+    def store(self, name: int) -> int:
+        self._ask(f"STORE {name}")
+        return name
 
     def load(self, state: int) -> None:
         self._ask(f"LOAD {state}")
@@ -90,8 +103,11 @@ class CommandDriver(Driver):
             chatter, mark, answer = line.partition(MARK)
             if chatter.strip():
                 print(chatter.decode(errors="replace").rstrip(), file=sys.stderr)
-            if mark:
-                return answer.decode(errors="replace").strip()
+            text = answer.decode(errors="replace").strip()
+            if text.startswith("WARNING"):
+                self._recorder.warn(text.removeprefix("WARNING"))
+            elif mark:
+                return text
         if len(line) == MOST_LINE_BYTES:
             raise Breakdown(f"the program wrote a line of more than {MOST_LINE_BYTES:,} bytes")
         try:

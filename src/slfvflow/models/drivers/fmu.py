@@ -3,7 +3,7 @@
 import math
 import zipfile
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from ctypes import byref, c_double, c_void_p
 from functools import lru_cache, partial
 from pathlib import Path
@@ -11,13 +11,14 @@ from typing import Any
 
 import fmpy
 
-from slfvflow.models.drivers.base import Driver, Failure, Rows, Setup, Starter
+from slfvflow.models.drivers.base import Driver, Failure, Recorder, Setup, Starter
 from slfvflow.models.drivers.fmu_description import binary_of, read_description
-from slfvflow.models.drivers.fmu_instance import WARNING, Call, Instance, Instance2, Instance3
+from slfvflow.models.drivers.fmu_instance import Call, Instance, Instance2, Instance3
 from slfvflow.models.drivers.fmu_variables import Element, Values, Variables
+from slfvflow.models.drivers.timing import fmu_grid
+from slfvflow.models.watching import access_log
 from slfvflow.support.errors import UserError
 
-MOST_CALLS_A_STEP = 1_000_000
 _MOST_CACHED_INPUTS = 10_000
 
 
@@ -30,7 +31,6 @@ class _Prepared:
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
-        self.calls_a_step = _calls_a_step(setup)
         folder = _unpack(setup)
         self.description = read_description(folder, setup.label)
         self.variables = variables = Variables(self.description, setup.label, setup.parameters)
@@ -42,53 +42,85 @@ class _Prepared:
             for value in dict.fromkeys(row[column] for row in setup.inputs.values):
                 variables.assign(elements, value)
         self.outputs = variables.outputs(setup.outputs)
+        self._choose_times()
+        access_log.begin(setup.scratch)
         self.instance = _load(folder, self.description, setup.label)
+
+    def _choose_times(self) -> None:
+        setup, experiment = self.setup, self.description.defaultExperiment
+        start, stop, step = (
+            _finite(getattr(experiment, name, None))
+            for name in ("startTime", "stopTime", "stepSize")
+        )
+        internal = _finite(self.description.coSimulation.fixedInternalStepSize)
+        declared = [value if value and value > 0 else None for value in (step, internal)]
+        self.grid = grid = fmu_grid(
+            setup, declared[0], declared[1], start or 0.0, len(self.outputs)
+        )
+        self.step = grid.step or grid.period
+        calls = setup.horizon * round(setup.quantum / self.step)
+        # However the FMU adds up its time, the last step must not end after the stop time.
+        last, end = (grid.start_time + number * self.step for number in (calls - 1, calls))
+        self.stop_time = max(end, last + self.step, -math.inf if stop is None else stop)
 
 
 class FmuDriver(Driver):
-    def __init__(self, prepared: _Prepared, _expected: tuple[str, ...]) -> None:
+    def __init__(self, prepared: _Prepared, _expected: tuple[str, ...], recorder: Recorder) -> None:
         self._prepared, self._variables = prepared, prepared.variables
         self._fmu = fmu = prepared.instance
-        self._initialize()
-        self.outputs = tuple(prepared.outputs)
-        self._seconds = prepared.setup.quantum / prepared.calls_a_step
-        self._do_step = fmu.stepper(self._seconds)
-        self._getters, self._record = self._recorder(list(prepared.outputs.values()))
+        self.grid, self.outputs, self._recorder = prepared.grid, tuple(prepared.outputs), recorder
+        try:
+            self._initialize()
+            self._getters, self._sample = self._readers(list(prepared.outputs.values()))
+            self.initial = dict(zip(self.outputs, map(float, self._read()), strict=True))
+        except Failure:
+            fmu.close()
+            raise
+        self._do_step = fmu.stepper(prepared.step)
+        self._calls_a_sample = round(self.grid.period / prepared.step)
+        self._samples_a_step = self.grid.samples_a_step
         self._input_setters = lru_cache(_MOST_CACHED_INPUTS)(self._setters_of_input)
-        self._states: dict[int, c_void_p] = {}
         self._get_state, self._set_state, self._free_state = (
             fmu.state_function(verb) for verb in ("Get", "Set", "Free")
         )
 
-    def run(self, code: int, steps: range, rows: Rows) -> None:
-        fmu, do_step, seconds = self._fmu, self._do_step, self._seconds
-        setters, calls = self._input_setters(code), self._prepared.calls_a_step
-        time, stop_wish = fmu.time, fmu.stop_wish
-        for step in steps:
+    def run(self, code: int, periods: range) -> None:
+        fmu, do_step, calls = self._fmu, self._do_step, self._calls_a_sample
+        start, step = self.grid.start_time, self._prepared.step
+        for period in periods:
             # Every step makes the same calls, so results cannot depend on where a RUN is cut.
-            for setter in setters:
-                if status := setter():
-                    fmu.require(status, "setting the inputs")
-            for call in range(step * calls, (step + 1) * calls):
-                time.value = call * seconds
-                if not 0 <= (status := do_step()) <= WARNING or stop_wish.value:
-                    raise fmu.failure(status, f"stepping from {time.value:.9g} s")
-            for getter in self._getters:
-                if status := getter():
-                    fmu.require(status, "reading the outputs")
-            self._record(rows)
+            if period % self._samples_a_step == 0:
+                for setter in self._input_setters(code):
+                    if status := setter():
+                        fmu.require(status, "setting the inputs")
+            for call in range(period * calls, (period + 1) * calls):
+                if failure := do_step(start + call * step):
+                    if fmu.ended_in_order and call == (period + 1) * calls - 1:
+                        self._recorder.add(self._read())
+                    raise failure
+            self._recorder.add(self._read())
 
-    def store(self, state: int) -> None:
+    def store(self, name: int) -> c_void_p:
         if not self._prepared.description.coSimulation.canGetAndSetFMUstate:
             raise Failure("the FMU does not declare canGetAndSetFMUstate")
-        self._states[state] = handle = c_void_p()
-        self._fmu.require(self._get_state(byref(handle)), "storing its state")
+        state = c_void_p()
+        self._fmu.require(self._get_state(byref(state)), "storing its state")
+        return state
 
-    def load(self, state: int) -> None:
-        self._fmu.require(self._set_state(self._states[state]), "loading a state")
+    def load(self, state: c_void_p) -> None:
+        self._fmu.require(self._set_state(state), "loading a state")
 
-    def free(self, state: int) -> None:
-        self._fmu.require(self._free_state(byref(self._states.pop(state))), "freeing a state")
+    def free(self, state: c_void_p) -> None:
+        self._fmu.require(self._free_state(byref(state)), "freeing a state")
+
+    def close(self) -> None:
+        self._fmu.close()
+
+    def _read(self) -> Sequence[float]:
+        for getter in self._getters:
+            if status := getter():
+                self._fmu.require(status, "reading the outputs")
+        return self._sample()
 
     def _initialize(self) -> None:
         fmu = self._fmu
@@ -96,11 +128,11 @@ class FmuDriver(Driver):
         for element, value in self._prepared.parameters.items():
             stages.get(element.variable.causality, stages["parameter"])[element] = value
         try:
-            fmu.instantiate()
+            fmu.instantiate(self._recorder.warn)
             fmu.configure(self._setters(stages["structuralParameter"]))
             for setter in self._setters(stages["parameter"]):
                 fmu.require(setter(), "setting the parameters")
-            fmu.enter_initialization()
+            fmu.enter_initialization(self.grid.start_time, self._prepared.stop_time)
             for setter in self._setters(stages["input"]):
                 fmu.require(setter(), "setting the inputs' start values")
             fmu.exit_initialization()
@@ -133,8 +165,8 @@ class FmuDriver(Driver):
             calls.append(self._fmu.access(f"Set{name}", references, (c_type * len(flat))(*flat)))
         return calls
 
-    def _recorder(self, outputs: list[Element]) -> tuple[list[Call], Callable[[Rows], None]]:
-        """The calls that read `outputs`, and the function that adds what they read as a row."""
+    def _readers(self, outputs: list[Element]) -> tuple[list[Call], Callable[[], Sequence[float]]]:
+        """The calls that read `outputs`, and the function that gives what they read as a sample."""
         getters, buffers = [], []
         starts: dict[Any, tuple[Any, int]] = {}
         for (name, c_type), variables in self._by_type(e.variable for e in outputs).items():
@@ -149,11 +181,10 @@ class FmuDriver(Driver):
         ]
         in_order = [place for _, place, _ in cells] == list(range(len(buffers[0])))
         if len(buffers) == 1 and buffers[0]._type_ is c_double and in_order:
-            raw = memoryview(buffers[0]).cast("B")
-            return getters, lambda rows: rows.frombytes(raw)
-        return getters, lambda rows: rows.fromlist(
-            [buffer[place] != 0 if boolean else buffer[place] for buffer, place, boolean in cells]
-        )
+            return getters, lambda: buffers[0][:]
+        return getters, lambda: [
+            buffer[place] != 0 if boolean else buffer[place] for buffer, place, boolean in cells
+        ]
 
     def _by_type(self, variables: Iterable[Any]) -> dict[tuple[str, Any], list[Any]]:
         groups = defaultdict(list)
@@ -162,25 +193,17 @@ class FmuDriver(Driver):
         return groups
 
 
-def _calls_a_step(setup: Setup) -> int:
-    ratio = setup.quantum / setup.communication_step
-    if ratio > MOST_CALLS_A_STEP or not math.isclose(ratio, round(ratio), rel_tol=1e-9):
-        raise UserError(
-            f"simulator.communication_step: {setup.communication_step:g} should divide the "
-            f"quantum, {setup.quantum:g}, into at most {MOST_CALLS_A_STEP:,} equal parts"
-        )
-    return round(ratio)
+def _finite(text: str | float | None) -> float | None:
+    try:
+        return float(text) if text is not None and math.isfinite(float(text)) else None
+    except ValueError:
+        return None
 
 
 def _unpack(setup: Setup) -> Path:
     archive, folder = setup.source, setup.scratch / "fmu"
     if folder.exists():
         return folder
-    if archive.is_dir():
-        # Imported here because it brings in pydantic, which makes every fork slower.
-        from slfvflow.models.drivers.fmu_build import build_fmu
-
-        build_fmu(setup.source, archive := setup.scratch / "built.fmu")
     try:
         fmpy.extract(archive, folder)
     except OSError as error:

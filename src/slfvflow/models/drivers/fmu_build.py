@@ -1,83 +1,103 @@
 """Build an FMU from a folder with `modelDescription.xml` and `sources/*.c`."""
 
 import os
+import re
 import shlex
 import subprocess
 import sys
 import tempfile
 import zipfile
 from pathlib import Path
-from typing import Any
 
 import fmpy
 
 from slfvflow.models.drivers.fmu_description import binary_of, read_description
+from slfvflow.models.drivers.fmu_recipe import Recipe, read_recipe
 from slfvflow.support.errors import UserError
-from slfvflow.support.files import whole
+from slfvflow.support.files import atomic_write
+from slfvflow.support.paths import walk
 
 _HEADERS = Path(fmpy.__file__).with_name("c-code")
 _FLAGS = (
-    "-shared",
     "-fPIC",
     "-O2",
     "-ffp-contract=off",  # Fused multiply-add would make results depend on the processor.
     "-DFMI3_OVERRIDE_FUNCTION_PREFIX",
-    *(["-Wl,--no-undefined"] if sys.platform == "linux" else []),
 )
+_LINKING = ("-shared", *(["-Wl,--no-undefined"] if sys.platform == "linux" else []))
+_FOR_LINKING = ("-f", "-m", "-pthread", "-l", "-L", "-Wl,")
+_CODE = (".c", ".cc", ".cpp", ".cxx")
 # A library must export bare names. FMI 3 has a switch for that; FMI 2 needs this header in front.
 _UNPREFIXED_FMI2 = "#undef FMI2_FUNCTION_PREFIX\n#include_next <fmi2Functions.h>\n"
 _MOST_LINES_SHOWN = 30
 
 
-def build_fmu(sources: Path, target: Path) -> None:
-    """Compile the folder `sources` with `cc`, or $CC, and pack it as the FMU `target`."""
+def build_fmu(sources: Path, target: Path) -> set[Path]:
+    """Compile the folder `sources` with `cc`, or $CC, and pack it as the FMU `target`.
+
+    Returns the files outside the folder that the sources include, less the system's headers.
+    """
     description = read_description(sources, str(sources))
-    binary = binary_of(description)
+    binary, included = binary_of(description), set()
     members = {
         file.relative_to(sources): file
-        for file in sources.rglob("*")
+        for file in walk(sources)
         if file.is_file() and file.resolve() != target.resolve()
     }
     with tempfile.TemporaryDirectory() as scratch:
-        if arguments := _source_arguments(sources / "sources", description):
+        if any(name.parts[0] == "sources" and name.suffix in _CODE for name in members):
             members[binary] = Path(scratch, binary.name)
-            Path(scratch, "fmi2Functions.h").write_text(_UNPREFIXED_FMI2)
-            _compile(sources, [f"-I{scratch}", *arguments, "-o", str(members[binary])])
+            recipe = read_recipe(sources / "sources", description)
+            included = _build(sources / "sources", recipe, members[binary])
         elif binary not in members:
             raise UserError(f"{sources}: has no sources/*.c to build, and no {binary}")
-        with whole(target) as partial, zipfile.ZipFile(partial, "w") as archive:
+        with atomic_write(target) as partial, zipfile.ZipFile(partial, "w") as archive:
             for name, file in sorted(members.items()):
                 # A bare ZipInfo has a fixed date, so the same sources give the same file.
                 member = zipfile.ZipInfo(name.as_posix())
                 archive.writestr(member, file.read_bytes(), zipfile.ZIP_DEFLATED)
+    own = (sources.resolve(), Path(scratch), _HEADERS)
+    return {file for file in included if not any(map(file.is_relative_to, own))}
 
 
-def _source_arguments(folder: Path, description: Any) -> list[str]:
-    """The files and definitions that the description lists, or else every C file."""
-    listed: list[str] = []
-    for configuration in description.buildConfigurations[:1]:
-        for files in configuration.sourceFileSets:
-            listed += [f"./{name}" for name in files.sourceFiles]
-            listed += [f"-I./{name}" for name in files.includeDirectories]
-            for definition in files.preprocessorDefinitions:
-                listed.append(f"-D{definition.name}={definition.value or 1}")
-    if not (found := sorted(folder.rglob("*.c"))):
-        return []
-    return listed or [f"./{file.relative_to(folder)}" for file in found]
+def _build(folder: Path, recipe: Recipe, library: Path) -> set[Path]:
+    scratch, included = library.parent, set()
+    objects: list[str] = []
+    (scratch / "fmi2Functions.h").write_text(_UNPREFIXED_FMI2)
+    for files, options in recipe.file_sets:
+        for file in (file for file in files if not file.endswith((".h", ".hpp"))):
+            objects.append(str(scratch / f"{len(objects)}.o"))
+            paths = [
+                f"-I{scratch}",
+                *options,
+                "-I.",
+                f"-I{_HEADERS}",
+                f"./{file}",
+                "-o",
+                objects[-1],
+            ]
+            _compile(folder, [*_FLAGS, *paths, "-c", "-MMD", "-MF", str(scratch / "included")])
+            words = re.findall(r"(?:\\ |[^\s\\])+", (scratch / "included").read_text())
+            included |= {(folder / word.replace("\\ ", " ")).resolve() for word in words[1:]}
+    plain_c = all(file.endswith((".c", ".h")) for files, _ in recipe.file_sets for file in files)
+    # Options such as -fopenmp and -pthread are needed for linking too.
+    options = [o for _, given in recipe.file_sets for o in given if o.startswith(_FOR_LINKING)]
+    libraries = [*options, *recipe.libraries, *([] if plain_c else ["-lstdc++"]), "-lm"]
+    _compile(folder, [*_LINKING, *objects, *libraries, "-o", str(library)])
+    return included
 
 
-def _compile(sources: Path, arguments: list[str]) -> None:
+def _compile(folder: Path, arguments: list[str]) -> None:
     compiler = shlex.split(os.environ.get("CC") or "cc")
-    command = [*compiler, *_FLAGS, *arguments, "-I.", f"-I{_HEADERS}", "-lm"]
     try:
         done = subprocess.run(
-            command, cwd=sources / "sources", capture_output=True, text=True, errors="replace"
+            [*compiler, *arguments], cwd=folder, capture_output=True, text=True, errors="replace"
         )
     except OSError as error:
         raise UserError(
-            f"{sources}: cannot run the C compiler '{compiler[0]}': {error.strerror}; "
+            f"{folder.parent}: cannot run the C compiler '{compiler[0]}': {error.strerror}; "
             "install one, or name it in the environment variable CC"
         ) from None
     if done.returncode:
         shown = "\n".join(done.stderr.splitlines()[:_MOST_LINES_SHOWN])
-        raise UserError(f"{sources / 'sources'}: does not compile:\n{shown}")
+        raise UserError(f"{folder}: does not compile:\n{shown}")

@@ -5,6 +5,7 @@ their arguments built once: FMPy's wrappers take longer than a small model's ste
 """
 
 import ctypes
+import math
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -19,11 +20,15 @@ from slfvflow.models.drivers.base import Breakdown
 
 Call = Callable[[], int]
 """An FMI function with its arguments. It returns the status."""
+Stepper = Callable[[float], Breakdown | None]
+"""Takes one step from the given time, and returns the failure if there is one."""
 
-WARNING, DISCARD = 1, 2
+_WARNING, _DISCARD, _ERROR, _FATAL = range(1, 5)
 _STATUSES = ("ok", "warning", "discard", "error", "fatal", "pending")
 _MOST_MESSAGES = 100
 _STOP = "the FMU asked to stop the simulation"
+_SLACK = 1e-3
+"""The share of a step by which an FMU's own sum of times may differ from ours."""
 
 
 class Instance(ABC):
@@ -32,14 +37,16 @@ class Instance(ABC):
     _slave: Any
     _prefix: str
     _state_word: str
+    _warn: Callable[[str], None]
 
     def __init__(self, folder: Path, description: Any) -> None:
-        self.time = c_double()
-        """Where the next call of `stepper` begins."""
-        self.stop_wish = c_bool()
+        self.ended_in_order = False
+        """Whether the FMU asked to stop after a whole step, so that its outputs are a sample."""
         self._folder = folder
         self._errors: list[str] = []
-        self._messages = 0
+        self._messages = self._worst_status = 0
+        self._running = self._has_warned = False
+        self._stop_time = math.inf
         self._fmu = self._slave(
             guid=description.guid,
             modelIdentifier=description.coSimulation.modelIdentifier,
@@ -48,14 +55,16 @@ class Instance(ABC):
         tolerance = description.defaultExperiment and description.defaultExperiment.tolerance
         self._tolerance = float(tolerance) if tolerance else None
 
-    @abstractmethod
-    def instantiate(self) -> None: ...
+    def instantiate(self, warn: Callable[[str], None]) -> None:
+        self._warn = warn
+        self._instantiate()
+
+    def enter_initialization(self, start: float, stop: float) -> None:
+        self._stop_time = stop
+        self._enter_initialization(start, stop)
 
     @abstractmethod
-    def enter_initialization(self) -> None: ...
-
-    @abstractmethod
-    def stepper(self, seconds: float) -> Call: ...
+    def stepper(self, seconds: float) -> Stepper: ...
 
     @abstractmethod
     def access(self, function: str, references: Sequence[int], values: Any) -> Call:
@@ -72,29 +81,51 @@ class Instance(ABC):
                 self.require(call(), "setting the structural parameters")
 
     def exit_initialization(self) -> None:
-        self._fmu.exitInitializationMode()
+        self.require(self._bind("ExitInitializationMode")(), "initialising")
         self._errors.clear()
+        self._running = True
+
+    def close(self) -> None:
+        """The standard allows no `Terminate` after an error, and no call after a fatal one."""
+        if self._running and self._worst_status < _ERROR:
+            self._worst_status = self._bind("Terminate")()
+        if self._fmu.component and self._worst_status < _FATAL:
+            self._bind("FreeInstance")()
 
     def state_function(self, verb: str) -> Callable[[Any], int]:
         """The function that gets, sets or frees an FMU state."""
         return self._bind(verb + self._state_word)
 
     def require(self, status: int, action: str) -> None:
-        if not 0 <= status <= WARNING:
-            raise self.failure(status, action)
-
-    def failure(self, status: int, action: str) -> Breakdown:
-        if self._wants_to_stop(status):
-            return Breakdown(self.explain(_STOP))
-        name = _STATUSES[status] if 0 <= status < len(_STATUSES) else status
-        return Breakdown(self.explain(f"the FMU returned {name} when {action}"))
+        if status and (failure := self._failure(status, action)):
+            raise failure
 
     def explain(self, problem: str) -> str:
         """`problem`, with the last error that the FMU logged."""
         return ": ".join([problem, *self._errors]).replace(str(self._folder), "")
 
-    def _wants_to_stop(self, status: int) -> bool:
-        return self.stop_wish.value
+    @abstractmethod
+    def _instantiate(self) -> None: ...
+
+    @abstractmethod
+    def _enter_initialization(self, start: float, stop: float) -> None: ...
+
+    def _failure(self, status: int, action: str) -> Breakdown | None:
+        if status == _WARNING:
+            if not self._has_warned:
+                self._warn(f"the FMU returned warning when {action}")
+            self._has_warned = False
+            return None
+        self._worst_status = max(self._worst_status, status)
+        name = _STATUSES[status] if 0 <= status < len(_STATUSES) else status
+        return Breakdown(self.explain(f"the FMU returned {name} when {action}"))
+
+    def _stop(self, end: float, reached: float, seconds: float) -> Breakdown | None:
+        """An FMU may well ask to stop at the stop time."""
+        self.ended_in_order = abs(reached - end) <= _SLACK * seconds
+        if self.ended_in_order and end >= self._stop_time - _SLACK * seconds:
+            return None
+        return Breakdown(self.explain(_STOP))
 
     def _bind(self, function: str, *arguments: Any) -> Callable[..., int]:
         # Indexing gives a pointer without FMPy's argument types, so nothing is converted per call.
@@ -103,7 +134,10 @@ class Instance(ABC):
 
     def _log(self, status: int, message: bytes | None) -> None:
         text = (message or b"").decode(errors="replace").strip()
-        if status > WARNING:
+        if status >= _WARNING:
+            self._warn(text.replace(str(self._folder), ""))
+            self._has_warned = True
+        if status > _WARNING:
             self._errors[:] = [text]
         self._messages += 1
         if self._messages <= _MOST_MESSAGES:
@@ -113,7 +147,25 @@ class Instance(ABC):
 class Instance2(Instance):
     _slave, _prefix, _state_word = fmi2.FMU2Slave, "fmi2", "FMUstate"
 
-    def instantiate(self) -> None:
+    def stepper(self, seconds: float) -> Stepper:
+        time, will_not_roll_back = c_double(), c_int(False)
+        do_step = self._bind("DoStep", time, c_double(seconds), will_not_roll_back)
+
+        def step(now: float) -> Breakdown | None:
+            time.value, self._has_warned = now, False
+            if not (status := do_step()):
+                return None
+            if status == _DISCARD and self._status("Boolean", fmi2.fmi2Terminated, c_int()):
+                reached = self._status("Real", fmi2.fmi2LastSuccessfulTime, c_double(math.nan))
+                return self._stop(now + seconds, reached, seconds)
+            return self._failure(status, f"stepping from {now:.9g} s")
+
+        return step
+
+    def access(self, function: str, references: Sequence[int], values: Any) -> Call:
+        return self._bind(function, *_counted(references), values)
+
+    def _instantiate(self) -> None:
         libc, callbacks = ctypes.CDLL(None), fmi2.fmi2CallbackFunctions()
         # The proxy below replaces the field, so the callback needs another owner.
         callbacks.logger = self._logger = fmi2.fmi2CallbackLoggerTYPE(
@@ -125,42 +177,61 @@ class Instance2(Instance):
             proxy(byref(callbacks))
         self._fmu.instantiate(callbacks=callbacks)
 
-    def enter_initialization(self) -> None:
-        self._fmu.setupExperiment(tolerance=self._tolerance)
+    def _enter_initialization(self, start: float, stop: float) -> None:
+        self._fmu.setupExperiment(tolerance=self._tolerance, startTime=start, stopTime=stop)
         self._fmu.enterInitializationMode()
 
-    def stepper(self, seconds: float) -> Call:
-        will_not_roll_back = c_int(False)
-        return self._bind("DoStep", self.time, c_double(seconds), will_not_roll_back)
-
-    def access(self, function: str, references: Sequence[int], values: Any) -> Call:
-        return self._bind(function, *_counted(references), values)
-
-    def _wants_to_stop(self, status: int) -> bool:
-        ended = c_int()
-        ask = self._bind("GetBooleanStatus", fmi2.fmi2Terminated, byref(ended))
-        return status == DISCARD and ask() <= WARNING and bool(ended.value)
+    def _status(self, kind: str, which: int, answer: Any) -> Any:
+        """The FMU's answer, or what `answer` held if it gives none."""
+        unknown = answer.value
+        status = self._bind(f"Get{kind}Status", which, byref(answer))()
+        return answer.value if status <= _WARNING else unknown
 
 
 class Instance3(Instance):
     _slave, _prefix, _state_word = fmi3.FMU3Slave, "fmi3", "FMUState"
 
-    def instantiate(self) -> None:
+    def stepper(self, seconds: float) -> Stepper:
+        time, will_not_roll_back = c_double(), c_bool(False)
+        event, stops, early, reached = c_bool(), c_bool(), c_bool(), c_double()
+        results = byref(event), byref(stops), byref(early), byref(reached)
+        do_step = self._bind("DoStep", time, c_double(seconds), will_not_roll_back, *results)
+        slack = _SLACK * seconds
+
+        def step(now: float) -> Breakdown | None:
+            time.value, reached.value, self._has_warned = now, math.nan, False
+            status, end = do_step(), now + seconds
+            if stops.value and status < _ERROR:
+                return self._stop(end, reached.value, seconds)
+            if status and (failure := self._failure(status, f"stepping from {now:.9g} s")):
+                return failure
+            if abs(reached.value - end) > slack or (early.value and math.isnan(reached.value)):
+                return self._incomplete(now, end, reached.value, early.value)
+            return None
+
+        return step
+
+    def access(self, function: str, references: Sequence[int], values: Any) -> Call:
+        return self._bind(function, *_counted(references), values, c_size_t(len(values)))
+
+    def _instantiate(self) -> None:
         self._fmu.instantiate(
             logMessage=lambda _environment, status, _category, message: self._log(status, message)
         )
 
-    def enter_initialization(self) -> None:
-        self._fmu.enterInitializationMode(tolerance=self._tolerance)
+    def _enter_initialization(self, start: float, stop: float) -> None:
+        self._fmu.enterInitializationMode(tolerance=self._tolerance, startTime=start, stopTime=stop)
 
-    def stepper(self, seconds: float) -> Call:
-        will_not_roll_back = c_bool(False)
-        event, early_return, reached = c_bool(), c_bool(), c_double()
-        results = byref(event), byref(self.stop_wish), byref(early_return), byref(reached)
-        return self._bind("DoStep", self.time, c_double(seconds), will_not_roll_back, *results)
-
-    def access(self, function: str, references: Sequence[int], values: Any) -> Call:
-        return self._bind(function, *_counted(references), values, c_size_t(len(values)))
+    def _incomplete(self, now: float, end: float, reached: float, early: bool) -> Breakdown | None:
+        step = f"the step from {now:.9g} s to {end:.9g} s"
+        if early or now < reached < end:
+            return Breakdown(
+                f"the FMU returned early, at {reached:.9g} s, and did not complete {step}; "
+                "simulator.communication_step should be a multiple of its own step"
+            )
+        # Some FMUs complete every step, and fill in their time carelessly.
+        self._warn(f"the FMU gave its time as {reached:.9g} s after {step}")
+        return None
 
 
 def _counted(references: Sequence[int]) -> tuple[Any, c_size_t]:

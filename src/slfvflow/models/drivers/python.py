@@ -2,22 +2,39 @@
 
 import importlib.util
 import inspect
+import json
+import logging
+import numbers
 import re
 import sys
+import warnings
 from array import array
 from collections.abc import Callable, Mapping
-from copy import deepcopy
 from functools import cache, partial
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from slfvflow.models.drivers.base import Driver, Failure, Rows, Setup, Starter, as_boolean
+from slfvflow.models.drivers.base import (
+    OUTPUTS_FILE,
+    Driver,
+    Failure,
+    Recorder,
+    Setup,
+    Starter,
+    as_boolean,
+)
+from slfvflow.models.drivers.copying import deep_copy, still_shared
+from slfvflow.models.drivers.timing import plain_grid
+from slfvflow.models.watching import access_log
 from slfvflow.support.errors import UserError, suggest
+
+_ABOUT_THE_CODE = (DeprecationWarning, PendingDeprecationWarning, FutureWarning, ResourceWarning)
 
 
 def prepare(setup: Setup) -> Starter:
     file, _, name = str(setup.source).rpartition(":")
+    access_log.begin(setup.scratch, python=True)
     members = vars(_import(Path(file)))
     if not callable(factory := members.get(name)):
         classes = [key for key, value in members.items() if inspect.isclass(value)]
@@ -27,47 +44,70 @@ def prepare(setup: Setup) -> Starter:
 
 class PythonDriver(Driver):
     def __init__(
-        self, setup: Setup, construct: Callable[[], Any], expected: tuple[str, ...]
+        self,
+        setup: Setup,
+        construct: Callable[[], Any],
+        expected: tuple[str, ...],
+        recorder: Recorder,
     ) -> None:
-        self._setup = setup
-        self.outputs = expected
+        self._setup, self._recorder = setup, recorder
+        self.grid, self.outputs = plain_grid(setup), expected
+        _hear_warnings(recorder)
         self._model = construct()
         self._assignment = cache(setup.inputs.assignment)
-        self._states: dict[int, Any] = {}
         self._variables: tuple[str, ...] = ()
+        self._real_types: set[type] = {float, int, bool}
+        self._stores = 0
         self._keeps_own_state = hasattr(self._model, "get_state")
         _check_methods(self._model, setup.label)
+        self.initial = self._initial_outputs()
 
-    def run(self, code: int, steps: range, rows: Rows) -> None:
-        step, inputs, quantum = self._model.step, self._assignment(code), self._setup.quantum
+    def run(self, code: int, periods: range) -> None:
+        step, inputs, add = self._model.step, self._assignment(code), self._recorder.add
+        start, period = self.grid.start_time, self.grid.period
         variables, selects = self._variables, bool(self._setup.outputs)
-        for number in steps:
-            # A copy each step: what a model does to it must not depend on how long the RUN is.
-            result = step(inputs.copy(), number * quantum, quantum)
+        for number in periods:
+            # A copy each time: what a model does to it must not depend on how long the RUN is.
+            result = step(inputs.copy(), start + number * period, period)
             if not variables:
                 variables = self._learn_outputs(result)
             try:
-                rows.fromlist([result[variable] for variable in variables])
+                sample = [result[variable] for variable in variables]
+                if not self._real_types.issuperset(map(type, sample)):
+                    sample = list(map(self._real, variables, sample))
                 if selects or len(result) == len(variables):
+                    add(sample)
                     continue
-            except (LookupError, TypeError, ValueError, OverflowError):
+            except (LookupError, TypeError, ValueError):
                 pass
             raise Failure(self._fault(result))
 
     # Both directions copy, because get_state and set_state often share lists with the model.
-    def store(self, state: int) -> None:
-        model = self._model
-        self._states[state] = deepcopy(model.get_state() if self._keeps_own_state else model)
+    def store(self, name: int) -> Any:
+        memo = self._memo()
+        state = deep_copy(self._model.get_state() if self._keeps_own_state else self._model, memo)
+        self._stores += 1
+        if self._stores.bit_count() == 1 and (kind := still_shared(state, memo)):
+            raise Failure(f"a copy of the model still refers to the original's {kind}")
+        return state
 
-    def load(self, state: int) -> None:
-        copy = deepcopy(self._states[state])
+    def load(self, state: Any) -> None:
         if self._keeps_own_state:
-            self._model.set_state(copy)
+            self._model.set_state(deep_copy(state, self._memo()))
         else:
-            self._model = copy
+            self._model = deep_copy(state, self._memo())
 
-    def free(self, state: int) -> None:
-        del self._states[state]
+    def _memo(self) -> dict[int, Any]:
+        """A model that sets its own state stays the same object, also for its callbacks."""
+        return {id(self._model): self._model} if self._keeps_own_state else {}
+
+    def _initial_outputs(self) -> dict[str, float]:
+        offered = getattr(self._model, "initial_outputs", None)
+        values = offered() if callable(offered) else {}
+        if not isinstance(values, Mapping):
+            raise Failure(f"initial_outputs should return a mapping, not {type(values).__name__}")
+        names = self._setup.outputs or {name: name for name in values}
+        return {n: self._real(v, values[v]) for n, v in names.items() if v in values}
 
     def _learn_outputs(self, result: Any) -> tuple[str, ...]:
         if not isinstance(result, Mapping):
@@ -76,34 +116,59 @@ class PythonDriver(Driver):
             raise Failure(f"step should return outputs by name, not {result!r:.60}")
         selected = self._setup.outputs
         recorded = {name: selected.get(name, name) for name in self.outputs or selected or result}
-        for variable in recorded.values():
+        for variable in (*recorded.values(), *self.initial.keys() - recorded.keys()):
             if variable not in result:
                 raise Failure(f"step returned no '{variable}'; {suggest(variable, result)}")
+        if not self.outputs:
+            (self._setup.scratch / OUTPUTS_FILE).write_text(json.dumps(list(recorded)))
         self.outputs, self._variables = tuple(recorded), tuple(recorded.values())
         return self._variables
+
+    def _real(self, name: str, value: Any) -> float:
+        """numpy would turn a complex number into a real one, and only warn."""
+        try:
+            if isinstance(value, numbers.Real) or type(value).__name__ == "bool":
+                self._real_types.add(type(value))
+            elif getattr(value, "imag", 0):
+                raise Failure(f"output '{name}' is complex; return its real and imaginary parts")
+            return array("d", [getattr(value, "real", value)])[0]
+        except (TypeError, ValueError, OverflowError):
+            kind = type(value).__name__
+            raise Failure(f"output '{name}' should be a number, not {kind}") from None
 
     def _fault(self, result: Any) -> str:
         if not isinstance(result, Mapping):
             return f"step should return a mapping of outputs, not {type(result).__name__}"
-        for name in self._variables:
-            if name in result and not _is_number(result[name]):
-                return f"output '{name}' should be a number, not {type(result[name]).__name__}"
         return (
             f"step returned the outputs {sorted(map(str, result))}, not {sorted(self._variables)}"
         )
 
 
-def _is_number(value: Any) -> bool:
-    try:
-        array("d", [value])
-    except (TypeError, ValueError, OverflowError):
-        return False
-    return True
+def _hear_warnings(recorder: Recorder) -> None:
+    """Those of `warnings` and of `logging`, unless the model itself has silenced them."""
+    show, make_record = warnings.showwarning, logging.getLogRecordFactory()
+    shown: set[tuple[str, int]] = set()
+
+    def on_warning(message: Any, category: type[Warning], file: str, line: int, *_: Any) -> None:
+        if not issubclass(category, _ABOUT_THE_CODE) and not category.__name__.startswith("Numba"):
+            recorder.warn(f"{category.__name__}: {message}")
+        if (file, line) not in shown:
+            shown.add((file, line))
+            show(message, category, file, line)
+
+    def on_record(*arguments: Any, **keywords: Any) -> logging.LogRecord:
+        record = make_record(*arguments, **keywords)
+        if (record.levelno or 0) >= logging.WARNING:
+            recorder.warn(record.getMessage())
+        return record
+
+    # By default a line warns only once, so only the first scenario to reach it would be counted.
+    warnings.simplefilter("always", append=True)
+    warnings.showwarning = on_warning  # type: ignore[assignment]
+    logging.setLogRecordFactory(on_record)
 
 
 def _import(file: Path) -> ModuleType:
-    # Cached bytecode is matched by the second, so it could hide a quick edit of the model.
-    sys.dont_write_bytecode = True
     sys.path.insert(0, str(file.parent))
     name = f"{file.stem}_model" if file.stem in sys.modules else file.stem
     spec = importlib.util.spec_from_file_location(name, file)

@@ -4,11 +4,10 @@ import json
 import os
 import re
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
+from slfvflow.models.drivers import command
 from slfvflow.models.drivers.base import Setup, Starter
-from slfvflow.models.drivers.command import CommandDriver
 from slfvflow.support.errors import UserError
 
 # Paths travel in the environment, where they need no quoting. MATLAB must not stay at its prompt.
@@ -31,6 +30,7 @@ def prepare(setup: Setup) -> Starter:
         SLFVFLOW_DRIVER=str(Path(__file__).with_name("matlab")),
         SLFVFLOW_MODEL=str(setup.source),
         SLFVFLOW_SCRATCH=str(setup.scratch),
+        SLFVFLOW_START=repr(setup.start_time or 0.0),
         SLFVFLOW_INPUTS=json.dumps(setup.inputs.assignment(0)),
     )
-    return partial(CommandDriver, replace(setup, command=[*setup.command, _STATEMENT]))
+    return command.prepare(replace(setup, command=[*setup.command, _STATEMENT]))

@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from slfvflow.models.processes.wire import COMPILING
+from slfvflow.models.processes.board import COMPILING
 
 
 class Compiled:

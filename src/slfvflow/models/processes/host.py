@@ -1,23 +1,38 @@
 """The family of processes that serve one model."""
 
+import json
+import math
 import os
 import shutil
 import socket
 import subprocess
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 import psutil
 
-from slfvflow.campaign.commands import Command
-from slfvflow.models.model import Model, ModelError
+from slfvflow.campaign.commands import Command, runs
+from slfvflow.models.drivers.base import OUTPUTS_FILE
+from slfvflow.models.model import Model, ModelError, Trace
 from slfvflow.models.processes import wire
+from slfvflow.models.processes.board import (
+    COMMAND,
+    COMPILING,
+    SAMPLES_START,
+    WRITTEN,
+    create_board,
+    open_board,
+)
 from slfvflow.models.processes.process import Clock, Process
 from slfvflow.models.processes.setup import setup_of
+from slfvflow.models.processes.worker import Started
+from slfvflow.models.watching import environment
+from slfvflow.models.watching.watcher import Watcher
 from slfvflow.support.arrays import Floats
 from slfvflow.support.errors import UserError
 
@@ -28,26 +43,34 @@ _PROGRAM = (
     "from slfvflow.models.processes.supervisor import main;"
     "arguments = sys.argv[1:]; del sys.argv[1:]; main(*arguments)"
 )
-# Each core has its own simulator, threads do not survive a fork, and sets must keep one order.
-_DEFAULTS = {"PYTHONHASHSEED": "0", "NUMBA_THREADING_LAYER": "forksafe"} | {
-    f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")
-}
+
+Warnings = list[tuple[int, str]]
+"""Each with the number of samples that came before it in its request."""
 
 
 class Host:
-    """Starts the model afresh, as often as asked, and executes commands in its processes."""
+    """Starts the model afresh, as often as asked. Close it, or use it as a context manager."""
 
-    def __init__(self, model: Model, outputs: tuple[str, ...]) -> None:
-        self.outputs = outputs
-        self._config = model.config
-        self._prepared: Process | None = None
-        self._scratch = Path(tempfile.mkdtemp(prefix="slfvflow-"))
-        try:
-            self._setup = setup_of(model, self._scratch)
-            self._launch()
-        except BaseException:
-            shutil.rmtree(self._scratch, ignore_errors=True)
-            raise
+    started: Started
+    """What the latest fresh start showed."""
+    watcher: Watcher
+    clock: Clock
+    _patience: Clock
+    _may_refuse_preload: bool
+
+    def __init__(self, model: Model) -> None:
+        self.model, self._config = model, model.config
+        self.outputs = model.outputs
+        """The columns of a sample. A Python model shows them only as it first runs."""
+        self.timeout = model.config.timeout or math.inf
+        """The most seconds that one request may take."""
+        self._launch(preload=model.sources is None or model.sources.sees_compiled_code)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
 
     def start(self) -> Process:
         """A process with the model at time 0. The time that this takes is not the request's."""
@@ -55,43 +78,76 @@ class Host:
         process = None
         try:
             process = self._fresh_process()
-            self._learn(process.ask(wire.START, self.outputs))
+            self.started = process.ask(wire.START, self.outputs)
+            self._learn(self.started.outputs)
         except (ModelError, UserError) as error:
             if process:
                 process.kill()
             if isinstance(error, UserError):
                 raise
+            if self._may_refuse_preload:
+                self.close()
+                self._launch(preload=False)
+                return self.start()
             raise UserError(f"{self._config.label}: cannot start: {error}") from None
+        self._may_refuse_preload = False
+        self.watcher.sources.sees_compiled_code = self.started.sees_compiled_code
         process.clock = self.clock
         self.clock.resume()
         return process
 
-    def execute(self, process: Process, commands: Sequence[Command]) -> Floats:
-        self._board[wire.COMMAND] = 0
+    def execute(
+        self, process: Process, commands: Sequence[Command], singly_from: float = math.inf
+    ) -> tuple[Floats, Warnings]:
+        self._board[COMMAND] = self._board[WRITTEN] = 0
         try:
-            data, learned = process.ask(wire.EXECUTE, commands)
+            warnings = process.ask(wire.EXECUTE, (commands, singly_from))
         except ModelError as error:
-            error.command = self._board[wire.COMMAND]
-            self._board[wire.COMPILING] = 0
+            error.command = self._board[COMMAND]
+            error.samples = self._samples_written()
+            self._board[COMPILING] = 0
             raise
-        if learned:
-            self._learn(learned)
-        if not data:
-            return np.empty((0, len(self.outputs)))
-        return np.frombuffer(data).reshape(-1, len(self.outputs))
+        return self._samples(), warnings
+
+    def straight(self, codes: Collection[int], singly_from: float = math.inf) -> Trace:
+        """Run a scenario from a fresh start, with no stored state.
+
+        A program gives no sample of a RUN that fails, so that RUN is repeated a sample at a time.
+        `singly_from` says where it is, if that is known.
+        """
+        commands = runs(codes)
+        process = self.start()
+        self.clock.start(self.timeout)
+        try:
+            samples, warnings = self.execute(process, commands, singly_from)
+            return Trace(samples, self.started.warnings + [text for _, text in warnings])
+        except ModelError as error:
+            trace = Trace(self._samples(), [], str(error))
+            failed = commands[error.command][2] * self.started.grid.samples_a_step
+        finally:
+            self.stop(process)
+        if self._config.can_fork or failed == 1 or singly_from < len(trace.samples) + 1:
+            return trace
+        finer = self.straight(codes, len(trace.samples))
+        return finer if finer.cause else trace
 
     def stop(self, process: Process) -> None:
-        if process.alive and not self._config.can_fork:
+        """End a model's process, after letting it release what it holds."""
+        if process.alive and self._config.kind != "python":
             process.clock = self._patience
             self._patience.start(_STOP_SECONDS)
             with suppress(ModelError):
                 process.ask(wire.STOP)
         process.kill()
 
+    def processes(self) -> list[psutil.Process]:
+        supervisor = psutil.Process(self._supervisor.pid)
+        return [supervisor, *supervisor.children(recursive=True)]
+
     def resident_bytes(self) -> int:
-        keeper = psutil.Process(self._keeper.pid)
+        """The memory of all the model's processes, with shared pages counted once on Linux."""
         total = 0
-        for process in [keeper, *keeper.children(recursive=True)]:
+        for process in self.processes():
             with suppress(psutil.Error):
                 memory = process.memory_full_info()
                 total += getattr(memory, "pss", 0) or memory.rss
@@ -100,41 +156,62 @@ class Host:
     def close(self) -> None:
         if self._prepared:
             self._prepared.kill()
-        self._keeper.kill()
+        if self._supervisor.alive:
+            os.close(self._memory)
+        self._supervisor.kill()
         self._program.wait()
         shutil.rmtree(self._scratch, ignore_errors=True)
 
-    def _launch(self) -> None:
-        if not self._config.folder.is_dir():
-            raise UserError(f"{self._config.folder}: no such folder (simulator.folder)")
+    def _launch(self, preload: bool) -> None:
+        # A program in a container, say, may be unable to load a library that was built outside.
+        self._may_refuse_preload = preload and not (self._config.can_fork or self.model.sources)
+        self._prepared: Process | None = None
+        self._scratch = scratch = Path(tempfile.mkdtemp(prefix="slfvflow-")).resolve()
+        try:
+            self._setup = setup_of(self.model, scratch)
+            folder = environment.working_folder(self.model, scratch)
+            variables = environment.variables(self.model, scratch, preload)
+        except BaseException:
+            shutil.rmtree(scratch, ignore_errors=True)
+            raise
+        self.watcher, self._memory = Watcher(self.model, scratch), create_board()
         ours, theirs = socket.socketpair()
-        with theirs, tempfile.TemporaryFile(dir=self._scratch) as board:
-            board.truncate(wire.BOARD_BYTES)
-            self._board = wire.open_board(board.fileno())
-            shared = (theirs.fileno(), board.fileno())
-            arguments = (*shared, os.getpid(), self._scratch, Path(__file__).parents[3])
+        with theirs:
+            shared = (theirs.fileno(), self._memory)
+            arguments = (*shared, os.getpid(), scratch, Path(__file__).parents[3])
             # A new interpreter, because the caller's threads would make a fork of it unsafe.
             self._program = subprocess.Popen(
                 [sys.executable, "-P", "-u", "-c", _PROGRAM, *map(str, arguments)],
                 stdin=subprocess.DEVNULL,
                 stdout=2,
                 pass_fds=shared,
-                cwd=self._config.folder,
-                env=(_DEFAULTS | os.environ),
+                cwd=folder,
+                env=variables,
                 start_new_session=True,
             )
+        self._board = open_board(self._memory)
         self.clock, self._patience = Clock(self._board), Clock(self._board)
-        self._keeper = Process(ours, self._patience, None)
-        self._keeper.pid = self._program.pid
+        self._supervisor = Process(ours, self._patience, None)
+        self._supervisor.pid = self._program.pid
 
     def _fresh_process(self) -> Process:
         if not (self._prepared and self._prepared.alive):
-            self._prepared = self._keeper.clone(self._patience)
+            self._prepared = self._supervisor.clone(self._patience)
             if not self._prepared.ask(wire.PREPARE, self._setup):
                 # Loading the model started threads, so each start has to load it again.
                 process, self._prepared = self._prepared, None
                 return process
         return self._prepared.clone(self._patience)
+
+    def _samples(self) -> Floats:
+        samples = np.empty((self._samples_written(), len(self.outputs)))
+        os.preadv(self._memory, [samples.data], SAMPLES_START)
+        return samples
+
+    def _samples_written(self) -> int:
+        if self._board[WRITTEN] and not self.outputs:
+            self.outputs = tuple(json.loads((self._scratch / OUTPUTS_FILE).read_text()))
+        return self._board[WRITTEN] // (8 * len(self.outputs) or 1)
 
     def _learn(self, outputs: tuple[str, ...]) -> None:
         self.outputs = self.outputs or outputs

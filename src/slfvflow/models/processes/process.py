@@ -13,6 +13,7 @@ import psutil
 from slfvflow.models.drivers.process_exit import describe_exit
 from slfvflow.models.model import ModelError
 from slfvflow.models.processes import wire
+from slfvflow.models.processes.board import COMPILING
 from slfvflow.support.errors import UserError
 
 
@@ -30,7 +31,7 @@ class Clock:
 
     def count(self) -> None:
         now = time.monotonic()
-        if not self._board[wire.COMPILING]:
+        if not self._board[COMPILING]:
             # A long gap means that we were suspended, most likely together with the model.
             self._left -= min(now - self._read_at, 1.0)
         self._read_at = now
@@ -51,11 +52,11 @@ class Process:
         self.alive = True
         self.clock = clock
         self._parent = parent
-        self._keeper: Process = parent._keeper if parent else self
+        self._supervisor: Process = parent._supervisor if parent else self
         self._channel = wire.Channel(end, self._watch)
 
     def ask(self, verb: int, argument: Any = None) -> Any:
-        """The answer to a request. After a ModelError, `alive` says if there can be another."""
+        """The answer to a request. After a fatal ModelError, only STOP may follow."""
         try:
             self._channel.send((verb, argument))
             status, value = self._channel.receive()
@@ -63,9 +64,11 @@ class Process:
             raise self._lost(error) from None
         if status == wire.DONE:
             return value
-        if status == wire.BROKEN:
-            self.kill()
-        raise UserError(value) if status == wire.REFUSED else ModelError(value)
+        if status == wire.REFUSED:
+            raise UserError(value)
+        failure = ModelError(value)
+        failure.fatal = status == wire.BROKEN
+        raise failure
 
     def clone(self, clock: Clock) -> "Process":
         """A copy of the process as it stands, whose requests are bound by `clock`."""
@@ -83,19 +86,21 @@ class Process:
 
     def kill(self) -> None:
         """End the process and the programs it started, but not its clones."""
-        if self.alive and self.pid and self is not self._keeper:
+        if self.alive and self.pid and self is not self._supervisor:
             with suppress(ProcessLookupError, PermissionError):
                 if not self._pid_was_reused():
                     os.killpg(self.pid, signal.SIGKILL)
         self.alive = False
         self._parent = None
-        with suppress(OSError):  # This ends the keeper, even if a fork of ours shares the socket.
+        with suppress(
+            OSError
+        ):  # This ends the supervisor, even if a fork of ours shares the socket.
             self._channel.socket.shutdown(socket.SHUT_RDWR)
         self._channel.socket.close()
 
     def _pid_was_reused(self) -> bool:
         with suppress(ProcessLookupError):
-            return os.getsid(self.pid) != self._keeper.pid
+            return os.getsid(self.pid) != self._supervisor.pid
         return False
 
     def _watch(self) -> None:
@@ -117,7 +122,7 @@ class Process:
         return error
 
     def _exit_code(self) -> int | None:
-        reaper = self._parent if self._parent and self._parent.alive else self._keeper
+        reaper = self._parent if self._parent and self._parent.alive else self._supervisor
         if reaper is self or not reaper.alive:
             return None
         reaper.clock.start(math.inf)

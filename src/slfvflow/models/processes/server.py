@@ -18,7 +18,7 @@ _REAP_SECONDS = 3
 
 
 class Server:
-    def __init__(self, end: socket.socket, board: memoryview) -> None:
+    def __init__(self, end: socket.socket, board: int) -> None:
         self._channel = wire.Channel(end)
         self._worker = Worker(board)
         self._exit_codes: dict[int, int] = {}

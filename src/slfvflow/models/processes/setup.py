@@ -14,13 +14,16 @@ def setup_of(model: Model, scratch: Path) -> Setup:
     return Setup(
         kind=config.kind,
         label=config.label,
-        source=config.python or config.source or config.folder,
+        source=model.built_fmu or config.python or config.source or config.folder,
         command=config.command or config.matlab,
         parameters=config.parameters,
         inputs=_mapped(model.inputs, config.inputs),
         outputs=outputs if isinstance(outputs, dict) else {name: name for name in outputs},
         quantum=model.quantum,
-        communication_step=config.communication_step or model.quantum,
+        horizon=model.horizon,
+        communication_step=config.communication_step,
+        sample_period=config.sample_period,
+        start_time=config.start_time,
         scratch=scratch,
     )
 

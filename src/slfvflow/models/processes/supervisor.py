@@ -1,7 +1,7 @@
 """The first hosted process, from which all the others are forked.
 
-The keeper never runs the model's code, so it cannot hang. It passes on what the model prints, and
-when the caller goes, however it goes, the keeper kills the others and removes their files.
+The supervisor never runs the model's code, so it cannot hang. It passes on what the model prints.
+When the caller goes, however it goes, it kills the others and removes their files.
 """
 
 import ctypes
@@ -16,7 +16,6 @@ from contextlib import suppress
 
 import psutil
 
-from slfvflow.models.processes import wire
 from slfvflow.models.processes.server import Server
 
 MOST_PRINTED_BYTES = 1_000_000
@@ -26,9 +25,9 @@ _TICK_MILLISECONDS = 100
 
 
 def main(channel: str, board: str, caller: str, scratch: str) -> None:
-    keeper, printed = os.getpid(), _Printed()
+    supervisor, printed = os.getpid(), _Printed()
     end = socket.socket(fileno=int(channel))
-    server = Server(end, wire.open_board(int(board)))
+    server = Server(end, int(board))
     signals: list[int] = []
     for ending in _ENDINGS:
         signal.signal(ending, lambda number, _: signals.append(number))
@@ -46,7 +45,7 @@ def main(channel: str, board: str, caller: str, scratch: str) -> None:
             server.reap()
             if end.fileno() in ready:
                 server.answer()
-            if os.getpid() != keeper:
+            if os.getpid() != supervisor:
                 printed.capture()
                 for ending in _ENDINGS:
                     signal.signal(ending, signal.SIG_DFL)
@@ -81,7 +80,7 @@ class _Printed:
 
 
 def _kill_descendants() -> None:
-    """Orphans become the keeper's children, so this ends even those that a model detached."""
+    """Orphans become the supervisor's children, so this ends even those that a model detached."""
     while descendants := psutil.Process().children(recursive=True):
         for process in descendants:
             with suppress(psutil.Error):

@@ -1,6 +1,5 @@
 """Messages between the caller and the processes that it hosts."""
 
-import mmap
 import pickle
 import socket
 import struct
@@ -11,16 +10,8 @@ from typing import Any
 EXECUTE, CLONE, PREPARE, START, STOP, REAP = range(6)
 DONE, FAILED, BROKEN, REFUSED = range(4)
 
-# The board is shared memory, which can be read when the writer has crashed or hangs.
-COMMAND, COMPILING = range(2)
-BOARD_BYTES = 16
-
 _LENGTH = struct.Struct("Q")
 _TICK = struct.pack("ll", 0, 50_000)
-
-
-def open_board(descriptor: int) -> memoryview:
-    return memoryview(mmap.mmap(descriptor, BOARD_BYTES)).cast("q")
 
 
 class Channel:

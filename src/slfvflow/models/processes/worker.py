@@ -5,20 +5,34 @@ import importlib
 import os
 import re
 import sysconfig
+import time
 import traceback
-from array import array
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from slfvflow.campaign.commands import LOAD, RUN, STORE, Command
 from slfvflow.models.drivers.base import Breakdown, Driver, Failure, Setup, Starter
 from slfvflow.models.processes import wire
+from slfvflow.models.processes.board import COMMAND, BoardRecorder
 from slfvflow.models.processes.compiled import Compiled
+from slfvflow.models.watching import access_log
 from slfvflow.support.errors import UserError
+from slfvflow.support.grid import Grid
 
 _MOST_CAUSE_CHARACTERS = 300
 _LIBRARIES = (str(Path(__file__).parents[2]), *sysconfig.get_paths().values(), "<")
+_SECONDS_BETWEEN_LOOKS = 1.0
+
+
+class Started(NamedTuple):
+    """What a model shows at a fresh start."""
+
+    outputs: tuple[str, ...]
+    initial: dict[str, float]
+    grid: Grid
+    warnings: list[str]
+    sees_compiled_code: bool
 
 
 class Worker:
@@ -27,22 +41,23 @@ class Worker:
     _starter: Starter
     _driver: Driver
 
-    def __init__(self, board: memoryview) -> None:
-        self._board = board
+    def __init__(self, board: int) -> None:
+        self._recorder = BoardRecorder(board)
         self._compiled: Compiled | None = None
         self._started = False
-        self._announced = False
-        self._step = 0
-        self._stored_steps: dict[int, int] = {}
+        self._period = self._samples_a_step = 0
+        self._states: dict[int, tuple[int, Any]] = {}
+        self._next_look = 0.0
 
     def answer(self, verb: int, argument: Any) -> tuple[int, Any]:
         try:
             if verb == wire.EXECUTE:
-                return wire.DONE, self._execute(argument)
+                return wire.DONE, self._execute(*argument)
             if verb == wire.PREPARE:
                 return wire.DONE, self._prepare(argument)
             if verb == wire.START:
                 return wire.DONE, self._start(argument)
+            access_log.note_libraries(certainly=True)
             self._driver.close()
         except UserError as error:
             return wire.REFUSED, str(error)
@@ -58,35 +73,45 @@ class Worker:
         """Load the model, and say whether forks of this process can serve as fresh starts."""
         module = importlib.import_module(f"slfvflow.models.drivers.{setup.kind}")
         self._starter = module.prepare(setup)
-        self._compiled = Compiled(setup.scratch, self._board)
+        self._compiled = Compiled(setup.scratch, self._recorder.board)
+        self._note_libraries()
         gc.freeze()  # A collection in a fork would otherwise copy every page.
         threads = Path("/proc/self/task")
         return not threads.is_dir() or len(os.listdir(threads)) == 1  # noqa: PTH208
 
-    def _start(self, expected: tuple[str, ...]) -> tuple[str, ...]:
+    def _start(self, expected: tuple[str, ...]) -> Started:
         self._started = True
-        self._driver = self._starter(expected)
-        return self._driver.outputs
+        self._driver = driver = self._starter(expected, self._recorder)
+        self._samples_a_step = driver.grid.samples_a_step
+        warnings = [text for _, text in self._recorder.warnings.values()]
+        preloaded = access_log.sees_compiled_code()
+        return Started(driver.outputs, driver.initial, driver.grid, warnings, preloaded)
 
-    def _execute(self, commands: Sequence[Command]) -> tuple[bytearray, Any]:
-        driver, board, rows = self._driver, self._board, array("d")
+    def _execute(self, commands: Sequence[Command], singly_from: float) -> list[tuple[int, str]]:
+        """Returns the warnings. From period `singly_from` on, the driver runs one at a time."""
+        driver, board = self._driver, self._recorder.board
+        self._recorder.clear()
         for index, (opcode, operand, steps) in enumerate(commands):
-            board[wire.COMMAND] = index
+            board[COMMAND] = index
             if opcode == RUN:
-                driver.run(operand, range(self._step, self._step + steps), rows)
-                self._step += steps
+                start, self._period = self._period, self._period + steps * self._samples_a_step
+                size = self._period - start if self._period <= singly_from else 1
+                for first in range(start, self._period, size):
+                    driver.run(operand, range(first, first + size))
             elif opcode == STORE:
-                driver.store(operand)
-                self._stored_steps[operand] = self._step
+                self._states[operand] = self._period, driver.store(operand)
             elif opcode == LOAD:
-                driver.load(operand)
-                self._step = self._stored_steps[operand]
+                self._period, state = self._states[operand]
+                driver.load(state)
             else:
-                driver.free(operand)
-        if self._announced or not rows:
-            return bytearray(rows), None
-        self._announced = True
-        return bytearray(rows), driver.outputs
+                driver.free(self._states.pop(operand)[1])
+        self._note_libraries()
+        return list(self._recorder.warnings.values())
+
+    def _note_libraries(self) -> None:
+        if due := time.monotonic() > self._next_look:
+            self._next_look = time.monotonic() + _SECONDS_BETWEEN_LOOKS
+        access_log.note_libraries(certainly=due)
 
 
 def describe(error: BaseException) -> str:

@@ -43,6 +43,8 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "and": lambda *conditions: all(conditions),
     "or": lambda *conditions: any(conditions),
     "implies": lambda premise, conclusion: conclusion or not premise,
+    "iff": operator.eq,
+    "xor": operator.ne,
     "if": lambda condition, chosen, other: chosen if condition else other,
 }
 

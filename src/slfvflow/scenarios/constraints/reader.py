@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from slfvflow.config.document import Document, Place, Section
+from slfvflow.expressions.parser import ExpressionError
 from slfvflow.scenarios.constraints.expressions import Exact, Expression, Kind, exact, kind_of
-from slfvflow.scenarios.constraints.grammar import ExpressionError
 from slfvflow.scenarios.constraints.patterns import PATTERNS, Pattern, VariableSection
 from slfvflow.scenarios.constraints.rules import Rule
 from slfvflow.scenarios.constraints.scope import Scope

@@ -6,8 +6,14 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
-from lark import Tree
-
+from slfvflow.expressions.parser import (
+    MOST_DEPTH,
+    ExpressionError,
+    Syntax,
+    long_form,
+    parse_syntax,
+    require_grouping,
+)
 from slfvflow.scenarios.constraints.domains import (
     describe_values,
     fixed_result,
@@ -22,17 +28,14 @@ from slfvflow.scenarios.constraints.expressions import (
     constant,
     simplest,
 )
-from slfvflow.scenarios.constraints.grammar import ExpressionError, is_word, parse
 from slfvflow.support.errors import suggest
 
 MOST_SIZE = 2_000
-MOST_DEPTH = 100
 
 _TRUTHS = {"true": True, "false": False}
-_LOGIC = {"implication": "implies", "disjunction": "or", "conjunction": "and", "denial": "not"}
+_KEYWORDS = ("if", "then", "else", "implies", "or", "and", "not", "in")
+_SHORT_NUMBER = re.compile(r"[\d_]{0,100}(\.\d{0,100})?([eE][-+]?\d{1,3})?")
 _FUNCTIONS = ("abs", "min", "max", "previous")
-
-Syntax = Tree[Any]
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,7 @@ class Scope:
     def read(self, text: str, kind: Kind | None = None, values: Sequence[str] = ()) -> Expression:
         """`text` as an expression of `kind`, whose result may be one of the named `values`."""
         try:
-            return _Builder(self, text).build(parse(text), kind, values)
+            return _Builder(self, text).build(parse_syntax(text, temporal=False), kind, values)
         except RecursionError:
             raise ExpressionError(f"nests deeper than {MOST_DEPTH} levels") from None
         except ExpressionError as error:
@@ -58,7 +61,7 @@ class Scope:
         unquoted = re.sub(r"""'[^']*'|"[^"]*"|`[^`]*`""", "", text)
         for names, mark in (values, "'"), (self.symbols, "`"):
             for name in names:
-                if not is_word(name) and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", unquoted):
+                if not _is_word(name) and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", unquoted):
                     return f" (if {name} is meant as a name, write {mark}{name}{mark})"
         return ""
 
@@ -84,13 +87,17 @@ class _Builder:
     def _node(self, tree: Syntax, values: Sequence[str]) -> Expression:
         children: list[Any] = tree.children
         match tree.data, children:
-            case "number", [digits]:
+            case "group", [inner]:
+                return self._node(inner, values)
+            case "number", [digits] if _SHORT_NUMBER.fullmatch(digits):
                 return constant(simplest(Fraction(digits)))
-            case "word", [word]:
+            case "number", _:
+                raise self._error(tree, "has too many digits")
+            case "name", [word]:
                 return self._word(str(word), values)
-            case "quoted", [quoted]:
+            case "text", [quoted]:
                 return constant(quoted[1:-1])
-            case "backquoted", [quoted]:
+            case "quoted_name", [quoted]:
                 return self._word(quoted[1:-1], ())
             case "signed", [sign, operand]:
                 number = self.build(operand, Kind.NUMBER)
@@ -102,15 +109,22 @@ class _Builder:
             case "choice", [condition, chosen, other]:
                 return self._choice(condition, chosen, other, values)
             case "comparison", parts:
-                links = [self._compare(*parts[n : n + 3]) for n in range(0, len(parts) - 1, 2)]
+                links = [
+                    self._compare(parts[n - 1], long_form(parts[n]), parts[n + 1])
+                    for n in range(1, len(parts), 2)
+                ]
                 return links[0] if len(links) == 1 else self._logic(tree, "and", links)
-            case "member", [subject, members]:
-                return self._member(subject, members.children)
-            case "nonmember", [subject, members]:
-                return self._logic(tree, "not", [self._member(subject, members.children)])
-            case rule, parts:
-                conditions = [self.build(part, Kind.CONDITION) for part in parts]
-                return self._logic(tree, _LOGIC[rule], conditions)
+            case "member", [subject, negated, _, *members]:
+                member = self._member(subject, members)
+                return self._logic(tree, "not", [member]) if negated else member
+            case "prefix", [operator, operand]:
+                parts = [operand]
+            case _, [_, operator, *rest]:
+                if operator == "->":
+                    require_grouping(operator, rest[0])
+                parts = children[::2]
+        conditions = [self.build(part, Kind.CONDITION) for part in parts]
+        return self._logic(tree, long_form(operator), conditions)
 
     def _word(self, word: str, values: Sequence[str]) -> Expression:
         symbols = self.scope.symbols
@@ -178,8 +192,10 @@ class _Builder:
 
     def _stands_alone(self, tree: Syntax) -> bool:
         """Whether `tree` is more than a named value."""
-        return tree.data != "quoted" and (
-            tree.data != "word" or tree.children[0] in self.scope.symbols
+        if tree.data == "group":
+            return self._stands_alone(tree.children[0])
+        return tree.data != "text" and (
+            tree.data != "name" or tree.children[0] in self.scope.symbols
         )
 
     def _compare(self, left: Syntax, operator: str, right: Syntax) -> Expression:
@@ -187,7 +203,7 @@ class _Builder:
             operands = self._alike(left, right)
         else:
             operands = self.build(left, Kind.NUMBER), self.build(right, Kind.NUMBER)
-        comparison = Expression(str(operator), Kind.CONDITION, operands)
+        comparison = Expression(operator, Kind.CONDITION, operands)
         if fate := fixed_result(comparison):
             subject, tree = (operands[0], left) if operands[0].unknowns else (operands[1], right)
             written = f"{self._source(left)} {operator} {self._source(right)}"
@@ -228,3 +244,8 @@ class _Builder:
 def _fits(found: Kind, wanted: Kind) -> bool:
     """Numbers may stand among named values, as in the gears [P, R, 1, 2]."""
     return found is wanted or (found, wanted) == (Kind.NUMBER, Kind.NAMED)
+
+
+def _is_word(name: str) -> bool:
+    """Whether `name` can stand in an expression without quotes."""
+    return name not in _KEYWORDS and bool(re.fullmatch(r"[^\W\d][\w.]*", name))

@@ -20,7 +20,7 @@ from slfvflow.scenarios.table.places import shown
 from slfvflow.scenarios.table.spill import row_sizes, to_bytes
 from slfvflow.support.arrays import Ints
 from slfvflow.support.errors import UserError
-from slfvflow.support.files import Record, whole
+from slfvflow.support.files import Record, atomic_write
 
 BLOCK_BYTES = 500_000
 
@@ -104,14 +104,14 @@ def write_store(
     """Store `rows`, which have the columns key, name and place, and come in order."""
     index = []
     names = horizon = 0
-    with whole(folder / "blocks.bin") as path, path.open("wb") as file:
+    with atomic_write(folder / "blocks.bin") as path, path.open("wb") as file:
         for block in _ranked(_blocks(rows)):
             data = to_bytes(block, "zstd")
             index.append((file.tell(), len(data), block["rank"][0], block["rank"][-1]))
             file.write(data)
             names += len(block)
             horizon = max(horizon, int(keys.horizons(block["key"]).max()))
-    with whole(folder / "index.npy") as path, path.open("wb") as file:
+    with atomic_write(folder / "index.npy") as path, path.open("wb") as file:
         np.save(file, np.array(index, _INDEX))
     _Inputs(names=inputs.names, values=inputs.values).write(folder / "inputs.json")
     count = index[-1][-1] + 1 if index else 0

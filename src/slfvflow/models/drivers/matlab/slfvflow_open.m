@@ -1,4 +1,4 @@
-function model = slfvflow_open(quantum, parameters)
+function model = slfvflow_open(period, parameters)
 % Load and compile the model that the environment names, and leave it in fast restart.
 
     [folder, name] = fileparts(getenv('SLFVFLOW_MODEL'));
@@ -8,14 +8,14 @@ function model = slfvflow_open(quantum, parameters)
     Simulink.fileGenControl('set', 'CacheFolder', scratch, 'CodeGenFolder', scratch);
     load_system(getenv('SLFVFLOW_MODEL'));
 
-    model = struct('name', name, 'quantum', quantum);
+    model = struct('name', name, 'period', period, 'start', str2double(getenv('SLFVFLOW_START')));
     inputs = jsondecode(getenv('SLFVFLOW_INPUTS'));
     model.workspaces = struct();
     model = define(model, parameters);
     model = define(model, inputs);
     require_used(model);
 
-    set_param(name, 'StartTime', '0', 'LoadInitialState', 'off', ...
+    set_param(name, 'StartTime', sprintf('%.17g', model.start), 'LoadInitialState', 'off', ...
         'ReturnWorkspaceOutputs', 'on', 'SaveOutput', 'on', 'OutputSaveName', 'yout', ...
         'SaveFormat', 'Dataset', 'LimitDataPoints', 'off', 'Decimation', '1', ...
         'SaveFinalState', 'on', 'SaveOperatingPoint', 'on', 'FinalStateName', 'slfvflow_point');

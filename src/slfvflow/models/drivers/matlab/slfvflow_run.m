@@ -1,6 +1,7 @@
 function [point, values, names] = slfvflow_run(model, point, inputs, times)
 % Simulate from an operating point to the last of TIMES, in one call of sim.
 %
+% TIMES are counted from the model's start time.
 % VALUES has a row for each time, and a column for each element of each root Outport.
 
     request = Simulink.SimulationInput(model.name);
@@ -10,7 +11,7 @@ function [point, values, names] = slfvflow_run(model, point, inputs, times)
         value = slfvflow_like(inputs.(name), model.originals.(name));
         request = setVariable(request, name, value, 'Workspace', model.workspaces.(name));
     end
-    request = setModelParameter(request, 'StopTime', sprintf('%.17g', times(end)));
+    request = setModelParameter(request, 'StopTime', sprintf('%.17g', model.start + times(end)));
     if ~isempty(point)
         request = setInitialState(request, point);
     end
@@ -28,34 +29,39 @@ function [point, values, names] = slfvflow_run(model, point, inputs, times)
     for k = 1:numElements(result.yout)
         signal = result.yout{k};
         name = regexprep(get_param(getBlock(signal.BlockPath, 1), 'Name'), '\s+', '_');
-        data = sample(signal.Values, times, model.quantum, name);
+        data = sample(signal.Values, times, model, name);
         values = [values, double(data)]; %#ok<AGROW>
         names = [names, column_names(name, size(data, 2))]; %#ok<AGROW>
     end
 end
 
-function data = sample(series, times, quantum, name)
+function data = sample(series, times, model, name)
     if ~ismatrix(series.Data) || size(series.Data, 1) ~= numel(series.Time)
         error('slfvflow:shape', 'Outport ''%s'' should be a scalar or a vector', name);
     end
-    ends = step_ends(series.Time, quantum);
+    if ~isreal(series.Data) && any(imag(series.Data(:)))
+        error('slfvflow:complex', ...
+            'Outport ''%s'' is complex; give its real and imaginary parts an Outport each', name);
+    end
+    ends = sample_numbers(series.Time, model);
     rows = zeros(size(times));
     for k = 1:numel(times)
         % Where a time repeats, at an event, the later sample holds.
-        row = find(ends == round(times(k) / quantum), 1, 'last');
+        row = find(ends == round(times(k) / model.period), 1, 'last');
         if isempty(row)
             error('slfvflow:sample', ['Outport ''%s'' has no sample at %.9g s; ' ...
-                'give it a sample time that divides the quantum'], name, times(k));
+                'give it a sample time that divides the sample period'], name, times(k));
         end
         rows(k) = row;
     end
-    data = series.Data(rows, :);
+    data = real(series.Data(rows, :));
 end
 
-function steps = step_ends(times, quantum)
-% The number of the step that ends at each time, or NaN.
-    steps = round(times / quantum);
-    steps(abs(times / quantum - steps) > 1e-9) = NaN;
+function numbers = sample_numbers(times, model)
+% The number of the sample that lies at each time, or NaN.
+    periods = (times - model.start) / model.period;
+    numbers = round(periods);
+    numbers(abs(periods - numbers) > 1e-9 + 4 * eps(times) / model.period) = NaN;
 end
 
 function names = column_names(name, width)

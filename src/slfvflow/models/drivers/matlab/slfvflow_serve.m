@@ -19,10 +19,14 @@ function slfvflow_serve()
                     model = slfvflow_open(str2double(words{3}), assignments(words(4:end)));
                     result = sprintf(' %s', model.outputs{:});
                 case 'RUN'
-                    first = round(str2double(words{3}) / model.quantum);
-                    times = (first + (1:str2double(words{2}))) * model.quantum;
+                    first = round((str2double(words{3}) - model.start) / model.period);
+                    times = (first + (1:str2double(words{2}))) * model.period;
+                    lastwarn('');
                     [current, values] = slfvflow_run(model, current, assignments(words(4:end)), times);
                     samples = sprintf(' %.17g', values.');
+                    if ~isempty(lastwarn())
+                        answer(['WARNING ' regexprep(lastwarn(), '\s+', ' ')]);
+                    end
                 case 'OUTPUT'
                     result = samples;
                 case 'STORE'

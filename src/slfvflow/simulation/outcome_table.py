@@ -9,11 +9,15 @@ import numpy as np
 import polars as pl
 from polars.io.plugins import register_io_source
 
+from slfvflow.config.digests import PropertySettings
 from slfvflow.config.study import OUTCOME_COLUMNS
+from slfvflow.results.folder import Results
+from slfvflow.results.records import SetSummary, Validation
+from slfvflow.scenarios.counting import HUGE
 from slfvflow.scenarios.slice import Labels
-from slfvflow.simulation.journal import ERROR, STATUSES, Entries
+from slfvflow.simulation.journal import STATUSES, Entries
 from slfvflow.support.errors import UserError
-from slfvflow.support.files import require_format, whole
+from slfvflow.support.files import atomic_write, require_format
 
 FORMAT = 1
 _FORMAT_KEY = "slfvflow.format"
@@ -32,6 +36,12 @@ class Columns:
         taken = output in OUTCOME_COLUMNS or output in self.properties
         return f"output.{output}" if taken else output
 
+    @property
+    def failed_at(self) -> str:
+        """An output or a property keeps this name if it has it."""
+        taken = "failed_at" in (*self.outputs, *self.properties)
+        return "slfvflow.failed_at" if taken else "failed_at"
+
     def schema(self) -> pl.Schema:
         numbers = [*map(self.of_output, self.outputs), *self.properties]
         return pl.Schema(
@@ -42,8 +52,18 @@ class Columns:
                 "violated": pl.List(pl.String),
                 "cause": pl.String(),
                 "slice": pl.Int32(),
+                self.failed_at: pl.Float64(),
             }
         )
+
+
+def outcome_columns(results: Results, properties: PropertySettings) -> Columns:
+    summary = SetSummary.of(results.scenarios)
+    return Columns(
+        outputs=tuple(Validation.read(results.check).outputs),
+        properties=tuple(properties.properties),
+        named=summary.source == "table" or summary.population > HUGE,
+    )
 
 
 def column(name: str) -> pl.Expr:
@@ -54,22 +74,26 @@ def column(name: str) -> pl.Expr:
 def slice_outcomes(number: int, entries: Entries, labels: Labels, columns: Columns) -> pl.DataFrame:
     """A row for each name of each scenario in the journal."""
     records = entries.records
-    ranks, broken = records["rank"].astype(np.int64), records["status"] == ERROR
+    ranks, broken = records["rank"].astype(np.int64), records["unfinished"]
     errors = np.flatnonzero(broken)
     names = [*map(columns.of_output, columns.outputs), *columns.properties]
     numbers = np.concatenate([records["outputs"], records["robustness"]], axis=1)
+    unknown = broken[:, None] & np.concatenate(
+        [np.ones_like(records["outputs"], bool), records["holds"]], axis=1
+    )
     causes = pl.Series([entries.causes[rank] for rank in ranks[errors].tolist()], dtype=pl.String)
     frame = pl.DataFrame(
         {
             "scenario": labels.start + ranks if isinstance(labels, range) else labels[ranks],
             "status": pl.Series(STATUSES).gather(records["status"]),
             **{
-                name: pl.Series(numbers[:, n].copy()).scatter(errors, None)
+                name: pl.Series(numbers[:, n].copy()).scatter(np.flatnonzero(unknown[:, n]), None)
                 for n, name in enumerate(names)
             },
-            "violated": _violated(~records["holds"] & ~broken[:, None], columns.properties),
+            "violated": _violated(~records["holds"], columns.properties),
             "cause": pl.Series(dtype=pl.String).clear(len(ranks)).scatter(errors, causes),
             "slice": np.full(len(ranks), number, np.int32),
+            columns.failed_at: pl.Series(records["failed_at"].copy(), nan_to_null=True),
         }
     )
     return frame.explode("scenario") if columns.named else frame
@@ -81,7 +105,7 @@ def write_outcomes(path: Path, frames: Iterable[pl.DataFrame], columns: Columns)
     def source(*_: Any) -> Iterator[pl.DataFrame]:
         yield from frames
 
-    with whole(path) as scratch:
+    with atomic_write(path) as scratch:
         table = register_io_source(source, schema=columns.schema())
         table.sink_parquet(scratch, metadata={_FORMAT_KEY: str(FORMAT)})
 

@@ -1,0 +1,110 @@
+"""What the Snakefile needs of Snakemake's `workflow` object."""
+
+import os
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from slfvflow.cli.pipeline import Pipeline, try_to_claim
+from slfvflow.cli.refusal import note_origin, withdraw_answers_to
+from slfvflow.cli.status import closing_lines
+from slfvflow.config.document import Document
+from slfvflow.config.loading import load_study, validate_study
+from slfvflow.results.job import LAUNCHED
+from slfvflow.support.errors import UserError
+
+
+class StudyWorkflow:
+    """Loads the study. Under plain `snakemake`, it also does what `slfvflow run` would have."""
+
+    def __init__(self, config: Mapping[str, Any], snakemake: Any) -> None:
+        self._snakemake, self._root = snakemake, Path(str(snakemake.current_basedir))
+        self._rules_before = set(snakemake.rules)
+        self._lock: IO[str] | None = None
+        settled = LAUNCHED in os.environ or not snakemake.is_main_process
+        self._in_charge = not (settled or snakemake.output_settings.dryrun)
+        self._path, self._overrides, name, fresh = self._source(config)
+        with self._refusing():
+            if self._path:
+                study = load_study(self._path, self._overrides)
+            else:
+                study = validate_study(Document(Path("config"), self._overrides))
+            on_cluster = snakemake.resource_settings.nodes is not None
+            self.pipeline = Pipeline(
+                study, name, on_cluster=on_cluster, fresh=fresh, settled=settled
+            )
+            self.pending = self.pipeline.pending()
+            results = self.pipeline.results
+            if self._in_charge and results.work.exists() and (claim := try_to_claim(results)):
+                with claim:
+                    self.pipeline.repair()
+
+    def settings(self, *stages: str) -> dict[str, Path]:
+        """A rule's inputs: the parts of the config that it depends on."""
+        return {stage: self.pipeline.settings_file(stage) for stage in stages}
+
+    def target(self, name: str) -> Any:
+        """An input function, since a target that cannot be had is an error only if asked for."""
+
+        def files(_: Any) -> list[Path]:
+            with self._refusing():
+                return self.pipeline.files(name)
+
+        return files
+
+    def complete_rules(self, retried: tuple[str, ...]) -> None:
+        """Give every rule the one environment. Only some are worth a second attempt."""
+        for rule in set(self._snakemake.rules) - self._rules_before:
+            if rule.is_script:
+                rule.conda_env = str(self._root / "envs" / "environment.yaml")
+                if Path(str(rule.script)).stem not in retried:
+                    rule.restart_times = 0
+
+    def on_start(self) -> None:
+        if self._in_charge:
+            with self._refusing():
+                if self._snakemake.touch:
+                    raise UserError("--touch would pass old results off as new ones")
+                self._lock = self.pipeline.claim()
+            if self._path:
+                note_origin(self.pipeline.results, self._path)
+            for line in self.pipeline.news():
+                print(line, file=sys.stderr)
+
+    def on_success(self) -> None:
+        if self._in_charge:
+            study, name = self.pipeline.study, self.pipeline.config_name
+            print("\n".join(closing_lines(Pipeline(study, name, settled=True))))
+
+    def on_error(self) -> None:
+        if self._in_charge:
+            self.pipeline.results.withdraw_answers()
+
+    def _source(self, config: Mapping[str, Any]) -> tuple[Path | None, dict[str, Any], str, bool]:
+        """The config file, the keys that override it, what to call it, and whether it is --fresh.
+
+        A file is read again here, to resolve its paths and to point at its lines.
+        """
+        given, keys = self._snakemake.config_settings, dict(config)
+        if "study" in keys:
+            path, fresh = keys.pop("study"), bool(keys.pop("fresh", False))
+            return Path(path), keys, str(keys.pop("shown_as", path)), fresh
+        if keys != given.overwrite_config:
+            return None, keys, "CONFIG", False
+        if len(given.configfiles) > 1:
+            sys.exit("error: give one --configfile; change single keys with --config")
+        path = Path(
+            given.configfiles[0] if given.configfiles else self._root / "config/config.yaml"
+        )
+        return path, dict(given.config or {}), os.path.relpath(path), False
+
+    @contextmanager
+    def _refusing(self) -> Iterator[None]:
+        try:
+            yield
+        except UserError as error:
+            if self._in_charge:
+                withdraw_answers_to(self._path or Path("config"), self._overrides)
+            sys.exit(f"error: {error}")

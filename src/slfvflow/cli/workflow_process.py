@@ -1,0 +1,90 @@
+"""Snakemake in a fork of this process, which has already imported most of what it needs."""
+
+import gc
+import multiprocessing
+import os
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from multiprocessing.process import BaseProcess
+from pathlib import Path
+
+import psutil
+
+from slfvflow.cli.console import Console
+from slfvflow.cli.pipeline import Pipeline
+from slfvflow.results.job import LAUNCHED
+from slfvflow.support.errors import UserError
+
+
+def run_workflow(arguments: list[str], pipeline: Pipeline, verbose: bool) -> str | None:
+    """Returns why it failed, if it did. The fork shares the study's lock."""
+    console = Console(pipeline, verbose)
+    snakemake = _start(arguments, console.log)
+    with _passing_on_signals(snakemake) as received:
+        console.follow(snakemake)
+    if received:
+        raise UserError("interrupted; the same command goes on from here")
+    return console.failure() if snakemake.exitcode else None
+
+
+def inform(arguments: list[str]) -> int:
+    """For a dry run and the like, which change nothing and print for themselves."""
+    (snakemake := _start(arguments, None)).join()
+    return 2 if snakemake.exitcode else 0
+
+
+def _start(arguments: list[str], log: Path | None) -> BaseProcess:
+    process = multiprocessing.get_context("fork").Process(target=_main, args=(arguments, log))
+    process.start()
+    return process
+
+
+def _main(arguments: list[str], log: Path | None) -> None:
+    if log:
+        os.environ[LAUNCHED] = "1"
+        with log.open("a") as output, Path(os.devnull).open() as nothing:
+            for stream, file in enumerate((nothing, output, output)):
+                os.dup2(file.fileno(), stream)
+    gc.disable()  # Importing makes many objects and no garbage.
+    from snakemake.cli import main
+
+    gc.freeze()
+    gc.enable()
+    sys.argv = ["snakemake", *arguments]
+    main(arguments)
+
+
+@contextmanager
+def _passing_on_signals(snakemake: BaseProcess) -> Iterator[list[int]]:
+    """Interrupt Snakemake, which cancels cluster jobs, and end local jobs, for which it waits."""
+    received: list[int] = []
+
+    def interrupt(number: int, _: object) -> None:
+        received.append(number)
+        with suppress(psutil.Error):
+            jobs = (process := psutil.Process(snakemake.pid)).children(recursive=True)
+            # A terminal sends Ctrl-C to Snakemake too, and a second one would cut its clean-up.
+            if number != signal.SIGINT or not _in_foreground():
+                process.send_signal(signal.SIGINT)
+            for job in jobs:
+                with suppress(psutil.Error):
+                    job.terminate()
+
+    previous = {
+        number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield received
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+
+
+def _in_foreground() -> bool:
+    try:
+        with Path("/dev/tty").open() as terminal:
+            return os.tcgetpgrp(terminal.fileno()) == os.getpgrp()
+    except OSError:
+        return False

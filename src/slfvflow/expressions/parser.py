@@ -1,0 +1,118 @@
+"""From text to a syntax tree, for constraints and properties alike."""
+
+from contextlib import suppress
+from functools import cache
+from typing import Any, cast
+
+from lark import Lark, Token, Tree, UnexpectedInput, UnexpectedToken
+from lark.lexer import PatternRE, TerminalDef
+
+from slfvflow.expressions.comments import line_comments
+
+MOST_CHARACTERS = 20_000
+MOST_DEPTH = 100
+
+Syntax = Tree[Any]
+
+_TEMPORAL_TERMINALS = ("SPAN", "NEIGHBOUR", "UNTIL", "UNLESS", "SINCE")
+_LONG_FORMS = {
+    "G": "always",
+    "F": "eventually",
+    "U": "until",
+    "W": "unless",
+    "X": "next",
+    "sX": "s_next",
+    "H": "historically",
+    "O": "once",
+    "S": "since",
+    "Y": "prev",
+    "sY": "s_prev",
+    "!": "not",
+    "&": "and",
+    "&&": "and",
+    "|": "or",
+    "||": "or",
+    "->": "implies",
+    "<->": "iff",
+    "!==": "!=",
+}
+_HINTS = {
+    "=": "compare with ==, !=, <= or >=",
+    "[": "only always, eventually, until, unless and their past forms take bounds",
+    "^": "write a power as pow(x, 2)",
+    "~": "write 'not' or !=",
+    ",": "decimals take a point, and lists take square brackets",
+    "AND": "write 'and'",
+    "OR": "write 'or'",
+    **dict.fromkeys("'\"`", "the quote is not closed"),
+}
+
+
+class ExpressionError(ValueError):
+    """A fault in an expression. Whoever knows the file and the line turns it into a UserError."""
+
+
+def parse_syntax(text: str, *, temporal: bool) -> Syntax:
+    if len(text) > MOST_CHARACTERS:
+        raise ExpressionError(f"is longer than the limit of {MOST_CHARACTERS:,} characters")
+    try:
+        syntax = _parser(temporal).parse(text)
+    except UnexpectedInput as error:
+        raise _explain(error, text) from None
+    _refuse_floor_division(text, temporal)
+    return syntax
+
+
+def long_form(operator: str) -> str:
+    return _LONG_FORMS.get(operator, str(operator))
+
+
+def fault(token: Token, cause: str) -> ExpressionError:
+    return ExpressionError(f"{_place(token.line or 1, token.column or 1)}: {cause}")
+
+
+def require_grouping(arrow: Token, conclusion: Syntax) -> None:
+    """Tools disagree on how `a -> b -> c` groups."""
+    if conclusion.data == "implication":
+        raise fault(cast(Token, conclusion.children[1]), f"a chain of '{arrow}' needs parentheses")
+
+
+@cache
+def _parser(temporal: bool) -> Lark:
+    def switch_off_temporal(terminal: TerminalDef) -> None:
+        if not temporal and terminal.name in _TEMPORAL_TERMINALS:
+            terminal.pattern = PatternRE(r"(?!).")
+
+    return Lark.open(
+        "grammar.lark",
+        rel_to=__file__,
+        parser="lalr",
+        propagate_positions=True,
+        edit_terminals=switch_off_temporal,
+    )
+
+
+def _refuse_floor_division(text: str, temporal: bool) -> None:
+    """`x < 9 // 2` would lose its end to a comment."""
+    for comment in line_comments(text):
+        before, after = text[: comment.start()], text[comment.start() + 2 :]
+        if comment[0][2:].lstrip()[:1].isdigit():
+            with suppress(UnexpectedInput):
+                _parser(temporal).parse(f"{before}/{after}")
+                place = _place(before.count("\n") + 1, len(before.rpartition("\n")[2]) + 1)
+                raise ExpressionError(f"{place}: // starts a comment; to divide, write /")
+
+
+def _place(line: int, column: int) -> str:
+    return f"column {column}" if line == 1 else f"line {line} of the expression, column {column}"
+
+
+def _explain(error: UnexpectedInput, text: str) -> ExpressionError:
+    token = error.token if isinstance(error, UnexpectedToken) else None
+    if token is not None and token.type == "$END":
+        lines = text.rstrip().split("\n")
+        cause = "a ')' is missing" if text.count("(") > text.count(")") else "it ends too early"
+        return ExpressionError(f"{_place(len(lines), len(lines[-1]) + 1)}: {cause}")
+    found = str(token) if token is not None else text[error.pos_in_stream or 0]
+    hint = f"; {_HINTS[found]}" if found in _HINTS else ""
+    return ExpressionError(f"{_place(error.line, error.column)}: unexpected '{found}'{hint}")

@@ -1,0 +1,67 @@
+"""Scenarios that came out differently from a fresh start.
+
+The audit is a sample, and might miss the same fault next time, so each is remembered for as long as
+the model stays as it is.
+"""
+
+from slfvflow.config.digests import ModelSettings
+from slfvflow.config.simulator_keys import SNAPSHOTS, Snapshots
+from slfvflow.models.sources import Sources, changed_sources
+from slfvflow.results.folder import Results
+from slfvflow.support.files import Part, Record, digest
+
+_MOST_KEPT = 100
+
+
+class Disagreement(Part):
+    scenario: int | str
+    text: str
+    snapshots: Snapshots | None
+    """The kind that gets the blame. None if the model itself may have changed."""
+
+
+class _Entry(Part):
+    model: str
+    sources: Sources
+    disagreements: list[Disagreement]
+
+
+class _Memory(Record):
+    entries: list[_Entry] = []
+
+
+def remember(
+    results: Results, model: ModelSettings, sources: Sources, found: list[Disagreement]
+) -> None:
+    entry = _Entry(model=_key(model), sources=sources, disagreements=found[:_MOST_KEPT])
+    _Memory(entries=[*_entries(results), entry][-_MOST_KEPT:]).write(results.disagreements)
+
+
+def remembered(results: Results, model: ModelSettings) -> list[Disagreement]:
+    key, home = _key(model), model.simulator.home
+    return [
+        disagreement
+        for entry in _entries(results)
+        if entry.model == key and not changed_sources([entry.sources], home)
+        for disagreement in entry.disagreements
+    ]
+
+
+def distrusted_kinds(results: Results, model: ModelSettings) -> dict[Snapshots, str]:
+    """Those that `auto` must pass over: each that the audit caught, and all that are less safe."""
+    kinds: dict[Snapshots, str] = {}
+    for found in remembered(results, model):
+        if model.simulator.snapshots == "auto" and found.snapshots:
+            for kind in SNAPSHOTS[:-1][: SNAPSHOTS.index(found.snapshots) + 1]:
+                kinds.setdefault(
+                    kind, f"the audit of {found.snapshots} snapshots found {found.text}"
+                )
+    return kinds
+
+
+def _entries(results: Results) -> list[_Entry]:
+    return _Memory.read(results.disagreements).entries if results.disagreements.exists() else []
+
+
+def _key(model: ModelSettings) -> str:
+    return digest([model.identity(), model.simulator.tolerance])

@@ -1,0 +1,103 @@
+"""Copy a Python model so that nothing in the copy still acts on the original.
+
+`copy.deepcopy` shares functions, so a copy of `self.trip = lambda: self.stop()` would stop the
+original. Here a function is copied with the variables that it has captured.
+"""
+
+import copy
+import gc
+import weakref
+from collections.abc import Callable, Iterator
+from types import BuiltinFunctionType, CellType, FunctionType, ModuleType
+from typing import Any
+
+Memo = dict[int, Any]
+
+
+def deep_copy(value: Any, memo: Memo) -> Any:
+    # The table is private, but the only way to copy functions wherever they lie. It is put back, so
+    # that the model's own copies are what they always were.
+    table = copy._deepcopy_dispatch  # type: ignore[attr-defined]
+    usual = table.copy()
+    table.update(_COPIERS)
+    try:
+        return copy.deepcopy(value, memo)
+    finally:
+        table.clear()
+        table.update(usual)
+
+
+def still_shared(duplicate: Any, memo: Memo) -> str | None:
+    """The type of an object that was copied, and whose original `duplicate` can yet reach."""
+    waiting, seen = [duplicate], set()
+    while waiting:
+        for part in _parts(waiting.pop()):
+            if id(part) in seen:
+                continue
+            seen.add(id(part))
+            if id(part) not in memo:
+                waiting.append(part)
+            elif memo[id(part)] is not part and type(part).__hash__ in _CHANGING:
+                return type(part).__name__
+    return None
+
+
+def _parts(value: Any) -> Iterator[Any]:
+    """What `value` refers to, short of all that a module holds."""
+    if isinstance(value, FunctionType):
+        if _is_local(value):
+            yield from (value.__closure__, value.__defaults__, value.__kwdefaults__)
+    elif isinstance(value, type):
+        if _is_local(value):
+            yield from vars(value).values()
+    elif not isinstance(value, ModuleType):
+        yield from gc.get_referents(value)
+
+
+def _is_local(definition: FunctionType | type) -> bool:
+    code = getattr(definition, "__code__", None)
+    return "<locals>" in (code.co_qualname if code else definition.__qualname__)
+
+
+def _copy_function(function: FunctionType, memo: Memo) -> FunctionType:
+    # What a decorator made for a module or a class belongs to no one model.
+    if not _is_local(function) or "<locals>" not in _defined_as(function):
+        return function
+    cells = [memo.setdefault(id(cell), CellType()) for cell in function.__closure__ or ()]
+    twin = FunctionType(function.__code__, function.__globals__, None, None, tuple(cells))
+    memo[id(function)] = twin
+    for cell, new in zip(function.__closure__ or (), cells, strict=True):
+        if gc.get_referents(cell):  # It is empty while its variable has no value.
+            new.cell_contents = copy.deepcopy(cell.cell_contents, memo)
+    for name in ("__name__", "__qualname__", "__defaults__", "__kwdefaults__", "__dict__"):
+        setattr(twin, name, copy.deepcopy(getattr(function, name), memo))
+    return twin
+
+
+def _defined_as(function: FunctionType) -> str:
+    wrapped = getattr(function, "__wrapped__", None)
+    return function.__qualname__ if isinstance(wrapped, FunctionType) else "<locals>"
+
+
+def _copy_builtin(function: BuiltinFunctionType, memo: Memo) -> Any:
+    """Such as `self.log = self.events.append`."""
+    owner = function.__self__
+    if owner is None or isinstance(owner, ModuleType | type):
+        return function
+    return getattr(copy.deepcopy(owner, memo), function.__name__)
+
+
+def _copy_reference(reference: "weakref.ref[Any]", memo: Memo) -> Any:
+    target = reference()
+    return reference if target is None else type(reference)(copy.deepcopy(target, memo))
+
+
+_COPIERS: dict[type, Callable[[Any, Memo], Any]] = {
+    FunctionType: _copy_function,
+    BuiltinFunctionType: _copy_builtin,
+    weakref.ref: _copy_reference,
+    weakref.WeakMethod: _copy_reference,
+    ModuleType: lambda module, _: module,
+}
+_CHANGING: tuple[object, ...] = (None, object.__hash__)
+"""The hashes of objects that can change: they have none, or go by identity."""

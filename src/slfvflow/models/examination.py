@@ -1,0 +1,86 @@
+"""The stages that get a model ready: build it, validate its snapshots, and time it."""
+
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from pathlib import Path
+
+from slfvflow.campaign.commands import runs
+from slfvflow.config.digests import BuildSettings, ModelSettings, require_unchanged
+from slfvflow.models.calibration import calibrate
+from slfvflow.models.distrust import distrusted_kinds
+from slfvflow.models.model import Model
+from slfvflow.models.processes.host import Host
+from slfvflow.models.simulator import simulator_on
+from slfvflow.models.sources import Sources, note_products
+from slfvflow.models.validation import validated
+from slfvflow.results.folder import Results
+from slfvflow.results.records import Calibration, Validation
+from slfvflow.scenarios.preparation import open_scenarios
+from slfvflow.scenarios.slice import ScenarioSet, draw
+from slfvflow.support.parallel import on_one_core
+from slfvflow.support.paths import relative
+from slfvflow.support.randomness import stream
+
+_FEWEST_DRAWN = 100
+_CALIBRATION_SHARE = 0.5
+"""Of the time that validation may take."""
+
+
+def build(results: Results, settings: BuildSettings) -> None:
+    from slfvflow.models.drivers.fmu_build import build_fmu
+
+    sources = Sources(home=settings.home)
+    for path in build_fmu(settings.sources, results.built_fmu):
+        sources.note(relative(path, settings.home) or str(path), path)
+    require_unchanged(settings.files)
+    sources.write(results.built_from)
+
+
+def examine(results: Results, settings: ModelSettings) -> None:
+    scenarios, effort = open_scenarios(results), settings.simulator.check
+    model = model_of(settings, scenarios, results.built_fmu)
+    if settings.simulator.builds_fmu:
+        model = replace(model, sources=Sources.read(results.built_from))
+    drawn = draw(scenarios, max(_FEWEST_DRAWN, effort.scenarios), stream(settings.seed, "check"))
+
+    distrusted, timings = distrusted_kinds(results, settings), {}
+    with validated(model, drawn, settings.seed, distrusted) as (validation, host), pinned(host):
+        seconds = effort.seconds * _CALIBRATION_SHARE / len(validation.trusted)
+        for kind in validation.trusted:
+            with simulator_on(host, kind) as simulator:
+                timings[kind] = calibrate(simulator, kind, drawn, seconds, scenarios.count)
+        steady_sources(results, settings, host).write(results.sources)
+    runs_per_step = sum(len(runs(codes)) for codes in drawn) / sum(map(len, drawn))
+    Calibration(timings=timings, runs_per_step=runs_per_step).write(results.calibration)
+    validation.write(results.check)
+
+
+def model_of(settings: ModelSettings, scenarios: ScenarioSet, built_fmu: Path) -> Model:
+    built = built_fmu.absolute() if settings.simulator.builds_fmu else None
+    return Model(settings.simulator, scenarios.inputs, settings.quantum, scenarios.horizon, built)
+
+
+def validated_model(results: Results, settings: ModelSettings) -> Model:
+    require_unchanged(settings.files)
+    validation = Validation.read(results.check)
+    return replace(
+        model_of(settings, open_scenarios(results), results.built_fmu),
+        outputs=tuple(validation.outputs),
+        sources=Sources.read(results.sources),
+        private=validation.sharing != "shared",
+    )
+
+
+def steady_sources(results: Results, settings: ModelSettings, host: Host) -> Sources:
+    """What the model has been made of so far. Refuses to go on if any of it was edited."""
+    watcher = host.watcher
+    note_products(
+        results.written, settings.simulator.home, watcher.update().written - watcher.exchanged
+    )
+    require_unchanged(settings.files)
+    return watcher.require_steady()
+
+
+def pinned(host: Host) -> AbstractContextManager[None]:
+    """A separate program may use several cores well, so it is left free to."""
+    return on_one_core(host.processes()) if host.model.config.can_fork else nullcontext()

@@ -1,0 +1,1 @@
+"""Find out what a model is made of, by noting the files that its processes open."""

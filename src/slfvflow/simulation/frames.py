@@ -1,0 +1,58 @@
+"""How a journal lies in its file: a line of text, a progress block, and then frames.
+
+Each frame has a length and a checksum, so a torn last write is found and cut off. The progress
+block is a frame that is overwritten in place. docs/results.md gives the layout.
+"""
+
+import os
+import struct
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+_MAGIC = b"slfvflow journal\n"
+_FRAME = struct.Struct("<II")
+_PROGRESS = struct.Struct("<QQQd")
+HEAD = _MAGIC.ljust(len(_MAGIC) + _FRAME.size + _PROGRESS.size, b"\0")
+"""What comes before the first frame."""
+
+
+class Progress(NamedTuple):
+    """Counts of distinct scenarios, and the seconds spent on them over all runs."""
+
+    passed: int = 0
+    failed: int = 0
+    errors: int = 0
+    seconds: float = 0.0
+
+    @property
+    def done(self) -> int:
+        return self.passed + self.failed + self.errors
+
+
+def read_progress(path: Path) -> Progress:
+    """A quick look, safe while the journal is being written."""
+    try:
+        with path.open("rb") as file:
+            file.seek(len(_MAGIC))
+            return Progress(*_PROGRESS.unpack(next(frames(file), b"")))
+    except (FileNotFoundError, struct.error):
+        return Progress()
+
+
+def write_progress(file: BinaryIO, progress: Progress) -> None:
+    os.pwrite(file.fileno(), framed(_PROGRESS.pack(*progress)), len(_MAGIC))
+
+
+def frames(file: BinaryIO) -> Iterator[bytes]:
+    size = os.fstat(file.fileno()).st_size
+    while len(head := file.read(_FRAME.size)) == _FRAME.size:
+        length, checksum = _FRAME.unpack(head)
+        if not 0 < length <= size or zlib.crc32(payload := file.read(length)) != checksum:
+            return
+        yield payload
+
+
+def framed(payload: bytes) -> bytes:
+    return _FRAME.pack(len(payload), zlib.crc32(payload)) + payload

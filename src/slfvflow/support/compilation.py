@@ -1,0 +1,96 @@
+"""All that touches numba itself.
+
+numba notices a change only in a kernel's own file, and not in what that calls or reads. So the
+cache's folder is named by all of this package's source, and by the kind of processor.
+"""
+
+import hashlib
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import binding, ir
+from numba.core import event
+from numba.extending import intrinsic, overload
+
+from slfvflow.support.files import cache_folder
+from slfvflow.support.kernels import prefetch
+from slfvflow.support.locks import lock
+
+_PACKAGE = Path(__file__).parents[1]
+_holds_lock = False
+
+
+def compile_lazily(function: Callable[..., Any], cached: bool, options: dict[str, bool]) -> Any:
+    compiled = numba.njit(function, error_model="numpy", **options)
+    if cached and hasattr(compiled, "enable_caching"):  # not under NUMBA_DISABLE_JIT
+        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(kernel_folder())
+        try:
+            compiled.enable_caching()
+        finally:
+            numba.config.CACHE_DIR = users_folder
+        compiled.compile = _one_process_at_a_time()(compiled.compile)
+    return compiled
+
+
+@cache
+def kernel_folder(package: Path = _PACKAGE) -> Path:
+    hasher = hashlib.sha256(f"{numba.__version__} {np.__version__}".encode())
+    hasher.update(binding.get_host_cpu_features().flatten().encode())
+    for path in sorted(package.rglob("*.py")):
+        hasher.update(path.read_bytes())
+    return cache_folder() / f"{binding.get_host_cpu_name()}-{hasher.hexdigest()[:16]}"
+
+
+@contextmanager
+def _one_process_at_a_time() -> Iterator[None]:
+    """Two writers can spoil numba's index, and many jobs need not all compile the same."""
+    global _holds_lock
+    with ExitStack() as stack:
+        if outermost := not _holds_lock:
+            stack.enter_context(event.install_listener("numba:compile", _Announcer()))
+            with suppress(OSError):  # numba has then taken another folder.
+                lock(stack.enter_context((kernel_folder() / "lock").open("a")), wait=True)
+        _holds_lock = True
+        try:
+            yield
+        finally:
+            _holds_lock = not outermost
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    def on_start(self, _: object) -> None:
+        _announce()
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+@cache
+def _announce() -> None:
+    logging.getLogger("slfvflow.progress").info("Compiling kernels, which later runs reuse")
+
+
+@overload(prefetch, jit_options={"forceinline": True, "_nrt": False})  # type: ignore[untyped-decorator]
+def _compile_prefetch(array: Any, index: Any) -> Any:
+    def hint(array: Any, index: Any) -> None:
+        _prefetch_address(array.ctypes.data + np.uint64(index * array.strides[0]))
+
+    return hint
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _prefetch_address(_: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        word, pointer = ir.IntType(32), ir.PointerType(ir.IntType(8))
+        kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
+        read, keep_close, data = word(0), word(3), word(1)
+        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
+        builder.call(function, [builder.inttoptr(arguments[0], pointer), read, keep_close, data])
+
+    return numba.void(address), generate

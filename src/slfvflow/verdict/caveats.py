@@ -1,0 +1,105 @@
+"""What a verdict rests on that its reader would not assume. A clean study has none."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from slfvflow.properties.coverage import has_margin, seconds_needed
+from slfvflow.properties.monitor import Monitor
+from slfvflow.results.records import Caveat, Remarks, Simulated
+from slfvflow.support.wording import counted
+from slfvflow.verdict.finer_step import FinerStep
+from slfvflow.verdict.survey import Survey
+
+_WARNINGS_QUOTED = 5
+_FILES_NAMED = 3
+
+
+@dataclass(frozen=True)
+class Grounds:
+    monitor: Monitor
+    survey: Survey
+    simulated: Simulated
+    audited: Remarks
+    snapshots: str
+    finer_step: FinerStep | None
+    newly_watched: list[str]
+    """The parts of the model that version 1 did not notice."""
+
+    def caveats(self) -> list[Caveat]:
+        return [*self._on_properties(), *self._on_the_model(), *self._on_inherited_outcomes()]
+
+    def _on_properties(self) -> Iterator[Caveat]:
+        monitor, remarks = self.monitor, self.simulated.remarks
+        held = {*remarks.premises, *(self.audited.premises if remarks.inherited else ())}
+        seconds = self.simulated.fewest_steps * monitor.grid.quantum
+        for name, formula in monitor.formulas.items():
+            needed = seconds_needed(formula, monitor.grid.quantum)
+            if outruns := needed > seconds * (1 + 1e-9):
+                yield Caveat(
+                    kind="window",
+                    text=f"Property '{name}' has a window that outruns the horizon: it looks at "
+                    f"{needed:.12g} s, and a scenario ends after {seconds:.12g} s.",
+                )
+            if not self.survey.passed or self.survey.failed_by_property[name]:
+                continue
+            unmet = [
+                t for n, (own, t) in enumerate(monitor.premises) if own == name and n not in held
+            ]
+            for premise in unmet:
+                where = (
+                    "any scenario that was simulated again" if remarks.inherited else "any scenario"
+                )
+                yield Caveat(
+                    kind="premise",
+                    text=f"Property '{name}' may be vacuous: its premise `{premise}` never held in "
+                    f"{where}.",
+                )
+            if name in self.survey.never_finite and has_margin(formula) and not (outruns or unmet):
+                yield Caveat(
+                    kind="vacuous",
+                    text=f"Property '{name}' may be vacuous: its robustness is infinite in every "
+                    "scenario.",
+                )
+
+    def _on_the_model(self) -> Iterator[Caveat]:
+        remarks, grid = self.simulated.remarks, self.monitor.grid
+        warnings = (self.audited.warnings if remarks.inherited else {}) | remarks.warnings
+        quotes = sorted(warnings.values(), key=lambda quote: (-quote.scenarios, quote.text))
+        for number, quote in enumerate(quotes[:_WARNINGS_QUOTED], 1):
+            others = len(quotes) - number if number == _WARNINGS_QUOTED else 0
+            yield Caveat(
+                kind="warning",
+                text=f'The model warned in {counted(quote.scenarios, "scenario")}: "{quote.text}"'
+                + f" It gave {others} more kinds of warning." * bool(others),
+            )
+        if faults := remarks.load_faults:
+            yield Caveat(
+                kind="snapshots",
+                text=f"With {self.snapshots} snapshots, the model failed after a LOAD in "
+                f"{counted(faults.scenarios, 'scenario')} ({faults.text}). From a fresh start it "
+                "did not, and that outcome counts. Try other simulator.snapshots.",
+            )
+        if self.finer_step and self.finer_step.changes:
+            yield Caveat(
+                kind="step",
+                text=f"The FMU declares no step, and was stepped by {grid.step:g} s. With "
+                f"{self.finer_step.step:g} s, {self.finer_step.changes[0]}. "
+                "Set simulator.communication_step.",
+            )
+        if grid.period_origin == "limit":
+            yield Caveat(
+                kind="samples",
+                text=f"A sample for each step of {grid.step:g} s would be too many, so properties "
+                f"saw one every {grid.period:g} s. Set simulator.sample_period.",
+            )
+
+    def _on_inherited_outcomes(self) -> Iterator[Caveat]:
+        if (inherited := self.simulated.remarks.inherited) and self.newly_watched:
+            names = self.newly_watched[:_FILES_NAMED] + ["more"] * (
+                len(self.newly_watched) > _FILES_NAMED
+            )
+            yield Caveat(
+                kind="inherited",
+                text=f"{counted(inherited, 'outcome')} came from an earlier release, which did not "
+                f"watch {', '.join(names)}. If that has changed since, run with --fresh.",
+            )

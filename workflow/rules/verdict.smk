@@ -1,0 +1,38 @@
+rule verdict:
+    """Survey the outcomes, audit some from a fresh start, and say pass, fail or inconclusive."""
+    input:
+        [results.outcome_batch(batch) for batch in pipeline.batches("simulate")],
+        [results.simulated_batch(batch) for batch in pipeline.batches("simulate")],
+        **settings("study", "model", "properties", "simulate"),
+    output:
+        results.verdict,
+        results.junit,
+        results.audit,
+    log:
+        results.logs / "verdict.log",
+    benchmark:
+        results.benchmark("verdict")
+    resources:
+        mem_mb=8000,
+        runtime=240 + needs.safeguard_minutes,
+    script:
+        "../scripts/verdict.py"
+
+
+rule write_report:
+    """The spread of each output and each robustness, and one page for a reviewer."""
+    input:
+        results.verdict,
+        **settings("study", "properties", "simulate"),
+    output:
+        results.statistics,
+        results.report,
+    log:
+        results.logs / "write_report.log",
+    resources:
+        mem_mb=2000,
+        runtime=240,
+    params:
+        config_name=lambda _: pipeline.config_name,
+    script:
+        "../scripts/write_report.py"

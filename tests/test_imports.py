@@ -20,7 +20,7 @@ def imports():
             if isinstance(node, ast.ImportFrom) and node.module.startswith("slfvflow")
             for alias in node.names
         }
-        yield name, used - {"slfvflow.__version__"}
+        yield name, used - {"slfvflow.__version__", "slfvflow.cli.main"}
 
 
 def is_package(module):

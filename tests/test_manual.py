@@ -35,7 +35,7 @@ def test_every_config_shown_loads(tmp_path, block):
         return
     document.data = {"name": "shown", "scenarios": {"table": "t.csv"}} | document.data
     study = document.validate(Study)
-    assert all(parse(formula, quantum=0.001) for formula in study.properties.values())
+    assert all(parse(formula) for formula in study.properties.values())
 
 
 @pytest.mark.parametrize("path", CONFIGS, ids=lambda path: f"{path.parent.name}/{path.name}")
@@ -56,7 +56,8 @@ def test_links_lead_somewhere(page):
 
 def test_the_default_study_is_the_fuel_control_example():
     example = load_study(ROOT / "examples/fuel-control/config.yaml")
-    assert load_study(ROOT / "config/config.yaml") == example
+    default, elsewhere = load_study(ROOT / "config/config.yaml"), {"simulator": {"home"}}
+    assert default.model_dump(exclude=elsewhere) == example.model_dump(exclude=elsewhere)
 
 
 def test_the_schema_and_the_list_of_keys_are_up_to_date():

@@ -1,5 +1,5 @@
 """`python -m slfvflow`."""
 
-from slfvflow.cli.app import main
+from slfvflow.cli import main
 
 main()

@@ -10,11 +10,13 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from slfvflow.campaign.commands import FREE, LOAD, RUN, STORE
+from slfvflow.config.digests import PropertySettings
 from slfvflow.config.document import Document
 from slfvflow.config.study import Study
 from slfvflow.models.drivers.fmu_build import build_fmu
 from slfvflow.models.model import Model, ModelError
-from slfvflow.models.simulator import Simulator
+from slfvflow.models.processes.host import Host
+from slfvflow.models.simulator import simulator_on
 from slfvflow.properties.monitor import Monitor
 from slfvflow.scenarios.constraints.compiler import compile_file
 from slfvflow.scenarios.generator import Generator
@@ -30,16 +32,21 @@ class Example:
         self.study = Document.read(config).validate(Study)
         self.inputs, automaton = compile_file(self.study.scenarios.generator)
         self.generator = Generator(self.inputs, automaton, self.study.scenarios.horizon)
-        settings = self.study.simulator
-        if settings.fmu:
-            build_fmu(settings.fmu, scratch / "model.fmu")
-            settings = settings.model_copy(update={"fmu": scratch / "model.fmu"})
-        model = Model(settings, self.inputs, self.study.scenarios.quantum)
-        self.simulator = Simulator(model, "native")
+        config, scenarios = self.study.simulator, self.study.scenarios
+        built = config.fmu and scratch / "model.fmu"
+        if built:
+            build_fmu(config.fmu, built)
+        self.host = Host(Model(config, self.inputs, scenarios.quantum, scenarios.horizon, built))
+        self.simulator = simulator_on(self.host, "native")
         self.simulator.execute([(STORE, 0, 0), (RUN, 0, 1)])
+        _, initial, self.grid, *_ = self.host.started
+        signals = self.inputs, self.host.outputs, initial
         self.monitor = Monitor(
-            self.study.properties, self.simulator.outputs, self.inputs, model.quantum
+            PropertySettings.of(self.study), *signals, self.grid, scenarios.horizon
         )
+
+    def check(self, codes, samples):
+        return [np.array(each) for each in self.monitor.judge_from_start(codes, samples)[:2]]
 
     def scenarios(self, count):
         indices = random.Random(1).sample(range(self.generator.count), count)
@@ -49,12 +56,12 @@ class Example:
         return self.simulator.execute([(LOAD, 0, 0), *runs(codes)])
 
     def play(self, *stretches):
-        """Each output by step. A stretch is (steps, the inputs that differ from their first)."""
+        """Each output by sample. A stretch is (steps, the inputs that differ from their first)."""
         codes = []
         for steps, changes in stretches:
             values = tuple((self.inputs.assignment(0) | changes).values())
             codes += [self.inputs.values.index(values)] * steps
-        return dict(zip(self.simulator.outputs, self.simulate(codes).T, strict=True))
+        return dict(zip(self.host.outputs, self.simulate(codes).T, strict=True))
 
 
 def runs(codes):
@@ -72,7 +79,7 @@ def example(tmp_path_factory):
 
     yield start
     for running in started:
-        running.simulator.close()
+        running.host.close()
 
 
 @pytest.mark.parametrize("name", STUDIES)
@@ -80,7 +87,7 @@ def test_properties_hold_with_a_margin(example, name):
     study = example(name)
     assert study.study.name == name
     for codes in study.scenarios(60):
-        robustness, holds = study.monitor.check(codes, study.simulate(codes))
+        robustness, holds = study.check(codes, study.simulate(codes))
         assert holds.all()
         assert (robustness > 0.02).all()
 
@@ -90,7 +97,7 @@ def test_every_property_can_fail(example, name):
     study = example(name)
     [codes] = study.scenarios(1)
     samples = study.simulate(codes)
-    halved, trebled = (study.monitor.check(codes, samples * scale)[1] for scale in (0.5, 3))
+    halved, trebled = (study.check(codes, samples * scale)[1] for scale in (0.5, 3))
     assert not (halved & trebled).any()
 
 
@@ -101,7 +108,7 @@ def test_a_loaded_state_continues_bit_for_bit(example, name):
         study.simulate(codes[:cut])
         study.simulator.execute([(STORE, 1, 0), *runs(detour[cut:])])
         resumed = study.simulator.execute([(LOAD, 1, 0), (FREE, 1, 0), *runs(codes[cut:])])
-        assert_array_equal(resumed, study.simulate(codes)[cut:])
+        assert_array_equal(resumed, study.simulate(codes)[cut * study.grid.samples_a_step :])
 
 
 @pytest.mark.parametrize("sensor", ["throttle", "speed", "ego", "map"])
@@ -119,7 +126,7 @@ def test_the_engine_keeps_a_margin_under_faults_with_hardly_a_pause(example):
     events = {18: "map", 33: "repair", 34: "map", 50: "repair", 51: "speed", 58: "repair"}
     values = [(events.get(step, "none"),) for step in range(60)]
     codes = np.array(list(map(study.inputs.values.index, values)), np.int32)
-    assert (study.monitor.check(codes, study.simulate(codes))[0] > 0.1).all()
+    assert (study.check(codes, study.simulate(codes))[0] > 0.1).all()
 
 
 def test_two_broken_sensors_cut_the_fuel(example):
@@ -137,7 +144,7 @@ def test_the_seeded_bug_shows_only_when_another_sensor_breaks_just_after_a_repai
             event == "repair" and events[step + 1 : step + 2] not in ([], ["none"], [repaired])
             for (_, repaired), (step, event) in pairwise(happenings)
         )
-        assert study.monitor.check(codes, study.simulate(codes))[1].all() != exposed
+        assert study.check(codes, study.simulate(codes))[1].all() != exposed
         failures += exposed
     assert 0 < failures < 100
 

@@ -1,11 +1,18 @@
+import re
+
 import pytest
-from support.drivers import FIXTURES, assert_follows_commands, model_of, scenarios
+from support.drivers import (
+    FIXTURES,
+    assert_follows_commands,
+    model_of,
+    refusal,
+    simulating,
+    straight,
+    validation_of,
+)
 
 from slfvflow.campaign.commands import LOAD, RUN, STORE
 from slfvflow.models.model import ModelError
-from slfvflow.models.simulator import Simulator
-from slfvflow.models.validation import check_model
-from slfvflow.support.errors import UserError
 
 
 def program(*arguments, **config):
@@ -14,12 +21,12 @@ def program(*arguments, **config):
 
 @pytest.mark.parametrize("kind", ["native", "replay"])
 def test_a_program_follows_random_commands(kind):
-    with Simulator(program(outputs=["high", "x"], parameters={"gain": 2}), kind) as simulator:
+    with simulating(program(outputs=["high", "x"], parameters={"gain": 2}), kind) as simulator:
         assert_follows_commands(simulator, lambda past: [sum(past) > 2, 2 * sum(past)])
 
 
 def test_a_program_gets_the_time_its_parameters_and_an_end_of_input(capfd):
-    with Simulator(program(parameters={"name": "a b", "k": [1, True]}), "native") as simulator:
+    with simulating(program(parameters={"name": "a b", "k": [1, True]})) as simulator:
         commands = [(RUN, 0, 3), (STORE, 0, 0), (RUN, 0, 1), (LOAD, 0, 0), (RUN, 0, 1)]
         assert simulator.execute(commands)[:, 2].tolist() == [0, 0, 0, 1.5, 1.5]
     printed = capfd.readouterr().err.splitlines()
@@ -29,23 +36,23 @@ def test_a_program_gets_the_time_its_parameters_and_an_end_of_input(capfd):
 
 def test_each_way_to_fail_has_its_cause():
     causes = {
-        3: ("too much", {0}),
-        4: ("the model exited with status 7", set()),
-        5: ("timeout: no answer within 1 s", set()),
-        6: ("the answer to RUN should be OK or ERROR, not 'what?'", set()),
-        7: ("the answer to OUTPUT should have 3 values for each step", set()),
+        3: ("too much", False),
+        4: ("the model exited with status 7", True),
+        5: ("timeout: no answer within 1 s", True),
+        6: ("the answer to RUN should be OK or ERROR, not 'what?'", True),
+        7: ("the answer to OUTPUT should have 3 values for each step", True),
     }
-    with Simulator(program(timeout=1), "native") as simulator:
+    with simulating(program(timeout=1)) as simulator:
         for code, expected in causes.items():
             with pytest.raises(ModelError) as failure:
                 simulator.execute([(STORE, 0, 0), (RUN, code, 1)])
-            assert (str(failure.value), simulator.held) == expected
-            simulator.restart()
+            assert (str(failure.value), failure.value.fatal) == expected
+            simulator.stop()
 
 
 def test_a_program_that_keeps_no_states_is_replayed():
     model = program("forgetful", outputs=["x"], check={"scenarios": 6})
-    result = check_model(model, scenarios(), seed=1)
+    result = validation_of(model)
     assert result.trusted == ["replay"]
     assert "cannot store" in result.findings["native"]
 
@@ -60,5 +67,21 @@ def test_a_program_that_keeps_no_states_is_replayed():
     ],
 )
 def test_a_mistake_in_the_set_up_says_what_to_do(model, message):
-    with pytest.raises(UserError, match=message):
-        Simulator(model, "native")
+    assert re.search(message, refusal(model))
+
+
+def test_a_program_of_protocol_1_gives_samples_inside_a_step():
+    started, trace = straight(program(sample_period=0.25, start_time=10), [1, 0])
+    assert trace.samples[:, [0, 2]].tolist() == [[1, 10], [2, 10], [2, 10.5], [2, 10.5]]
+    assert started.initial == {}
+
+
+def test_a_program_may_give_values_at_time_0_and_warnings():
+    started, trace = straight(program("talkative", outputs={"level": "x", "high": "high"}), [2])
+    assert started.initial == {"level": 0, "high": 0}
+    assert trace.warnings == ["u is 2"]
+
+
+def test_the_samples_of_a_run_that_fails_are_recovered():
+    trace = straight(program("overflowing"), [1, 2, 2, 2, 2])[1]
+    assert (trace.samples[:, 0].tolist(), trace.cause) == ([1, 3, 5], "overflow")

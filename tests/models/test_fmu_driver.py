@@ -1,13 +1,23 @@
+import re
 import zipfile
 
+import fmpy
 import pytest
-from support.drivers import QUANTUM, assert_follows_commands, fmu_sources, model_of, scenarios
+from support.drivers import (
+    QUANTUM,
+    assert_follows_commands,
+    fmu_sources,
+    model_of,
+    refusal,
+    scripted_fmu,
+    simulating,
+    straight,
+    validation_of,
+)
 
-from slfvflow.campaign.commands import RUN, STORE
+from slfvflow.campaign.commands import LOAD, RUN, STORE
 from slfvflow.models.drivers.fmu_build import build_fmu
 from slfvflow.models.model import ModelError
-from slfvflow.models.simulator import Simulator
-from slfvflow.models.validation import check_model
 from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.support.errors import UserError
 
@@ -40,8 +50,8 @@ def row_after(history):
 
 @pytest.mark.parametrize(("version", "kind"), [(2, "native"), (3, "native"), (2, "fork")])
 def test_an_fmu_follows_random_commands(fmus, version, kind):
-    with Simulator(model_of(fmu=fmus[version]), kind) as simulator:
-        assert simulator.outputs == ("x", "high", "end")
+    with simulating(model_of(fmu=fmus[version]), kind) as simulator:
+        assert simulator.host.outputs == ("x", "high", "end")
         assert_follows_commands(simulator, row_after)
 
 
@@ -57,9 +67,10 @@ def test_every_type_of_input_reaches_the_fmu(fmus, version):
         parameters={"offset": 2, "x": 100, "vector[3]": 9},
         outputs={"calls": "solver.calls", "echo": "echo", "x": "x", "y": "doubled"},
         communication_step=0.125,
+        sample_period=0.5,
     )
-    with Simulator(model, "native") as simulator:
-        assert simulator.outputs == ("calls", "echo", "x", "y[1]", "y[2]", "y[3]")
+    with simulating(model) as simulator:
+        assert simulator.host.outputs == ("calls", "echo", "x", "y[1]", "y[2]", "y[3]")
         assert simulator.execute([(RUN, 0, 1), (RUN, 1, 1)]).tolist() == [
             [4, 7123, 103, 20, 10, 18],
             [8, -990, 104, 20, 12, 18],
@@ -73,7 +84,7 @@ def test_a_structural_parameter_resizes_arrays(fmus):
         parameters={"size": 2},
         outputs=["doubled"],
     )
-    with Simulator(model, "native") as simulator:
+    with simulating(model) as simulator:
         assert simulator.execute([(RUN, 0, 1)]).tolist() == [[2, 5]]
 
 
@@ -86,31 +97,30 @@ def test_a_structural_parameter_resizes_arrays(fmus):
     ],
 )
 def test_a_failure_quotes_the_fmu_and_spoils_its_states(fmus, version, fault, cause):
-    with Simulator(model_of(fmu=fmus[version], parameters={"fault": fault}), "native") as simulator:
+    with simulating(model_of(fmu=fmus[version], parameters={"fault": fault})) as simulator:
         with pytest.raises(ModelError, match=cause) as failure:
             simulator.execute([(STORE, 0, 0), (RUN, 1, 2), (RUN, 3, 1)])
-        assert (failure.value.command, simulator.held) == (2, set())
-        simulator.restart()
+        assert (failure.value.command, failure.value.fatal) == (2, True)
         assert simulator.execute([(RUN, 1, 1)]).tolist() == [row_after([1])]
 
 
 def test_the_check_rejects_states_that_are_claimed_but_wrong(fmus):
     model = model_of(fmu=fmus[2], parameters={"fault": FORGET}, check={"scenarios": 8})
-    result = check_model(model, scenarios(), seed=1)
+    result = validation_of(model)
     assert result.trusted == ["fork", "replay"]
     assert "'x' was" in result.findings["native"]
 
 
 def test_states_that_are_not_declared_are_not_used(fmus, tmp_path):
     fmu = altered(fmus[2], tmp_path / "a.fmu", 'canGetAndSetFMUstate="true"')
-    with Simulator(model_of(fmu=fmu), "native") as simulator:  # noqa: SIM117
+    with simulating(model_of(fmu=fmu)) as simulator:  # noqa: SIM117
         with pytest.raises(ModelError, match="does not declare canGetAndSetFMUstate"):
             simulator.execute([(STORE, 0, 0)])
 
 
 def test_an_invalid_description_is_only_a_warning(fmus, tmp_path, capfd):
     fmu = altered(fmus[2], tmp_path / "a.fmu", "guid=", 'colour="red" guid=')
-    with Simulator(model_of(fmu=fmu), "native") as simulator:
+    with simulating(model_of(fmu=fmu)) as simulator:
         assert simulator.execute([(RUN, 1, 1)]).tolist() == [row_after([1])]
     assert "modelDescription.xml is not valid" in capfd.readouterr().err
 
@@ -129,8 +139,7 @@ def test_an_invalid_description_is_only_a_warning(fmus, tmp_path, capfd):
     ],
 )
 def test_a_mistake_in_the_config_says_what_to_do(fmus, config, message):
-    with pytest.raises(UserError, match=message):
-        Simulator(model_of(fmu=fmus[2], **config), "native")
+    assert re.search(message, refusal(model_of(fmu=fmus[2], **config)))
 
 
 @pytest.mark.parametrize(
@@ -142,14 +151,14 @@ def test_a_mistake_in_the_config_says_what_to_do(fmus, config, message):
     ],
 )
 def test_an_fmu_that_cannot_be_driven_says_what_to_do(fmus, tmp_path, change, message):
-    with pytest.raises(UserError, match=message):
-        Simulator(model_of(fmu=altered(fmus[2], tmp_path / "a.fmu", **change)), "native")
+    assert re.search(message, refusal(model_of(fmu=altered(fmus[2], tmp_path / "a.fmu", **change))))
 
 
-def test_a_folder_of_sources_with_prefixed_names_runs_as_it_is(tmp_path):
+def test_a_folder_of_sources_with_prefixed_names_builds(tmp_path):
     source = fmu_sources(2, tmp_path / "a model") / "sources/fmi2.c"
     source.write_text("#define FMI2_FUNCTION_PREFIX fixture_\n" + source.read_text())
-    with Simulator(model_of(fmu=tmp_path / "a model"), "native") as simulator:
+    build_fmu(tmp_path / "a model", tmp_path / "a.fmu")
+    with simulating(model_of(fmu=tmp_path / "a.fmu")) as simulator:
         assert simulator.execute([(RUN, 1, 1)]).tolist() == [row_after([1])]
 
 
@@ -166,3 +175,123 @@ def test_a_build_that_fails_quotes_the_compiler(tmp_path, monkeypatch):
     with pytest.raises(UserError, match="cannot run the C compiler 'no-such-compiler'"):
         build_fmu(tmp_path, tmp_path / "a.fmu")
     assert not (tmp_path / "a.fmu").exists()
+
+
+def scripted(folder, step, config=None, **parts):
+    build_fmu(scripted_fmu(folder / "fmu", step, **parts), folder / "a.fmu")
+    return model_of(fmu=folder / "a.fmu", **(config or {}))
+
+
+def test_a_step_arrives_as_it_was_written(tmp_path):
+    config = {"quantum": 0.3, "communication_step": 0.1}
+    assert straight(scripted(tmp_path, "s.y = h", config), [0])[1].samples.tolist() == [[0.1]] * 3
+
+
+@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize(
+    ("experiment", "config", "start", "stop"),
+    [
+        ("", {}, 0, 2),
+        ('startTime="3600" stopTime="3601"', {}, 3600, 3602),
+        ('startTime="5" stopTime="86400"', {"start_time": -1}, -1, 86400),
+    ],
+)
+def test_the_fmu_is_told_when_it_starts_and_stops(
+    tmp_path, version, experiment, config, start, stop
+):
+    parts = {"experiment": experiment, "start": "s.y = start_time + 1e6 * stop_time"}
+    model = scripted(tmp_path, "s.y = t", config | {"horizon": 4}, version=version, **parts)
+    started, trace = straight(model, [0, 0])
+    assert started.initial == {"y": start + 1e6 * stop}
+    assert trace.samples.tolist() == [[start], [start + QUANTUM]]
+
+
+@pytest.mark.parametrize(
+    ("step", "cause", "samples"),
+    [
+        ("*early = 1; *reached = t + h / 2", "returned early, at 0.25 s, and did not complete", 0),
+        ("*reached = t + h / 2", "returned early, at 0.25 s", 0),
+        ("*stop = 1; *reached = t + h / 2", "asked to stop", 0),
+        ("*stop = 1", "asked to stop", 1),
+        ("*stop = t + h >= 1; *early = 1", "", 2),
+    ],
+)
+def test_a_step_that_was_not_completed_is_no_sample(tmp_path, step, cause, samples):
+    trace = straight(scripted(tmp_path, step, {"horizon": 2}, version=3), [0, 0])[1]
+    assert len(trace.samples) == samples
+    assert cause in trace.cause if cause else trace.cause is None
+
+
+def test_an_internal_step_that_does_not_fit_is_refused(tmp_path):
+    model = scripted(tmp_path, "", version=3, flags='fixedInternalStepSize="0.3"')
+    assert "cannot complete a step of 0.5 s, and would return early" in refusal(model)
+
+
+@pytest.mark.parametrize("kind", ["native", "fork", "replay"])
+def test_every_instance_is_ended_once_even_after_an_error(tmp_path, kind):
+    def log(mark):
+        return f'FILE *f = fopen("{tmp_path}/log", "a"); fputs({mark}, f); fclose(f)'
+
+    parts = {"start": log('"("'), "end": log('unstored < 0 ? ")" : "!"')}
+    with simulating(scripted(tmp_path, "if (s.u == 3) return fmi2Error", **parts), kind) as fmu:
+        fmu.execute([(STORE, 0, 0), (RUN, 1, 1), (STORE, 1, 0), (LOAD, 0, 0), (RUN, 1, 1)])
+        fmu.stop()
+        with pytest.raises(ModelError):
+            fmu.execute([(RUN, 3, 1)])
+    assert (tmp_path / "log").read_text() == "()" * (1 + (kind == "replay")) + "(!"
+
+
+FILES = '<SourceFile name="scripted3.c"/><SourceFile name="unused.c"/>'
+
+
+def configuration(attributes="", options="", inside=""):
+    return (
+        f'<BuildConfiguration modelIdentifier="scripted" {attributes}><SourceFileSet {options}>'
+        f"{FILES}{inside}</SourceFileSet></BuildConfiguration>"
+    )
+
+
+def defining(value, more=""):
+    return f'<PreprocessorDefinition name="GAIN" value="{value}" {more}/>'
+
+
+def described(folder, configurations):
+    sources = scripted_fmu(folder / "fmu", "s.y = GAIN", version=3) / "sources"
+    with (sources / "script.h").open("a") as script:
+        script.write("#ifndef GAIN\n#define GAIN 1\n#endif\n")
+    text = f'<fmiBuildDescription fmiVersion="3.0">{"".join(configurations)}</fmiBuildDescription>'
+    (sources / "buildDescription.xml").write_text(text)
+    build_fmu(folder / "fmu", folder / "a.fmu")
+    return model_of(fmu=folder / "a.fmu")
+
+
+WINDOWS = configuration('platform="x86_64-windows"', inside=defining(7))
+HERE = f'platform="{fmpy.platform_tuple}"'
+
+
+@pytest.mark.parametrize(
+    ("configurations", "gain"),
+    [
+        ([WINDOWS, configuration(inside=defining(8)), configuration(HERE)], 1),
+        ([WINDOWS, configuration(inside=defining(0))], 0),
+        (
+            [
+                configuration(HERE, 'compiler="icx"', defining(9)),
+                configuration(HERE, 'compiler="gcc"'),
+            ],
+            1,
+        ),
+        ([configuration(options="compilerOptions=\"-O1 -D'GAIN=(1 + 1)'\"")], 2),
+        ([configuration(inside=defining(5, 'optional="true"'))], 1),
+    ],
+    ids=["platform", "fallback", "compiler", "options", "optional"],
+)
+def test_sources_are_built_as_described(tmp_path, configurations, gain):
+    assert straight(described(tmp_path, configurations), [0])[1].samples.tolist() == [[gain]]
+
+
+def test_sources_for_other_platforms_only_are_refused(tmp_path):
+    with pytest.raises(
+        UserError, match=r"has no BuildConfiguration for .*only for: x86_64-windows"
+    ):
+        described(tmp_path, [WINDOWS])

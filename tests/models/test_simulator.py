@@ -7,11 +7,17 @@ from pathlib import Path
 
 import psutil
 import pytest
-from support.drivers import QUANTUM, assert_follows_commands, model_of, python_model
+from support.drivers import (
+    QUANTUM,
+    assert_follows_commands,
+    model_of,
+    python_model,
+    simulating,
+    straight,
+)
 
 from slfvflow.campaign.commands import FREE, LOAD, RUN, STORE
 from slfvflow.models.model import ModelError
-from slfvflow.models.simulator import Simulator
 from slfvflow.support.errors import UserError
 
 KINDS = ["native", "fork", "replay"]
@@ -36,70 +42,65 @@ def running(processes):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_kind_of_snapshot_follows_random_commands(kind):
-    with Simulator(python_model("Lag"), kind) as simulator:
+    with simulating(python_model("Lag"), kind) as simulator:
         assert_follows_commands(simulator, lag_row, count=60)
-        assert simulator.outputs == ("x", "end", "high")
+        assert simulator.host.outputs == ("x", "end", "high")
 
 
 def test_a_long_run_arrives_whole():
-    with Simulator(python_model("Lag"), "native") as simulator:
+    with simulating(python_model("Lag")) as simulator:
         rows = simulator.execute([(RUN, 1, 50_000)])
     assert rows.shape == (50_000, 3)
     assert rows[-1].tolist() == lag_row([1] * 50_000)
 
 
 def test_restart_resets_module_globals_and_states():
-    with Simulator(python_model("Global"), "native") as simulator:
+    with simulating(python_model("Global")) as simulator:
         assert simulator.execute([(RUN, 1, 2), (STORE, 0, 0)]).tolist() == [[2], [4]]
-        simulator.restart()
-        assert simulator.held == set()
+        simulator.stop()
         assert simulator.execute([(RUN, 1, 1)]).tolist() == [[2]]
 
 
 @pytest.mark.parametrize(
-    ("kind", "fault", "cause", "held"),
+    ("kind", "fault", "cause", "fatal"),
     [
-        ("native", "raise", r"^ZeroDivisionError: .* \(python_models.py, line \d+\)$", {0, 2}),
-        ("native", "address", r"^KeyError: <object object> \(", {0, 2}),
-        ("native", "exit", "^SystemExit: 4", {0, 2}),
-        ("native", "quit", "^the model exited with status 5$", set()),
-        ("native", "segfault", "^the model crashed with SIGSEGV", set()),
-        ("native", "abandon", "^the model crashed with SIGABRT", set()),
-        ("native", "hang", "^timeout: no answer within 0.5 s$", set()),
-        ("fork", "raise", "^ZeroDivisionError", {0, 2}),
-        ("fork", "segfault", "^the model crashed with SIGSEGV", {0, 2}),
-        ("fork", "hang", "^timeout", {0, 2}),
-        ("replay", "abort", "^the model crashed with SIGABRT", {0, 2}),
+        ("native", "raise", r"^ZeroDivisionError: .* \(python_models.py, line \d+\)$", False),
+        ("native", "address", r"^KeyError: <object object> \(", False),
+        ("native", "exit", "^SystemExit: 4", False),
+        ("native", "quit", "^the model exited with status 5$", True),
+        ("native", "segfault", "^the model crashed with SIGSEGV", True),
+        ("native", "abandon", "^the model crashed with SIGABRT", True),
+        ("native", "hang", "^timeout: no answer within 0.5 s$", True),
+        ("fork", "raise", "^ZeroDivisionError", False),
+        ("fork", "segfault", "^the model crashed with SIGSEGV", False),
+        ("fork", "hang", "^timeout", False),
+        ("replay", "abort", "^the model crashed with SIGABRT", False),
     ],
 )
-def test_a_failure_names_its_command_and_leaves_the_simulator_usable(kind, fault, cause, held):
+def test_a_failure_names_its_command_and_leaves_the_simulator_usable(kind, fault, cause, fatal):
     model = python_model("Lag", parameters={"fault": fault}, timeout=0.5 if fault == "hang" else 30)
     request = [(LOAD, 1, 0), (FREE, 1, 0), (STORE, 2, 0), (RUN, 0, 1), (RUN, 3, 2)]
-    with Simulator(model, kind) as simulator:
+    with simulating(model, kind) as simulator:
         simulator.execute([(STORE, 0, 0), (RUN, 1, 2), (STORE, 1, 0)])
         with pytest.raises(ModelError, match=cause) as failure:
             simulator.execute([*request, (STORE, 3, 0), (FREE, 0, 0)])
-        assert failure.value.command == 4
-        assert simulator.held == held
-        assert len(simulator.execute([])) == 0
-        with pytest.raises(ValueError, match="no current state"):
-            simulator.execute([(RUN, 0, 1)])
-        if held:
+        assert (failure.value.command, failure.value.samples, failure.value.fatal) == (4, 1, fatal)
+        if not fatal:
             assert simulator.execute([(LOAD, 2, 0), (RUN, 2, 1)]).tolist() == [lag_row([1, 1, 2])]
-        simulator.restart()
+        simulator.stop()
         assert simulator.execute([(RUN, 2, 1)]).tolist() == [lag_row([2])]
 
 
-def test_a_state_that_is_not_held_is_the_callers_mistake():
-    with Simulator(python_model("Lag"), "native") as simulator:
-        with pytest.raises(ValueError, match="cannot LOAD 1"):
-            simulator.execute([(STORE, 0, 0), (LOAD, 1, 0)])
-        assert simulator.held == set()
+@pytest.mark.parametrize("fault", ["raise", "segfault", "hang"])
+def test_the_samples_before_a_failure_are_not_lost(fault):
+    model = python_model("Lag", parameters={"fault": fault}, timeout=0.5 if fault == "hang" else 30)
+    trace = straight(model, [1, 2, 3])[1]
+    assert trace.cause and trace.samples.tolist() == [lag_row([1]), lag_row([1, 2])]
 
 
 def test_fork_refuses_more_states_than_its_limit(monkeypatch):
-    monkeypatch.setattr("slfvflow.models.snapshots.MOST_FORKS", 4)
-    with Simulator(python_model("Lag"), "fork") as simulator:
+    monkeypatch.setattr("slfvflow.models.simulator.MOST_FORKS", 4)
+    with simulating(python_model("Lag"), "fork") as simulator:
         for state in range(4):
             simulator.execute([(RUN, 1, 1), (STORE, state, 0)])
         assert simulator.execute([(LOAD, 2, 0), (RUN, 0, 1)]).tolist() == [lag_row([1, 1, 1, 0])]
@@ -108,14 +109,14 @@ def test_fork_refuses_more_states_than_its_limit(monkeypatch):
 
 
 def test_resident_bytes_show_the_size_of_states():
-    with Simulator(python_model("Ballast"), "native") as simulator:
-        before = simulator.resident_bytes()
+    with simulating(python_model("Ballast")) as simulator:
+        before = simulator.host.resident_bytes()
         simulator.execute([(STORE, state, 0) for state in range(20)])
-        assert 3e6 < (simulator.resident_bytes() - before) / 20 < 5e6
+        assert 3e6 < (simulator.host.resident_bytes() - before) / 20 < 5e6
 
 
 def test_what_a_model_prints_is_passed_on_up_to_a_limit(capfd):
-    with Simulator(python_model("Talker"), "native") as simulator:
+    with simulating(python_model("Talker")) as simulator:
         assert simulator.execute([(RUN, 1, 3000)])[-1].tolist() == lag_row([1] * 3000)
     printed = capfd.readouterr()
     assert printed.out == ""
@@ -125,7 +126,7 @@ def test_what_a_model_prints_is_passed_on_up_to_a_limit(capfd):
 
 def test_closing_ends_every_process():
     before = set(psutil.Process().children(recursive=True))
-    with Simulator(python_model("Spawner"), "fork") as simulator:
+    with simulating(python_model("Spawner"), "fork") as simulator:
         simulator.execute([(STORE, 0, 0), (RUN, 1, 1), (STORE, 1, 0), (LOAD, 0, 0)])
         processes = set(psutil.Process().children(recursive=True)) - before
         assert "sleep" in [process.name() for process in processes]
@@ -133,10 +134,9 @@ def test_closing_ends_every_process():
 
 
 CALLER = """
-from support.drivers import python_model
-from slfvflow.models.simulator import Simulator
-simulator = Simulator(python_model("Spawner", parameters={"fault": "hang"}), "fork")
-simulator.execute([(1, 0, 0), (0, 1, 1), (1, 1, 0), (0, 3, 1)])
+from support.drivers import python_model, simulating
+with simulating(python_model("Spawner", parameters={"fault": "hang"}), "fork") as simulator:
+    simulator.execute([(1, 0, 0), (0, 1, 1), (1, 1, 0), (0, 3, 1)])
 """
 
 
@@ -168,8 +168,8 @@ def test_a_model_that_starts_a_thread_on_import_keeps_it_after_a_restart(tmp_pat
         "    def step(self, inputs, time, dt):\n"
         "        return {'y': POOL.submit(float, inputs['u']).result()}\n"
     )
-    with Simulator(model_of(python=tmp_path / "pooled.py:Pooled", timeout=20), "native") as pooled:
-        pooled.restart()
+    with simulating(model_of(python=tmp_path / "pooled.py:Pooled", timeout=20)) as pooled:
+        pooled.stop()
         assert pooled.execute([(RUN, 2, 1)]).tolist() == [[2]]
 
 
@@ -183,7 +183,7 @@ def test_numba_compiles_outside_the_timeout_and_not_again_after_a_restart(tmp_pa
         "    def step(self, inputs, time, dt):\n"
         "        return {'ready': len(double.signatures), 'y': double(inputs['u'])}\n"
     )
-    with Simulator(model_of(python=tmp_path / "fast.py:Fast", timeout=0.3), "native") as fast:
+    with simulating(model_of(python=tmp_path / "fast.py:Fast", timeout=0.3)) as fast:
         assert fast.execute([(RUN, 2, 1)]).tolist() == [[0, 4]]
-        fast.restart()
+        fast.stop()
         assert fast.execute([(RUN, 2, 1)]).tolist() == [[1, 4]]

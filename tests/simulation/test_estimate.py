@@ -5,10 +5,10 @@ import pytest
 
 from slfvflow.campaign.commands import LOAD, RUN, STORE
 from slfvflow.config.campaign_keys import Costs
+from slfvflow.models import calibration
 from slfvflow.results.records import Calibration, SliceTable, Timings
-from slfvflow.simulation import calibration
 from slfvflow.simulation.estimate import estimate
-from slfvflow.simulation.progress import omission_probability
+from slfvflow.simulation.stopping import omission_probability
 from slfvflow.support.errors import UserError
 
 SLICES = SliceTable(
@@ -56,14 +56,14 @@ class Clockwork:
     """A simulator that only moves a clock."""
 
     def __init__(self, step):
-        self.step, self.now, self.held = step, 0.0, set()
+        self.step, self.now, self.host = step, 0.0, self
 
     def execute(self, commands):
         self.now += 0.001
         for opcode, _, steps in commands:
             self.now += {RUN: 0.5 + self.step * steps, STORE: 0.2, LOAD: 0.3}.get(opcode, 0.05)
 
-    def restart(self):
+    def stop(self):
         pass
 
     def resident_bytes(self):
@@ -74,7 +74,7 @@ class Clockwork:
 def test_calibration_finds_the_costs_within_its_time(monkeypatch, step):
     simulator = Clockwork(step)
     monkeypatch.setattr(calibration, "time", SimpleNamespace(perf_counter=lambda: simulator.now))
-    found = calibration.calibrate(simulator, "native", [np.repeat([0, 1], 25)] * 9, seconds=60)
+    found = calibration.calibrate(simulator, "native", [np.repeat([0, 1], 25)] * 9, 60, 10**6)
     assert (found.store, found.load) == pytest.approx((0.25, 0.3))
     assert found.step == pytest.approx(step, rel=0.01)
     assert simulator.now < 65 + 3 * step

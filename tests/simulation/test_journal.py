@@ -5,13 +5,17 @@ import signal
 import numpy as np
 import pytest
 
-from slfvflow.simulation.journal import Identity, open_journal, read_entries, read_progress
+from slfvflow.properties.monitor import Judgement
+from slfvflow.simulation.frames import read_progress
+from slfvflow.simulation.journal import Identity, open_journal, read_entries
+from slfvflow.simulation.outcome import Outcome
 
 IDENTITY = Identity("model and properties", "campaign", outputs=2, properties=1)
 
 
 def add(journal, rank, holds=True):
-    journal.add(rank, np.array([rank, 0.5]), np.array([-1.0]), np.array([holds]))
+    judgement = Judgement([-1.0], [holds], np.nan if holds else 2.5, [False, not holds])
+    journal.add(rank, Outcome([rank, 0.5], judgement, (f"slow at {rank} s",)))
     journal.write()
 
 
@@ -24,15 +28,19 @@ def path(tmp_path):
     with open_journal(tmp_path / "j", IDENTITY, None) as journal:
         add(journal, 1)
         add(journal, 2, holds=False)
-        journal.add_error(3, "it hung")
+        unknown = Judgement([np.nan], [True], np.nan, [True, True])
+        journal.add(3, Outcome([np.nan] * 2, unknown, cause="it hung"))
         journal.write()
     return tmp_path / "j"
 
 
 def test_entries_and_progress(path):
-    records, causes, _ = read_entries(path, IDENTITY, None)
+    records, causes, _, remarks = read_entries(path, IDENTITY, None)
     assert (records["status"].tolist(), causes) == ([0, 1, 2], {3: "it hung"})
     assert records["outputs"][:2].tolist() == [[1, 0.5], [2, 0.5]]
+    assert records["failed_at"][1] == 2.5
+    assert remarks.premises == [1]
+    assert [(q.text, q.scenarios) for q in remarks.warnings.values()] == [("slow at 1 s", 2)]
     assert read_progress(path)[:3] == (1, 1, 1)
 
 

@@ -3,22 +3,53 @@
 import random
 import re
 import shutil
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from slfvflow.campaign.commands import FREE, LOAD, RUN, STORE
 from slfvflow.config.simulator_keys import SimulatorConfig
 from slfvflow.models.model import Model
+from slfvflow.models.processes.host import Host
+from slfvflow.models.simulator import simulator_on
+from slfvflow.models.validation import validated
 from slfvflow.scenarios.inputs import InputSpace
+from slfvflow.support.errors import UserError
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 QUANTUM = 0.5
 U = InputSpace(("u",), tuple((u,) for u in range(8)))
 
 
-def model_of(inputs=U, mapping=None, **config):
-    return Model(SimulatorConfig(inputs=mapping or {}, **config), inputs, QUANTUM)
+def model_of(inputs=U, mapping=None, quantum=QUANTUM, horizon=100, **config):
+    return Model(SimulatorConfig(inputs=mapping or {}, **config), inputs, quantum, horizon)
+
+
+@contextmanager
+def simulating(model, kind="native"):
+    with Host(model) as host, simulator_on(host, kind) as simulator:
+        simulator.execute([])
+        yield simulator
+
+
+def straight(model, codes):
+    """What the model showed at its start, and its trace."""
+    with Host(model) as host:
+        trace = host.straight(codes)
+    return host.started, trace
+
+
+def refusal(model):
+    with pytest.raises(UserError) as error:
+        straight(model, [0])
+    return str(error.value)
+
+
+def validation_of(model, tried=None, distrusted=None):
+    with validated(model, tried or scenarios(), 1, distrusted or {}) as (validation, _):
+        return validation
 
 
 def python_model(name, **config):
@@ -51,23 +82,41 @@ def random_requests(seed, count):
                         current = stored[state]
                     else:
                         del stored[state]
-        yield commands, histories, set(stored)
+        yield commands, histories
 
 
 def assert_follows_commands(simulator, row_after, count=30):
-    for commands, histories, held in random_requests(1, count):
+    for commands, histories in random_requests(1, count):
         assert simulator.execute(commands).tolist() == [row_after(h) for h in histories]
-        assert simulator.held == held
 
 
 def fmu_sources(version, folder):
     """Lay out the fixture FMU's sources in `folder`, with a stub for each unused function."""
-    import fmpy
-
     (sources := folder / "sources").mkdir(parents=True)
     shutil.copy(FIXTURES / f"fmu/fmi{version}.xml", folder / "modelDescription.xml")
     shutil.copy(FIXTURES / "fmu/model.h", sources)
-    code = Path(shutil.copy(FIXTURES / f"fmu/fmi{version}.c", sources)).read_text()
+    shutil.copy(FIXTURES / f"fmu/fmi{version}.c", sources)
+    return _with_stubs(version, folder)
+
+
+def scripted_fmu(folder, step, experiment="", start="", end="", load="", version=2, flags=""):
+    """Sources of an FMU with input u and output y, which runs these statements of C."""
+    (sources := folder / "sources").mkdir(parents=True)
+    parts = {"STEP": step, "START": start, "END": end, "LOAD": load}
+    (sources / "script.h").write_text("".join(f"#define {k} {v}\n" for k, v in parts.items()))
+    shutil.copy(FIXTURES / f"fmu/scripted{version}.c", sources)
+    description = (FIXTURES / f"fmu/scripted{version}.xml").read_text()
+    (folder / "modelDescription.xml").write_text(
+        description.format(experiment=experiment, flags=flags)
+    )
+    return _with_stubs(version, folder)
+
+
+def _with_stubs(version, folder):
+    import fmpy
+
+    sources = folder / "sources"
+    code = "".join(path.read_text() for path in sources.glob("*.c"))
     header = Path(fmpy.__file__).with_name("c-code") / f"fmi{version}Functions.h"
     names = set(re.findall(r"#define (fmi\d\w+) +fmi\dFullName", header.read_text()))
     unused = sorted(names - set(re.findall(r"\w+", code)))

@@ -1,33 +1,33 @@
-"""Small studies, and two ways to run them: by the command line, or stage by stage in-process."""
+"""Small studies, and two ways to run them: through Snakemake, or stage by stage in-process."""
 
+import io
 import json
+import multiprocessing
 import os
 import re
 import shutil
 import subprocess
 import sys
+import tempfile
 import time
-from contextlib import chdir
+from contextlib import chdir, redirect_stderr, redirect_stdout
+from functools import partial
 from itertools import product
 from pathlib import Path
+from unittest.mock import patch
 
 import polars as pl
 import pytest
+import snakemake.cli  # noqa: F401 (Each fork that runs a command then has it already.)
 import yaml
 from fixtures.chaos import Chaos
+from support.stages import run_stages
 
+import slfvflow.cli
+from slfvflow.cli import launcher
 from slfvflow.cli.pipeline import Pipeline
 from slfvflow.cli.status import read_status
 from slfvflow.config.loading import load_study
-from slfvflow.planning import batches as planning
-from slfvflow.planning import cuts as slicing
-from slfvflow.results import provenance
-from slfvflow.results.job import write_settings
-from slfvflow.scenarios import preparation as scenarios
-from slfvflow.simulation import preflight as model
-from slfvflow.simulation.slices import Simulation
-from slfvflow.verdict import conclusion as verdict
-from slfvflow.verdict import publishing as report
 
 ROOT = Path(__file__).parents[2]
 SLFVFLOW = [sys.executable, "-m", "slfvflow"]
@@ -53,7 +53,11 @@ class Folder:
             "name": "toy",
             "scenarios": {"generator": "scenarios.yaml", "horizon": 5, "quantum": QUANTUM},
             "campaigns": {"slices": 2},
-            "simulator": {"python": "chaos.py:Chaos", "check": {"scenarios": 5, "seconds": 0.3}},
+            "simulator": {
+                "python": "chaos.py:Chaos",
+                "check": {"scenarios": 5, "seconds": 0.3},
+                "audit": {"scenarios": 5},
+            },
             "properties": {"bounded": "always(x < 1.1)"},
         }
         self.change(**changes)
@@ -93,10 +97,16 @@ class Folder:
     def simulated(self):
         return self.outcomes().select("scenario", "x", "total").rows()
 
-    def command(self, *words):
-        done = subprocess.run([*SLFVFLOW, *words], cwd=self.path, capture_output=True, text=True)
-        assert "Traceback" not in done.stdout + done.stderr
-        return done
+    def command(self, *words, main=slfvflow.cli.main):
+        """The command line, in a fork of this process."""
+        with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
+            arguments = (main, self.path, words, out, err)
+            process = multiprocessing.get_context("fork").Process(target=_command, args=arguments)
+            process.start()
+            process.join()
+            texts = [(file.seek(0), file.read())[1] for file in (out, err)]
+        assert "Traceback" not in "".join(texts), texts
+        return subprocess.CompletedProcess(words, process.exitcode, *texts)
 
     def run(self, *words, code=0):
         done = self.command("run", "config.yaml", *words)
@@ -120,47 +130,39 @@ class Folder:
     def done(self, run=None):
         """How many scenarios the journals hold. `run` must still be going."""
         assert run is None or run.poll() is None, "the run ended too soon"
-        status = read_status(self.pipeline())
+        with chdir(self.path):
+            status = read_status(self.pipeline())
         return status.done if status else 0
 
     def pipeline(self):
-        pipeline = Pipeline(load_study(self.config_file), "config.yaml")
-        pipeline.results.folder = self.results
-        return pipeline
+        return Pipeline(load_study(self.config_file), "config.yaml")
 
-    def run_stages(self):
-        """What the workflow does, without the seconds that Snakemake takes. Returns the verdict."""
-        with chdir(self.path):
-            _run_stages(self.pipeline())
+    def run_stages(self, *words):
+        """`slfvflow run`, without the seconds that Snakemake's jobs take. Returns the verdict."""
+        self.printed = io.StringIO()
+        with (
+            chdir(self.path),
+            patch("slfvflow.cli.workflow_process.run_workflow", partial(run_stages, words)),
+            redirect_stdout(self.printed),
+            redirect_stderr(self.printed),
+        ):
+            self.exit_code = launcher.run(Path(self.config_file.name), words or ["verify"])
         return self.read("verdict")
 
-
-def _run_stages(pipeline):
-    results, settings, study = pipeline.results, pipeline.settings, pipeline.study
-    for stage in ("study", "scenarios", "slice", "plan", "model", "properties", "simulate"):
-        write_settings(results, pipeline.settings_file(stage)(None), settings(stage).text())
-    plan, the_model, properties = settings("plan"), settings("model"), settings("properties")
-    scenarios.open_folder.cache_clear()
-    provenance.write_provenance(results, settings("study"))
-    scenarios.prepare(results.scenarios, settings("scenarios"))
-    slicing.cut_slices(results, settings("slice"))
-    for batch in range(pipeline.planning_batches):
-        planning.plan_batch(results, plan, batch, cores=1)
-    planning.add_up(results, plan)
-    model.check(results, the_model)
-    model.time_commands(results, the_model)
-    model.estimate_study(results, the_model, properties, plan)
-    for batch in range(pipeline.simulation_batches):
-        Simulation(results, plan, the_model, properties, settings("simulate")).run_batch(batch, 1)
-    judge(pipeline)
-    report.write_statistics(results, pipeline.outcomes(), study)
+    def write(self, files):
+        for name, text in files.items():
+            (self.path / name).parent.mkdir(parents=True, exist_ok=True)
+            (self.path / name).write_text(text)
+        return self
 
 
-def judge(pipeline):
-    results, settings = pipeline.results, pipeline.settings
-    verdict.survey_outcomes(results, pipeline.outcomes(), settings("properties"), settings("audit"))
-    verdict.audit(results, settings("model"), settings("properties"), settings("audit"))
-    verdict.give_verdict(results, settings("study"), settings("model"))
+def _command(main, folder, words, out, err):
+    os.chdir(folder)
+    os.dup2(out.fileno(), 1)
+    os.dup2(err.fileno(), 2)
+    sys.stdout, sys.stderr = (os.fdopen(stream, "w", buffering=1) for stream in (1, 2))
+    sys.argv = ["slfvflow", *map(str, words)]
+    main()
 
 
 def wait_for(condition, seconds=240):

@@ -9,8 +9,7 @@ from support.studies import Folder
 
 from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.verdict import plots
-from slfvflow.verdict.publishing import write_report
-from slfvflow.verdict.trajectory import describe, scenario_csv
+from slfvflow.verdict.trajectory import Trajectory, describe, scenario_csv, thinned
 
 NAME = "<script>alert(1)</script> $\\frac{$ & {{7*7}}"
 
@@ -24,9 +23,8 @@ def test_the_page_stands_alone_and_keeps_names_as_text(tmp_path):
         simulator={"outputs": {f"{NAME} out": "x", "^.*$": "calm", "status": "total"}},
         properties={"bounded": None, NAME: "always(status < 3)", "*": "always(status < 4)"},
     )
-    study.run_stages()
-    pipeline = study.pipeline()
-    write_report(pipeline.results, pipeline.study, "my study.yaml")
+    study.config_file = study.config_file.rename(tmp_path / "my study.yaml")
+    study.run_stages("report")
 
     page = html.parse(study.results / "report.html").getroot()
     assert not page.xpath("//script | //link | //*[@href]")
@@ -44,7 +42,10 @@ def test_the_page_stands_alone_and_keeps_names_as_text(tmp_path):
 def test_a_long_trajectory_is_thinned_but_keeps_its_spike():
     samples = np.random.default_rng(1).random(100_000)
     samples[54_321] = 9
-    figure = plots.trajectory_figure({"u": [0, 1] * 50_000}, {"y": samples}, quantum=1)
+    outputs = {"y": tuple(each.tolist() for each in thinned(samples))}
+    figure = plots.trajectory_figure(
+        Trajectory(quantum=1, inputs={"u": [0, 1] * 50_000}, outputs=outputs)
+    )
     assert figure.axes[1].lines[0].get_ydata().max() == 9
     assert len(plots.svg(figure)) < 100_000
 

@@ -1,12 +1,11 @@
 """The commands, as a user types them."""
 
 import csv
-import subprocess
-import sys
 from xml.etree import ElementTree
 
 import polars as pl
 import pytest
+from snakemake.cli import main as snakemake_main
 from support import reference
 from support.studies import ROOT, Folder
 
@@ -74,19 +73,21 @@ def test_bad_input_exits_2_with_a_message(tmp_path, words, message):
     assert message in done.stderr
 
 
-def snakemake(folder, *words):
-    command = [sys.executable, "-m", "snakemake", "--cores", "2", *words]
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
+def snakemake(study, *words, code=0):
+    done = study.command("--cores", "2", *words, main=snakemake_main)
+    assert done.returncode == code, done.stderr
+    return done.stdout + done.stderr
 
 
 def test_plain_snakemake_finishes_on_a_verdict_of_fail(tmp_path):
     study = Folder(tmp_path, properties={"small": "always(total < 9)"})
     words = ["verify", "--snakefile", ROOT / "Snakefile", "--configfile", "config.yaml"]
-    assert "FAIL: 6 of 243" in snakemake(tmp_path, *words)
+    assert "FAIL: 6 of 243" in snakemake(study, *words)
     assert study.read("verdict")["failed_by_property"] == {"bounded": 0, "small": 6}
     assert study.would_run("verify") == set()
+
+    assert "pass old results off" in snakemake(study, *words, "--touch", "--forceall", code=1)
+    assert not (study.results / "verdict.xml").exists()
 
 
 def test_the_workflow_serves_as_a_module_and_plans_the_same_campaigns(tmp_path):
@@ -99,7 +100,7 @@ def test_the_workflow_serves_as_a_module_and_plans_the_same_campaigns(tmp_path):
         f"module slfvflow:\n    snakefile: {here.command('snakefile').stdout.strip()!r}\n"
         "    config: {'study': 'config.yaml'}\n\nuse rule * from slfvflow as slfv_*\n"
     )
-    snakemake(here.path, "slfv_plan")
+    snakemake(here, "slfv_plan")
     there.run("--cores", "1")
     assert len(here.campaigns()) == 520
     assert here.campaigns() == there.campaigns()

@@ -6,7 +6,7 @@ import shutil
 from support.studies import Folder
 
 SCENARIOS, SLICE, PLAN = {"scenarios"}, {"slice"}, {"plan_batch"}
-MODEL, SIMULATE, VERDICT = {"check_model", "calibrate"}, {"simulate"}, {"verdict"}
+MODEL, SIMULATE, VERDICT = {"validate_snapshots"}, {"simulate"}, {"verdict"}
 EVERYTHING = SCENARIOS | SLICE | PLAN | MODEL | SIMULATE | VERDICT
 
 CONFIG_CHANGES = [
@@ -57,10 +57,13 @@ def test_only_changed_stages_rerun(tmp_path):
         assert reruns() == stages, name
         (tmp_path / name).write_text(text)
     assert reruns() == set()
+    assert study.would_run("verify", "--fresh") & EVERYTHING == MODEL | SIMULATE | VERDICT
 
     study.change(campaigns={"slices": 1}).run("verify")
     assert study.simulated() == study.expected()
     assert list(study.results.rglob("0000[12].*")) == []
+    shutil.rmtree(study.results / "journals")
+    assert reruns() == MODEL | SIMULATE | VERDICT
 
 
 def test_studies_with_different_names_share_a_folder_and_a_lost_campaign_comes_back(tmp_path):

@@ -1,8 +1,10 @@
 """Whole studies, run stage by stage: what comes out, and that nothing gives a false pass."""
 
+import shutil
+
 import polars as pl
 import pytest
-from support.studies import Folder, judge
+from support.studies import Folder
 
 from slfvflow.planning import cuts as slicing
 from slfvflow.support.errors import UserError
@@ -70,26 +72,26 @@ def test_a_failing_model_costs_only_the_scenarios_concerned(tmp_path, trouble, c
 
 
 def test_the_audit_catches_an_outcome_that_a_fresh_run_does_not_give(tmp_path):
-    study = Folder(tmp_path)
+    study = Folder(tmp_path, simulator={"snapshots": "native"})
     study.run_stages()
     path = study.results / "outcomes/00000.parquet"
     metadata = {"slfvflow.format": "1"}
     pl.read_parquet(path).with_columns(pl.col("x") + 1e-12).write_parquet(path, metadata=metadata)
-    judge(study.pipeline())
-    verdict = study.read("verdict")
+    shutil.rmtree(study.results / "work/seals")
+    verdict = study.change(strict=True).run_stages()
     assert verdict["verdict"] == "inconclusive"
     assert "'x' was" in verdict["audit"]["disagreements"][0]
 
     pl.read_parquet(path).head(-1).write_parquet(path, metadata=metadata)
     with pytest.raises(UserError, match="242 rows for 243 scenarios"):
-        judge(study.pipeline())
+        study.change(strict=False).run_stages()
 
 
 @pytest.mark.parametrize(
     ("properties", "verdict", "words"),
     [
         ({"bounded": None}, "inconclusive", "no properties"),
-        ({"late": "always[9:10](x < 0)"}, "pass", "'late' may be vacuous"),
+        ({"late": "always[9:10](x < 0)"}, "pass", "rests on 1 caveat"),
         ({"undefined": "always(0 / (total - total) < 1)"}, "fail", "243 of 243"),
     ],
 )
@@ -101,7 +103,7 @@ def test_a_verdict_does_not_claim_what_was_not_shown(tmp_path, properties, verdi
 
 def test_stopping_at_an_omission_probability_and_going_on(tmp_path):
     study = Folder(tmp_path, stop={"omission": 0.4})
-    verdict = study.run_stages()
+    verdict = study.run_stages("report")
     assert (verdict["verdict"], verdict["stopped"]) == ("inconclusive", "omission")
     assert 0.39 < verdict["omission_probability"] <= 0.4
     assert study.read("statistics")["failure_interval"][0] == 0
@@ -115,7 +117,7 @@ def test_stopping_at_an_omission_probability_and_going_on(tmp_path):
 
 def test_stopping_on_failures_ends_every_slice(tmp_path):
     study = Folder(tmp_path, properties={"low": "always(total < 3)"}, stop={"failures": 4})
-    verdict = study.run_stages()
+    verdict = study.run_stages("report")
     assert (verdict["verdict"], verdict["stopped"], verdict["failed"]) == ("fail", "failures", 4)
     assert study.outcomes()["slice"].unique().to_list() == [0]
     assert study.read("statistics")["failure_interval"] is None
@@ -177,7 +179,7 @@ def test_a_table_keeps_its_names_its_horizons_and_its_order(tmp_path):
 def test_too_little_memory_for_random_order_brings_advice(tmp_path):
     study = Folder(tmp_path, campaigns={"memory": 5})
     study.run_stages()
-    assert any("`order: rotated` would save" in line for line in study.pipeline().summary())
+    assert "`order: rotated` would save" in study.printed.getvalue()
 
 
 def test_a_slice_too_large_for_the_machine_is_refused_with_a_number_that_would_do():
@@ -193,15 +195,15 @@ def test_a_warning_about_the_scenarios_reaches_the_summary(tmp_path):
         "inputs: {u: [0, 1]}\nconstraints: {c: {never: u == 1}}"
     )
     study.run_stages()
-    assert any("no scenario has u=1" in line for line in study.pipeline().summary())
+    assert "no scenario has u=1" in study.printed.getvalue()
 
 
 def test_states_too_large_for_the_machine_are_refused_with_a_limit_that_would_do(
     tmp_path, monkeypatch
 ):
     huge = slicing.psutil.virtual_memory().total // 10
-    monkeypatch.setattr("slfvflow.simulation.calibration._weigh", lambda *_: (0, huge))
+    monkeypatch.setattr("slfvflow.models.calibration._weigh", lambda *_: (0, huge))
     study = Folder(tmp_path)
-    with pytest.raises(UserError, match=r"set campaigns\.memory to 5 or less"):
+    with pytest.raises(UserError, match=r"set campaigns\.memory to 4 or less"):
         study.run_stages()
-    assert study.change(campaigns={"memory": 5}).run_stages()["verdict"] == "pass"
+    assert study.change(campaigns={"memory": 4}).run_stages()["verdict"] == "pass"

@@ -1,5 +1,5 @@
-from slfvflow.config.digests import ModelSettings, PlanSettings, PropertySettings
 from slfvflow.results.job import job
+from slfvflow.config.digests import ModelSettings, PlanSettings, PropertySettings
 from slfvflow.simulation.preflight import prepare_simulation
 
 with job(snakemake) as this:

@@ -1,5 +1,6 @@
+from slfvflow.results.job import job
 from slfvflow.config.digests import ModelSettings, PlanSettings, PropertySettings, SimulateSettings
-from slfvflow.results.job import SIMULATING, job
+from slfvflow.results.reporting import SIMULATING
 from slfvflow.simulation.slices import Simulation
 
 with job(snakemake, SIMULATING) as this:

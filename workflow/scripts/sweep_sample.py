@@ -1,5 +1,5 @@
-from slfvflow.config.digests import ScenarioSettings, SweepSettings
 from slfvflow.results.job import job
+from slfvflow.config.digests import ScenarioSettings, SweepSettings
 from slfvflow.sweep.samples import sweep_sample
 
 with job(snakemake, "Sweeping") as this:

@@ -1,5 +1,5 @@
-from slfvflow.config.digests import ModelSettings, PropertySettings, SimulateSettings, StudySettings
 from slfvflow.results.job import job
+from slfvflow.config.digests import ModelSettings, PropertySettings, SimulateSettings, StudySettings
 from slfvflow.verdict.conclusion import conclude
 
 with job(snakemake, "Auditing") as this:

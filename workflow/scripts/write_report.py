@@ -1,5 +1,5 @@
-from slfvflow.config.digests import PropertySettings, SimulateSettings, StudySettings
 from slfvflow.results.job import job
+from slfvflow.config.digests import PropertySettings, SimulateSettings, StudySettings
 from slfvflow.verdict.publishing import write_report, write_statistics
 
 with job(snakemake, "Writing the report") as this:

@@ -10,8 +10,8 @@ from typing import Any
 
 from slfvflow.cli.pipeline import Pipeline
 from slfvflow.cli.status import Status, read_status
-from slfvflow.results.job import SIMULATING
 from slfvflow.results.records import Estimate
+from slfvflow.results.reporting import SIMULATING
 from slfvflow.support.errors import UserError
 from slfvflow.support.wording import duration
 

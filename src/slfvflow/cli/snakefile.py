@@ -12,7 +12,7 @@ from slfvflow.cli.refusal import note_origin, withdraw_answers_to
 from slfvflow.cli.status import closing_lines
 from slfvflow.config.document import Document
 from slfvflow.config.loading import load_study, validate_study
-from slfvflow.results.job import LAUNCHED
+from slfvflow.results.reporting import LAUNCHED
 from slfvflow.support.errors import UserError
 
 

@@ -1,6 +1,5 @@
 """Snakemake in a fork of this process, which has already imported most of what it needs."""
 
-import gc
 import multiprocessing
 import os
 import signal
@@ -14,7 +13,7 @@ import psutil
 
 from slfvflow.cli.console import Console
 from slfvflow.cli.pipeline import Pipeline
-from slfvflow.results.job import LAUNCHED
+from slfvflow.results.reporting import LAUNCHED
 from slfvflow.support.errors import UserError
 
 
@@ -47,11 +46,8 @@ def _main(arguments: list[str], log: Path | None) -> None:
         with log.open("a") as output, Path(os.devnull).open() as nothing:
             for stream, file in enumerate((nothing, output, output)):
                 os.dup2(file.fileno(), stream)
-    gc.disable()  # Importing makes many objects and no garbage.
     from snakemake.cli import main
 
-    gc.freeze()
-    gc.enable()
     sys.argv = ["snakemake", *arguments]
     main(arguments)
 

@@ -13,7 +13,7 @@ from typing import ClassVar, Self
 
 from slfvflow.config.campaign_keys import Balance, CampaignsConfig
 from slfvflow.config.document import Document
-from slfvflow.config.loading import scenario_files
+from slfvflow.config.model_files import scenario_files
 from slfvflow.config.simulator_keys import Effort, SimulatorConfig
 from slfvflow.config.study import ScenariosConfig, StopConfig, Study, SweepConfig
 from slfvflow.support.errors import UserError

@@ -8,9 +8,8 @@ from typing import Any
 
 from slfvflow.config.campaign_keys import UNIFORM_ORDERS
 from slfvflow.config.document import FOLDED_COMMENT, Document
-from slfvflow.config.model_files import model_files
+from slfvflow.config.model_files import model_files, scenario_files
 from slfvflow.config.study import OUTCOME_COLUMNS, Study
-from slfvflow.config.table_keys import table_files
 from slfvflow.expressions.comments import may_hide_a_condition
 from slfvflow.expressions.parser import ExpressionError
 from slfvflow.expressions.syntax import parse, parse_term
@@ -38,15 +37,6 @@ def validate_study(document: Document) -> Study:
             f"{study.campaigns.order} order gives no omission probability; use random or rotated",
         )
     return study
-
-
-def scenario_files(study: Study) -> list[Path]:
-    generator, table = study.scenarios.generator, study.scenarios.table
-    if table:
-        return table_files(table)
-    if not (generator and generator.is_file()):
-        raise UserError(f"{generator}: there is no such file")
-    return [generator]
 
 
 def _sample_period(study: Study, document: Document) -> float | None:

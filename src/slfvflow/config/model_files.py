@@ -1,4 +1,4 @@
-"""The files that a config names as its model, found without running it."""
+"""The files that a config names, found without running the model."""
 
 import os
 import shlex
@@ -8,8 +8,19 @@ from pathlib import Path
 
 from slfvflow.config.imports import along_import, local_modules
 from slfvflow.config.simulator_keys import SimulatorConfig
+from slfvflow.config.study import Study
+from slfvflow.config.table_keys import table_files
 from slfvflow.support.errors import UserError
 from slfvflow.support.paths import expand, walk
+
+
+def scenario_files(study: Study) -> list[Path]:
+    generator, table = study.scenarios.generator, study.scenarios.table
+    if table:
+        return table_files(table)
+    if not (generator and generator.is_file()):
+        raise UserError(f"{generator}: there is no such file")
+    return [generator]
 
 
 def model_files(config: SimulatorConfig) -> list[Path]:

@@ -2,12 +2,15 @@
 
 from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from typing import Any, cast
 
+import lark
 from lark import Lark, Token, Tree, UnexpectedInput, UnexpectedToken
 from lark.lexer import PatternRE, TerminalDef
 
 from slfvflow.expressions.comments import line_comments
+from slfvflow.support.files import atomic_write, cache_folder, digest
 
 MOST_CHARACTERS = 20_000
 MOST_DEPTH = 100
@@ -83,13 +86,18 @@ def _parser(temporal: bool) -> Lark:
         if not temporal and terminal.name in _TEMPORAL_TERMINALS:
             terminal.pattern = PatternRE(r"(?!).")
 
-    return Lark.open(
-        "grammar.lark",
-        rel_to=__file__,
-        parser="lalr",
-        propagate_positions=True,
-        edit_terminals=switch_off_temporal,
+    # Building the tables takes longer than all else that a small job does.
+    grammar = Path(__file__).with_name("grammar.lark").read_text()
+    name = digest([grammar, _TEMPORAL_TERMINALS, temporal, lark.__version__])[:16]
+    path = cache_folder() / f"grammar-{name}.pickle"
+    with suppress(Exception), path.open("rb") as file:
+        return Lark.load(file)
+    parser = Lark(
+        grammar, parser="lalr", propagate_positions=True, edit_terminals=switch_off_temporal
     )
+    with suppress(OSError), atomic_write(path) as scratch, scratch.open("wb") as output:
+        parser.save(output, exclude_options=["edit_terminals"])
+    return parser
 
 
 def _refuse_floor_division(text: str, temporal: bool) -> None:

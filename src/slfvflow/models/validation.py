@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from slfvflow.campaign.commands import FREE, LOAD, STORE
 from slfvflow.config.simulator_keys import SNAPSHOTS, Snapshots
-from slfvflow.models.baseline import Baseline
+from slfvflow.models.baseline import FEWEST_BRANCHES, Baseline
 from slfvflow.models.branches import Branch, Codes
 from slfvflow.models.interference import interference
 from slfvflow.models.model import Model, ModelError
@@ -76,7 +76,9 @@ class _Validator:
         time.sleep(min(1, max(0, math.floor(started_at) + 1 - time.time())))
         self._other = stack.enter_context(Host(replace(model, outputs=self.host.outputs)))
         self._other.timeout = self.host.timeout
-        self._require_determinism(list(self.baseline.samples))
+        # Whatever else is random shows up later too, when a branch differs from its straight run.
+        repeats = max(FEWEST_BRANCHES, self._config.check.scenarios // 4)
+        self._require_determinism(list(self.baseline.samples)[:repeats])
 
     def reason_not_to_share(self) -> str | None:
         """Why simulators cannot all work in the model's folder, if they cannot."""

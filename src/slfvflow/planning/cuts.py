@@ -49,6 +49,8 @@ def require_room(scenarios: int, bytes_each: int, slices: int) -> None:
 
 
 def bytes_per_scenario(scenarios: ScenarioSet) -> int:
+    if scenarios.count * scenarios.horizon < _PROBE_STEPS:  # Too few to be worth a look.
+        return _BYTES_PER_SCENARIO + scenarios.horizon * _BYTES_PER_RUN + _BYTES_PER_NAME
     size = min(scenarios.count, max(16, _PROBE_STEPS // scenarios.horizon))
     starts = {(scenarios.count - size) * n // (_PROBES - 1) for n in range(_PROBES)}
     probes = [scenarios.slice(start, start + size) for start in starts]

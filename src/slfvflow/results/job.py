@@ -1,6 +1,6 @@
 """What every rule's script needs: its settings, a log, and errors as plain messages."""
 
-import json
+import gc
 import logging
 import os
 import sys
@@ -10,14 +10,16 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
+# Scripts import this module first. Their other imports make many objects and no garbage, and
+# start threads for linear algebra that no stage uses.
+gc.set_threshold(200_000)
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
 from slfvflow.config.digests import Settings
 from slfvflow.results.folder import Results
+from slfvflow.results.reporting import Reporter
 from slfvflow.results.seals import seal
 from slfvflow.support.errors import UserError, explain
-
-LAUNCHED = "SLFVFLOW_LAUNCHED"
-"""Set by `slfvflow run`, which holds the study's lock, writes its settings and shows progress."""
-SIMULATING = "Simulating"
 
 AnySettings = TypeVar("AnySettings", bound=Settings)
 
@@ -39,29 +41,11 @@ class Job:
         return kind.read(self._snakemake.input[kind.STAGE])
 
 
-class _Progress(logging.Handler):
-    """Tells `slfvflow run` what a job is doing, from any node, by a line of JSON in a file."""
-
-    def __init__(self, results: Results, terminal: int) -> None:
-        super().__init__()
-        self._path, self._terminal = results.progress, terminal
-
-    def emit(self, record: logging.LogRecord) -> None:
-        kind = "error" if record.levelno >= logging.ERROR else "doing"
-        with suppress(OSError):
-            if kind == "error" or LAUNCHED not in os.environ:
-                os.write(
-                    self._terminal, f"slfvflow: {record.getMessage()}\n".encode(errors="replace")
-                )
-            with self._path.open("a") as file:
-                file.write(json.dumps({kind: record.getMessage()}) + "\n")
-
-
 @contextmanager
 def job(snakemake: Any, doing: str = "") -> Iterator[Job]:
     """Send all output to the rule's log, a model's too. The process ends with the block."""
     this, progress = Job(snakemake), logging.getLogger("slfvflow.progress")
-    progress.addHandler(_Progress(this.results, os.dup(sys.stderr.fileno())))
+    progress.addHandler(Reporter(this.results, os.dup(sys.stderr.fileno())))
     progress.setLevel(logging.INFO)
     progress.propagate = False
     try:

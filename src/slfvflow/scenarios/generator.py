@@ -13,8 +13,9 @@ from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.scenarios.slice import Slice, Suffixes
 from slfvflow.support.arrays import Ints, Longs
 from slfvflow.support.errors import UserError
-from slfvflow.support.kernels import inlined, kernel, lean_kernel
+from slfvflow.support.kernels import inlined, interpreted, kernel, lean_kernel
 
+_INTERPRETED_MOVES = 100_000
 _RUNS_EXPECTED = 4
 """For each scenario. If there are more, the room for them is doubled."""
 
@@ -59,7 +60,9 @@ class Generator:
 
     def owners(self, prefixes: Longs) -> Longs:
         """The first scenario to have each of `prefixes`, numbered in lexicographic order."""
-        return _find_owners(self.automaton, self._counts, self._prefixes, prefixes)
+        few = len(prefixes) * self.horizon * len(self.inputs.values) < _INTERPRETED_MOVES
+        find = interpreted(_find_owners) if few else _find_owners
+        return find(self.automaton, self._counts, self._prefixes, prefixes)
 
     @cached_property
     def _counts(self) -> Longs:

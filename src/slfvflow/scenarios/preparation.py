@@ -4,9 +4,10 @@ import logging
 import shutil
 import sys
 from collections.abc import Iterator
-from functools import cache
+from functools import lru_cache
 from logging.handlers import BufferingHandler
 from pathlib import Path
+from zipfile import BadZipFile
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from slfvflow.scenarios.sampling import Sample, SampledGenerator
 from slfvflow.scenarios.slice import ScenarioSet
 from slfvflow.support.arrays import Longs
 from slfvflow.support.errors import UserError
-from slfvflow.support.files import Record
+from slfvflow.support.files import Record, remedy_for
 from slfvflow.support.wording import number
 
 MOST_SCENARIOS = 10**12
@@ -52,8 +53,15 @@ def open_scenarios(results: Results) -> ScenarioSet:
     return open_folder(results.scenarios)
 
 
-@cache
 def open_folder(folder: Path) -> ScenarioSet:
+    try:
+        return _open(folder.absolute(), (folder / "set.json").stat().st_ctime_ns)
+    except (OSError, ValueError, EOFError, BadZipFile):
+        raise UserError(f"{folder}: is damaged; {remedy_for(folder)}") from None
+
+
+@lru_cache(maxsize=1)
+def _open(folder: Path, _written: int) -> ScenarioSet:
     summary = SetSummary.of(folder)
     if summary.source == "table":
         from slfvflow.scenarios.table.store import SortedTable

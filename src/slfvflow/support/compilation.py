@@ -6,6 +6,7 @@ cache's folder is named by all of this package's source, and by the kind of proc
 
 import hashlib
 import logging
+import pickle
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
@@ -16,6 +17,8 @@ import numba
 import numpy as np
 from llvmlite import binding, ir
 from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.extending import intrinsic, overload
 
 from slfvflow.support.files import cache_folder
@@ -31,7 +34,7 @@ def compile_lazily(function: Callable[..., Any], cached: bool, options: dict[str
     if cached and hasattr(compiled, "enable_caching"):  # not under NUMBA_DISABLE_JIT
         users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(kernel_folder())
         try:
-            compiled.enable_caching()
+            compiled._cache = _Cache(function)
         finally:
             numba.config.CACHE_DIR = users_folder
         compiled.compile = _one_process_at_a_time()(compiled.compile)
@@ -61,6 +64,16 @@ def _one_process_at_a_time() -> Iterator[None]:
             yield
         finally:
             _holds_lock = not outermost
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """numba would first import all that it can compile, and SciPy: half a second's work."""
+        rtsys.initialize(context)
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            return self._load_overload(signature, context)
+        self.flush()
+        return None
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]

@@ -32,6 +32,13 @@ class _Kernel:
         return compile_lazily(self._function, self._cached, self._options)
 
 
+class _Helper(_Kernel):
+    """Only kernels can call its machine code, which makes that quicker to compile."""
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._function(*arguments)
+
+
 def kernel(function: Function) -> Function:
     """Compile `function` on first use, and keep the machine code for later processes."""
     return cast(Function, _Kernel(function, cached=True))
@@ -45,7 +52,12 @@ def lean_kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A small helper, lean too, that is compiled into each kernel that calls it."""
     options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, _Kernel(function, cached=False, _nrt=False, **options))
+    return cast(Function, _Helper(function, cached=False, _nrt=False, **options))
+
+
+def interpreted(function: Function) -> Function:
+    """A kernel as plain Python, for work that takes less time than loading numba."""
+    return cast(Function, cast(Any, function).__wrapped__)
 
 
 def prefetch(array: NDArray[Any], index: int) -> None:

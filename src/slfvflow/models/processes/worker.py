@@ -44,7 +44,7 @@ class Worker:
     def __init__(self, board: int) -> None:
         self._recorder = BoardRecorder(board)
         self._compiled: Compiled | None = None
-        self._started = False
+        self._started = self._preloaded = False
         self._period = self._samples_a_step = 0
         self._states: dict[int, tuple[int, Any]] = {}
         self._next_look = 0.0
@@ -72,6 +72,7 @@ class Worker:
     def _prepare(self, setup: Setup) -> bool:
         """Load the model, and say whether forks of this process can serve as fresh starts."""
         module = importlib.import_module(f"slfvflow.models.drivers.{setup.kind}")
+        self._preloaded = access_log.sees_compiled_code()
         self._starter = module.prepare(setup)
         self._compiled = Compiled(setup.scratch, self._recorder.board)
         self._note_libraries()
@@ -84,8 +85,7 @@ class Worker:
         self._driver = driver = self._starter(expected, self._recorder)
         self._samples_a_step = driver.grid.samples_a_step
         warnings = [text for _, text in self._recorder.warnings.values()]
-        preloaded = access_log.sees_compiled_code()
-        return Started(driver.outputs, driver.initial, driver.grid, warnings, preloaded)
+        return Started(driver.outputs, driver.initial, driver.grid, warnings, self._preloaded)
 
     def _execute(self, commands: Sequence[Command], singly_from: float) -> list[tuple[int, str]]:
         """Returns the warnings. From period `singly_from` on, the driver runs one at a time."""

@@ -24,8 +24,12 @@ _PRELOAD_SOURCE = Path(__file__).with_name("preload.c")
 _DEFAULTS = {
     "PYTHONHASHSEED": "0",
     "NUMBA_THREADING_LAYER": "forksafe",
-    **{f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")},
+    "NUMBA_NUM_THREADS": "1",
     "ASAN_OPTIONS": "verify_asan_link_order=0",  # Or a sanitised program refuses any preload.
+}
+# Snakemake sets these to a job's cores, so they would differ from one stage to the next.
+_ONE_THREAD = {"VECLIB_MAXIMUM_THREADS": "1"} | {
+    f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "GOTO", "MKL", "NUMEXPR")
 }
 
 
@@ -41,7 +45,7 @@ def variables(model: Model, scratch: Path, preload: bool) -> dict[str, str]:
         (link := scratch / library.name).symlink_to(library)
         if not {" ", ":"} & set(str(link)):
             own["LD_PRELOAD"] = f"{os.environ.get('LD_PRELOAD', '')} {link}".strip()
-    found = _DEFAULTS | os.environ | own
+    found = _DEFAULTS | os.environ | _ONE_THREAD | own
     return {name: value for name, value in found.items() if name != "PYTHONDONTWRITEBYTECODE"}
 
 

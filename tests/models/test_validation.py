@@ -4,17 +4,19 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support.drivers import python_model, scenarios
+from support.drivers import model_of, python_model, scenarios, validation_of
 
 from slfvflow.campaign.commands import FREE, LOAD, RUN, STORE
-from slfvflow.models.branches import Branch, Tree
-from slfvflow.models.validation import FEWEST_BRANCHES, ModelCheck, check_model, first_difference
+from slfvflow.models.baseline import FEWEST_BRANCHES
+from slfvflow.models.branches import Branch, BranchMaker
+from slfvflow.models.comparison import first_difference
+from slfvflow.results.records import Validation
 from slfvflow.support.errors import UserError
 
 
 def check(name, tried=None, **config):
     config.setdefault("check", {"scenarios": 10})
-    return check_model(python_model(name, **config), tried or scenarios(), seed=1)
+    return validation_of(python_model(name, **config), tried)
 
 
 def test_a_sound_model_passes_with_native_snapshots_alone(tmp_path):
@@ -23,7 +25,7 @@ def test_a_sound_model_passes_with_native_snapshots_alone(tmp_path):
     assert (result.trusted[0], result.branches) == ("native", 10)
     assert result.findings["native"] == "Passed on 10 branches."
     result.write(tmp_path / "check.json")
-    assert ModelCheck.read(tmp_path / "check.json") == result
+    assert Validation.read(tmp_path / "check.json") == result
 
 
 def test_a_state_that_forgets_the_last_input_is_rejected():
@@ -66,9 +68,51 @@ def test_scenarios_that_crash_the_model_are_passed_over():
 
 
 def test_a_model_that_always_fails_stops_the_run():
-    tried = [np.append(scenario, 3) for scenario in scenarios()]
+    tried = [np.append(3, scenario) for scenario in scenarios()]
     with pytest.raises(UserError, match=r"every scenario tried \(30\): ZeroDivisionError"):
         check("Lag", tried, parameters={"fault": "raise"})
+
+
+def test_a_model_that_always_fails_later_is_validated_as_far_as_it_gets():
+    found = check(
+        "Lag", [np.append(each, 3) for each in scenarios()], parameters={"fault": "raise"}
+    )
+    assert "every scenario tried (30): ZeroDivisionError" in found.never_finished
+    assert found.trusted[0] == "native"
+
+
+SHARING = """
+import os, tempfile
+class Model:
+    def __init__(self):
+        self.path = {path}
+        self.write(0)
+    def write(self, x):
+        with open(self.path, "w") as file:
+            file.write(str(x))
+    def get_state(self):
+        return open(self.path).read()
+    set_state = write
+    def step(self, inputs, time, dt):
+        self.write(x := int(self.get_state() or 0) + inputs["u"] + 1)
+        return {{"x": x}}
+"""
+
+
+@pytest.mark.parametrize(
+    ("path", "sharing"),
+    [
+        ("os.path.join(tempfile.gettempdir(), 'x')", "shared"),
+        ("'x'", "private"),
+        ("os.path.join(os.path.dirname(__file__), 'x')", "alone"),
+    ],
+)
+def test_simulators_that_would_disturb_each_other_are_kept_apart(tmp_path, path, sharing):
+    (tmp_path / "model.py").write_text(SHARING.format(path=path))
+    where = {"python": tmp_path / "model.py:Model", "folder": tmp_path, "home": tmp_path}
+    found = validation_of(model_of(**where, check={"scenarios": 5}, snapshots="native"))
+    assert found.sharing == sharing
+    assert ("two simulators at once, 'x' was" in found.sharing_reason) == (sharing == "alone")
 
 
 def test_a_slow_model_gets_only_the_fewest_branches():
@@ -77,7 +121,7 @@ def test_a_slow_model_gets_only_the_fewest_branches():
 
 @given(st.lists(st.lists(st.integers(0, 2), min_size=1, max_size=6), min_size=1), st.integers(0))
 def test_the_commands_of_a_branch_simulate_its_scenario(lists, seed):
-    tree, stored, current = Tree([tuple(codes) for codes in lists], seed), {}, ()
+    tree, stored, current = BranchMaker([tuple(codes) for codes in lists], seed), {}, ()
     branch = Branch(tuple(lists[0]), 0, 0)
     for number in range(20):
         steps_run = 0

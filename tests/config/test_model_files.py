@@ -78,3 +78,20 @@ def test_a_config_keeps_its_folder_through_json(study):
 def test_a_config_that_cannot_work_is_refused(study, text, message):
     with pytest.raises(UserError, match=message):
         configure(study, text)
+
+
+def test_a_package_that_a_command_runs_brings_its_modules(study):
+    used = ["sim/__init__.py", "sim/__main__.py", "sim/parts.py"]
+    files = dict.fromkeys([*used, "sim/spare.py"], "") | {"sim/__main__.py": "import sim.parts"}
+    assert names(study, "command: [python, -m, sim]", files) == used
+
+
+def test_links_are_followed_once_and_results_are_never_the_models(study):
+    files = dict.fromkeys(
+        ["maps/a.csv", "data/b.csv", "results/toy/replays/0.csv", "results/c.csv"], ""
+    )
+    configure(study, "command: [sh]", files)
+    (study / "data/maps").symlink_to("../maps")
+    (study / "maps/back").symlink_to("../data")
+    assert names(study, "{command: [sh], files: [data]}", {}) == ["data/b.csv", "data/maps/a.csv"]
+    assert names(study, "{command: [sh], files: ['res*/**/*.csv']}", {}) == ["results/c.csv"]

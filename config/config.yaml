@@ -1,6 +1,7 @@
 # The default study: examples/fuel-control/config.yaml, as seen from this folder.
 name: fuel-control
 seed: 1
+strict: true
 
 scenarios:
   generator: ../examples/fuel-control/scenarios.yaml

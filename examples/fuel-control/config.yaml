@@ -1,5 +1,6 @@
 name: fuel-control
 seed: 1
+strict: true
 
 scenarios:
   generator: scenarios.yaml

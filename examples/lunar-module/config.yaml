@@ -1,5 +1,6 @@
 name: lunar-module
 seed: 1
+strict: true
 
 scenarios:
   generator: scenarios.yaml

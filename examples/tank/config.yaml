@@ -1,5 +1,6 @@
 name: tank
 seed: 1
+strict: true      # a pass with a caveat is inconclusive
 
 scenarios:
   generator: scenarios.yaml

@@ -1,6 +1,7 @@
 """The example models: their physics, their stored states, and the properties in their configs."""
 
 import random
+from dataclasses import replace
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
@@ -8,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from support.drivers import straight
 
 from slfvflow.campaign.commands import FREE, LOAD, RUN, STORE
 from slfvflow.config.digests import PropertySettings
@@ -158,7 +160,15 @@ def test_the_converter_settles_where_its_averaged_equations_say(example, supply,
     ripple = (12 + 0.52 * amperes) * (1 - duty) * 20e-6 / 2.65e-3
     assert outputs["v_out"][-1] == pytest.approx(12, abs=1e-3)
     assert outputs["duty"][-1] == pytest.approx(duty, abs=1e-4)
-    assert outputs["i_max"][-1] == pytest.approx(amperes + ripple / 2, abs=1e-3)
+    assert outputs["i_l"][-1] == pytest.approx(amperes - ripple / 2, abs=1e-3)
+
+
+def test_the_converter_gives_the_same_at_any_communication_step(example):
+    study = example("buck-converter")
+    [codes] = study.scenarios(1)
+    config = study.study.simulator.model_copy(update={"communication_step": 0.01})
+    coarse = straight(replace(study.host.model, config=config), codes)[1].samples
+    assert_array_equal(study.simulate(codes)[19::20], coarse)
 
 
 def test_the_converter_refuses_a_load_of_nothing(example):

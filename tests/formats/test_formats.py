@@ -2,14 +2,19 @@
 
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import polars as pl
 import pytest
+import yaml
 from support.studies import Folder
 
 from slfvflow.campaign.file import Campaign
 from slfvflow.campaign.listing import campaign_lines
+from slfvflow.config.digests import PropertySettings
 from slfvflow.results.records import Estimate, Plan, Verdict
+from slfvflow.simulation import inheritance
+from slfvflow.simulation.journal import Journal
 from slfvflow.simulation.outcome_table import read_outcomes
 
 V1 = Path(__file__).with_name("v1")
@@ -31,12 +36,56 @@ def test_outcomes_and_summaries():
     assert Estimate.read(V1 / "estimate.json").snapshots == "native"
 
 
-def test_a_journal_is_taken_up_without_simulating_again(tmp_path, monkeypatch):
-    """This also holds campaigns and fingerprints to the bytes that they had."""
+def left_by_version(version, tmp_path):
     study = Folder(tmp_path)
     shutil.copytree(V1 / "study", tmp_path, dirs_exist_ok=True)
-    shutil.copytree(V1 / "journals", study.results / "journals")
-    monkeypatch.setattr("slfvflow.simulation.slices.Executor", None)
+    shutil.copytree(V1.with_name(f"v{version}") / "journals", study.results / "journals")
+    study.config = yaml.safe_load(study.config_file.read_text())
+    return study
+
+
+def simulated_by(study, monkeypatch):
+    """The ranks of the scenarios that a run simulates."""
+    ranks, add = [], Journal.add
+    monkeypatch.setattr(Journal, "add", lambda *given: (ranks.append(given[1]), add(*given)))
     study.run_stages()
-    assert study.outcomes().equals(pl.read_parquet(V1 / "outcomes.parquet"))
+    return sorted(ranks)
+
+
+@pytest.mark.parametrize(("version", "simulated"), [(1, [26, 53, 80]), (2, [])])
+def test_a_journal_is_taken_up_without_simulating_again(tmp_path, monkeypatch, version, simulated):
+    """This also holds campaigns and fingerprints to the bytes that they had.
+
+    The errors of version 1 are tried again, since a violation may have come before them.
+    """
+    study, released = left_by_version(version, tmp_path), pl.read_parquet(V1 / "outcomes.parquet")
+    assert simulated_by(study, monkeypatch) == simulated
+    assert study.outcomes().drop("failed_at").equals(released)
     assert study.campaigns() == {"00000.zst": (V1 / "range.zst").read_bytes()}
+    assert study.read("verdict")["caveats"] == []
+
+
+def test_the_same_study_simulated_today_has_the_same_outcomes_bit_for_bit(tmp_path):
+    study = left_by_version(1, tmp_path)
+    study.run_stages("verify", "--fresh")
+    assert study.outcomes().drop("failed_at").equals(pl.read_parquet(V1 / "outcomes.parquet"))
+
+
+@pytest.mark.parametrize(
+    ("simulator", "initial", "formula", "taken"),
+    [
+        ({}, {}, "always(p -> eventually[1:2](q)) and always[0:0](p) and next(p)", True),
+        ({}, {}, "p and always[1:2](q)", True),
+        ({}, {}, "always(p) and not eventually[0:2](q)", False),
+        ({}, {}, "always[1:inf](p)", False),
+        ({}, {"p": 1}, "p", False),
+        ({"fmu": "a.fmu"}, {}, "p", False),
+    ],
+)
+def test_a_journal_of_version_1_is_not_used_where_it_meant_something_else(
+    simulator, initial, formula, taken
+):
+    model = SimpleNamespace(simulator=SimpleNamespace(**{"fmu": None} | simulator))
+    validation = SimpleNamespace(initial=initial, sharing="shared")
+    properties = PropertySettings(properties={"it": formula})
+    assert inheritance._means_the_same(model, properties, validation) == taken

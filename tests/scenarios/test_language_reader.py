@@ -51,6 +51,15 @@ def refusal(folder, content):
         ("door implies gear not in [1, 2]", lambda door, gear, **_: not door or gear == "P"),
         ("(`door` == TRUE) != (gear == 1)", lambda door, gear, **_: door != (gear == 1)),
         ("gear == (if door then P else 2)", lambda door, gear, **_: gear == ("P" if door else 2)),
+        (
+            "door && !(gear == P) -> speed > 1 || heater == on",
+            lambda door, gear, speed, heater, **_: (
+                not door or gear == "P" or speed > 1 or heater == "on"
+            ),
+        ),
+        ("door implies door implies gear == P", lambda door, gear, **_: not door or gear == "P"),
+        ("door <-> gear == P // a remark", lambda door, gear, **_: door == (gear == "P")),
+        ("event == in", lambda event, **_: event == "in"),
         ("heater == previous(heater)", lambda heater, **_: heater == "off"),
     ],
 )
@@ -58,6 +67,13 @@ def test_condition_allows_exactly_these_first_steps(tmp_path, condition, meaning
     space, automaton = compile_rule(tmp_path, f"always: {condition}")
     expected = [code for code in range(len(space.values)) if meaning(**space.assignment(code))]
     assert list(transitions(automaton)[0]) == expected
+
+
+def test_the_words_of_temporal_logic_are_ordinary_names_in_a_constraint(tmp_path):
+    text = "inputs: {next: [0, 1], G: [false, true], U: [once, until]}\nconstraints:\n"
+    path = write(tmp_path, text + "  c: {always: G and next == 1 and U == once}")
+    space, automaton = compile_file(path)
+    assert [space.values[code] for code in transitions(automaton)[0]] == [(1, True, "once")]
 
 
 @pytest.mark.parametrize(

@@ -21,6 +21,7 @@ import pytest
 import snakemake.cli  # noqa: F401 (Each fork that runs a command then has it already.)
 import yaml
 from fixtures.chaos import Chaos
+from support.drivers import scripted_fmu
 from support.stages import run_stages
 
 import slfvflow.cli
@@ -154,6 +155,18 @@ class Folder:
             (self.path / name).parent.mkdir(parents=True, exist_ok=True)
             (self.path / name).write_text(text)
         return self
+
+
+def fmu_study(path, step, **parts):
+    """Every sequence of 0 and 1 over four seconds, on an FMU whose y should stay below 10."""
+    scripted_fmu(path / "fmu", step, **parts)
+    return Folder(
+        path,
+        scenarios={"horizon": 4, "quantum": 1},
+        campaigns={"slices": 1},
+        simulator={"python": None, "fmu": "fmu"},
+        properties={"bounded": "always(y < 10)"},
+    ).write({"scenarios.yaml": "inputs: {u: [0, 1]}"})
 
 
 def _command(main, folder, words, out, err):

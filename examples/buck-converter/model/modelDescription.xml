@@ -4,7 +4,7 @@
   description="A switched buck converter under fuzzy control">
 
   <CoSimulation modelIdentifier="BuckConverter" canGetAndSetFMUstate="true"
-    canNotUseMemoryManagementFunctions="true">
+    canHandleVariableCommunicationStepSize="true" canNotUseMemoryManagementFunctions="true">
     <SourceFiles>
       <File name="converter.c"/>
       <File name="fmi.c"/>
@@ -17,34 +17,26 @@
     <Category name="logStatusError"/>
   </LogCategories>
 
-  <DefaultExperiment startTime="0" stopTime="0.6" stepSize="0.01"/>
+  <DefaultExperiment startTime="0" stopTime="0.6" stepSize="0.0005"/>
 
   <ModelVariables>
     <ScalarVariable name="voltage_change" valueReference="0" causality="input" variability="discrete"
-      description="Added to the supply voltage at the start of each step, in percent of nominal">
+      description="Added to the supply voltage every 10 ms, in percent of nominal">
       <Real start="0"/>
     </ScalarVariable>
     <ScalarVariable name="load_change" valueReference="1" causality="input" variability="discrete"
-      description="Added to the load resistance at the start of each step, in percent of nominal">
+      description="Added to the load resistance every 10 ms, in percent of nominal">
       <Real start="0"/>
     </ScalarVariable>
-    <ScalarVariable name="v_out" valueReference="2" causality="output" variability="discrete"
-      description="Output voltage at the end of the step, in volts">
+    <ScalarVariable name="v_out" valueReference="2" causality="output"
+      description="Output voltage, in volts">
       <Real/>
     </ScalarVariable>
-    <ScalarVariable name="v_min" valueReference="3" causality="output" variability="discrete"
-      description="Lowest output voltage during the step, in volts">
+    <ScalarVariable name="i_l" valueReference="3" causality="output"
+      description="Inductor current, in amperes">
       <Real/>
     </ScalarVariable>
-    <ScalarVariable name="v_max" valueReference="4" causality="output" variability="discrete"
-      description="Highest output voltage during the step, in volts">
-      <Real/>
-    </ScalarVariable>
-    <ScalarVariable name="i_max" valueReference="5" causality="output" variability="discrete"
-      description="Highest inductor current during the step, in amperes">
-      <Real/>
-    </ScalarVariable>
-    <ScalarVariable name="duty" valueReference="6" causality="output" variability="discrete"
+    <ScalarVariable name="duty" valueReference="4" causality="output" variability="discrete"
       description="Share of each switching period for which the switch is closed">
       <Real/>
     </ScalarVariable>
@@ -55,15 +47,11 @@
       <Unknown index="3" dependencies=""/>
       <Unknown index="4" dependencies=""/>
       <Unknown index="5" dependencies=""/>
-      <Unknown index="6" dependencies=""/>
-      <Unknown index="7" dependencies=""/>
     </Outputs>
     <InitialUnknowns>
       <Unknown index="3" dependencies=""/>
       <Unknown index="4" dependencies=""/>
       <Unknown index="5" dependencies=""/>
-      <Unknown index="6" dependencies=""/>
-      <Unknown index="7" dependencies=""/>
     </InitialUnknowns>
   </ModelStructure>
 </fmiModelDescription>

@@ -6,7 +6,7 @@ static const double NOMINAL_SUPPLY = 24, NOMINAL_LOAD = 10, TARGET = 12;
 static const double INDUCTANCE = 2.65e-3, CAPACITANCE = 2.2e-3;
 static const double INDUCTOR_RESISTANCE = 0.52, SWITCH_RESISTANCE = 0.2;
 
-static const int PERIODS_A_CONTROL_STEP = 10;
+static const int PERIODS_A_CONTROL_STEP = 10, PERIODS_A_CHANGE = 500;
 static const double LARGE_ERROR = 2, LARGE_ERROR_CHANGE = 0.2, LARGE_DUTY_CHANGE = 0.0018;
 static const double HIGHEST_DUTY = 0.95;
 
@@ -50,9 +50,6 @@ static void hold_switch(Converter *converter, int closed, double seconds) {
         Point halfway = move(now, slope(circuit, now), substep / 2);
         now = move(now, slope(circuit, halfway), substep);
         now.current = larger(now.current, 0);
-        converter->lowest_voltage = smaller(converter->lowest_voltage, now.voltage);
-        converter->highest_voltage = larger(converter->highest_voltage, now.voltage);
-        converter->highest_current = larger(converter->highest_current, now.current);
     }
     converter->current = now.current;
     converter->voltage = now.voltage;
@@ -75,22 +72,19 @@ Converter converter_start(void) {
         .voltage = TARGET,
         .duty = (TARGET + INDUCTOR_RESISTANCE * current) /
                 (NOMINAL_SUPPLY - SWITCH_RESISTANCE * current),
-        .lowest_voltage = TARGET,
-        .highest_voltage = TARGET,
-        .highest_current = current,
     };
 }
 
-void converter_run(Converter *converter, long periods) {
-    converter->lowest_voltage = converter->highest_voltage = converter->voltage;
-    converter->highest_current = converter->current;
-    for (long period = 0; period < periods; period++) {
-        if (converter->periods_to_control == 0) {
-            control(converter);
-            converter->periods_to_control = PERIODS_A_CONTROL_STEP;
+int converter_run(Converter *converter, Changes changes, long periods) {
+    for (long end = converter->periods + periods; converter->periods < end; converter->periods++) {
+        if (converter->periods % PERIODS_A_CHANGE == 0) {
+            converter->supply += changes.supply;
+            converter->load += changes.load;
+            if (!(converter->supply > 0 && converter->load > 0)) return 0;
         }
-        converter->periods_to_control--;
+        if (converter->periods % PERIODS_A_CONTROL_STEP == 0) control(converter);
         hold_switch(converter, 1, converter->duty * SWITCHING_PERIOD);
         hold_switch(converter, 0, (1 - converter->duty) * SWITCHING_PERIOD);
     }
+    return 1;
 }

@@ -9,10 +9,10 @@
 
 /* These two agree with modelDescription.xml. */
 static const char GUID[] = "{5b0c7e52-9d41-4a6f-8c13-b0c4c0de2412}";
-enum { VOLTAGE_CHANGE, LOAD_CHANGE, V_OUT, V_MIN, V_MAX, I_MAX, DUTY, VARIABLES };
+enum { VOLTAGE_CHANGE, LOAD_CHANGE, V_OUT, I_L, DUTY, VARIABLES };
 
 typedef struct {
-    double voltage_change, load_change;
+    Changes changes;
     Converter converter;
 } State;
 
@@ -61,8 +61,8 @@ fmi2Status fmi2SetReal(fmi2Component c, const fmi2ValueReference references[], s
                        const fmi2Real values[]) {
     for (size_t i = 0; i < count; i++) {
         switch (references[i]) {
-            case VOLTAGE_CHANGE: state_of(c)->voltage_change = values[i]; break;
-            case LOAD_CHANGE: state_of(c)->load_change = values[i]; break;
+            case VOLTAGE_CHANGE: state_of(c)->changes.supply = values[i]; break;
+            case LOAD_CHANGE: state_of(c)->changes.load = values[i]; break;
             default: return fail(c, "only the inputs can be set");
         }
     }
@@ -75,12 +75,9 @@ fmi2Status fmi2DoStep(fmi2Component c, fmi2Real time, fmi2Real seconds, fmi2Bool
     if (periods < 1 || fabs(seconds / SWITCHING_PERIOD - periods) > 1e-6) {
         return fail(c, "the step must be a multiple of the switching period, 20 us");
     }
-    state->converter.supply += state->voltage_change;
-    state->converter.load += state->load_change;
-    if (!(state->converter.supply > 0 && state->converter.load > 0)) {
+    if (!converter_run(&state->converter, state->changes, periods)) {
         return fail(c, "the changes add up to a supply or a load of zero or less");
     }
-    converter_run(&state->converter, periods);
     return fmi2OK;
 }
 
@@ -88,12 +85,10 @@ fmi2Status fmi2GetReal(fmi2Component c, const fmi2ValueReference references[], s
                        fmi2Real values[]) {
     const State *state = state_of(c);
     const double variables[VARIABLES] = {
-        [VOLTAGE_CHANGE] = state->voltage_change,
-        [LOAD_CHANGE] = state->load_change,
+        [VOLTAGE_CHANGE] = state->changes.supply,
+        [LOAD_CHANGE] = state->changes.load,
         [V_OUT] = state->converter.voltage,
-        [V_MIN] = state->converter.lowest_voltage,
-        [V_MAX] = state->converter.highest_voltage,
-        [I_MAX] = state->converter.highest_current,
+        [I_L] = state->converter.current,
         [DUTY] = state->converter.duty,
     };
     for (size_t i = 0; i < count; i++) {

@@ -1,62 +1,57 @@
-"""What checking a scenario's properties costs, beside stepping the buck FMU through FMPy.
+"""What a new sample costs the monitor, and the size of its state, as the horizon grows tenfold.
 
-Run as `python benchmarks/monitor.py`. Times are CPU time, the best of several rounds.
+usage: python benchmarks/monitor.py
+
+A scenario is fed a step at a time, as when a state is stored after each, and then judged. Times are
+CPU time, the best of several rounds.
 """
 
-import random
-import tempfile
 import time
 import timeit
-from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
-from plain_fmpy import EXAMPLE, Buck
 
-from slfvflow.config.document import Document
-from slfvflow.config.study import Study
+from slfvflow.config.digests import PropertySettings
 from slfvflow.properties.monitor import Monitor
-from slfvflow.scenarios.constraints.compiler import compile_file
-from slfvflow.scenarios.generator import Generator
+from slfvflow.scenarios.inputs import InputSpace
+from slfvflow.support.grid import Grid
 
-HORIZON = 60
-SCENARIOS = 20
-ROUNDS = 5
-SWITCHING_PERIOD = 20e-6
+SAMPLES_A_STEP = 100
+HORIZONS = (100, 1000)
+ROUNDS = 15
+FORMULAS = (
+    "always(x < 2)",
+    "always(u == 1 -> eventually[0:2](x < 2))",
+    "always(once[0:2](u == 1) -> historically(x < 2))",
+    "always(x < 2 since[1:inf] x < 2)",
+    "always(u == 1 -> eventually(x < 2))",
+)
 
 
-def microseconds(work: Callable[[], object], repeats: int) -> float:
-    work()  # The first call loads the kernel.
-    rounds = timeit.repeat(work, timer=time.process_time, number=repeats, repeat=ROUNDS)
-    return 1e6 * min(rounds) / repeats
+def measured(formula: str, horizon: int) -> tuple[float, int]:
+    """Nanoseconds a sample, and the bytes of the last state."""
+    settings, inputs = PropertySettings(properties={"p": formula}), InputSpace(("u",), ((0,), (1,)))
+    monitor = Monitor(settings, inputs, ["x"], {"x": 0}, Grid(1, 1 / SAMPLES_A_STEP), horizon)
+    random = np.random.default_rng(1)
+    codes = random.integers(0, 2, (horizon, 1), np.int32).repeat(SAMPLES_A_STEP, axis=1)
+    steps = list(zip(codes, random.random((horizon, SAMPLES_A_STEP, 1)), strict=True))
 
+    def feed() -> int:
+        state = monitor.start
+        for step in steps[:-1]:
+            state = monitor.advance(state, *step)
+        monitor.judge(state, *steps[-1])
+        return state.nbytes
 
-def main() -> None:
-    study = Document.read(EXAMPLE / "config.yaml").validate(Study)
-    quantum = study.scenarios.quantum
-    inputs, automaton = compile_file(EXAMPLE / "scenarios.yaml")
-    generator = Generator(inputs, automaton, HORIZON)
-    indices = random.Random(1).sample(range(generator.count), SCENARIOS)
-    scenarios = [generator.scenario(index) for index in indices]
-
-    with tempfile.TemporaryDirectory() as scratch:
-        buck = Buck(Path(scratch), inputs)
-        traces = [(codes, buck.simulate(codes, quantum)) for codes in scenarios]
-        for seconds in quantum, SWITCHING_PERIOD:
-            cost = microseconds(lambda h=seconds: [buck.simulate(s, h) for s in scenarios], 1)
-            print(f"one FMU step of {seconds * 1e3:g} ms: {cost / SCENARIOS / HORIZON:.1f} us")
-
-    monitor = Monitor(study.properties, buck.outputs, inputs, quantum)
-    cost = microseconds(lambda: [monitor.check(*trace) for trace in traces], 1000) / SCENARIOS
-    print(f"checking {len(monitor.names)} properties over {HORIZON} steps: {cost:.1f} us")
-
-    long_trace = [np.concatenate(parts * 50) for parts in zip(*traces, strict=True)]
-    for bound in 0.1, 10, 300:
-        text = f"always(v_min > 11 until[0:{bound}] v_max < 12.1)"
-        wide = Monitor({"wide": text}, buck.outputs, inputs, quantum)
-        cost = microseconds(lambda m=wide: m.check(*long_trace), 20) / len(long_trace[0])
-        print(f"{text} over {len(long_trace[0]):,} steps: {cost * 1e3:.0f} ns a step")
+    size, repeats = feed(), max(HORIZONS) // horizon
+    seconds = min(timeit.repeat(feed, timer=time.process_time, number=repeats, repeat=ROUNDS))
+    return 1e9 * seconds / (repeats * horizon * SAMPLES_A_STEP), size
 
 
 if __name__ == "__main__":
-    main()
+    for formula in FORMULAS:
+        (short, small), (long, large) = (measured(formula, horizon) for horizon in HORIZONS)
+        print(
+            f"{formula}: {short:.0f} and {long:.0f} ns a sample ({long / short - 1:+.0%}); "
+            f"{small:,} and {large:,} bytes"
+        )

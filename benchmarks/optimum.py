@@ -10,7 +10,7 @@ from itertools import combinations
 import numpy as np
 
 from slfvflow.config.campaign_keys import CampaignsConfig
-from slfvflow.planning.allocation import Terms, book, common_bases
+from slfvflow.planning.allocation import Terms, allocate, common_bases
 from slfvflow.planning.planner import plan
 from slfvflow.planning.route import Route
 from slfvflow.planning.tree import build_tree
@@ -33,14 +33,14 @@ def instance(rng: random.Random) -> list[Scenario]:
 def optimum(scenarios: list[Scenario], memory: int) -> int:
     """The fewest steps over every choice of what to load, store and free."""
     pairs = combinations(scenarios, 2)
-    forks = {()} | {a[: np.not_equal(a, b).argmax()] for a, b in pairs}
+    points = {()} | {a[: np.not_equal(a, b).argmax()] for a, b in pairs}
     best: dict[frozenset[Scenario], int] = {frozenset([()]): 0}
     for scenario in scenarios:
-        path = [fork for fork in forks if scenario[: len(fork)] == fork]
+        path = [point for point in points if scenario[: len(point)] == point]
         following: dict[frozenset[Scenario], int] = {}
         for held, steps in best.items():
             for start in held.intersection(path):
-                at_hand = held | {fork for fork in path if len(fork) > len(start)}
+                at_hand = held | {point for point in path if len(point) > len(start)}
                 total = steps + len(scenario) - len(start)
                 for kept in map(frozenset, combinations(at_hand, min(memory, len(at_hand)))):
                     following[kept] = min(total, following.get(kept, total))
@@ -55,18 +55,18 @@ def ranked(scenarios: list[Scenario]) -> tuple[Suffixes, Ints]:
 
 
 def planned(scenarios: list[Scenario], memory: int, planner: str) -> int:
-    if planner == "one booking":
-        return booked_once(scenarios, memory)
+    if planner == "one allocation":
+        return allocated_once(scenarios, memory)
     blocks = plan(*ranked(scenarios), CampaignsConfig(memory=memory, planner=planner))
     return sum(int(block.run_steps.sum()) for block in blocks)
 
 
-def booked_once(scenarios: list[Scenario], memory: int) -> int:
-    """One booking with no forecast, at a rent of 4 / memory: where `lookahead` starts from."""
+def allocated_once(scenarios: list[Scenario], memory: int) -> int:
+    """With no forecast, at a holding cost of 4 / memory: where `lookahead` starts from."""
     suffixes, order = ranked(scenarios)
     tree, nothing = build_tree(suffixes), Route(np.empty(0, np.uint8), np.empty(0, np.int32))
-    bases = common_bases(tree, order, np.ones(tree.forks, np.bool_))
-    loads = book(tree, order, bases, Terms(memory, 4 / memory, 0.0), nothing)
+    bases = common_bases(tree, order, np.ones(tree.points, np.bool_))
+    loads = allocate(tree, order, bases, Terms(memory, 4 / memory, 0.0), nothing)
     return SCENARIOS * HORIZON - int(tree.depth[loads].sum())
 
 
@@ -75,7 +75,7 @@ def main(count: int) -> None:
     print("memory  planner      optimal  mean excess  worst excess")
     for memory in MEMORIES:
         least = np.array([optimum(scenarios, memory) for scenarios in instances])
-        for planner in ("heuristic", "one booking", "lookahead"):
+        for planner in ("heuristic", "one allocation", "lookahead"):
             excess = np.array([planned(each, memory, planner) for each in instances]) / least - 1
             assert excess.min() >= 0, "a planner beat the search, so one of them is wrong"
             print(

@@ -23,19 +23,20 @@ class Buck:
         description = fmpy.read_model_description(folder)
         variables = {variable.name: variable for variable in description.modelVariables}
         self.outputs = [name for name in variables if variables[name].causality == "output"]
-        self._inputs = inputs
+        self._inputs, self._step = inputs, float(description.defaultExperiment.stepSize)
         self._set = [variables[name].valueReference for name in inputs.names]
         self._get = [variables[name].valueReference for name in self.outputs]
         self._fmu: FMU2Slave = fmpy.instantiate_fmu(folder, description)
 
     def simulate(self, codes: Ints, quantum: float) -> Floats:
-        fmu, rows = self._fmu, []
+        fmu, rows, calls = self._fmu, [], round(quantum / self._step)
         fmu.reset()
         fmu.setupExperiment(startTime=0.0)
         fmu.enterInitializationMode()
         fmu.exitInitializationMode()
         for step, code in enumerate(codes.tolist()):
             fmu.setReal(self._set, self._inputs.values[code])
-            fmu.doStep(step * quantum, quantum)
-            rows.append(fmu.getReal(self._get))
+            for call in range(step * calls, (step + 1) * calls):
+                fmu.doStep(call * self._step, self._step)
+                rows.append(fmu.getReal(self._get))
         return np.array(rows)

@@ -64,24 +64,24 @@ def plain_python() -> None:
     source = generator(100)
     scenarios = [bytes(source.scenario(n).tolist()) for n in range(158_863_364, 159_054_643)]
     start = time.process_time()
-    forks: set[bytes] = set()
+    points: set[bytes] = set()
     for a, b in pairwise(scenarios):
-        forks.add(a[: next(n for n in range(len(a)) if a[n] != b[n])])
-    paths = {s: [s[:n] for n in range(len(s)) if s[:n] in forks] for s in scenarios}
-    to_come = Counter(fork for path in paths.values() for fork in path)
+        points.add(a[: next(n for n in range(len(a)) if a[n] != b[n])])
+    paths = {s: [s[:n] for n in range(len(s)) if s[:n] in points] for s in scenarios}
+    to_come = Counter(point for path in paths.values() for point in path)
     stored: set[bytes] = set()
     commands: list[tuple[str, bytes]] = []
     for scenario in Random(1).sample(scenarios, len(scenarios)):
         path = paths[scenario]
-        here = next((fork for fork in reversed(path) if fork in stored), b"")
+        here = next((point for point in reversed(path) if point in stored), b"")
         commands.append(("LOAD", here))
-        for fork in path:
-            to_come[fork] -= 1
-            if not to_come[fork]:
-                commands.append(("FREE", fork))
-            elif fork not in stored:
-                commands += [("RUN", fork[len(here) :]), ("STORE", here := fork)]
-                stored.add(fork)
+        for point in path:
+            to_come[point] -= 1
+            if not to_come[point]:
+                commands.append(("FREE", point))
+            elif point not in stored:
+                commands += [("RUN", point[len(here) :]), ("STORE", here := point)]
+                stored.add(point)
         commands += [("RUN", scenario[len(here) :]), ("OUTPUT", scenario)]
     rate = len(scenarios) / (time.process_time() - start)
     steps = sum(len(inputs) for kind, inputs in commands if kind == "RUN")

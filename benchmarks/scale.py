@@ -15,13 +15,12 @@ import polars as pl
 from harness import EXAMPLES, measure, run_study
 
 from slfvflow.cli.pipeline import Pipeline
-from slfvflow.config.digests import AuditSettings, PropertySettings
+from slfvflow.config.digests import PropertySettings, SimulateSettings
 from slfvflow.config.loading import load_study
-from slfvflow.results.records import Verdict
-from slfvflow.simulation.outcome_table import write_outcomes
-from slfvflow.simulation.slices import outcome_columns
-from slfvflow.verdict import conclusion as verdict
-from slfvflow.verdict import publishing as report
+from slfvflow.results.records import Simulated, Verdict
+from slfvflow.simulation.outcome_table import outcome_columns, read_outcomes, write_outcomes
+from slfvflow.verdict.publishing import write_report, write_statistics
+from slfvflow.verdict.survey import survey
 
 FILES, ROWS = 1024, 97_657
 STUDY = EXAMPLES / "fuel-control/seeded-bug.yaml"
@@ -29,7 +28,7 @@ STUDY = EXAMPLES / "fuel-control/seeded-bug.yaml"
 
 def dry_run(folder: Path) -> None:
     study = load_study(STUDY, {"scenarios": {"horizon": 100}, "campaigns": {"slices": 65_536}})
-    usage = run_study(folder, study.model_dump(mode="json"), "--dry-run")
+    usage = run_study(folder, study.model_dump(mode="json"), "--dry-run", "--profile", "slurm")
     total = (folder / "output.txt").read_text().rpartition("\ntotal")[2].split()[0]
     print(f"dry run of {total} jobs: {usage}", flush=True)
 
@@ -47,19 +46,22 @@ def inflate(folder: Path) -> None:
             scenario=pl.int_range(batch * ROWS, (batch + 1) * ROWS),
         )
         write_outcomes(results.outcome_batch(batch), [rows], columns)
+        if batch:
+            Simulated.together([]).write(results.simulated_batch(batch))
     small = Verdict.read(results.verdict)
     small.model_copy(update={"verified": FILES * ROWS}).write(results.verdict)
 
 
 def stage(name: str) -> None:
     study = load_study(Path("config.yaml"))
-    results = Pipeline(study).results
-    files = sorted(results.outcomes.iterdir())
+    results, properties = Pipeline(study).results, PropertySettings.of(study)
+    batches = SimulateSettings(stop=study.stop, batches=FILES)
     if name == "survey":
-        verdict.survey_outcomes(results, files, PropertySettings.of(study), AuditSettings.of(study))
+        rows = read_outcomes(sorted(results.outcomes.iterdir()))
+        survey(rows, outcome_columns(results, properties), passes=40, seed=1)
     else:
-        report.write_statistics(results, files, study)
-        report.write_report(results, study, "config.yaml")
+        write_statistics(results, properties, batches)
+        write_report(results, study, batches, "config.yaml")
 
 
 def main() -> None:

@@ -16,8 +16,8 @@ from support.campaigns import (
     suffixes_of,
 )
 
-from slfvflow.planning.allocation import Terms, book, common_bases, deepest_seen
-from slfvflow.planning.emission import spell
+from slfvflow.planning.allocation import Terms, allocate, common_bases, deepest_seen
+from slfvflow.planning.emission import emit
 from slfvflow.planning.heuristic import plan_heuristic
 from slfvflow.planning.route import Route, route_from_loads
 from slfvflow.planning.tree import build_tree
@@ -26,63 +26,63 @@ from slfvflow.planning.worth import REACH, worth_storing
 several = ordered_sets().filter(lambda case: len(case[0]) > 1)
 
 
-def above(scenario, forks):
-    """The forks on a scenario's path, from the root down."""
-    return sorted(fork for fork in forks if scenario[: len(fork)] == fork)
+def above(scenario, points):
+    """The branch points on a scenario's path, from the root down."""
+    return sorted(point for point in points if scenario[: len(point)] == point)
 
 
 def planted(scenarios):
-    """The tree, and the prefix that each of its forks stands for."""
+    """The tree, and the prefix that each of its branch points stands for."""
     tree, names = build_tree(suffixes_of(scenarios)), {}
     for rank, scenario in enumerate(scenarios):
-        node = tree.forks + rank
+        node = tree.points + rank
         while node := tree.parent[node]:
             names[node] = scenario[: tree.depth[node]]
     return tree, names
 
 
 def events(route, tree, scenarios):
-    return play(commands_of(spell(route, tree, suffixes_of(scenarios)))).events
+    return play(commands_of(emit(route, tree, suffixes_of(scenarios)))).events
 
 
 @given(scenario_sets())
 def test_tree(scenarios):
     tree, names = planted(scenarios)
-    forks = fork_prefixes(scenarios)
-    assert sorted(names.values()) == sorted(forks)
+    points = fork_prefixes(scenarios)
+    assert sorted(names.values()) == sorted(points)
     assert sorted(tree.bottom_up) == sorted(names)
     for node, prefix in names.items():
-        assert names.get(tree.parent[node]) == [None, *above(prefix, forks)][-2]
+        assert names.get(tree.parent[node]) == [None, *above(prefix, points)][-2]
         assert tree.below[node] == sum(s[: len(prefix)] == prefix for s in scenarios)
     for rank, scenario in enumerate(scenarios):
-        assert names.get(tree.parent[tree.forks + rank]) == [None, *above(scenario, forks)][-1]
+        assert names.get(tree.parent[tree.points + rank]) == [None, *above(scenario, points)][-1]
 
 
 def published_planner(scenarios, order, memory):
-    forks = fork_prefixes(scenarios)
-    gap = {fork: len(fork) - len([(), *above(fork, forks)][-2]) for fork in forks}
-    to_come = {fork: sum(fork in above(s, forks) for s in scenarios) for fork in forks}
+    points = fork_prefixes(scenarios)
+    gap = {point: len(point) - len([(), *above(point, points)][-2]) for point in points}
+    to_come = {point: sum(point in above(s, points) for s in scenarios) for point in points}
     stored = []
     for rank in order:
-        path = above(scenarios[rank], forks)
+        path = above(scenarios[rank], points)
         passed = path
-        if held := [fork for fork in path if fork in stored]:
+        if held := [point for point in path if point in stored]:
             yield "load", held[-1]
             passed = path[path.index(held[-1]) + 1 :]
-        for fork in reversed(path):
-            to_come[fork] -= 1
-            if not to_come[fork] and fork in stored:
-                stored.remove(fork)
-                yield "free", fork
-        for fork in filter(to_come.get, passed):
+        for point in reversed(path):
+            to_come[point] -= 1
+            if not to_come[point] and point in stored:
+                stored.remove(point)
+                yield "free", point
+        for point in filter(to_come.get, passed):
             if len(stored) == memory:
                 victim = min(reversed(stored[1:]), key=gap.get, default=None)
-                if victim is None or gap[victim] >= gap[fork]:
+                if victim is None or gap[victim] >= gap[point]:
                     continue
                 stored.remove(victim)
                 yield "free", victim
-            stored.append(fork)
-            yield "store", fork
+            stored.append(point)
+            yield "store", point
 
 
 @settings(max_examples=300)
@@ -100,14 +100,14 @@ def test_route_from_loads(case, random):
     tree, names = planted(scenarios)
     nodes, paths = {prefix: node for node, prefix in names.items()}, []
     for rank in order:
-        known = {fork for path, _ in paths for fork in path}
+        known = {point for path, _ in paths for point in path}
         path = above(scenarios[rank], nodes)
-        paths.append((path, random.choice([fork for fork in path if fork in known] or [None])))
+        paths.append((path, random.choice([point for point in path if point in known] or [None])))
 
-    def loaded_next(fork, now):
+    def loaded_next(point, now):
         for path, start in paths[now + 1 :]:
-            if fork in path and (start is None or len(start) <= len(fork)):
-                return start == fork
+            if point in path and (start is None or len(start) <= len(point)):
+                return start == point
         return False
 
     expected = []
@@ -115,7 +115,7 @@ def test_route_from_loads(case, random):
         if now:
             expected += [("load", start)] + [("free", start)] * (not loaded_next(start, now))
         passed = path[path.index(start) + 1 :] if now else path
-        expected += [("store", fork) for fork in passed if loaded_next(fork, now)]
+        expected += [("store", point) for point in passed if loaded_next(point, now)]
     loads = np.array([nodes.get(start, 0) for _, start in paths], np.int32)
     assert events(route_from_loads(tree, order, loads), tree, scenarios) == expected
 
@@ -124,7 +124,7 @@ def test_route_from_loads(case, random):
 def test_spelling_has_one_run_for_each_stretch_of_one_input(case):
     scenarios, order = case
     tree, _ = planted(scenarios)
-    commands = commands_of(spell(plan_heuristic(tree, order, 2), tree, suffixes_of(scenarios)))
+    commands = commands_of(emit(plan_heuristic(tree, order, 2), tree, suffixes_of(scenarios)))
     keys = [command[:2] if command[0] == RUN else n for n, command in enumerate(commands)]
     assert len(list(groupby(keys))) == len(commands)
     assert [trace for _, trace in play(commands).outputs] == [scenarios[rank] for rank in order]
@@ -136,34 +136,34 @@ def slow_bases(scenarios, order, worth):
         yield above(later[0][: min(shared(later[0], s) for s in later)], worth)[-1]
 
 
-def slow_booking(scenarios, order, terms, awaited):
+def slow_allocation(scenarios, order, terms, awaited):
     """Counts the states held at each position, where the kernel tracks idle slots."""
-    forks, usage = fork_prefixes(scenarios), [1] * len(order)
+    points, usage = fork_prefixes(scenarios), [1] * len(order)
     seen, loaded, base = {}, set(), None
-    bases = list(slow_bases(scenarios, order, forks))
+    bases = list(slow_bases(scenarios, order, points))
     for now, rank in enumerate(order):
-        path = above(scenarios[rank], forks)
+        path = above(scenarios[rank], points)
         below_base = path[path.index(base) + 1 :] if now else []
-        known = [fork for fork in below_base if fork in seen]
+        known = [point for point in below_base if point in seen]
         price = {
-            fork: terms.rent * (now - seen[fork]) + terms.store * (fork not in loaded)
-            for fork in known
+            point: terms.holding_cost * (now - seen[point]) + terms.store * (point not in loaded)
+            for point in known
         }
         worth = {}
         for start in [*reversed(known), base] if now else []:
-            passed = [fork for fork in known if len(fork) > len(start) and fork in awaited]
-            at_most = len(start) + sum(price[fork] - terms.store for fork in passed)
+            passed = [point for point in known if len(point) > len(start) and point in awaited]
+            at_most = len(start) + sum(price[point] - terms.store for point in passed)
             if start != base and worth and at_most <= max(worth.values()):
                 break
             if start == base or max(usage[seen[start] : now]) < terms.memory:
                 worth[start] = at_most - (0 if start in awaited else price.get(start, 0))
-        start = max(worth, key=lambda fork: (worth[fork], fork == base), default=None)
+        start = max(worth, key=lambda point: (worth[point], point == base), default=None)
         if start != base:
             usage[seen[start] : now] = [held + 1 for held in usage[seen[start] : now]]
         touched = path[path.index(start) :] if now else path
         seen |= dict.fromkeys(touched, now)
         loaded = (loaded - set(touched)) | {start}
-        base = max([base or (), *(fork for fork in bases[now : now + 2] if fork in touched)])
+        base = max([base or (), *(point for point in bases[now : now + 2] if point in touched)])
         yield start
 
 
@@ -175,14 +175,16 @@ def slow_booking(scenarios, order, terms, awaited):
     st.sampled_from([0, 1.5]),
     st.randoms(),
 )
-def test_booking(case, memory, rent, store, random):
+def test_allocation(case, memory, holding_cost, store, random):
     scenarios, order = case
     tree, names = planted(scenarios)
     nodes = [node for node in names if random.random() < 0.4]
     forecast = Route(np.ones(len(nodes), np.uint8), np.array(nodes, np.int32))
-    terms = Terms(memory, float(rent), float(store))
-    loads = book(tree, order, common_bases(tree, order, np.ones(tree.forks, bool)), terms, forecast)
-    expected = slow_booking(scenarios, order, terms, {names[node] for node in nodes})
+    terms = Terms(memory, float(holding_cost), float(store))
+    loads = allocate(
+        tree, order, common_bases(tree, order, np.ones(tree.points, bool)), terms, forecast
+    )
+    expected = slow_allocation(scenarios, order, terms, {names[node] for node in nodes})
     assert [names.get(node) for node in loads] == list(expected)
 
 
@@ -199,7 +201,7 @@ def test_deepest_seen(case):
 def test_common_bases(case, random):
     scenarios, order = case
     tree, names = planted(scenarios)
-    worth = np.array([tree.parent[n] == 0 or random.random() < 0.6 for n in range(tree.forks)])
+    worth = np.array([tree.parent[n] == 0 or random.random() < 0.6 for n in range(tree.points)])
     expected = slow_bases(scenarios, order, [names[node] for node in names if worth[node]])
     assert [names[node] for node in common_bases(tree, order, worth)] == list(expected)
 
@@ -211,7 +213,7 @@ def test_worth_storing(scenarios, store):
 
     def cost(kept):
         runs = [len(s) - len(above(s, kept)[-1]) for s in scenarios]
-        runs += [len(fork) - len(above(fork, kept)[-2]) for fork in kept if fork != root]
+        runs += [len(point) - len(above(point, kept)[-2]) for point in kept if point != root]
         return sum(runs) + store * len(kept)
 
     choices = ([root, *kept] for n in range(len(others) + 1) for kept in combinations(others, n))
@@ -222,5 +224,5 @@ def test_worth_storing(scenarios, store):
 def test_a_very_deep_tree_stores_a_fork_within_every_reach():
     scenarios = [(0,) * n + (1,) for n in range(3 * REACH + 2)][::-1]
     tree, _ = planted(scenarios)
-    depths = np.sort(tree.depth[: tree.forks][worth_storing(tree, 1e9)])
+    depths = np.sort(tree.depth[: tree.points][worth_storing(tree, 1e9)])
     assert REACH / 2 < np.diff(depths).max() <= REACH

@@ -69,8 +69,8 @@ def test_with_unlimited_memory_no_choice_of_states_is_cheaper(case, store):
             )
 
         leaves = sum(from_above(s, len(s) + 1) for s in scenarios)
-        forks = sum(from_above(p, len(p)) for p in kept[1:])
-        return len(root) + leaves + forks + store * len(kept) * (len(scenarios) > 1)
+        points = sum(from_above(p, len(p)) for p in kept[1:])
+        return len(root) + leaves + points + store * len(kept) * (len(scenarios) > 1)
 
     choices = ([root, *kept] for n in range(len(others) + 1) for kept in combinations(others, n))
     result = played(*case, costs=Costs(store=store))

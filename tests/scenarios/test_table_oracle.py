@@ -9,12 +9,12 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 import pytest
-from hypothesis import given, settings
+from hypothesis import assignments, given
 from hypothesis import strategies as st
 from support.tables import by_name, scenarios_of, sort_content, sort_files
 
 from slfvflow.scenarios.table import sort, spill, store
-from slfvflow.scenarios.table.keys import KeyFormat, Settings
+from slfvflow.scenarios.table.keys import Assignments, KeyFormat
 from slfvflow.scenarios.table.store import SortedTable
 from slfvflow.support.errors import UserError
 from slfvflow.support.limits import MOST_INPUT_VALUES, MOST_STEPS
@@ -118,7 +118,7 @@ def test_random_tables_match_plain_python(tmp_path, monkeypatch, layout, seed):
     assert tuple(table.inputs.values[code] for code in table.find(name)) == scenarios[name]
 
 
-@settings(max_examples=60)
+@assignments(max_examples=60)
 @given(
     st.sets(st.lists(st.integers(0, 2), min_size=1, max_size=7).map(tuple), min_size=1),
     st.sampled_from([(3, 7), (300, 200), (MOST_INPUT_VALUES, MOST_STEPS)]),
@@ -128,7 +128,7 @@ def test_keys_sort_and_decode_as_the_steps_do(scenarios, limits):
     codes = [0, keys.values // 2, keys.values - 1]
     expected = sorted([codes[n] for n in steps] for steps in scenarios)
     encoded = keys.encode(
-        Settings(
+        Assignments(
             np.array([step for steps in expected for step in range(len(steps))], np.int32),
             np.array([code for steps in expected for code in steps], np.int32),
             np.array([len(steps) for steps in expected], np.int32),

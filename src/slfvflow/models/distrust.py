@@ -20,20 +20,20 @@ class Disagreement(Part):
     """The kind that gets the blame. None if the model itself may have changed."""
 
 
-class _Entry(Part):
+class _Finding(Part):
     model: str
     sources: Sources
     disagreements: list[Disagreement]
 
 
 class _Memory(Record):
-    entries: list[_Entry] = []
+    entries: list[_Finding] = []
 
 
 def remember(
     results: Results, model: ModelSettings, sources: Sources, found: list[Disagreement]
 ) -> None:
-    entry = _Entry(model=_key(model), sources=sources, disagreements=found[:_MOST_KEPT])
+    entry = _Finding(model=_key(model), sources=sources, disagreements=found[:_MOST_KEPT])
     _Memory(entries=[*_entries(results), entry][-_MOST_KEPT:]).write(results.disagreements)
 
 
@@ -59,7 +59,7 @@ def distrusted_kinds(results: Results, model: ModelSettings) -> dict[Snapshots, 
     return kinds
 
 
-def _entries(results: Results) -> list[_Entry]:
+def _entries(results: Results) -> list[_Finding]:
     return _Memory.read(results.disagreements).entries if results.disagreements.exists() else []
 
 

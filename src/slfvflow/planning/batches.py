@@ -7,7 +7,7 @@ import psutil
 from slfvflow.campaign.file import write_campaign
 from slfvflow.campaign.order import slice_order
 from slfvflow.config.digests import PlanSettings, batch_slices
-from slfvflow.planning.emission import spell
+from slfvflow.planning.emission import emit
 from slfvflow.planning.planner import plan_route, route_steps
 from slfvflow.planning.totals import PlannedBatch, PlannedSlice
 from slfvflow.planning.tree import build_tree
@@ -40,7 +40,7 @@ def _plan_slice(
     scenarios = open_scenarios(results).slice(start, stop)
     tree, path = build_tree(scenarios.suffixes), results.campaign(number)
     route = plan_route(tree, slice_order(scenarios, config, settings.seed, number), config)
-    tally = write_campaign(path, scenarios, spell(route, tree, scenarios.suffixes))
+    tally = write_campaign(path, scenarios, emit(route, tree, scenarios.suffixes))
     shortest = int(scenarios.suffixes.own_steps().sum())
 
     rotated_steps = None

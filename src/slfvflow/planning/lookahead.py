@@ -1,4 +1,4 @@
-"""The default planner: it books memory under several rents and keeps the cheapest booking.
+"""The default planner: it allocates memory at several prices, and keeps the cheapest result.
 
 The published planner's choices are among the candidates, so the result never costs more. Every
 scenario but the first has one LOAD in any campaign, so the cost of a LOAD changes no choice.
@@ -11,7 +11,7 @@ import numpy as np
 
 from slfvflow.campaign.commands import STORE
 from slfvflow.config.campaign_keys import Costs
-from slfvflow.planning.allocation import Terms, book, common_bases, deepest_seen
+from slfvflow.planning.allocation import Terms, allocate, common_bases, deepest_seen
 from slfvflow.planning.heuristic import plan_heuristic
 from slfvflow.planning.route import Route, loads_of, route_from_loads
 from slfvflow.planning.tree import ORIGIN, Tree, root_of
@@ -19,8 +19,8 @@ from slfvflow.planning.worth import worth_storing
 from slfvflow.support.arrays import Bools, Ints
 
 _SMALL_SLICE = 5_000
-_MOST_BIDS = 6
-_MORE_RENTS = (0.25, 0.5, 1.5, 3.0, 8.0, 32.0)
+_MOST_PRICES_TRIED = 6
+_MORE_PRICES = (0.25, 0.5, 1.5, 3.0, 8.0, 32.0)
 
 
 def plan_lookahead(tree: Tree, order: Ints, memory: int, costs: Costs) -> Route:
@@ -32,7 +32,7 @@ def plan_lookahead(tree: Tree, order: Ints, memory: int, costs: Costs) -> Route:
 class _Search:
     def __init__(self, tree: Tree, order: Ints, memory: int, store: float) -> None:
         self.tree, self.order, self.memory, self.store = tree, order, memory, store
-        self.worth = worth_storing(tree, store) if store else np.ones(tree.forks, np.bool_)
+        self.worth = worth_storing(tree, store) if store else np.ones(tree.points, np.bool_)
         self._demand = lru_cache(1)(lambda price: worth_storing(tree, store + price))
         self.best: Ints = np.empty(0, np.int32)
         self.lowest = math.inf
@@ -44,10 +44,10 @@ class _Search:
     def run(self) -> None:
         tree = self.tree
         if self.store:
-            ideal = self._book(tree.forks + 1, 0.0, _holding(self.worth))
+            ideal = self._allocate(tree.points + 1, 0.0, _holding(self.worth))
         else:
             ideal = deepest_seen(tree, self.order)
-        fits = self.memory >= tree.forks or self._route(ideal).peak_memory() <= self.memory
+        fits = self.memory >= tree.points or self._route(ideal).peak_memory() <= self.memory
         if fits and not self.store:
             self.best = ideal
             return
@@ -57,25 +57,27 @@ class _Search:
             self._offer(ideal)
             return
 
-        # The rent that clears the market suits random order. Other orders, and slices so small
-        # that it costs nothing, get a wider search.
+        # The price at which demand fills memory suits random order. Other orders, and slices so
+        # small that it costs nothing, get a wider search.
         price = self._clearing_price()
         self._descend(price)
         if len(self.order) <= _SMALL_SLICE or _keeps_neighbours(self.order):
-            self._offer(self._book(self.memory, 0.0, _holding(self.worth[:0])))
-            for factor in _MORE_RENTS:
+            self._offer(self._allocate(self.memory, 0.0, _holding(self.worth[:0])))
+            for factor in _MORE_PRICES:
                 self._descend(price * factor)
 
     def _descend(self, price: float) -> None:
-        """Book against the best forks to hold throughout, then against that booking."""
-        rent = price / len(self.order)
-        self._offer(loads := self._book(self.memory, rent, _holding(self._demand(price))))
-        self._offer(self._book(self.memory, rent, self._route(loads)))
+        """Forecast by the best points to hold throughout, and then by that first allocation."""
+        holding_cost = price / len(self.order)
+        self._offer(
+            loads := self._allocate(self.memory, holding_cost, _holding(self._demand(price)))
+        )
+        self._offer(self._allocate(self.memory, holding_cost, self._route(loads)))
 
     def _clearing_price(self) -> float:
         """The price of a slot for the whole campaign at which demand about equals memory."""
         price = 3.0 * len(self.order) / self.memory
-        for _ in range(_MOST_BIDS):
+        for _ in range(_MOST_PRICES_TRIED):
             excess = (self._demand(price).sum() - 1) / self.memory
             if 0.97 < excess < 1.15:
                 break
@@ -85,8 +87,10 @@ class _Search:
     def _route(self, loads: Ints) -> Route:
         return route_from_loads(self.tree, self.order, loads)
 
-    def _book(self, memory: int, rent: float, forecast: Route) -> Ints:
-        return book(self.tree, self.order, self.bases, Terms(memory, rent, self.store), forecast)
+    def _allocate(self, memory: int, holding_cost: float, forecast: Route) -> Ints:
+        return allocate(
+            self.tree, self.order, self.bases, Terms(memory, holding_cost, self.store), forecast
+        )
 
     def _offer(self, loads: Ints) -> None:
         if (cost := self._cost(loads)) < self.lowest:
@@ -105,7 +109,7 @@ def _keeps_neighbours(order: Ints) -> bool:
     return bool(np.median(np.abs(np.diff(order[:_SMALL_SLICE]))) < len(order) / 10)
 
 
-def _holding(forks: Bools) -> Route:
-    """A forecast that holds these forks from start to end."""
-    nodes = np.flatnonzero(forks).astype(np.int32)
+def _holding(points: Bools) -> Route:
+    """A forecast that holds these branch points from start to end."""
+    nodes = np.flatnonzero(points).astype(np.int32)
     return Route(np.full(len(nodes), STORE, np.uint8), nodes)

@@ -6,7 +6,7 @@ import numpy as np
 
 from slfvflow.campaign.commands import Block
 from slfvflow.config.campaign_keys import CampaignsConfig
-from slfvflow.planning.emission import spell
+from slfvflow.planning.emission import emit
 from slfvflow.planning.heuristic import plan_heuristic
 from slfvflow.planning.lookahead import plan_lookahead
 from slfvflow.planning.route import Route, loads_of, route_from_loads
@@ -17,11 +17,11 @@ from slfvflow.support.arrays import Ints
 
 def plan(suffixes: Suffixes, order: Ints, config: CampaignsConfig) -> Iterator[Block]:
     tree = build_tree(suffixes)
-    return spell(plan_route(tree, order, config), tree, suffixes)
+    return emit(plan_route(tree, order, config), tree, suffixes)
 
 
 def plan_route(tree: Tree, order: Ints, config: CampaignsConfig) -> Route:
-    memory = config.states(at_most=tree.forks)
+    memory = config.states(at_most=tree.points)
     match config.planner:
         case "lookahead":
             return plan_lookahead(tree, order, memory, config.costs)
@@ -32,4 +32,4 @@ def plan_route(tree: Tree, order: Ints, config: CampaignsConfig) -> Route:
 
 
 def route_steps(route: Route, tree: Tree) -> int:
-    return int(tree.depth[tree.forks :].sum() - tree.depth[loads_of(route)].sum())
+    return int(tree.depth[tree.points :].sum() - tree.depth[loads_of(route)].sum())

@@ -8,7 +8,7 @@ import numpy as np
 from slfvflow.scenarios.automaton import Automaton
 from slfvflow.scenarios.constraints.budget import MOST_FINAL_MOVES, Budget, TooLargeError
 from slfvflow.scenarios.constraints.conflict import Conflict, find_conflict
-from slfvflow.scenarios.constraints.observer import Monitor, OutOfRangeError
+from slfvflow.scenarios.constraints.observer import Observer, OutOfRangeError
 from slfvflow.scenarios.constraints.product import Product, Table
 from slfvflow.scenarios.constraints.reader import Constraint, Specification
 from slfvflow.scenarios.constraints.reduction import live_states, minimise, prune
@@ -24,34 +24,34 @@ class Composer:
         self._budget = Budget()
 
     def compose(self) -> Automaton:
-        monitors = [self._monitor(constraint) for constraint in self._specification.constraints]
-        tables = [self._reduce(group) for group in _independent_groups(monitors)]
-        with self._blaming(monitors):
+        observers = [self._observer(constraint) for constraint in self._specification.constraints]
+        tables = [self._reduce(group) for group in _independent_groups(observers)]
+        with self._blaming(observers):
             # Automata on separate inputs never block each other, so their product is minimal too.
             whole = Product(tables, self._budget).explore() if len(tables) > 1 else tables[0]
             return _by_code(whole)
 
-    def _monitor(self, constraint: Constraint) -> Monitor:
+    def _observer(self, constraint: Constraint) -> Observer:
         try:
-            return Monitor(constraint, self._specification.symbols, self._budget)
+            return Observer(constraint, self._specification.symbols, self._budget)
         except TooLargeError as limit:
             cause = f"the inputs have so many combinations that this passes the limit of {limit}"
             raise self._document.error(("constraints", constraint.name), cause) from None
 
-    def _reduce(self, monitors: list[Monitor]) -> Table:
-        with self._blaming(monitors):
-            matrix, classes = Product(monitors, self._budget).explore()
+    def _reduce(self, observers: list[Observer]) -> Table:
+        with self._blaming(observers):
+            matrix, classes = Product(observers, self._budget).explore()
         live = live_states(matrix)
         if not live[0]:
-            raise self._empty(find_conflict(monitors, self._budget))
+            raise self._empty(find_conflict(observers, self._budget))
         return Table(minimise(prune(matrix, live)), classes)
 
     @contextmanager
-    def _blaming(self, monitors: list[Monitor]) -> Iterator[None]:
+    def _blaming(self, observers: list[Observer]) -> Iterator[None]:
         try:
             yield
         except TooLargeError as limit:
-            raise self._too_large(monitors, limit) from None
+            raise self._too_large(observers, limit) from None
         except OutOfRangeError as error:
             advice = "widen 'values', cap it with min or max, or forbid the step"
             raise self._document.error(error.place, f"{error}; {advice}") from None
@@ -66,15 +66,17 @@ class Composer:
             f"together for ever ({extent}):" + "".join(map(self._listed, conflict.names))
         )
 
-    def _too_large(self, monitors: list[Monitor], limit: TooLargeError) -> UserError:
-        ranked = sorted(monitors, key=lambda monitor: (-len(monitor.states), -monitor.operations))
-        drivers = [monitor for monitor in ranked if len(monitor.states) > 1] or ranked
+    def _too_large(self, observers: list[Observer], limit: TooLargeError) -> UserError:
+        ranked = sorted(
+            observers, key=lambdan observer: (-len(observer.states), -observer.operations)
+        )
+        drivers = [observer for observer in ranked if len(observer.states) > 1] or ranked
         return UserError(
             f"{self._document.path}: the constraints pass the limit of {limit}. "
             "These are the largest; shorten their ranges, or make their triggers rarer:"
             + "".join(
-                f"{self._listed(monitor.constraint.name)}: {len(monitor.states):,} states so far"
-                for monitor in drivers[:_MOST_NAMED]
+                f"{self._listed(observer.constraint.name)}: {len(observer.states):,} states so far"
+                for observer in drivers[:_MOST_NAMED]
             )
         )
 
@@ -84,15 +86,15 @@ class Composer:
         return f"\n  '{name}' (line {line})" if line else f"\n  '{name}'"
 
 
-def _independent_groups(monitors: list[Monitor]) -> list[list[Monitor]]:
-    """The monitors in their order, in groups that share no input."""
-    reach = [monitor.inputs for monitor in monitors]
+def _independent_groups(observers: list[Observer]) -> list[list[Observer]]:
+    """The observers in their order, in groups that share no input."""
+    reach = [observer.inputs for observer in observers]
     for symbol in set().union(*reach):
         joined = set().union(*(inputs for inputs in reach if symbol in inputs))
         reach = [joined if symbol in inputs else inputs for inputs in reach]
-    groups: dict[frozenset[object], list[Monitor]] = {}
-    for monitor, inputs in zip(monitors, reach, strict=True):
-        groups.setdefault(frozenset(inputs), []).append(monitor)
+    groups: dict[frozenset[object], list[Observer]] = {}
+    for observer, inputs in zip(observers, reach, strict=True):
+        groups.setdefault(frozenset(inputs), []).append(observer)
     return list(groups.values())
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from slfvflow.scenarios.constraints.budget import MOST_MOVES, MOST_STATES, Budget, TooLargeError
-from slfvflow.scenarios.constraints.observer import Monitor, OutOfRangeError
+from slfvflow.scenarios.constraints.observer import Observer, OutOfRangeError
 from slfvflow.scenarios.constraints.product import Product
 
 _MOST_UNDECIDED = 3
@@ -16,11 +16,11 @@ class Conflict(NamedTuple):
     """Whether it was shown that without any one of them the rest can hold."""
 
 
-def find_conflict(monitors: Sequence[Monitor], budget: Budget) -> Conflict:
+def find_conflict(observers: Sequence[Observer], budget: Budget) -> Conflict:
     """Of constraints that cannot all hold, drop each one that the conflict does not need."""
-    needed, undecided = list(monitors), 0
-    for monitor in reversed(monitors):
-        others = [other for other in needed if other is not monitor]
+    needed, undecided = list(observers), 0
+    for observer in reversed(observers):
+        others = [other for other in needed if other is not observer]
         budget.renew()
         try:
             if others and not _can_run_for_ever(Product(others, budget)):
@@ -29,7 +29,7 @@ def find_conflict(monitors: Sequence[Monitor], budget: Budget) -> Conflict:
             undecided += 1
             if undecided == _MOST_UNDECIDED:
                 break
-    return Conflict([monitor.constraint.name for monitor in needed], is_minimal=not undecided)
+    return Conflict([observer.constraint.name for observer in needed], is_minimal=not undecided)
 
 
 def _can_run_for_ever(product: Product) -> bool:

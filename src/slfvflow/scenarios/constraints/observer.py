@@ -56,7 +56,7 @@ def common_classes(labellings: Iterable[Longs], codes: int) -> Classes:
     return classes
 
 
-class Monitor:
+class Observer:
     """States are numbered as they are met, from 0. Moves are by class of input codes."""
 
     def __init__(self, constraint: Constraint, inputs: list[Expression], budget: Budget) -> None:

@@ -1,4 +1,4 @@
-"""The product of monitors: the moves that all of them allow."""
+"""The product of observers: the moves that all of them allow."""
 
 from array import array
 from collections.abc import Callable, Iterable, Sequence
@@ -10,10 +10,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from slfvflow.scenarios.constraints.budget import MOST_MOVES, MOST_STATES, Budget, TooLargeError
-from slfvflow.scenarios.constraints.observer import REFUSED, Classes, Monitor, common_classes
+from slfvflow.scenarios.constraints.observer import REFUSED, Classes, Observer, common_classes
 
 Joint = tuple[int, ...]
-"""The state of each monitor."""
+"""The state of each observer."""
 _Selector = Callable[[list[int]], Sequence[int]]
 
 
@@ -32,16 +32,16 @@ class Table(NamedTuple):
 
 
 class _Factor(dict[int, tuple[int, list[int]]]):
-    """For each state of a monitor: the product's classes that it allows, as bits, and its moves."""
+    """For each state of an observer: the classes that it allows, as bits, and its moves."""
 
-    def __init__(self, monitor: Monitor | Table, classes: Classes, budget: Budget) -> None:
-        self._monitor = monitor
-        self.own_class = monitor.classes.of_code[classes.example]
+    def __init__(self, observer: Observer | Table, classes: Classes, budget: Budget) -> None:
+        self._observer = observer
+        self.own_class = observer.classes.of_code[classes.example]
         self._budget = budget
         self._masks: dict[bytes, int] = {}
 
     def __missing__(self, state: int) -> tuple[int, list[int]]:
-        targets = self._monitor.moves(state)
+        targets = self._observer.moves(state)
         self._budget.spend(len(targets))
         allowed = bytes([target != REFUSED for target in targets])
         if allowed not in self._masks:
@@ -53,17 +53,17 @@ class _Factor(dict[int, tuple[int, list[int]]]):
 
 
 class Product:
-    def __init__(self, monitors: Sequence[Monitor | Table], budget: Budget) -> None:
-        self.start: Joint = (0,) * len(monitors)
+    def __init__(self, observers: Sequence[Observer | Table], budget: Budget) -> None:
+        self.start: Joint = (0,) * len(observers)
         self._classes = common_classes(
-            (monitor.classes.of_code for monitor in monitors), len(monitors[0].classes.of_code)
+            (observer.classes.of_code for observer in observers), len(observers[0].classes.of_code)
         )
-        self._factors = [_Factor(monitor, self._classes, budget) for monitor in monitors]
+        self._factors = [_Factor(observer, self._classes, budget) for observer in observers]
         self._budget = budget
         self._selectors = lru_cache(maxsize=4096)(self._make_selectors)
 
     def moves(self, state: Joint) -> tuple[list[int], Iterable[Joint]]:
-        """The classes that every monitor allows in `state`, and the state that each leads to."""
+        """The classes that every observer allows in `state`, and the state that each leads to."""
         masks, rows = zip(*map(getitem, self._factors, state), strict=True)
         allowed = reduce(and_, masks)
         self._budget.spend(len(state) * (1 + allowed.bit_count() // 4))

@@ -16,7 +16,7 @@ from slfvflow.scenarios.slice import Suffixes
 from slfvflow.support.arrays import Bools, Bytes, Ints, Longs
 
 
-class Settings(NamedTuple):
+class Assignments(NamedTuple):
     """Scenarios, one after another, as the steps at which their input is set. Each starts at 0."""
 
     steps: Ints
@@ -39,13 +39,13 @@ class KeyFormat:
     def _endings(self) -> int:
         return 2 * self.steps + 1
 
-    def encode(self, settings: Settings) -> pl.Series:
-        is_run = (settings.steps == 0) | changes(settings.codes)
-        starts, codes = settings.steps[is_run], settings.codes[is_run].astype(np.int64)
+    def encode(self, assignments: Assignments) -> pl.Series:
+        is_run = (assignments.steps == 0) | changes(assignments.codes)
+        starts, codes = assignments.steps[is_run], assignments.codes[is_run].astype(np.int64)
         offsets = np.append(np.flatnonzero(starts == 0), len(starts))
         last = offsets[1:] - 1
         ends, rises = np.roll(starts, -1), np.roll(codes, -1) > codes
-        ends[last], rises[last] = settings.horizons, False
+        ends[last], rises[last] = assignments.horizons, False
         tokens = codes * self._endings + np.where(rises, self._endings - ends, ends)
         digits = tokens.astype(">u8").view(np.uint8).reshape(-1, 8)[:, -self.width :]
         return split_bytes(digits.tobytes(), offsets * self.width)

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import polars as pl
 
-from slfvflow.scenarios.table.keys import Settings
+from slfvflow.scenarios.table.keys import Assignments
 from slfvflow.scenarios.table.places import Places
 from slfvflow.scenarios.table.rows import Rows
 from slfvflow.scenarios.table.vocabulary import Vocabulary
@@ -29,7 +29,7 @@ class Layout(ABC):
         """Check what each row says alone, and give it in numbers."""
 
     @abstractmethod
-    def assemble(self, packed: pl.DataFrame, codes: Ints) -> Settings:
+    def assemble(self, packed: pl.DataFrame, codes: Ints) -> Assignments:
         """The scenarios of packed rows, given the code of each id of the vocabulary.
 
         The rows have gained the columns `name`, `place`, and `scenario`, which counts up from 0.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from slfvflow.scenarios.table.keys import Settings, changes
+from slfvflow.scenarios.table.keys import Assignments, changes
 from slfvflow.scenarios.table.layout import Layout
 from slfvflow.scenarios.table.numbers import Numbers
 from slfvflow.scenarios.table.places import shown
@@ -42,7 +42,7 @@ class Long(Layout):
         ids = self.vocabulary.identify(inputs, rows.places, rows.numbers)
         return pl.DataFrame({"step": steps, "id": ids, "horizon": horizons})
 
-    def assemble(self, packed: pl.DataFrame, codes: Ints) -> Settings:
+    def assemble(self, packed: pl.DataFrame, codes: Ints) -> Assignments:
         events = self._one_a_step(packed, _distinct_events(packed, codes))
         horizons = self._horizons(packed, events)
         ends = horizons[events.scenarios]
@@ -53,7 +53,7 @@ class Long(Layout):
             cause = f"has a value at step {step}, past its horizon of {end} steps (0 to {end - 1})"
             self._refuse(packed, events.rows[late], cause)
         events = events.take(events.steps < ends)
-        return Settings(events.steps, events.codes, horizons)
+        return Assignments(events.steps, events.codes, horizons)
 
     def _steps(self, rows: Rows) -> Ints:
         steps, *timed = [

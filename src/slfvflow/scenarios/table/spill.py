@@ -22,7 +22,7 @@ FAN_IN = 64
 _BLOCKS_A_ROOM = 2 * FAN_IN
 
 
-class _Block(NamedTuple):
+class _Spilled(NamedTuple):
     first_key: Any
     memory: int
     path: Path
@@ -68,18 +68,18 @@ class Sorter:
         load.clear()
         return frame.sort(self.key)
 
-    def _write(self, frames: Iterable[pl.DataFrame]) -> list[_Block]:
+    def _write(self, frames: Iterable[pl.DataFrame]) -> list[_Spilled]:
         path = self.folder / uuid.uuid4().hex
         run = []
         with path.open("wb") as file:
             for frame in frames:
                 for block in self.pieces(frame, self.room // _BLOCKS_A_ROOM):
                     data, memory = to_bytes(block, "lz4"), int(row_sizes(block).sum())
-                    run.append(_Block(block[self.key][0], memory, path, file.tell(), len(data)))
+                    run.append(_Spilled(block[self.key][0], memory, path, file.tell(), len(data)))
                     file.write(data)
         return run
 
-    def _merge(self, runs: list[list[_Block]]) -> Iterator[pl.DataFrame]:
+    def _merge(self, runs: list[list[_Spilled]]) -> Iterator[pl.DataFrame]:
         """Blocks are read in order of first key, so rows below the next such key are final."""
         blocks = sorted((block for run in runs for block in run), key=lambda block: block.first_key)
         load: list[pl.DataFrame] = []

@@ -36,7 +36,7 @@ class _Summary(Record):
     keys: KeyFormat
 
 
-class _Inputs(Record):
+class _TableInputs(Record):
     names: tuple[str, ...]
     values: tuple[tuple[Value, ...], ...]
 
@@ -61,7 +61,7 @@ class SortedTable:
 
     @cached_property
     def inputs(self) -> InputSpace:
-        stored = _Inputs.read(self._folder / "inputs.json")
+        stored = _TableInputs.read(self._folder / "inputs.json")
         return InputSpace(stored.names, stored.values)
 
     def slice(self, start: int, stop: int) -> Slice:
@@ -113,7 +113,7 @@ def write_store(
             horizon = max(horizon, int(keys.horizons(block["key"]).max()))
     with atomic_write(folder / "index.npy") as path, path.open("wb") as file:
         np.save(file, np.array(index, _INDEX))
-    _Inputs(names=inputs.names, values=inputs.values).write(folder / "inputs.json")
+    _TableInputs(names=inputs.names, values=inputs.values).write(folder / "inputs.json")
     count = index[-1][-1] + 1 if index else 0
     summary = _Summary(count=count, names=names, population=population, horizon=horizon, keys=keys)
     summary.write(folder / "table.json")

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from slfvflow.scenarios.table.keys import Settings, changes, join_bytes, split_bytes
+from slfvflow.scenarios.table.keys import Assignments, changes, join_bytes, split_bytes
 from slfvflow.scenarios.table.layout import Layout
 from slfvflow.scenarios.table.places import shown
 from slfvflow.scenarios.table.rows import Rows, is_blank
@@ -33,16 +33,18 @@ class Wide(Layout):
             horizons = np.minimum(horizons, self.horizon)
         self.longest = max(self.longest, int(horizons.max()))
         kept = steps < horizons[owners]
-        return pl.DataFrame({"settings": _to_bytes(steps[kept], ids[kept]), "horizon": horizons})
+        return pl.DataFrame({"assignments": _to_bytes(steps[kept], ids[kept]), "horizon": horizons})
 
-    def assemble(self, packed: pl.DataFrame, codes: Ints) -> Settings:
+    def assemble(self, packed: pl.DataFrame, codes: Ints) -> Assignments:
         repeats = packed.filter(pl.col("scenario").is_duplicated()).sort("scenario", "place")
         if len(repeats):
             first, second = repeats["place"][:2]
             cause = f"scenario {shown(repeats['name'][0])} is also in {self.places.describe(first)}"
             raise self.places.error(second, cause)
-        settings = join_bytes(packed["settings"])[0].view(_SETTING)
-        return Settings(settings["step"], codes[settings["id"]], packed["horizon"].to_numpy())
+        assignments = join_bytes(packed["assignments"])[0].view(_SETTING)
+        return Assignments(
+            assignments["step"], codes[assignments["id"]], packed["horizon"].to_numpy()
+        )
 
     def _refuse_gaps(self, rows: Rows, horizons: Ints, resumed: Longs) -> None:
         if len(wrong := np.union1d(resumed, np.flatnonzero(horizons == 0))):
@@ -81,7 +83,7 @@ def _differs_from_left(stacks: list[pl.Series], height: int) -> Bools:
 
 def _to_bytes(steps: Longs, ids: Ints) -> pl.Series:
     """A string of bytes for each scenario."""
-    settings = np.empty(len(steps), _SETTING)
-    settings["step"], settings["id"] = steps, ids
+    assignments = np.empty(len(steps), _SETTING)
+    assignments["step"], assignments["id"] = steps, ids
     offsets = np.append(np.flatnonzero(steps == 0), len(steps))
-    return split_bytes(settings.tobytes(), offsets * _SETTING.itemsize)
+    return split_bytes(assignments.tobytes(), offsets * _SETTING.itemsize)

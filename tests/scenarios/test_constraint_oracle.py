@@ -5,8 +5,8 @@ from itertools import product
 from random import Random
 
 import pytest
-from support.language_files import transitions, write
-from support.language_oracle import INPUTS, PATTERNS
+from support.constraint_files import transitions, write
+from support.constraint_oracle import INPUTS, PATTERNS
 
 from slfvflow.scenarios.constraints.compiler import compile_file
 from slfvflow.support.errors import UserError

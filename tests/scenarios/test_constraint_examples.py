@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import pytest
-from support.language_files import count, count_in, transitions, write
+from support.constraint_files import count, count_in, transitions, write
 
 from slfvflow.config.document import Document
 from slfvflow.scenarios.constraints.compiler import compile_file, unused_values

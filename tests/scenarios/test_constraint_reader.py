@@ -1,7 +1,7 @@
 """What expressions mean, and what a file with a slip in it is told."""
 
 import pytest
-from support.language_files import count, transitions, write
+from support.constraint_files import count, transitions, write
 
 from slfvflow.scenarios.constraints.compiler import compile_file
 from slfvflow.support.errors import UserError

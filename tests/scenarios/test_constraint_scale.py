@@ -3,7 +3,7 @@
 from math import comb
 
 import pytest
-from support.language_files import count, count_in, write
+from support.constraint_files import count, count_in, write
 
 from slfvflow.scenarios.constraints import budget as limits
 from slfvflow.scenarios.constraints import compiler, conflict, product

@@ -3,11 +3,12 @@
 usage: python benchmarks/monitor.py
 
 A scenario is fed a step at a time, as when a state is stored after each, and then judged. Times are
-CPU time, the best of several rounds.
+CPU time, the best of several rounds in which the two horizons take turns.
 """
 
 import time
 import timeit
+from collections.abc import Callable
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from slfvflow.support.grid import Grid
 
 SAMPLES_A_STEP = 100
 HORIZONS = (100, 1000)
-ROUNDS = 15
+ROUNDS = 25
 FORMULAS = (
     "always(x < 2)",
     "always(u == 1 -> eventually[0:2](x < 2))",
@@ -28,8 +29,8 @@ FORMULAS = (
 )
 
 
-def measured(formula: str, horizon: int) -> tuple[float, int]:
-    """Nanoseconds a sample, and the bytes of the last state."""
+def feeder(formula: str, horizon: int) -> Callable[[], int]:
+    """A function that monitors a scenario, and gives the bytes of its last state."""
     settings, inputs = PropertySettings(properties={"p": formula}), InputSpace(("u",), ((0,), (1,)))
     monitor = Monitor(settings, inputs, ["x"], {"x": 0}, Grid(1, 1 / SAMPLES_A_STEP), horizon)
     random = np.random.default_rng(1)
@@ -43,14 +44,21 @@ def measured(formula: str, horizon: int) -> tuple[float, int]:
         monitor.judge(state, *steps[-1])
         return state.nbytes
 
-    size, repeats = feed(), max(HORIZONS) // horizon
-    seconds = min(timeit.repeat(feed, timer=time.process_time, number=repeats, repeat=ROUNDS))
-    return 1e9 * seconds / (repeats * horizon * SAMPLES_A_STEP), size
+    return feed
+
+
+def nanoseconds(feed: Callable[[], int], horizon: int) -> float:
+    repeats = max(HORIZONS) // horizon
+    seconds = timeit.timeit(feed, timer=time.process_time, number=repeats)
+    return 1e9 * seconds / (repeats * horizon * SAMPLES_A_STEP)
 
 
 if __name__ == "__main__":
     for formula in FORMULAS:
-        (short, small), (long, large) = (measured(formula, horizon) for horizon in HORIZONS)
+        feeders = [feeder(formula, horizon) for horizon in HORIZONS]
+        small, large = (feed() for feed in feeders)
+        rounds = [list(map(nanoseconds, feeders, HORIZONS)) for _ in range(ROUNDS)]
+        short, long = np.min(rounds, axis=0)
         print(
             f"{formula}: {short:.0f} and {long:.0f} ns a sample ({long / short - 1:+.0%}); "
             f"{small:,} and {large:,} bytes"

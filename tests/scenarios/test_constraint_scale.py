@@ -6,7 +6,7 @@ import pytest
 from support.constraint_files import count, count_in, write
 
 from slfvflow.scenarios.constraints import budget as limits
-from slfvflow.scenarios.constraints import compiler, conflict, product
+from slfvflow.scenarios.constraints import conflict, product
 from slfvflow.scenarios.constraints.compiler import compile_file
 from slfvflow.support.errors import UserError
 
@@ -60,7 +60,7 @@ def test_inputs_that_no_constraint_links(tmp_path):
         (product, "MOST_STATES", "states"),
         (product, "MOST_MOVES", "moves"),
         (limits, "MOST_OPERATIONS", "operations"),
-        (compiler, "MOST_FINAL_MOVES", "moves by single input values"),
+        (composition, "MOST_FINAL_MOVES", "moves by single input values"),
     ],
 )
 def test_each_limit_names_the_largest_constraint_first(tmp_path, monkeypatch, module, limit, unit):

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 import pytest
-from hypothesis import assignments, given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.tables import by_name, scenarios_of, sort_content, sort_files
 
@@ -118,7 +118,7 @@ def test_random_tables_match_plain_python(tmp_path, monkeypatch, layout, seed):
     assert tuple(table.inputs.values[code] for code in table.find(name)) == scenarios[name]
 
 
-@assignments(max_examples=60)
+@settings(max_examples=60)
 @given(
     st.sets(st.lists(st.integers(0, 2), min_size=1, max_size=7).map(tuple), min_size=1),
     st.sampled_from([(3, 7), (300, 200), (MOST_INPUT_VALUES, MOST_STEPS)]),

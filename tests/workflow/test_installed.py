@@ -5,6 +5,7 @@ import site
 import subprocess
 import sys
 import venv
+from functools import partial
 
 import pytest
 from support import slurm
@@ -24,8 +25,13 @@ def installed(tmp_path_factory):
     (packages / "borrowed.pth").write_text("\n".join(site.getsitepackages()))
     command = home / "venv/bin/slfvflow"
     assert subprocess.check_output([command, "snakefile"], text=True).startswith(str(packages))
+    assert list(packages.glob("slfvflow/models/watching/preload.c"))
     assert list(packages.glob("slfvflow/models/drivers/matlab/*.m"))
     return command
+
+
+def shows(expected, line):
+    return line.startswith(expected[:-3]) if expected.endswith(" ...") else line == expected
 
 
 def test_the_tutorial_works_as_written(installed, tmp_path):
@@ -50,7 +56,7 @@ def test_the_tutorial_works_as_written(installed, tmp_path):
     assert "error" not in output.replace("0 errors", "")
     lines = iter(output.splitlines())
     assert len(expected) > 5
-    assert [line for line in expected if line not in lines] == [], output
+    assert [line for line in expected if not any(map(partial(shows, line), lines))] == [], output
 
 
 def test_a_study_on_slurm_survives_a_cancelled_job(installed, tmp_path):

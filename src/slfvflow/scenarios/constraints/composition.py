@@ -68,7 +68,7 @@ class Composer:
 
     def _too_large(self, observers: list[Observer], limit: TooLargeError) -> UserError:
         ranked = sorted(
-            observers, key=lambdan observer: (-len(observer.states), -observer.operations)
+            observers, key=lambda observer: (-len(observer.states), -observer.operations)
         )
         drivers = [observer for observer in ranked if len(observer.states) > 1] or ranked
         return UserError(

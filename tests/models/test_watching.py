@@ -4,6 +4,7 @@ import os
 import py_compile
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 from support.drivers import FIXTURES, model_of, scripted_fmu, straight
@@ -52,6 +53,7 @@ def test_a_python_model_is_all_that_it_reads_and_none_that_it_writes(tmp_path, c
             "[open(name).read() for name in glob.glob('maps/*')]\n"
             "open('log', 'a').write('.'); open('passed', 'w').close(); open('passed').read()\n"
             "open('results/toy/work/lock').read(); tempfile.mkstemp()\n"
+            "sys.path.append(made := tempfile.mkdtemp()); open(made + '/own.py', 'w'); import own\n"
             "try: open('override')\nexcept OSError: pass"
         ),
     )
@@ -132,6 +134,14 @@ def test_a_file_that_is_edited_under_a_running_model_stops_the_run(tmp_path):
         host.straight([0])
         with pytest.raises(UserError, match="gain: changed during the run"):
             host.watcher.require_steady()
+
+
+def test_a_file_can_be_left_unwatched_and_a_private_folder_has_its_neighbours(tmp_path):
+    write(tmp_path, {"study/seats/taken": "", "study/gain": "", "beside": ""})
+    model = python_in(tmp_path / "study", "open('seats/taken'), open('gain'), open('../beside')")
+    config = model.config.model_copy(update={"unwatched": [tmp_path / "study/seats"]})
+    sources = sources_of(replace(model, config=config, private=True))
+    assert set(sources.files) == {"model.py", "gain", f"{tmp_path}/beside"}
 
 
 def test_stale_bytecode_and_stale_machine_code_never_run(tmp_path):

@@ -6,7 +6,7 @@ import pytest
 from support.constraint_files import count, count_in, write
 
 from slfvflow.scenarios.constraints import budget as limits
-from slfvflow.scenarios.constraints import conflict, product
+from slfvflow.scenarios.constraints import composition, conflict, product
 from slfvflow.scenarios.constraints.compiler import compile_file
 from slfvflow.support.errors import UserError
 

@@ -2,7 +2,7 @@ from slfvflow.results.job import job
 from slfvflow.config.digests import ModelSettings, PlanSettings, PropertySettings
 from slfvflow.simulation.preflight import prepare_simulation
 
-with job(snakemake) as this:
+with job(snakemake, "Estimating") as this:
     prepare_simulation(
         this.results,
         this.settings(ModelSettings),

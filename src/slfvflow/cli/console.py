@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from slfvflow.cli.pipeline import Pipeline
-from slfvflow.cli.status import Status, read_status
+from slfvflow.cli.status import NOTHING_TO_DO, Status, read_status
 from slfvflow.results.records import Estimate
 from slfvflow.results.reporting import SIMULATING
 from slfvflow.support.errors import UserError
@@ -63,6 +63,8 @@ class Console:
                         self._show(read_status(self._pipeline))
                 due = start + max(shortest, 20 * (time.monotonic() - start))
         self._close_bar()
+        if not (self._said or snakemake.exitcode):
+            self._say(NOTHING_TO_DO)
 
     def failure(self) -> str:
         """The first message of a job that failed, or else Snakemake's last words."""

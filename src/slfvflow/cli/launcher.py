@@ -10,7 +10,7 @@ from slfvflow.cli import bundle
 from slfvflow.cli.options import Options
 from slfvflow.cli.pipeline import Pipeline
 from slfvflow.cli.refusal import note_origin, withdraw_answers_to
-from slfvflow.cli.status import closing_lines
+from slfvflow.cli.status import NOTHING_TO_DO, closing_lines
 from slfvflow.config.loading import load_study
 from slfvflow.results.records import Verdict
 from slfvflow.results.renewal import renew
@@ -75,7 +75,7 @@ class _Launch:
             _say(f"{path} is damaged: making it again")
         renew(results, pipeline.pending())
         if self._is_done():
-            _say("Nothing to be done: no file that the model is known to use has changed.")
+            _say(NOTHING_TO_DO)
             return False
         from slfvflow.cli.workflow_process import run_workflow
 

@@ -173,14 +173,14 @@ class Pipeline:
 
     def _is_written(self, stage: str) -> bool:
         files = [self.settings_file(stage), *[self.results.provenance] * (stage == "study")]
-        on_disk = self._on_disk(stage)
-        intact = on_disk is not None and on_disk.digest() == self.settings[stage].digest()
-        return intact and all(map(Path.exists, files))
+        return all(map(Path.exists, files)) and self._on_disk(stage) is not None
 
     def _on_disk(self, stage: str) -> Settings | None:
+        """None also if the file is damaged, or was written for another version of the stage."""
         for path in self.results.settings.glob(f"{stage}-*.json"):
             with suppress(UserError):
-                return STAGES[stage].read(path)
+                if path.stem == f"{stage}-{(found := STAGES[stage].read(path)).digest()}":
+                    return found
         return None
 
     def _model_files(self) -> list[Path]:

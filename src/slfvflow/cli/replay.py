@@ -76,7 +76,7 @@ def _model(pipeline: Pipeline, scenarios: ScenarioSet, scratch: Results) -> Mode
     if settings.simulator.builds_fmu:
         build(scratch, BuildSettings.of(settings))
     check = pipeline.results.check
-    private = pipeline.is_current(check) and Validation.read(check).sharing != "shared"
+    private = pipeline.is_current(check) and Validation.read(check).sharing == "private"
     return replace(model_of(settings, scenarios, scratch.built_fmu), private=private)
 
 

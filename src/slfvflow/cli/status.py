@@ -14,6 +14,7 @@ from slfvflow.support.files import Part
 from slfvflow.support.wording import counted, duration
 from slfvflow.verdict.summary import estimate_lines, model_lines, plan_lines, verdict_lines
 
+NOTHING_TO_DO = "Nothing to be done: no watched file has changed. To simulate anew, add --fresh."
 _QUIET_SECONDS = 10
 """A slice whose journal is this much older than three of its scenarios is not running."""
 

@@ -103,7 +103,7 @@ class ModelSettings(Settings):
     def identity(self) -> str:
         """A digest of all in the config that decides what the model computes, wherever it lies."""
         config, home = self.simulator, self.simulator.home
-        where = {"python", "fmu", "simulink", "folder", "home", "files"}
+        where = {"python", "fmu", "simulink", "folder", "home", "files", "unwatched"}
         safeguards = {"snapshots", "timeout", "tolerance", "check", "audit"}
         # An FMU is whole in itself, while other models find their parts from where they lie.
         places = [

@@ -64,6 +64,8 @@ class SimulatorConfig(Section):
     """The folder of the config. Files are known by their place in it, so that a study can move."""
     files: list[FilePath] = []
     """More files or globs that belong to the model. A change in any of them simulates again."""
+    unwatched: list[FilePath] = []
+    """Files, folders or globs that the model reads, and whose changes do not matter."""
     snapshots: Literal["auto", "native", "fork", "replay"] = "auto"
     """How states are stored. `auto` takes the fastest kind that passes validation."""
     timeout: Positive | None = None

@@ -67,7 +67,7 @@ def validated_model(results: Results, settings: ModelSettings) -> Model:
         model_of(settings, open_scenarios(results), results.built_fmu),
         outputs=tuple(validation.outputs),
         sources=Sources.read(results.sources),
-        private=validation.sharing != "shared",
+        private=validation.sharing == "private",
     )
 
 

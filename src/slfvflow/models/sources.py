@@ -78,6 +78,13 @@ def changed_sources(records: Iterable[Sources], home: Path) -> list[str]:
     return sorted({name for sources in records for name in sources.changes(home, written)})
 
 
+def changed_during_the_run(name: object) -> UserError:
+    return UserError(
+        f"{name}: changed during the run; run again to use it as it now is, or list it in "
+        "simulator.unwatched if it has no bearing on the model"
+    )
+
+
 def listing(folder: Path) -> list[str]:
     names = (path.name for path in folder.glob("[!.]*"))
     return sorted(set(names) - {"__pycache__", "results"})

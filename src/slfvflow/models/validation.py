@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 
 from slfvflow.campaign.commands import FREE, LOAD, STORE
@@ -36,11 +36,15 @@ def validated(
         validator = _Validator(stack, model, codes, seed)
         sharing: Sharing = "shared"
         if reason := validator.reason_not_to_share():
-            private = replace(model, private=True, sources=validator.host.watcher.update())
-            stack.close()
-            validator, sharing = _Validator(stack, private, codes, seed), "private"
-            if still := validator.interference():
-                reason, sharing = f"even in folders of their own, {still}", "alone"
+            sharing, sources = "alone", validator.host.watcher.update()
+            with suppress(UserError):  # The model may not work in a copy of its folder.
+                private = _Validator(
+                    stack, replace(model, private=True, sources=sources), codes, seed
+                )
+                if still := private.interference():
+                    reason = f"even in folders of their own, {still}"
+                else:
+                    validator, sharing = private, "private"
         findings = {kind: validator.finding(kind, distrusted.get(kind)) for kind in SNAPSHOTS}
         if not (trusted := [kind for kind in SNAPSHOTS if findings[kind].startswith("Passed")]):
             raise UserError(_no_snapshots(model, findings))
@@ -147,7 +151,7 @@ class _Validator:
         try:
             return self._try(kind)
         except ModelError as error:
-            return f"it failed where a straight run does not: {error}"
+            return f"the model failed with them, and not in a straight run: {error}"
 
     def _try(self, kind: Snapshots) -> str | None:
         with simulator_on(self.host, kind) as simulator:

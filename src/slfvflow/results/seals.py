@@ -11,13 +11,13 @@ from slfvflow.support.files import write_text
 
 _ALWAYS_READ_BYTES = 1_000_000
 _SECONDS_TO_END_A_JOB = 120
-"""Snakemake touches a job's outputs after it, so only a later time is a sign of change."""
+"""Snakemake touches a job's outputs after it, though not the files inside a folder."""
 
 
 def seal(results: Results, job: str, outputs: Iterable[Path]) -> None:
     sums = {
         str(output.relative_to(results.folder)): {
-            str(file.relative_to(output)): [file.stat().st_size, _checksum(file)]
+            str(file.relative_to(output)): _marks(file, touched=file == output)
             for file in ([output] if output.is_file() else output.rglob("*"))
             if file.is_file()
         }
@@ -30,20 +30,23 @@ def damaged(results: Results) -> Iterator[Path]:
     """The outputs that are there, but not as their job left them."""
     for path in results.seals.glob("*.json"):
         with suppress(ValueError, TypeError, AttributeError):  # A damaged seal proves nothing.
-            sealed_at = path.stat().st_mtime + _SECONDS_TO_END_A_JOB
             for name, files in json.loads(path.read_bytes()).items():
                 output = results.folder / name
-                if output.exists() and not all(
-                    _is_intact(output / file, size, checksum, sealed_at)
-                    for file, (size, checksum) in files.items()
-                ):
+                intact = (_is_intact(output / file, *marks) for file, marks in files.items())
+                if output.exists() and not all(intact):
                     yield output
 
 
-def _is_intact(file: Path, size: int, checksum: int, sealed_at: float) -> bool:
+def _marks(file: Path, touched: bool) -> tuple[int, int, float]:
+    status = file.stat()
+    return status.st_size, _checksum(file), status.st_mtime + touched * _SECONDS_TO_END_A_JOB
+
+
+def _is_intact(file: Path, size: int, checksum: int, latest_time: float) -> bool:
+    """A large file is read only if it has been written since."""
     if not file.is_file() or (status := file.stat()).st_size != size:
         return False
-    untouched = size > _ALWAYS_READ_BYTES and status.st_mtime < sealed_at
+    untouched = size > _ALWAYS_READ_BYTES and status.st_mtime <= latest_time
     return untouched or _checksum(file) == checksum
 
 

@@ -53,7 +53,7 @@ def _fingerprint(
 ) -> str:
     """As version 1 made it. A config that uses a newer key cannot match."""
     config = model.simulator
-    left_out = {"python", "fmu", "simulink", "folder", "home", "files"}
+    left_out = {"python", "fmu", "simulink", "folder", "home", "files", "unwatched"}
     left_out |= {"timeout", "tolerance", "check", "audit"}
     behaviour = [
         1,

@@ -17,7 +17,7 @@ import numba
 import numpy as np
 from llvmlite import binding, ir
 from numba.core import event
-from numba.core.caching import FunctionCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache, UserWideCacheLocator
 from numba.core.runtime import rtsys
 from numba.extending import intrinsic, overload
 
@@ -32,12 +32,11 @@ _holds_lock = False
 def compile_lazily(function: Callable[..., Any], cached: bool, options: dict[str, bool]) -> Any:
     compiled = numba.njit(function, error_model="numpy", **options)
     if cached and hasattr(compiled, "enable_caching"):  # not under NUMBA_DISABLE_JIT
-        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(kernel_folder())
-        try:
+        with suppress(OSError):  # With nowhere to write, each process compiles for itself.
+            kernel_folder().mkdir(parents=True, exist_ok=True)
+            (kernel_folder() / "lock").open("a").close()
             compiled._cache = _Cache(function)
-        finally:
-            numba.config.CACHE_DIR = users_folder
-        compiled.compile = _one_process_at_a_time()(compiled.compile)
+            compiled.compile = _one_process_at_a_time()(compiled.compile)
     return compiled
 
 
@@ -57,8 +56,7 @@ def _one_process_at_a_time() -> Iterator[None]:
     with ExitStack() as stack:
         if outermost := not _holds_lock:
             stack.enter_context(event.install_listener("numba:compile", _Announcer()))
-            with suppress(OSError):  # numba has then taken another folder.
-                lock(stack.enter_context((kernel_folder() / "lock").open("a")), wait=True)
+            lock(stack.enter_context((kernel_folder() / "lock").open("a")), wait=True)
         _holds_lock = True
         try:
             yield
@@ -66,7 +64,20 @@ def _one_process_at_a_time() -> Iterator[None]:
             _holds_lock = not outermost
 
 
+class _Locator(UserWideCacheLocator):  # type: ignore[misc]
+    """The folder's name says it all, so every installation of this source shares it."""
+
+    def get_cache_path(self) -> str:
+        return str(kernel_folder())
+
+
+class _Storage(CompileResultCacheImpl):  # type: ignore[misc]
+    _locator_classes = [_Locator]
+
+
 class _Cache(FunctionCache):  # type: ignore[misc]
+    _impl_class = _Storage
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         """numba would first import all that it can compile, and SciPy: half a second's work."""
         rtsys.initialize(context)

@@ -5,6 +5,7 @@ from functools import partial
 from slfvflow.config.digests import ModelSettings, PropertySettings, SimulateSettings, StudySettings
 from slfvflow.config.simulator_keys import SNAPSHOTS, Snapshots
 from slfvflow.models.distrust import Disagreement, remember, remembered
+from slfvflow.models.sources import changed_during_the_run
 from slfvflow.results.folder import Results, prune_batches
 from slfvflow.results.records import Estimate, Plan, Simulated, SliceTable
 from slfvflow.simulation.archive import Journals
@@ -43,7 +44,7 @@ def conclude(
         audited = _with_memory(bench, journals, audited, _against(snapshots, earlier))
         sources, home = bench.sources(), model.simulator.home
     if changed := journals.changes(home):
-        raise UserError(f"{changed[0]}: changed during the run; run again to use it as it now is")
+        raise changed_during_the_run(changed[0])
 
     unlisted = [name for name in sorted(sources.files) if home / name not in model.files]
     grounds = Grounds(

@@ -6,6 +6,7 @@ import re
 import struct
 import tempfile
 from collections.abc import Sequence
+from typing import IO
 
 from slfvflow.models.drivers.base import Failure
 
@@ -19,15 +20,12 @@ _MOST_WARNING_CHARACTERS = 300
 _NUMBER = re.compile(r"0x[0-9a-f]+|[-+]?\d[\d.]*(e[-+]?\d+)?", re.IGNORECASE)
 
 
-def create_board() -> int:
+def create_board() -> IO[bytes]:
     """A file that lies in memory, if the system has those."""
-    if hasattr(os, "memfd_create"):
-        descriptor = os.memfd_create("slfvflow")
-    else:
-        with tempfile.TemporaryFile() as file:
-            descriptor = os.dup(file.fileno())
-    os.ftruncate(descriptor, mmap.PAGESIZE)
-    return descriptor
+    in_memory = hasattr(os, "memfd_create")
+    file = os.fdopen(os.memfd_create("slfvflow"), "r+b") if in_memory else tempfile.TemporaryFile()  # noqa: SIM115
+    file.truncate(mmap.PAGESIZE)
+    return file
 
 
 def open_board(descriptor: int) -> memoryview:

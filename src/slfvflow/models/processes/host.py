@@ -156,8 +156,7 @@ class Host:
     def close(self) -> None:
         if self._prepared:
             self._prepared.kill()
-        if self._supervisor.alive:
-            os.close(self._memory)
+        self._memory.close()
         self._supervisor.kill()
         self._program.wait()
         shutil.rmtree(self._scratch, ignore_errors=True)
@@ -177,7 +176,7 @@ class Host:
         self.watcher, self._memory = Watcher(self.model, scratch), create_board()
         ours, theirs = socket.socketpair()
         with theirs:
-            shared = (theirs.fileno(), self._memory)
+            shared = (theirs.fileno(), self._memory.fileno())
             arguments = (*shared, os.getpid(), scratch, Path(__file__).parents[3])
             # A new interpreter, because the caller's threads would make a fork of it unsafe.
             self._program = subprocess.Popen(
@@ -189,7 +188,7 @@ class Host:
                 env=variables,
                 start_new_session=True,
             )
-        self._board = open_board(self._memory)
+        self._board = open_board(self._memory.fileno())
         self.clock, self._patience = Clock(self._board), Clock(self._board)
         self._supervisor = Process(ours, self._patience, None)
         self._supervisor.pid = self._program.pid
@@ -205,7 +204,7 @@ class Host:
 
     def _samples(self) -> Floats:
         samples = np.empty((self._samples_written(), len(self.outputs)))
-        os.preadv(self._memory, [samples.data], SAMPLES_START)
+        os.preadv(self._memory.fileno(), [samples.data], SAMPLES_START)
         return samples
 
     def _samples_written(self) -> int:

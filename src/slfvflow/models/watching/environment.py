@@ -8,6 +8,7 @@ import subprocess
 import sys
 import sysconfig
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 
 from slfvflow.models.model import Model
@@ -19,6 +20,7 @@ from slfvflow.support.paths import is_results
 PRIVATE_FOLDER = "folder"
 _MOST_COPIED_BYTES = 1_000_000
 _MOST_MIRRORED = 50_000
+_LEVELS_ABOVE = 2
 _PRELOAD_SOURCE = Path(__file__).with_name("preload.c")
 # Each core has its own simulator, threads do not survive a fork, and sets must keep one order.
 _DEFAULTS = {
@@ -56,8 +58,22 @@ def working_folder(model: Model, scratch: Path) -> Path:
     if not model.private:
         return config.folder
     written = {config.home / name for name in (model.sources.written if model.sources else ())}
-    _mirror(config.folder, scratch / PRIVATE_FOLDER, written)
-    return scratch / PRIVATE_FOLDER
+    # Links to its neighbours keep paths such as ../data working.
+    above, copy = mirrored_root(config.folder), scratch / PRIVATE_FOLDER
+    for name in config.folder.relative_to(above).parts:
+        copy.mkdir()
+        with suppress(OSError):
+            for neighbour in islice(above.iterdir(), _MOST_MIRRORED):
+                if neighbour.name != name:
+                    (copy / neighbour.name).symlink_to(neighbour)
+        above, copy = above / name, copy / name
+    _mirror(config.folder, copy, written)
+    return copy
+
+
+def mirrored_root(folder: Path) -> Path:
+    """The folder for which a simulator's private one stands."""
+    return [folder, *folder.parents][: _LEVELS_ABOVE + 1][-1]
 
 
 def _mirror(folder: Path, copy: Path, written: set[Path]) -> None:

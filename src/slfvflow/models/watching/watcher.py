@@ -4,15 +4,15 @@ import os
 import re
 import sys
 import sysconfig
+from fnmatch import fnmatchcase
 from functools import cache
 from pathlib import Path
 
 import slfvflow
 from slfvflow.models.model import Model
-from slfvflow.models.sources import ABSENT, Sources, listing, package_of
+from slfvflow.models.sources import ABSENT, Sources, changed_during_the_run, listing, package_of
 from slfvflow.models.watching.access_log import BYTECODE, LIST, LOG, UPDATE, WRITE
-from slfvflow.models.watching.environment import PRIVATE_FOLDER
-from slfvflow.support.errors import UserError
+from slfvflow.models.watching.environment import PRIVATE_FOLDER, mirrored_root
 from slfvflow.support.files import cache_folder
 from slfvflow.support.paths import is_results, relative
 
@@ -51,7 +51,7 @@ class Watcher:
         self.update()
         if self.unsteady:
             name = self._config.home / min(self.unsteady)
-            raise UserError(f"{name}: changed during the run; run again to use it as it now is")
+            raise changed_during_the_run(name)
         return self.sources
 
     def count_as_written(self, name: str) -> None:
@@ -62,6 +62,8 @@ class Watcher:
 
     def _take(self, kind: str, path: Path, time: int | None) -> None:
         sources, name = self.sources, relative(path, self._config.home) or str(path)
+        if self._is_unwatched(path):
+            return
         if package := package_of(path):
             if package[0] not in _DRIVERS_OWN:
                 sources.packages.setdefault(*package)
@@ -99,11 +101,18 @@ class Watcher:
             path = Path(os.path.realpath(path.parent), path.name)
         kind, _, rest = (relative(path, self._scratch) or "").partition("/")
         if kind == PRIVATE_FOLDER:
-            return self._as_the_users(self._config.folder / rest)
+            return self._as_the_users(mirrored_root(self._config.folder) / rest)
         if kind == BYTECODE or (not kind and path.parent.name == "__pycache__"):
             folder = Path("/", rest).parent if kind else path.parent.parent
-            return folder / f"{path.name.partition('.')[0]}.py" if path.suffix == ".pyc" else None
+            source = folder / f"{path.name.partition('.')[0]}.py"
+            return self._as_the_users(source) if path.suffix == ".pyc" else None
         return None if kind else path
+
+    def _is_unwatched(self, path: Path) -> bool:
+        return any(
+            path.is_relative_to(pattern) or fnmatchcase(str(path), str(pattern))
+            for pattern in self._config.unwatched
+        )
 
     def _is_foreign(self, path: Path) -> bool:
         """Whether it is the system's, Python's or ours, or holds settings of the user's tools."""

@@ -22,8 +22,8 @@ from numba.core.runtime import rtsys
 from numba.extending import intrinsic, overload
 
 from slfvflow.support.files import cache_folder
-from slfvflow.support.kernels import prefetch
 from slfvflow.support.locks import lock
+from slfvflow.support.prefetching import prefetch
 
 _PACKAGE = Path(__file__).parents[1]
 _holds_lock = False

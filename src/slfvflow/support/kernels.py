@@ -7,8 +7,6 @@ from collections.abc import Callable
 from functools import cached_property, update_wrapper
 from typing import Any, TypeVar, cast
 
-from numpy.typing import NDArray
-
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -58,7 +56,3 @@ def inlined(function: Function) -> Function:
 def interpreted(function: Function) -> Function:
     """A kernel as plain Python, for work that takes less time than loading numba."""
     return cast(Function, cast(Any, function).__wrapped__)
-
-
-def prefetch(array: NDArray[Any], index: int) -> None:
-    """Hint that `array[index]` will be read soon. An index out of range does no harm."""

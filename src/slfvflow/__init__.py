@@ -4,4 +4,4 @@ The public interface is the command line, the config and the result files. Every
 package is internal and may change between releases.
 """
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

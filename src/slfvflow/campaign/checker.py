@@ -159,9 +159,13 @@ def _run(suffixes: Suffixes, branches: _Branches, current: Longs, code: int, ste
 
 @inlined
 def _branch(branches: _Branches, owner: int, key: int) -> int:
+    """By bisection, since numba's `searchsorted` makes every process that loads it import SciPy."""
     low, high = branches.offsets[owner], branches.offsets[owner + 1]
-    found = low + np.searchsorted(branches.keys[low:high], key)
-    return int(branches.ranks[found]) if found < high and branches.keys[found] == key else _EMPTY
+    while low < high:
+        if branches.keys[middle := (low + high) // 2] == key:
+            return int(branches.ranks[middle])
+        low, high = (middle + 1, high) if branches.keys[middle] < key else (low, middle)
+    return _EMPTY
 
 
 @inlined

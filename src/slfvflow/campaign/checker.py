@@ -162,7 +162,8 @@ def _branch(branches: _Branches, owner: int, key: int) -> int:
     """By bisection, since numba's `searchsorted` makes every process that loads it import SciPy."""
     low, high = branches.offsets[owner], branches.offsets[owner + 1]
     while low < high:
-        if branches.keys[middle := (low + high) // 2] == key:
+        middle = (low + high) // 2
+        if branches.keys[middle] == key:
             return int(branches.ranks[middle])
         low, high = (middle + 1, high) if branches.keys[middle] < key else (low, middle)
     return _EMPTY

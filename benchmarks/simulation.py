@@ -18,7 +18,7 @@ from slfvflow.config.loading import load_study
 from slfvflow.scenarios.constraints.compiler import compile_file
 from slfvflow.scenarios.generator import Generator
 
-BUCK_HORIZON = 28
+BUCK_HORIZON = 29
 
 
 def example(name: str, **changes: Any) -> dict[str, Any]:

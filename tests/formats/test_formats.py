@@ -72,20 +72,22 @@ def test_the_same_study_simulated_today_has_the_same_outcomes_bit_for_bit(tmp_pa
 
 
 @pytest.mark.parametrize(
-    ("simulator", "initial", "formula", "taken"),
+    ("simulator", "found", "formula", "taken"),
     [
         ({}, {}, "always(p -> eventually[1:2](q)) and always[0:0](p) and next(p)", True),
         ({}, {}, "p and always[1:2](q)", True),
         ({}, {}, "always(p) and not eventually[0:2](q)", False),
         ({}, {}, "always[1:inf](p)", False),
-        ({}, {"p": 1}, "p", False),
+        ({}, {"initial": {"p": 1}}, "p", False),
+        ({}, {"callbacks": True}, "p", False),
+        ({}, {"sharing": "private"}, "p", False),
         ({"fmu": "a.fmu"}, {}, "p", False),
     ],
 )
 def test_a_journal_of_version_1_is_not_used_where_it_meant_something_else(
-    simulator, initial, formula, taken
+    simulator, found, formula, taken
 ):
     model = SimpleNamespace(simulator=SimpleNamespace(**{"fmu": None} | simulator))
-    validation = SimpleNamespace(initial=initial, sharing="shared")
+    validation = SimpleNamespace(**{"initial": {}, "callbacks": False, "sharing": "shared"} | found)
     properties = PropertySettings(properties={"it": formula})
     assert inheritance._means_the_same(model, properties, validation) == taken

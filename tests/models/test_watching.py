@@ -12,6 +12,7 @@ from support.drivers import FIXTURES, model_of, scripted_fmu, straight
 from slfvflow.models.drivers.fmu_build import build_fmu
 from slfvflow.models.processes.host import Host
 from slfvflow.models.sources import changed_sources
+from slfvflow.models.watching.watcher import _SYSTEM
 from slfvflow.support.errors import UserError
 
 
@@ -75,6 +76,12 @@ def test_a_python_model_is_all_that_it_reads_and_none_that_it_writes(tmp_path, c
     write(study, dict.fromkeys(["maps/b", "override", "rare"], "x"))
     sources.packages["pyyaml"] = "0.1"
     assert changes(sources, study) == ["maps/b", "override", "rare", "the package pyyaml"]
+
+
+def test_only_the_systems_own_folders_are_left_out():
+    systems = ["/etc", "/lib64", "/usr/lib", "/usr/share", "/dev", "/run/user/1"]
+    users = ["/library", "/libs", "/usr/local/lib", "/dev/shm", "/run/media/disk", "/runs", "/opt"]
+    assert [name for name in systems + users if _SYSTEM.match(f"{name}/gains")] == systems
 
 
 def test_a_study_that_moves_finds_its_files_again(tmp_path):

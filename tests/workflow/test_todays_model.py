@@ -101,6 +101,7 @@ REGISTRY = CALLBACK.replace("self.on_overload = lambda", "global trip; trip = la
 def test_a_closure_hides_no_failure(tmp_path):
     study = toy(tmp_path, CALLBACK).change(properties={"bounded": "not tripped"})
     assert (study.run_stages()["failed"], study.read("estimate")["snapshots"]) == (6, "native")
+    assert study.read("check")["callbacks"]  # So a journal of version 1 would not be taken over.
 
 
 def test_the_audit_looks_at_extremes_remembers_and_leads_to_safer_snapshots(tmp_path):

@@ -50,6 +50,7 @@ def examine(results: Results, settings: ModelSettings) -> None:
             with simulator_on(host, kind) as simulator:
                 timings[kind] = calibrate(simulator, kind, drawn, seconds, scenarios.count)
         steady_sources(results, settings, host).write(results.sources)
+        validation = validation.model_copy(update={"callbacks": host.has_copied_callbacks()})
     runs_per_step = sum(len(runs(codes)) for codes in drawn) / sum(map(len, drawn))
     Calibration(timings=timings, runs_per_step=runs_per_step).write(results.calibration)
     validation.write(results.check)

@@ -97,6 +97,8 @@ class Validation(Record):
     initial: dict[str, float] = {}
     """The outputs that have a value at time 0."""
     grid: Grid = Grid(quantum=1.0, period=1.0)
+    callbacks: bool = False
+    """Whether a Python model's state holds functions that must be copied with it."""
     sharing: Sharing = "shared"
     sharing_reason: str = ""
     never_finished: str | None = None

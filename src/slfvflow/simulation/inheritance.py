@@ -42,10 +42,13 @@ def inherit(
 def _means_the_same(
     model: ModelSettings, properties: PropertySettings, validation: Validation
 ) -> bool:
-    """Version 1 drove an FMU at another step, saw no time 0, and started windows a step late."""
+    """Version 1 drove an FMU at another step, saw no time 0, and started windows a step late.
+
+    It also let copies of a model share their callbacks, and simulators their files.
+    """
     shifted = any(parse(text).has_outermost_bounds for text in properties.properties.values())
     differs = model.simulator.fmu or validation.initial or shifted or properties.definitions
-    return not differs and validation.sharing == "shared"
+    return not (differs or validation.callbacks) and validation.sharing == "shared"
 
 
 def _fingerprint(

@@ -11,6 +11,8 @@ from slfvflow.support.grid import Grid
 
 OUTPUTS_FILE = "outputs.json"
 """Where in its scratch folder a driver lists outputs that it learns only as it runs."""
+CALLBACKS_FILE = "callbacks"
+"""A driver makes this file there when it has had to copy a callback along with a state."""
 
 _SWITCHES = {"on": True, "yes": True, "true": True, "off": False, "no": False, "false": False}
 

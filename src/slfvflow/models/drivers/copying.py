@@ -42,6 +42,10 @@ def still_shared(duplicate: Any, memo: Memo) -> str | None:
     return None
 
 
+def copied_a_callback(memo: Memo) -> bool:
+    return any(type(duplicate) in _COPIERS for duplicate in memo.values())
+
+
 def _parts(value: Any) -> Iterator[Any]:
     """What `value` refers to, short of all that a module holds."""
     if isinstance(value, FunctionType):

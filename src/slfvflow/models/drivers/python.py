@@ -16,6 +16,7 @@ from types import ModuleType
 from typing import Any
 
 from slfvflow.models.drivers.base import (
+    CALLBACKS_FILE,
     OUTPUTS_FILE,
     Driver,
     Failure,
@@ -24,7 +25,7 @@ from slfvflow.models.drivers.base import (
     Starter,
     as_boolean,
 )
-from slfvflow.models.drivers.copying import deep_copy, still_shared
+from slfvflow.models.drivers.copying import copied_a_callback, deep_copy, still_shared
 from slfvflow.models.drivers.timing import plain_grid
 from slfvflow.models.watching import access_log
 from slfvflow.support.errors import UserError, suggest
@@ -87,8 +88,11 @@ class PythonDriver(Driver):
         memo = self._memo()
         state = deep_copy(self._model.get_state() if self._keeps_own_state else self._model, memo)
         self._stores += 1
-        if self._stores.bit_count() == 1 and (kind := still_shared(state, memo)):
-            raise Failure(f"a copy of the model still refers to the original's {kind}")
+        if self._stores.bit_count() == 1:  # Looking is dear, so it is done ever more rarely.
+            if kind := still_shared(state, memo):
+                raise Failure(f"a copy of the model still refers to the original's {kind}")
+            if copied_a_callback(memo):
+                (self._setup.scratch / CALLBACKS_FILE).touch()
         return state
 
     def load(self, state: Any) -> None:

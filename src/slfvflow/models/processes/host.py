@@ -17,7 +17,7 @@ import numpy as np
 import psutil
 
 from slfvflow.campaign.commands import Command, runs
-from slfvflow.models.drivers.base import OUTPUTS_FILE
+from slfvflow.models.drivers.base import CALLBACKS_FILE, OUTPUTS_FILE
 from slfvflow.models.model import Model, ModelError, Trace
 from slfvflow.models.processes import wire
 from slfvflow.models.processes.board import (
@@ -139,6 +139,9 @@ class Host:
             with suppress(ModelError):
                 process.ask(wire.STOP)
         process.kill()
+
+    def has_copied_callbacks(self) -> bool:
+        return (self._scratch / CALLBACKS_FILE).exists()
 
     def processes(self) -> list[psutil.Process]:
         supervisor = psutil.Process(self._supervisor.pid)

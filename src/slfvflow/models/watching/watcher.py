@@ -16,7 +16,9 @@ from slfvflow.models.watching.environment import PRIVATE_FOLDER, mirrored_root
 from slfvflow.support.files import cache_folder
 from slfvflow.support.paths import is_results, relative
 
-_SYSTEM = re.compile(r"/(proc|sys|dev|etc|run|s?bin|lib\w*|usr/(s?bin|lib\w*|share))/")
+_SYSTEM = re.compile(
+    r"/(proc|sys|dev(?!/shm/)|etc|run(?!/media/)|usr/share|(usr/)?(s?bin|lib(x?32|64|exec)?))/"
+)
 _CODE = re.compile(r"\.(py|so(\.\d+)*)$")
 _DRIVERS_OWN = ("fmpy", "slfvflow")
 

@@ -39,7 +39,7 @@ def test_an_edit_of_anything_that_the_model_loads_simulates_again(tmp_path):
     assert study.run_stages()["verdict"] == "pass"
     assert steps_of(study) == 0
     assert study.write({"data/maps/kick": "50"}).run_stages()["failed"] == 1
-    assert "data/maps/kick has changed: simulating again" in study.printed.getvalue()
+    assert study.printed.getvalue().count("data/maps/kick has changed: simulating again") == 1
     assert study.write({"lib/plant.py": "KICK = 99"}).run_stages()["failed"] == 243
     assert "lib/plant.py has changed" in study.printed.getvalue()
 

@@ -1,7 +1,6 @@
 """A study as the workflow sees it: its settings files, and what each target needs."""
 
 import os
-from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -130,16 +129,17 @@ class Pipeline:
     def built(self) -> list[Path]:
         return [self.results.built_fmu, self.results.built_from] * ("build" in self.settings)
 
-    def news(self) -> Iterator[str]:
+    def news(self) -> list[str]:
         """Why work that was done is to be done again, where the config does not show it."""
-        before, now = self._on_disk("model"), self.settings.get("model")
+        before, now, reasons = self._on_disk("model"), self.settings.get("model"), []
         if isinstance(before, ModelSettings) and isinstance(now, ModelSettings):
             was, files = _by_name(before), _by_name(now)
             if changed := sorted(n for n in was | files if was.get(n) != files.get(n)):
-                yield f"{_changed(changed)}: simulating again"
+                reasons.append(_changed(changed))
         revision = self.settings.get("revision")
         if isinstance(revision, Revision) and revision != self._on_disk("revision"):
-            yield from (f"{reason}: simulating again" for reason in revision.reasons)
+            reasons += revision.reasons
+        return [f"{reason}: simulating again" for reason in dict.fromkeys(reasons)]
 
     def repair(self) -> list[Path]:
         """Remove what is damaged, so that it is made again, and any answer that is out of date."""

@@ -91,20 +91,21 @@ class Options:
         files = dict(zip(parsed.targets, self.targets(results), strict=False))
         rest = [files.get(word, word) for word in rest]
         if "slurm" in (parsed.profile or ()):
-            from snakemake.cli import get_profile_dir
-
-            beside = study_folder / "slurm"
-            found = (
-                "slurm"
-                if get_profile_dir("slurm")
-                else beside
-                if beside.is_dir()
-                else bundle.PROFILE
-            )
+            found = _slurm_profile(study_folder)
             for n, word in enumerate(rest):
                 if word == "--profile=slurm" or (word == "slurm" and rest[n - 1] == "--profile"):
                     rest[n] = f"{word.removesuffix('slurm')}{found}"
         return [*rest, *defaults]
+
+
+def _slurm_profile(study_folder: Path) -> Path | str:
+    """One that Snakemake finds by itself, or else the study's, or else ours."""
+    from snakemake.cli import get_profile_dir
+
+    if get_profile_dir("slurm"):
+        return "slurm"
+    beside = study_folder / "slurm"
+    return beside if beside.is_dir() else bundle.PROFILE
 
 
 def _within(results: Results, target: str) -> str:

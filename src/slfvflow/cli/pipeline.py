@@ -31,7 +31,7 @@ from slfvflow.simulation.archive import Journals
 from slfvflow.support.errors import UserError
 from slfvflow.support.files import remove
 from slfvflow.support.locks import lock
-from slfvflow.support.paths import relative
+from slfvflow.support.paths import name_from
 
 STEPS = ("plan", "estimate", "verify", "report")
 """The targets, each of which includes those before it."""
@@ -62,14 +62,15 @@ class Pipeline:
         if self._settled:
             return {stage: found for stage in STAGES if (found := self._on_disk(stage))}
         study, files = self.study, self._model_files()
+        whole = StudySettings.of(study, files)
         made: list[Settings] = [
             *(kind.of(study) for kind in (ScenarioSettings, SliceSettings, PlanSettings)),
             SweepSettings.of(study),
-            StudySettings.of(study, files),
+            whole,
         ]
         if study.simulator:
             model = ModelSettings.of(study, files)
-            made += [model, self._revision(), PropertySettings.of(study), self._simulate()]
+            made += [model, self._revision(), PropertySettings.of(study), self._simulate(whole)]
             made += [BuildSettings.of(model)] if study.simulator.builds_fmu else []
         return {settings.STAGE: settings for settings in made}
 
@@ -189,20 +190,16 @@ class Pipeline:
         written = products(self.results.written, simulator.home)
         return [path for path in model_files(simulator) if path not in written]
 
-    def _simulate(self) -> SimulateSettings:
-        wanted, before = (
-            SimulateSettings.of(self.study, bool(self._on_cluster)),
-            self._on_disk("simulate"),
-        )
-        either = [SimulateSettings.of(self.study, on_cluster) for on_cluster in (False, True)]
-        if before in either and (self._on_cluster is None or self._is_decided()):
-            return either[either.index(before)]
-        return wanted
+    def _simulate(self, whole: StudySettings) -> SimulateSettings:
+        before = self._on_disk("simulate")
+        local, cluster = (SimulateSettings.of(self.study, where) for where in (False, True))
+        if before in (local, cluster) and (self._on_cluster is None or self._is_decided(whole)):
+            return local if before == local else cluster
+        return cluster if self._on_cluster else local
 
-    def _is_decided(self) -> bool:
+    def _is_decided(self, whole: StudySettings) -> bool:
         """Whether the simulation is over, so that it matters no more how it was shared out."""
-        study = StudySettings.of(self.study, self._model_files())
-        over = self.results.verdict.exists() and self._on_disk("study") == study
+        over = self.results.verdict.exists() and self._on_disk("study") == whole
         return over and self._revision() == self._on_disk("revision")
 
     def _revision(self) -> Revision:
@@ -213,14 +210,14 @@ class Pipeline:
     @cached_property
     def _reasons(self) -> list[str]:
         """Why the model's validation and outcomes may no longer be relied on."""
+        if self._fresh:
+            return ["As --fresh asks"]
         results, records = self.results, []
         assert self.study.simulator
         with suppress(UserError):  # What is missing or damaged is made again anyway.
             records.append(Sources.read(results.built_from))
         with suppress(UserError):
             records.append(Sources.read(results.sources))
-        if self._fresh:
-            return ["As --fresh asks"]
         journals, home = None, self.study.simulator.home
         with suppress(UserError):
             journals = Journals.chosen(results)
@@ -242,7 +239,7 @@ def try_to_claim(results: Results) -> IO[str] | None:
 
 def _by_name(settings: ModelSettings) -> dict[str, str]:
     home = settings.simulator.home
-    return {relative(path, home) or str(path): sha for path, sha in settings.files.items()}
+    return {name_from(path, home): sha for path, sha in settings.files.items()}
 
 
 def _changed(names: list[str]) -> str:

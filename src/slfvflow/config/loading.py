@@ -1,6 +1,5 @@
 """Load a study's config, and refuse all that can be refused before a job starts."""
 
-import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,6 +13,7 @@ from slfvflow.expressions.comments import may_hide_a_condition
 from slfvflow.expressions.parser import ExpressionError
 from slfvflow.expressions.syntax import parse, parse_term
 from slfvflow.support.errors import UserError
+from slfvflow.support.grid import divides
 
 
 def load_study(path: Path, overrides: Mapping[str, Any] | None = None) -> Study:
@@ -46,7 +46,7 @@ def _sample_period(study: Study, document: Document) -> float | None:
         return None
     if not (period := simulator.sample_period):
         return simulator.communication_step if simulator.fmu else quantum
-    if not math.isclose(quantum / period, round(quantum / period), rel_tol=1e-9):
+    if not divides(period, quantum):
         cause = f"{period:g} should divide the quantum, {quantum:g}, into equal parts"
         raise document.error(("simulator", "sample_period"), cause)
     return period

@@ -18,7 +18,7 @@ from slfvflow.results.records import Calibration, Validation
 from slfvflow.scenarios.preparation import open_scenarios
 from slfvflow.scenarios.slice import ScenarioSet, draw
 from slfvflow.support.parallel import on_one_core
-from slfvflow.support.paths import relative
+from slfvflow.support.paths import name_from
 from slfvflow.support.randomness import stream
 
 _FEWEST_DRAWN = 100
@@ -31,7 +31,7 @@ def build(results: Results, settings: BuildSettings) -> None:
 
     sources = Sources(home=settings.home)
     for path in build_fmu(settings.sources, results.built_fmu):
-        sources.note(relative(path, settings.home) or str(path), path)
+        sources.note(name_from(path, settings.home), path)
     require_unchanged(settings.files)
     sources.write(results.built_from)
 
@@ -61,9 +61,8 @@ def model_of(settings: ModelSettings, scenarios: ScenarioSet, built_fmu: Path) -
     return Model(settings.simulator, scenarios.inputs, settings.quantum, scenarios.horizon, built)
 
 
-def validated_model(results: Results, settings: ModelSettings) -> Model:
+def validated_model(results: Results, settings: ModelSettings, validation: Validation) -> Model:
     require_unchanged(settings.files)
-    validation = Validation.read(results.check)
     return replace(
         model_of(settings, open_scenarios(results), results.built_fmu),
         outputs=tuple(validation.outputs),

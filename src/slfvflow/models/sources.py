@@ -12,7 +12,7 @@ from pydantic import ConfigDict, field_serializer
 
 from slfvflow.support.errors import UserError
 from slfvflow.support.files import Record, current_digest
-from slfvflow.support.paths import relative
+from slfvflow.support.paths import name_from
 
 ABSENT = "absent"
 
@@ -134,5 +134,5 @@ def products(record: Path, home: Path) -> set[Path]:
 def note_products(record: Path, home: Path, names: set[str]) -> None:
     found = {path for name in names if (path := home / name).exists()}
     if found and not found <= (known := products(record, home)):
-        written = {relative(path, home) or str(path) for path in found | known if path.exists()}
+        written = {name_from(path, home) for path in found | known if path.exists()}
         Sources(home=home, written=written).write(record)

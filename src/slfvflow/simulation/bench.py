@@ -44,7 +44,7 @@ class Bench:
     ) -> None:
         self.results, self.settings, self.properties = results, model, properties
         self.validation, self.scenarios = Validation.read(results.check), open_scenarios(results)
-        self.model = validated_model(results, model)
+        self.model = validated_model(results, model, self.validation)
         self._stack = ExitStack()
 
     def __enter__(self) -> Self:

@@ -5,7 +5,6 @@ Watching cannot see all that a model depends on, such as an environment variable
 
 import time
 from collections.abc import Callable, Iterator
-from itertools import chain, zip_longest
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from slfvflow.simulation.bench import Bench, Recorded, for_about
 from slfvflow.simulation.journal import Entries
 from slfvflow.support.arrays import Ints
 from slfvflow.support.locks import lock
+from slfvflow.support.sequences import in_turn
 
 _MOST_JOURNALS = 4
 _MOST_FROM_EACH = 6
@@ -38,8 +38,8 @@ def spot_check(bench: Bench, journals: Journals, entries_of: Callable[[int], Ent
         earlier = [int(path.stem) for path in paths if path.stat().st_mtime_ns < began]
         earlier = [number for number in earlier if journals.progress(number).done]
         numbers = earlier[:: -(-len(earlier) // _MOST_JOURNALS) or 1]
-        picks = zip_longest(*(_telling(bench, number, entries_of(number)) for number in numbers))
-        for before, codes in for_about(_SECONDS, filter(None, chain(*picks))):
+        picks = in_turn(*(_telling(bench, number, entries_of(number)) for number in numbers))
+        for before, codes in for_about(_SECONDS, picks):
             tolerance = max(bench.model.config.tolerance, _ROUNDING)
             if difference := bench.difference(before, bench.from_fresh_start(codes)[0], tolerance):
                 text = f"scenario {before.scenario}: {difference}"
@@ -57,10 +57,10 @@ def _telling(bench: Bench, number: int, entries: Entries) -> Iterator[tuple[Reco
     if not len(records):
         return
     outputs, margins = records["outputs"], records["robustness"]
-    ranked = zip_longest(margins.argmin(axis=0), outputs.argmax(axis=0), outputs.argmin(axis=0))
-    chosen = [int(at) for at in chain(*ranked) if at is not None]
+    ranked = in_turn(margins.argmin(axis=0), outputs.argmax(axis=0), outputs.argmin(axis=0))
+    chosen = list(dict.fromkeys(map(int, ranked)))[: _MOST_FROM_EACH - 1]
     start = Cuts.read(bench.results.cuts).cuts[number]
-    for at in dict.fromkeys([*[*dict.fromkeys(chosen)][: _MOST_FROM_EACH - 1], len(records) // 2]):
+    for at in dict.fromkeys([*chosen, len(records) // 2]):
         record = records[at]
         one = bench.scenarios.slice(start + int(record["rank"]), start + int(record["rank"]) + 1)
         violated = [bench.monitor.names[n] for n in np.flatnonzero(~record["holds"])]

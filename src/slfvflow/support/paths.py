@@ -54,6 +54,11 @@ def relative(path: Path, folder: Path) -> str | None:
     return None
 
 
+def name_from(path: Path, folder: Path) -> str:
+    """The name of `path` inside `folder`, or all of it if it lies elsewhere."""
+    return relative(path, folder) or str(path)
+
+
 def _entries(folder: Path, hidden: bool = False) -> list[Path]:
     try:
         paths = sorted(folder.iterdir())

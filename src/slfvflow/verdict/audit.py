@@ -1,7 +1,5 @@
 """Simulate some outcomes again from a fresh start, with no campaign and no stored state."""
 
-from itertools import chain, zip_longest
-
 from slfvflow.config.simulator_keys import Snapshots
 from slfvflow.models.distrust import Disagreement
 from slfvflow.models.model import Trace
@@ -11,6 +9,7 @@ from slfvflow.simulation.journal import remarks_on
 from slfvflow.simulation.outcome import Outcome
 from slfvflow.support.arrays import Ints
 from slfvflow.support.files import Record
+from slfvflow.support.sequences import in_turn
 from slfvflow.verdict.survey import Survey
 from slfvflow.verdict.trajectory import Trajectory, describe, trajectory_of
 
@@ -29,10 +28,7 @@ class Audit(Record):
 
 def audit(bench: Bench, survey: Survey, seconds: float, snapshots: Snapshots) -> Audit:
     """A wrongly restored state is likeliest to matter, and to show, where values are extreme."""
-    telling = [
-        *survey.suspects,
-        *filter(None, chain(*zip_longest(survey.closest, survey.extremes))),
-    ]
+    telling = [*survey.suspects, *in_turn(survey.closest, survey.extremes)]
     repeated: dict[int | str, tuple[Recorded, Outcome]] = {}
     disagreements, counterexamples, trajectories = [], [], []
     for group in survey.counterexamples, telling, survey.passes:

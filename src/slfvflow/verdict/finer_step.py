@@ -2,7 +2,6 @@
 
 import time
 from dataclasses import dataclass, field, replace
-from itertools import chain, zip_longest
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from slfvflow.simulation.bench import Bench, Recorded, for_about
 from slfvflow.simulation.outcome import Outcome, outcome_of
 from slfvflow.support.arrays import Floats
 from slfvflow.support.grid import fraction_of
+from slfvflow.support.sequences import in_turn
 from slfvflow.verdict.survey import Survey
 
 _TIMES_FINER = 100
@@ -36,8 +36,8 @@ def try_finer_step(bench: Bench, survey: Survey, seconds: float) -> FinerStep | 
         return None
     times = min(_TIMES_FINER, MOST_CALLS_A_STEP // round(grid.quantum / grid.step))
     found = FinerStep(fraction_of(grid.step, times))
-    groups = zip_longest(survey.counterexamples, survey.closest, survey.extremes, survey.passes)
-    chosen = list({each.scenario: each for each in chain(*groups) if each}.values())
+    telling = in_turn(survey.counterexamples, survey.closest, survey.extremes, survey.passes)
+    chosen = list({each.scenario: each for each in telling}.values())
 
     finer = config.model_copy(update={"communication_step": found.step})
     fails: dict[bool, list[str]] = {True: [], False: []}

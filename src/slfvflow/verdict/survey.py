@@ -10,6 +10,7 @@ import polars as pl
 from slfvflow.results.records import Cause
 from slfvflow.simulation.bench import Recorded
 from slfvflow.simulation.outcome_table import Columns, column
+from slfvflow.support.sequences import in_turn
 
 MOST_COUNTEREXAMPLES = 10
 _LOWEST_PER_PROPERTY = 3
@@ -78,8 +79,8 @@ def survey(
         failed_by_property=dict(by_property),
         never_finite=never_finite,
         causes=sorted(causes.values(), key=lambda c: (-c.scenarios, c.cause))[:_CAUSES_SHOWN],
-        counterexamples=_in_turn(worst.values(), columns)[:MOST_COUNTEREXAMPLES],
-        closest=_in_turn(closest.values(), columns),
+        counterexamples=_merged(worst.values(), columns)[:MOST_COUNTEREXAMPLES],
+        closest=_merged(closest.values(), columns),
         extremes=_recorded(extremes, columns),
         suspects=_recorded(suspected.filter(pl.col("status") != "error"), columns),
         passes=_recorded(drawn, columns),
@@ -98,12 +99,9 @@ def _lowest(kept: pl.DataFrame, more: pl.DataFrame, count: int, key: pl.Expr) ->
 
 def _extremes(frame: pl.DataFrame, columns: Columns) -> pl.DataFrame:
     outputs = [frame.get_column(columns.of_output(name)) for name in columns.outputs]
-    rows = dict.fromkeys(row for each in outputs for row in (each.arg_max(), each.arg_min()))
-    return (
-        frame[[row for row in rows if row is not None]]
-        if any(row is not None for row in rows)
-        else frame.clear()
-    )
+    found = dict.fromkeys(row for each in outputs for row in (each.arg_max(), each.arg_min()))
+    rows = [row for row in found if row is not None]
+    return frame[rows] if rows else frame.clear()
 
 
 def _count_causes(errors: pl.DataFrame, causes: dict[str, Cause]) -> None:
@@ -115,10 +113,9 @@ def _count_causes(errors: pl.DataFrame, causes: dict[str, Cause]) -> None:
         causes[cause].scenarios += count
 
 
-def _in_turn(frames: Iterable[pl.DataFrame], columns: Columns) -> list[Recorded]:
-    ranked = [_recorded(frame, columns) for frame in frames]
-    in_turn = [found[n] for n in range(_LOWEST_PER_PROPERTY) for found in ranked if n < len(found)]
-    return list({outcome.scenario: outcome for outcome in in_turn}.values())
+def _merged(frames: Iterable[pl.DataFrame], columns: Columns) -> list[Recorded]:
+    ranked = in_turn(*(_recorded(frame, columns) for frame in frames))
+    return list({outcome.scenario: outcome for outcome in ranked}.values())
 
 
 def _recorded(frame: pl.DataFrame, columns: Columns) -> list[Recorded]:

@@ -14,7 +14,7 @@ from slfvflow.models.sources import ABSENT, Sources, changed_during_the_run, lis
 from slfvflow.models.watching.access_log import BYTECODE, LIST, LOG, UPDATE, WRITE
 from slfvflow.models.watching.environment import PRIVATE_FOLDER, mirrored_root
 from slfvflow.support.files import cache_folder
-from slfvflow.support.paths import is_results, relative
+from slfvflow.support.paths import is_results, name_from, relative
 
 _SYSTEM = re.compile(
     r"/(proc|sys|dev(?!/shm/)|etc|run(?!/media/)|usr/share|(usr/)?(s?bin|lib(x?32|64|exec)?))/"
@@ -63,7 +63,7 @@ class Watcher:
         self.sources.written.add(name)
 
     def _take(self, kind: str, path: Path, time: int | None) -> None:
-        sources, name = self.sources, relative(path, self._config.home) or str(path)
+        sources, name = self.sources, name_from(path, self._config.home)
         if self._is_unwatched(path):
             return
         if package := package_of(path):

@@ -9,7 +9,7 @@ from slfvflow.scenarios.table.places import shown
 from slfvflow.scenarios.table.rows import Rows, is_blank
 from slfvflow.support.arrays import Bools, Ints, Longs
 
-_SETTING = np.dtype([("step", np.int32), ("id", np.int32)])
+_ASSIGNMENT = np.dtype([("step", np.int32), ("id", np.int32)])
 
 
 class Wide(Layout):
@@ -41,7 +41,7 @@ class Wide(Layout):
             first, second = repeats["place"][:2]
             cause = f"scenario {shown(repeats['name'][0])} is also in {self.places.describe(first)}"
             raise self.places.error(second, cause)
-        assignments = join_bytes(packed["assignments"])[0].view(_SETTING)
+        assignments = join_bytes(packed["assignments"])[0].view(_ASSIGNMENT)
         return Assignments(
             assignments["step"], codes[assignments["id"]], packed["horizon"].to_numpy()
         )
@@ -83,7 +83,7 @@ def _differs_from_left(stacks: list[pl.Series], height: int) -> Bools:
 
 def _to_bytes(steps: Longs, ids: Ints) -> pl.Series:
     """A string of bytes for each scenario."""
-    assignments = np.empty(len(steps), _SETTING)
+    assignments = np.empty(len(steps), _ASSIGNMENT)
     assignments["step"], assignments["id"] = steps, ids
     offsets = np.append(np.flatnonzero(steps == 0), len(steps))
-    return split_bytes(assignments.tobytes(), offsets * _SETTING.itemsize)
+    return split_bytes(assignments.tobytes(), offsets * _ASSIGNMENT.itemsize)

@@ -33,7 +33,7 @@ from slfvflow.support.files import remove
 from slfvflow.support.locks import lock
 from slfvflow.support.paths import name_from
 
-STEPS = ("plan", "estimate", "verify", "report")
+_TARGETS = ("plan", "estimate", "verify", "report")
 """The targets, each of which includes those before it."""
 _FILES_NAMED = 3
 
@@ -123,8 +123,8 @@ class Pipeline:
             *map(results.outcome_batch, simulated),
             *map(results.simulated_batch, simulated),
         ]
-        count = STEPS.index(target) + 1 if target in STEPS else len(STEPS)
-        needed = [path for step in made[: count if simulator else 1] for path in step]
+        count = _TARGETS.index(target) + 1 if target in _TARGETS else len(_TARGETS)
+        needed = [path for files in made[: count if simulator else 1] for path in files]
         return [*map(self.settings_file, self.settings), *needed]
 
     def built(self) -> list[Path]:
@@ -170,7 +170,7 @@ class Pipeline:
     @cached_property
     def _outdated(self) -> set[Path]:
         stages = map(renewal.stage_of, self.pending())
-        return {path for stage in stages for path in renewal.products(self.results, stage)}
+        return {path for stage in stages for path in renewal.dependents(self.results, stage)}
 
     def _is_written(self, stage: str) -> bool:
         files = [self.settings_file(stage), *[self.results.provenance] * (stage == "study")]

@@ -17,7 +17,7 @@ def stage_of(settings_file: Path) -> str:
     return settings_file.name.partition("-")[0]
 
 
-def products(results: Results, stage: str) -> list[Path]:
+def dependents(results: Results, stage: str) -> list[Path]:
     """All that depends on a stage's settings."""
     answers = [results.audit, *results.answers()]
     simulation = [results.simulated, *answers]
@@ -43,7 +43,7 @@ def renew(results: Results, texts: Mapping[Path, str]) -> None:
     """`texts` has the content of each new settings file."""
     for path, text in texts.items():
         outdated = results.settings.glob(f"{stage_of(path)}-*.json")
-        for old in [*reversed(products(results, stage_of(path))), *outdated]:
+        for old in [*reversed(dependents(results, stage_of(path))), *outdated]:
             remove(old)
         write_text(path, text)
         if stage_of(path) == StudySettings.STAGE:

@@ -7,7 +7,8 @@ from support.studies import ROOT
 
 LAYERS = [
     *["__init__", "support", "expressions", "config", "results", "scenarios", "properties"],
-    *["campaign", "planning", "models", "simulation", "verdict", "sweep", "cli", "__main__"],
+    *["campaign", "planning", "models", "simulation", "estimation", "verdict", "sweep"],
+    *["cli", "__main__"],
 ]
 
 

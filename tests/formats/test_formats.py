@@ -14,8 +14,8 @@ from slfvflow.campaign.listing import campaign_lines
 from slfvflow.config.digests import PropertySettings
 from slfvflow.results.records import Estimate, Plan, Verdict
 from slfvflow.simulation import inheritance
-from slfvflow.simulation.journal import Journal
-from slfvflow.simulation.outcome_table import read_outcomes
+from slfvflow.simulation.executor import Executor
+from slfvflow.simulation.outcome_table import Columns, find_outcomes
 
 V1 = Path(__file__).with_name("v1")
 
@@ -27,7 +27,9 @@ def test_campaigns(labels):
 
 
 def test_outcomes_and_summaries():
-    outcomes = pl.concat(read_outcomes([V1 / "outcomes.parquet"]))
+    outcomes = pl.concat(
+        find_outcomes([V1 / "outcomes.parquet"], Columns((), (), False), range(99))
+    )
     assert outcomes["scenario"].to_list() == list(range(81))
     assert outcomes.filter(status="fail")["violated"].to_list() == [["small"]] * 3
     assert outcomes.filter(status="error")["cause"].str.contains("diverged").sum() == 3
@@ -46,8 +48,14 @@ def left_by_version(version, tmp_path):
 
 def simulated_by(study, monkeypatch):
     """The ranks of the scenarios that a run simulates."""
-    ranks, add = [], Journal.add
-    monkeypatch.setattr(Journal, "add", lambda *given: (ranks.append(given[1]), add(*given)))
+    ranks, play = [], Executor.play
+
+    def noting(executor):
+        for outcomes in play(executor):
+            ranks.extend(outcomes.records["rank"].tolist())
+            yield outcomes
+
+    monkeypatch.setattr(Executor, "play", noting)
     study.run_stages()
     return sorted(ranks)
 

@@ -1,4 +1,5 @@
 import re
+import sys
 
 import pytest
 from support.drivers import (
@@ -12,7 +13,7 @@ from support.drivers import (
 )
 
 from slfvflow.campaign.commands import LOAD, RUN, STORE
-from slfvflow.models.model import ModelError
+from slfvflow.models.model import ModelError, as_block
 
 
 def program(*arguments, **config):
@@ -20,8 +21,10 @@ def program(*arguments, **config):
 
 
 @pytest.mark.parametrize("kind", ["native", "replay"])
-def test_a_program_follows_random_commands(kind):
-    with simulating(program(outputs=["high", "x"], parameters={"gain": 2}), kind) as simulator:
+@pytest.mark.parametrize("ahead", [False, True])
+def test_a_program_follows_random_commands(kind, ahead):
+    model = program(outputs=["high", "x"], parameters={"gain": 2})
+    with simulating(model, kind, ahead) as simulator:
         assert_follows_commands(simulator, lambda past: [sum(past) > 2, 2 * sum(past)])
 
 
@@ -48,6 +51,37 @@ def test_each_way_to_fail_has_its_cause():
                 simulator.execute([(STORE, 0, 0), (RUN, code, 1)])
             assert (str(failure.value), failure.value.fatal) == expected
             simulator.stop()
+
+
+@pytest.mark.parametrize("code", [3, 4, 5, 6, 7])
+def test_a_failure_lands_on_its_command_though_later_ones_were_sent(code):
+    block = as_block([(STORE, 0, 0), (RUN, 1, 2), (RUN, code, 1), (LOAD, 0, 0), (RUN, 1, 1)])
+    with simulating(program(timeout=1), streamlined=True) as simulator:
+        played = simulator.play(block)
+    assert (played.commands, len(played.samples), played.error.fatal) == (2, 2, True)
+
+
+GULPER = """
+import os
+x, states = 0, {}
+while words := os.read(0, 4096).decode().partition("\\n")[0].split():
+    if words[0] == "RUN":
+        samples = [x := x + int(words[3][2:]) for _ in range(int(words[1]))]
+    if words[0] == "STORE":
+        states[words[1]] = x
+    if words[0] == "LOAD":
+        x = states[words[1]]
+    answer = {"START": ["x"], "OUTPUT": words[0] == "OUTPUT" and samples}.get(words[0], [])
+    print("slfvflow: OK", *answer, flush=True)
+"""
+
+
+def test_only_a_program_that_reads_line_by_line_gets_its_commands_ahead():
+    assert "native" in validation_of(program(outputs=["x"], check={"scenarios": 5})).sent_ahead
+    command = [sys.executable, "-c", GULPER]
+    gulper = model_of(command=command, timeout=2, snapshots="native", check={"scenarios": 5})
+    found = validation_of(gulper)
+    assert (found.trusted, found.sent_ahead) == (["native"], [])
 
 
 def test_a_program_that_keeps_no_states_is_replayed():

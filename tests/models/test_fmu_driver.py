@@ -17,12 +17,13 @@ from support.drivers import (
 
 from slfvflow.campaign.commands import LOAD, RUN, STORE
 from slfvflow.models.drivers.fmu_build import build_fmu
-from slfvflow.models.model import ModelError
+from slfvflow.models.model import ModelError, as_block
 from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.support.errors import UserError
 
 ERROR, STOP, CRASH, FORGET, BAD_START = range(1, 6)
 both = pytest.mark.parametrize("version", [2, 3])
+both_loops = pytest.mark.parametrize("streamlined", [False, True], ids=["general", "kernel"])
 
 
 @pytest.fixture(scope="module")
@@ -48,15 +49,17 @@ def row_after(history):
     return [x, float(x > 1), len(history) * QUANTUM]
 
 
+@both_loops
 @pytest.mark.parametrize(("version", "kind"), [(2, "native"), (3, "native"), (2, "fork")])
-def test_an_fmu_follows_random_commands(fmus, version, kind):
-    with simulating(model_of(fmu=fmus[version]), kind) as simulator:
+def test_an_fmu_follows_random_commands(fmus, version, kind, streamlined):
+    with simulating(model_of(fmu=fmus[version]), kind, streamlined) as simulator:
         assert simulator.host.outputs == ("x", "high", "end")
         assert_follows_commands(simulator, row_after)
 
 
 @both
-def test_every_type_of_input_reaches_the_fmu(fmus, version):
+@both_loops
+def test_every_type_of_input_reaches_the_fmu(fmus, version, streamlined):
     names = ("count", "enable", "mode", "label", "gain", "u", "second")
     model = model_of(
         fmu=fmus[version],
@@ -69,7 +72,7 @@ def test_every_type_of_input_reaches_the_fmu(fmus, version):
         communication_step=0.125,
         sample_period=0.5,
     )
-    with simulating(model) as simulator:
+    with simulating(model, streamlined=streamlined) as simulator:
         assert simulator.host.outputs == ("calls", "echo", "x", "y[1]", "y[2]", "y[3]")
         assert simulator.execute([(RUN, 0, 1), (RUN, 1, 1)]).tolist() == [
             [4, 7123, 103, 20, 10, 18],
@@ -94,13 +97,16 @@ def test_a_structural_parameter_resizes_arrays(fmus):
     [
         (ERROR, "^the FMU returned error when stepping from 1 s: overflow at u = 3$"),
         (STOP, "^the FMU asked to stop the simulation$"),
+        (CRASH, "^the model crashed with SIGABRT"),
     ],
 )
-def test_a_failure_quotes_the_fmu_and_spoils_its_states(fmus, version, fault, cause):
-    with simulating(model_of(fmu=fmus[version], parameters={"fault": fault})) as simulator:
-        with pytest.raises(ModelError, match=cause) as failure:
-            simulator.execute([(STORE, 0, 0), (RUN, 1, 2), (RUN, 3, 1)])
-        assert (failure.value.command, failure.value.fatal) == (2, True)
+@both_loops
+def test_a_failure_quotes_the_fmu_and_spoils_its_states(fmus, version, fault, cause, streamlined):
+    model = model_of(fmu=fmus[version], parameters={"fault": fault})
+    with simulating(model, streamlined=streamlined) as simulator:
+        played = simulator.play(as_block([(STORE, 0, 0), (RUN, 1, 2), (RUN, 3, 1)]))
+        assert re.search(cause, str(played.error))
+        assert (played.commands, played.error.fatal) == (2, True)
         assert simulator.execute([(RUN, 1, 1)]).tolist() == [row_after([1])]
 
 
@@ -217,9 +223,13 @@ def test_the_fmu_is_told_when_it_starts_and_stops(
     ],
 )
 def test_a_step_that_was_not_completed_is_no_sample(tmp_path, step, cause, samples):
-    trace = straight(scripted(tmp_path, step, {"horizon": 2}, version=3), [0, 0])[1]
+    model = scripted(tmp_path, step, {"horizon": 2}, version=3, flags='canGetAndSetFMUState="true"')
+    trace = straight(model, [0, 0])[1]
     assert len(trace.samples) == samples
     assert cause in trace.cause if cause else trace.cause is None
+    with simulating(model, streamlined=True) as simulator:
+        played = simulator.play(as_block([(RUN, 0, 2)]))
+    assert (len(played.samples), str(played.error)) == (samples, str(trace.cause))
 
 
 def test_an_internal_step_that_does_not_fit_is_refused(tmp_path):

@@ -13,7 +13,8 @@ from support.drivers import (
 )
 
 from slfvflow.campaign.commands import RUN
-from slfvflow.models.model import ModelError
+from slfvflow.models.drivers.copying import deep_copy
+from slfvflow.models.model import ModelError, as_block
 from slfvflow.scenarios.inputs import InputSpace
 
 
@@ -109,10 +110,28 @@ def test_a_model_may_offer_values_at_time_0():
 def test_warnings_are_heard_in_every_scenario_once_for_each_kind():
     with simulating(python_model("Warner")) as simulator:
         for _ in range(2):
-            simulator.execute([(RUN, 0, 1), (RUN, 1, 3), (RUN, 2, 1)])
-            assert [at for at, _ in simulator.warnings] == [1, 4]
-        assert simulator.warnings[0][1].startswith("RuntimeWarning: saturated at ")
-        assert simulator.warnings[1][1] == "u is 2"
+            warnings = simulator.play(as_block([(RUN, 0, 1), (RUN, 1, 3), (RUN, 2, 1)])).warnings
+            assert [command for command, _ in warnings] == [1, 2]
+        assert warnings[0][1].startswith("RuntimeWarning: saturated at ")
+        assert warnings[1][1] == "u is 2"
+
+
+class Flat:
+    pass
+
+
+class Counted(Flat):
+    def __deepcopy__(self, memo):
+        return "its own copy"
+
+
+def test_the_quick_copy_of_a_flat_object_is_for_those_that_need_no_more():
+    flat, nested = Flat(), Flat()
+    flat.x, nested.x = 1.0, [1.0]
+    copy = deep_copy(flat, {})
+    assert (type(copy), vars(copy)) == (Flat, {"x": 1.0}) and vars(copy) is not vars(flat)
+    assert deep_copy(nested, {}).x is not nested.x
+    assert deep_copy(Counted(), {}) == "its own copy"
 
 
 @pytest.mark.parametrize("way", ["closure", "default", "nested", "builtin", "weak", "own state"])

@@ -1,4 +1,5 @@
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -16,8 +17,8 @@ from support.drivers import (
     straight,
 )
 
-from slfvflow.campaign.commands import FREE, LOAD, RUN, STORE
-from slfvflow.models.model import ModelError
+from slfvflow.campaign.commands import FREE, LOAD, OUTPUT, RUN, STORE
+from slfvflow.models.model import as_block
 from slfvflow.support.errors import UserError
 
 KINDS = ["native", "fork", "replay"]
@@ -82,9 +83,9 @@ def test_a_failure_names_its_command_and_leaves_the_simulator_usable(kind, fault
     request = [(LOAD, 1, 0), (FREE, 1, 0), (STORE, 2, 0), (RUN, 0, 1), (RUN, 3, 2)]
     with simulating(model, kind) as simulator:
         simulator.execute([(STORE, 0, 0), (RUN, 1, 2), (STORE, 1, 0)])
-        with pytest.raises(ModelError, match=cause) as failure:
-            simulator.execute([*request, (STORE, 3, 0), (FREE, 0, 0)])
-        assert (failure.value.command, failure.value.samples, failure.value.fatal) == (4, 1, fatal)
+        played = simulator.play(as_block([*request, (STORE, 3, 0), (FREE, 0, 0)]))
+        assert re.search(cause, str(played.error))
+        assert (played.commands, len(played.samples), played.error.fatal) == (4, 1, fatal)
         if not fatal:
             assert simulator.execute([(LOAD, 2, 0), (RUN, 2, 1)]).tolist() == [lag_row([1, 1, 2])]
         simulator.stop()
@@ -96,6 +97,17 @@ def test_the_samples_before_a_failure_are_not_lost(fault):
     model = python_model("Lag", parameters={"fault": fault}, timeout=0.5 if fault == "hang" else 30)
     trace = straight(model, [1, 2, 3])[1]
     assert trace.cause and trace.samples.tolist() == [lag_row([1]), lag_row([1, 2])]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_timeout_is_for_each_scenario_and_a_long_block_is_handed_back_early(kind):
+    block = as_block([(STORE, 0, 0), *[(LOAD, 0, 0), (RUN, 1, 5), (OUTPUT, 0, 0)] * 15])
+    with simulating(python_model("Slow", timeout=0.6), kind) as simulator:
+        whole = simulator.play(block)
+        assert (whole.commands, whole.error) == (len(block), None)
+        part = simulator.play(block[1:], halt_after=0)
+    assert part.commands % 3 == 0 and 0 < part.commands < 45
+    assert len(part.samples) == part.commands // 3 * 5
 
 
 def test_fork_refuses_more_states_than_its_limit(monkeypatch):

@@ -8,19 +8,23 @@ import pytest
 from slfvflow.properties.monitor import Judgement
 from slfvflow.simulation.frames import read_progress
 from slfvflow.simulation.journal import Identity, open_journal, read_entries
-from slfvflow.simulation.outcome import Outcome
+from slfvflow.simulation.outcome import Layout, Outcome, Outcomes
 
-IDENTITY = Identity("model and properties", "campaign", outputs=2, properties=1)
+IDENTITY = Identity("model and properties", "campaign", Layout(2, 1, 2))
 
 
 def add(journal, rank, holds=True):
     judgement = Judgement([-1.0], [holds], np.nan if holds else 2.5, [False, not holds])
-    journal.add(rank, Outcome([rank, 0.5], judgement, (f"slow at {rank} s",)))
-    journal.write()
+    outcome = Outcome([rank, 0.5], judgement, (f"slow at {rank} s",))
+    journal.append(Outcomes.of(IDENTITY.layout, {rank: outcome}))
 
 
 def ranks(path, timeout=None):
-    return read_entries(path, IDENTITY, timeout).records["rank"].tolist()
+    return read_entries(path, IDENTITY, timeout).outcomes.records["rank"].tolist()
+
+
+def done(journal):
+    return journal.earlier.records["rank"].tolist()
 
 
 @pytest.fixture
@@ -29,14 +33,16 @@ def path(tmp_path):
         add(journal, 1)
         add(journal, 2, holds=False)
         unknown = Judgement([np.nan], [True], np.nan, [True, True])
-        journal.add(3, Outcome([np.nan] * 2, unknown, cause="it hung"))
-        journal.write()
+        hung = Outcome([np.nan] * 2, unknown, cause="it hung")
+        journal.append(Outcomes.of(IDENTITY.layout, {3: hung}))
     return tmp_path / "j"
 
 
 def test_entries_and_progress(path):
-    records, causes, _, remarks = read_entries(path, IDENTITY, None)
-    assert (records["status"].tolist(), causes) == ([0, 1, 2], {3: "it hung"})
+    outcomes = read_entries(path, IDENTITY, None).outcomes
+    records, remarks = outcomes.records, outcomes.remarks()
+    assert records["status"].tolist() == [0, 1, 2]
+    assert [outcomes.notes[note].cause for note in records["note"]] == [None, None, "it hung"]
     assert records["outputs"][:2].tolist() == [[1, 0.5], [2, 0.5]]
     assert records["failed_at"][1] == 2.5
     assert remarks.premises == [1]
@@ -50,7 +56,7 @@ def test_a_journal_torn_anywhere_keeps_its_whole_frames_and_goes_on(path, tail):
     for length in range(0, len(whole) + 7, 7):
         path.write_bytes(whole[:length] + tail)
         with open_journal(path, IDENTITY, None) as journal:
-            kept.append(sorted(journal.done))
+            kept.append(done(journal))
             add(journal, 9)
         assert ranks(path) == [*kept[-1], 9]
     assert kept == sorted(kept)
@@ -76,12 +82,13 @@ def test_a_write_that_finds_no_room_loses_only_itself(path):
 @pytest.mark.parametrize("field", ["fingerprint", "campaign"])
 def test_someone_elses_journal_is_not_reused(path, field):
     with open_journal(path, IDENTITY._replace(**{field: "another"}), None) as journal:
-        assert journal.done == set()
+        assert done(journal) == []
 
 
 def test_errors_are_tried_again_under_another_timeout(path):
     with open_journal(path, IDENTITY, 60.0) as journal:
-        assert journal.done == {1, 2}
+        assert done(journal) == [1, 2]
         add(journal, 3)
     for timeout in (60.0, None):
-        assert read_entries(path, IDENTITY, timeout).records["status"].tolist() == [0, 1, 0]
+        outcomes = read_entries(path, IDENTITY, timeout).outcomes
+        assert outcomes.records["status"].tolist() == [0, 1, 0]

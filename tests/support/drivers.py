@@ -4,6 +4,7 @@ import random
 import re
 import shutil
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -28,8 +29,11 @@ def model_of(inputs=U, mapping=None, quantum=QUANTUM, horizon=100, **config):
 
 
 @contextmanager
-def simulating(model, kind="native"):
-    with Host(model) as host, simulator_on(host, kind) as simulator:
+def simulating(model, kind="native", streamlined=False):
+    with (
+        Host(replace(model, streamlined=streamlined)) as host,
+        simulator_on(host, kind) as simulator,
+    ):
         simulator.execute([])
         yield simulator
 

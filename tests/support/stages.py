@@ -1,12 +1,12 @@
 """What the workflow does, in this process: each stage runs if a file of its own is missing."""
 
+from slfvflow.estimation.preflight import prepare_simulation
 from slfvflow.models.examination import build, examine
 from slfvflow.planning.batches import plan_batch
 from slfvflow.planning.cuts import cut_slices
 from slfvflow.planning.totals import add_up
 from slfvflow.results.seals import seal
 from slfvflow.scenarios.preparation import prepare
-from slfvflow.simulation.preflight import prepare_simulation
 from slfvflow.simulation.slices import Simulation
 from slfvflow.support.errors import UserError
 from slfvflow.verdict.conclusion import conclude
@@ -42,7 +42,7 @@ def _stages(pipeline, words):
         lambda: prepare_simulation(results, model, properties, plan),
     )
     yield (
-        [results.outcome_batch(0), results.simulated_batch(0)],
+        [results.outcome_batch(0), results.simulated_batch(0), results.synopsis(0)],
         lambda: Simulation(results, plan, model, properties, simulate).run_batch(0, cores=1),
     )
     yield (
@@ -53,7 +53,7 @@ def _stages(pipeline, words):
         from slfvflow.verdict.publishing import write_report, write_statistics
 
         def report():
-            write_statistics(results, properties, simulate)
+            write_statistics(results, pipeline.study, properties, simulate)
             write_report(results, pipeline.study, simulate, pipeline.config_name)
 
         yield [results.statistics, results.report], report

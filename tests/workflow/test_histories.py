@@ -8,6 +8,7 @@ import shutil
 from contextlib import suppress
 from unittest.mock import patch
 
+import numpy as np
 from hypothesis import Phase, given, seed, settings
 from hypothesis import strategies as st
 from support.studies import Folder
@@ -51,18 +52,15 @@ outcomes_before_a_break = st.none() | st.integers(0, 30)
 
 def run_for(study, outcomes):
     """A run that is killed after that many outcomes, each of which it had written."""
-    write, left = Journal.write, iter(range(outcomes))
+    append, left = Journal.append, [outcomes]
 
-    def write_or_die(journal):
-        if journal._waiting and next(left, None) is None:
+    def append_or_die(journal, lot, *more):
+        append(journal, lot.take(np.arange(min(len(lot), left[0]))), *more)
+        left[0] -= len(lot)
+        if left[0] < 0:
             raise KeyboardInterrupt
-        write(journal)
 
-    with (
-        patch("slfvflow.simulation.journal.WRITE_SECONDS", 0),
-        patch.object(Journal, "write", write_or_die),
-        suppress(KeyboardInterrupt),
-    ):
+    with patch.object(Journal, "append", append_or_die), suppress(KeyboardInterrupt):
         study.run_stages()
 
 

@@ -74,15 +74,16 @@ def test_a_failing_model_costs_only_the_scenarios_concerned(tmp_path, trouble, c
 def test_the_audit_catches_an_outcome_that_a_fresh_run_does_not_give(tmp_path):
     study = Folder(tmp_path, simulator={"snapshots": "native"})
     study.run_stages()
-    path = study.results / "outcomes/00000.parquet"
-    metadata = {"slfvflow.format": "1"}
+    path = study.results / "work/simulated/00000.parquet"
+    metadata = {"slfvflow.totals": pl.read_parquet_metadata(path)["slfvflow.totals"]}
     pl.read_parquet(path).with_columns(pl.col("x") + 1e-12).write_parquet(path, metadata=metadata)
     shutil.rmtree(study.results / "work/seals")
     verdict = study.change(strict=True).run_stages()
     assert verdict["verdict"] == "inconclusive"
     assert "'x' was" in verdict["audit"]["disagreements"][0]
 
-    pl.read_parquet(path).head(-1).write_parquet(path, metadata=metadata)
+    path = study.results / "outcomes/00000.parquet"
+    pl.read_parquet(path).head(-1).write_parquet(path, metadata={"slfvflow.format": "1"})
     with pytest.raises(UserError, match="242 rows for 243 scenarios"):
         study.change(strict=False).run_stages()
 

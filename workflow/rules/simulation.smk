@@ -62,6 +62,7 @@ rule simulate:
     output:
         results.outcome_batch("{batch}"),
         results.simulated_batch("{batch}"),
+        results.synopsis("{batch}"),
     log:
         results.batch_log("simulate", "{batch}"),
     benchmark:

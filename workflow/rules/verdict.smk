@@ -1,8 +1,9 @@
 rule verdict:
-    """Survey the outcomes, audit some from a fresh start, and say pass, fail or inconclusive."""
+    """Merge the jobs' synopses, audit some outcomes from a fresh start, and give the verdict."""
     input:
         [results.outcome_batch(batch) for batch in pipeline.batches("simulate")],
         [results.simulated_batch(batch) for batch in pipeline.batches("simulate")],
+        [results.synopsis(batch) for batch in pipeline.batches("simulate")],
         **settings("study", "model", "properties", "simulate"),
     output:
         results.verdict,

@@ -1,6 +1,6 @@
 from slfvflow.results.job import job
 from slfvflow.config.digests import ModelSettings, PlanSettings, PropertySettings
-from slfvflow.simulation.preflight import prepare_simulation
+from slfvflow.estimation.preflight import prepare_simulation
 
 with job(snakemake, "Estimating") as this:
     prepare_simulation(

@@ -13,6 +13,7 @@ from slfvflow.campaign.commands import FREE, LOAD, OUTPUT, RUN, STORE, Block
 from slfvflow.campaign.file import Campaign, DamagedCampaignError
 from slfvflow.scenarios.slice import Labels, Slice, Suffixes
 from slfvflow.support.arrays import Ints, Longs
+from slfvflow.support.intrinsics import prefetch
 from slfvflow.support.kernels import inlined, kernel, lean_kernel
 from slfvflow.support.limits import MOST_INPUT_VALUES
 
@@ -47,16 +48,18 @@ class _Machine(NamedTuple):
     played: Longs
 
 
-def check_campaign(campaign: Campaign, scenarios: Slice, order: Ints, memory: int) -> None:
-    """Refuse a campaign unless it plays `scenarios` in `order`, within `memory` states."""
+def check_campaign(campaign: Campaign, scenarios: Slice, order: Ints, memory: int) -> list[Block]:
+    """Its blocks, if it plays `scenarios` in `order` and within `memory` states."""
     known = scenarios.inputs.values
     same_inputs = tuple(campaign.input_names) == scenarios.inputs.names and all(
         code < len(known) and known[code] == value for code, value in campaign.input_values.items()
     )
     if not (same_inputs and _same_labels(campaign.labels, scenarios.labels)):
         raise DamagedCampaignError(campaign.path, "it was planned for other scenarios")
-    if fault := find_fault(campaign.blocks(), scenarios.suffixes, order, memory):
+    blocks = list(campaign.blocks())
+    if fault := find_fault(blocks, scenarios.suffixes, order, memory):
         raise DamagedCampaignError(campaign.path, fault)
+    return blocks
 
 
 def find_fault(blocks: Iterable[Block], suffixes: Suffixes, order: Ints, memory: int) -> str | None:
@@ -75,7 +78,9 @@ def find_fault(blocks: Iterable[Block], suffixes: Suffixes, order: Ints, memory:
         if fault:
             return f"command {done + index + 1} {_FAULTS[fault]}"
         done += len(block.opcodes)
-    if not np.array_equal(np.sort(order[: machine.played[0]]), np.arange(count)):
+    played = np.zeros(count, bool)
+    played[order[: machine.played[0]]] = True
+    if machine.played[0] != count or not played.all():
         return f"it plays {machine.played[0]} of {count} scenarios"
     return None
 
@@ -83,6 +88,8 @@ def find_fault(blocks: Iterable[Block], suffixes: Suffixes, order: Ints, memory:
 def _same_labels(ours: Labels, theirs: Labels) -> bool:
     if not (isinstance(ours, range | np.ndarray) or isinstance(theirs, range | np.ndarray)):
         return ours.equals(theirs)
+    if isinstance(ours, range) and isinstance(theirs, range):
+        return ours == theirs
     return np.array_equal(ours, theirs)
 
 
@@ -100,7 +107,7 @@ def _branches(suffixes: Suffixes) -> _Branches:
         + suffixes.run_inputs[suffixes.offsets[1:-1]]
     )
     by_owner = np.lexsort((keys, owners))
-    offsets = np.searchsorted(owners[by_owner], np.arange(len(shared) + 1))
+    offsets = np.append(0, np.bincount(owners, minlength=len(shared)).cumsum())
     return _Branches(offsets, keys[by_owner], by_owner + 1)
 
 
@@ -127,9 +134,11 @@ def _replay(
             fault = _run(suffixes, branches, machine.current, code, steps)
             runs += 1
         elif opcode == OUTPUT:
+            _look_ahead(suffixes, branches, order[machine.played[0] :])
             fault = _output(suffixes, order, machine, block.ranks[outputs])
             outputs += 1
         elif opcode < OUTPUT:
+            prefetch(machine.stored, block.states[min(uses + 16, len(block.states) - 1)])
             fault = _use_memory(machine, opcode, block.states[uses])
             uses += 1
         else:
@@ -137,6 +146,20 @@ def _replay(
         if fault:
             return fault, index
     return _FINE, 0
+
+
+@inlined
+def _look_ahead(suffixes: Suffixes, branches: _Branches, coming: Ints) -> None:
+    """In random order nearly every read would miss the cache; start them early."""
+    if len(coming) > 12:
+        prefetch(suffixes.horizons, coming[12])
+        prefetch(suffixes.offsets, coming[12])
+        prefetch(branches.offsets, coming[12])
+        run, branch = suffixes.offsets[coming[6]], branches.offsets[coming[6]]
+        prefetch(suffixes.run_starts, run - 1)
+        prefetch(suffixes.run_inputs, run - 1)
+        prefetch(branches.keys, branch - 1)
+        prefetch(branches.ranks, branch - 1)
 
 
 @inlined

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from itertools import groupby
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 if TYPE_CHECKING:  # A model's process imports this module, and should not pay for numpy.
     from slfvflow.support.arrays import Bytes, Ints
@@ -12,6 +12,9 @@ NAMES = ("RUN", "STORE", "LOAD", "FREE", "OUTPUT")
 
 Command = tuple[int, int, int]
 """`(RUN, input code, steps)`, `(OUTPUT, rank in the slice, 0)`, or `(opcode, state id, 0)`."""
+
+Commands: TypeAlias = "Ints"
+"""A block of commands on its way to a model, one in each row."""
 
 
 def runs(codes: Iterable[int]) -> list[Command]:

@@ -112,7 +112,7 @@ def _refusing_damage(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise DamagedCampaignError(path, str(error.strerror)) from None
-    except (zstandard.ZstdError, struct.error, ValueError, KeyError) as error:
+    except (zstandard.ZstdError, struct.error, ValueError, LookupError) as error:
         raise DamagedCampaignError(path, f"the file is damaged ({error})") from None
 
 

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from slfvflow.campaign.commands import LOAD, OUTPUT, RUN, Block
+from slfvflow.campaign.commands import FREE, LOAD, OUTPUT, RUN, STORE, Block
 from slfvflow.support.arrays import Bytes, Ints, Longs
 from slfvflow.support.kernels import kernel
 
 _NO_OPCODE = 5
+_SPELT = np.array([(n // 36, n // 6 % 6, n % 6) for n in range(256)], np.uint8)
 
 
 def pack(block: Block) -> list[NDArray[Any]]:
@@ -26,15 +27,15 @@ def pack(block: Block) -> list[NDArray[Any]]:
 
 def unpack(triples: Longs, *operands: Ints) -> Block:
     inputs, steps, loads, others, ranks = operands
-    opcodes = np.column_stack([triples // 36, triples // 6 % 6, triples % 6]).astype(np.uint8)
-    opcodes = opcodes[opcodes != _NO_OPCODE]
-    loading = opcodes[(opcodes != RUN) & (opcodes != OUTPUT)] == LOAD
-    changes = np.zeros(len(loading), np.int32)
-    changes[~loading] = others
-    # A running XOR, set right at each LOAD.
-    running = np.bitwise_xor.accumulate(changes)
-    corrections = np.concatenate([[0], running[loading] ^ loads], dtype=np.int32)
-    return Block(opcodes, inputs, steps, running ^ corrections[np.cumsum(loading)], ranks)
+    opcodes = _SPELT.take(triples, axis=0).tobytes().replace(bytes([_NO_OPCODE]), b"")
+    if (opcodes.count(LOAD), opcodes.count(STORE) + opcodes.count(FREE)) != (
+        len(loads),
+        len(others),
+    ):
+        raise ValueError("its commands and their ids differ in number")
+    unpacked = np.frombuffer(bytearray(opcodes), np.uint8)
+    states = _join_ids(unpacked, np.append(loads, np.int32(0)), np.append(others, np.int32(0)))
+    return Block(unpacked, inputs, steps, states, ranks)
 
 
 @kernel
@@ -48,3 +49,17 @@ def _split_ids(opcodes: Bytes, states: Ints) -> tuple[Ints, Ints]:
         loaded += opcode == LOAD
         used += (opcode != RUN) & (opcode != OUTPUT)
     return loads[:loaded], others[: used - loaded]
+
+
+@kernel
+def _join_ids(opcodes: Bytes, loads: Ints, others: Ints) -> Ints:
+    """Both columns end with a spare 0, for the same reason."""
+    states = np.empty(len(loads) + len(others) - 1, np.int32)
+    used = loaded = latest = 0
+    for opcode in opcodes:
+        uses = (opcode == STORE) | (opcode == LOAD) | (opcode == FREE)
+        states[used] = loads[loaded] if opcode == LOAD else others[used - loaded] ^ latest
+        latest = states[used] if uses else latest
+        loaded += opcode == LOAD
+        used += uses
+    return states[:used]

@@ -122,6 +122,7 @@ class Pipeline:
         made[2] += [
             *map(results.outcome_batch, simulated),
             *map(results.simulated_batch, simulated),
+            *map(results.synopsis, simulated),
         ]
         count = _TARGETS.index(target) + 1 if target in _TARGETS else len(_TARGETS)
         needed = [path for files in made[: count if simulator else 1] for path in files]

@@ -160,7 +160,7 @@ class PropertySettings(Settings):
 
 
 class SimulateSettings(Settings):
-    STAGE, VERSION = "simulate", 2
+    STAGE, VERSION = "simulate", 3
 
     stop: StopConfig
     batches: int

@@ -20,6 +20,8 @@ _ENOUGH_SECONDS = 1.5
 _ENOUGH_SCENARIOS = 5
 _SHARE_OF_THE_STUDY = 0.02
 _MOST_STATES_WEIGHED = 200
+_MOST_SPENT_ON_A_RUN = 0.95
+"""Noise in the fit must not leave a step with no time at all."""
 
 
 def calibrate(
@@ -49,7 +51,6 @@ def calibrate(
         run=run,
         store=store + free,
         load=load,
-        output=trip,
         state_bytes=state_bytes,
         process_bytes=process_bytes,
         commands=len(watch.runs) + sum(map(len, watch.times.values())),
@@ -96,9 +97,9 @@ class _Stopwatch:
                 left -= steps
 
     def _time(self, name: str, request: list[Command]) -> float:
-        start = time.perf_counter()
+        before = self._simulator.seconds
         self._simulator.execute(request)
-        seconds = time.perf_counter() - start
+        seconds = self._simulator.seconds - before
         if name:
             self.times[name].append(seconds)
         return seconds
@@ -110,8 +111,8 @@ def _fit_runs(timed: list[tuple[int, float]], trip: float) -> tuple[float, float
     seconds = np.maximum(seconds - trip, 0)
     run = 0.0
     if len(set(steps)) > 1:
-        run = np.clip(np.polyfit(steps, seconds, 1)[1], 0, seconds.mean())
-    return float(run), max(float((seconds - run).sum() / steps.sum()), 1e-9)
+        run = np.clip(np.polyfit(steps, seconds, 1)[1], 0, _MOST_SPENT_ON_A_RUN * seconds.mean())
+    return float(run), max(float((seconds - run).sum() / steps.sum()), 1e-8)
 
 
 def _weigh(simulator: Simulator, codes: Ints, seconds_each: float) -> tuple[int, int]:

@@ -47,7 +47,7 @@ def examine(results: Results, settings: ModelSettings) -> None:
     with validated(model, drawn, settings.seed, distrusted) as (validation, host), pinned(host):
         seconds = effort.seconds * _CALIBRATION_SHARE / len(validation.trusted)
         for kind in validation.trusted:
-            with simulator_on(host, kind) as simulator:
+            with simulator_on(host, kind, kind in validation.sent_ahead) as simulator:
                 timings[kind] = calibrate(simulator, kind, drawn, seconds, scenarios.count)
         steady_sources(results, settings, host).write(results.sources)
         validation = validation.model_copy(update={"callbacks": host.has_copied_callbacks()})

@@ -1,9 +1,13 @@
 """A model, what a run of it gives, and the error for when it fails."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
+from slfvflow.campaign.commands import Command, Commands
 from slfvflow.config.simulator_keys import SimulatorConfig
 from slfvflow.models.sources import Sources
 from slfvflow.scenarios.inputs import InputSpace
@@ -24,6 +28,9 @@ class Model:
     """What it has been seen to read and write."""
     private: bool = False
     """Whether each simulator works in a copy of the model's folder."""
+    streamlined: bool = False
+    """Whether an FMU gets the kernel loop, and a program its commands without a wait after each.
+    Straight runs never do, so they stay a check on both."""
 
 
 class Trace(NamedTuple):
@@ -42,9 +49,24 @@ class ModelError(Exception):
     The message is one line, the same on every run.
     """
 
-    command = 0
-    """The index, in its request, of the command that failed."""
-    samples = 0
-    """How many samples the request had given by then."""
     fatal = True
     """Whether the stored states are lost."""
+
+
+Warnings = list[tuple[int, str]]
+"""Each with the index of the command during which it came."""
+
+
+class Played(NamedTuple):
+    """What came of a block of commands."""
+
+    commands: int
+    """How many of them were completed. After an error, the next one is to blame."""
+    samples: Floats
+    warnings: Warnings
+    seconds: float
+    error: ModelError | None = None
+
+
+def as_block(commands: Sequence[Command]) -> Commands:
+    return np.array(commands, np.int32).reshape(-1, 3)

@@ -1,30 +1,32 @@
 """A model with its stored states: its own, paused copies of its process, or the inputs so far."""
 
+import math
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Generic, Self, TypeAlias, TypeVar
 
 import numpy as np
 
-from slfvflow.campaign.commands import FREE, RUN, STORE, Command
+from slfvflow.campaign.commands import FREE, OUTPUT, RUN, STORE, Command, Commands
 from slfvflow.config.simulator_keys import MOST_FORKS, Snapshots
-from slfvflow.models.model import ModelError
-from slfvflow.models.processes.host import Host, Warnings
+from slfvflow.models.model import ModelError, Played, Warnings, as_block
+from slfvflow.models.processes.host import Host
 from slfvflow.models.processes.process import Process
 from slfvflow.support.arrays import Floats
 from slfvflow.support.errors import UserError
 
 State = TypeVar("State")
-History: TypeAlias = "tuple[History, Sequence[Command]] | None"
+History: TypeAlias = "tuple[History, Commands] | None"
 
 
 class Simulator(ABC):
-    """Executes a campaign's commands. Stop it, or use it as a context manager."""
+    """Plays blocks of commands. Stop it, or use it as a context manager."""
 
-    def __init__(self, host: Host) -> None:
-        self.host = host
-        self.warnings: Warnings = []
-        """Those of the latest request."""
+    def __init__(self, host: Host, streamlined: bool) -> None:
+        self.host, self._streamlined = host, streamlined
+        self.seconds = 0.0
+        """Those that its commands have taken."""
         self._process: Process | None = None
 
     def __enter__(self) -> Self:
@@ -33,23 +35,25 @@ class Simulator(ABC):
     def __exit__(self, *_: object) -> None:
         self.stop()
 
-    def execute(self, commands: Sequence[Command]) -> Floats:
-        """Execute RUN, STORE, LOAD and FREE commands, and return a row for each sample.
+    def play(self, commands: Commands, halt_after: float = math.inf) -> Played:
+        """Play the block, or as far as the first OUTPUT that comes after `halt_after` seconds.
 
-        After a ModelError, the commands before the failing one have had their effect, and a LOAD
-        must come next. After a fatal one, the simulator has stopped.
+        After an error a LOAD must come next. After a fatal one, the simulator has stopped.
         """
-        self._process = self._process or self.host.start()
-        self.host.clock.start(self.host.timeout)
-        try:
-            return self._execute(commands)
-        except ModelError as error:
-            if error.fatal:
-                self.stop()
-            raise
+        self._process = self._process or self.host.start(self._streamlined)
+        self.host.clock.start(self.host.timeout, halt_after)
+        played = self._play(commands)
+        self.seconds += played.seconds
+        if played.error and played.error.fatal:
+            self.stop()
+        return played
+
+    def execute(self, commands: Sequence[Command]) -> Floats:
+        """A row for each sample, or else a ModelError."""
+        return _whole(self.play(as_block(commands))).samples
 
     def stop(self) -> None:
-        """Drop the model and its stored states. The next request starts it afresh, at time 0."""
+        """Drop the model and its stored states. The next block starts it afresh, at time 0."""
         if self._process:
             self.host.stop(self._process)
         self._process = None
@@ -60,64 +64,68 @@ class Simulator(ABC):
         return self._process
 
     @abstractmethod
-    def _execute(self, commands: Sequence[Command]) -> Floats: ...
+    def _play(self, commands: Commands) -> Played: ...
 
 
 class _Native(Simulator):
-    def _execute(self, commands: Sequence[Command]) -> Floats:
-        samples, self.warnings = self.host.execute(self._current, commands)
-        return samples
+    def _play(self, commands: Commands) -> Played:
+        return self.host.play(self._current, commands)
 
 
 class _Unaided(Simulator, Generic[State]):
     """States that are kept without the model's help, so that it sees only RUNs."""
 
-    def __init__(self, host: Host) -> None:
-        super().__init__(host)
+    def __init__(self, host: Host, streamlined: bool) -> None:
+        super().__init__(host, streamlined)
         self._states: dict[int, State] = {}
 
     def stop(self) -> None:
         super().stop()
         self._states.clear()
 
-    def _execute(self, commands: Sequence[Command]) -> Floats:
-        parts: list[Floats] = []
-        index, self.warnings = 0, []
-        try:
-            while index < len(commands):
-                index += self._advance(commands, index, parts)
-                self.host.clock.count()
-        except ModelError as error:
-            error.fatal = commands[index][0] != RUN
-            error.command = index + (0 if error.fatal else error.command)
-            error.samples = sum(map(len, parts)) + (0 if error.fatal else error.samples)
-            raise
-        return np.concatenate(parts) if parts else np.empty((0, len(self.host.outputs)))
+    def _play(self, commands: Commands) -> Played:
+        began, clock, rows = time.perf_counter(), self.host.clock, commands.tolist()
+        index, error, parts = 0, None, []
+        warnings: Warnings = []
+        while index < len(rows) and not error:
+            if rows[index][0] == RUN:
+                end = next((n for n in range(index, len(rows)) if rows[n][0] != RUN), len(rows))
+                played = self._run(commands[index:end])
+                parts.append(played.samples)
+                warnings += [(index + command, text) for command, text in played.warnings]
+                index, error = index + played.commands, played.error
+                if error:
+                    error.fatal = False
+            elif rows[index][0] == OUTPUT:
+                index += 1
+                clock.next_scenario()
+                if clock.is_time_to_halt:
+                    break
+            else:
+                try:
+                    index += self._use_memory(rows[index : index + 2])
+                except ModelError as failure:
+                    error, failure.fatal = failure, True
+            clock.count()
+        samples = np.concatenate(parts) if parts else np.empty((0, len(self.host.outputs)))
+        return Played(index, samples, warnings, time.perf_counter() - began, error)
 
-    def _advance(self, commands: Sequence[Command], index: int, parts: list[Floats]) -> int:
-        """Execute the command at `index`, with those that go with it, and say how many."""
-        opcode, state, _ = commands[index]
-        if opcode == RUN:
-            end = index + 1
-            while end < len(commands) and commands[end][0] == RUN:
-                end += 1
-            samples, warnings = self._run(commands[index:end])
-            self.warnings += [(sum(map(len, parts)) + at, text) for at, text in warnings]
-            parts.append(samples)
-            return end - index
+    def _use_memory(self, rows: list[list[int]]) -> int:
+        """Play the first command, with the second if it goes with it, and say how many."""
+        opcode, state, _ = rows[0]
         if opcode == STORE:
             self._store(state)
         elif opcode == FREE:
             self._free(state)
-        elif index + 1 < len(commands) and commands[index + 1][:2] == (FREE, state):
+        elif rows[1:] == [[FREE, state, 0]]:
             self._take(state)
             return 2
         else:
             self._load(state)
         return 1
 
-    def _run(self, runs: Sequence[Command]) -> tuple[Floats, Warnings]:
-        return self.host.execute(self._current, runs)
+    def _run(self, runs: Commands) -> Played:
+        return self.host.play(self._current, runs)
 
     def _take(self, state: int) -> None:
         """Load a state for the last time."""
@@ -170,8 +178,8 @@ class _Replay(_Unaided[History]):
         super().stop()
         self._history = None
 
-    def _run(self, runs: Sequence[Command]) -> tuple[Floats, Warnings]:
-        self._history = (self._history, runs)
+    def _run(self, runs: Commands) -> Played:
+        self._history = (self._history, runs.copy())
         return super()._run(runs)
 
     def _store(self, state: int) -> None:
@@ -179,15 +187,23 @@ class _Replay(_Unaided[History]):
 
     def _load(self, state: int) -> None:
         self.host.stop(self._current)
-        self._process = self.host.start()
+        self._process = self.host.start(self._streamlined)
         self._history = link = self._states[state]
-        runs: list[Command] = []
+        parts = []
         while link:
-            link, last = link
-            runs.extend(reversed(last))
-        self.host.execute(self._current, runs[::-1])
+            link, runs = link
+            parts.append(runs)
+        if parts:
+            _whole(self.host.play(self._current, np.concatenate(parts[::-1])))
 
 
-def simulator_on(host: Host, snapshots: Snapshots) -> Simulator:
+def simulator_on(host: Host, snapshots: Snapshots, streamlined: bool | None = None) -> Simulator:
+    """By default it is streamlined if the model is."""
     kinds: dict[Snapshots, type[Simulator]] = {"native": _Native, "fork": _Fork, "replay": _Replay}
-    return kinds[snapshots](host)
+    return kinds[snapshots](host, host.model.streamlined if streamlined is None else streamlined)
+
+
+def _whole(played: Played) -> Played:
+    if played.error:
+        raise played.error
+    return played

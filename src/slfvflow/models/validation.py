@@ -59,6 +59,7 @@ def validated(
             grid=host.started.grid,
             sharing=sharing,
             sharing_reason=reason or "",
+            sent_ahead=validator.sent_ahead,
             never_finished=validator.baseline.never_finished,
         )
         yield validation, host
@@ -68,6 +69,7 @@ class _Validator:
     def __init__(self, stack: ExitStack, model: Model, scenarios: list[Codes], seed: int) -> None:
         self._config = model.config
         self._native_seconds = math.inf
+        self.sent_ahead: list[Snapshots] = []
         # The straight runs get one share, and no later part takes much longer than they.
         self._share = self._config.check.seconds / 4
         self.host = stack.enter_context(Host(model))
@@ -144,17 +146,21 @@ class _Validator:
 
     def _fault_of(self, kind: Snapshots) -> str | None:
         """Why `kind` cannot be trusted, if it cannot."""
-        try:
-            return self._try(kind)
-        except ModelError:
-            pass  # A failure that does not come again is the model's, not the snapshot's.
+        # A failure that does not come again is the model's, not the snapshot's. And a program that
+        # takes all that it can read for one line must be given one at a time.
+        with suppress(ModelError):
+            fault = self._try(kind, ahead := not self._config.can_fork)
+            if ahead and not fault:
+                self.sent_ahead.append(kind)
+            if not (ahead and fault):
+                return fault
         try:
             return self._try(kind)
         except ModelError as error:
             return f"the model failed with them, and not in a straight run: {error}"
 
-    def _try(self, kind: Snapshots) -> str | None:
-        with simulator_on(self.host, kind) as simulator:
+    def _try(self, kind: Snapshots, ahead: bool = False) -> str | None:
+        with simulator_on(self.host, kind, ahead) as simulator:
             for number, (branch, commands) in enumerate(self.baseline.trials, 1):
                 if evidence := self.baseline.difference(branch, simulator.execute(commands)):
                     simulator.stop()

@@ -21,8 +21,8 @@ from slfvflow.campaign.commands import LOAD, OUTPUT, STORE
 from slfvflow.planning.route import Route
 from slfvflow.planning.tree import ORIGIN, Tree, nearest_point
 from slfvflow.support.arrays import Bools, Ints
+from slfvflow.support.intrinsics import prefetch
 from slfvflow.support.kernels import inlined, kernel
-from slfvflow.support.prefetching import prefetch
 
 _NEVER = -1
 

@@ -10,8 +10,8 @@ from slfvflow.planning.route import Route
 from slfvflow.planning.tree import ORIGIN, Tree
 from slfvflow.scenarios.slice import Suffixes
 from slfvflow.support.arrays import Ints
+from slfvflow.support.intrinsics import prefetch
 from slfvflow.support.kernels import inlined, lean_kernel
-from slfvflow.support.prefetching import prefetch
 
 COMMANDS_PER_BLOCK = 1 << 17
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from slfvflow.scenarios.slice import Suffixes
 from slfvflow.support.arrays import Ints
+from slfvflow.support.intrinsics import prefetch
 from slfvflow.support.kernels import inlined, kernel
-from slfvflow.support.prefetching import prefetch
 
 ORIGIN = 0
 """The initial state, at depth 0. Its only child is the root: the prefix that all share."""

@@ -22,6 +22,9 @@ from slfvflow.support.kernels import inlined, lean_kernel
 TIE = float(np.finfo(np.float64).smallest_normal)
 SCRATCH_ROWS = 2
 
+Machine = tuple[Any, Floats, Any, tuple[int, int], Floats]
+"""The first arguments of `feed`."""
+
 
 @lean_kernel
 def feed(

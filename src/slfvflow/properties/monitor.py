@@ -59,20 +59,21 @@ class Monitor:
         """The inputs and outputs that each property reads, in the order that it names them."""
         self.premises: list[tuple[str, str]] = []
         """The property and the text of each premise."""
-        self.grid, self._width, self._codes = grid, len(outputs), len(inputs.values)
+        self.grid, self.width, self._codes = grid, len(outputs), len(inputs.values)
 
         assembler = Assembler(horizon * grid.samples_a_step)
         rows = self._translate(settings, Signals(outputs, inputs, initial), assembler)
         program = assembler.assemble(*rows)
-        self.state_bytes = 8 * program.state_size
+        self.instructions, self.state_bytes = len(program.instructions), 8 * program.state_size
         if self.state_bytes > MOST_STATE_BYTES:
             raise UserError(
                 f"properties: their windows hold more than {MOST_STATE_BYTES:,} bytes of samples; "
                 "shorten them, or raise simulator.sample_period"
             )
-        self._room = max(_SAMPLES_AT_ONCE, program.history)
-        scratch = np.zeros((len(program.instructions) + SCRATCH_ROWS, program.history + self._room))
-        self._machine = (*program[:3], (program.properties, program.history), scratch)
+        self.room = max(_SAMPLES_AT_ONCE, program.history)
+        """The most samples that the kernel takes at once."""
+        scratch = np.zeros((len(program.instructions) + SCRATCH_ROWS, program.history + self.room))
+        self.machine = (*program[:3], (program.properties, program.history), scratch)
         self._results = np.empty((2, len(program.results)))
         self._at_zero = np.array([[initial.get(name, math.nan) for name in outputs]], np.float64)
 
@@ -85,13 +86,13 @@ class Monitor:
 
     def advance(self, state: Floats, codes: Ints, samples: Floats, ends: bool = False) -> Floats:
         # The kernel checks no indices.
-        if samples.shape != (len(codes), self._width):
+        if samples.shape != (len(codes), self.width):
             raise ValueError(f"samples of shape {samples.shape} do not fit {len(codes)} codes")
-        while len(codes) > (room := self._room):
+        while len(codes) > (room := self.room):
             state = self.advance(state, codes[:room], samples[:room])
             codes, samples = codes[room:], samples[room:]
         after = np.empty(len(state))
-        feed(*self._machine, state, codes, samples, ends, after, self._results)
+        feed(*self.machine, state, codes, samples, ends, after, self._results)
         return after
 
     def judge(self, state: Floats, codes: Ints, samples: Floats, whole: bool = True) -> Judgement:

@@ -75,6 +75,9 @@ class Results:
     def simulated_batch(self, batch: int | str) -> Path:
         return self.simulated / f"{_digits(batch)}.json"
 
+    def synopsis(self, batch: int | str) -> Path:
+        return self.simulated / f"{_digits(batch)}.parquet"
+
     def batch_log(self, stage: str, batch: int | str) -> Path:
         return self.logs / stage / f"{_digits(batch)}.log"
 

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal
 
+from pydantic import Field
+
 from slfvflow.config.campaign_keys import Costs, Order
 from slfvflow.config.simulator_keys import Snapshots
 from slfvflow.support.files import Part, Record
@@ -101,6 +103,8 @@ class Validation(Record):
     """Whether a Python model's state holds functions that must be copied with it."""
     sharing: Sharing = "shared"
     sharing_reason: str = ""
+    sent_ahead: list[Snapshots] = []
+    """The kinds with which a program passed when it got its commands without a wait after each."""
     never_finished: str | None = None
     """The commonest cause, if the model failed part of the way through every scenario tried."""
 
@@ -114,7 +118,7 @@ class Timings(Part):
     """With its FREE."""
     load: float
     output: float = 0.0
-    """What a scenario costs besides its commands: a message to the model, and bookkeeping."""
+    """What a scenario costs besides its commands: checking, judging and writing it."""
     state_bytes: int
     process_bytes: int = 0
     commands: int = 0
@@ -122,6 +126,10 @@ class Timings(Part):
 
     def per_command(self) -> tuple[float, float, float, float, float]:
         return self.step, self.run, self.store, self.load, self.output
+
+    def times(self, factor: float) -> "Timings":
+        names = ("step", "run", "store", "load", "output")
+        return self.model_copy(update={name: getattr(self, name) * factor for name in names})
 
 
 class Calibration(Record):
@@ -140,7 +148,11 @@ class Estimate(Record):
     snapshots_reason: str
     timings: Timings
     costs: Costs
-    pin_costs: bool
+    pin_costs: bool = False
+    saved_by_pinning: float = 0.0
+    """In seconds, if `pin_costs` advises it."""
+    streamlined: bool = False
+    """Whether an FMU gets the kernel loop, or a program its commands without a wait after each."""
 
 
 class Quote(Part):
@@ -182,9 +194,9 @@ class Simulated(Record):
 
     done: list[int]
     seconds: list[float]
-    remarks: Remarks
     fewest_steps: int
     """Of any of their scenarios."""
+    remarks: Remarks = Field(default_factory=Remarks)
 
     @classmethod
     def together(cls, parts: "Sequence[Simulated]") -> "Simulated":

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple, Self, TypeVar
 
@@ -40,11 +41,17 @@ class Bench:
     """The model's processes start when they are first needed. Use it as a context manager."""
 
     def __init__(
-        self, results: Results, model: ModelSettings, properties: PropertySettings
+        self,
+        results: Results,
+        model: ModelSettings,
+        properties: PropertySettings,
+        streamlined: bool = False,
     ) -> None:
         self.results, self.settings, self.properties = results, model, properties
         self.validation, self.scenarios = Validation.read(results.check), open_scenarios(results)
-        self.model = validated_model(results, model, self.validation)
+        self.model = replace(
+            validated_model(results, model, self.validation), streamlined=streamlined
+        )
         self._stack = ExitStack()
 
     def __enter__(self) -> Self:

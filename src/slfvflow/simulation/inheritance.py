@@ -1,42 +1,101 @@
-"""Take over the journals of version 1, where today's simulation would give the same outcomes."""
+"""Take over journals of versions 1 and 2, where today's simulation would give the same outcomes."""
 
+import json
 import os
 import shutil
+from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from slfvflow.config.digests import ModelSettings, PropertySettings
 from slfvflow.expressions.syntax import parse
-from slfvflow.results.folder import Results
-from slfvflow.results.records import Plan, Validation
+from slfvflow.results.records import Plan, Remarks, Validation
 from slfvflow.simulation.archive import Journals
-from slfvflow.simulation.journal import Identity, open_journal, read_entries
+from slfvflow.simulation.bench import Bench
+from slfvflow.simulation.frames import HEAD, frames
+from slfvflow.simulation.journal import Identity, Journal, open_journal
+from slfvflow.simulation.outcome import ERROR, Layout, Note, Outcomes
 from slfvflow.support.files import digest, file_digest, remove
 
+_FIELDS_OF_VERSION = {1: 5, 2: 7}
 
-def inherit(
-    results: Results, journals: Journals, model: ModelSettings, properties: PropertySettings
-) -> None:
+
+def inherit(bench: Bench, journals: Journals) -> None:
     """Convert them into the folder of `journals`, which does not exist yet."""
-    validation, plan = Validation.read(results.check), Plan.read(results.plan)
-    fingerprint = _fingerprint(model, properties, validation, plan)
-    old = Journals(results.journals / fingerprint[:16], fingerprint)
-    if not (old.folder.is_dir() and _means_the_same(model, properties, validation)):
+    results, plan = bench.results, Plan.read(bench.results.plan)
+    if not (old := _old_journals(bench, plan)):
         return
     new = Journals(results.journals / "converting", journals.fingerprint)
     remove(new.folder)
     new.folder.mkdir()
-    sizes, timeout = (len(validation.outputs), len(properties.properties)), model.simulator.timeout
+    for sources in old.sources():
+        new.add_sources(sources)
+    layout, timeout = Layout.of(bench.monitor), bench.model.config.timeout
     for number in range(plan.slices):
         if (path := old.path(number)).exists():
-            campaign = file_digest(results.campaign(number))
-            entries = read_entries(path, Identity(old.fingerprint, campaign, *sizes), timeout)
-            identity = Identity(new.fingerprint, campaign, *sizes)
+            identity = Identity(new.fingerprint, file_digest(results.campaign(number)), layout)
             with open_journal(new.path(number), identity, timeout) as journal:
-                journal.append(entries._replace(causes={}))
-                journal.write()
+                _convert(path, identity._replace(fingerprint=old.fingerprint), timeout, journal)
             # They are still outcomes of an earlier run, of which some are replayed first.
             os.utime(new.path(number), (0, 0))
     new.folder.rename(journals.folder)
     shutil.rmtree(old.folder)
+
+
+def _old_journals(bench: Bench, plan: Plan) -> Journals | None:
+    model, properties, validation = bench.settings, bench.properties, bench.validation
+    grid = [validation.grid.period, validation.grid.step, validation.grid.start_time]
+    facts = [model.identity(), model.simulator.snapshots, validation.trusted[0], validation.outputs]
+    fingerprint = digest([*facts, grid, properties.digest(), plan.digest])
+    second = Journals.find(bench.results, fingerprint, model.simulator.home)
+    if second.folder.is_dir():
+        return second
+    fingerprint = _fingerprint(model, properties, validation, plan)
+    first = Journals(bench.results.journals / fingerprint[:16], fingerprint)
+    return (
+        first if first.folder.is_dir() and _means_the_same(model, properties, validation) else None
+    )
+
+
+def _convert(path: Path, identity: Identity, timeout: float | None, journal: Journal) -> None:
+    with path.open("rb") as file:
+        file.seek(len(HEAD))
+        stream = frames(file)
+        header = json.loads(next(stream, b"{}"))
+        if [header.get("fingerprint"), header.get("campaign")] != list(identity[:2]):
+            return
+        fields = identity.layout.fields[: _FIELDS_OF_VERSION[header["format"]]]
+        for frame in stream:
+            line, _, raw = frame.partition(b"\n")
+            facts, old = json.loads(line), np.frombuffer(raw, fields)
+            records = np.zeros(len(old), identity.layout.fields)
+            records["failed_at"] = np.nan
+            records[list(old.dtype.names or ())] = old
+            if header["format"] == 1:
+                # Errors are left out, as a property may have been violated before the model failed.
+                outcomes = Outcomes(records[records["status"] != ERROR], [Note(inherited=True)])
+            else:
+                outcomes = _with_notes(
+                    records[~records["unfinished"] | (facts["timeout"] == timeout)], facts
+                )
+            journal.append(outcomes, facts["seconds"])
+
+
+def _with_notes(records: Any, facts: dict[str, Any]) -> Outcomes:
+    """Version 2 counted remarks by the frame, so here they go to its first scenarios."""
+    remarks, notes = Remarks(**facts["remarks"]), {}  # type: ignore[var-annotated]
+    records["premises"][:, remarks.premises] = True
+    faults, finished = remarks.load_faults, 0
+    for row, record in enumerate(records):
+        if record["unfinished"]:
+            note = Note(cause=facts["causes"][str(record["rank"])])
+        else:
+            warnings = tuple(q.text for q in remarks.warnings.values() if finished < q.scenarios)
+            fault = faults.text if faults and finished < faults.scenarios else None
+            note, finished = Note(warnings, None, fault, finished < remarks.inherited), finished + 1
+        records["note"][row] = notes.setdefault(note, len(notes))
+    return Outcomes(records, list(notes))
 
 
 def _means_the_same(

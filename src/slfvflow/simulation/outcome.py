@@ -1,13 +1,21 @@
-"""What became of one scenario."""
+"""What became of scenarios: of one, and of many at once as records."""
 
 import math
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from slfvflow.models.model import Trace
 from slfvflow.models.processes.board import MOST_WARNINGS, kind_of_warning
 from slfvflow.properties.monitor import Judgement, Monitor
-from slfvflow.support.arrays import Ints
+from slfvflow.results.records import Quote, Remarks
+from slfvflow.support.arrays import Bools, Ints, Longs
+
+PASS, FAIL, ERROR = range(3)
+STATUSES = ("pass", "fail", "error")
 
 
 class Outcome(NamedTuple):
@@ -37,3 +45,122 @@ def with_warnings(earlier: tuple[str, ...], more: Iterable[str]) -> tuple[str, .
     for text in (*earlier, *more):
         kinds.setdefault(kind_of_warning(text), text)
     return tuple(kinds.values())[:MOST_WARNINGS]
+
+
+class Layout(NamedTuple):
+    """How many of each a record has."""
+
+    outputs: int
+    properties: int
+    premises: int
+
+    @classmethod
+    def of(cls, monitor: Monitor) -> "Layout":
+        return cls(monitor.width, len(monitor.names), len(monitor.premises))
+
+    @property
+    def fields(self) -> list[Any]:
+        return [
+            ("rank", "<u4"),
+            ("status", "u1"),
+            ("outputs", "<f8", (self.outputs,)),
+            ("robustness", "<f8", (self.properties,)),
+            ("holds", "?", (self.properties,)),
+            ("failed_at", "<f8"),
+            ("unfinished", "?"),
+            ("premises", "?", (self.premises,)),
+            ("note", "<u4"),
+        ]
+
+
+class Note(NamedTuple):
+    """The words that go with a record. Most records share one."""
+
+    warnings: tuple[str, ...] = ()
+    cause: str | None = None
+    load_fault: str | None = None
+    inherited: bool = False
+    """Whether it comes from a journal of version 1, which kept no premises or warnings."""
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    records: NDArray[np.void]
+    notes: Sequence[Note] = (Note(),)
+
+    @classmethod
+    def of(cls, layout: Layout, by_rank: Mapping[int, Outcome]) -> "Outcomes":
+        rows: list[tuple[Any, ...]] = []
+        for rank, outcome in by_rank.items():
+            robustness, holds, failed_at, premises = outcome.judgement
+            status = FAIL if not all(holds) else ERROR if outcome.cause else PASS
+            numbers = outcome.outputs, robustness, holds, failed_at, bool(outcome.cause), premises
+            rows.append((rank, status, *numbers, len(rows)))
+        notes = [Note(each.warnings, each.cause, each.load_fault) for each in by_rank.values()]
+        return cls(np.array(rows, layout.fields), notes)
+
+    @classmethod
+    def joined(cls, layout: Layout, parts: Sequence["Outcomes"]) -> "Outcomes":
+        records = np.empty(sum(map(len, parts)), layout.fields)
+        numbers: dict[Note, int] = {}
+        start = 0
+        for part in parts:
+            place, start = slice(start, start + len(part)), start + len(part)
+            _as_bytes(records)[place] = _as_bytes(part.records)
+            renumbered = np.array(
+                [numbers.setdefault(note, len(numbers)) for note in part.notes], int
+            )
+            records["note"][place] = renumbered[part.records["note"]]
+        return cls(records, list(numbers))
+
+    def __len__(self) -> int:
+        return len(self.records)
+
+    def take(self, rows: Longs) -> "Outcomes":
+        return Outcomes(_as_bytes(self.records).take(rows).view(self.records.dtype), self.notes)
+
+    def up_to_failure(self, number: int) -> "Outcomes":
+        """As far as the failure of that number, counted from 1."""
+        failing = np.flatnonzero(self.records["status"] == FAIL)
+        return self.take(np.arange(failing[number - 1] + 1)) if len(failing) >= number else self
+
+    def warned(self, warnings: Sequence[tuple[str, ...]]) -> "Outcomes":
+        """With these warnings for each. One text stands for all of its kind, to keep notes few."""
+        texts = sorted({text for each in set(warnings) for text in each}, reverse=True)
+        first_of = {kind_of_warning(text): text for text in texts}
+        numbers: dict[Note, int] = {}
+        number_of = {}
+        for each in dict.fromkeys(warnings):
+            note = Note(tuple(first_of[kind_of_warning(text)] for text in each))
+            number_of[each] = numbers.setdefault(note, len(numbers))
+        records = self.records.copy()
+        records["note"] = [number_of[each] for each in warnings]
+        return Outcomes(records, list(numbers))
+
+    def replaced(self, rows: Bools, outcome: Outcome) -> "Outcomes":
+        """With `outcome` for the scenarios of these rows."""
+        sizes = (self.records.dtype[name].shape[0] for name in ("outputs", "holds", "premises"))
+        one, records = Outcomes.of(Layout(*sizes), {0: outcome}), self.records.copy()
+        records[rows] = one.records[0]
+        records["rank"], records["note"][rows] = self.records["rank"], len(self.notes)
+        return Outcomes(records, [*self.notes, *one.notes])
+
+    def remarks(self) -> Remarks:
+        """Scenarios that the model did not finish may be tried again, so they are left out."""
+        finished = ~self.records["unfinished"]
+        held = (self.records["premises"] & finished[:, None]).any(axis=0)
+        remarks = Remarks(premises=np.flatnonzero(held).tolist())
+        for number, count in enumerate(np.bincount(self.records["note"][finished]).tolist()):
+            if count:
+                note = self.notes[number]
+                quotes = {kind_of_warning(t): Quote(text=t, scenarios=count) for t in note.warnings}
+                fault = Quote(text=note.load_fault, scenarios=count) if note.load_fault else None
+                remarks.add(
+                    Remarks(warnings=quotes, load_faults=fault, inherited=count * note.inherited)
+                )
+        return remarks
+
+
+def _as_bytes(records: NDArray[np.void]) -> NDArray[np.void]:
+    """numpy moves records many times faster if it does not know their fields."""
+    return records.view(f"V{records.itemsize}")

@@ -1,6 +1,7 @@
 """The table of outcomes: its columns, and its rows from a journal."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,13 +16,12 @@ from slfvflow.results.folder import Results
 from slfvflow.results.records import SetSummary, Validation
 from slfvflow.scenarios.counting import HUGE
 from slfvflow.scenarios.slice import Labels
-from slfvflow.simulation.journal import STATUSES, Entries
+from slfvflow.simulation.outcome import STATUSES, Outcomes
 from slfvflow.support.errors import UserError
 from slfvflow.support.files import atomic_write, require_format
 
 FORMAT = 1
 _FORMAT_KEY = "slfvflow.format"
-_ROWS_AT_ONCE = 250_000
 
 
 @dataclass(frozen=True)
@@ -42,13 +42,16 @@ class Columns:
         taken = "failed_at" in (*self.outputs, *self.properties)
         return "slfvflow.failed_at" if taken else "failed_at"
 
+    @property
+    def numbers(self) -> list[str]:
+        return [*map(self.of_output, self.outputs), *self.properties]
+
     def schema(self) -> pl.Schema:
-        numbers = [*map(self.of_output, self.outputs), *self.properties]
         return pl.Schema(
             {
                 "scenario": pl.String() if self.named else pl.Int64(),
                 "status": pl.String(),
-                **dict.fromkeys(numbers, pl.Float64()),
+                **dict.fromkeys(self.numbers, pl.Float64()),
                 "violated": pl.List(pl.String),
                 "cause": pl.String(),
                 "slice": pl.Int32(),
@@ -66,32 +69,27 @@ def outcome_columns(results: Results, properties: PropertySettings) -> Columns:
     )
 
 
-def column(name: str) -> pl.Expr:
-    """The column of exactly this name. `pl.col` reads `*` and `^...$` as patterns."""
-    return pl.col(f"^{pl.escape_regex(name)}$")
-
-
-def slice_outcomes(number: int, entries: Entries, labels: Labels, columns: Columns) -> pl.DataFrame:
+def slice_outcomes(
+    number: int, outcomes: Outcomes, labels: Labels, columns: Columns
+) -> pl.DataFrame:
     """A row for each name of each scenario in the journal."""
-    records = entries.records
+    records = outcomes.records
     ranks, broken = records["rank"].astype(np.int64), records["unfinished"]
-    errors = np.flatnonzero(broken)
-    names = [*map(columns.of_output, columns.outputs), *columns.properties]
     numbers = np.concatenate([records["outputs"], records["robustness"]], axis=1)
     unknown = broken[:, None] & np.concatenate(
         [np.ones_like(records["outputs"], bool), records["holds"]], axis=1
     )
-    causes = pl.Series([entries.causes[rank] for rank in ranks[errors].tolist()], dtype=pl.String)
+    causes = pl.Series([note.cause for note in outcomes.notes], dtype=pl.String)
     frame = pl.DataFrame(
         {
             "scenario": labels.start + ranks if isinstance(labels, range) else labels[ranks],
             "status": pl.Series(STATUSES).gather(records["status"]),
             **{
                 name: pl.Series(numbers[:, n].copy()).scatter(np.flatnonzero(unknown[:, n]), None)
-                for n, name in enumerate(names)
+                for n, name in enumerate(columns.numbers)
             },
             "violated": _violated(~records["holds"], columns.properties),
-            "cause": pl.Series(dtype=pl.String).clear(len(ranks)).scatter(errors, causes),
+            "cause": causes.gather(records["note"].copy()),
             "slice": np.full(len(ranks), number, np.int32),
             columns.failed_at: pl.Series(records["failed_at"].copy(), nan_to_null=True),
         }
@@ -110,20 +108,30 @@ def write_outcomes(path: Path, frames: Iterable[pl.DataFrame], columns: Columns)
         table.sink_parquet(scratch, metadata={_FORMAT_KEY: str(FORMAT)})
 
 
-def read_outcomes(paths: Iterable[Path]) -> Iterator[pl.DataFrame]:
-    """Every row of these files, a bounded number at a time."""
-    for path in paths:
-        try:
-            with path.open("rb") as file:
-                require_format(path, int(pl.read_parquet_metadata(file)[_FORMAT_KEY]), FORMAT)
-            table = pl.scan_parquet(path, glob=False)
-            for start in range(0, table.select(pl.len()).collect().item(), _ROWS_AT_ONCE):
-                yield table.slice(start, _ROWS_AT_ONCE).collect()
-        except (pl.exceptions.PolarsError, KeyError, OSError) as error:
-            raise UserError(
-                f"{path}: is damaged ({error}); delete it and run again to restore it from the "
-                "journals"
-            ) from None
+def rows_in(path: Path) -> int:
+    with _opened(path) as table:
+        return int(table.select(pl.len()).collect().item())
+
+
+def find_outcomes(
+    paths: Iterable[Path], columns: Columns, labels: Iterable[int | str]
+) -> Iterator[pl.DataFrame]:
+    if wanted := [label for label in labels if isinstance(label, str) == columns.named]:
+        for path in paths:
+            with _opened(path) as table:
+                yield table.filter(pl.col("scenario").is_in(wanted)).collect()
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[pl.LazyFrame]:
+    try:
+        with path.open("rb") as file:
+            require_format(path, int(pl.read_parquet_metadata(file)[_FORMAT_KEY]), FORMAT)
+        yield pl.scan_parquet(path, glob=False)
+    except (pl.exceptions.PolarsError, KeyError, OSError) as error:
+        raise UserError(
+            f"{path}: is damaged ({error}); delete it and run again to restore it from the journals"
+        ) from None
 
 
 def _violated(violations: np.ndarray, properties: tuple[str, ...]) -> pl.Series:

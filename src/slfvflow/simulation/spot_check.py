@@ -53,7 +53,7 @@ def spot_check(bench: Bench, journals: Journals, entries_of: Callable[[int], Ent
 
 def _telling(bench: Bench, number: int, entries: Entries) -> Iterator[tuple[Recorded, Ints]]:
     """The outcomes that come closest to failing or have an extreme output, and one more."""
-    records = entries.records[~entries.records["unfinished"]]
+    records = entries.outcomes.records[~entries.outcomes.records["unfinished"]]
     if not len(records):
         return
     outputs, margins = records["outputs"], records["robustness"]

@@ -1,5 +1,7 @@
 """Short names for the array types that kernels pass around."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,3 +10,12 @@ Bytes = NDArray[np.uint8]
 Ints = NDArray[np.int32]
 Longs = NDArray[np.int64]
 Floats = NDArray[np.float64]
+
+
+def with_room(table: NDArray[Any], rows: int) -> NDArray[Any]:
+    """`table`, or a longer copy of it if it has fewer rows. The new rows hold anything."""
+    if len(table) >= rows:
+        return table
+    longer = np.empty((max(rows, len(table) * 3 // 2), *table.shape[1:]), table.dtype)
+    longer[: len(table)] = table
+    return longer

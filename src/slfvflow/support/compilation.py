@@ -1,4 +1,4 @@
-"""All that touches numba itself.
+"""Compile a kernel with numba, and cache it.
 
 numba notices a change only in a kernel's own file, and not in what that calls or reads. So the
 cache's folder is named by all of this package's source, and by the kind of processor.
@@ -15,15 +15,14 @@ from typing import Any
 
 import numba
 import numpy as np
-from llvmlite import binding, ir
+from llvmlite import binding
 from numba.core import event
 from numba.core.caching import CompileResultCacheImpl, FunctionCache, UserWideCacheLocator
 from numba.core.runtime import rtsys
-from numba.extending import intrinsic, overload
 
+import slfvflow.support.lowering  # noqa: F401
 from slfvflow.support.files import cache_folder
 from slfvflow.support.locks import lock
-from slfvflow.support.prefetching import prefetch
 
 _PACKAGE = Path(__file__).parents[1]
 _holds_lock = False
@@ -98,23 +97,3 @@ class _Announcer(event.Listener):  # type: ignore[misc]
 @cache
 def _announce() -> None:
     logging.getLogger("slfvflow.progress").info("Compiling kernels, which later runs reuse")
-
-
-@overload(prefetch, jit_options={"forceinline": True, "_nrt": False})  # type: ignore[untyped-decorator]
-def _compile_prefetch(array: Any, index: Any) -> Any:
-    def hint(array: Any, index: Any) -> None:
-        _prefetch_address(array.ctypes.data + np.uint64(index * array.strides[0]))
-
-    return hint
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def _prefetch_address(_: Any, address: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        word, pointer = ir.IntType(32), ir.PointerType(ir.IntType(8))
-        kind = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
-        read, keep_close, data = word(0), word(3), word(1)
-        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
-        builder.call(function, [builder.inttoptr(arguments[0], pointer), read, keep_close, data])
-
-    return numba.void(address), generate

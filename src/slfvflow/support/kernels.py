@@ -47,6 +47,11 @@ def lean_kernel(function: Function) -> Function:
     return cast(Function, _Kernel(function, cached=True, _nrt=False))
 
 
+def nogil_kernel(function: Function) -> Function:
+    """A lean kernel that releases Python's lock, as ctypes does when it calls a library."""
+    return cast(Function, _Kernel(function, cached=True, _nrt=False, nogil=True))
+
+
 def inlined(function: Function) -> Function:
     """A small helper, lean too, that is compiled into each kernel that calls it."""
     options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}

@@ -15,10 +15,10 @@ from slfvflow.campaign.order import slice_order
 from slfvflow.campaign.tally import Tally
 from slfvflow.config.campaign_keys import CampaignsConfig, Costs, Order
 from slfvflow.config.study import SweepConfig
+from slfvflow.estimation.cost_model import relative_costs
 from slfvflow.planning.planner import plan
 from slfvflow.results.records import Timings
 from slfvflow.scenarios.slice import ScenarioSet, Slice
-from slfvflow.simulation.estimate import relative_costs
 from slfvflow.support.arrays import Longs
 from slfvflow.support.randomness import stream
 

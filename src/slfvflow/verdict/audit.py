@@ -5,8 +5,7 @@ from slfvflow.models.distrust import Disagreement
 from slfvflow.models.model import Trace
 from slfvflow.results.records import AuditSummary, Counterexample, Remarks
 from slfvflow.simulation.bench import Bench, Recorded, for_about
-from slfvflow.simulation.journal import remarks_on
-from slfvflow.simulation.outcome import Outcome
+from slfvflow.simulation.outcome import Layout, Outcome, Outcomes
 from slfvflow.support.arrays import Ints
 from slfvflow.support.files import Record
 from slfvflow.support.sequences import in_turn
@@ -46,6 +45,7 @@ def audit(bench: Bench, survey: Survey, seconds: float, snapshots: Snapshots) ->
             if group is survey.counterexamples:
                 counterexamples.append(_counterexample(bench, before, now, codes))
                 trajectories.append(_trajectory(bench, before, codes, trace))
+    fresh = dict(enumerate(now for _, now in repeated.values()))
     return Audit(
         summary=AuditSummary(
             passes=sum(not before.violated for before, _ in repeated.values()),
@@ -57,7 +57,7 @@ def audit(bench: Bench, survey: Survey, seconds: float, snapshots: Snapshots) ->
         disagreements=disagreements,
         counterexamples=counterexamples,
         trajectories=trajectories,
-        remarks=remarks_on([now for _, now in repeated.values()]),
+        remarks=Outcomes.of(Layout.of(bench.monitor), fresh).remarks(),
     )
 
 

@@ -4,13 +4,15 @@ from functools import partial
 
 from slfvflow.config.digests import ModelSettings, PropertySettings, SimulateSettings, StudySettings
 from slfvflow.config.simulator_keys import SNAPSHOTS, Snapshots
+from slfvflow.config.study import Study
 from slfvflow.models.distrust import Disagreement, remember, remembered
 from slfvflow.models.sources import changed_during_the_run
 from slfvflow.results.folder import Results, prune_batches
 from slfvflow.results.records import Estimate, Plan, Simulated, SliceTable
 from slfvflow.simulation.archive import Journals
 from slfvflow.simulation.bench import Bench
-from slfvflow.simulation.outcome_table import outcome_columns, read_outcomes
+from slfvflow.simulation.outcome_table import find_outcomes, outcome_columns, rows_in
+from slfvflow.simulation.synopsis import Synopsis
 from slfvflow.support.errors import UserError
 from slfvflow.support.files import write_text
 from slfvflow.verdict.audit import Audit, audit
@@ -34,9 +36,10 @@ def conclude(
     assert study.simulator
     effort, snapshots = study.simulator.audit, Estimate.read(results.estimate).snapshots
     earlier, simulated = remembered(results, model), read_simulated(results, simulate)
-    rows = read_outcomes(map(results.outcome_batch, range(simulate.batches)))
-    columns, suspects = outcome_columns(results, properties), [each.scenario for each in earlier]
-    surveyed = survey(rows, columns, effort.scenarios, study.seed, suspects)
+    synopsis = read_synopsis(results, study, properties, simulate)
+    paths = map(results.outcome_batch, range(simulate.batches))
+    suspects = find_outcomes(paths, synopsis.columns, [each.scenario for each in earlier])
+    surveyed = survey(synopsis, effort.scenarios, suspects)
 
     with Bench(results, model, properties) as bench:
         audited = audit(bench, surveyed, effort.seconds, snapshots)
@@ -64,6 +67,20 @@ def conclude(
 def read_simulated(results: Results, settings: SimulateSettings) -> Simulated:
     paths = map(results.simulated_batch, range(settings.batches))
     return Simulated.together([Simulated.read(path) for path in paths])
+
+
+def read_synopsis(
+    results: Results, study: Study, properties: PropertySettings, simulate: SimulateSettings
+) -> Synopsis:
+    batches, columns = range(simulate.batches), outcome_columns(results, properties)
+    synopsis = Synopsis.merged(map(results.synopsis, batches), columns, study.seed)
+    rows = sum(rows_in(results.outcome_batch(batch)) for batch in batches)
+    if rows != (expected := synopsis.totals.statuses.total()):
+        raise UserError(
+            f"outcomes/ has {rows:,} rows for {expected:,} scenarios; "
+            "delete that folder and run again to restore it from the journals"
+        )
+    return synopsis
 
 
 def _against(snapshots: Snapshots, earlier: list[Disagreement]) -> list[Disagreement]:

@@ -5,25 +5,19 @@ from slfvflow.config.study import Study
 from slfvflow.models.sources import Sources
 from slfvflow.results.folder import Results
 from slfvflow.results.records import Estimate, Plan, Provenance, SliceTable, Validation, Verdict
-from slfvflow.simulation.outcome_table import outcome_columns, read_outcomes
 from slfvflow.support.files import write_text
 from slfvflow.verdict.audit import Audit
-from slfvflow.verdict.conclusion import read_simulated
+from slfvflow.verdict.conclusion import read_simulated, read_synopsis
 from slfvflow.verdict.report import Report
-from slfvflow.verdict.statistics import Design, Statistics, describe_outcomes
+from slfvflow.verdict.statistics import Statistics, describe_outcomes, objection_to_intervals
 
 
 def write_statistics(
-    results: Results, properties: PropertySettings, simulate: SimulateSettings
+    results: Results, study: Study, properties: PropertySettings, simulate: SimulateSettings
 ) -> None:
-    design = Design.of(
-        Plan.read(results.plan),
-        Verdict.read(results.verdict),
-        sizes=SliceTable.read(results.slices).scenarios,
-        done=read_simulated(results, simulate).done,
-    )
-    rows = read_outcomes(map(results.outcome_batch, range(simulate.batches)))
-    describe_outcomes(rows, outcome_columns(results, properties), design).write(results.statistics)
+    objection = objection_to_intervals(Plan.read(results.plan), Verdict.read(results.verdict))
+    synopsis = read_synopsis(results, study, properties, simulate)
+    describe_outcomes(synopsis, objection).write(results.statistics)
 
 
 def write_report(

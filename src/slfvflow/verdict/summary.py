@@ -79,10 +79,12 @@ def estimate_lines(estimate: Estimate) -> Iterator[str]:
     yield f"Snapshots  {estimate.snapshots_reason}"
     if estimate.snapshots == "replay":
         yield "           replay runs each scenario from the start, so the plan saves no steps"
-    else:
-        yield f"Measured   costs: {{step: 1, store: {costs.store:g}, load: {costs.load:g}}}"
     if estimate.pin_costs:
-        yield "Advice     STORE is dear here: paste these costs under `campaigns` to store less"
+        yield (
+            f"Advice     STORE is dear here. To save about {duration(estimate.saved_by_pinning)}, "
+            "paste this under `campaigns`:"
+        )
+        yield f"           costs: {{step: 1, store: {costs.store:g}, load: {costs.load:g}}}"
 
 
 def verdict_lines(verdict: Verdict, config: str) -> Iterator[str]:

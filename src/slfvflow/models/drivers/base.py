@@ -35,12 +35,18 @@ class Setup:
     communication_step: float | None
     sample_period: float | None
     start_time: float | None
+    streamlined: bool
+    """Whether `Driver.streamline` may be called."""
     scratch: Path
     """A folder that is removed when the simulator ends, however it ends."""
 
 
 class Recorder(Protocol):
+    counters: memoryview
+
     def add(self, sample: Sequence[float]) -> None: ...
+
+    def room(self, size: int) -> memoryview: ...
 
     def warn(self, text: str) -> None:
         """Note a warning from the model."""
@@ -76,6 +82,18 @@ class Driver(ABC):
 
     def free(self, state: Any) -> None:  # noqa: B027
         """Release what the model holds for `state`."""
+
+    def take(self, state: Any) -> None:
+        """Load a state for the last time."""
+        self.load(state)
+        self.free(state)
+
+    def wait(self) -> None:  # noqa: B027
+        """Return once all that was asked is done. Only a driver that sends ahead need wait."""
+
+    def streamline(self) -> Callable[[bytes], int] | None:
+        """Take blocks in the quickest way from now on. May return a loop of its own for them."""
+        return None
 
     def close(self) -> None:  # noqa: B027
         """Let the model release what it holds outside its process, which is about to be killed."""

@@ -7,11 +7,12 @@ import sys
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from slfvflow.models.drivers.base import Breakdown, Driver, Failure, Recorder, Setup, Starter
 from slfvflow.models.drivers.process_exit import describe_exit
 from slfvflow.models.drivers.timing import plain_grid
+from slfvflow.models.processes.board import COMMAND
 from slfvflow.models.watching import access_log
 from slfvflow.support.errors import UserError, suggest
 
@@ -19,6 +20,7 @@ PROTOCOL = 1
 MARK = b"slfvflow: "
 MOST_LINE_BYTES = 2**28
 _MOST_CACHED_INPUTS = 10_000
+_PIPE_BYTES = 4096
 _WITH_INITIAL_VALUE = re.compile(
     r"(.+)=([-+]?(?:[\d.][\d.e+-]*|nan|inf)|true|false)", re.IGNORECASE
 )
@@ -36,6 +38,14 @@ def prepare(setup: Setup) -> Starter:
     return partial(CommandDriver, setup)
 
 
+class _Request(NamedTuple):
+    line: str
+    command: int
+    """Its place in the block, for blame and for warnings."""
+    samples: int
+    """How many its answer holds."""
+
+
 class CommandDriver(Driver):
     def __init__(self, setup: Setup, _expected: tuple[str, ...], recorder: Recorder) -> None:
         self.grid, self._recorder = plain_grid(setup), recorder
@@ -43,8 +53,11 @@ class CommandDriver(Driver):
             lambda code: _spell(setup.inputs.assignment(code))
         )
         self._program = _launch(setup)
+        self._queue: list[_Request] = []
+        self._queued_bytes = self._most_queued_bytes = 0
         # The program is told the sample period, which is all that it need know of time.
-        words = self._ask(f"START {PROTOCOL} {self.grid.period!r}{_spell(setup.parameters)}")
+        self._write(f"START {PROTOCOL} {self.grid.period!r}{_spell(setup.parameters)}\n")
+        words = self._reply("START")
         offers = [_WITH_INITIAL_VALUE.fullmatch(word) for word in words]
         names = [offer[1] if offer else word for word, offer in zip(words, offers, strict=True)]
         if not names or len(set(names)) < len(names):
@@ -61,32 +74,64 @@ class CommandDriver(Driver):
 
     def run(self, code: int, periods: range) -> None:
         time = self.grid.start_time + periods.start * self.grid.period
-        self._ask(f"RUN {len(periods)} {time!r}{self._spelled(code)}")
-        words = self._ask("OUTPUT")
-        if len(words) != len(periods) * self._width:
-            raise Breakdown(f"the answer to OUTPUT should have {self._width} values for each step")
-        for start in range(0, len(words), self._width):
-            self._recorder.add([_number(words[start + at]) for at in self._columns])
+        self._send(f"RUN {len(periods)} {time!r}{self._spelled(code)}")
+        self._send("OUTPUT", len(periods))
 
     def store(self, name: int) -> int:
-        self._ask(f"STORE {name}")
+        self._send(f"STORE {name}")
         return name
 
     def load(self, state: int) -> None:
-        self._ask(f"LOAD {state}")
+        self._send(f"LOAD {state}")
 
     def free(self, state: int) -> None:
-        self._ask(f"FREE {state}")
+        self._send(f"FREE {state}")
+
+    def wait(self) -> None:
+        queue, self._queue, self._queued_bytes = self._queue, [], 0
+        counters = self._recorder.counters
+        latest = counters[COMMAND]
+        self._write("".join(f"{request.line}\n" for request in queue))
+        for request in queue:
+            counters[COMMAND] = request.command
+            try:
+                words = self._reply(request.line)
+            except Failure as failure:
+                if request is queue[-1]:
+                    raise
+                raise Breakdown(str(failure)) from None  # It has been told to go on regardless.
+            if request.samples:
+                self._record(words, request.samples)
+        counters[COMMAND] = latest
+
+    def streamline(self) -> None:
+        self._most_queued_bytes = _PIPE_BYTES
 
     def close(self) -> None:
         last_words = self._program.communicate()[0]
         sys.stderr.write(last_words.decode(errors="replace"))
 
-    def _ask(self, line: str) -> list[str]:
+    def _send(self, line: str, samples: int = 0) -> None:
+        """Lines that wait together must fit in the pipe, or both sides might wait to write."""
+        size = len(line.encode()) + 1
+        if self._queue and self._queued_bytes + size > self._most_queued_bytes:
+            self.wait()
+        self._queue.append(_Request(line, self._recorder.counters[COMMAND], samples))
+        self._queued_bytes += size
+
+    def _record(self, words: list[str], samples: int) -> None:
+        if len(words) != samples * self._width:
+            raise Breakdown(f"the answer to OUTPUT should have {self._width} values for each step")
+        for start in range(0, len(words), self._width):
+            self._recorder.add([_number(words[start + at]) for at in self._columns])
+
+    def _write(self, text: str) -> None:
         assert self._program.stdin
         with suppress(BrokenPipeError):  # Its last words may still be there to read.
-            self._program.stdin.write(line.encode() + b"\n")
+            self._program.stdin.write(text.encode())
             self._program.stdin.flush()
+
+    def _reply(self, line: str) -> list[str]:
         answer = self._answer()
         match answer.split():
             case ["OK", *words]:

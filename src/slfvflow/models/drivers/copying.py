@@ -5,9 +5,11 @@ original. Here a function is copied with the variables that it has captured.
 """
 
 import copy
+import copyreg
 import gc
 import weakref
 from collections.abc import Callable, Iterator
+from functools import cache
 from types import BuiltinFunctionType, CellType, FunctionType, ModuleType
 from typing import Any
 
@@ -15,16 +17,22 @@ Memo = dict[int, Any]
 
 
 def deep_copy(value: Any, memo: Memo) -> Any:
+    kind: type = type(value)
+    if kind in _CONSTANT:
+        return value
+    if _is_plain(kind) and id(value) not in memo and _is_flat(vars(value)):
+        duplicate: object = object.__new__(kind)
+        duplicate.__dict__.update(vars(value))
+        return duplicate
     # The table is private, but the only way to copy functions wherever they lie. It is put back, so
     # that the model's own copies are what they always were.
     table = copy._deepcopy_dispatch  # type: ignore[attr-defined]
-    usual = table.copy()
+    usual = {kind: table.get(kind) for kind in _COPIERS}
     table.update(_COPIERS)
     try:
         return copy.deepcopy(value, memo)
     finally:
-        table.clear()
-        table.update(usual)
+        table.update(usual)  # None counts as no entry.
 
 
 def still_shared(duplicate: Any, memo: Memo) -> str | None:
@@ -44,6 +52,18 @@ def still_shared(duplicate: Any, memo: Memo) -> str | None:
 
 def copied_a_callback(memo: Memo) -> bool:
     return any(type(duplicate) in _COPIERS for duplicate in memo.values())
+
+
+@cache
+def _is_plain(kind: type) -> bool:
+    """Whether its objects are no more than their attributes."""
+    members = {name for base in kind.__mro__[:-1] for name in vars(base)}
+    special = members & _SAY_HOW_TO_COPY or kind in copyreg.dispatch_table
+    return "__dict__" in members and not special
+
+
+def _is_flat(attributes: dict[str, Any]) -> bool:
+    return _CONSTANT.issuperset(map(type, attributes.values()))
 
 
 def _parts(value: Any) -> Iterator[Any]:
@@ -103,5 +123,8 @@ _COPIERS: dict[type, Callable[[Any, Memo], Any]] = {
     weakref.WeakMethod: _copy_reference,
     ModuleType: lambda module, _: module,
 }
+_CONSTANT = {bytes, str, int, float, bool, type(None)}
+_SAY_HOW_TO_COPY = {"__deepcopy__", "__reduce__", "__reduce_ex__", "__getstate__", "__setstate__"}
+_SAY_HOW_TO_COPY |= {"__new__", "__getnewargs__", "__getnewargs_ex__", "__slots__", "__getattr__"}
 _CHANGING: tuple[object, ...] = (None, object.__hash__)
 """The hashes of objects that can change: they have none, or go by identity."""

@@ -11,9 +11,10 @@ from typing import Any
 
 import fmpy
 
-from slfvflow.models.drivers.base import Driver, Failure, Recorder, Setup, Starter
+from slfvflow.models.drivers.base import Breakdown, Driver, Failure, Recorder, Setup, Starter
 from slfvflow.models.drivers.fmu_description import binary_of, read_description
-from slfvflow.models.drivers.fmu_instance import Call, Instance, Instance2, Instance3
+from slfvflow.models.drivers.fmu_instance import Action, Call, Instance, Instance2, Instance3
+from slfvflow.models.drivers.fmu_loop import Cell, KernelLoop, load_kernel
 from slfvflow.models.drivers.fmu_variables import Element, Values, Variables
 from slfvflow.models.drivers.timing import fmu_grid
 from slfvflow.models.watching import access_log
@@ -43,8 +44,10 @@ class _Prepared:
                 variables.assign(elements, value)
         self.outputs = variables.outputs(setup.outputs)
         self._choose_times()
+        if setup.streamlined:
+            load_kernel()
         access_log.begin(setup.scratch)
-        self.instance = _load(folder, self.description, setup.label)
+        self.instance = _load(folder, self.description, self.step, setup.label)
 
     def _choose_times(self) -> None:
         setup, experiment = self.setup, self.description.defaultExperiment
@@ -71,47 +74,56 @@ class FmuDriver(Driver):
         self.grid, self.outputs, self._recorder = prepared.grid, tuple(prepared.outputs), recorder
         try:
             self._initialize()
-            self._getters, self._sample = self._readers(list(prepared.outputs.values()))
+            self._getters, self._cells = self._readers(list(prepared.outputs.values()))
+            self._sample = _sampler(self._cells)
             self.initial = dict(zip(self.outputs, map(float, self._read()), strict=True))
         except Failure:
             fmu.close()
             raise
-        self._do_step = fmu.stepper(prepared.step)
         self._calls_a_sample = round(self.grid.period / prepared.step)
         self._samples_a_step = self.grid.samples_a_step
         self._input_setters = lru_cache(_MOST_CACHED_INPUTS)(self._setters_of_input)
-        self._get_state, self._set_state, self._free_state = (
-            fmu.state_function(verb) for verb in ("Get", "Set", "Free")
-        )
+        self._get_state, self._set_state, self._free_state = fmu.state_functions
 
     def run(self, code: int, periods: range) -> None:
-        fmu, do_step, calls = self._fmu, self._do_step, self._calls_a_sample
+        fmu, calls = self._fmu, self._calls_a_sample
         start, step = self.grid.start_time, self._prepared.step
         for period in periods:
             # Every step makes the same calls, so results cannot depend on where a RUN is cut.
             if period % self._samples_a_step == 0:
                 for setter in self._input_setters(code):
                     if status := setter():
-                        fmu.require(status, "setting the inputs")
+                        fmu.require(status, Action.SET.words)
             for call in range(period * calls, (period + 1) * calls):
-                if failure := do_step(start + call * step):
+                try:
+                    fmu.take_step(start + call * step)
+                except Breakdown:
                     if fmu.ended_in_order and call == (period + 1) * calls - 1:
                         self._recorder.add(self._read())
-                    raise failure
+                    raise
             self._recorder.add(self._read())
 
     def store(self, name: int) -> c_void_p:
         if not self._prepared.description.coSimulation.canGetAndSetFMUstate:
             raise Failure("the FMU does not declare canGetAndSetFMUstate")
         state = c_void_p()
-        self._fmu.require(self._get_state(byref(state)), "storing its state")
+        if status := self._get_state(byref(state)):
+            self._fmu.require(status, Action.STORE.words)
         return state
 
     def load(self, state: c_void_p) -> None:
-        self._fmu.require(self._set_state(state), "loading a state")
+        if status := self._set_state(state):
+            self._fmu.require(status, Action.LOAD.words)
 
     def free(self, state: c_void_p) -> None:
-        self._fmu.require(self._free_state(byref(state)), "freeing a state")
+        if status := self._free_state(byref(state)):
+            self._fmu.require(status, Action.FREE.words)
+
+    def streamline(self) -> Callable[[bytes], int] | None:
+        if not self._prepared.description.coSimulation.canGetAndSetFMUstate:
+            return None
+        reading = self._getters, self._cells
+        return KernelLoop(self._fmu, self.grid, self._input_setters, reading, self._recorder).play
 
     def close(self) -> None:
         self._fmu.close()
@@ -119,7 +131,7 @@ class FmuDriver(Driver):
     def _read(self) -> Sequence[float]:
         for getter in self._getters:
             if status := getter():
-                self._fmu.require(status, "reading the outputs")
+                self._fmu.require(status, Action.GET.words)
         return self._sample()
 
     def _initialize(self) -> None:
@@ -165,32 +177,34 @@ class FmuDriver(Driver):
             calls.append(self._fmu.access(f"Set{name}", references, (c_type * len(flat))(*flat)))
         return calls
 
-    def _readers(self, outputs: list[Element]) -> tuple[list[Call], Callable[[], Sequence[float]]]:
-        """The calls that read `outputs`, and the function that gives what they read as a sample."""
-        getters, buffers = [], []
+    def _readers(self, outputs: list[Element]) -> tuple[list[Call], list[Cell]]:
+        """The calls that read `outputs`, and where they leave each."""
+        getters = []
         starts: dict[Any, tuple[Any, int]] = {}
         for (name, c_type), variables in self._by_type(e.variable for e in outputs).items():
             sizes = [self._variables.size(variable) for variable in variables]
-            buffers.append(buffer := (c_type * sum(sizes))())
+            buffer = (c_type * sum(sizes))()
             starts |= {v: (buffer, sum(sizes[:n])) for n, v in enumerate(variables)}
             references = [variable.valueReference for variable in variables]
             getters.append(self._fmu.access(f"Get{name}", references, buffer))
-        cells = [
-            (starts[e.variable][0], starts[e.variable][1] + e.place, e.variable.type == "Boolean")
-            for e in outputs
-        ]
-        in_order = [place for _, place, _ in cells] == list(range(len(buffers[0])))
-        if len(buffers) == 1 and buffers[0]._type_ is c_double and in_order:
-            return getters, lambda: buffers[0][:]
-        return getters, lambda: [
-            buffer[place] != 0 if boolean else buffer[place] for buffer, place, boolean in cells
-        ]
+        cells = []
+        for element in outputs:
+            buffer, start = starts[element.variable]
+            cells.append(Cell(buffer, start + element.place, element.variable.type == "Boolean"))
+        return getters, cells
 
     def _by_type(self, variables: Iterable[Any]) -> dict[tuple[str, Any], list[Any]]:
         groups = defaultdict(list)
         for variable in dict.fromkeys(variables):
             groups[self._variables.accessor(variable)].append(variable)
         return groups
+
+
+def _sampler(cells: list[Cell]) -> Callable[[], Sequence[float]]:
+    first = cells[0].buffer
+    if first._type_ is c_double and cells == [(first, n, False) for n in range(len(first))]:
+        return lambda: first[:]
+    return lambda: [buffer[at] != 0 if boolean else buffer[at] for buffer, at, boolean in cells]
 
 
 def _finite(text: str | float | None) -> float | None:
@@ -213,7 +227,7 @@ def _unpack(setup: Setup) -> Path:
     return folder
 
 
-def _load(folder: Path, description: Any, label: str) -> Instance:
+def _load(folder: Path, description: Any, step: float, label: str) -> Instance:
     binary = binary_of(description)
     if not (folder / binary).is_file():
         others = sorted({path.parent.name for path in folder.glob("binaries/*/*")})
@@ -223,7 +237,8 @@ def _load(folder: Path, description: Any, label: str) -> Instance:
         only = f" (only for {', '.join(others)})" if others else ""
         raise UserError(f"{label}: has no {binary} for this machine{only}; {advice}")
     try:
-        return (Instance2 if description.fmiVersion[0] == "2" else Instance3)(folder, description)
+        kind = Instance2 if description.fmiVersion[0] == "2" else Instance3
+        return kind(folder, description, step)
     except Exception as error:  # FMPy raises no narrower kind.
         cause = str(error).replace(f"{folder}/", "")
         raise UserError(f"{label}: cannot load its library: {cause}") from None

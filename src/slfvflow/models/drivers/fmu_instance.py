@@ -9,19 +9,18 @@ import math
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from ctypes import byref, c_bool, c_double, c_int, c_size_t, c_uint, c_void_p
+from ctypes import byref, c_bool, c_double, c_int, c_int64, c_size_t, c_uint, c_void_p
+from enum import IntEnum
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from fmpy import fmi2, fmi3
 
 from slfvflow.models.drivers.base import Breakdown
 
-Call = Callable[[], int]
+Call = partial[int]
 """An FMI function with its arguments. It returns the status."""
-Stepper = Callable[[float], Breakdown | None]
-"""Takes one step from the given time, and returns the failure if there is one."""
 
 _WARNING, _DISCARD, _ERROR, _FATAL = range(1, 5)
 _STATUSES = ("ok", "warning", "discard", "error", "fatal", "pending")
@@ -31,22 +30,49 @@ _SLACK = 1e-3
 """The share of a step by which an FMU's own sum of times may differ from ours."""
 
 
+class Action(IntEnum):
+    """What an FMU is asked to do, again and again."""
+
+    SET, GET, STORE, LOAD, FREE, STEP = range(6)
+
+    @property
+    def words(self) -> str:
+        values = ("setting the inputs", "reading the outputs")
+        return (*values, "storing its state", "loading a state", "freeing a state")[self]
+
+
+class StepResults(NamedTuple):
+    """Where a step of FMI 3 says what became of it."""
+
+    event: c_bool
+    stops: c_bool
+    early: c_bool
+    reached: c_double
+
+
 class Instance(ABC):
     """The library is loaded on construction, and stays loaded for all later instances."""
 
+    do_step: Call
+    state_functions: list[Call]
+    """Those that get, set and free an FMU state."""
     _slave: Any
     _prefix: str
     _state_word: str
     _warn: Callable[[str], None]
 
-    def __init__(self, folder: Path, description: Any) -> None:
+    def __init__(self, folder: Path, description: Any, step: float) -> None:
+        self.step, self.slack = step, _SLACK * step
+        self.step_results = StepResults(c_bool(), c_bool(), c_bool(), c_double())
+        self.has_warned = c_int64()
+        """Whether it has logged a warning that explains the status of its present call."""
         self.ended_in_order = False
         """Whether the FMU asked to stop after a whole step, so that its outputs are a sample."""
         self._folder = folder
         self._errors: list[str] = []
         self._messages = self._worst_status = 0
-        self._running = self._has_warned = False
-        self._stop_time = math.inf
+        self._running = False
+        self._time, self._stop_time = c_double(), math.inf
         self._fmu = self._slave(
             guid=description.guid,
             modelIdentifier=description.coSimulation.modelIdentifier,
@@ -58,13 +84,23 @@ class Instance(ABC):
     def instantiate(self, warn: Callable[[str], None]) -> None:
         self._warn = warn
         self._instantiate()
+        self.component: int = self._fmu.component
+        self.do_step = self._bind_step()
+        self.state_functions = [
+            self._bind(verb + self._state_word) for verb in ("Get", "Set", "Free")
+        ]
 
     def enter_initialization(self, start: float, stop: float) -> None:
         self._stop_time = stop
         self._enter_initialization(start, stop)
 
+    def take_step(self, now: float) -> None:
+        self._time.value, self.has_warned.value, self.step_results.reached.value = now, 0, math.nan
+        self.after_step(self.do_step(), now)
+
     @abstractmethod
-    def stepper(self, seconds: float) -> Stepper: ...
+    def after_step(self, status: int, now: float) -> None:
+        """Raise a Breakdown unless the step from `now` was completed."""
 
     @abstractmethod
     def access(self, function: str, references: Sequence[int], values: Any) -> Call:
@@ -92,13 +128,15 @@ class Instance(ABC):
         if self._fmu.component and self._worst_status < _FATAL:
             self._bind("FreeInstance")()
 
-    def state_function(self, verb: str) -> Callable[[Any], int]:
-        """The function that gets, sets or frees an FMU state."""
-        return self._bind(verb + self._state_word)
-
     def require(self, status: int, action: str) -> None:
-        if status and (failure := self._failure(status, action)):
-            raise failure
+        if status == _WARNING:
+            if not self.has_warned.value:
+                self._warn(f"the FMU returned warning when {action}")
+            self.has_warned.value = 0
+        elif status:
+            self._worst_status = max(self._worst_status, status)
+            name = _STATUSES[status] if 0 <= status < len(_STATUSES) else status
+            raise Breakdown(self.explain(f"the FMU returned {name} when {action}"))
 
     def explain(self, problem: str) -> str:
         """`problem`, with the last error that the FMU logged."""
@@ -110,24 +148,17 @@ class Instance(ABC):
     @abstractmethod
     def _enter_initialization(self, start: float, stop: float) -> None: ...
 
-    def _failure(self, status: int, action: str) -> Breakdown | None:
-        if status == _WARNING:
-            if not self._has_warned:
-                self._warn(f"the FMU returned warning when {action}")
-            self._has_warned = False
-            return None
-        self._worst_status = max(self._worst_status, status)
-        name = _STATUSES[status] if 0 <= status < len(_STATUSES) else status
-        return Breakdown(self.explain(f"the FMU returned {name} when {action}"))
+    @abstractmethod
+    def _bind_step(self) -> Call: ...
 
-    def _stop(self, end: float, reached: float, seconds: float) -> Breakdown | None:
+    def _stop(self, now: float, reached: float) -> None:
         """An FMU may well ask to stop at the stop time."""
-        self.ended_in_order = abs(reached - end) <= _SLACK * seconds
-        if self.ended_in_order and end >= self._stop_time - _SLACK * seconds:
-            return None
-        return Breakdown(self.explain(_STOP))
+        self.ended_in_order = abs(reached - (now + self.step)) <= self.slack
+        if not (self.ended_in_order and now + self.step >= self._stop_time - self.slack):
+            raise Breakdown(self.explain(_STOP))
+        self.ended_in_order = False
 
-    def _bind(self, function: str, *arguments: Any) -> Callable[..., int]:
+    def _bind(self, function: str, *arguments: Any) -> Call:
         # Indexing gives a pointer without FMPy's argument types, so nothing is converted per call.
         pointer = self._fmu.dll[self._prefix + function]
         return partial(pointer, c_void_p(self._fmu.component), *arguments)
@@ -136,7 +167,7 @@ class Instance(ABC):
         text = (message or b"").decode(errors="replace").strip()
         if status >= _WARNING:
             self._warn(text.replace(str(self._folder), ""))
-            self._has_warned = True
+            self.has_warned.value = 1
         if status > _WARNING:
             self._errors[:] = [text]
         self._messages += 1
@@ -147,20 +178,11 @@ class Instance(ABC):
 class Instance2(Instance):
     _slave, _prefix, _state_word = fmi2.FMU2Slave, "fmi2", "FMUstate"
 
-    def stepper(self, seconds: float) -> Stepper:
-        time, will_not_roll_back = c_double(), c_int(False)
-        do_step = self._bind("DoStep", time, c_double(seconds), will_not_roll_back)
-
-        def step(now: float) -> Breakdown | None:
-            time.value, self._has_warned = now, False
-            if not (status := do_step()):
-                return None
-            if status == _DISCARD and self._status("Boolean", fmi2.fmi2Terminated, c_int()):
-                reached = self._status("Real", fmi2.fmi2LastSuccessfulTime, c_double(math.nan))
-                return self._stop(now + seconds, reached, seconds)
-            return self._failure(status, f"stepping from {now:.9g} s")
-
-        return step
+    def after_step(self, status: int, now: float) -> None:
+        if status == _DISCARD and self._status("Boolean", fmi2.fmi2Terminated, c_int()):
+            self._stop(now, self._status("Real", fmi2.fmi2LastSuccessfulTime, c_double(math.nan)))
+        elif status:
+            self.require(status, f"stepping from {now:.9g} s")
 
     def access(self, function: str, references: Sequence[int], values: Any) -> Call:
         return self._bind(function, *_counted(references), values)
@@ -181,6 +203,10 @@ class Instance2(Instance):
         self._fmu.setupExperiment(tolerance=self._tolerance, startTime=start, stopTime=stop)
         self._fmu.enterInitializationMode()
 
+    def _bind_step(self) -> Call:
+        will_not_roll_back = c_int(False)
+        return self._bind("DoStep", self._time, c_double(self.step), will_not_roll_back)
+
     def _status(self, kind: str, which: int, answer: Any) -> Any:
         """The FMU's answer, or what `answer` held if it gives none."""
         unknown = answer.value
@@ -191,25 +217,16 @@ class Instance2(Instance):
 class Instance3(Instance):
     _slave, _prefix, _state_word = fmi3.FMU3Slave, "fmi3", "FMUState"
 
-    def stepper(self, seconds: float) -> Stepper:
-        time, will_not_roll_back = c_double(), c_bool(False)
-        event, stops, early, reached = c_bool(), c_bool(), c_bool(), c_double()
-        results = byref(event), byref(stops), byref(early), byref(reached)
-        do_step = self._bind("DoStep", time, c_double(seconds), will_not_roll_back, *results)
-        slack = _SLACK * seconds
-
-        def step(now: float) -> Breakdown | None:
-            time.value, reached.value, self._has_warned = now, math.nan, False
-            status, end = do_step(), now + seconds
-            if stops.value and status < _ERROR:
-                return self._stop(end, reached.value, seconds)
-            if status and (failure := self._failure(status, f"stepping from {now:.9g} s")):
-                return failure
-            if abs(reached.value - end) > slack or (early.value and math.isnan(reached.value)):
-                return self._incomplete(now, end, reached.value, early.value)
-            return None
-
-        return step
+    def after_step(self, status: int, now: float) -> None:
+        _, stops, early, reached = self.step_results
+        if stops.value and status < _ERROR:
+            self._stop(now, reached.value)
+            return
+        if status:
+            self.require(status, f"stepping from {now:.9g} s")
+        end = now + self.step
+        if abs(reached.value - end) > self.slack or (early.value and math.isnan(reached.value)):
+            self._incomplete(now, end, reached.value, early.value)
 
     def access(self, function: str, references: Sequence[int], values: Any) -> Call:
         return self._bind(function, *_counted(references), values, c_size_t(len(values)))
@@ -222,16 +239,21 @@ class Instance3(Instance):
     def _enter_initialization(self, start: float, stop: float) -> None:
         self._fmu.enterInitializationMode(tolerance=self._tolerance, startTime=start, stopTime=stop)
 
-    def _incomplete(self, now: float, end: float, reached: float, early: bool) -> Breakdown | None:
+    def _bind_step(self) -> Call:
+        event, stops, early, reached = self.step_results
+        results = byref(event), byref(stops), byref(early), byref(reached)
+        will_not_roll_back = c_bool(False)
+        return self._bind("DoStep", self._time, c_double(self.step), will_not_roll_back, *results)
+
+    def _incomplete(self, now: float, end: float, reached: float, early: bool) -> None:
         step = f"the step from {now:.9g} s to {end:.9g} s"
         if early or now < reached < end:
-            return Breakdown(
+            raise Breakdown(
                 f"the FMU returned early, at {reached:.9g} s, and did not complete {step}; "
                 "simulator.communication_step should be a multiple of its own step"
             )
         # Some FMUs complete every step, and fill in their time carelessly.
         self._warn(f"the FMU gave its time as {reached:.9g} s after {step}")
-        return None
 
 
 def _counted(references: Sequence[int]) -> tuple[Any, c_size_t]:

@@ -101,6 +101,12 @@ class PythonDriver(Driver):
         else:
             self._model = deep_copy(state, self._memo())
 
+    def take(self, state: Any) -> None:
+        if self._keeps_own_state:
+            self._model.set_state(state)
+        else:
+            self._model = state
+
     def _memo(self) -> dict[int, Any]:
         """A model that sets its own state stays the same object, also for its callbacks."""
         return {id(self._model): self._model} if self._keeps_own_state else {}

@@ -1,17 +1,21 @@
-"""Memory that the caller shares with a model's processes, and can read after a crash or a hang."""
+"""Memory that the caller shares with a model's processes, and can read after a crash or a hang.
+
+One file has a few counters, and after them the samples of the present request. Another has the
+request's warnings, a line each.
+"""
 
 import mmap
 import os
 import re
 import struct
-import tempfile
 from collections.abc import Sequence
-from typing import IO
+from functools import lru_cache
 
 from slfvflow.models.drivers.base import Failure
 
-COMMAND, COMPILING, WRITTEN = range(3)
-"""The command under way, whether numba is compiling, and the bytes of samples in this request."""
+COMMAND, WRITTEN, WARNED, ENDED, HALT, NANOSECONDS, COMPILING = range(7)
+"""The counters: the command under way; the bytes of samples and of warnings; the scenarios that
+have ended; whether to return at the next such end; the time taken; whether numba is compiling."""
 SAMPLES_START = 64
 
 MOST_WARNINGS = 5
@@ -20,59 +24,61 @@ _MOST_WARNING_CHARACTERS = 300
 _NUMBER = re.compile(r"0x[0-9a-f]+|[-+]?\d[\d.]*(e[-+]?\d+)?", re.IGNORECASE)
 
 
-def create_board() -> IO[bytes]:
-    """A file that lies in memory, if the system has those."""
-    in_memory = hasattr(os, "memfd_create")
-    file = os.fdopen(os.memfd_create("slfvflow"), "r+b") if in_memory else tempfile.TemporaryFile()  # noqa: SIM115
-    file.truncate(mmap.PAGESIZE)
-    return file
-
-
-def open_board(descriptor: int) -> memoryview:
+def open_counters(descriptor: int) -> memoryview:
     return memoryview(mmap.mmap(descriptor, SAMPLES_START)).cast("q")
 
 
+@lru_cache(maxsize=10_000)
 def kind_of_warning(text: str) -> str:
     """Warnings that differ only in their numbers are of one kind."""
     return _NUMBER.sub("#", text)
 
 
 class BoardRecorder:
-    """Puts the samples of one request on the board, and keeps its warnings for the reply."""
+    """The model's side of the board."""
 
-    def __init__(self, descriptor: int) -> None:
-        self.board = open_board(descriptor)
-        self.warnings: dict[str, tuple[int, str]] = {}
-        """The first of each kind, with the number of samples that came before it."""
-        self._descriptor = descriptor
-        self._memory = mmap.mmap(descriptor, 0)
+    def __init__(self, samples: int, warnings: int) -> None:
+        self.counters = open_counters(samples)
+        self._samples, self._warnings = samples, warnings
+        self._memory = mmap.mmap(samples, 0)
         self._layout = struct.Struct("")
-        self._written = 0
+        self.clear()
 
     def clear(self) -> None:
-        self._written, self.warnings = 0, {}
+        self._written = 0
+        self._heard: dict[int, set[str]] = {}
 
     def add(self, sample: Sequence[float]) -> None:
         try:
             self._layout.pack_into(self._memory, SAMPLES_START + self._written, *sample)
         except struct.error:
-            self._make_room(sample)
-        self._written = self.board[WRITTEN] = self._written + self._layout.size
+            self._add_with_room(sample)
+        self._written = self.counters[WRITTEN] = self._written + self._layout.size
 
     def warn(self, text: str) -> None:
-        # Twice as many, as some may be of kinds that the scenario had before this request.
-        if len(self.warnings) < 2 * MOST_WARNINGS:
+        """Of each command, the first warning of each kind is kept."""
+        command = self.counters[COMMAND]
+        kinds = self._heard.setdefault(command, set())
+        # Twice as many, as some may be of kinds that the scenario had before this command.
+        if len(kinds) < 2 * MOST_WARNINGS:
             text = " ".join(text.split())[:_MOST_WARNING_CHARACTERS]
-            before = self._written // (self._layout.size or 1)
-            self.warnings.setdefault(kind_of_warning(text), (before, text))
+            if (kind := kind_of_warning(text)) not in kinds:
+                kinds.add(kind)
+                line = f"{command} {text}\n".encode(errors="replace")
+                self.counters[WARNED] += os.pwrite(self._warnings, line, self.counters[WARNED])
 
-    def _make_room(self, sample: Sequence[float]) -> None:
+    def room(self, size: int) -> memoryview:
+        """The first `size` bytes of the samples, for code that writes them itself."""
+        if len(self._memory) < (needed := SAMPLES_START + size):
+            if os.fstat(self._samples).st_size < needed:
+                os.ftruncate(self._samples, 2 * needed)
+            self._memory = mmap.mmap(self._samples, 0)
+        return memoryview(self._memory)[SAMPLES_START:needed]
+
+    def _add_with_room(self, sample: Sequence[float]) -> None:
         self._layout = struct.Struct(f"{len(sample)}d")
-        needed = SAMPLES_START + self._written + self._layout.size
-        if os.fstat(self._descriptor).st_size < needed:
-            os.ftruncate(self._descriptor, 2 * needed)
-        self._memory = mmap.mmap(self._descriptor, 0)
         try:
-            self._layout.pack_into(self._memory, SAMPLES_START + self._written, *sample)
+            room = self.room(self._written + self._layout.size)
+            self._layout.pack_into(room, self._written, *sample)
         except struct.error:
             raise Failure("an output is too large for a floating-point number") from None

@@ -8,32 +8,25 @@ import socket
 import subprocess
 import sys
 import tempfile
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
-import numpy as np
 import psutil
 
-from slfvflow.campaign.commands import Command, runs
+from slfvflow.campaign.commands import Commands, runs
 from slfvflow.models.drivers.base import CALLBACKS_FILE, OUTPUTS_FILE
-from slfvflow.models.model import Model, ModelError, Trace
+from slfvflow.models.model import Model, ModelError, Played, Trace, as_block
 from slfvflow.models.processes import wire
-from slfvflow.models.processes.board import (
-    COMMAND,
-    COMPILING,
-    SAMPLES_START,
-    WRITTEN,
-    create_board,
-    open_board,
-)
-from slfvflow.models.processes.process import Clock, Process
+from slfvflow.models.processes.board import COMMAND, NANOSECONDS, WRITTEN
+from slfvflow.models.processes.board_reader import BoardReader
+from slfvflow.models.processes.clock import Clock
+from slfvflow.models.processes.process import Process
 from slfvflow.models.processes.setup import setup_of
 from slfvflow.models.processes.worker import Started
 from slfvflow.models.watching import environment
 from slfvflow.models.watching.watcher import Watcher
-from slfvflow.support.arrays import Floats
 from slfvflow.support.errors import UserError
 
 START_SECONDS = {"python": 120, "fmu": 120, "command": 120, "simulink": 900}
@@ -43,9 +36,6 @@ _PROGRAM = (
     "from slfvflow.models.processes.supervisor import main;"
     "arguments = sys.argv[1:]; del sys.argv[1:]; main(*arguments)"
 )
-
-Warnings = list[tuple[int, str]]
-"""Each with the number of samples that came before it in its request."""
 
 
 class Host:
@@ -63,7 +53,7 @@ class Host:
         self.outputs = model.outputs
         """The columns of a sample. A Python model shows them only as it first runs."""
         self.timeout = model.config.timeout or math.inf
-        """The most seconds that one request may take."""
+        """The most seconds that one scenario may take."""
         self._launch(preload=model.sources is None or model.sources.sees_compiled_code)
 
     def __enter__(self) -> Self:
@@ -72,13 +62,16 @@ class Host:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def start(self) -> Process:
+    def start(self, streamlined: bool = False) -> Process:
         """A process with the model at time 0. The time that this takes is not the request's."""
         self._patience.start(max(START_SECONDS[self._config.kind], self._config.timeout or 0))
+        self._board.clear()
         process = None
         try:
             process = self._fresh_process()
-            self.started = process.ask(wire.START, self.outputs)
+            started = process.ask(wire.START, (self.outputs, streamlined))
+            warnings = tuple(text for _, text in self._board.warnings())
+            self.started = started._replace(warnings=warnings)
             self._learn(self.started.outputs)
         except (ModelError, UserError) as error:
             if process:
@@ -88,7 +81,7 @@ class Host:
             if self._may_refuse_preload:
                 self.close()
                 self._launch(preload=False)
-                return self.start()
+                return self.start(streamlined)
             raise UserError(f"{self._config.label}: cannot start: {error}") from None
         self._may_refuse_preload = False
         self.watcher.sources.sees_compiled_code = self.started.sees_compiled_code
@@ -96,18 +89,17 @@ class Host:
         self.clock.resume()
         return process
 
-    def execute(
-        self, process: Process, commands: Sequence[Command], singly_from: float = math.inf
-    ) -> tuple[Floats, Warnings]:
-        self._board[COMMAND] = self._board[WRITTEN] = 0
+    def play(self, process: Process, commands: Commands, singly_from: float = math.inf) -> Played:
+        counters, error = self._board.counters, None
+        self._board.clear()
         try:
-            warnings = process.ask(wire.EXECUTE, (commands, singly_from))
-        except ModelError as error:
-            error.command = self._board[COMMAND]
-            error.samples = self._samples_written()
-            self._board[COMPILING] = 0
-            raise
-        return self._samples(), warnings
+            played = process.ask(wire.PLAY, (commands.tobytes(), singly_from))
+        except ModelError as failure:
+            played, error = counters[COMMAND], failure
+        if counters[WRITTEN] and not self.outputs:
+            self.outputs = tuple(json.loads((self._scratch / OUTPUTS_FILE).read_text()))
+        samples, warnings = self._board.samples(len(self.outputs)), self._board.warnings()
+        return Played(played, samples, warnings, counters[NANOSECONDS] / 1e9, error)
 
     def straight(self, codes: Collection[int], singly_from: float = math.inf) -> Trace:
         """Run a scenario from a fresh start, with no stored state.
@@ -115,17 +107,18 @@ class Host:
         A program gives no sample of a RUN that fails, so that RUN is repeated a sample at a time.
         `singly_from` says where it is, if that is known.
         """
-        commands = runs(codes)
+        commands = as_block(runs(codes))
         process = self.start()
         self.clock.start(self.timeout)
         try:
-            samples, warnings = self.execute(process, commands, singly_from)
-            return Trace(samples, self.started.warnings + [text for _, text in warnings])
-        except ModelError as error:
-            trace = Trace(self._samples(), [], str(error))
-            failed = commands[error.command][2] * self.started.grid.samples_a_step
+            played = self.play(process, commands, singly_from)
         finally:
             self.stop(process)
+        if not played.error:
+            warnings = [*self.started.warnings, *(text for _, text in played.warnings)]
+            return Trace(played.samples, warnings)
+        trace = Trace(played.samples, [], str(played.error))
+        failed = commands[played.commands, 2] * self.started.grid.samples_a_step
         if self._config.can_fork or failed == 1 or singly_from < len(trace.samples) + 1:
             return trace
         finer = self.straight(codes, len(trace.samples))
@@ -136,6 +129,7 @@ class Host:
         if process.alive and self._config.kind != "python":
             process.clock = self._patience
             self._patience.start(_STOP_SECONDS)
+            self._board.clear()
             with suppress(ModelError):
                 process.ask(wire.STOP)
         process.kill()
@@ -159,7 +153,7 @@ class Host:
     def close(self) -> None:
         if self._prepared:
             self._prepared.kill()
-        self._memory.close()
+        self._board.close()
         self._supervisor.kill()
         self._program.wait()
         shutil.rmtree(self._scratch, ignore_errors=True)
@@ -176,10 +170,10 @@ class Host:
         except BaseException:
             shutil.rmtree(scratch, ignore_errors=True)
             raise
-        self.watcher, self._memory = Watcher(self.model, scratch), create_board()
+        self.watcher, self._board = Watcher(self.model, scratch), BoardReader()
         ours, theirs = socket.socketpair()
         with theirs:
-            shared = (theirs.fileno(), self._memory.fileno())
+            shared = (theirs.fileno(), *self._board.descriptors)
             arguments = (*shared, os.getpid(), scratch, Path(__file__).parents[3])
             # A new interpreter, because the caller's threads would make a fork of it unsafe.
             self._program = subprocess.Popen(
@@ -191,8 +185,7 @@ class Host:
                 env=variables,
                 start_new_session=True,
             )
-        self._board = open_board(self._memory.fileno())
-        self.clock, self._patience = Clock(self._board), Clock(self._board)
+        self.clock, self._patience = Clock(self._board.counters), Clock(self._board.counters)
         self._supervisor = Process(ours, self._patience, None)
         self._supervisor.pid = self._program.pid
 
@@ -204,16 +197,6 @@ class Host:
                 process, self._prepared = self._prepared, None
                 return process
         return self._prepared.clone(self._patience)
-
-    def _samples(self) -> Floats:
-        samples = np.empty((self._samples_written(), len(self.outputs)))
-        os.preadv(self._memory.fileno(), [samples.data], SAMPLES_START)
-        return samples
-
-    def _samples_written(self) -> int:
-        if self._board[WRITTEN] and not self.outputs:
-            self.outputs = tuple(json.loads((self._scratch / OUTPUTS_FILE).read_text()))
-        return self._board[WRITTEN] // (8 * len(self.outputs) or 1)
 
     def _learn(self, outputs: tuple[str, ...]) -> None:
         self.outputs = self.outputs or outputs

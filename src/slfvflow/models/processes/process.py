@@ -4,7 +4,6 @@ import math
 import os
 import signal
 import socket
-import time
 from contextlib import suppress
 from typing import Any
 
@@ -13,37 +12,8 @@ import psutil
 from slfvflow.models.drivers.process_exit import describe_exit
 from slfvflow.models.model import ModelError
 from slfvflow.models.processes import wire
-from slfvflow.models.processes.board import COMPILING
+from slfvflow.models.processes.clock import Clock
 from slfvflow.support.errors import UserError
-
-
-class Clock:
-    """The time that the present request has left. The time that numba compiles is not counted."""
-
-    def __init__(self, board: memoryview) -> None:
-        self._board = board
-        self._limit = self._left = math.inf
-        self._read_at = 0.0
-
-    def start(self, limit: float) -> None:
-        self._limit = self._left = limit
-        self._read_at = time.monotonic()
-
-    def count(self) -> None:
-        now = time.monotonic()
-        if not self._board[COMPILING]:
-            # A long gap means that we were suspended, most likely together with the model.
-            self._left -= min(now - self._read_at, 1.0)
-        self._read_at = now
-
-    def check(self) -> None:
-        self.count()
-        if self._left < 0:
-            raise TimeoutError(f"timeout: no answer within {self._limit:g} s")
-
-    def resume(self) -> None:
-        """Leave out the time since the last count."""
-        self._read_at = time.monotonic()
 
 
 class Process:

@@ -11,6 +11,7 @@ from typing import NoReturn
 import psutil
 
 from slfvflow.models.processes import wire
+from slfvflow.models.processes.board import BoardRecorder
 from slfvflow.models.processes.worker import Worker
 
 _MOST_EXIT_CODES = 1000
@@ -18,9 +19,9 @@ _REAP_SECONDS = 3
 
 
 class Server:
-    def __init__(self, end: socket.socket, board: int) -> None:
+    def __init__(self, end: socket.socket, recorder: BoardRecorder) -> None:
         self._channel = wire.Channel(end)
-        self._worker = Worker(board)
+        self._worker = Worker(recorder)
         self._exit_codes: dict[int, int] = {}
 
     def answer(self) -> None:

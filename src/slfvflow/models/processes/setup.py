@@ -24,6 +24,7 @@ def setup_of(model: Model, scratch: Path) -> Setup:
         communication_step=config.communication_step,
         sample_period=config.sample_period,
         start_time=config.start_time,
+        streamlined=model.streamlined,
         scratch=scratch,
     )
 

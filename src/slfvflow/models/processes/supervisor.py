@@ -16,6 +16,7 @@ from contextlib import suppress
 
 import psutil
 
+from slfvflow.models.processes.board import BoardRecorder
 from slfvflow.models.processes.server import Server
 
 MOST_PRINTED_BYTES = 1_000_000
@@ -24,10 +25,10 @@ _ENDINGS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
 _TICK_MILLISECONDS = 100
 
 
-def main(channel: str, board: str, caller: str, scratch: str) -> None:
+def main(channel: str, samples: str, warnings: str, caller: str, scratch: str) -> None:
     supervisor, printed = os.getpid(), _Printed()
     end = socket.socket(fileno=int(channel))
-    server = Server(end, int(board))
+    server = Server(end, BoardRecorder(int(samples), int(warnings)))
     signals: list[int] = []
     for ending in _ENDINGS:
         signal.signal(ending, lambda number, _: signals.append(number))

@@ -7,10 +7,11 @@ from collections.abc import Callable
 from typing import Any
 
 # A request is (verb, argument), and its reply is (status, value).
-EXECUTE, CLONE, PREPARE, START, STOP, REAP = range(6)
+PLAY, CLONE, PREPARE, START, STOP, REAP = range(6)
 DONE, FAILED, BROKEN, REFUSED = range(4)
 
 _LENGTH = struct.Struct("Q")
+_READ_BYTES = 65536
 _TICK = struct.pack("ll", 0, 50_000)
 
 
@@ -62,7 +63,7 @@ class Channel:
     def _read(self) -> bytes:
         while True:
             try:
-                data = self.socket.recv(65536)
+                data = self.socket.recv(_READ_BYTES)
             except BlockingIOError:
                 self._tick()
                 continue

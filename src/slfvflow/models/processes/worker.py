@@ -1,4 +1,4 @@
-"""The model's side of a request: prepare it, start it, and execute commands on it."""
+"""The model's side of a request: prepare it, start it, and play blocks of commands on it."""
 
 import gc
 import importlib
@@ -7,15 +7,15 @@ import re
 import sysconfig
 import time
 import traceback
-from collections.abc import Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from slfvflow.campaign.commands import LOAD, RUN, STORE, Command
 from slfvflow.models.drivers.base import Breakdown, Driver, Failure, Setup, Starter
 from slfvflow.models.processes import wire
-from slfvflow.models.processes.board import COMMAND, BoardRecorder
+from slfvflow.models.processes.board import NANOSECONDS, BoardRecorder
 from slfvflow.models.processes.compiled import Compiled
+from slfvflow.models.processes.loop import GeneralLoop
 from slfvflow.models.watching import access_log
 from slfvflow.support.errors import UserError
 from slfvflow.support.grid import Grid
@@ -31,8 +31,8 @@ class Started(NamedTuple):
     outputs: tuple[str, ...]
     initial: dict[str, float]
     grid: Grid
-    warnings: list[str]
     sees_compiled_code: bool
+    warnings: tuple[str, ...] = ()
 
 
 class Worker:
@@ -40,23 +40,24 @@ class Worker:
 
     _starter: Starter
     _driver: Driver
+    _loop: GeneralLoop
 
-    def __init__(self, board: int) -> None:
-        self._recorder = BoardRecorder(board)
+    def __init__(self, recorder: BoardRecorder) -> None:
+        self._recorder = recorder
         self._compiled: Compiled | None = None
         self._started = self._preloaded = False
-        self._period = self._samples_a_step = 0
-        self._states: dict[int, tuple[int, Any]] = {}
+        self._own_loop: Callable[[bytes], int] | None = None
         self._next_look = 0.0
 
     def answer(self, verb: int, argument: Any) -> tuple[int, Any]:
+        self._recorder.clear()
         try:
-            if verb == wire.EXECUTE:
-                return wire.DONE, self._execute(*argument)
+            if verb == wire.PLAY:
+                return wire.DONE, self._play(*argument)
             if verb == wire.PREPARE:
                 return wire.DONE, self._prepare(argument)
             if verb == wire.START:
-                return wire.DONE, self._start(argument)
+                return wire.DONE, self._start(*argument)
             access_log.note_libraries(certainly=True)
             self._driver.close()
         except UserError as error:
@@ -74,39 +75,26 @@ class Worker:
         module = importlib.import_module(f"slfvflow.models.drivers.{setup.kind}")
         self._preloaded = access_log.sees_compiled_code()
         self._starter = module.prepare(setup)
-        self._compiled = Compiled(setup.scratch, self._recorder.board)
+        self._compiled = Compiled(setup.scratch, self._recorder.counters)
         self._note_libraries()
         gc.freeze()  # A collection in a fork would otherwise copy every page.
         threads = Path("/proc/self/task")
         return not threads.is_dir() or len(os.listdir(threads)) == 1  # noqa: PTH208
 
-    def _start(self, expected: tuple[str, ...]) -> Started:
+    def _start(self, expected: tuple[str, ...], streamlined: bool) -> Started:
         self._started = True
         self._driver = driver = self._starter(expected, self._recorder)
-        self._samples_a_step = driver.grid.samples_a_step
-        warnings = [text for _, text in self._recorder.warnings.values()]
-        return Started(driver.outputs, driver.initial, driver.grid, warnings, self._preloaded)
+        self._loop = GeneralLoop(driver, self._recorder.counters)
+        self._own_loop = driver.streamline() if streamlined else None
+        return Started(driver.outputs, driver.initial, driver.grid, self._preloaded)
 
-    def _execute(self, commands: Sequence[Command], singly_from: float) -> list[tuple[int, str]]:
-        """Returns the warnings. From period `singly_from` on, the driver runs one at a time."""
-        driver, board = self._driver, self._recorder.board
-        self._recorder.clear()
-        for index, (opcode, operand, steps) in enumerate(commands):
-            board[COMMAND] = index
-            if opcode == RUN:
-                start, self._period = self._period, self._period + steps * self._samples_a_step
-                size = self._period - start if self._period <= singly_from else 1
-                for first in range(start, self._period, size):
-                    driver.run(operand, range(first, first + size))
-            elif opcode == STORE:
-                self._states[operand] = self._period, driver.store(operand)
-            elif opcode == LOAD:
-                self._period, state = self._states[operand]
-                driver.load(state)
-            else:
-                driver.free(self._states.pop(operand)[1])
-        self._note_libraries()
-        return list(self._recorder.warnings.values())
+    def _play(self, block: bytes, singly_from: float) -> int:
+        began = time.perf_counter_ns()
+        try:
+            return self._own_loop(block) if self._own_loop else self._loop.play(block, singly_from)
+        finally:
+            self._recorder.counters[NANOSECONDS] = time.perf_counter_ns() - began
+            self._note_libraries()
 
     def _note_libraries(self) -> None:
         if due := time.monotonic() > self._next_look:

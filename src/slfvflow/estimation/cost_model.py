@@ -1,51 +1,85 @@
 """The cost model: a campaign takes the sum of its commands' mean times."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from slfvflow.campaign.tally import Tally
 from slfvflow.config.campaign_keys import Costs
 from slfvflow.config.simulator_keys import MOST_FORKS, Snapshots
+from slfvflow.properties.monitor import Monitor
 from slfvflow.results.records import Calibration, Estimate, Plan, SliceTable, Timings
 from slfvflow.support import wording
 from slfvflow.support.arrays import Floats
 from slfvflow.support.errors import UserError
 
 _SCENARIO_BYTES = 200
-_STATE_BOOKKEEPING_BYTES = 2000
-_WORTH_MENTIONING = 0.05
-_NOTICEABLE_SECONDS = 10
+_RUN_BYTES = 20
+_STATE_BOOKKEEPING_BYTES = 300
+_USUAL_SLICE_SECONDS = 0.01
+_USUAL_SCENARIO_SECONDS = 1.5e-6
+_USUAL_VALUE_SECONDS = 5e-9
 
 
-def estimate(plan: Plan, slices: SliceTable, calibration: Calibration, pinned: Costs) -> Estimate:
+class Handling(NamedTuple):
+    """The seconds that a job spends on each of these, besides the model's own."""
+
+    slice: float = 0.0
+    scenario: float = 0.0
+    step: float = 0.0
+
+    @classmethod
+    def usual(cls, monitor: Monitor) -> "Handling":
+        values = monitor.grid.samples_a_step * (monitor.width + monitor.instructions)
+        return cls(_USUAL_SLICE_SECONDS, _USUAL_SCENARIO_SECONDS, values * _USUAL_VALUE_SECONDS)
+
+    def times(self, factor: float) -> "Handling":
+        return Handling(*(seconds * factor for seconds in self))
+
+    def seconds(self, tally: Tally) -> float:
+        return tally.outputs * self.scenario + tally.steps * self.step
+
+
+def command_seconds(tally: Tally, timings: Timings) -> float:
+    counts = tally.steps, tally.runs, tally.stores, tally.loads, tally.outputs
+    return float(np.dot(timings.per_command(), counts))
+
+
+def estimate(
+    plan: Plan, slices: SliceTable, calibration: Calibration, handling: Handling
+) -> Estimate:
     """For the fastest kind of snapshot that passed validation and can hold the plan's states."""
+    handled = {
+        kind: each.model_copy(
+            update={"step": each.step + handling.step, "output": each.output + handling.scenario}
+        )
+        for kind, each in calibration.timings.items()
+    }
     usable = {
-        kind: _seconds(slices, kind, timings, calibration.runs_per_step)
-        for kind, timings in calibration.timings.items()
+        kind: _seconds(slices, kind, timings, calibration.runs_per_step) + handling.slice
+        for kind, timings in handled.items()
         if kind != "fork" or plan.peak_memory < MOST_FORKS  # a failing model takes one more
     }
     if not usable:
         raise UserError(f"simulator.snapshots: {_too_many_forks(plan)}")
     kind = min(usable, key=lambda kind: usable[kind].sum())
-    timings, seconds = calibration.timings[kind], float(usable[kind].sum())
+    timings, seconds = handled[kind], float(usable[kind].sum())
     restart = seconds
     if plan.steps < plan.restart_steps:
-        restart = float(_restart_seconds(slices, timings, calibration.runs_per_step).sum())
-    costs = relative_costs(timings)
+        each_slice = _restart_seconds(slices, timings, calibration.runs_per_step) + handling.slice
+        restart = float(each_slice.sum())
     states = plan.peak_memory * (timings.state_bytes + _STATE_BOOKKEEPING_BYTES)
-    # Only a STORE dearer than a step can fail to pay, and pinning saves at most their time.
-    dear = costs.store > 1 and plan.stores * timings.store > max(
-        _WORTH_MENTIONING * seconds, _NOTICEABLE_SECONDS
-    )
+    campaign = max(slices.scenarios) * _SCENARIO_BYTES + max(slices.runs) * _RUN_BYTES
     return Estimate(
         cpu_seconds=seconds,
         wall_seconds=usable[kind].max(),
         restart_cpu_seconds=restart,
         speedup=restart / seconds,
-        slice_bytes=timings.process_bytes + states + max(slices.scenarios) * _SCENARIO_BYTES,
+        slice_bytes=timings.process_bytes + states + campaign,
         snapshots=kind,
         snapshots_reason=_reason(kind, usable, plan, calibration),
         timings=timings,
-        costs=costs,
-        pin_costs=dear and kind != "replay" and pinned.store / pinned.step < costs.store / 2,
+        costs=relative_costs(timings),
     )
 
 

@@ -2,12 +2,13 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from support.studies import Folder
 
 from slfvflow.campaign.commands import LOAD, RUN, STORE
-from slfvflow.config.campaign_keys import Costs
+from slfvflow.estimation import preflight
+from slfvflow.estimation.cost_model import Handling, estimate
 from slfvflow.models import calibration
 from slfvflow.results.records import Calibration, SliceTable, Timings
-from slfvflow.simulation.estimate import estimate
 from slfvflow.simulation.stopping import omission_probability
 from slfvflow.support.errors import UserError
 
@@ -21,12 +22,10 @@ SLICES = SliceTable(
 )
 
 
-def estimated(peak_memory=5, pinned=None, **kinds):
+def estimated(peak_memory=5, **kinds):
     plan = SimpleNamespace(peak_memory=peak_memory, steps=400, restart_steps=3000, stores=15)
     timings = {kind: Timings(step=1, state_bytes=0, **times) for kind, times in kinds.items()}
-    return estimate(
-        plan, SLICES, Calibration(timings=timings, runs_per_step=0.1), pinned or Costs()
-    )
+    return estimate(plan, SLICES, Calibration(timings=timings, runs_per_step=0.1), Handling())
 
 
 def test_a_campaign_takes_the_sum_of_its_commands():
@@ -46,22 +45,50 @@ def test_the_fastest_kind_that_can_hold_the_plan_is_taken():
         estimated(peak_memory=600, fork=kinds["fork"])
 
 
-def test_pinning_is_advised_only_where_it_would_change_the_plan():
-    assert estimated(native={"store": 50, "load": 1}).pin_costs
-    assert not estimated(native={"store": 0.5, "load": 1}).pin_costs
-    assert not estimated(pinned=Costs(store=45), native={"store": 50, "load": 1}).pin_costs
+@pytest.mark.parametrize(
+    ("timings", "pinned", "advised"),
+    [
+        ({"step": 1, "store": 50}, {}, True),
+        ({"step": 1, "store": 50}, {"store": 50}, False),
+        ({"step": 1, "store": 0.1}, {}, False),
+        ({"step": 1, "store": 50, "commands": 9}, {}, False),
+        ({"step": 1e-8, "store": 1e-4}, {}, False),
+    ],
+    ids=["dear", "pinned", "cheap", "few timings", "a short study"],
+)
+def test_pinning_is_advised_only_where_it_would_save_time(
+    tmp_path, monkeypatch, timings, pinned, advised
+):
+    measured = Timings(**{"load": 0, "state_bytes": 0, "commands": 500} | timings)
+    monkeypatch.setattr("slfvflow.models.examination.calibrate", lambda *_: measured)
+    study = Folder(tmp_path, campaigns={"costs": pinned}, simulator={"snapshots": "native"})
+    study.run_stages()
+    assert ("paste this under `campaigns`" in study.printed.getvalue()) == advised
+
+
+@pytest.mark.parametrize("trouble", [None, "raise"])
+def test_a_rehearsal_corrects_the_calibration_unless_the_model_fails(
+    tmp_path, monkeypatch, trouble
+):
+    measured = Timings(step=1, store=0, load=0, state_bytes=0)
+    monkeypatch.setattr("slfvflow.models.examination.calibrate", lambda *_: measured)
+    monkeypatch.setattr(preflight, "is_worth_rehearsing", lambda *_: True)
+    simulator = {"snapshots": "native", "parameters": {"trouble": trouble}}
+    study = Folder(tmp_path, campaigns={"slices": 1}, simulator=simulator)
+    study.run_stages()
+    assert (study.read("estimate")["timings"]["step"] >= 1) == bool(trouble)
 
 
 class Clockwork:
     """A simulator that only moves a clock."""
 
     def __init__(self, step):
-        self.step, self.now, self.host = step, 0.0, self
+        self.step, self.seconds, self.host = step, 0.0, self
 
     def execute(self, commands):
-        self.now += 0.001
+        self.seconds += 0.001
         for opcode, _, steps in commands:
-            self.now += {RUN: 0.5 + self.step * steps, STORE: 0.2, LOAD: 0.3}.get(opcode, 0.05)
+            self.seconds += {RUN: 0.5 + self.step * steps, STORE: 0.2, LOAD: 0.3}.get(opcode, 0.05)
 
     def stop(self):
         pass
@@ -73,11 +100,13 @@ class Clockwork:
 @pytest.mark.parametrize("step", [0.25, 100.0])
 def test_calibration_finds_the_costs_within_its_time(monkeypatch, step):
     simulator = Clockwork(step)
-    monkeypatch.setattr(calibration, "time", SimpleNamespace(perf_counter=lambda: simulator.now))
+    monkeypatch.setattr(
+        calibration, "time", SimpleNamespace(perf_counter=lambda: simulator.seconds)
+    )
     found = calibration.calibrate(simulator, "native", [np.repeat([0, 1], 25)] * 9, 60, 10**6)
     assert (found.store, found.load) == pytest.approx((0.25, 0.3))
     assert found.step == pytest.approx(step, rel=0.01)
-    assert simulator.now < 65 + 3 * step
+    assert simulator.seconds < 65 + 3 * step
 
 
 def test_omission_probability_follows_the_slice_that_lags():

@@ -1,0 +1,1 @@
+"""The last single job before simulation: what it will take, and what is there already."""

@@ -1,0 +1,142 @@
+"""Time small slices of the study on the real model, from their campaigns to their outcomes.
+
+Calibration times commands one by one. That misses how they run in a block, and all that a job does
+besides: checking campaigns, judging samples, and writing journals and outcomes.
+"""
+
+import time
+from itertools import count
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import NamedTuple
+
+import numpy as np
+
+from slfvflow.campaign.checker import check_campaign
+from slfvflow.campaign.file import Campaign, write_campaign
+from slfvflow.campaign.order import slice_order
+from slfvflow.campaign.tally import Tally
+from slfvflow.config.campaign_keys import CampaignsConfig
+from slfvflow.config.simulator_keys import Snapshots
+from slfvflow.estimation.cost_model import Handling, command_seconds
+from slfvflow.models.examination import pinned
+from slfvflow.models.simulator import simulator_on
+from slfvflow.planning.planner import plan
+from slfvflow.results.records import Estimate, Plan, Timings
+from slfvflow.scenarios.slice import ScenarioSet, Slice
+from slfvflow.simulation.bench import Bench
+from slfvflow.simulation.executor import Executor
+from slfvflow.simulation.journal import Identity, open_journal, read_entries
+from slfvflow.simulation.outcome import Layout
+from slfvflow.simulation.outcome_table import outcome_columns, slice_outcomes, write_outcomes
+from slfvflow.simulation.stretches import stretches_of
+from slfvflow.simulation.synopsis import Synopsis, sample_share
+
+_WORTHWHILE_SECONDS = 2.0
+_SHARE_OF_THE_STUDY = 0.03
+_FEWEST_SECONDS, _MOST_SECONDS = 0.4, 10.0
+_GROWTH = 8
+_GOLDEN = 0.618
+"""Multiples of it lie evenly among the scenarios, however many are taken."""
+
+
+class _Timed(NamedTuple):
+    tally: Tally
+    model: float
+    rest: float
+
+
+def is_worth_rehearsing(estimate: Estimate, horizon: int) -> bool:
+    """Not for a short study, nor for a model so slow that nothing but its commands counts."""
+    allowed = _allowed_seconds(estimate.cpu_seconds)
+    quick = 10 * horizon * estimate.timings.step < allowed
+    return quick and estimate.cpu_seconds > _WORTHWHILE_SECONDS and estimate.snapshots != "replay"
+
+
+def _allowed_seconds(study: float) -> float:
+    return min(max(_SHARE_OF_THE_STUDY * study, _FEWEST_SECONDS), _MOST_SECONDS)
+
+
+class Rehearsal:
+    def __init__(self, bench: Bench, plan: Plan, config: CampaignsConfig, kind: Snapshots) -> None:
+        self._bench, self._plan, self._config, self._kind = bench, plan, config, kind
+        self._deadline = time.monotonic() + 3 * _MOST_SECONDS
+
+    def corrected(self, timings: Timings, handling: Handling) -> tuple[Timings, Handling]:
+        """They come back as they are if the model fails, which says nothing of its speed."""
+        with TemporaryDirectory(prefix="slfvflow-") as scratch, pinned(self._bench.host):
+            timed = self._growing_slices(Path(scratch))
+        if not timed:
+            return timings, handling
+        least, *others = timed
+        tallies = [each.tally for each in others]
+        model = sum(each.model for each in others)
+        rest = sum(max(0.0, each.rest - least.rest) for each in others)
+        return (
+            timings.times(model / sum(command_seconds(each, timings) for each in tallies)),
+            handling.times(rest / sum(map(handling.seconds, tallies)))._replace(slice=least.rest),
+        )
+
+    def _growing_slices(self, scratch: Path) -> list[_Timed]:
+        """One of a single scenario, after another that loads the kernels, and then larger ones."""
+        timed, size, spent = [], 1, 0.0
+        total, most = (
+            self._plan.distinct_scenarios,
+            self._plan.distinct_scenarios // self._plan.slices,
+        )
+        for number in count():
+            if not (one := self._time(scratch / str(number), size, number)):
+                return []
+            timed.append(one)
+            if number:
+                seconds = one.model + max(0.0, one.rest - timed[1].rest)
+                allowed = _allowed_seconds(seconds / size * total)
+                spent += one.model + one.rest
+                fitting = min(most, _GROWTH * size, int((allowed - spent) / seconds * size))
+                if number > 1 and (fitting < size / 2 or fitting < 1):
+                    break
+                size = max(1, fitting)
+        return timed[1:]
+
+    def _time(self, folder: Path, size: int, number: int) -> _Timed | None:
+        bench, config = self._bench, scaled_down(self._config, size, self._plan)
+        began = time.perf_counter()
+        scenarios = piece_of(bench.scenarios, size, number * _GOLDEN % 1)
+        order = slice_order(scenarios, config, bench.settings.seed, number)
+        paused = time.perf_counter()
+        tally = write_campaign(
+            folder / "campaign", scenarios, plan(scenarios.suffixes, order, config)
+        )
+        identity = Identity("", "", Layout.of(bench.monitor))
+
+        with simulator_on(bench.host, self._kind) as simulator:
+            simulator.execute([])
+            began += time.perf_counter() - paused
+            blocks = check_campaign(Campaign(folder / "campaign"), scenarios, order, size)
+            executor = Executor(simulator, bench.monitor, stretches_of(blocks), np.ones(size, bool))
+            with open_journal(folder / "journal", identity, None) as journal:
+                for outcomes in executor.play():
+                    bench.sources()
+                    journal.append(outcomes)
+                    if outcomes.records["unfinished"].any() or time.monotonic() > self._deadline:
+                        return None
+        columns = outcome_columns(bench.results, bench.properties)
+        outcomes = read_entries(folder / "journal", identity, None).outcomes
+        frame = slice_outcomes(0, outcomes, scenarios.labels, columns)
+        Synopsis(columns, 0, sample_share(columns, self._plan.scenarios)).add(frame, 1.0)
+        write_outcomes(folder / "outcomes", [frame], columns)
+        return _Timed(tally, simulator.seconds, time.perf_counter() - began - simulator.seconds)
+
+
+def piece_of(scenarios: ScenarioSet, size: int, place: float) -> Slice:
+    """That many neighbours, from the first scenarios at `place` 0 to the last at 1."""
+    start = int((scenarios.count - size) * place)
+    return scenarios.slice(start, start + size)
+
+
+def scaled_down(config: CampaignsConfig, size: int, whole: Plan) -> CampaignsConfig:
+    """For a slice of `size` scenarios, so that it is about as short of memory as a real one."""
+    if whole.steps == whole.shortest_steps or config.order != "random":
+        return config
+    share = size * whole.slices / whole.distinct_scenarios
+    return config.model_copy(update={"memory": max(1, round(whole.peak_memory * share))})

@@ -1,0 +1,89 @@
+"""A campaign on paper: a tree of stretches, and the order in which it meets and frees them.
+
+A *stretch* is the RUNs from one stored state to the next, or to the end of a scenario. Stretches
+are numbered as the campaign meets them. Number 0 is the start, and has no RUNs.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from slfvflow.campaign.commands import FREE, LOAD, OUTPUT, RUN, STORE, Block
+from slfvflow.support.arrays import Bytes, Ints, Longs
+from slfvflow.support.intrinsics import prefetch
+from slfvflow.support.kernels import lean_kernel
+
+ORIGIN, NONE = 0, -1
+
+
+class Stretches(NamedTuple):
+    parents: Ints
+    ranks: Ints
+    """Of the scenario that ends with each, or NONE if the campaign stores its end."""
+    spans: Longs
+    """For each, its first RUN and the one after its last."""
+    run_inputs: Ints
+    run_steps: Ints
+    events: Ints
+    """A stretch that is met, or `~stretch` for one that is freed."""
+    most_states: int
+    longest: int
+    """The most RUNs and stretches together on any way from the start."""
+
+
+def stretches_of(blocks: Iterable[Block]) -> Stretches:
+    """Of a campaign that the checker has accepted."""
+    opcodes, run_inputs, run_steps, states, ranks = map(np.concatenate, zip(*blocks, strict=True))
+    count = 1 + len(ranks) + np.count_nonzero(opcodes == STORE)
+    tree = Stretches(
+        parents=np.full(count, NONE, np.int32),
+        ranks=np.full(count, NONE, np.int32),
+        spans=np.zeros((count, 2), np.int64),
+        run_inputs=run_inputs,
+        run_steps=run_steps,
+        events=np.empty(count - 1 + np.count_nonzero(opcodes == FREE), np.int32),
+        most_states=int(states.max(initial=NONE)) + 1,
+        longest=0,
+    )
+    stored = np.empty((tree.most_states, 2), np.int64)
+    return tree._replace(
+        longest=_grow(tree, opcodes, np.append(states, np.int32(0)), ranks, stored)
+    )
+
+
+def way_to(tree: Stretches, rank: int) -> tuple[Ints, list[int], Longs]:
+    """A scenario's input codes, its stretches, and the number of steps by the end of each."""
+    chain = [int(np.argmax(tree.ranks == rank))]
+    while chain[-1] != ORIGIN:
+        chain.append(int(tree.parents[chain[-1]]))
+    spans = [slice(*tree.spans[stretch]) for stretch in reversed(chain)]
+    parts = [np.repeat(tree.run_inputs[span], tree.run_steps[span]) for span in spans]
+    return np.concatenate(parts), chain[::-1], np.cumsum([*map(len, parts)])
+
+
+@lean_kernel
+def _grow(tree: Stretches, opcodes: Bytes, states: Ints, ranks: Ints, stored: Longs) -> int:
+    """`states` ends with a spare 0. `stored` has each id's stretch, and the length of its way."""
+    here = count = events = runs = first = uses = outputs = length = longest = 0
+    for opcode in opcodes:
+        prefetch(stored, states[min(uses + 16, len(states) - 1)])
+        if opcode == RUN:
+            runs += 1
+        elif opcode == LOAD:
+            here, length, first = stored[states[uses], 0], stored[states[uses], 1], runs
+        elif opcode == FREE:
+            tree.events[events] = ~stored[states[uses], 0]
+            events += 1
+        else:
+            count, length = count + 1, length + 1 + runs - first
+            tree.parents[count], tree.spans[count, 0], tree.spans[count, 1] = here, first, runs
+            tree.events[events] = count
+            here, first, events, longest = count, runs, events + 1, max(longest, length)
+            if opcode == STORE:
+                stored[states[uses], 0], stored[states[uses], 1] = here, length
+            else:
+                tree.ranks[here] = ranks[outputs]
+        uses += opcode != RUN and opcode != OUTPUT
+        outputs += opcode == OUTPUT
+    return longest

@@ -38,9 +38,10 @@ def measure(command: list[str], folder: Path, allowed: tuple[int, ...] = (0,)) -
 
 
 def run_study(folder: Path, config: dict[str, Any], *words: str) -> Usage:
+    folder.mkdir(exist_ok=True)
     (folder / "config.yaml").write_text(json.dumps({**config, "name": "benchmark"}))
     command = [sys.executable, "-m", "slfvflow", "run", "config.yaml", *words]
-    return measure(command, folder, allowed=(0, 1))  # 1 is a verdict of fail
+    return measure(command, folder, allowed=(0, 1, 3))  # any verdict
 
 
 def result(folder: Path, name: str) -> dict[str, Any]:
@@ -50,3 +51,14 @@ def result(folder: Path, name: str) -> dict[str, Any]:
 def fuel_control(horizon: int, **campaigns: Any) -> dict[str, Any]:
     generator = str(EXAMPLES / "fuel-control/scenarios.yaml")
     return {"scenarios": {"generator": generator, "horizon": horizon}, "campaigns": campaigns}
+
+
+def lag_study(horizon: int, slices: int) -> dict[str, Any]:
+    """Every sequence of three values, on an FMU whose step is almost free."""
+    here = Path(__file__).resolve().parent
+    return {
+        "scenarios": {"generator": str(here / "lag.yaml"), "horizon": horizon, "quantum": 0.1},
+        "campaigns": {"slices": slices},
+        "simulator": {"fmu": str(here / "lag")},
+        "properties": {"bounded": "always(y < 3)"},
+    }

@@ -22,7 +22,7 @@ include: "workflow/rules/verdict.smk"
 include: "workflow/rules/sweep.smk"
 
 
-flow.complete_rules(retried=("simulate",))
+flow.complete_rules(retried=("plan_batch", "simulate"))
 
 
 rule all:

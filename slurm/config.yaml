@@ -10,7 +10,7 @@ resources:
   runtime: 1440  # the time limit of a job, in minutes
 max-threads: 16  # the most cores of a job
 
-# A simulation job that is cancelled or meets its time limit is submitted again this many times.
+# A job that is preempted, cancelled or meets its time limit is submitted again this many times.
 retries: 30
 
 executor: slurm
@@ -19,5 +19,5 @@ keep-going: true
 rerun-incomplete: true
 latency-wait: 60
 scheduler: greedy  # the default one can stall on thousands of jobs
-slurm-status-command: squeue  # sacct hangs on a cluster without accounting
+slurm-status-command: squeue  # the accounts are asked only about jobs that it no longer lists
 slurm-init-seconds-before-status-checks: 5

@@ -8,7 +8,7 @@ from support.studies import ROOT
 LAYERS = [
     *["__init__", "support", "expressions", "config", "results", "scenarios", "properties"],
     *["campaign", "planning", "models", "simulation", "estimation", "verdict", "sweep"],
-    *["cli", "__main__"],
+    *["cluster", "cli", "__main__"],
 ]
 
 

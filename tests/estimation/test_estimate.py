@@ -85,7 +85,7 @@ class Clockwork:
     def __init__(self, step):
         self.step, self.seconds, self.host = step, 0.0, self
 
-    def execute(self, commands):
+    def execute(self, commands, scenario=()):
         self.seconds += 0.001
         for opcode, _, steps in commands:
             self.seconds += {RUN: 0.5 + self.step * steps, STORE: 0.2, LOAD: 0.3}.get(opcode, 0.05)

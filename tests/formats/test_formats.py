@@ -13,7 +13,7 @@ from slfvflow.campaign.file import Campaign
 from slfvflow.campaign.listing import campaign_lines
 from slfvflow.config.digests import PropertySettings
 from slfvflow.results.records import Estimate, Plan, Verdict
-from slfvflow.simulation import inheritance
+from slfvflow.simulation.archive import inheritance
 from slfvflow.simulation.executor import Executor
 from slfvflow.simulation.outcome_table import Columns, find_outcomes
 

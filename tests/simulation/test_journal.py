@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from slfvflow.properties.monitor import Judgement
-from slfvflow.simulation.frames import read_progress
-from slfvflow.simulation.journal import Identity, open_journal, read_entries
+from slfvflow.simulation.archive.frames import read_progress
+from slfvflow.simulation.archive.journal import Identity, open_journal, read_entries
 from slfvflow.simulation.outcome import Layout, Outcome, Outcomes
 
-IDENTITY = Identity("model and properties", "campaign", Layout(2, 1, 2))
+IDENTITY = Identity("model, slice and properties", Layout(2, 1, 2))
 
 
 def add(journal, rank, holds=True):
@@ -79,9 +79,8 @@ def test_a_write_that_finds_no_room_loses_only_itself(path):
     assert ranks(path) == [1, 2, 3, 5]
 
 
-@pytest.mark.parametrize("field", ["fingerprint", "campaign"])
-def test_someone_elses_journal_is_not_reused(path, field):
-    with open_journal(path, IDENTITY._replace(**{field: "another"}), None) as journal:
+def test_someone_elses_journal_is_not_reused(path):
+    with open_journal(path, IDENTITY._replace(owner="another"), None) as journal:
         assert done(journal) == []
 
 

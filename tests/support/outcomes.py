@@ -7,9 +7,9 @@ from slfvflow.simulation.outcome import Layout, Outcomes, outcome_of
 from slfvflow.simulation.stretches import stretches_of
 
 
-def simulated(simulator, monitor, blocks, count, done=()):
+def simulated(simulator, monitor, blocks, count, done=(), *helpers):
     wanted = ~np.isin(np.arange(count), list(done))
-    lots = Executor(simulator, monitor, stretches_of(blocks), wanted).play()
+    lots = Executor(simulator, monitor, stretches_of(blocks), wanted, *helpers).play()
     return Outcomes.joined(Layout.of(monitor), list(lots))
 
 

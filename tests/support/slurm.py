@@ -1,4 +1,4 @@
-"""A private one-node Slurm, in a network namespace that has only loopback. It needs root."""
+"""A private Slurm of three nodes, in a network namespace that has only loopback. It needs root."""
 
 import os
 import shlex
@@ -12,6 +12,7 @@ from pathlib import Path
 from support.studies import wait_for
 
 PROGRAMS = ("slurmctld", "slurmd", "sbatch", "munged", "unshare", "nsenter", "ip")
+NODES = ("n1", "n2", "n3")
 
 
 def available():
@@ -28,9 +29,9 @@ def configuration(folder):
         "AuthInfo": f"socket={folder}/munge.socket",
         "CommunicationParameters": "NoCtldInAddrAny,NoInAddrAny",
         "StateSaveLocation": folder,
-        "SlurmdSpoolDir": folder / "spool",
+        "SlurmdSpoolDir": folder / "spool-%n",
         "SlurmctldPidFile": folder / "controller.pid",
-        "SlurmdPidFile": folder / "node.pid",
+        "SlurmdPidFile": folder / "%n.pid",
         "ProctrackType": "proctrack/linuxproc",
         "MailProg": "/bin/true",
         "SelectType": "select/cons_tres",
@@ -38,10 +39,19 @@ def configuration(folder):
         "SlurmdParameters": "config_overrides",
         "SchedulerParameters": "sched_interval=1,batch_sched_delay=0",
         "KillWait": 5,
-        "NodeName": f"node NodeHostname={host} NodeAddr=127.0.0.1 CPUs=16 RealMemory=64000",
-        "PartitionName": "all Nodes=node Default=YES State=UP",
+        "MinJobAge": 2,
+        "JobRequeue": 0,
+        "PreemptType": "preempt/partition_prio",
+        "PreemptMode": "CANCEL",
     }
-    return "".join(f"{key}={value}\n" for key, value in settings.items())
+    node = f"NodeHostname={host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=64000"
+    lines = [
+        *(f"{key}={value}" for key, value in settings.items()),
+        *(f"NodeName={name} Port={17001 + n} {node}" for n, name in enumerate(NODES)),
+        "PartitionName=all Nodes=ALL Default=YES State=UP",
+        "PartitionName=urgent Nodes=ALL PriorityTier=2 State=UP",
+    ]
+    return "\n".join([*lines, ""])
 
 
 @contextmanager
@@ -80,7 +90,8 @@ def sandbox():
         )
         wait_for((folder / "munge.socket").exists)
         daemon(*inside, "slurmctld", "-D", "-c")
-        daemon(*inside, "slurmd", "-D", "-N", "node")
+        for name in NODES:
+            daemon(*inside, "slurmd", "-D", "-N", name)
         wait_for(lambda: ask(inside, "sinfo", "--format=%t") == ["idle"], seconds=60)
         stack.callback(wait_for, lambda: not ask(inside, "squeue"), 30)
         stack.callback(subprocess.run, [*inside, "scancel", "--user=root"])

@@ -39,7 +39,7 @@ def _stages(pipeline, words):
     yield [results.check, results.sources, results.calibration], lambda: examine(results, model)
     yield (
         [results.estimate, results.journal_choice],
-        lambda: prepare_simulation(results, model, properties, plan),
+        lambda: prepare_simulation(results, model, properties, plan, settings["record"]),
     )
     yield (
         [results.outcome_batch(0), results.simulated_batch(0), results.synopsis(0)],

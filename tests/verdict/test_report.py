@@ -7,9 +7,10 @@ import numpy as np
 from lxml import html
 from support.studies import Folder
 
+from slfvflow.scenarios.description import describe
 from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.verdict import plots
-from slfvflow.verdict.trajectory import Trajectory, describe, scenario_csv, thinned
+from slfvflow.verdict.trajectory import Trajectory, scenario_csv, thinned
 
 NAME = "<script>alert(1)</script> $\\frac{$ & {{7*7}}"
 

@@ -106,10 +106,12 @@ def test_intervals_cover_the_truth_as_often_as_they_claim(everything, stopped):
     assert stopped or coverage.max() < 0.99
 
 
-def objection(order="random", names=0, sampled=True, **verdict):
+def objection(order="random", names=0, sampled=True, in_turn=5, **verdict):
     plan = SimpleNamespace(sampled=sampled, order=order, distinct_scenarios=9, scenarios=9 + names)
     facts = {"errors": 0, "stopped": None, "audit": SimpleNamespace(disagreements=[])} | verdict
-    return objection_to_intervals(plan, SimpleNamespace(**facts))
+    return objection_to_intervals(
+        plan, SimpleNamespace(**facts), SimpleNamespace(done=[5], in_turn=[in_turn])
+    )
 
 
 @pytest.mark.parametrize(
@@ -119,6 +121,7 @@ def objection(order="random", names=0, sampled=True, **verdict):
         {"stopped": "failures"},
         {"stopped": "omission", "order": "rotated"},
         {"stopped": "omission", "names": 1},
+        {"stopped": "omission", "in_turn": 4},
         {"errors": 1},
         {"audit": SimpleNamespace(disagreements=["scenario 4"])},
     ],

@@ -13,7 +13,7 @@ from hypothesis import Phase, given, seed, settings
 from hypothesis import strategies as st
 from support.studies import Folder
 
-from slfvflow.simulation.journal import Journal
+from slfvflow.simulation.archive.journal import Journal
 
 MODEL = """
 import importlib, sys, warnings
@@ -44,6 +44,8 @@ CONFIGS = [
     *({"properties": {"bounded": f"u == 2 -> x < {limit}"}} for limit in (2.5, 9)),
     *({"scenarios": {"horizon": horizon}} for horizon in (3, 4)),
     *({"campaigns": {"slices": slices}} for slices in (1, 3)),
+    *({"campaigns": {"order": order, "memory": 2}} for order in ("random", "rotated")),
+    *({"simulator": {"record": record}} for record in ("always", "never")),
     *({"seed": seed} for seed in (1, 2)),
 ]
 edits = st.sampled_from([{name: text} for name, texts in FILES.items() for text in texts] + CONFIGS)
@@ -80,7 +82,7 @@ def result_of(study):
     )
 )
 def test_any_history_ends_as_a_run_in_an_empty_folder(tmp_path_factory, history):
-    simulator = {"python": "model.py:M", "snapshots": "native"}
+    simulator = {"python": "model.py:M", "snapshots": "native", "record": "always"}
     study = Folder(tmp_path_factory.mktemp("used"), scenarios={"horizon": 3}, simulator=simulator)
     study.write({name: texts[0] for name, texts in FILES.items()})
     for changes, outcomes in history:

@@ -1,6 +1,7 @@
 """Outside the checkout: slfvflow from a wheel, in a folder with spaces, locally and on Slurm."""
 
 import os
+import shutil
 import site
 import subprocess
 import sys
@@ -59,43 +60,51 @@ def test_the_tutorial_works_as_written(installed, tmp_path):
     assert [line for line in expected if not any(map(partial(shows, line), lines))] == [], output
 
 
-def test_a_study_on_slurm_survives_a_cancelled_job(installed, tmp_path):
+# Limits on a user's jobs need Slurm's database, so this stands in for them.
+LIMITED_SBATCH = """#!/bin/sh
+exec 9>>submitted; flock 9
+if [ "$(squeue --noheader --partition=all --states=PD,R | wc -l)" -ge 3 ]; then
+    echo "sbatch: error: QOSMaxSubmitJobPerUserLimit" >&2; exit 1
+fi
+echo "$@" | head -1 | sed 's/--wrap.*//' >&9
+exec {} "$@" 9>&-
+"""
+
+
+def test_a_study_on_three_nodes_outlasts_a_lost_node_a_preemption_and_a_limit(installed, tmp_path):
+    """Slurm also forgets each job soon after it has ended, and keeps no accounts."""
     require(slurm.available(), "Slurm, munge, and root to start them")
     folder = tmp_path / "my study"
     subprocess.run([installed, "init", folder], check=True)
-    simulator = {"parameters": {"delay": 0.015}}
+    simulator = {"parameters": {"delay": 0.06}, "check": {"seconds": 0.1}, "audit": {"seconds": 1}}
     study = Folder(
-        folder, scenarios={"horizon": 6}, campaigns={"slices": 2}, simulator=simulator, jobs=1
+        folder, scenarios={"horizon": 6}, campaigns={"slices": 4}, simulator=simulator, jobs=4
     )
-    quick = [
-        "--slurm-init-seconds-before-status-checks",
-        "1",
-        "--seconds-between-status-checks",
-        "1",
-    ]
+    (tmp_path / "sbatch").write_text(LIMITED_SBATCH.format(shutil.which("sbatch")))
+    (tmp_path / "sbatch").chmod(0o755)
+    options = "--profile slurm -j 1024 --max-threads 2 --set-threads simulate=2 --retries 3 "
+    options += "--slurm-init-seconds-before-status-checks 1 --seconds-between-status-checks 1"
 
-    with slurm.sandbox() as inside:
-        command = [
-            *inside,
-            installed,
-            "run",
-            "config.yaml",
-            "verify",
-            "--profile",
-            "slurm",
-            "-j",
-            "1024",
-        ]
-        with subprocess.Popen([*command, *quick], cwd=folder) as run:
+    with slurm.sandbox() as inside, (tmp_path / "output").open("w") as output:
+        limited = [*inside[:-1], inside[-1].replace("PATH=", f"PATH={tmp_path}:")]
+        command = [*limited, installed, "run", "config.yaml", "verify", *options.split()]
+        with subprocess.Popen(command, cwd=folder, stderr=output) as run:
             try:
                 wait_for(lambda: study.done(run), 400)
-                (job,) = slurm.ask(inside, "squeue", "--format=%i")
-                subprocess.run([*inside, "scancel", job], check=True)
-                assert run.wait(400) == 0
+                running = slurm.ask(inside, "squeue", "--states=R", "--format=%N")
+                assert sorted(running) == list(slurm.NODES)
+                for words in (
+                    "scontrol update NodeName=n2 State=DOWN Reason=test",
+                    "sbatch --partition=urgent --nodelist=n3 -c2 --output=/dev/null --wrap=true",
+                ):
+                    subprocess.run([*inside, *words.split()], check=True)
+                assert run.wait(400) == 0, (tmp_path / "output").read_text()
             finally:
                 run.terminate()
-        jobs = slurm.ask(inside, "squeue", "--states=all", "--sort=i", "--format=%k %T %c %l")
 
-    first, second = (line.split()[1:] for line in jobs if line.startswith("rule_simulate"))
-    assert (first, second[:2]) == (["CANCELLED", "2", "11:00"], ["COMPLETED", "2"])
+    assert "Slurm takes no more jobs for now" in (tmp_path / "output").read_text()
+    submitted = (folder / "submitted").read_text().splitlines()
+    simulations = [line for line in submitted if "--comment rule_simulate" in line]
+    assert (len(simulations), " -t 11 " in simulations[0]) == (4 + 2, True)
     assert study.simulated() == study.expected()
+    assert list(folder.glob(".snakemake/slfvflow/slurm-*")) == []

@@ -16,6 +16,7 @@ CONFIG_CHANGES = [
     ({"simulator": {"parameters": {"rate": 3.7}}}, MODEL | SIMULATE | VERDICT),
     ({"simulator": {"audit": {"scenarios": 9}}}, VERDICT),
     ({"properties": {"bounded": "always(x < 2)"}}, SIMULATE | VERDICT),
+    ({"simulator": {"record": "always"}}, SIMULATE | VERDICT),
     ({"stop": {"failures": 1}}, SIMULATE | VERDICT),
     ({"campaigns": {"memory": 3}}, PLAN | SIMULATE | VERDICT),
     ({"campaigns": {"order": "rotated"}}, PLAN | SIMULATE | VERDICT),
@@ -62,6 +63,7 @@ def test_only_changed_stages_rerun(tmp_path):
     study.change(campaigns={"slices": 1}).run("verify")
     assert study.simulated() == study.expected()
     assert list(study.results.rglob("0000[12].*")) == []
+    assert "Keeping 243 outcomes" in study.run("--dry-run").stderr
     shutil.rmtree(study.results / "journals")
     assert reruns() == MODEL | SIMULATE | VERDICT
 

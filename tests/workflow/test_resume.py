@@ -38,7 +38,7 @@ def test_kills_interrupts_and_torn_writes_lose_no_finished_work(tmp_path):
     kill_all(run)
 
     kill_all(started())
-    for journal in study.results.glob("journals/*/*.journal"):
+    for journal in study.results.rglob("*.journal"):
         with journal.open("ab") as file:
             file.write(b"\x90\x01\x00\x00 half a frame")
     kill_all(started())

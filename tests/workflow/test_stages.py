@@ -8,6 +8,7 @@ from support.studies import Folder
 
 from slfvflow.planning import cuts as slicing
 from slfvflow.support.errors import UserError
+from slfvflow.support.machine import usable_memory
 
 RARE = {"bounded": None, "small": "always(total < 9)"}
 """Violated by the 6 of 243 scenarios whose inputs add up to 9 or 10."""
@@ -108,7 +109,7 @@ def test_stopping_at_an_omission_probability_and_going_on(tmp_path):
     assert (verdict["verdict"], verdict["stopped"]) == ("inconclusive", "omission")
     assert 0.39 < verdict["omission_probability"] <= 0.4
     assert study.read("statistics")["failure_interval"][0] == 0
-    (journal, _), before = sorted(study.results.glob("journals/*/*.journal")), verdict["verified"]
+    (journal, _), before = sorted(study.results.rglob("*.journal")), verdict["verified"]
     frames = journal.read_bytes()[100:]
 
     assert study.change(stop=None).run_stages()["verdict"] == "pass"
@@ -125,18 +126,16 @@ def test_stopping_on_failures_ends_every_slice(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "changes",
-    [{"simulator": {"parameters": {"rate": 3.7}}}, {"properties": RARE}, {"seed": 2}],
-    ids=str,
+    "changes", [{"simulator": {"parameters": {"rate": 3.7}}}, {"properties": RARE}], ids=str
 )
-def test_a_journal_of_another_model_property_or_campaign_is_not_reused(tmp_path, changes):
+def test_a_journal_of_another_model_or_property_is_not_reused_nor_kept(tmp_path, changes):
     study = Folder(tmp_path)
     study.run_stages()
-    (before,) = study.results.glob("journals/*")
+    before = list(study.results.rglob("*.journal"))
     verdict = study.change(**changes).run_stages()
     assert study.simulated() == study.expected()
     assert verdict["failed"] == (6 if "properties" in changes else 0)
-    assert not before.exists()
+    assert before and not any(path.exists() for path in before)
 
 
 def test_a_sample_is_the_same_for_any_slices_and_is_called_one(tmp_path):
@@ -202,7 +201,7 @@ def test_a_warning_about_the_scenarios_reaches_the_summary(tmp_path):
 def test_states_too_large_for_the_machine_are_refused_with_a_limit_that_would_do(
     tmp_path, monkeypatch
 ):
-    huge = slicing.psutil.virtual_memory().total // 10
+    huge = usable_memory() // 10
     monkeypatch.setattr("slfvflow.models.calibration._weigh", lambda *_: (0, huge))
     study = Folder(tmp_path)
     with pytest.raises(UserError, match=r"set campaigns\.memory to 4 or less"):

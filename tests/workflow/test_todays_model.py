@@ -61,7 +61,7 @@ def test_a_study_that_is_moved_keeps_its_work_and_its_own_files_do_not_count(tmp
     study.command("replay", "config.yaml", "0")
     assert steps_of(study) == 0
 
-    (journal, _) = sorted(study.results.glob("journals/*/*.journal"))
+    (journal, _) = sorted(study.results.rglob("*.journal"))
     kept, place = journal.read_bytes(), journal.relative_to(study.path)
     study.path = study.path.rename(tmp_path / "over there")
     study.config_file = study.path / "config.yaml"

@@ -41,7 +41,7 @@ rule estimate_time:
         results.plan,
         results.slices,
         results.calibration,
-        **settings("plan", "model", "properties"),
+        **settings("plan", "model", "properties", "record"),
     output:
         results.estimate,
         results.journal_choice,

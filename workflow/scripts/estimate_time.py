@@ -1,5 +1,5 @@
 from slfvflow.results.job import job
-from slfvflow.config.digests import ModelSettings, PlanSettings, PropertySettings
+from slfvflow.config.digests import ModelSettings, PlanSettings, PropertySettings, RecordSettings
 from slfvflow.estimation.preflight import prepare_simulation
 
 with job(snakemake, "Estimating") as this:
@@ -8,4 +8,5 @@ with job(snakemake, "Estimating") as this:
         this.settings(ModelSettings),
         this.settings(PropertySettings),
         this.settings(PlanSettings),
+        this.settings(RecordSettings),
     )

@@ -12,10 +12,10 @@ import numpy as np
 from slfvflow.campaign.commands import FREE, LOAD, OUTPUT, RUN, STORE, Block
 from slfvflow.campaign.file import Campaign, DamagedCampaignError
 from slfvflow.scenarios.slice import Labels, Slice, Suffixes
+from slfvflow.scenarios.trie import DEPTH, OWNER, Branches, advance
 from slfvflow.support.arrays import Ints, Longs
 from slfvflow.support.intrinsics import prefetch
-from slfvflow.support.kernels import inlined, kernel, lean_kernel
-from slfvflow.support.limits import MOST_INPUT_VALUES
+from slfvflow.support.kernels import inlined, lean_kernel
 
 _FAULTS = (
     "",
@@ -28,16 +28,7 @@ _FAULTS = (
     "outputs a scenario out of turn",
 )
 _FINE, _UNKNOWN, _ASTRAY, _TAKEN, _ABSENT, _OVERFULL, _MISNAMED, _OUT_OF_TURN = range(len(_FAULTS))
-_OWNER, _DEPTH, _RUN = range(3)
 _EMPTY = -1
-
-
-class _Branches(NamedTuple):
-    """The scenarios that leave scenario `i` are `ranks[offsets[i]:offsets[i + 1]]`, by key."""
-
-    offsets: Longs
-    keys: Longs
-    ranks: Longs
 
 
 class _Machine(NamedTuple):
@@ -64,7 +55,7 @@ def check_campaign(campaign: Campaign, scenarios: Slice, order: Ints, memory: in
 
 def find_fault(blocks: Iterable[Block], suffixes: Suffixes, order: Ints, memory: int) -> str | None:
     count, done = len(suffixes.horizons), 0
-    branches = _branches(suffixes)
+    branches = Branches.of(suffixes)
     machine = _Machine(
         current=np.zeros(3, np.int64),
         stored=np.full((count + 1, 3), _EMPTY),
@@ -99,39 +90,15 @@ def _columns_agree(block: Block) -> bool:
     return [*map(len, block[1:])] == [counts[RUN], counts[RUN], uses, counts[OUTPUT]]
 
 
-def _branches(suffixes: Suffixes) -> _Branches:
-    shared = suffixes.shared_steps()
-    owners = _owners(shared)[1:]
-    keys = (
-        shared[1:].astype(np.int64) * MOST_INPUT_VALUES
-        + suffixes.run_inputs[suffixes.offsets[1:-1]]
-    )
-    by_owner = np.lexsort((keys, owners))
-    offsets = np.append(0, np.bincount(owners, minlength=len(shared)).cumsum())
-    return _Branches(offsets, keys[by_owner], by_owner + 1)
-
-
-@kernel
-def _owners(shared: Ints) -> Longs:
-    """For each scenario, the first one with the prefix that it shares with its predecessor."""
-    owners = np.zeros(len(shared), np.int64)
-    for rank in range(1, len(shared)):
-        owner = rank - 1
-        while owner and shared[owner] >= shared[rank]:
-            owner = owners[owner]
-        owners[rank] = owner
-    return owners
-
-
 @lean_kernel
 def _replay(
-    block: Block, suffixes: Suffixes, branches: _Branches, order: Ints, machine: _Machine
+    block: Block, suffixes: Suffixes, branches: Branches, order: Ints, machine: _Machine
 ) -> tuple[int, int]:
     runs = uses = outputs = 0
     for index, opcode in enumerate(block.opcodes):
         if opcode == RUN:
             code, steps = block.run_inputs[runs], block.run_steps[runs]
-            fault = _run(suffixes, branches, machine.current, code, steps)
+            fault = _FINE if advance(suffixes, branches, machine.current, code, steps) else _ASTRAY
             runs += 1
         elif opcode == OUTPUT:
             _look_ahead(suffixes, branches, order[machine.played[0] :])
@@ -149,7 +116,7 @@ def _replay(
 
 
 @inlined
-def _look_ahead(suffixes: Suffixes, branches: _Branches, coming: Ints) -> None:
+def _look_ahead(suffixes: Suffixes, branches: Branches, coming: Ints) -> None:
     """In random order nearly every read would miss the cache; start them early."""
     if len(coming) > 12:
         prefetch(suffixes.horizons, coming[12])
@@ -163,41 +130,11 @@ def _look_ahead(suffixes: Suffixes, branches: _Branches, coming: Ints) -> None:
 
 
 @inlined
-def _run(suffixes: Suffixes, branches: _Branches, current: Longs, code: int, steps: int) -> int:
-    owner, depth, run = current[_OWNER], current[_DEPTH], current[_RUN]
-    if steps < 1 or not 0 <= code < MOST_INPUT_VALUES:
-        return _ASTRAY
-    for _ in range(steps):
-        if run + 1 < suffixes.offsets[owner + 1] and suffixes.run_starts[run + 1] == depth:
-            run += 1
-        if depth == suffixes.horizons[owner] or suffixes.run_inputs[run] != code:
-            owner = _branch(branches, owner, depth * MOST_INPUT_VALUES + code)
-            if owner == _EMPTY:
-                return _ASTRAY
-            run = suffixes.offsets[owner]
-        depth += 1
-    current[_OWNER], current[_DEPTH], current[_RUN] = owner, depth, run
-    return _FINE
-
-
-@inlined
-def _branch(branches: _Branches, owner: int, key: int) -> int:
-    """By bisection, since numba's `searchsorted` makes every process that loads it import SciPy."""
-    low, high = branches.offsets[owner], branches.offsets[owner + 1]
-    while low < high:
-        middle = (low + high) // 2
-        if branches.keys[middle] == key:
-            return int(branches.ranks[middle])
-        low, high = (middle + 1, high) if branches.keys[middle] < key else (low, middle)
-    return _EMPTY
-
-
-@inlined
 def _output(suffixes: Suffixes, order: Ints, machine: _Machine, rank: int) -> int:
     if machine.played[0] == len(order) or order[machine.played[0]] != rank:
         return _OUT_OF_TURN
     machine.played[0] += 1
-    arrived = machine.current[_OWNER] == rank and machine.current[_DEPTH] == suffixes.horizons[rank]
+    arrived = machine.current[OWNER] == rank and machine.current[DEPTH] == suffixes.horizons[rank]
     return _FINE if arrived else _MISNAMED
 
 
@@ -205,7 +142,7 @@ def _output(suffixes: Suffixes, order: Ints, machine: _Machine, rank: int) -> in
 def _use_memory(machine: _Machine, opcode: int, state: int) -> int:
     if not 0 <= state < len(machine.stored):
         return _OVERFULL if opcode == STORE else _ABSENT
-    if (machine.stored[state, _OWNER] == _EMPTY) != (opcode == STORE):
+    if (machine.stored[state, OWNER] == _EMPTY) != (opcode == STORE):
         return _TAKEN if opcode == STORE else _ABSENT
     for field in range(3):
         if opcode == LOAD:

@@ -1,6 +1,6 @@
 """Campaign files: one checksummed zstd frame, written as a stream.
 
-docs/results.md gives the layout.
+docs/formats.md gives the layout.
 """
 
 import io

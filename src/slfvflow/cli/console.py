@@ -12,12 +12,12 @@ from slfvflow.cli.pipeline import Pipeline
 from slfvflow.cli.status import NOTHING_TO_DO, Status, read_status
 from slfvflow.results.records import Estimate
 from slfvflow.results.reporting import SIMULATING
-from slfvflow.support.errors import UserError
+from slfvflow.support.errors import FULL_DISK, UserError
 from slfvflow.support.wording import duration
 
 _SECONDS_BETWEEN_LOOKS = 0.2
 _SECONDS_BETWEEN_LINES = 15
-_FULL_DISK = ("No space left on device", "Disk quota exceeded")
+_MOST_WARNINGS = 10
 
 
 class _Tail:
@@ -45,6 +45,7 @@ class Console:
         self._output, self._reports = _Tail(self.log), _Tail(self._results.progress)
         self._said: list[str] = []
         self._errors: list[str] = []
+        self._warnings: set[str] = set()
         self._simulating = False
         self._bar: Any = None
 
@@ -69,7 +70,7 @@ class Console:
     def failure(self) -> str:
         """The first message of a job that failed, or else Snakemake's last words."""
         output = self.log.read_text(errors="replace")
-        for cause in _FULL_DISK:
+        for cause in FULL_DISK:
             if cause in output:
                 return f"{self._results.folder}: {cause}; free some, and run again to go on"
         if self._errors:
@@ -85,16 +86,29 @@ class Console:
                 report = json.loads(line)
                 if "error" in report:
                     self._errors.append(report["error"])
+                elif "warning" in report:
+                    self._warn(report["warning"])
                 elif (doing := report["doing"]) not in self._said:
                     self._said.append(doing)
                     self._simulating |= doing == SIMULATING
                     self._close_bar()
                     self._say(f"{doing}{self._outlook() if doing == SIMULATING else ''} ...")
 
+    def _warn(self, text: str) -> None:
+        """A thousand jobs may all meet the same trouble."""
+        if text not in self._warnings:
+            self._warnings.add(text)
+            self._close_bar()
+            if len(self._warnings) <= _MOST_WARNINGS:
+                self._say(text)
+            elif len(self._warnings) == _MOST_WARNINGS + 1:
+                self._say(f"More warnings are in {self._results.progress}")
+
     def _outlook(self) -> str:
         with suppress(UserError):
-            seconds = Estimate.read(self._results.estimate).cpu_seconds
-            return f", for an estimated {duration(seconds)} of CPU"
+            if (estimate := Estimate.read(self._results.estimate)).earlier_work:
+                return " what earlier runs have not"
+            return f", for an estimated {duration(estimate.cpu_seconds)} of CPU"
         return ""
 
     def _show(self, status: Status | None) -> None:

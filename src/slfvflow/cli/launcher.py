@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from slfvflow.cli import bundle
+from slfvflow.cli.news import news
 from slfvflow.cli.options import Options
 from slfvflow.cli.pipeline import Pipeline
 from slfvflow.cli.refusal import note_origin, withdraw_answers_to
@@ -14,13 +15,13 @@ from slfvflow.cli.status import NOTHING_TO_DO, closing_lines
 from slfvflow.config.loading import load_study
 from slfvflow.results.records import Verdict
 from slfvflow.results.renewal import renew
-from slfvflow.simulation.archive import Journals
-from slfvflow.support.errors import UserError
+from slfvflow.simulation.archive.folders import Journals
+from slfvflow.support.errors import UserError, is_full_disk
 from slfvflow.support.files import digest, remove, write_text
 
 EXIT_CODES = {"pass": 0, "fail": 1, "inconclusive": 3}
 _MOST_ROUNDS = 5
-"""A run starts over when it finds its outcomes void, by a changed model or by its snapshots."""
+"""A run starts over when it finds its outcomes void, or a cause of trouble that it can remove."""
 
 
 def run(config: Path, arguments: Sequence[str]) -> int:
@@ -54,8 +55,6 @@ class _Launch:
             return inform(self._command(fresh=self._options.fresh))
         with self._pipeline.claim():
             note_origin(self._results, self._config)
-            if self._options.fresh:
-                remove(self._results.journals)
             verdict_before = self._verdict_time()
             for rounds_left in reversed(range(_MOST_ROUNDS)):
                 if not self._round(may_repeat=rounds_left > 0):
@@ -69,8 +68,10 @@ class _Launch:
     def _round(self, may_repeat: bool) -> bool:
         """Run the workflow, if there is work. Returns whether it must be run once more."""
         pipeline, results = self._pipeline, self._results
-        for line in pipeline.news():
+        for line in news(pipeline):
             _say(line)
+        if pipeline.fresh:
+            remove(results.journals)
         for path in pipeline.repair():
             _say(f"{path} is damaged: making it again")
         renew(results, pipeline.pending())
@@ -79,7 +80,7 @@ class _Launch:
             return False
         from slfvflow.cli.workflow_process import run_workflow
 
-        products_before = _time_of(results.written)
+        products_before, killed_before = _time_of(results.written), pipeline.killed_slices()
         failure = run_workflow(self._command(), pipeline, self._options.verbose)
         # A file that turns out to be the model's own product is no longer a part of it.
         mistaken = failure and _time_of(results.written) != products_before
@@ -87,8 +88,24 @@ class _Launch:
             self._pipeline = self._reloaded()
             if self._pipeline.pending():
                 return True
+        if may_repeat and self._may_go_better(failure, killed_before):
+            self._pipeline = self._reloaded()
+            return True
         if failure:
             raise UserError(failure)
+        return False
+
+    def _may_go_better(self, failure: str | None, killed_before: set[int]) -> bool:
+        """On a disk that has been given room, or in jobs that ask for more memory."""
+        if not failure:
+            killed = self._pipeline.killed_slices() and not killed_before
+            if again := bool(killed and self._options.on_cluster):
+                _say("A model was killed, perhaps for lack of memory: trying again with more")
+            return again
+        with suppress(UserError):
+            archive = Journals.chosen(self._results).archive
+            is_new = not archive.full_disk.exists()
+            return is_new and is_full_disk(failure) and archive.drop_recordings()
         return False
 
     def _is_done(self) -> bool:
@@ -98,7 +115,7 @@ class _Launch:
 
     def _found_outcomes_void(self) -> bool:
         with suppress(UserError):
-            return bool(Journals.chosen(self._results).objection())
+            return bool(Journals.chosen(self._results).archive.objection())
         return False
 
     def _exit_code(self, given: bool) -> int:

@@ -12,6 +12,7 @@ from slfvflow.config.digests import (
     ModelSettings,
     PlanSettings,
     PropertySettings,
+    RecordSettings,
     Revision,
     ScenarioSettings,
     Settings,
@@ -27,15 +28,14 @@ from slfvflow.models.sources import Sources, changed_sources, products
 from slfvflow.results import renewal, seals
 from slfvflow.results.folder import Results
 from slfvflow.results.records import Cuts
-from slfvflow.simulation.archive import Journals
+from slfvflow.simulation.archive.folders import Journals
 from slfvflow.support.errors import UserError
 from slfvflow.support.files import remove
 from slfvflow.support.locks import lock
-from slfvflow.support.paths import name_from
+from slfvflow.support.wording import changed
 
 _TARGETS = ("plan", "estimate", "verify", "report")
 """The targets, each of which includes those before it."""
-_FILES_NAMED = 3
 
 
 class Pipeline:
@@ -54,7 +54,7 @@ class Pipeline:
         """
         self.study, self.config_name = study, config_name
         self.results = Results(Path("results", study.name))
-        self._on_cluster, self._fresh, self._settled = on_cluster, fresh, settled
+        self._on_cluster, self.fresh, self._settled = on_cluster, fresh, settled
 
     @cached_property
     def settings(self) -> dict[str, Settings]:
@@ -70,7 +70,8 @@ class Pipeline:
         ]
         if study.simulator:
             model = ModelSettings.of(study, files)
-            made += [model, self._revision(), PropertySettings.of(study), self._simulate(whole)]
+            made += [model, self._revision(), PropertySettings.of(study)]
+            made += [RecordSettings.of(study), self._simulate(whole)]
             made += [BuildSettings.of(model)] if study.simulator.builds_fmu else []
         return {settings.STAGE: settings for settings in made}
 
@@ -131,17 +132,10 @@ class Pipeline:
     def built(self) -> list[Path]:
         return [self.results.built_fmu, self.results.built_from] * ("build" in self.settings)
 
-    def news(self) -> list[str]:
-        """Why work that was done is to be done again, where the config does not show it."""
-        before, now, reasons = self._on_disk("model"), self.settings.get("model"), []
-        if isinstance(before, ModelSettings) and isinstance(now, ModelSettings):
-            was, files = _by_name(before), _by_name(now)
-            if changed := sorted(n for n in was | files if was.get(n) != files.get(n)):
-                reasons.append(_changed(changed))
-        revision = self.settings.get("revision")
-        if isinstance(revision, Revision) and revision != self._on_disk("revision"):
-            reasons += revision.reasons
-        return [f"{reason}: simulating again" for reason in dict.fromkeys(reasons)]
+    def change_in(self, stage: str) -> tuple[Settings, Settings] | None:
+        """The stage's earlier settings and today's, if there were any and they differ."""
+        before, now = self._on_disk(stage), self.settings.get(stage)
+        return (before, now) if before and now and before.digest() != now.digest() else None
 
     def repair(self) -> list[Path]:
         """Remove what is damaged, so that it is made again, and any answer that is out of date."""
@@ -151,12 +145,11 @@ class Pipeline:
         # Campaigns are too many for Snakemake to watch, so a missing one is noticed here.
         if self.is_current(results.cuts) and self.is_current(results.plan):
             with suppress(UserError):
-                slices, present = Cuts.read(results.cuts).slices, set(results.campaigns.glob("*"))
-                for batch in (batches := self.batches("plan")):
-                    if not present.issuperset(
-                        map(results.campaign, batch_slices(batch, len(batches), slices))
-                    ):
+                present = set(results.campaigns.glob("*"))
+                for batch, numbers in self._planned_slices("plan").items():
+                    if not present.issuperset(map(results.campaign, numbers)):
                         remove(results.planned_batch(batch))
+        self._reopen_killed_batches()
         if not self.is_current(results.verdict):
             results.withdraw_answers()
         return broken
@@ -167,6 +160,25 @@ class Pipeline:
             raise UserError(f"{self.results.folder}: another run of this study is still going")
         os.utime(file.fileno())  # Its time is when the run began.
         return file
+
+    def killed_slices(self) -> set[int]:
+        """Those with a scenario whose model was killed from outside."""
+        with suppress(UserError):
+            return set(Journals.chosen(self.results).killed())
+        return set()
+
+    def _reopen_killed_batches(self) -> None:
+        if (killed := self.killed_slices()) and self.is_current(self.results.journal_choice):
+            self.results.withdraw_answers()
+            with suppress(UserError):
+                for batch, numbers in self._planned_slices("simulate").items():
+                    if killed.intersection(numbers):
+                        remove(self.results.simulated_batch(batch))
+
+    def _planned_slices(self, stage: str) -> dict[int, range]:
+        """By batch. A set with few scenarios has fewer slices than the config asks for."""
+        batches, slices = self.batches(stage), Cuts.read(self.results.cuts).slices
+        return {batch: batch_slices(batch, len(batches), slices) for batch in batches}
 
     @cached_property
     def _outdated(self) -> set[Path]:
@@ -211,7 +223,7 @@ class Pipeline:
     @cached_property
     def _reasons(self) -> list[str]:
         """Why the model's validation and outcomes may no longer be relied on."""
-        if self._fresh:
+        if self.fresh:
             return ["As --fresh asks"]
         results, records = self.results, []
         assert self.study.simulator
@@ -219,15 +231,15 @@ class Pipeline:
             records.append(Sources.read(results.built_from))
         with suppress(UserError):
             records.append(Sources.read(results.sources))
-        journals, home = None, self.study.simulator.home
+        archive, home = None, self.study.simulator.home
         with suppress(UserError):
-            journals = Journals.chosen(results)
-        if journals and not journals.folder.is_dir():
-            return [f"{journals.folder.parent} was deleted"]
-        if journals and (objection := journals.objection()):
+            archive = Journals.chosen(results).archive
+        if archive and not archive.folder.is_dir():
+            return [f"{archive.folder.parent} was deleted"]
+        if archive and (objection := archive.objection()):
             return [objection]
-        changed = changed_sources(records, home) or (journals.changes(home) if journals else [])
-        return [_changed(changed)] if changed else []
+        names = changed_sources(records, home) or (archive.changes(home) if archive else [])
+        return [changed(names)] if names else []
 
 
 def try_to_claim(results: Results) -> IO[str] | None:
@@ -236,13 +248,3 @@ def try_to_claim(results: Results) -> IO[str] | None:
         return file
     file.close()
     return None
-
-
-def _by_name(settings: ModelSettings) -> dict[str, str]:
-    home = settings.simulator.home
-    return {name_from(path, home): sha for path, sha in settings.files.items()}
-
-
-def _changed(names: list[str]) -> str:
-    more = f" and {len(names) - _FILES_NAMED:,} more" * (len(names) > _FILES_NAMED)
-    return f"{', '.join(names[:_FILES_NAMED])}{more} {'has' if len(names) == 1 else 'have'} changed"

@@ -14,13 +14,14 @@ from slfvflow.models.processes.host import Host
 from slfvflow.properties.monitor import Monitor
 from slfvflow.results.folder import Results
 from slfvflow.results.records import Validation
+from slfvflow.scenarios.description import describe
 from slfvflow.scenarios.preparation import open_scenarios, prepare
 from slfvflow.scenarios.slice import ScenarioSet
 from slfvflow.simulation.outcome import Outcome, outcome_of
 from slfvflow.support.errors import UserError
 from slfvflow.support.files import digest, write_text
 from slfvflow.verdict.plots import save, trajectory_figure
-from slfvflow.verdict.trajectory import describe, trajectory_csv, trajectory_of
+from slfvflow.verdict.trajectory import trajectory_csv, trajectory_of
 
 
 def replay(pipeline: Pipeline, label: str) -> Iterator[str]:

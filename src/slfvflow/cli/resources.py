@@ -30,6 +30,7 @@ class JobResources:
         self.scenarios_mb = _SNAKEMAKE_MB + (sorting if scenarios.table else 4500)
         seconds = max(simulator.check.seconds, simulator.audit.seconds) if simulator else 0
         self.safeguard_minutes = 120 + math.ceil(5 * seconds / 60)
+        self._had_kills = bool(pipeline.killed_slices())
 
     def planning_mb(self, wildcards: Any, threads: int) -> int:
         return _SNAKEMAKE_MB + threads * self._slice_bytes() // 10**6
@@ -41,7 +42,8 @@ class JobResources:
     def simulation_mb(self, wildcards: Any, threads: int, attempt: int) -> int:
         estimate = _read(Estimate, self._results.estimate)
         model = (estimate.slice_bytes if estimate else 0) * _MARGIN * min(attempt, 2)
-        return _SNAKEMAKE_MB + math.ceil(threads * (self._slice_bytes() + model) / 10**6)
+        needed = _SNAKEMAKE_MB + math.ceil(threads * (self._slice_bytes() + model) / 10**6)
+        return needed * (2 if self._had_kills else 1)
 
     def simulation_minutes(self, wildcards: Any, threads: int, attempt: int) -> int:
         estimate = _read(Estimate, self._results.estimate)

@@ -1,15 +1,18 @@
 """What the Snakefile needs of Snakemake's `workflow` object."""
 
 import os
+import shutil
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
+from slfvflow.cli.news import news
 from slfvflow.cli.pipeline import Pipeline, try_to_claim
 from slfvflow.cli.refusal import note_origin, withdraw_answers_to
 from slfvflow.cli.status import closing_lines
+from slfvflow.cluster.installation import install_wrappers
 from slfvflow.config.document import Document
 from slfvflow.config.loading import load_study, validate_study
 from slfvflow.results.reporting import LAUNCHED
@@ -40,6 +43,14 @@ class StudyWorkflow:
             if self._in_charge and results.work.exists() and (claim := try_to_claim(results)):
                 with claim:
                     self.pipeline.repair()
+            if snakemake.is_main_process and snakemake.output_settings.dryrun:
+                for line in news(self.pipeline, dry_run=True):
+                    print(line, file=sys.stderr)
+
+            submits = snakemake.is_main_process and not snakemake.output_settings.dryrun
+            self._on_slurm = bool(on_cluster and submits and shutil.which("sbatch"))
+            if self._on_slurm:
+                install_wrappers(results.folder, Path(".snakemake", "slfvflow"))
 
     def settings(self, *stages: str) -> dict[str, Path]:
         """A rule's inputs: the parts of the config that it depends on."""
@@ -55,11 +66,12 @@ class StudyWorkflow:
         return files
 
     def complete_rules(self, retried: tuple[str, ...]) -> None:
-        """Give every rule the one environment. Only some are worth a second attempt."""
+        """Give every rule the one environment. Off Slurm, only some are worth a second attempt."""
         for rule in set(self._snakemake.rules) - self._rules_before:
             if rule.is_script:
                 rule.conda_env = str(self._root / "envs" / "environment.yaml")
-                if Path(str(rule.script)).stem not in retried:
+                on_slurm = self._on_slurm and "runtime" in rule.resources
+                if not (on_slurm or Path(str(rule.script)).stem in retried):
                     rule.restart_times = 0
 
     def on_start(self) -> None:
@@ -70,7 +82,7 @@ class StudyWorkflow:
                 self._lock = self.pipeline.claim()
             if self._path:
                 note_origin(self.pipeline.results, self._path)
-            for line in self.pipeline.news():
+            for line in news(self.pipeline):
                 print(line, file=sys.stderr)
 
     def on_success(self) -> None:

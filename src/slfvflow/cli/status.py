@@ -2,19 +2,30 @@
 
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from slfvflow.cli.pipeline import Pipeline
 from slfvflow.models.sources import Sources
-from slfvflow.results.records import Estimate, Plan, SliceTable, Validation, Verdict
-from slfvflow.simulation.archive import Journals
-from slfvflow.simulation.frames import Progress
+from slfvflow.results.records import Economy, Estimate, Plan, SliceTable, Validation, Verdict
+from slfvflow.results.reporting import hangs
+from slfvflow.simulation.archive.folders import Journals
+from slfvflow.simulation.archive.frames import Progress
 from slfvflow.simulation.stopping import omission_probability, quota
+from slfvflow.support.errors import UserError
 from slfvflow.support.files import Part
 from slfvflow.support.wording import counted, duration
-from slfvflow.verdict.summary import estimate_lines, model_lines, plan_lines, verdict_lines
+from slfvflow.verdict.summary import (
+    economy_lines,
+    estimate_lines,
+    model_lines,
+    plan_lines,
+    recording_line,
+    verdict_lines,
+)
 
 NOTHING_TO_DO = "Nothing to be done: no watched file has changed. To simulate anew, add --fresh."
+_HANGS_SHOWN = 10
 _QUIET_SECONDS = 10
 """A slice whose journal is this much older than three of its scenarios is not running."""
 
@@ -29,6 +40,9 @@ class Status(Part):
     errors: int
     omission_probability: float | None
     running_slices: int
+    mixed_orders: bool = False
+    """Whether outcomes were kept from another order, which gives no bound until the end."""
+    hangs: list[str] = []
     cpu_seconds_left: float
     wall_seconds_left: float | None
 
@@ -37,7 +51,9 @@ class Status(Part):
         share = self.done * 1000 // self.scenarios / 10
         yield f"Progress   {self.done:,} of {counted(self.scenarios, 'scenario')} ({share}%){goal}"
         yield f"Failures   {self.failed:,} failed, {counted(self.errors, 'error')}"
-        if self.omission_probability is None:
+        if self.omission_probability is None and self.mixed_orders:
+            yield "Omission   no bound yet: outcomes kept from another plan are no random sample"
+        elif self.omission_probability is None:
             yield "Omission   no bound: a fixed order gives none until the end"
         else:
             yield f"Omission   probability at most {self.omission_probability:.3g}"
@@ -58,7 +74,7 @@ def read_status(pipeline: Pipeline) -> Status | None:
     plan, estimate = Plan.read(results.plan), Estimate.read(results.estimate)
     journals, sizes = Journals.chosen(results), SliceTable.read(results.slices).scenarios
     slices = [journals.progress(number) for number in range(plan.slices)]
-    total = Progress(*map(sum, zip(*slices, strict=True)))
+    total = Progress.total(slices)
 
     wanted = [quota(size, pipeline.study.stop) for size in sizes]
     left = [max(0, goal - each.done) for goal, each in zip(wanted, slices, strict=True)]
@@ -73,13 +89,21 @@ def read_status(pipeline: Pipeline) -> Status | None:
         if left[number]
     )
     done = [progress.done for progress in slices]
+    omission = omission_probability(done, sizes, plan.order, total.errors)
+    mixed = journals.has_other_orders() and done != sizes
+    if pipeline.is_current(results.verdict):
+        omission = Verdict.read(results.verdict).omission_probability
+    elif mixed:
+        omission = None
     return Status(
         scenarios=plan.distinct_scenarios,
         wanted=sum(wanted),
         done=total.done,
         failed=total.failed,
         errors=total.errors,
-        omission_probability=omission_probability(done, sizes, plan.order, total.errors),
+        omission_probability=omission,
+        mixed_orders=mixed,
+        hangs=hangs(results),
         running_slices=running,
         cpu_seconds_left=sum(left) * each,
         wall_seconds_left=max(sum(left) / running, *left) * each if running else None,
@@ -97,8 +121,9 @@ def status_lines(pipeline: Pipeline) -> Iterator[str]:
     elif pipeline.is_current(results.plan):
         scenarios = counted(Plan.read(results.plan).scenarios, "scenario")
         yield f"Planned: {scenarios}. Simulation has not started."
-    else:
+    elif not hangs(results):
         yield f"Not started: {results.folder} has no plan for the config as it now stands."
+    yield from hangs(results)[:_HANGS_SHOWN]
     if pipeline.is_current(results.verdict):
         verdict = Verdict.read(results.verdict)
         yield f"{verdict.verdict.upper()}: {verdict.statement}"
@@ -117,8 +142,11 @@ def closing_lines(pipeline: Pipeline) -> Iterator[str]:
         yield f"No verdict: the config has no simulator, so {unverified}."
     elif is_current(results.estimate):
         yield from model_lines(Validation.read(results.check), Sources.read(results.sources))
-        yield from estimate_lines(Estimate.read(results.estimate))
+        yield from estimate_lines(estimate := Estimate.read(results.estimate))
+        yield recording_line(estimate, Journals.chosen(results).archive.full_disk.exists())
     if is_current(results.verdict):
+        with suppress(UserError):
+            yield from economy_lines(Economy.read(results.economy))
         yield from verdict_lines(Verdict.read(results.verdict), pipeline.config_name)
     yield (
         f"Report: {results.report}" if is_current(results.report) else f"Results: {results.folder}"

@@ -18,10 +18,12 @@ from slfvflow.config.simulator_keys import Effort, SimulatorConfig
 from slfvflow.config.study import ScenariosConfig, StopConfig, Study, SweepConfig
 from slfvflow.support.errors import UserError
 from slfvflow.support.files import Record, current_digest, digest
-from slfvflow.support.paths import relative
+from slfvflow.support.paths import name_from, relative
 
 _SLICES_PER_JOB = 512
 """Where more jobs would bring no more cores: a job takes seconds to start."""
+_PLACES = {"python", "fmu", "simulink", "folder", "home", "files", "unwatched"}
+_SAFEGUARDS = {"snapshots", "timeout", "tolerance", "check", "audit"}
 
 
 class Settings(Record):
@@ -62,7 +64,7 @@ class SliceSettings(Settings):
 
 
 class PlanSettings(Settings):
-    STAGE = "plan"
+    STAGE, VERSION = "plan", 2
 
     campaigns: CampaignsConfig
     seed: int
@@ -96,15 +98,14 @@ class ModelSettings(Settings):
 
     @classmethod
     def of(cls, study: Study, files: list[Path]) -> Self:
-        simulator = _simulator(study).model_copy(update={"audit": Effort()})
+        later = {"audit": Effort(), **RecordSettings().model_dump()}
+        simulator = _simulator(study).model_copy(update=later)
         quantum = study.scenarios.quantum
         return cls(simulator=simulator, quantum=quantum, seed=study.seed, files=digests(files))
 
     def identity(self) -> str:
         """A digest of all in the config that decides what the model computes, wherever it lies."""
         config, home = self.simulator, self.simulator.home
-        where = {"python", "fmu", "simulink", "folder", "home", "files", "unwatched"}
-        safeguards = {"snapshots", "timeout", "tolerance", "check", "audit"}
         # An FMU is whole in itself, while other models find their parts from where they lie.
         places = [
             os.path.realpath(p) for p in (config.folder, config.python or config.simulink) if p
@@ -118,13 +119,40 @@ class ModelSettings(Settings):
             [
                 self.VERSION,
                 self.quantum,
-                config.model_dump(mode="json", exclude=where | safeguards, exclude_defaults=True),
+                config.model_dump(
+                    mode="json", exclude=_PLACES | _SAFEGUARDS, exclude_defaults=True
+                ),
                 [os.path.relpath(place, os.path.realpath(home)) for place in places],
                 [self.files[path] for path in fmu or ()],
                 inside,
                 outside,
             ]
         )
+
+    def differences(self, other: "ModelSettings") -> list[str]:
+        """The keys and the files that give the two their different identities."""
+        ours, theirs = self._parts(), other._parts()
+        return [name for name in ours | theirs if ours.get(name) != theirs.get(name)]
+
+    def _parts(self) -> dict[str, object]:
+        home, ignored = self.simulator.home, {"home", "files", "unwatched", *_SAFEGUARDS}
+        keys = {
+            f"simulator.{key}": name_from(value, home) if isinstance(value, Path) else value
+            for key, value in self.simulator.model_dump(exclude=ignored).items()
+        }
+        files = {name_from(path, home): sha for path, sha in sorted(self.files.items())}
+        return {"scenarios.quantum": self.quantum, **keys, **files}
+
+
+class RecordSettings(Settings):
+    STAGE = "record"
+
+    record: str = SimulatorConfig.model_fields["record"].default
+    record_gb: float = SimulatorConfig.model_fields["record_gb"].default
+
+    @classmethod
+    def of(cls, study: Study) -> Self:
+        return cls(record=_simulator(study).record, record_gb=_simulator(study).record_gb)
 
 
 class Revision(Settings):

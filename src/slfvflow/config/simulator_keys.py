@@ -68,6 +68,11 @@ class SimulatorConfig(Section):
     """Files, folders or globs that the model reads, and whose changes do not matter."""
     snapshots: Literal["auto", "native", "fork", "replay"] = "auto"
     """How states are stored. `auto` takes the fastest kind that passes validation."""
+    record: Literal["auto", "always", "never"] = "auto"
+    """Whether to keep the samples, so that a changed property needs no simulation. `auto` keeps
+    them if reading them is much quicker than simulating, and they fit in `record_gb`."""
+    record_gb: Positive = 10
+    """The most gigabytes of samples, before compression, that `record: auto` keeps."""
     timeout: Positive | None = None
     """The most seconds that one scenario may take."""
     tolerance: Annotated[Real, Field(ge=0)] = 0

@@ -1,19 +1,18 @@
 """Estimate a study's simulation, and find its journals."""
 
-from slfvflow.config.digests import ModelSettings, PlanSettings, PropertySettings
+from slfvflow.config.digests import ModelSettings, PlanSettings, PropertySettings, RecordSettings
 from slfvflow.estimation.advice import saved_by_pinning
 from slfvflow.estimation.cost_model import Handling, estimate
-from slfvflow.estimation.rehearsal import Rehearsal, is_worth_rehearsing
-from slfvflow.models.sources import Sources
+from slfvflow.estimation.earlier_work import find_journals
+from slfvflow.estimation.recording import with_recording
+from slfvflow.estimation.rehearsal import is_worth_rehearsing, rehearsed
 from slfvflow.results.folder import Results
 from slfvflow.results.records import Calibration, Estimate, Plan, SliceTable
 from slfvflow.scenarios.slice import draw
-from slfvflow.simulation.archive import Journals
+from slfvflow.simulation.archive.folders import Archive
 from slfvflow.simulation.bench import Bench, for_about
-from slfvflow.simulation.inheritance import inherit
-from slfvflow.simulation.journal import FORMAT
 from slfvflow.support.errors import UserError
-from slfvflow.support.files import digest, prune
+from slfvflow.support.files import prune
 from slfvflow.support.randomness import stream
 
 _TRIED_FOR_A_VIOLATION = 20
@@ -22,25 +21,24 @@ _CALLS_WORTH_A_KERNEL = 300_000
 
 
 def prepare_simulation(
-    results: Results, model: ModelSettings, properties: PropertySettings, planning: PlanSettings
+    results: Results,
+    model: ModelSettings,
+    properties: PropertySettings,
+    planning: PlanSettings,
+    recording: RecordSettings,
 ) -> None:
     plan = Plan.read(results.plan)
     with Bench(results, model, properties) as bench:
-        _, validation = bench.monitor, bench.validation  # This refuses wrong names.
+        monitor, validation = bench.monitor, bench.validation  # This refuses wrong names.
         if validation.never_finished and not _shows_a_violation(bench):
             raise UserError(validation.never_finished)
-    estimated = _estimate(bench, plan, planning)
+    journals = find_journals(bench, plan, planning)
+    found, handling = _estimate(bench, plan, planning, journals.archive)
+    saved = saved_by_pinning(found, plan, planning.campaigns, bench.scenarios)
+    found = found.model_copy(update={"pin_costs": saved > 0, "saved_by_pinning": saved})
 
-    # Outcomes from one kind of snapshot are void once validation has rejected it.
-    grid = [validation.grid.period, validation.grid.step, validation.grid.start_time]
-    facts = [FORMAT, model.identity(), model.simulator.snapshots, validation.trusted[0]]
-    fingerprint = digest([*facts, validation.outputs, grid, properties.digest(), plan.digest])
-    journals = Journals.find(results, fingerprint, model.simulator.home)
-    if not journals.folder.exists():
-        inherit(bench, journals)
-    journals.add_sources(Sources.read(results.sources))
     journals.choose(results)
-    estimated.write(results.estimate)
+    with_recording(found, plan, monitor, handling, recording).write(results.estimate)
     prune(results.outcomes, keep=[])
 
 
@@ -51,25 +49,26 @@ def _shows_a_violation(bench: Bench) -> bool:
     return not all(all(bench.from_fresh_start(codes)[0].judgement.holds) for codes in tried)
 
 
-def _estimate(bench: Bench, plan: Plan, planning: PlanSettings) -> Estimate:
-    results, config, handling = bench.results, planning.campaigns, Handling.usual(bench.monitor)
+def _estimate(
+    bench: Bench, plan: Plan, planning: PlanSettings, archive: Archive
+) -> tuple[Estimate, Handling]:
+    results, handling = bench.results, Handling.usual(bench.monitor)
     slices, calibration = SliceTable.read(results.slices), Calibration.read(results.calibration)
     for timings in calibration.timings.values():
         timings.state_bytes += bench.monitor.state_bytes
     found = estimate(plan, slices, calibration, handling)
-    kind, streamlined = found.snapshots, _is_streamlined(bench, plan, found)
-    if is_worth_rehearsing(found, bench.model.horizon):
-        with Bench(results, bench.settings, bench.properties, streamlined) as stage:
-            rehearsal = Rehearsal(stage, plan, config, kind)
-            timings, handling = rehearsal.corrected(calibration.timings[kind], handling)
+    facts = {
+        "snapshots_reason": found.snapshots_reason,
+        "streamlined": _is_streamlined(bench, plan, found),
+        "earlier_work": bool(archive.used("snapshots")),
+    }
+    found = found.model_copy(update=facts)
+    if is_worth_rehearsing(found, bench.model):
+        kind, timings = found.snapshots, calibration.timings[found.snapshots]
+        timings, handling = rehearsed(bench, planning.campaigns, archive, found, timings)
         chosen = calibration.model_copy(update={"timings": {kind: timings}})
-        others = found.snapshots_reason
-        found = estimate(plan, slices, chosen, handling).model_copy(
-            update={"snapshots_reason": others}
-        )
-    saved = saved_by_pinning(found, plan, config, bench.scenarios)
-    facts = {"pin_costs": saved > 0, "saved_by_pinning": saved, "streamlined": streamlined}
-    return found.model_copy(update=facts)
+        found = estimate(plan, slices, chosen, handling).model_copy(update=facts)
+    return found, handling
 
 
 def _is_streamlined(bench: Bench, plan: Plan, estimated: Estimate) -> bool:

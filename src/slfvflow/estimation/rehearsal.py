@@ -5,6 +5,7 @@ besides: checking campaigns, judging samples, and writing journals and outcomes.
 """
 
 import time
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -20,21 +21,26 @@ from slfvflow.config.campaign_keys import CampaignsConfig
 from slfvflow.config.simulator_keys import Snapshots
 from slfvflow.estimation.cost_model import Handling, command_seconds
 from slfvflow.models.examination import pinned
+from slfvflow.models.model import Model
 from slfvflow.models.simulator import simulator_on
 from slfvflow.planning.planner import plan
 from slfvflow.results.records import Estimate, Plan, Timings
 from slfvflow.scenarios.slice import ScenarioSet, Slice
+from slfvflow.simulation.archive.folders import Archive
+from slfvflow.simulation.archive.journal import Identity, open_journal, read_entries
 from slfvflow.simulation.bench import Bench
 from slfvflow.simulation.executor import Executor
-from slfvflow.simulation.journal import Identity, open_journal, read_entries
 from slfvflow.simulation.outcome import Layout
 from slfvflow.simulation.outcome_table import outcome_columns, slice_outcomes, write_outcomes
 from slfvflow.simulation.stretches import stretches_of
 from slfvflow.simulation.synopsis import Synopsis, sample_share
+from slfvflow.support.errors import UserError
+from slfvflow.support.files import Record
 
 _WORTHWHILE_SECONDS = 2.0
 _SHARE_OF_THE_STUDY = 0.03
 _FEWEST_SECONDS, _MOST_SECONDS = 0.4, 10.0
+_SLOW_STEP_SECONDS = 0.0005
 _GROWTH = 8
 _GOLDEN = 0.618
 """Multiples of it lie evenly among the scenarios, however many are taken."""
@@ -46,18 +52,42 @@ class _Timed(NamedTuple):
     rest: float
 
 
-def is_worth_rehearsing(estimate: Estimate, horizon: int) -> bool:
+class _Rehearsed(Record):
+    timings: Timings
+    handling: Handling
+
+
+def is_worth_rehearsing(estimate: Estimate, model: Model) -> bool:
     """Not for a short study, nor for a model so slow that nothing but its commands counts."""
-    allowed = _allowed_seconds(estimate.cpu_seconds)
-    quick = 10 * horizon * estimate.timings.step < allowed
+    step, allowed = estimate.timings.step, _allowed_seconds(estimate.cpu_seconds)
+    in_a_kernel = estimate.streamlined and model.config.kind == "fmu"
+    quick = (in_a_kernel or step < _SLOW_STEP_SECONDS) and 10 * model.horizon * step < allowed
     return quick and estimate.cpu_seconds > _WORTHWHILE_SECONDS and estimate.snapshots != "replay"
+
+
+def rehearsed(
+    bench: Bench, config: CampaignsConfig, archive: Archive, estimate: Estimate, timings: Timings
+) -> tuple[Timings, Handling]:
+    """Corrected timings. A model is rehearsed once, so a later change costs no simulation."""
+    kind, streamlined = estimate.snapshots, estimate.streamlined
+    path = archive.folder / f"rehearsal-{kind}{'-streamlined' * streamlined}.json"
+    with suppress(UserError):
+        found = _Rehearsed.read(path)
+        return found.timings.model_copy(update={"state_bytes": timings.state_bytes}), found.handling
+    handling = Handling.usual(bench.monitor)
+    if not estimate.earlier_work:
+        with Bench(bench.results, bench.settings, bench.properties, streamlined) as stage:
+            rehearsal = _Rehearsal(stage, Plan.read(bench.results.plan), config, kind)
+            timings, handling = rehearsal.corrected(timings, handling)
+        _Rehearsed(timings=timings, handling=handling).write(path)
+    return timings, handling
 
 
 def _allowed_seconds(study: float) -> float:
     return min(max(_SHARE_OF_THE_STUDY * study, _FEWEST_SECONDS), _MOST_SECONDS)
 
 
-class Rehearsal:
+class _Rehearsal:
     def __init__(self, bench: Bench, plan: Plan, config: CampaignsConfig, kind: Snapshots) -> None:
         self._bench, self._plan, self._config, self._kind = bench, plan, config, kind
         self._deadline = time.monotonic() + 3 * _MOST_SECONDS
@@ -80,10 +110,8 @@ class Rehearsal:
     def _growing_slices(self, scratch: Path) -> list[_Timed]:
         """One of a single scenario, after another that loads the kernels, and then larger ones."""
         timed, size, spent = [], 1, 0.0
-        total, most = (
-            self._plan.distinct_scenarios,
-            self._plan.distinct_scenarios // self._plan.slices,
-        )
+        total = self._plan.distinct_scenarios
+        most = total // self._plan.slices
         for number in count():
             if not (one := self._time(scratch / str(number), size, number)):
                 return []
@@ -107,7 +135,7 @@ class Rehearsal:
         tally = write_campaign(
             folder / "campaign", scenarios, plan(scenarios.suffixes, order, config)
         )
-        identity = Identity("", "", Layout.of(bench.monitor))
+        identity = Identity("rehearsal", Layout.of(bench.monitor))
 
         with simulator_on(bench.host, self._kind) as simulator:
             simulator.execute([])

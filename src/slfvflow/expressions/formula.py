@@ -82,6 +82,11 @@ class Formula:
         for operand in self.operands:
             yield from operand.parts()
 
+    def outline(self) -> list[object]:
+        """What it means, as data, whatever the spaces, brackets and comments in its text."""
+        operands = [operand.outline() for operand in self.operands]
+        return [self.operator, self.text, *map(float, self.window), self.lag, *operands]
+
     @property
     def is_number(self) -> bool:
         """Whether this can only be a number. A name may be a number or a condition."""

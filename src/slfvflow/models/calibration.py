@@ -62,6 +62,7 @@ class _Stopwatch:
         self._simulator, self._kind, self._seconds = simulator, kind, seconds
         self._started = time.perf_counter()
         self._has_start = False
+        self._scenario: list[int] = []
         self.runs: list[tuple[int, float]] = []
         self.times: dict[str, list[float]] = defaultdict(list)
 
@@ -69,6 +70,7 @@ class _Stopwatch:
         return time.perf_counter() - self._started
 
     def time_scenario(self, codes: Ints) -> None:
+        self._scenario = codes.tolist()
         if not self._has_start:
             self._simulator.stop()
             self._simulator.execute([])
@@ -98,7 +100,7 @@ class _Stopwatch:
 
     def _time(self, name: str, request: list[Command]) -> float:
         before = self._simulator.seconds
-        self._simulator.execute(request)
+        self._simulator.execute(request, self._scenario)
         seconds = self._simulator.seconds - before
         if name:
             self.times[name].append(seconds)

@@ -17,7 +17,7 @@ class Disagreement(Part):
     scenario: int | str
     text: str
     snapshots: Snapshots | None
-    """The kind that gets the blame. None if the model itself may have changed."""
+    """The kind that gets the blame. None if a changed model or the processor may be the cause."""
 
 
 class _Finding(Part):
@@ -45,6 +45,12 @@ def remembered(results: Results, model: ModelSettings) -> list[Disagreement]:
         if entry.model == key and not changed_sources([entry.sources], home)
         for disagreement in entry.disagreements
     ]
+
+
+def blaming(snapshots: Snapshots, found: list[Disagreement]) -> list[Disagreement]:
+    """Those against this kind of snapshot, or against a safer one."""
+    blamed = SNAPSHOTS[SNAPSHOTS.index(snapshots) :]
+    return [each for each in found if each.snapshots in blamed]
 
 
 def distrusted_kinds(results: Results, model: ModelSettings) -> dict[Snapshots, str]:

@@ -68,6 +68,7 @@ def validated_model(results: Results, settings: ModelSettings, validation: Valid
         outputs=tuple(validation.outputs),
         sources=Sources.read(results.sources),
         private=validation.sharing == "private",
+        longest_step=validation.longest_step,
     )
 
 

@@ -31,6 +31,8 @@ class Model:
     streamlined: bool = False
     """Whether an FMU gets the kernel loop, and a program its commands without a wait after each.
     Straight runs never do, so they stay a check on both."""
+    longest_step: float = 0.0
+    """In seconds, of those that have been seen."""
 
 
 class Trace(NamedTuple):

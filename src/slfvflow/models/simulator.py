@@ -11,6 +11,7 @@ import numpy as np
 from slfvflow.campaign.commands import FREE, OUTPUT, RUN, STORE, Command, Commands
 from slfvflow.config.simulator_keys import MOST_FORKS, Snapshots
 from slfvflow.models.model import ModelError, Played, Warnings, as_block
+from slfvflow.models.processes.hangs import Scenarios
 from slfvflow.models.processes.host import Host
 from slfvflow.models.processes.process import Process
 from slfvflow.support.arrays import Floats
@@ -35,22 +36,31 @@ class Simulator(ABC):
     def __exit__(self, *_: object) -> None:
         self.stop()
 
-    def play(self, commands: Commands, halt_after: float = math.inf) -> Played:
+    def play(
+        self, commands: Commands, halt_after: float = math.inf, scenarios: Scenarios | None = None
+    ) -> Played:
         """Play the block, or as far as the first OUTPUT that comes after `halt_after` seconds.
 
         After an error a LOAD must come next. After a fatal one, the simulator has stopped.
+        `scenarios` is for the report of a hang.
         """
         self._process = self._process or self.host.start(self._streamlined)
         self.host.clock.start(self.host.timeout, halt_after)
+        self.host.hangs.scenarios = scenarios
         played = self._play(commands)
         self.seconds += played.seconds
         if played.error and played.error.fatal:
             self.stop()
         return played
 
-    def execute(self, commands: Sequence[Command]) -> Floats:
+    def execute(self, commands: Sequence[Command], scenario: Sequence[int] = ()) -> Floats:
         """A row for each sample, or else a ModelError."""
-        return _whole(self.play(as_block(commands))).samples
+        scenarios = (lambda _: scenario) if scenario else None
+        return _whole(self.play(as_block(commands), scenarios=scenarios)).samples
+
+    def resident_bytes(self) -> int:
+        """Of the process that now holds the model, and of the programs that it has started."""
+        return self._current.resident_bytes()
 
     def stop(self) -> None:
         """Drop the model and its stored states. The next block starts it afresh, at time 0."""

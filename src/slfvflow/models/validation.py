@@ -59,6 +59,7 @@ def validated(
             grid=host.started.grid,
             sharing=sharing,
             sharing_reason=reason or "",
+            longest_step=host.hangs.longest,
             sent_ahead=validator.sent_ahead,
             never_finished=validator.baseline.never_finished,
         )
@@ -80,7 +81,8 @@ class _Validator:
 
         # Models are often seeded with the time in whole seconds.
         time.sleep(min(1, max(0, math.floor(started_at) + 1 - time.time())))
-        self._other = stack.enter_context(Host(replace(model, outputs=self.host.outputs)))
+        known = replace(model, outputs=self.host.outputs, longest_step=self.host.hangs.longest)
+        self._other = stack.enter_context(Host(known))
         self._other.timeout = self.host.timeout
         # Whatever else is random shows up later too, when a branch differs from its straight run.
         repeats = max(FEWEST_BRANCHES, self._config.check.scenarios // 4)
@@ -162,7 +164,8 @@ class _Validator:
     def _try(self, kind: Snapshots, ahead: bool = False) -> str | None:
         with simulator_on(self.host, kind, ahead) as simulator:
             for number, (branch, commands) in enumerate(self.baseline.trials, 1):
-                if evidence := self.baseline.difference(branch, simulator.execute(commands)):
+                samples = simulator.execute(commands, branch.codes)
+                if evidence := self.baseline.difference(branch, samples):
                     simulator.stop()
                     self._require_determinism([branch.codes])
                     return (

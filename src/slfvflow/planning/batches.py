@@ -2,8 +2,6 @@
 
 from functools import partial
 
-import psutil
-
 from slfvflow.campaign.file import write_campaign
 from slfvflow.campaign.order import slice_order
 from slfvflow.config.digests import PlanSettings, batch_slices
@@ -15,6 +13,7 @@ from slfvflow.results.folder import Results
 from slfvflow.results.records import Cuts
 from slfvflow.scenarios.preparation import open_scenarios
 from slfvflow.support.files import file_digest
+from slfvflow.support.machine import usable_memory
 from slfvflow.support.parallel import spread
 
 _WORTH_A_PROCESS = 200_000
@@ -27,7 +26,7 @@ def plan_batch(results: Results, settings: PlanSettings, batch: int, cores: int)
     cuts = Cuts.read(results.cuts)
     numbers = batch_slices(batch, settings.batches, cuts.slices)
     spans = [(number, *cuts.cuts[number : number + 2]) for number in numbers]
-    cores = min(cores, psutil.virtual_memory().total // cuts.slice_bytes)
+    cores = min(cores, usable_memory() // cuts.slice_bytes)
     cores = min(cores, 1 + sum(stop - start for _, start, stop in spans) // _WORTH_A_PROCESS)
     planned = spread(partial(map, partial(_plan_slice, results, settings)), spans, cores)
     PlannedBatch(slices=planned).write(results.planned_batch(batch))
@@ -57,4 +56,5 @@ def _plan_slice(
         rotated_steps=rotated_steps,
         bytes=path.stat().st_size,
         digest=file_digest(path),
+        scenarios_digest=scenarios.suffixes.digest(),
     )

@@ -1,6 +1,7 @@
 """Cut the scenarios into slices that this machine can plan."""
 
 import math
+import os
 
 import numpy as np
 import psutil
@@ -14,6 +15,7 @@ from slfvflow.scenarios.slice import ScenarioSet
 from slfvflow.scenarios.slicing import cut
 from slfvflow.support import wording
 from slfvflow.support.errors import UserError
+from slfvflow.support.machine import usable_memory
 
 PROCESS_BYTES = 300_000_000
 _BYTES_PER_SCENARIO = 140
@@ -36,7 +38,9 @@ def cut_slices(results: Results, settings: SliceSettings) -> None:
 
 
 def require_room(scenarios: int, bytes_each: int, slices: int) -> None:
-    room = min(psutil.virtual_memory().total, _MOST_SLICE_BYTES) - PROCESS_BYTES
+    # On a cluster, planning is another job, which asks for the memory that it needs.
+    memory = psutil.virtual_memory().total if "SLURM_JOB_ID" in os.environ else usable_memory()
+    room = max(min(memory, _MOST_SLICE_BYTES) - PROCESS_BYTES, memory // 10)
     if (needed := scenarios * bytes_each) > room:
         # Twice the bare minimum: slices of equal cost are not of equal size.
         enough = math.ceil(2 * slices * needed / room)

@@ -20,6 +20,7 @@ class PlannedSlice(Part):
     rotated_steps: int | None
     bytes: int
     digest: str
+    scenarios_digest: str
 
 
 class PlannedBatch(Record):
@@ -50,6 +51,7 @@ def add_up(results: Results, settings: PlanSettings) -> None:
         warnings=summary.warnings,
         rotation=_rotation(slices),
         digest=digest([planned.digest for planned in slices]),
+        slices_digest=digest([planned.scenarios_digest for planned in slices]),
     ).write(results.plan)
 
 

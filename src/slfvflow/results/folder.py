@@ -35,6 +35,7 @@ class Results:
     logs = _Entry("logs")
 
     progress = _Entry("logs/progress.jsonl")
+    hangs = _Entry("logs/hangs")
 
     work = _Entry("work")
     lock = _Entry("work/lock")
@@ -52,6 +53,7 @@ class Results:
     journal_choice = _Entry("work/journals.json")
     calibration = _Entry("work/calibration.json")
     simulated = _Entry("work/simulated")
+    economy = _Entry("work/economy.json")
     audit = _Entry("work/audit.json")
     swept = _Entry("work/swept")
 

@@ -17,7 +17,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 from slfvflow.config.digests import Settings
 from slfvflow.results.folder import Results
-from slfvflow.results.reporting import Reporter
+from slfvflow.results.reporting import HANGS, PROGRESS, HangReporter, Reporter
 from slfvflow.results.seals import seal
 from slfvflow.support.errors import UserError, explain
 
@@ -44,10 +44,10 @@ class Job:
 @contextmanager
 def job(snakemake: Any, doing: str = "") -> Iterator[Job]:
     """Send all output to the rule's log, a model's too. The process ends with the block."""
-    this, progress = Job(snakemake), logging.getLogger("slfvflow.progress")
-    progress.addHandler(Reporter(this.results, os.dup(sys.stderr.fileno())))
-    progress.setLevel(logging.INFO)
-    progress.propagate = False
+    this = Job(snakemake)
+    reporter = Reporter(this.results, os.dup(sys.stderr.fileno()))
+    progress = _logger(PROGRESS, reporter)
+    _logger(HANGS, HangReporter(this.results, reporter))
     try:
         with this.log.open("w") as file:
             os.dup2(file.fileno(), sys.stdout.fileno())
@@ -67,3 +67,11 @@ def job(snakemake: Any, doing: str = "") -> Iterator[Job]:
         sys.exit(2)
     sys.stdout.flush()
     os._exit(0)  # Unloading numba and polars in good order takes longer than a small job.
+
+
+def _logger(name: str, handler: logging.Handler) -> logging.Logger:
+    logger = logging.getLogger(name)
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    logger.propagate = False
+    return logger

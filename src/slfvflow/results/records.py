@@ -1,6 +1,8 @@
 """The JSON files that stages hand on and users read. docs/results.md explains the public ones."""
 
+from collections import Counter
 from collections.abc import Sequence
+from functools import reduce
 from pathlib import Path
 from typing import Any, Literal
 
@@ -69,6 +71,8 @@ class Plan(Record):
     rotation: Rotation | None
     warnings: list[str]
     digest: str
+    slices_digest: str = ""
+    """Of the scenarios in each slice, whatever their order and their campaign."""
 
     @property
     def sampled(self) -> bool:
@@ -103,6 +107,8 @@ class Validation(Record):
     """Whether a Python model's state holds functions that must be copied with it."""
     sharing: Sharing = "shared"
     sharing_reason: str = ""
+    longest_step: float = 0.0
+    """In seconds."""
     sent_ahead: list[Snapshots] = []
     """The kinds with which a program passed when it got its commands without a wait after each."""
     never_finished: str | None = None
@@ -153,6 +159,13 @@ class Estimate(Record):
     """In seconds, if `pin_costs` advises it."""
     streamlined: bool = False
     """Whether an FMU gets the kernel loop, or a program its commands without a wait after each."""
+    recording: bool = False
+    recording_bytes: int = 0
+    """Of all the samples, before compression."""
+    recording_reason: str = ""
+    """Why they are not recorded, if they are not."""
+    earlier_work: bool = False
+    """Whether this model has been simulated before, so that less may be left than is estimated."""
 
 
 class Quote(Part):
@@ -177,6 +190,8 @@ class Remarks(Part):
     """Failures after a LOAD that a fresh start did not have."""
     inherited: int = 0
     """Outcomes from journals of version 1, which kept none of this."""
+    processors: list[str] = []
+    """The kinds that simulated them."""
 
     def add(self, other: "Remarks") -> None:
         self.premises = sorted({*self.premises, *other.premises})
@@ -187,13 +202,34 @@ class Remarks(Part):
             self.load_faults.plus(other.load_faults) if self.load_faults else other.load_faults
         )
         self.inherited += other.inherited
+        self.processors = sorted({*self.processors, *other.processors})
+
+
+class Economy(Record):
+    """Where the outcomes of the latest simulation came from, and what it took."""
+
+    kept: int = 0
+    """From journals."""
+    rejudged: int = 0
+    """From recordings."""
+    simulated: int = 0
+    renewals: int = 0
+    """Of the model's process, for its growth."""
+    carried_over: Counter[str] = Counter()
+    """For each earlier slicing, how many of its scenarios are among today's."""
+
+    def plus(self, other: "Economy") -> "Economy":
+        return Economy(**{name: value + getattr(other, name) for name, value in self})
 
 
 class Simulated(Record):
     """How far each of some slices got, in distinct scenarios."""
 
     done: list[int]
+    in_turn: list[int]
+    """Of those, the first ones of today's order that can count as a random sample."""
     seconds: list[float]
+    economy: Economy = Field(default_factory=Economy)
     fewest_steps: int
     """Of any of their scenarios."""
     remarks: Remarks = Field(default_factory=Remarks)
@@ -205,6 +241,8 @@ class Simulated(Record):
             remarks.add(part.remarks)
         return cls(
             done=[count for part in parts for count in part.done],
+            in_turn=[count for part in parts for count in part.in_turn],
+            economy=reduce(Economy.plus, (part.economy for part in parts), Economy()),
             seconds=[seconds for part in parts for seconds in part.seconds],
             remarks=remarks,
             fewest_steps=min((part.fewest_steps for part in parts), default=MOST_STEPS),

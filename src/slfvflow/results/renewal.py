@@ -20,7 +20,7 @@ def stage_of(settings_file: Path) -> str:
 def dependents(results: Results, stage: str) -> list[Path]:
     """All that depends on a stage's settings."""
     answers = [results.audit, *results.answers()]
-    simulation = [results.simulated, *answers]
+    simulation = [results.simulated, results.economy, *answers]
     estimate = [results.estimate, results.journal_choice, *simulation]
     validation = [results.check, results.calibration, results.sources, *estimate]
     build = [results.built_fmu, results.built_from, *validation]
@@ -33,6 +33,7 @@ def dependents(results: Results, stage: str) -> list[Path]:
         "revision": build,
         "model": validation,
         "properties": estimate,
+        "record": estimate,
         "simulate": simulation,
         "study": [results.provenance, *answers],
         "sweep": [],

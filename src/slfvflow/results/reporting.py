@@ -3,13 +3,19 @@
 import json
 import logging
 import os
+import socket
+import time
 from contextlib import suppress
 
 from slfvflow.results.folder import Results
+from slfvflow.support.files import write_text
 
 LAUNCHED = "SLFVFLOW_LAUNCHED"
 """Set by `slfvflow run`, which holds the study's lock, writes its settings and shows progress."""
 SIMULATING = "Simulating"
+PROGRESS, HANGS = "slfvflow.progress", "slfvflow.hangs"
+"""Loggers. A hang is reported again and again, and an empty message says that it is over."""
+HANG_REPEAT_SECONDS = 10
 
 
 class Reporter(logging.Handler):
@@ -20,7 +26,7 @@ class Reporter(logging.Handler):
         self._path, self._terminal = results.progress, terminal
 
     def emit(self, record: logging.LogRecord) -> None:
-        kind = "error" if record.levelno >= logging.ERROR else "doing"
+        kind = {logging.INFO: "doing", logging.WARNING: "warning"}.get(record.levelno, "error")
         with suppress(OSError):
             if kind == "error" or LAUNCHED not in os.environ:
                 os.write(
@@ -28,3 +34,32 @@ class Reporter(logging.Handler):
                 )
             with self._path.open("a") as file:
                 file.write(json.dumps({kind: record.getMessage()}) + "\n")
+
+
+class HangReporter(logging.Handler):
+    """A hang is passed on to `reporter` once, and has a file for as long as it lasts."""
+
+    def __init__(self, results: Results, reporter: Reporter) -> None:
+        super().__init__()
+        self._folder, self._reporter = results.hangs, reporter
+
+    def emit(self, record: logging.LogRecord) -> None:
+        path = self._folder / f"{socket.gethostname()}-{record.process}-{record.thread}.txt"
+        with suppress(OSError):
+            if not (text := record.getMessage()):
+                path.unlink(missing_ok=True)
+                return
+            is_new = not path.exists()
+            write_text(path, text)
+            if is_new:
+                self._reporter.emit(record)
+
+
+def hangs(results: Results) -> list[str]:
+    """Those that are going on. A job that was killed leaves a file, which soon counts no more."""
+    texts = []
+    for path in sorted(results.hangs.glob("*.txt")):
+        with suppress(OSError):
+            if time.time() - path.stat().st_mtime < 3 * HANG_REPEAT_SECONDS:
+                texts.append(path.read_text(errors="replace"))
+    return texts

@@ -1,5 +1,6 @@
 """A slice: distinct scenarios in lexicographic order, each shared prefix held once."""
 
+import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeAlias
@@ -59,6 +60,12 @@ class Suffixes(NamedTuple):
             np.concatenate(inputs, dtype=np.int32),
         )
 
+    def digest(self) -> str:
+        hasher = hashlib.sha256(str([self.horizons.size, self.run_starts.size]).encode())
+        for column in self:
+            hasher.update(np.ascontiguousarray(column).data)
+        return hasher.hexdigest()
+
     def shared_steps(self) -> Ints:
         """How many steps each scenario shares with the one before."""
         return self.run_starts[self.offsets[:-1]]
@@ -69,13 +76,12 @@ class Suffixes(NamedTuple):
 
     def scenario(self, rank: int) -> Ints:
         """The input code of each step of one scenario."""
-        end = int(self.horizons[rank])
-        codes = np.empty(end, np.int32)
-        for run in range(self.offsets[rank + 1] - 1, -1, -1):
-            if (start := self.run_starts[run]) < end:
-                codes[start:end] = self.run_inputs[run]
-                end = start
-        return codes
+        # Going back from its last run, the runs on its way are those that start ever earlier.
+        backwards = np.append(
+            self.horizons[rank], self.run_starts[self.offsets[rank + 1] - 1 :: -1]
+        )
+        lengths = -np.diff(np.minimum.accumulate(backwards))[::-1]
+        return np.repeat(self.run_inputs[: len(lengths)], lengths)
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,8 @@ from slfvflow.support.grid import Grid
 
 Item = TypeVar("Item")
 _FEWEST = 2
+ROUNDING = 1e-6
+"""A larger difference is not put down to the kind of processor."""
 
 
 class Recorded(NamedTuple):
@@ -52,7 +54,7 @@ class Bench:
         self.model = replace(
             validated_model(results, model, self.validation), streamlined=streamlined
         )
-        self._stack = ExitStack()
+        self.timeout, self._stack = model.simulator.timeout, ExitStack()
 
     def __enter__(self) -> Self:
         return self
@@ -99,6 +101,13 @@ class Bench:
                 f"campaign, but {float(fresh[place])!r} from a fresh start"
             )
         return None
+
+
+def differs_by_rounding(before: Recorded, now: Outcome) -> bool:
+    if not before.finished or now.cause:
+        return False
+    then = np.array([before.outputs + before.robustness])
+    return not first_difference(then, np.array([now.outputs + now.judgement.robustness]), ROUNDING)
 
 
 def for_about(seconds: float, items: Iterable[Item]) -> Iterator[Item]:

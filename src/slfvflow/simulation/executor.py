@@ -1,6 +1,7 @@
 """Play a campaign on a simulator a block at a time, and survive the model's failures."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from slfvflow.models.drivers.process_exit import came_from_outside
 from slfvflow.models.model import ModelError, Played
 from slfvflow.models.simulator import Simulator
 from slfvflow.properties.monitor import Monitor
+from slfvflow.simulation.growth import Growth
 from slfvflow.simulation.judge import Judge
 from slfvflow.simulation.outcome import Outcome, Outcomes, outcome_of
 from slfvflow.simulation.schedule import Schedule
@@ -17,45 +19,58 @@ from slfvflow.support.arrays import Bools
 
 HALT_SECONDS = 0.5
 """A block is handed back at the first end of a scenario after this long."""
-_MOST_VALUES = 1_000_000
-"""Of the samples of one block, beyond those of its last scenario."""
 _FIRST_BLOCK = 16
+
+Listener = Callable[[Commands, Played, tuple[str, ...]], None]
+"""Hears of all the commands that were played, and of the warnings that the start gave."""
 
 
 class Executor:
     def __init__(
-        self, simulator: Simulator, monitor: Monitor, tree: Stretches, wanted: Bools
+        self,
+        simulator: Simulator,
+        monitor: Monitor,
+        tree: Stretches,
+        wanted: Bools,
+        listener: Listener | None = None,
+        growth: Growth | None = None,
     ) -> None:
         """`wanted` says, by rank, which scenarios to simulate."""
         self._simulator, self._host, self._monitor = simulator, simulator.host, monitor
         self._tree, self._judge = tree, Judge(monitor)
-        values_a_step = monitor.width * monitor.grid.samples_a_step
-        self._schedule = Schedule(tree, wanted, max(1, _MOST_VALUES // values_a_step))
+        self._listener, self._growth = listener, growth
+        self._schedule = Schedule(tree, wanted, monitor.width * monitor.grid.samples_a_step)
         self._dooms: dict[int, Outcome] = {}
         """By stretch, the outcome of every scenario that passes it."""
 
     def play(self) -> Iterator[Outcomes]:
         """The outcomes, in the campaign's order, as soon as each lot of them is known."""
         size = _FIRST_BLOCK
-        while len(block := self._next_block(size)):
+        while len(block := self._schedule.next_block(size, self._simulator.stop)):
             while len(block):
-                played = self._simulator.play(block, HALT_SECONDS)
+                played = self._simulator.play(block, HALT_SECONDS, partial(self._codes, block))
                 if played.error:
                     yield from self._after_failure(block, played, played.error)
                     size = _FIRST_BLOCK
                     break
                 yield (outcomes := self._outcomes(block[: played.commands], played))
                 block, size = block[played.commands :], 2 * len(outcomes)
+                if self._growth:
+                    if self._growth.calls_for_renewal(len(outcomes), self._schedule.states):
+                        self._schedule.take_back(int((block[:, 0] == OUTPUT).sum()))
+                        self._start_afresh()
+                        block = block[:0]
+                    size = self._growth.at_most(size)
 
-    def _next_block(self, size: int) -> Commands:
-        block = self._schedule.next_block(size)
-        if len(block) or self._schedule.is_over:
-            return block
-        self._start_afresh()
-        return self._schedule.next_block(size)
+    def _codes(self, block: Commands, ended: int) -> list[int]:
+        ranks = block[block[:, 0] == OUTPUT, 1]
+        return way_to(self._tree, ranks[min(ended, len(ranks) - 1)])[0].tolist()
 
     def _outcomes(self, commands: Commands, played: Played) -> Outcomes:
-        outcomes = self._judge.outcomes(commands, played, self._host.started.warnings)
+        at_start = self._host.started.warnings
+        if self._listener:
+            self._listener(commands, played, at_start)
+        outcomes = self._judge.outcomes(commands, played, at_start)
         dooms = commands[commands[:, 0] == OUTPUT, 2] if self._dooms else ()
         for doom in np.unique(dooms):
             if doom:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from slfvflow.models.drivers.process_exit import came_from_outside
 from slfvflow.models.model import Trace
 from slfvflow.models.processes.board import MOST_WARNINGS, kind_of_warning
 from slfvflow.properties.monitor import Judgement, Monitor
@@ -81,6 +82,8 @@ class Note(NamedTuple):
     load_fault: str | None = None
     inherited: bool = False
     """Whether it comes from a journal of version 1, which kept no premises or warnings."""
+    processor: str = ""
+    """The kind that simulated it, if that is known."""
 
 
 @dataclass(frozen=True)
@@ -119,6 +122,14 @@ class Outcomes:
     def take(self, rows: Longs) -> "Outcomes":
         return Outcomes(_as_bytes(self.records).take(rows).view(self.records.dtype), self.notes)
 
+    def without_killed(self) -> "Outcomes":
+        """Less those whose model was killed from outside, which says nothing of the scenario."""
+        killed = np.array([bool(n.cause and came_from_outside(n.cause)) for n in self.notes], bool)
+        return self.take(np.flatnonzero(~killed[self.records["note"]])) if killed.any() else self
+
+    def made_on(self, processor: str) -> "Outcomes":
+        return Outcomes(self.records, [note._replace(processor=processor) for note in self.notes])
+
     def up_to_failure(self, number: int) -> "Outcomes":
         """As far as the failure of that number, counted from 1."""
         failing = np.flatnonzero(self.records["status"] == FAIL)
@@ -156,7 +167,12 @@ class Outcomes:
                 quotes = {kind_of_warning(t): Quote(text=t, scenarios=count) for t in note.warnings}
                 fault = Quote(text=note.load_fault, scenarios=count) if note.load_fault else None
                 remarks.add(
-                    Remarks(warnings=quotes, load_faults=fault, inherited=count * note.inherited)
+                    Remarks(
+                        warnings=quotes,
+                        load_faults=fault,
+                        inherited=count * note.inherited,
+                        processors=[note.processor] if note.processor else [],
+                    )
                 )
         return remarks
 

@@ -9,6 +9,7 @@ its place in memory to the nearest ancestor that has been passed, so no prefix i
 memory stays within the campaign's.
 """
 
+from collections.abc import Callable
 from copy import deepcopy
 from typing import NamedTuple
 
@@ -21,6 +22,8 @@ from slfvflow.support.intrinsics import prefetch
 from slfvflow.support.kernels import inlined, lean_kernel
 
 _MOST_COMMANDS = 1 << 17
+_MOST_VALUES = 1_000_000
+"""Of the samples of one block, beyond those of its last scenario."""
 _CLAIMS, _ID = range(2)
 _HOLDER, _NEXT, _SPARE = range(3)
 _EVENT, _HELD, _UNCLAIMED, _FRESH = range(4)
@@ -52,7 +55,8 @@ class _Wishes(NamedTuple):
 class Schedule:
     """An OUTPUT's third number is the doomed stretch that stands for its simulation, if any."""
 
-    def __init__(self, tree: Stretches, wanted: Bools, steps_at_once: int) -> None:
+    def __init__(self, tree: Stretches, wanted: Bools, values_a_step: int) -> None:
+        steps_at_once = max(1, _MOST_VALUES // values_a_step)
         self._tree = tree
         self._wishes = _Wishes(wanted, np.zeros(len(tree.parents), bool), 0, steps_at_once)
         ids = tree.most_states + 1
@@ -70,15 +74,19 @@ class Schedule:
         self._path = np.empty(tree.longest + 1, np.int32)
 
     @property
-    def is_over(self) -> bool:
-        return bool(self._memory.position[_EVENT] == len(self._tree.events))
+    def states(self) -> int:
+        return int(self._memory.position[_HELD])
 
-    def next_block(self, scenarios: int) -> Commands:
-        """For at most that many. An empty one before the end asks for a fresh start."""
+    def next_block(self, scenarios: int, restart: Callable[[], None] = lambda: None) -> Commands:
+        """For at most that many; empty at the end. It calls `restart` if it needs a fresh start."""
         self._checkpoint = self._checkpoint or deepcopy(self._memory)
         block, scheduled = self._fill(scenarios)
         self._since_checkpoint += scheduled
-        return block.copy()
+        if scheduled or self._memory.position[_EVENT] == len(self._tree.events):
+            return block.copy()
+        restart()
+        self.start_afresh()
+        return self.next_block(scenarios)
 
     def take_back(self, scenarios: int) -> None:
         """Forget the latest of those scheduled, by going over the others again."""

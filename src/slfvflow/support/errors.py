@@ -1,9 +1,12 @@
 """The one kind of error that reaches users, as a message with no traceback."""
 
+import errno
+import os
 from collections.abc import Iterable
 from difflib import get_close_matches
 
 _MOST_LISTED = 12
+FULL_DISK = tuple(map(os.strerror, (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)))
 
 
 class UserError(Exception):
@@ -20,6 +23,11 @@ def suggest(word: str, known: Iterable[str]) -> str:
         return "there are none to choose from"
     more = ", ..." if len(words) > _MOST_LISTED else ""
     return f"choose from: {', '.join(words[:_MOST_LISTED])}{more}"
+
+
+def is_full_disk(error: object) -> bool:
+    """By its words, since polars passes on no more than those."""
+    return any(words in str(error) for words in FULL_DISK)
 
 
 def explain(error: Exception) -> str:

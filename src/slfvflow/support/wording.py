@@ -2,6 +2,7 @@
 
 from decimal import Decimal
 
+_MOST_NAMED = 3
 _TIME_UNITS = (
     (365.25 * 86400, "years", 2),
     (86400, "days", 2),
@@ -18,6 +19,12 @@ def number(count: int) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{number(count)} {noun}{'' if count == 1 else 's'}"
+
+
+def changed(names: list[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMED:,} more" * (len(names) > _MOST_NAMED)
+    verb = "have" if len(names) > 1 else "has"
+    return f"{', '.join(names[:_MOST_NAMED]) or 'The model'}{more} {verb} changed"
 
 
 def duration(seconds: float) -> str:

@@ -4,13 +4,15 @@ from slfvflow.config.simulator_keys import Snapshots
 from slfvflow.models.distrust import Disagreement
 from slfvflow.models.model import Trace
 from slfvflow.results.records import AuditSummary, Counterexample, Remarks
-from slfvflow.simulation.bench import Bench, Recorded, for_about
+from slfvflow.scenarios.description import describe
+from slfvflow.simulation.bench import Bench, Recorded, differs_by_rounding, for_about
 from slfvflow.simulation.outcome import Layout, Outcome, Outcomes
 from slfvflow.support.arrays import Ints
 from slfvflow.support.files import Record
+from slfvflow.support.machine import processor_kind
 from slfvflow.support.sequences import in_turn
 from slfvflow.verdict.survey import Survey
-from slfvflow.verdict.trajectory import Trajectory, describe, trajectory_of
+from slfvflow.verdict.trajectory import Trajectory, trajectory_of
 
 _MOST_SIGNALS_KEPT = 4
 
@@ -23,11 +25,21 @@ class Audit(Record):
     trajectories: list[Trajectory]
     """What to plot for each: first the signals of the properties that it violates."""
     remarks: Remarks
+    processor: str = ""
+    other_processors: list[str] = []
+    """The kinds, other than the audit's, on which scenarios were simulated."""
+
+    @property
+    def found_only_rounding(self) -> bool:
+        return bool(self.disagreements) and not any(each.snapshots for each in self.disagreements)
 
 
-def audit(bench: Bench, survey: Survey, seconds: float, snapshots: Snapshots) -> Audit:
+def audit(
+    bench: Bench, survey: Survey, seconds: float, snapshots: Snapshots, processors: list[str]
+) -> Audit:
     """A wrongly restored state is likeliest to matter, and to show, where values are extreme."""
     telling = [*survey.suspects, *in_turn(survey.closest, survey.extremes)]
+    others = [kind for kind in processors if kind != processor_kind()]
     repeated: dict[int | str, tuple[Recorded, Outcome]] = {}
     disagreements, counterexamples, trajectories = [], [], []
     for group in survey.counterexamples, telling, survey.passes:
@@ -39,8 +51,9 @@ def audit(bench: Bench, survey: Survey, seconds: float, snapshots: Snapshots) ->
             repeated[before.scenario] = before, now
             if difference := bench.difference(before, now, bench.model.config.tolerance):
                 text = f"scenario {before.scenario}: {difference}"
+                blamed = None if others and differs_by_rounding(before, now) else snapshots
                 disagreements.append(
-                    Disagreement(scenario=before.scenario, text=text, snapshots=snapshots)
+                    Disagreement(scenario=before.scenario, text=text, snapshots=blamed)
                 )
             if group is survey.counterexamples:
                 counterexamples.append(_counterexample(bench, before, now, codes))
@@ -58,6 +71,8 @@ def audit(bench: Bench, survey: Survey, seconds: float, snapshots: Snapshots) ->
         counterexamples=counterexamples,
         trajectories=trajectories,
         remarks=Outcomes.of(Layout.of(bench.monitor), fresh).remarks(),
+        processor=processor_kind(),
+        other_processors=others,
     )
 
 

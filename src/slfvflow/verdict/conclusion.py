@@ -3,13 +3,14 @@
 from functools import partial
 
 from slfvflow.config.digests import ModelSettings, PropertySettings, SimulateSettings, StudySettings
-from slfvflow.config.simulator_keys import SNAPSHOTS, Snapshots
+from slfvflow.config.simulator_keys import SNAPSHOTS
 from slfvflow.config.study import Study
-from slfvflow.models.distrust import Disagreement, remember, remembered
+from slfvflow.models.distrust import Disagreement, blaming, remember, remembered
 from slfvflow.models.sources import changed_during_the_run
 from slfvflow.results.folder import Results, prune_batches
 from slfvflow.results.records import Estimate, Plan, Simulated, SliceTable
-from slfvflow.simulation.archive import Journals
+from slfvflow.simulation.archive.folders import Archive, Journals
+from slfvflow.simulation.archive.pruning import prune_archives
 from slfvflow.simulation.bench import Bench
 from slfvflow.simulation.outcome_table import find_outcomes, outcome_columns, rows_in
 from slfvflow.simulation.synopsis import Synopsis
@@ -31,10 +32,11 @@ def conclude(
     simulate: SimulateSettings,
 ) -> None:
     study, journals = settings.study, Journals.chosen(results)
-    if objection := journals.objection():
+    if objection := (archive := journals.archive).objection():
         raise UserError(f"{objection}; run again to simulate it afresh")
     assert study.simulator
-    effort, snapshots = study.simulator.audit, Estimate.read(results.estimate).snapshots
+    effort, estimate = study.simulator.audit, Estimate.read(results.estimate)
+    snapshots = archive.least_safe_snapshots() or estimate.snapshots
     earlier, simulated = remembered(results, model), read_simulated(results, simulate)
     synopsis = read_synopsis(results, study, properties, simulate)
     paths = map(results.outcome_batch, range(simulate.batches))
@@ -42,11 +44,11 @@ def conclude(
     surveyed = survey(synopsis, effort.scenarios, suspects)
 
     with Bench(results, model, properties) as bench:
-        audited = audit(bench, surveyed, effort.seconds, snapshots)
+        audited = audit(bench, surveyed, effort.seconds, snapshots, simulated.remarks.processors)
         finer_step = try_finer_step(bench, surveyed, effort.seconds)
-        audited = _with_memory(bench, journals, audited, _against(snapshots, earlier))
+        audited = _with_memory(bench, archive, audited, blaming(snapshots, earlier))
         sources, home = bench.sources(), model.simulator.home
-    if changed := journals.changes(home):
+    if changed := archive.changes(home):
         raise changed_during_the_run(changed[0])
 
     unlisted = [name for name in sorted(sources.files) if home / name not in model.files]
@@ -58,7 +60,9 @@ def conclude(
 
     logs = partial(results.batch_log, "simulate")
     prune_batches(simulate.batches, results.outcome_batch, results.simulated_batch, logs)
-    journals.prune_others()
+    recording = estimate.recording and not archive.full_disk.exists()
+    prune_archives(journals, simulated.economy.carried_over, recording)
+    simulated.economy.write(results.economy)
     audited.write(results.audit)
     write_text(results.junit, junit_xml(study.name, verdict))
     verdict.write(results.verdict)
@@ -83,20 +87,15 @@ def read_synopsis(
     return synopsis
 
 
-def _against(snapshots: Snapshots, earlier: list[Disagreement]) -> list[Disagreement]:
-    """What an audit has found against this kind of snapshot, or against a safer one."""
-    blamed = SNAPSHOTS[SNAPSHOTS.index(snapshots) :]
-    return [each for each in earlier if each.snapshots in blamed]
-
-
 def _with_memory(
-    bench: Bench, journals: Journals, audited: Audit, earlier: list[Disagreement]
+    bench: Bench, archive: Archive, audited: Audit, earlier: list[Disagreement]
 ) -> Audit:
     """Remember new disagreements, and count the earlier ones as if they were new."""
-    if new := [each for each in audited.disagreements if each not in earlier]:
+    if new := [each for each in audited.disagreements if each.snapshots and each not in earlier]:
         remember(bench.results, bench.settings, bench.sources(), new)
-        if bench.model.config.snapshots == "auto" and new[0].snapshots != SNAPSHOTS[-1]:
-            journals.void(f"The audit of {new[0].snapshots} snapshots found {new[0].text}")
+        has_safer = bench.model.config.snapshots == "auto" and new[0].snapshots != SNAPSHOTS[-1]
+        if has_safer and not audited.other_processors:
+            archive.void(f"The audit of {new[0].snapshots} snapshots found {new[0].text}")
     if audited.disagreements:
         return audited
     texts = [

@@ -5,12 +5,16 @@ from dataclasses import dataclass
 from typing import Literal
 
 from slfvflow.config.study import Study
+from slfvflow.models.drivers.process_exit import came_from_outside
 from slfvflow.results.records import Plan, SliceTable, Verdict
+from slfvflow.simulation.bench import ROUNDING
 from slfvflow.simulation.stopping import omission_probability
 from slfvflow.support.errors import UserError
 from slfvflow.support.wording import counted, number
 from slfvflow.verdict.audit import Audit
 from slfvflow.verdict.caveats import Grounds
+
+_ONE_KIND = "keep every job on one kind of node, as by the Slurm resource `constraint`"
 
 
 @dataclass(frozen=True)
@@ -25,7 +29,7 @@ class Evidence:
         plan, survey, simulated = self.plan, self.grounds.survey, self.grounds.simulated
         stopped, caveats = self._stopped(), self.grounds.caveats()
         omission = omission_probability(
-            simulated.done, self.slices.scenarios, plan.order, survey.errors
+            simulated.in_turn, self.slices.scenarios, plan.order, survey.errors
         )
         word, finding = self._judge(stopped is not None, len(caveats))
         return Verdict(
@@ -71,6 +75,12 @@ class Evidence:
     ) -> tuple[Literal["pass", "fail", "inconclusive"], str]:
         survey, total = self.grounds.survey, counted(self.plan.scenarios, "scenario")
         verified, finer = survey.passed + survey.failed, self.grounds.finer_step
+        if self.audit.found_only_rounding:
+            return "inconclusive", (
+                f"In the audit, {counted(len(self.audit.disagreements), 'scenario')} differed "
+                f"only by rounding. {self._processors()} Set simulator.tolerance to {ROUNDING:g}, "
+                f"which keeps the outcomes, or {_ONE_KIND}."
+            )
         if disagreements := self.audit.summary.disagreements:
             return "inconclusive", (
                 f"In the audit, {counted(len(disagreements), 'scenario')} came out differently "
@@ -95,7 +105,8 @@ class Evidence:
                 f"{counted(caveats, 'caveat')}."
             )
         resting = f" This rests on {counted(caveats, 'caveat')}." * bool(caveats)
-        return "pass", f"Every property holds in all {total}.{resting}{self._restoring()}"
+        every = f"all {total}" if self.plan.scenarios > 1 else "the one scenario"
+        return "pass", f"Every property holds in {every}.{resting}{self._restoring()}"
 
     def _restoring(self) -> str:
         if self.grounds.snapshots == "replay":
@@ -106,7 +117,18 @@ class Evidence:
             f"{counted(audited.scenarios, 'scenario')}."
         )
 
+    def _processors(self) -> str:
+        return (
+            f"The audit ran on another kind of processor, {self.audit.processor}, than the "
+            f"simulation did: {' and '.join(self.audit.other_processors)}."
+        )
+
     def _remedy(self) -> str:
+        if self.audit.other_processors:
+            return (
+                f"{self._processors()} The cause may be rounding that grew, or the snapshots: "
+                f"{_ONE_KIND}, and run with --fresh."
+            )
         if self.grounds.snapshots == "replay":
             return "No state was restored, so the model may not be deterministic."
         if self.study.simulator and self.study.simulator.snapshots == "auto":
@@ -118,6 +140,8 @@ class Evidence:
         plan, survey = self.plan, self.grounds.survey
         if survey.errors:
             yield f"The model could not finish {counted(survey.errors, 'scenario')}."
+        if any(came_from_outside(each.cause) for each in survey.causes):
+            yield "Where it was killed from outside, the next run tries again."
         if stopped:
             left = plan.scenarios - survey.passed - survey.failed - survey.errors
             yield (

@@ -15,7 +15,8 @@ from slfvflow.verdict.statistics import Statistics, describe_outcomes, objection
 def write_statistics(
     results: Results, study: Study, properties: PropertySettings, simulate: SimulateSettings
 ) -> None:
-    objection = objection_to_intervals(Plan.read(results.plan), Verdict.read(results.verdict))
+    plan, verdict = Plan.read(results.plan), Verdict.read(results.verdict)
+    objection = objection_to_intervals(plan, verdict, read_simulated(results, simulate))
     synopsis = read_synopsis(results, study, properties, simulate)
     describe_outcomes(synopsis, objection).write(results.statistics)
 

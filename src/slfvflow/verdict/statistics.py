@@ -10,7 +10,7 @@ import math
 import numpy as np
 import polars as pl
 
-from slfvflow.results.records import Plan, Verdict
+from slfvflow.results.records import Plan, Simulated, Verdict
 from slfvflow.simulation.moments import Moments
 from slfvflow.simulation.synopsis import FAILURES, Synopsis
 from slfvflow.support.arrays import Floats
@@ -51,7 +51,7 @@ class Statistics(Record):
     robustness: dict[str, Spread]
 
 
-def objection_to_intervals(plan: Plan, verdict: Verdict) -> str | None:
+def objection_to_intervals(plan: Plan, verdict: Verdict, simulated: Simulated) -> str | None:
     """Why the outcomes are not a random sample of the whole set, if they are not."""
     objections = {
         "the audit disagreed": bool(verdict.audit.disagreements),
@@ -59,6 +59,9 @@ def objection_to_intervals(plan: Plan, verdict: Verdict) -> str | None:
         "stopping on failures biases them": verdict.stopped == "failures",
         f"part of a run in {plan.order} order is not an independent sample": (
             verdict.stopped is not None and plan.order != "random"
+        ),
+        "outcomes that were kept from another plan are not a random sample": (
+            verdict.stopped is not None and simulated.in_turn != simulated.done
         ),
         "equal scenarios of the table were drawn together": (
             verdict.stopped is not None and plan.distinct_scenarios < plan.scenarios

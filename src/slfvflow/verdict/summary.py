@@ -4,7 +4,7 @@ import shlex
 from collections.abc import Iterator
 
 from slfvflow.models.sources import Sources
-from slfvflow.results.records import Estimate, Plan, Validation, Verdict
+from slfvflow.results.records import Economy, Estimate, Plan, Validation, Verdict
 from slfvflow.support.grid import Grid
 from slfvflow.support.wording import counted, duration, number, size
 
@@ -85,6 +85,29 @@ def estimate_lines(estimate: Estimate) -> Iterator[str]:
             "paste this under `campaigns`:"
         )
         yield f"           costs: {{step: 1, store: {costs.store:g}, load: {costs.load:g}}}"
+
+
+def recording_line(estimate: Estimate, disk_was_full: bool) -> str:
+    if reason := "the disk was full" if disk_was_full else estimate.recording_reason:
+        return f"Recording  none, since {reason}"
+    return (
+        f"Recording  up to {size(estimate.recording_bytes)}, so new properties need no simulation"
+    )
+
+
+def economy_lines(economy: Economy) -> Iterator[str]:
+    if economy.kept or economy.rejudged:
+        counts = {
+            "kept from earlier runs": economy.kept,
+            "judged from the recording": economy.rejudged,
+            "newly simulated": economy.simulated,
+        }
+        yield "Outcomes   " + ", ".join(f"{n:,} {source}" for source, n in counts.items() if n)
+    if economy.renewals:
+        yield (
+            f"Memory     the model's process kept growing, and was renewed "
+            f"{counted(economy.renewals, 'time')}; it may leak"
+        )
 
 
 def verdict_lines(verdict: Verdict, config: str) -> Iterator[str]:

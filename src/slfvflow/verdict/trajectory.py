@@ -3,19 +3,18 @@
 import csv
 import io
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, groupby
+from itertools import chain
 
 import numpy as np
 
 from slfvflow.models.processes.host import Host
+from slfvflow.scenarios.description import input_columns
 from slfvflow.scenarios.inputs import InputSpace, Value, spell
 from slfvflow.support.arrays import Floats, Ints
 from slfvflow.support.files import Part
 
 MOST_POINTS = 600
-_MOST_DEPARTURES = 30
 _FORMULA = re.compile(r"[=@\t\r]|[-+].*[^\d.eE%+-]", re.DOTALL)
 
 
@@ -27,30 +26,6 @@ class Trajectory(Part):
     """A value for each step."""
     outputs: dict[str, tuple[list[float], list[float]]]
     """Times, and the values then."""
-
-
-def input_columns(inputs: InputSpace, codes: Ints) -> dict[str, list[Value]]:
-    rows = [inputs.values[code] for code in codes.tolist()]
-    return {name: [row[n] for row in rows] for n, name in enumerate(inputs.names)}
-
-
-def describe(inputs: InputSpace, codes: Ints) -> str:
-    """Each input's usual value, and the steps at which it has another."""
-    return "; ".join(_describe(*column) for column in input_columns(inputs, codes).items())
-
-
-def _describe(name: str, values: list[Value]) -> str:
-    ((usual, _),) = Counter(values).most_common(1)
-    departures: list[str] = []
-    step = 0
-    for value, run in groupby(values):
-        first, step = step, step + len(list(run))
-        if value != usual:
-            steps = f"{first}-{step - 1}" if step - 1 > first else first
-            departures.append(f"{spell(value)} at {'' if departures else 'step '}{steps}")
-    if (more := len(departures) - _MOST_DEPARTURES) > 0:
-        departures[_MOST_DEPARTURES:] = [f"and {more} more"]
-    return f"{name}={spell(usual)}" + (f" except {', '.join(departures)}" if departures else "")
 
 
 def scenario_csv(label: str, inputs: InputSpace, codes: Ints) -> str:

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 
 from slfvflow.models.processes.board import COMPILING, ENDED, HALT
 
@@ -9,8 +10,9 @@ from slfvflow.models.processes.board import COMPILING, ENDED, HALT
 class Clock:
     """The time that the present scenario has left. The time that numba compiles is not counted."""
 
-    def __init__(self, counters: memoryview) -> None:
-        self._counters = counters
+    def __init__(self, counters: memoryview, on_check: Callable[[int], None] | None = None) -> None:
+        """`on_check` is told how many scenarios have ended since the start."""
+        self._counters, self._on_check = counters, on_check
         self.start(math.inf)
 
     def start(self, limit: float, halt_after: float = math.inf) -> None:
@@ -18,7 +20,7 @@ class Clock:
         self._limit = self._left = limit
         self._read_at = time.monotonic()
         self._halt_at = self._read_at + halt_after
-        self._ended = self._counters[ENDED]
+        self._ended = self._ended_at_start = self._counters[ENDED]
 
     @property
     def is_time_to_halt(self) -> bool:
@@ -36,6 +38,8 @@ class Clock:
     def check(self) -> None:
         self.count()
         self._counters[HALT] = self.is_time_to_halt
+        if self._on_check:
+            self._on_check(self._ended - self._ended_at_start)
         if self._left < 0:
             raise TimeoutError(f"timeout: no answer within {self._limit:g} s")
 
@@ -44,5 +48,5 @@ class Clock:
         self._read_at = time.monotonic()
 
     def next_scenario(self) -> None:
-        self._left = self._limit
-        self.resume()
+        self._counters[ENDED] += 1
+        self.count()

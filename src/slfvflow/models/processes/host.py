@@ -22,6 +22,7 @@ from slfvflow.models.processes import wire
 from slfvflow.models.processes.board import COMMAND, NANOSECONDS, WRITTEN
 from slfvflow.models.processes.board_reader import BoardReader
 from slfvflow.models.processes.clock import Clock
+from slfvflow.models.processes.hangs import HangWatch
 from slfvflow.models.processes.process import Process
 from slfvflow.models.processes.setup import setup_of
 from slfvflow.models.processes.worker import Started
@@ -45,6 +46,7 @@ class Host:
     """What the latest fresh start showed."""
     watcher: Watcher
     clock: Clock
+    hangs: HangWatch
     _patience: Clock
     _may_refuse_preload: bool
 
@@ -93,7 +95,8 @@ class Host:
         counters, error = self._board.counters, None
         self._board.clear()
         try:
-            played = process.ask(wire.PLAY, (commands.tobytes(), singly_from))
+            with self.hangs.watching(commands):
+                played = process.ask(wire.PLAY, (commands.tobytes(), singly_from))
         except ModelError as failure:
             played, error = counters[COMMAND], failure
         if counters[WRITTEN] and not self.outputs:
@@ -110,6 +113,7 @@ class Host:
         commands = as_block(runs(codes))
         process = self.start()
         self.clock.start(self.timeout)
+        self.hangs.scenarios = lambda _: list(codes)
         try:
             played = self.play(process, commands, singly_from)
         finally:
@@ -185,7 +189,9 @@ class Host:
                 env=variables,
                 start_new_session=True,
             )
-        self.clock, self._patience = Clock(self._board.counters), Clock(self._board.counters)
+        counters = self._board.counters
+        self.hangs = HangWatch(self.model, counters)
+        self.clock, self._patience = Clock(counters, self.hangs.look), Clock(counters)
         self._supervisor = Process(ours, self._patience, None)
         self._supervisor.pid = self._program.pid
 

@@ -4,6 +4,7 @@ import math
 import os
 import signal
 import socket
+import time
 from contextlib import suppress
 from typing import Any
 
@@ -15,6 +16,8 @@ from slfvflow.models.processes import wire
 from slfvflow.models.processes.clock import Clock
 from slfvflow.support.errors import UserError
 
+_SECONDS_BETWEEN_SEARCHES = 30
+
 
 class Process:
     def __init__(self, end: socket.socket, clock: Clock, parent: "Process | None") -> None:
@@ -24,6 +27,8 @@ class Process:
         self._parent = parent
         self._supervisor: Process = parent._supervisor if parent else self
         self._channel = wire.Channel(end, self._watch)
+        self._family: list[psutil.Process] = []
+        self._family_known_until = 0.0
 
     def ask(self, verb: int, argument: Any = None) -> Any:
         """The answer to a request. After a fatal ModelError, only STOP may follow."""
@@ -62,11 +67,23 @@ class Process:
                     os.killpg(self.pid, signal.SIGKILL)
         self.alive = False
         self._parent = None
-        with suppress(
-            OSError
-        ):  # This ends the supervisor, even if a fork of ours shares the socket.
+        # This ends the supervisor, even if a fork of ours shares the socket.
+        with suppress(OSError):
             self._channel.socket.shutdown(socket.SHUT_RDWR)
         self._channel.socket.close()
+
+    def resident_bytes(self) -> int:
+        """With its descendants. Finding those takes a look at every process, so it is rare."""
+        total = 0
+        with suppress(psutil.Error):
+            if not self._family or time.monotonic() > self._family_known_until:
+                ours = psutil.Process(self.pid)
+                self._family = [ours, *ours.children(recursive=True)]
+                self._family_known_until = time.monotonic() + _SECONDS_BETWEEN_SEARCHES
+        for process in self._family:
+            with suppress(psutil.Error):
+                total += process.memory_info().rss
+        return total
 
     def _pid_was_reused(self) -> bool:
         with suppress(ProcessLookupError):

@@ -1,21 +1,24 @@
-"""How a journal lies in its file: a line of text, a progress block, and then frames.
+"""Files of frames, which outlive a kill.
 
-Each frame has a length and a checksum, so a torn last write is found and cut off. The progress
-block is a frame that is overwritten in place. docs/results.md gives the layout.
+Each frame has a length and a checksum, so a torn last write is found and cut off. A journal also
+has a progress block: a frame that is overwritten in place. docs/formats.md gives the layouts.
 """
 
+import json
 import os
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
+
+from slfvflow.support.files import require_format
 
 _MAGIC = b"slfvflow journal\n"
 _FRAME = struct.Struct("<II")
 _PROGRESS = struct.Struct("<QQQd")
 HEAD = _MAGIC.ljust(len(_MAGIC) + _FRAME.size + _PROGRESS.size, b"\0")
-"""What comes before the first frame."""
+"""What comes before a journal's header."""
 
 
 class Progress(NamedTuple):
@@ -29,6 +32,10 @@ class Progress(NamedTuple):
     @property
     def done(self) -> int:
         return self.passed + self.failed + self.errors
+
+    @classmethod
+    def total(cls, parts: Iterable["Progress"]) -> "Progress":
+        return cls(*map(sum, zip(*parts, strict=True)))
 
 
 def read_progress(path: Path) -> Progress:
@@ -56,3 +63,23 @@ def frames(file: BinaryIO) -> Iterator[bytes]:
 
 def framed(payload: bytes) -> bytes:
     return _FRAME.pack(len(payload), zlib.crc32(payload)) + payload
+
+
+def header_frame(version: int, header: dict[str, Any]) -> bytes:
+    return framed(json.dumps({"format": version, **header}).encode())
+
+
+def frames_after_header(
+    file: BinaryIO, version: int, header: dict[str, Any]
+) -> Iterator[bytes] | None:
+    """None if the file has another header, or none."""
+    found = json.loads(next(stream := frames(file), b"{}"))
+    require_format(Path(file.name), found.pop("format", version), version)
+    return stream if found == header else None
+
+
+def append(file: BinaryIO, data: bytes) -> None:
+    """To a file that is not buffered."""
+    file.seek(0, os.SEEK_END)
+    while data:
+        data = data[file.write(data) :]

@@ -1,21 +1,28 @@
 """A slice's journal: its outcomes, appended as they come, so that a broken run can go on.
 
-The first frame says which campaign and model the journal belongs to.
+The first frame says which model, slice and properties the journal belongs to.
 """
 
 import json
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from slfvflow.simulation.frames import HEAD, Progress, framed, frames, write_progress
+from slfvflow.simulation.archive.frames import (
+    HEAD,
+    Progress,
+    append,
+    framed,
+    frames_after_header,
+    header_frame,
+    write_progress,
+)
 from slfvflow.simulation.outcome import STATUSES, Layout, Note, Outcomes
-from slfvflow.support.files import require_format
 from slfvflow.support.locks import lock
 
 FORMAT = 3
@@ -25,12 +32,11 @@ _SYNC_SECONDS = 30.0
 class Identity(NamedTuple):
     """A journal is reused only if all of this is the same."""
 
-    fingerprint: str
-    campaign: str
+    owner: str
     layout: Layout
 
     def header(self) -> dict[str, Any]:
-        return {"fingerprint": self.fingerprint, "campaign": self.campaign, **self.layout._asdict()}
+        return {"owner": self.owner, **self.layout._asdict()}
 
 
 class Entries(NamedTuple):
@@ -40,16 +46,17 @@ class Entries(NamedTuple):
 
 
 class Journal:
-    """Open with `open_journal`. `earlier` has the outcomes that it held by then."""
+    """Open with `open_journal`. `earlier` has the outcomes in it that need no second try."""
 
     def __init__(self, file: BinaryIO, identity: Identity, timeout: float | None) -> None:
         self._file, self._timeout = file, timeout
-        (self.earlier, seconds), end = _scan(file, identity, timeout)
+        (earlier, seconds), end = _scan(file, identity, timeout)
+        self.earlier = earlier.without_killed()
         file.truncate(end)
         self.progress = _advanced(Progress(), self.earlier, seconds)
         self._written = self._synced = time.monotonic()
         if end == 0:
-            self._write(HEAD + framed(json.dumps({"format": FORMAT, **identity.header()}).encode()))
+            append(file, HEAD + header_frame(FORMAT, identity.header()))
         write_progress(file, self.progress)
 
     def start_clock(self, seconds_so_far: float = 0.0) -> None:
@@ -59,18 +66,14 @@ class Journal:
         """By default they took the time since the last were appended."""
         now = time.monotonic()
         seconds, self._written = now - self._written if seconds is None else seconds, now
-        facts = {"seconds": seconds, "timeout": self._timeout, "notes": outcomes.notes}
-        self._write(framed(json.dumps(facts).encode() + b"\n" + outcomes.records.tobytes()))
+        append(
+            self._file, _frame(seconds, self._timeout, outcomes.notes, outcomes.records.tobytes())
+        )
         self.progress = _advanced(self.progress, outcomes, seconds)
         write_progress(self._file, self.progress)
         if now - self._synced >= _SYNC_SECONDS:
             os.fsync(self._file.fileno())
             self._synced = now
-
-    def _write(self, data: bytes) -> None:
-        self._file.seek(0, os.SEEK_END)
-        while data:
-            data = data[self._file.write(data) :]
 
 
 @contextmanager
@@ -84,7 +87,21 @@ def open_journal(path: Path, identity: Identity, timeout: float | None) -> Itera
         os.fsync(file.fileno())
 
 
+def add_seconds(path: Path, seconds: float) -> None:
+    """Time that was spent on a slice after its last outcome."""
+    with path.open("r+b", buffering=0) as file:
+        lock(file, wait=True)
+        append(file, _frame(seconds, None, [], b""))
+
+
+def _frame(seconds: float, timeout: float | None, notes: Sequence[Note], records: bytes) -> bytes:
+    facts = {"seconds": seconds, "timeout": timeout, "notes": notes}
+    return framed(json.dumps(facts).encode() + b"\n" + records)
+
+
 def read_entries(path: Path, identity: Identity, timeout: float | None) -> Entries:
+    if not path.exists():
+        return Entries(Outcomes.joined(identity.layout, []), 0.0)
     with path.open("rb") as file:
         return _scan(file, identity, timeout)[0]
 
@@ -93,10 +110,7 @@ def _scan(file: BinaryIO, identity: Identity, timeout: float | None) -> tuple[En
     """The entries that still count, and where the last whole frame ends (0 if none is ours)."""
     parts, seconds, end = [], 0.0, 0
     file.seek(len(HEAD))
-    stream = frames(file)
-    header = json.loads(next(stream, b"{}"))
-    require_format(Path(file.name), header.pop("format", FORMAT), FORMAT)
-    if header == identity.header():
+    if (stream := frames_after_header(file, FORMAT, identity.header())) is not None:
         end = file.tell()
         for frame in stream:
             line = frame.index(b"\n")

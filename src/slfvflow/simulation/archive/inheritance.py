@@ -1,8 +1,9 @@
 """Take over journals of versions 1 and 2, where today's simulation would give the same outcomes."""
 
 import json
-import os
 import shutil
+from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -10,66 +11,68 @@ import numpy as np
 
 from slfvflow.config.digests import ModelSettings, PropertySettings
 from slfvflow.expressions.syntax import parse
-from slfvflow.results.records import Plan, Remarks, Validation
-from slfvflow.simulation.archive import Journals
+from slfvflow.results.records import Cuts, Plan, Remarks, Validation
+from slfvflow.simulation.archive.folders import Archive, Journals
+from slfvflow.simulation.archive.frames import HEAD, frames
+from slfvflow.simulation.archive.journal import Entries, Identity, open_journal
+from slfvflow.simulation.archive.stored_slice import store_slice
 from slfvflow.simulation.bench import Bench
-from slfvflow.simulation.frames import HEAD, frames
-from slfvflow.simulation.journal import Identity, Journal, open_journal
 from slfvflow.simulation.outcome import ERROR, Layout, Note, Outcomes
-from slfvflow.support.files import digest, file_digest, remove
+from slfvflow.support.files import digest, file_digest
 
 _FIELDS_OF_VERSION = {1: 5, 2: 7}
 
 
 def inherit(bench: Bench, journals: Journals) -> None:
-    """Convert them into the folder of `journals`, which does not exist yet."""
-    results, plan = bench.results, Plan.read(bench.results.plan)
-    if not (old := _old_journals(bench, plan)):
+    """Add them to `journals`, and remove them. If that is cut short, the next run goes on."""
+    results, archive, timeout = bench.results, journals.archive, bench.timeout
+    if not (old := _old_archive(bench, Plan.read(results.plan))):
         return
-    new = Journals(results.journals / "converting", journals.fingerprint)
-    remove(new.folder)
-    new.folder.mkdir()
     for sources in old.sources():
-        new.add_sources(sources)
-    layout, timeout = Layout.of(bench.monitor), bench.model.config.timeout
-    for number in range(plan.slices):
-        if (path := old.path(number)).exists():
-            identity = Identity(new.fingerprint, file_digest(results.campaign(number)), layout)
-            with open_journal(new.path(number), identity, timeout) as journal:
-                _convert(path, identity._replace(fingerprint=old.fingerprint), timeout, journal)
-            # They are still outcomes of an earlier run, of which some are replayed first.
-            os.utime(new.path(number), (0, 0))
-    new.folder.rename(journals.folder)
+        archive.add_sources(sources)
+    archive.note_use("snapshots", bench.validation.trusted[0])
+    archive.note_use("orders", journals.order)
+    layout = Layout.of(bench.monitor)
+    for number, span in enumerate(pairwise(Cuts.read(results.cuts).cuts)):
+        if (path := old.folder / f"{number:05}.journal").exists():
+            store_slice(journals.slicing, number, bench.scenarios.slice(*span).suffixes)
+            identity = Identity(journals.owner(number), layout)
+            owner = [old.fingerprint, file_digest(results.campaign(number))]
+            with open_journal(journals.path(number), identity, timeout) as journal:
+                for outcomes, seconds in _entries(path, owner, layout, timeout):
+                    journal.append(outcomes, seconds)
+            path.unlink()
     shutil.rmtree(old.folder)
 
 
-def _old_journals(bench: Bench, plan: Plan) -> Journals | None:
+def _old_archive(bench: Bench, plan: Plan) -> Archive | None:
     model, properties, validation = bench.settings, bench.properties, bench.validation
     grid = [validation.grid.period, validation.grid.step, validation.grid.start_time]
     facts = [model.identity(), model.simulator.snapshots, validation.trusted[0], validation.outputs]
     fingerprint = digest([*facts, grid, properties.digest(), plan.digest])
-    second = Journals.find(bench.results, fingerprint, model.simulator.home)
+    second = Archive.find(bench.results, fingerprint, model.simulator.home)
     if second.folder.is_dir():
         return second
     fingerprint = _fingerprint(model, properties, validation, plan)
-    first = Journals(bench.results.journals / fingerprint[:16], fingerprint)
-    return (
-        first if first.folder.is_dir() and _means_the_same(model, properties, validation) else None
-    )
+    first = Archive(bench.results.journals / fingerprint[:16], fingerprint)
+    is_usable = first.folder.is_dir() and _means_the_same(model, properties, validation)
+    return first if is_usable else None
 
 
-def _convert(path: Path, identity: Identity, timeout: float | None, journal: Journal) -> None:
+def _entries(
+    path: Path, owner: list[str], layout: Layout, timeout: float | None
+) -> Iterator[Entries]:
     with path.open("rb") as file:
         file.seek(len(HEAD))
         stream = frames(file)
         header = json.loads(next(stream, b"{}"))
-        if [header.get("fingerprint"), header.get("campaign")] != list(identity[:2]):
+        if [header.get("fingerprint"), header.get("campaign")] != owner:
             return
-        fields = identity.layout.fields[: _FIELDS_OF_VERSION[header["format"]]]
+        fields = layout.fields[: _FIELDS_OF_VERSION[header["format"]]]
         for frame in stream:
             line, _, raw = frame.partition(b"\n")
             facts, old = json.loads(line), np.frombuffer(raw, fields)
-            records = np.zeros(len(old), identity.layout.fields)
+            records = np.zeros(len(old), layout.fields)
             records["failed_at"] = np.nan
             records[list(old.dtype.names or ())] = old
             if header["format"] == 1:
@@ -79,12 +82,13 @@ def _convert(path: Path, identity: Identity, timeout: float | None, journal: Jou
                 outcomes = _with_notes(
                     records[~records["unfinished"] | (facts["timeout"] == timeout)], facts
                 )
-            journal.append(outcomes, facts["seconds"])
+            yield Entries(outcomes, facts["seconds"])
 
 
 def _with_notes(records: Any, facts: dict[str, Any]) -> Outcomes:
     """Version 2 counted remarks by the frame, so here they go to its first scenarios."""
-    remarks, notes = Remarks(**facts["remarks"]), {}  # type: ignore[var-annotated]
+    remarks = Remarks(**facts["remarks"])
+    notes: dict[Note, int] = {}
     records["premises"][:, remarks.premises] = True
     faults, finished = remarks.load_faults, 0
     for row, record in enumerate(records):

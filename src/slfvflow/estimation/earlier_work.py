@@ -1,0 +1,75 @@
+"""Find the journals of the study as it now stands."""
+
+import logging
+from functools import partial
+
+from slfvflow.config.digests import PlanSettings
+from slfvflow.config.simulator_keys import SNAPSHOTS
+from slfvflow.models.distrust import blaming, remembered
+from slfvflow.models.sources import Sources
+from slfvflow.results.records import Plan
+from slfvflow.results.reporting import PROGRESS
+from slfvflow.simulation.archive.folders import NAME_LENGTH, Archive, Journals, Slicing
+from slfvflow.simulation.archive.inheritance import inherit
+from slfvflow.simulation.archive.stored_slice import StoredInputs
+from slfvflow.simulation.bench import Bench
+from slfvflow.simulation.outcome import Layout
+from slfvflow.support.files import digest
+
+
+def find_journals(bench: Bench, plan: Plan, planning: PlanSettings) -> Journals:
+    """Their folder is ready for use."""
+    results, inputs, config = bench.results, bench.scenarios.inputs, planning.campaigns
+    archive = Archive.find(
+        results, _fingerprint(bench), bench.model.config.home, partial(_is_fit, bench)
+    )
+    slicing = Slicing(archive, _name(inputs.names, inputs.values, plan.slices_digest))
+    order = _name(slicing.name, config.order, config.block, planning.seed)
+    journals = Journals(slicing, _meaning(bench), order)
+
+    archive.add_sources(Sources.read(results.sources))
+    archive.full_disk.unlink(missing_ok=True)
+    StoredInputs(inputs=inputs).write(slicing.inputs)
+    inherit(bench, journals)
+    return journals
+
+
+def _name(*facts: object) -> str:
+    return digest(facts)[:NAME_LENGTH]
+
+
+def _fingerprint(bench: Bench) -> str:
+    """Of all that decides a scenario's samples."""
+    validation, grid = bench.validation, bench.validation.grid
+    # Simulink compiles a model with the first value of each input.
+    compiled_with = bench.scenarios.inputs.assignment(0) if bench.model.config.simulink else None
+    times = [grid.period, grid.step, grid.start_time]
+    return digest([bench.settings.identity(), validation.outputs, times, compiled_with])
+
+
+def _meaning(bench: Bench) -> str:
+    """Of all that decides how samples are judged."""
+    formulas = bench.monitor.formulas.values()
+    # Before the first step, each input has its first value.
+    looks_back = any(part.lag for formula in formulas for part in formula.parts())
+    before = bench.scenarios.inputs.assignment(0) if looks_back else None
+    return _name([formula.outline() for formula in formulas], before, Layout.of(bench.monitor))
+
+
+def _is_fit(bench: Bench, archive: Archive) -> bool:
+    """Its outcomes cannot be used while there is doubt about the way that they were made."""
+    if doubt := _doubt(bench, archive):
+        logging.getLogger(PROGRESS).warning(f"{doubt}, so the work in {archive.folder} is not used")
+    return not doubt
+
+
+def _doubt(bench: Bench, archive: Archive) -> str | None:
+    validation, earlier = bench.validation, remembered(bench.results, bench.settings)
+    for kind in (kind for kind in SNAPSHOTS if kind in archive.used("snapshots")):
+        if validation.findings[kind].startswith("Rejected"):
+            return f"Validation now rejects {kind} snapshots"
+        if kind not in validation.trusted and blaming(kind, earlier):
+            return f"An audit disagreed with {kind} snapshots"
+    if validation.sharing != "shared" and archive.used("sharing") - {validation.sharing, "alone"}:
+        return "Validation now finds that simulators disturb each other"
+    return None

@@ -1,0 +1,32 @@
+"""Whether to record the samples."""
+
+from slfvflow.config.digests import RecordSettings
+from slfvflow.estimation.cost_model import Handling
+from slfvflow.properties.monitor import Monitor
+from slfvflow.results.records import Estimate, Plan
+from slfvflow.support.wording import size
+
+_SECONDS_TO_READ_A_VALUE = 20e-9
+_TIMES_QUICKER = 3
+
+
+def with_recording(
+    estimate: Estimate, plan: Plan, monitor: Monitor, handling: Handling, settings: RecordSettings
+) -> Estimate:
+    values = plan.shortest_steps * monitor.grid.samples_a_step * monitor.width
+    simulating = estimate.cpu_seconds - plan.slices * handling.slice
+    reading = (
+        values * _SECONDS_TO_READ_A_VALUE
+        + plan.distinct_scenarios * handling.scenario
+        + plan.steps * handling.step
+    )
+    reason = ""
+    if settings.record == "never":
+        reason = "simulator.record is never"
+    elif settings.record == "auto" and simulating < _TIMES_QUICKER * reading:
+        reason = "this model is almost as quick to simulate as to read back (simulator.record)"
+    elif settings.record == "auto" and 8 * values > settings.record_gb * 1e9:
+        reason = f"the samples take up to {size(8 * values)}, more than simulator.record_gb allows"
+    return estimate.model_copy(
+        update={"recording": not reason, "recording_bytes": 8 * values, "recording_reason": reason}
+    )

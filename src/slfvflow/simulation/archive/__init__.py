@@ -1,0 +1,1 @@
+"""What has been simulated, kept for later runs: journals of outcomes, and recordings of samples."""

@@ -1,0 +1,91 @@
+"""Between blocks of commands and a recording: record what a model gave, or play it back."""
+
+import os
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryFile
+
+import numpy as np
+
+from slfvflow.campaign.commands import OUTPUT, RUN, Commands
+from slfvflow.models.model import Played, Warnings
+from slfvflow.properties.monitor import Monitor
+from slfvflow.simulation.archive.recording import AT_START, Recording, Take
+from slfvflow.simulation.judge import Judge
+from slfvflow.simulation.outcome import Outcomes
+from slfvflow.simulation.schedule import Schedule
+from slfvflow.simulation.step_numbers import StepNumbers
+from slfvflow.simulation.stretches import Stretches
+from slfvflow.support.arrays import Bools, Floats
+from slfvflow.support.machine import processor_kind
+
+_MOST_BYTES_IN_MEMORY = 200_000_000
+_SCENARIOS_AT_ONCE = 20_000
+
+
+class Recorder:
+    """Give it every block of one executor, in turn."""
+
+    def __init__(self, recording: Recording, monitor: Monitor) -> None:
+        self._recording, self._steps = recording, StepNumbers(recording.prefixes)
+        self._shape = monitor.grid.samples_a_step, monitor.width
+
+    def __call__(self, commands: Commands, played: Played, at_start: tuple[str, ...]) -> None:
+        prefixes = self._steps.of(commands)
+        if self._recording.is_lost or not len(prefixes):
+            return
+        # It is not known in which step of a RUN a warning came, so it goes with the last.
+        running = np.flatnonzero(commands[:, 0] == RUN)
+        ends = prefixes[commands[running, 2].cumsum() - 1]
+        warnings = [(AT_START, text) for text in at_start] + [
+            (int(ends[min(running.searchsorted(command), len(ends) - 1)]), text)
+            for command, text in played.warnings
+            if command < len(commands)
+        ]
+        # A doomed scenario was not simulated.
+        ranks = commands[(commands[:, 0] == OUTPUT) & (commands[:, 2] == 0), 1].astype(np.int64)
+        samples = played.samples[: len(prefixes) * self._shape[0]].reshape(-1, *self._shape)
+        self._recording.add(Take(processor_kind(), warnings, ranks, prefixes, lambda: samples))
+
+
+def judge_recorded(
+    recording: Recording, monitor: Monitor, tree: Stretches, wanted: Bools, scratch: Path
+) -> Iterator[Outcomes]:
+    """The outcomes of those wanted scenarios that are recorded, with no model."""
+    shape = recording.prefixes.total, monitor.grid.samples_a_step, monitor.width
+    ended, processors = np.zeros_like(wanted), set()
+    warned: dict[int, list[str]] = defaultdict(list)
+    with _table(shape, scratch) as samples:
+        for take in recording.takes():
+            samples[take.prefixes], ended[take.ranks] = take.samples(), True
+            processors.add(take.processor)
+            for prefix, text in take.warnings:
+                warned[prefix].append(text)
+        at_start = tuple(warned.pop(AT_START, ()))
+        processor = " or ".join(sorted(processors))
+
+        schedule = Schedule(tree, wanted & ended, shape[1] * shape[2])
+        judge, steps = Judge(monitor), StepNumbers(recording.prefixes)
+        while len(block := schedule.next_block(_SCENARIOS_AT_ONCE)):
+            prefixes = steps.of(block)
+            warnings: Warnings = []
+            if warned:
+                running = np.flatnonzero(block[:, 0] == RUN)
+                commands = np.repeat(running, block[running, 2])
+                places = zip(commands.tolist(), prefixes.tolist(), strict=True)
+                warnings = [(at, text) for at, prefix in places for text in warned.get(prefix, ())]
+            played = Played(len(block), samples[prefixes].reshape(-1, shape[2]), warnings, 0.0)
+            yield judge.outcomes(block, played, at_start).made_on(processor)
+
+
+@contextmanager
+def _table(shape: tuple[int, int, int], scratch: Path) -> Iterator[Floats]:
+    """A large one lies in a file. Its room is claimed first, as a full disk would be a crash."""
+    if (size := 8 * shape[0] * shape[1] * shape[2]) <= _MOST_BYTES_IN_MEMORY:
+        yield np.empty(shape)
+        return
+    with TemporaryFile(dir=scratch) as file:
+        os.posix_fallocate(file.fileno(), 0, size)
+        yield np.asarray(np.memmap(file, np.float64, "r+", shape=shape))

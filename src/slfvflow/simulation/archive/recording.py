@@ -1,0 +1,118 @@
+"""A slice's recording: the samples of each distinct prefix once, appended as they come.
+
+A *take* is what one block added. It names the scenarios that ended in it, and all of their
+prefixes are in that take or in earlier ones.
+"""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+
+from slfvflow.scenarios.trie import Prefixes
+from slfvflow.simulation.archive.folders import Slicing
+from slfvflow.simulation.archive.frames import append, framed, frames_after_header, header_frame
+from slfvflow.simulation.archive.packing import as_planes, from_planes, narrowed, pack, unpack
+from slfvflow.support.arrays import Floats, Longs
+from slfvflow.support.errors import is_full_disk
+
+FORMAT = 1
+_MAGIC = b"slfvflow recording\n"
+AT_START = -1
+"""The prefix of the warnings that a model gives as it starts."""
+
+
+class Take(NamedTuple):
+    processor: str
+    warnings: list[tuple[int, str]]
+    """Each with a prefix by whose end it had come."""
+    ranks: Longs
+    prefixes: Longs
+    samples: Callable[[], Floats]
+    """Gives, once, the samples of each prefix's last step: `[prefix, sample, output]`."""
+
+
+class Recording:
+    """Open with `open_recording`, while holding the slice's journal."""
+
+    def __init__(self, file: BinaryIO, slicing: Slicing, number: int, prefixes: Prefixes) -> None:
+        self._file, self._archive, self.prefixes = file, slicing.archive, prefixes
+        self.takes = partial(read_takes, slicing, number)
+        self.ended = np.zeros(prefixes.scenarios, bool)
+        """By rank, whether the scenario is recorded whole."""
+        self.is_lost = False
+        self._held = np.zeros(prefixes.total, bool)
+        self._warnings: set[tuple[int, str]] = set()
+
+        header, end = {"owner": slicing.owner(number)}, 0
+        file.seek(len(_MAGIC))
+        if (frames := frames_after_header(file, FORMAT, header)) is not None:
+            end = file.tell()
+            for frame in frames:
+                self._note(_take_of(frame))
+                end = file.tell()
+        file.truncate(end)
+        if end == 0:
+            self._write(_MAGIC + header_frame(FORMAT, header))
+
+    def add(self, take: Take) -> None:
+        """Append what is new in `take`."""
+        prefixes, rows = np.unique(take.prefixes, return_index=True)
+        new = ~self._held[prefixes]
+        prefixes, ranks = prefixes[new], np.sort(take.ranks[~self.ended[take.ranks]])
+        warnings = [each for each in take.warnings if each not in self._warnings]
+        if self.is_lost or not (len(prefixes) or len(ranks) or warnings):
+            return
+        samples = take.samples()[rows[new]]
+        facts = {"processor": take.processor, "warnings": warnings, "shape": samples.shape}
+        gaps = (narrowed(np.diff(numbers, prepend=0)) for numbers in (ranks, prefixes))
+        self._write(framed(pack(facts, *gaps, as_planes(samples.reshape(-1, samples.shape[2])))))
+        self._note(take)
+
+    def _note(self, take: Take) -> None:
+        self.ended[take.ranks] = self._held[take.prefixes] = True
+        self._warnings.update(take.warnings)
+
+    def _write(self, data: bytes) -> None:
+        """A full disk costs all the recordings, so that the study can go on."""
+        try:
+            append(self._file, data)
+        except OSError as error:
+            if not is_full_disk(error):
+                raise
+            self._archive.drop_recordings()
+        if self._archive.full_disk.exists():
+            self._file.truncate(0)
+            self.is_lost = True
+
+
+@contextmanager
+def open_recording(slicing: Slicing, number: int, prefixes: Prefixes) -> Iterator[Recording]:
+    (path := slicing.recording(number)).touch()
+    with path.open("r+b", buffering=0) as file:
+        yield Recording(file, slicing, number, prefixes)
+        os.fsync(file.fileno())
+
+
+def read_takes(slicing: Slicing, number: int) -> Iterator[Take]:
+    if (path := slicing.recording(number)).exists():
+        with path.open("rb") as file:
+            file.seek(len(_MAGIC))
+            header = {"owner": slicing.owner(number)}
+            yield from map(_take_of, frames_after_header(file, FORMAT, header) or ())
+
+
+def _take_of(frame: bytes) -> Take:
+    facts, arrays = unpack(frame)
+    ranks, prefixes = (next(arrays).cumsum(dtype=np.int64) for _ in range(2))
+    warnings: list[Any] = [tuple(each) for each in facts["warnings"]]
+    return Take(
+        facts["processor"],
+        warnings,
+        ranks,
+        prefixes,
+        lambda: from_planes(next(arrays)).reshape(facts["shape"]),
+    )

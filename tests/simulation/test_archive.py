@@ -1,0 +1,148 @@
+"""Recordings, and the matching of one slicing's scenarios with another's."""
+
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support.campaigns import INPUTS, ordered_sets, prefixes, scenario_sets, suffixes_of
+from support.historian import MONITOR, Historian, campaign
+from support.outcomes import assert_as_from_the_start, simulated
+
+from slfvflow.scenarios.inputs import InputSpace
+from slfvflow.scenarios.trie import Prefixes
+from slfvflow.simulation.archive import playback
+from slfvflow.simulation.archive.carry_over import Donor, recoding
+from slfvflow.simulation.archive.folders import Archive, Journals, Slicing
+from slfvflow.simulation.archive.playback import Recorder, judge_recorded
+from slfvflow.simulation.archive.recording import open_recording, read_takes
+from slfvflow.simulation.archive.stored_slice import StoredInputs, store_slice
+from slfvflow.simulation.outcome import Layout, Outcomes
+from slfvflow.simulation.stretches import stretches_of
+from slfvflow.support.errors import UserError
+
+
+def slicing_in(folder, inputs=INPUTS):
+    slicing = Slicing(Archive(folder, "model"), "0" * 16)
+    StoredInputs(inputs=inputs).write(slicing.inputs)
+    return slicing
+
+
+def numbered(scenarios):
+    return Prefixes.of(suffixes_of(scenarios))
+
+
+def record(slicing, case, memory=3, done=(), **model):
+    with open_recording(slicing, 0, numbered(case[0])) as recording:
+        blocks, recorder = campaign(case, memory), Recorder(recording, MONITOR)
+        return simulated(Historian(**model), MONITOR, blocks, len(case[0]), done, recorder)
+
+
+def played_back(slicing, case, memory=2):
+    """Checks each outcome that the recording gives, and returns their ranks."""
+    with open_recording(slicing, 0, numbered(case[0])) as recording:
+        tree, wanted = stretches_of(campaign(case, memory)), np.ones(len(case[0]), bool)
+        lots = list(judge_recorded(recording, MONITOR, tree, wanted, slicing.folder))
+    found = Outcomes.joined(Layout.of(MONITOR), lots)
+    assert_as_from_the_start(found, MONITOR, case[0], Historian().straight)
+    return sorted(found.records["rank"].tolist())
+
+
+@given(scenario_sets(), st.data())
+def test_a_match_finds_the_common_scenarios_and_prefixes(theirs, data):
+    codes = data.draw(st.permutations([0, 1, 2, -1]))[:3]
+    spelt = [tuple(codes[code] for code in scenario) for scenario in theirs]
+    common = [each for each in spelt if -1 not in each and data.draw(st.booleans())]
+    ours = sorted({*data.draw(scenario_sets()), *common})
+    match = numbered(ours).match(suffixes_of(theirs), np.array(codes, np.int32), True)
+
+    assert match.ranks.tolist() == [ours.index(s) if s in ours else -1 for s in spelt]
+    known = {prefix: number for number, prefix in enumerate(sorted(prefixes(ours)))}
+    expected = [known.get(tuple(codes[c] for c in each), -1) for each in sorted(prefixes(theirs))]
+    assert match.prefixes.tolist() == expected
+
+
+@settings(max_examples=60)
+@given(ordered_sets(), st.integers(1, 6), st.data())
+def test_a_recording_gives_the_outcomes_of_straight_runs(tmp_path_factory, case, memory, data):
+    (scenarios, order), slicing = case, slicing_in(tmp_path_factory.mktemp("archive"))
+    stems = st.builds(lambda s, n: s[:n], st.sampled_from(scenarios), st.integers(1, 9))
+    model = {"fatal": data.draw(st.sets(stems, max_size=1)), "crashes": data.draw(st.booleans())}
+    first = data.draw(st.integers(0, len(order)))
+    runs = [record(slicing, case, memory, done, **model) for done in (order[first:], order[:first])]
+
+    finished = [r["rank"] for run in runs for r in run.records if not r["unfinished"]]
+    another_order = np.array(data.draw(st.permutations(order)), np.int32)
+    assert played_back(slicing, (scenarios, another_order)) == sorted(finished)
+    stored = [prefix for take in read_takes(slicing, 0) for prefix in take.prefixes.tolist()]
+    assert len(stored) == len(set(stored))
+
+
+@settings(max_examples=60)
+@given(scenario_sets(), st.data())
+def test_every_common_scenario_is_found_in_any_slicing(tmp_path_factory, before, data):
+    values = data.draw(st.permutations([(0,), (1,), (2,), (7,)]) | st.just([(0,), (7,), (2,)]))
+    old = slicing_in(tmp_path_factory.mktemp("old"), InputSpace(("u",), tuple(values[:3])))
+    cuts = sorted({0, len(before), *data.draw(st.sets(st.integers(0, len(before)), max_size=5))})
+    for number, (start, stop) in enumerate(pairwise(cuts)):
+        store_slice(old, number, suffixes_of(before[start:stop]))
+    spelt = [tuple(values[code][0] for code in scenario) for scenario in before]
+    common = [each for each in spelt if 7 not in each and data.draw(st.booleans())]
+    now = sorted({*common, *data.draw(scenario_sets(most=2))})
+
+    found = {
+        spelt[cuts[overlap.number] + rank]: now[ours]
+        for overlap in Donor(Journals(old, "p"), INPUTS).overlaps(numbered(now), False)
+        for rank, ours in enumerate(overlap.match.ranks)
+        if ours >= 0
+    }
+    assert found == {each: each for each in spelt if each in now}
+
+
+@settings(max_examples=40)
+@given(ordered_sets(), st.data())
+def test_a_recording_that_is_carried_over_gives_the_same_outcomes(tmp_path_factory, case, data):
+    old, new = (slicing_in(tmp_path_factory.mktemp("archive")) for _ in range(2))
+    store_slice(old, 0, suffixes_of(case[0]))
+    record(old, case)
+    now = sorted({*data.draw(st.sets(st.sampled_from(case[0]))), *data.draw(scenario_sets(most=3))})
+    with open_recording(new, 0, numbered(now)) as recording:
+        for overlap in Donor(Journals(old, "p"), INPUTS).overlaps(numbered(now), True):
+            for take in overlap.takes():
+                recording.add(take)
+    ranks = played_back(new, (now, np.arange(len(now), dtype=np.int32)))
+    assert [now[rank] for rank in ranks] == [each for each in now if each in case[0]]
+
+
+CASE = [(0, 0, 1), (0, 2, 2), (1, 0, 0), (1, 2, 0)], np.array([2, 0, 3, 1], np.int32)
+
+
+def test_a_recording_torn_anywhere_keeps_its_whole_takes_and_goes_on(tmp_path, monkeypatch):
+    monkeypatch.setattr(playback, "_MOST_BYTES_IN_MEMORY", 0)
+    record(slicing := slicing_in(tmp_path), CASE, halts=[True])
+    whole, counts = slicing.recording(0).read_bytes(), []
+    for length in range(0, len(whole) + 50, 50):
+        slicing.recording(0).write_bytes(whole[:length] + b"\xff" * 9)
+        counts.append(len(ranks := played_back(slicing, CASE)))
+        record(slicing, CASE, done=ranks)
+        assert played_back(slicing, CASE) == [0, 1, 2, 3]
+    assert counts == sorted(counts) and set(counts) == {0, 1, 2, 3, 4}
+
+
+def test_a_recording_of_a_later_version_is_refused_and_left_alone(tmp_path, monkeypatch):
+    with monkeypatch.context() as later:
+        later.setattr("slfvflow.simulation.archive.recording.FORMAT", 2)
+        record(slicing := slicing_in(tmp_path), CASE)
+    before = slicing.recording(0).read_bytes()
+    with pytest.raises(UserError, match="has format version 2"):
+        played_back(slicing, CASE)
+    assert slicing.recording(0).read_bytes() == before
+
+
+def test_inputs_are_matched_by_name_and_by_value():
+    before = InputSpace(("a", "b"), ((1, "x"), (True, "x"), (2, "y"), (3, "y")))
+    now = InputSpace(("b", "a"), (("y", 2.0), ("x", 1.0), ("x", 3.0)))
+    assert recoding(before, now).tolist() == [1, -1, 0, -1]
+    both = InputSpace(("u",), ((1.0,), (1,)))
+    assert recoding(both, InputSpace(("u",), ((1,),))).tolist() == [-1, 0]

@@ -1,0 +1,94 @@
+"""A simulator whose state is its own history, and which fails when told to."""
+
+from itertools import cycle
+from types import SimpleNamespace
+
+import numpy as np
+from support.campaigns import FREE, LOAD, RUN, STORE, suffixes_of
+from support.drivers import U
+from support.monitors import monitor_of
+
+from slfvflow.config.campaign_keys import CampaignsConfig
+from slfvflow.models.model import ModelError, Played, Trace
+from slfvflow.planning.planner import plan
+
+
+def output(history, part=0):
+    return [float(sum((code + 1) * 4**n for n, code in enumerate(history))) + part / 4]
+
+
+class Historian:
+    """Both a simulator and its host. It takes two samples a step, and warns of input 2."""
+
+    def __init__(self, fatal=(), crashes=False, bad_loads=False, halts=(False,)):
+        self.fatal, self.crashes, self.bad_loads = fatal, crashes, bad_loads
+        self.halts, self.steps, self.peak = cycle(halts), 0, 0
+        self.host, self.started = self, SimpleNamespace(warnings=())
+        self.model = SimpleNamespace(config=SimpleNamespace(can_fork=True))
+        self.stop()
+
+    def stop(self):
+        self.history, self.states = (), {}
+
+    def play(self, commands, halt_after, scenarios):
+        rows, warnings, done, error = [], [], 0, None
+        try:
+            for opcode, operand, steps in commands.tolist():
+                warnings += [(done, "two")] * (opcode == RUN and operand == 2)
+                halt = self.obey(opcode, operand, steps, rows)
+                done += 1
+                if halt:
+                    break
+        except ModelError as failure:
+            error = failure
+        return Played(done, np.array(rows).reshape(-1, 1), warnings, 0.0, error)
+
+    def obey(self, opcode, operand, steps, rows):
+        if opcode == RUN:
+            for _ in range(steps):
+                self.history, self.steps = (*self.history, operand), self.steps + 1
+                rows.append(output(self.history, 1))
+                self.fail_if(self.history in self.fatal)
+                rows.append(output(self.history))
+        elif opcode == LOAD:
+            self.fail_if(self.bad_loads)
+            self.history = self.states[operand]
+        elif opcode == FREE:
+            del self.states[operand]
+        elif opcode == STORE:
+            assert operand not in self.states
+            self.states[operand] = self.history
+            self.peak = max(self.peak, len(self.states))
+        else:
+            return next(self.halts)
+        return False
+
+    def fail_if(self, condition, cause="boom"):
+        if condition:
+            self.history, error = None, ModelError(cause)
+            error.fatal = self.crashes
+            if self.crashes:
+                self.stop()
+            raise error
+
+    def straight(self, codes, singly_from=None):
+        rows = []
+        for steps in range(1, len(codes) + 1):
+            rows.append(output(history := tuple(map(int, codes[:steps])), 1))
+            if history in self.fatal:
+                return Trace(np.array(rows), [], "boom")
+            rows.append(output(history))
+        return Trace(np.array(rows), ["two"] * (2 in codes))
+
+
+PROPERTIES = {
+    "bounded": "always(y < 40)",
+    "answered": "always(u == 1 -> eventually[0.5:1.5](y % 4 > 1.1))",
+    "remembered": "always[1:inf](y > 3 since[0:2] u < 1 or once(y > 20))",
+}
+MONITOR = monitor_of(PROPERTIES, ["y"], U, quantum=1, period=0.5)
+
+
+def campaign(case, memory, planner="lookahead"):
+    config = CampaignsConfig(memory=memory, planner=planner)
+    return list(plan(suffixes_of(case[0]), case[1], config))

@@ -20,6 +20,7 @@ from slfvflow.simulation.archive.frames import (
     framed,
     frames_after_header,
     header_frame,
+    read_progress,
     write_progress,
 )
 from slfvflow.simulation.outcome import STATUSES, Layout, Note, Outcomes
@@ -92,6 +93,8 @@ def add_seconds(path: Path, seconds: float) -> None:
     with path.open("r+b", buffering=0) as file:
         lock(file, wait=True)
         append(file, _frame(seconds, None, [], b""))
+        progress = read_progress(path)
+        write_progress(file, progress._replace(seconds=progress.seconds + seconds))
 
 
 def _frame(seconds: float, timeout: float | None, notes: Sequence[Note], records: bytes) -> bytes:

@@ -38,7 +38,7 @@ def feeder(formula: str, horizon: int) -> Callable[[], int]:
     steps = list(zip(codes, random.random((horizon, SAMPLES_A_STEP, 1)), strict=True))
 
     def feed() -> int:
-        state = monitor.start
+        state = monitor.start(0)
         for step in steps[:-1]:
             state = monitor.advance(state, *step)
         monitor.judge(state, *steps[-1])

@@ -25,7 +25,7 @@ SLICES = SliceTable(
 def estimated(peak_memory=5, **kinds):
     plan = SimpleNamespace(peak_memory=peak_memory, steps=400, restart_steps=3000, stores=15)
     timings = {kind: Timings(step=1, state_bytes=0, **times) for kind, times in kinds.items()}
-    return estimate(plan, SLICES, Calibration(timings=timings, runs_per_step=0.1), Handling())
+    return estimate(plan, SLICES, Calibration(timings=timings, runs_per_step=0.1), Handling(), 1)
 
 
 def test_a_campaign_takes_the_sum_of_its_commands():
@@ -83,15 +83,16 @@ class Clockwork:
     """A simulator that only moves a clock."""
 
     def __init__(self, step):
-        self.step, self.seconds, self.host = step, 0.0, self
+        self.step, self.seconds, self.start_seconds, self.host = step, 0.0, 0.0, self
+        self.model = SimpleNamespace(starts_alike=lambda *_: True)
 
     def execute(self, commands, scenario=()):
         self.seconds += 0.001
         for opcode, _, steps in commands:
             self.seconds += {RUN: 0.5 + self.step * steps, STORE: 0.2, LOAD: 0.3}.get(opcode, 0.05)
 
-    def stop(self):
-        pass
+    def restart(self, first):
+        self.start_seconds += 2
 
     def resident_bytes(self):
         return 0
@@ -104,7 +105,7 @@ def test_calibration_finds_the_costs_within_its_time(monkeypatch, step):
         calibration, "time", SimpleNamespace(perf_counter=lambda: simulator.seconds)
     )
     found = calibration.calibrate(simulator, "native", [np.repeat([0, 1], 25)] * 9, 60, 10**6)
-    assert (found.store, found.load) == pytest.approx((0.25, 0.3))
+    assert (found.store, found.load, found.start) == pytest.approx((0.25, 0.3, 2))
     assert found.step == pytest.approx(step, rel=0.01)
     assert simulator.seconds < 65 + 3 * step
 

@@ -32,7 +32,9 @@ class Example:
 
     def __init__(self, config, scratch):
         self.study = Document.read(config).validate(Study)
-        self.inputs, automaton = compile_file(self.study.scenarios.generator)
+        self.inputs, automaton = compile_file(
+            self.study.scenarios.generator, self.study.scenarios.quantum
+        )
         self.generator = Generator(self.inputs, automaton, self.study.scenarios.horizon)
         config, scenarios = self.study.simulator, self.study.scenarios
         built = config.fmu and scratch / "model.fmu"

@@ -1,5 +1,7 @@
 import re
+import shutil
 import zipfile
+from pathlib import Path
 
 import fmpy
 import pytest
@@ -14,8 +16,10 @@ from support.drivers import (
     straight,
     validation_of,
 )
+from support.studies import fmu_study
 
 from slfvflow.campaign.commands import LOAD, RUN, STORE
+from slfvflow.models.drivers.fmu_archive import unpack
 from slfvflow.models.drivers.fmu_build import build_fmu
 from slfvflow.models.model import ModelError, as_block
 from slfvflow.scenarios.inputs import InputSpace
@@ -135,7 +139,7 @@ def test_an_invalid_description_is_only_a_warning(fmus, tmp_path, capfd):
     ("config", "message"),
     [
         ({"mapping": {"u": "gian"}}, "no variable 'gian'; did you mean 'gain'.*simulator.inputs"),
-        ({"mapping": {"u": "offset"}}, "'offset' is not an input or a tunable parameter"),
+        ({"mapping": {"u": "offset"}}, "'offset' is not an input .* list it under `parameters`"),
         ({"mapping": {"u": "mode"}}, "'mode' is one of slow, fast, not 0"),
         ({"mapping": {"u": "vector"}}, "'vector' has size 3, so it cannot be 0"),
         ({"parameters": {"fault": 2**40}}, "'fault' is a whole number that fits Integer"),
@@ -151,8 +155,12 @@ def test_a_mistake_in_the_config_says_what_to_do(fmus, config, message):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"old": "CoSimulation", "new": "ModelExchange"}, "offers only model exchange; export"),
-        ({"without": "linux64"}, r"\(only for win64\); export it again for linux64, or unzip"),
+        ({"old": "CoSimulation", "new": "ModelExchange"}, "cannot start: .*has no function fmi2"),
+        (
+            {"old": 'Identifier="', "new": 'Identifier="my_'},
+            r"should be \S+/my_(\w+.so), but it has \S+/\1",
+        ),
+        ({"without": "linux64"}, r"\(only for win64\); export it again for linux64, or with its C"),
         ({"old": "</ModelVariables>"}, r"cannot read modelDescription\.xml"),
     ],
 )
@@ -166,6 +174,27 @@ def test_a_folder_of_sources_with_prefixed_names_builds(tmp_path):
     build_fmu(tmp_path / "a model", tmp_path / "a.fmu")
     with simulating(model_of(fmu=tmp_path / "a.fmu")) as simulator:
         assert simulator.execute([(RUN, 1, 1)]).tolist() == [row_after([1])]
+
+
+def test_an_archive_of_sources_with_their_own_header_and_a_helper_runs(tmp_path):
+    run = 'sprintf(path, "%s/helper", resource_folder + 7); s.y = system(path)'
+    study = fmu_study(tmp_path, "", start=run, experiment='stepSize="1"')
+    header = (Path(fmpy.__file__).with_name("c-code") / "fmi2Functions.h").read_text()
+    files = {"fmu/sources/fmi2Functions.h": f"#define FMI2_FUNCTION_PREFIX own_\n{header}"}
+    study.write(files | {"fmu/resources/helper": "exit 0"})
+    (tmp_path / "fmu/resources/helper").chmod(0o755)
+    Path(shutil.make_archive(tmp_path / "a", "zip", tmp_path / "fmu")).rename(tmp_path / "a.fmu")
+    study.change(simulator={"fmu": "a.fmu"}, properties={"bounded": "y == 0"})
+    assert study.run_stages()["verdict"] == "pass"
+
+
+def test_a_program_packed_with_no_modes_can_still_run(tmp_path):
+    with zipfile.ZipFile(tmp_path / "a.fmu", "w") as archive:
+        archive.writestr("resources/helper", "#!/bin/sh")
+        archive.writestr("resources/data", "1 2 3")
+    unpack(tmp_path / "a.fmu", tmp_path / "a", "a.fmu")
+    files = [tmp_path / "a/resources" / name for name in ("helper", "data")]
+    assert [bool(file.stat().st_mode & 0o100) for file in files] == [True, False]
 
 
 def test_the_same_sources_build_the_same_file(fmus, tmp_path):
@@ -251,7 +280,7 @@ def test_every_instance_is_ended_once_even_after_an_error(tmp_path, kind):
     assert (tmp_path / "log").read_text() == "()" * (1 + (kind == "replay")) + "(!"
 
 
-FILES = '<SourceFile name="scripted3.c"/><SourceFile name="unused.c"/>'
+FILES = '<SourceFile name="scripted3.c"/>'
 
 
 def configuration(attributes="", options="", inside=""):

@@ -8,6 +8,7 @@ import pytest
 from support.drivers import (
     FIXTURES,
     QUANTUM,
+    U,
     assert_follows_commands,
     model_of,
     refusal,
@@ -26,10 +27,10 @@ def octave():
     require(shutil.which("octave"), "GNU Octave")
 
 
-def plant(**config):
+def plant(name="plant", **config):
     # The driver puts the model's folder on the path, and with it the stand-in.
     matlab = ["octave", "--no-window-system", "--no-history", "--norc", "--quiet", "--eval"]
-    return model_of(simulink=FIXTURES / "simulink/plant.slx", **({"matlab": matlab} | config))
+    return model_of(simulink=FIXTURES / f"simulink/{name}.slx", **({"matlab": matlab} | config))
 
 
 def test_the_driver_follows_random_commands(octave):
@@ -96,3 +97,38 @@ def test_samples_inside_a_step_from_a_start_time_with_warnings(octave):
 
 def test_a_complex_outport_is_not_cut_down_to_its_real_part(octave):
     assert "Outport 'x' is complex" in straight(plant(), [6])[1].cause
+
+
+def ports(inputs=U, **config):
+    return plant("ports", inputs=inputs, **({"parameters": {"cut_off": "off"}} | config))
+
+
+def test_root_inports_are_driven_and_variables_keep_their_types(octave):
+    inputs = InputSpace(("cut_off", "u", "count"), ((False, 2, 1), (True, 4, 100)))
+    with simulating(ports(inputs, parameters={"gain": 3})) as simulator:
+        assert simulator.host.outputs == ("x", "column[1]", "column[2]")
+        commands = [(RUN, 0, 1), (STORE, 0, 0), (RUN, 1, 2), (LOAD, 0, 0), (RUN, 0, 1)]
+        rows = [[3, 2, 201], [3, 4, 255], [3, 4, 255], [6, 2, 201]]
+        assert simulator.execute(commands).tolist() == rows
+
+
+def test_an_inport_ramps_and_a_setting_is_in_place_from_the_start(octave):
+    inputs = InputSpace(("gain", "u"), ((1, 2), (2, 2), (2, 6)), ("gain",), ramps=("u",))
+    trace = straight(ports(inputs, sample_period=0.25), [1, 2, 2])[1]
+    assert trace.samples[:, :2].T.tolist() == [[1, 2, 3.5, 6, 9, 12], [2, 2, 4, 6, 6, 6]]
+
+
+@pytest.mark.parametrize(
+    ("config", "cause"),
+    [
+        ({"parameters": {}}, "nothing drives the root Inport 'cut_off'"),
+        ({"parameters": {"cut_off": 0, "reset": 1}}, "sets 'reset' itself as it is compiled"),
+        ({"parameters": {"cut_off": 0, "count": 256}}, "'count' is uint8, so it cannot be 256"),
+        (
+            {"inputs": InputSpace(("u", "count"), ((1, 1),), ramps=("count",))},
+            "'count' is not a root Inport, so it cannot be a ramp",
+        ),
+    ],
+)
+def test_what_simulink_would_get_wrong_in_silence_is_refused(octave, config, cause):
+    assert cause in refusal(ports(**config))

@@ -121,7 +121,11 @@ def test_a_slow_model_gets_only_the_fewest_branches():
 
 @given(st.lists(st.lists(st.integers(0, 2), min_size=1, max_size=6), min_size=1), st.integers(0))
 def test_the_commands_of_a_branch_simulate_its_scenario(lists, seed):
-    tree, stored, current = BranchMaker([tuple(codes) for codes in lists], seed), {}, ()
+    tree, stored, current = (
+        BranchMaker([tuple(codes) for codes in lists], seed, lambda *_: True),
+        {},
+        (),
+    )
     branch = Branch(tuple(lists[0]), 0, 0)
     for number in range(20):
         steps_run = 0

@@ -276,7 +276,7 @@ def test_a_premise_counts_only_where_its_implication_applies(text, held):
 )
 def test_the_size_of_a_state_does_not_follow_the_horizon(text):
     short, long = (monitor_of({"p": text}, ["x"], INPUTS, 1, 0.01, horizon=n) for n in (10, 1000))
-    assert len(short.start) == len(long.start) < 1000
+    assert len(short.start(0)) == len(long.start(0)) < 1000
 
 
 @pytest.mark.parametrize(

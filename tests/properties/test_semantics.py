@@ -36,7 +36,7 @@ def at_each_step(text, trace, quantum=1.0):
     properties = {time: f"always[{time}:{time}]({text})" for time in times}
     initial = zip(SIGNALS, trace[0], strict=True)
     monitor = monitor_of(properties, SIGNALS, NO_INPUTS, quantum, initial=initial, horizon=40)
-    return monitor.judge(monitor.start, np.zeros(len(trace) - 1, np.int32), trace[1:])[:2]
+    return monitor.judge(monitor.start(0), np.zeros(len(trace) - 1, np.int32), trace[1:])[:2]
 
 
 def assert_agrees_with_twin(formula, trace):
@@ -82,7 +82,7 @@ def test_a_scenario_fed_in_any_stretches_is_judged_in_model_time(formula, seed, 
         return Twin(trace[:end], compare, first, a_step, goes_on).whole(formula)
 
     codes = np.array([LEVELS.index(z) for z in trace[:, 2]], np.int32)
-    samples, state, start = trace[:, :2].copy(), monitor.start, 1
+    samples, state, start = trace[:, :2].copy(), monitor.start(0), 1
     for cut in sorted(data.draw(st.sets(st.integers(1, len(trace)), max_size=4))):
         broken = monitor.judge(state, codes[start:cut], samples[start:cut], whole=False)
         assert_array_equal(broken.robustness, [twin(margin, cut, goes_on=True)])

@@ -94,7 +94,7 @@ def check_file(folder, patterns, random):
 
 @pytest.mark.parametrize("pattern", PATTERNS)
 def test_each_pattern_means_what_the_manual_says(tmp_path, pattern):
-    results = [check_file(tmp_path, [pattern], Random(seed)) for seed in range(12)]
+    results = [check_file(tmp_path, [pattern], Random(seed)) for seed in range(25)]
     assert "compiled" in results
 
 

@@ -167,7 +167,7 @@ def test_a_slip_in_a_constraint(tmp_path, rule, cause):
     ("text", "cause"),
     [
         ("input: {a: [1]}", "did you mean 'inputs'?"),
-        ("inputs: {}", "at least one input"),
+        ("inputs:", "at least one input"),
         ("inputs: {a: []}", "from 1 to 100,000 values"),
         ("inputs: {a: 0 to 1e30}", "from 1 to 100,000 values"),
         ("inputs: {a: 5}", "should be a list"),

@@ -35,7 +35,14 @@ CASES = [
     (STEPS + "a,0,2", {}, 3, "another value at step 0 in"),
     (STEPS + "a,1,2\na,1,3", {}, 4, "another value at step 1 in"),
     (STEPS + "a,1,1\na,1,2\na,1,3", {}, 5, "another value at step 1 in"),
-    (STEPS + "a,1,", {}, 3, "u has no value"),
+    (STEPS + "b,0,\nb,1,1", {}, 3, "'b' has no value for u at step 0"),
+    (STEPS + "a,1,2", {"parameters": ["u"]}, 2, "'a' changes the parameter u at step 1"),
+    (STEPS, {"parameters": ["w"]}, 1, "table_options.parameters lists 'w'"),
+    (TIMES + "a,1.5,2\na,1.75,1", {"quantum": 2}, 3, "a quantum of 0.25 would fit"),
+    (TIMES + "a,1.2345678,2\na,9.87654,1", {}, 3, "no quantum of a useful size"),
+    ("time [d],u\n0,1", {}, 1, "the unit of 'time [d]' is not known"),
+    (TIMES, {"time_column": "clock"}, 1, "there is no column 'clock'"),
+    ("scenario,u_0 [m],u_1 [km]\na,1,1", {}, 1, "the columns of u have the units km, m"),
     (STEPS + " ,1,2", {}, 3, "no scenario name"),
     (STEPS + "n" * 1001 + ",0,2", {}, 3, "limit of 1,000 bytes"),
     (STEPS + "a,1,0,5", {}, 3, "'5' stands beyond the header's 3 columns"),
@@ -67,15 +74,16 @@ CASES = [
     ("scenario,u_0,v_0\na,1,", {}, 2, "v has no value"),
     ("scenario,u_0\na,on\nb,On", {}, 3, "'On' differs only in case from 'on'"),
     ("scenario,step,time,u\na,0,0,1\na,1,2,1", {}, 3, "the time is that of step 2"),
-    ("Title\nname;step;u\na;0;1", {}, 2, "no column 'scenario'; found 'name', 'step', 'u'"),
-    ("scenario,t,u\na,0,1", {}, 1, "needs a column 'step' or 'time'"),
+    ("Title\nname;step;u\na;0;1\nb;0;1", {}, 4, "With no column called 'scenario', a file is"),
+    ("name,u_0\na,1", {}, 1, "no column 'scenario'; found 'name', 'u_0'"),
+    ("scenario,T,u\na,0,1", {}, 1, "needs a column 'step' or 'time'"),
     ("scenario,step\na,0", {}, 1, "no column for an input"),
     ("scenario,step,u,Step\na,0,1,0", {}, 1, "columns 2 and 4 are both 'Step'"),
     ("scenario,u_1,u_2\na,1,1", {}, 1, "no column 'u_0'"),
     ("scenario,u_0,u_2\na,1,1", {}, 1, "no column 'u_1'"),
     ("scenario,u_0,u_00\na,1,1", {}, 1, "both step 0 of u"),
     ("scenario,u_0,u_100000\na,1,1", {}, 1, "limit of 100,000 steps"),
-    ("scenario,u_0,note\na,1,x", {}, 1, "column 'note' is not a step of an input"),
+    ("scenario,u_0,u\na,1,2", {}, 1, "column 'u' has no step, but others of u have"),
     ("scenario,step,u,\na,0,1,\na,1,1,x", {}, 3, "'x' is in column 4, which has no name"),
     ("b,0,1\n" + STEPS, {}, 1, "looks like data, but the header is in row 2"),
 ]
@@ -99,7 +107,7 @@ def test_a_fault_in_a_row(tmp_path, content, settings, row, cause):
         (b"\xef\xbb\xbf", "is empty"),
         ("scenario,step,u\n,,\n", "there are no rows below the header"),
         (b"PAR1 and no more", "cannot be read as Parquet"),
-        (b"\xd0\xcf\x11\xe0", "is a spreadsheet workbook"),
+        (b"\xd0\xcf\x11\xe0", "is a spreadsheet of a kind that is not read"),
     ],
 )
 def test_a_fault_in_a_file(tmp_path, content, cause):
@@ -126,7 +134,8 @@ def test_an_archive_that_is_not_one_table(tmp_path, members, cause):
 
 
 @pytest.mark.parametrize(
-    ("values", "cause"), [([1.0, None], "row 2: u has no value"), ([[1], [2]], "not single values")]
+    ("values", "cause"),
+    [([None, 1.0], "row 1: .* no value for u"), ([[1], [2]], "not single values")],
 )
 def test_a_fault_in_parquet(tmp_path, values, cause):
     pl.DataFrame({"scenario": "a", "step": [0, 1], "u": values}).write_parquet(tmp_path / "t")

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.campaigns import INPUTS, ordered_sets, prefixes, scenario_sets, suffixes_of
-from support.historian import MONITOR, Historian, campaign
+from support.historian import MONITOR, SETTINGS, Historian, campaign
 from support.outcomes import assert_as_from_the_start, simulated
 
 from slfvflow.scenarios.inputs import InputSpace
@@ -19,7 +19,7 @@ from slfvflow.simulation.archive.playback import Recorder, judge_recorded
 from slfvflow.simulation.archive.recording import open_recording, read_takes
 from slfvflow.simulation.archive.stored_slice import StoredInputs, store_slice
 from slfvflow.simulation.outcome import Layout, Outcomes
-from slfvflow.simulation.stretches import stretches_of
+from slfvflow.simulation.stretches import by_setting, stretches_of
 from slfvflow.support.errors import UserError
 
 
@@ -39,13 +39,14 @@ def record(slicing, case, memory=3, done=(), **model):
         return simulated(Historian(**model), MONITOR, blocks, len(case[0]), done, recorder)
 
 
-def played_back(slicing, case, memory=2):
+def played_back(slicing, case, memory=2, settings=(0, 0, 0)):
     """Checks each outcome that the recording gives, and returns their ranks."""
     with open_recording(slicing, 0, numbered(case[0])) as recording:
         tree, wanted = stretches_of(campaign(case, memory)), np.ones(len(case[0]), bool)
-        lots = list(judge_recorded(recording, MONITOR, tree, wanted, slicing.folder))
+        parts = by_setting(tree, np.array(settings))
+        lots = list(judge_recorded(recording, MONITOR, parts, wanted, slicing.folder))
     found = Outcomes.joined(Layout.of(MONITOR), lots)
-    assert_as_from_the_start(found, MONITOR, case[0], Historian().straight)
+    assert_as_from_the_start(found, MONITOR, case[0], Historian(settings=settings).straight)
     return sorted(found.records["rank"].tolist())
 
 
@@ -69,12 +70,15 @@ def test_a_recording_gives_the_outcomes_of_straight_runs(tmp_path_factory, case,
     (scenarios, order), slicing = case, slicing_in(tmp_path_factory.mktemp("archive"))
     stems = st.builds(lambda s, n: s[:n], st.sampled_from(scenarios), st.integers(1, 9))
     model = {"fatal": data.draw(st.sets(stems, max_size=1)), "crashes": data.draw(st.booleans())}
+    model["settings"] = data.draw(SETTINGS)
     first = data.draw(st.integers(0, len(order)))
     runs = [record(slicing, case, memory, done, **model) for done in (order[first:], order[:first])]
 
     finished = [r["rank"] for run in runs for r in run.records if not r["unfinished"]]
     another_order = np.array(data.draw(st.permutations(order)), np.int32)
-    assert played_back(slicing, (scenarios, another_order)) == sorted(finished)
+    assert played_back(slicing, (scenarios, another_order), 2, model["settings"]) == sorted(
+        finished
+    )
     stored = [prefix for take in read_takes(slicing, 0) for prefix in take.prefixes.tolist()]
     assert len(stored) == len(set(stored))
 
@@ -105,13 +109,13 @@ def test_every_common_scenario_is_found_in_any_slicing(tmp_path_factory, before,
 def test_a_recording_that_is_carried_over_gives_the_same_outcomes(tmp_path_factory, case, data):
     old, new = (slicing_in(tmp_path_factory.mktemp("archive")) for _ in range(2))
     store_slice(old, 0, suffixes_of(case[0]))
-    record(old, case)
+    record(old, case, settings=(0, 1, 2))
     now = sorted({*data.draw(st.sets(st.sampled_from(case[0]))), *data.draw(scenario_sets(most=3))})
     with open_recording(new, 0, numbered(now)) as recording:
         for overlap in Donor(Journals(old, "p"), INPUTS).overlaps(numbered(now), True):
             for take in overlap.takes():
                 recording.add(take)
-    ranks = played_back(new, (now, np.arange(len(now), dtype=np.int32)))
+    ranks = played_back(new, (now, np.arange(len(now), dtype=np.int32)), settings=(0, 1, 2))
     assert [now[rank] for rank in ranks] == [each for each in now if each in case[0]]
 
 

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support.campaigns import commands_of, ordered_sets, play
 from support.drivers import U
-from support.historian import MONITOR, PROPERTIES, Historian, campaign
+from support.historian import MONITOR, PROPERTIES, SETTINGS, Historian, campaign
 from support.monitors import monitor_of
 from support.outcomes import assert_as_from_the_start, simulated
 
@@ -38,18 +38,22 @@ def test_each_wanted_scenario_gets_the_outcome_of_a_straight_run(case, memory, p
         crashes=data.draw(st.booleans()),
         bad_loads=data.draw(st.integers(0, 5)) == 5,
         halts=data.draw(st.lists(st.booleans(), min_size=1)),
+        settings=(setting_of := data.draw(SETTINGS)),
     )
 
     found = simulated(simulator, MONITOR, campaign(case, memory, planner), len(order), done)
-    assert found.records["rank"].tolist() == [rank for rank in order if rank not in done]
+    met = [setting_of[scenarios[rank][0]] for rank in order]
+    in_turn = sorted(order, key=lambda rank: met.index(setting_of[scenarios[rank][0]]))
+    assert found.records["rank"].tolist() == [rank for rank in in_turn if rank not in done]
     assert simulator.peak <= memory + (bool(fatal) or simulator.bad_loads)
     assert_as_from_the_start(found, MONITOR, scenarios, simulator.straight)
     assert simulator.bad_loads or not found.remarks().load_faults
 
 
-@given(ordered_sets(), st.integers(1, 6), st.integers(0, 24))
-def test_it_simulates_the_planned_steps_and_after_a_resume_no_more(case, memory, finished):
-    blocks, unbroken, resumed = campaign(case, memory), Historian(), Historian()
+@given(ordered_sets(), st.integers(1, 6), st.integers(0, 24), st.sampled_from([0, 1, 2]))
+def test_it_simulates_the_planned_steps_and_after_a_resume_no_more(case, memory, finished, last):
+    blocks, unbroken = campaign(case, memory), Historian(settings=(0, last // 2, last))
+    resumed = Historian(settings=unbroken.model.setting_of)
     simulated(unbroken, MONITOR, blocks, len(case[1]))
     simulated(resumed, MONITOR, blocks, len(case[1]), case[1][:finished])
     assert resumed.steps <= unbroken.steps == play(commands_of(blocks)).steps
@@ -79,7 +83,7 @@ def test_a_renewal_at_any_point_costs_no_outcome(case, memory, halts, data):
 
 def test_a_run_longer_than_the_monitor_takes_at_once():
     scenarios = [(0,) * 1500, (0,) * 700 + (1,) * 800]
-    monitor = monitor_of(PROPERTIES, ["y"], U, quantum=1, period=0.5, horizon=1500)
+    monitor = monitor_of(PROPERTIES, ["y"], U, 1, 0.5, initial={"y": 0}, horizon=1500)
     with patch("support.historian.output", lambda history, part=0: [sum(history) / 20 + part]):
         blocks = campaign((scenarios, np.arange(2, dtype=np.int32)), memory=2)
         found = simulated(Historian(), monitor, blocks, 2)

@@ -29,6 +29,16 @@ CONDITIONS = {
     "x > previous(x)": lambda h, t: h[t]["x"] > before(h, t)["x"],
     "previous(previous(x == 0))": lambda h, t: t < 2 or h[t - 2]["x"] == 0,
 }
+TIMED = {
+    "step % 3 == 1": lambda h, t: t % 3 == 1,
+    "m == on and step < 3": lambda h, t: h[t]["m"] == "on" and t < 3,
+    "step in [1, 4]": lambda h, t: t in (1, 4),
+    "abs(step - 3) > 10 * x + 1": lambda h, t: abs(t - 3) > round(10 * h[t]["x"]) + 1,
+    "min(2 * step, 5) % 2 == 1": lambda h, t: t > 2,
+    "(step / 2 + 0.5) % 1.5 == 0": lambda h, t: t % 3 == 2,
+    "previous(step % 2) == 1 or x > 0": lambda h, t: (t > 0 and t % 2 == 0) or h[t]["x"] > 0,
+    "(if m == on then step else step + 2) >= 4": lambda h, t: t + 2 * (h[t]["m"] == "off") >= 4,
+}
 
 
 def condition(random):
@@ -170,6 +180,40 @@ def occurs(random):
     return {"occurs": text, "at_most": most, **window}, meaning
 
 
+def occurs_at_least(random):
+    (text, holds), least = condition(random), random.randint(1, 2)
+    most = random.choice([{}, {"at_most": least + random.randint(0, 1)}])
+    (during, low, high), width = span(random, may_be_open=False), random.randint(1, 4)
+    window = random.choice([{"during": during}, {"in_any": width}])
+
+    def meaning(history):
+        now = len(history) - 1
+        first, last = (low, high) if "during" in window else (now - width + 1, now)
+        count = sum(first <= step <= last for step in holds(history))
+        is_whole = first >= 0 and last <= now
+        return count <= most.get("at_most", FAR) and (count >= least or not is_whole)
+
+    return {"occurs": text, "at_least": least, **most, **window}, meaning
+
+
+def changes(random):
+    name, period = random.choice(list(INPUTS)), random.randint(1, 4)
+
+    def meaning(history):
+        return (len(history) - 1) % period == 0 or history[-1][name] == history[-2][name]
+
+    return {"changes": name, "only_every": period}, meaning
+
+
+def at_certain_steps(random):
+    (text, holds), timed = condition(random), random.choice(list(TIMED))
+
+    def meaning(history):
+        return len(history) - 1 not in holds(history) or TIMED[timed](history, len(history) - 1)
+
+    return {"only": text, "while": timed}, meaning
+
+
 def running_sum(random):
     low, high = random.choice(["-0.3", "-0.1", "0"]), random.choice(["0.1", "0.3"])
     start = random.choice([0, 0.1])
@@ -213,6 +257,9 @@ PATTERNS = [
     then,
     then_next,
     occurs,
+    occurs_at_least,
+    changes,
+    at_certain_steps,
     running_sum,
     own_variables,
 ]

@@ -1,7 +1,6 @@
 """Models for the tests of drivers, and a plain account of what commands mean."""
 
 import random
-import re
 import shutil
 from contextlib import contextmanager
 from dataclasses import replace
@@ -95,12 +94,21 @@ def assert_follows_commands(simulator, row_after, count=30):
 
 
 def fmu_sources(version, folder):
-    """Lay out the fixture FMU's sources in `folder`, with a stub for each unused function."""
+    """Lay out the fixture FMU's sources in `folder`."""
     (sources := folder / "sources").mkdir(parents=True)
     shutil.copy(FIXTURES / f"fmu/fmi{version}.xml", folder / "modelDescription.xml")
     shutil.copy(FIXTURES / "fmu/model.h", sources)
     shutil.copy(FIXTURES / f"fmu/fmi{version}.c", sources)
-    return _with_stubs(version, folder)
+    return folder
+
+
+def ball_sources(version, folder):
+    """Those of an FMU for model exchange."""
+    (sources := folder / "sources").mkdir(parents=True)
+    shutil.copy(FIXTURES / f"fmu/ball{version}.xml", folder / "modelDescription.xml")
+    shutil.copy(FIXTURES / "fmu/ball.c", sources)
+    (sources / "version.h").write_text(f"#define VERSION {version}\n")
+    return folder
 
 
 def scripted_fmu(folder, step, experiment="", start="", end="", load="", version=2, flags=""):
@@ -113,16 +121,4 @@ def scripted_fmu(folder, step, experiment="", start="", end="", load="", version
     (folder / "modelDescription.xml").write_text(
         description.format(experiment=experiment, flags=flags)
     )
-    return _with_stubs(version, folder)
-
-
-def _with_stubs(version, folder):
-    import fmpy
-
-    sources = folder / "sources"
-    code = "".join(path.read_text() for path in sources.glob("*.c"))
-    header = Path(fmpy.__file__).with_name("c-code") / f"fmi{version}Functions.h"
-    names = set(re.findall(r"#define (fmi\d\w+) +fmi\dFullName", header.read_text()))
-    unused = sorted(names - set(re.findall(r"\w+", code)))
-    (sources / "unused.c").write_text("".join(f"int {n}(void) {{ return 3; }}\n" for n in unused))
     return folder

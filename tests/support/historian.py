@@ -4,12 +4,13 @@ from itertools import cycle
 from types import SimpleNamespace
 
 import numpy as np
+from hypothesis import strategies as st
 from support.campaigns import FREE, LOAD, RUN, STORE, suffixes_of
 from support.drivers import U
 from support.monitors import monitor_of
 
 from slfvflow.config.campaign_keys import CampaignsConfig
-from slfvflow.models.model import ModelError, Played, Trace
+from slfvflow.models.model import ModelError, Played, Start, Trace
 from slfvflow.planning.planner import plan
 
 
@@ -18,14 +19,25 @@ def output(history, part=0):
 
 
 class Historian:
-    """Both a simulator and its host. It takes two samples a step, and warns of input 2."""
+    """Both a simulator and its host. It takes two samples a step, and warns of input 2.
 
-    def __init__(self, fatal=(), crashes=False, bad_loads=False, halts=(False,)):
+    `settings` has one for each first input. It shifts the outputs, and setting 3 does not start.
+    """
+
+    def __init__(self, fatal=(), crashes=False, bad_loads=False, halts=(False,), settings=(0,) * 3):
         self.fatal, self.crashes, self.bad_loads = fatal, crashes, bad_loads
         self.halts, self.steps, self.peak = cycle(halts), 0, 0
-        self.host, self.started = self, SimpleNamespace(warnings=())
-        self.model = SimpleNamespace(config=SimpleNamespace(can_fork=True))
+        self.host, config = self, SimpleNamespace(can_fork=True)
+        self.model = SimpleNamespace(config=config, setting_of=np.array(settings))
+
+    def restart(self, first):
+        self.setting, self.started = self.model.setting_of[first], self.start_for(first)
         self.stop()
+
+    def start_for(self, first):
+        if (setting := int(self.model.setting_of[first])) == 3:
+            raise ModelError("cannot start")
+        return Start({"y": 30.0 * setting}, ("cold",) * (setting == 1))
 
     def stop(self):
         self.history, self.states = (), {}
@@ -47,7 +59,7 @@ class Historian:
         if opcode == RUN:
             for _ in range(steps):
                 self.history, self.steps = (*self.history, operand), self.steps + 1
-                rows.append(output(self.history, 1))
+                rows.append(output(self.history, 1 + self.setting))
                 self.fail_if(self.history in self.fatal)
                 rows.append(output(self.history))
         elif opcode == LOAD:
@@ -72,13 +84,16 @@ class Historian:
             raise error
 
     def straight(self, codes, singly_from=None):
-        rows = []
+        rows, setting = [], self.model.setting_of[codes[0]]
+        if setting == 3:
+            return Trace(np.empty((0, 1)), [], None, "cannot start")
+        initial, warnings = self.start_for(codes[0])
         for steps in range(1, len(codes) + 1):
-            rows.append(output(history := tuple(map(int, codes[:steps])), 1))
+            rows.append(output(history := tuple(map(int, codes[:steps])), 1 + setting))
             if history in self.fatal:
-                return Trace(np.array(rows), [], "boom")
+                return Trace(np.array(rows), [], initial, "boom")
             rows.append(output(history))
-        return Trace(np.array(rows), ["two"] * (2 in codes))
+        return Trace(np.array(rows), [*warnings, *["two"] * (2 in codes)], initial)
 
 
 PROPERTIES = {
@@ -86,7 +101,8 @@ PROPERTIES = {
     "answered": "always(u == 1 -> eventually[0.5:1.5](y % 4 > 1.1))",
     "remembered": "always[1:inf](y > 3 since[0:2] u < 1 or once(y > 20))",
 }
-MONITOR = monitor_of(PROPERTIES, ["y"], U, quantum=1, period=0.5)
+MONITOR = monitor_of(PROPERTIES, ["y"], U, quantum=1, period=0.5, initial={"y": 0})
+SETTINGS = st.just((0, 0, 0)) | st.tuples(*[st.integers(0, 3)] * 3)
 
 
 def campaign(case, memory, planner="lookahead"):

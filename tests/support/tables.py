@@ -4,7 +4,8 @@ import tempfile
 from pathlib import Path
 
 from slfvflow.config.table_keys import TableOptions
-from slfvflow.scenarios.table.sort import TableSource, sort_table
+from slfvflow.scenarios.table.layout import TableSource
+from slfvflow.scenarios.table.sort import sort_table
 from slfvflow.scenarios.table.store import SortedTable
 
 

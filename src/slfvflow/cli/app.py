@@ -21,6 +21,10 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 Config = Annotated[Path, typer.Argument(help="The study's config file.")]
 GeneratorFile = Annotated[Path, typer.Argument(help="A file of inputs and constraints.")]
 Horizon = Annotated[int, typer.Option(min=1, max=MOST_STEPS, help="The steps in a scenario.")]
+Quantum = Annotated[
+    float | None,
+    typer.Option(min=1e-300, max=1e300, help="The seconds in a step, if the file has durations."),
+]
 
 
 @app.callback(invoke_without_command=True)
@@ -48,22 +52,33 @@ def run(config: Config, context: typer.Context) -> None:
 @app.command()
 def init(
     folder: Annotated[Path, typer.Argument(help="Where to put the study.")],
-    example: Annotated[str, typer.Option(help="The example to start from.")] = "tank",
+    example: Annotated[
+        str | None, typer.Option(help="The example to start from. By default, tank.")
+    ] = None,
+    fmu: Annotated[Path | None, typer.Option(help="An FMU to write a study for.")] = None,
 ) -> None:
     """Start a study that runs as it is, with the Slurm profile."""
-    from slfvflow.cli.bundle import copy_example
+    from slfvflow.cli.bundle import copy_example, start_study
 
-    copy_example(example, folder)
+    if fmu and example:
+        raise UserError("give --example or --fmu, not both")
+    if fmu:
+        from slfvflow.cli.fmu_study import study_files
+
+        fmu = Path(os.path.normpath(fmu.absolute()))
+        start_study(folder, {fmu.name: fmu}, study_files(fmu))
+    else:
+        copy_example(example or "tank", folder)
     print(f"Next: cd {shlex.quote(str(folder))} && slfvflow run config.yaml")
 
 
 @app.command()
-def count(generator: GeneratorFile, horizon: Horizon) -> None:
+def count(generator: GeneratorFile, horizon: Horizon, quantum: Quantum = None) -> None:
     """Print the number of scenarios."""
     from slfvflow.scenarios.constraints.compiler import compile_file
     from slfvflow.scenarios.counting import count_scenarios
 
-    print(count_scenarios(compile_file(generator)[1], horizon))
+    print(count_scenarios(compile_file(generator, quantum)[1], horizon))
 
 
 @app.command()
@@ -71,13 +86,14 @@ def trace(
     generator: GeneratorFile,
     index: Annotated[str, typer.Argument(help="From 0, in lexicographic order.")],
     horizon: Horizon,
+    quantum: Quantum = None,
 ) -> None:
     """Print one scenario as a long CSV table."""
     from slfvflow.scenarios.constraints.compiler import compile_file
     from slfvflow.scenarios.generator import Generator
     from slfvflow.verdict.trajectory import scenario_csv
 
-    scenarios = Generator(*compile_file(generator), horizon)
+    scenarios = Generator(*compile_file(generator, quantum), horizon)
     print(scenario_csv(index, scenarios.inputs, scenarios.find(index)), end="")
 
 

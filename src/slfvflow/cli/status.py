@@ -42,6 +42,8 @@ class Status(Part):
     running_slices: int
     mixed_orders: bool = False
     """Whether outcomes were kept from another order, which gives no bound until the end."""
+    by_setting: bool = False
+    """Whether slices are simulated one setting after another, which gives none either."""
     hangs: list[str] = []
     cpu_seconds_left: float
     wall_seconds_left: float | None
@@ -53,6 +55,8 @@ class Status(Part):
         yield f"Failures   {self.failed:,} failed, {counted(self.errors, 'error')}"
         if self.omission_probability is None and self.mixed_orders:
             yield "Omission   no bound yet: outcomes kept from another plan are no random sample"
+        elif self.omission_probability is None and self.by_setting:
+            yield "Omission   no bound until the end, as settings are simulated one after another"
         elif self.omission_probability is None:
             yield "Omission   no bound: a fixed order gives none until the end"
         else:
@@ -91,9 +95,10 @@ def read_status(pipeline: Pipeline) -> Status | None:
     done = [progress.done for progress in slices]
     omission = omission_probability(done, sizes, plan.order, total.errors)
     mixed = journals.has_other_orders() and done != sizes
+    by_setting = estimate.settings > 1 and done != sizes
     if pipeline.is_current(results.verdict):
         omission = Verdict.read(results.verdict).omission_probability
-    elif mixed:
+    elif mixed or by_setting:
         omission = None
     return Status(
         scenarios=plan.distinct_scenarios,
@@ -103,6 +108,7 @@ def read_status(pipeline: Pipeline) -> Status | None:
         errors=total.errors,
         omission_probability=omission,
         mixed_orders=mixed,
+        by_setting=by_setting,
         hangs=hangs(results),
         running_slices=running,
         cpu_seconds_left=sum(left) * each,

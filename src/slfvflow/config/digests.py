@@ -16,6 +16,7 @@ from slfvflow.config.document import Document
 from slfvflow.config.model_files import scenario_files
 from slfvflow.config.simulator_keys import Effort, SimulatorConfig
 from slfvflow.config.study import ScenariosConfig, StopConfig, Study, SweepConfig
+from slfvflow.support.durations import DURATION
 from slfvflow.support.errors import UserError
 from slfvflow.support.files import Record, current_digest, digest
 from slfvflow.support.paths import name_from, relative
@@ -46,7 +47,7 @@ class ScenarioSettings(Settings):
     @classmethod
     def of(cls, study: Study) -> Self:
         scenarios = study.scenarios
-        if scenarios.generator:
+        if scenarios.generator and not _has_durations(scenarios.generator):
             scenarios = scenarios.model_copy(update={"quantum": 1.0})
         seed = study.seed if scenarios.sample else 0
         return cls(scenarios=scenarios, seed=seed, files=digests(scenario_files(study)))
@@ -253,6 +254,13 @@ def _simulator(study: Study) -> SimulatorConfig:
 
 def _few_batches(study: Study) -> int:
     return min(study.jobs, -(-study.campaigns.slices // _SLICES_PER_JOB))
+
+
+def _has_durations(generator: Path) -> bool:
+    """Whether the quantum may matter to a scenario file."""
+    data = Document.read(generator).data
+    constraints = data.get("constraints") if isinstance(data, dict) else None
+    return bool(DURATION.search(" ".join(str(constraints).lower().split())))
 
 
 def _definitions_named(generator: Path | None, texts: list[str]) -> dict[str, str]:

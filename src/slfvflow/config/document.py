@@ -90,13 +90,14 @@ class Document:
         keys = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in place)
         return UserError(f"{self.path}{line}: {keys.removeprefix('.')}{': ' * bool(keys)}{cause}")
 
-    def validate(self, model: type[Model], place: Place = ()) -> Model:
-        """The data at `place` as a `model`. Validators find the file's folder in the context."""
+    def validate(self, model: type[Model], place: Place = (), **context: Any) -> Model:
+        """The data at `place` as a `model`. Validators find the file's folder in their context."""
         data = self.data
         for key in place:
             data = data[key]
+        context["folder"] = self.path.absolute().parent
         try:
-            return model.model_validate(data, context={"folder": self.path.absolute().parent})
+            return model.model_validate(data, context=context)
         except ValidationError as error:
             # A misspelt key is also reported as a missing one, so unknown keys come first.
             problems = sorted(error.errors(), key=lambda found: found["type"] != "extra_forbidden")

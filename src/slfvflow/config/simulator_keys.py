@@ -8,6 +8,7 @@ from pydantic.json_schema import SkipJsonSchema
 
 from slfvflow.config.document import Section
 from slfvflow.config.fields import Count, FilePath, Positive, Real, require_one_of
+from slfvflow.config.source_fmus import has_only_sources
 
 Snapshots = Literal["native", "fork", "replay"]
 SNAPSHOTS: tuple[Snapshots, ...] = ("native", "fork", "replay")
@@ -37,7 +38,7 @@ class SimulatorConfig(Section):
     python: FilePath | None = None
     """A Python model, as `file.py:Class`."""
     fmu: FilePath | None = None
-    """A co-simulation FMU, or a folder of its C sources to build."""
+    """An FMU, or a folder of its C sources to build."""
     command: CommandLine | None = None
     """A program that speaks the line protocol, with its arguments."""
     simulink: FilePath | None = None
@@ -45,7 +46,8 @@ class SimulatorConfig(Section):
     parameters: dict[str, Any] = {}
     """Values set once, before the first step."""
     inputs: dict[str, str | None] = {}
-    """The model's name for each scenario input that it names differently; null leaves one out."""
+    """The model's name for each input or parameter of the scenarios that it names differently;
+    null leaves one out."""
     outputs: list[str] | dict[str, str] = []
     """The variables to record, as a list or as `name: variable`. By default, every output."""
     communication_step: Positive | None = None
@@ -56,6 +58,13 @@ class SimulatorConfig(Section):
     communication step of an FMU, and the quantum for other models."""
     start_time: Real | None = None
     """The model's own time at the start of a scenario. By default, the FMU's, or 0."""
+    initialize: Literal["start_values", "first_input"] = "start_values"
+    """What the inputs are while the model is initialised."""
+    ramps: list[str] = []
+    """Inputs that move linearly over a step, from their values in the step before."""
+    solver_tolerance: Annotated[Positive, Field(lt=1)] | None = None
+    """The relative tolerance of the solver for a model-exchange FMU. By default, the FMU's own, or
+    1e-6."""
     matlab: CommandLine = ["matlab", "-nodisplay", "-nosplash", "-r"]
     """How to start MATLAB for a Simulink model. The statement to run is added at the end."""
     folder: FilePath = Field(default=Path(), validate_default=True)
@@ -100,7 +109,7 @@ class SimulatorConfig(Section):
 
     @property
     def builds_fmu(self) -> bool:
-        return bool(self.fmu and self.fmu.is_dir())
+        return bool(self.fmu and (self.fmu.is_dir() or has_only_sources(self.fmu)))
 
     @property
     def can_fork(self) -> bool:
@@ -129,8 +138,9 @@ class SimulatorConfig(Section):
     @model_validator(mode="after")
     def _one_model(self) -> Self:
         require_one_of(self, *KINDS)
-        if self.communication_step and self.kind != "fmu":
-            raise ValueError("communication_step applies only to an fmu")
+        for key in ("communication_step", "solver_tolerance"):
+            if getattr(self, key) and self.kind != "fmu":
+                raise ValueError(f"{key} applies only to an fmu")
         if self.snapshots == "fork" and not self.can_fork:
             raise ValueError("fork cannot copy a separate program; use native or replay snapshots")
         return self

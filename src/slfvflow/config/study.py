@@ -6,17 +6,27 @@ import unicodedata
 from fractions import Fraction
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from slfvflow.config.campaign_keys import CampaignsConfig, Order, Planner, Slices
 from slfvflow.config.document import Section
 from slfvflow.config.fields import Count, FilePath, Positive, Probability, Whole, require_one_of
 from slfvflow.config.simulator_keys import SimulatorConfig
 from slfvflow.config.table_keys import TableOptions
+from slfvflow.support.durations import DURATION, steps_in
 from slfvflow.support.limits import MOST_STEPS
 
 MOST_PROPERTIES = 1000
 OUTCOME_COLUMNS = ("scenario", "status", "violated", "cause", "slice")
+
+_Horizon = Annotated[Count, Field(le=MOST_STEPS)]
 
 
 def _number_as_text(value: Any) -> Any:
@@ -71,12 +81,19 @@ class ScenariosConfig(Section):
     """A table of scenarios: a file or a glob."""
     table_options: TableOptions = TableOptions()
     """How to read and sort the table."""
-    horizon: Annotated[Count, Field(le=MOST_STEPS)] | None = None
-    """The steps in a scenario. A generator needs it."""
     quantum: Positive = 1.0
     """The model seconds in a step."""
+    horizon: _Horizon | None = None
+    """The steps in a scenario, or a time such as `30 s`. A generator needs it."""
     sample: SampleConfig | None = None
     """Verify a sample instead of every scenario."""
+
+    @field_validator("horizon", mode="before", json_schema_input_type=_Horizon | str | None)
+    @classmethod
+    def _in_steps(cls, horizon: Any, info: ValidationInfo) -> Any:
+        if found := DURATION.fullmatch(str(horizon)):
+            return steps_in(found[1], found[2], info.data.get("quantum", 1.0))
+        return horizon
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

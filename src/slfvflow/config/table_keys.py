@@ -27,6 +27,21 @@ class TableOptions(Section):
     ignore_columns: list[str] = []
     """Columns that are not inputs, such as remarks. "" stands for columns with no name."""
 
+    parameters: list[str] = []
+    """Columns that have one value a scenario, which the model gets before initialisation."""
+
+    time_column: str | None = None
+    """The column of times, if its title does not show that."""
+
+    time_unit: Literal["us", "ms", "s", "min", "h"] | None = None
+    """The unit of the times. By default, that in their title, or else seconds."""
+
+    empty_cells: Literal["unchanged"] | None = None
+    """Take an empty cell of an input to mean that it keeps its value, in either layout."""
+
+    sheet: Annotated[str, Field(coerce_numbers_to_str=True)] | None = None
+    """The sheet to read, in a workbook that has several."""
+
     sort_memory_mb: Annotated[Whole, Field(ge=300)] = 2000
     """The most resident memory, in megabytes, that sorting the table should take."""
 

@@ -46,7 +46,7 @@ def command_seconds(tally: Tally, timings: Timings) -> float:
 
 
 def estimate(
-    plan: Plan, slices: SliceTable, calibration: Calibration, handling: Handling
+    plan: Plan, slices: SliceTable, calibration: Calibration, handling: Handling, settings: int
 ) -> Estimate:
     """For the fastest kind of snapshot that passed validation and can hold the plan's states."""
     handled = {
@@ -55,8 +55,11 @@ def estimate(
         )
         for kind, each in calibration.timings.items()
     }
+    sizes = np.array(slices.scenarios)
+    starts = np.minimum(sizes, 1 + (settings - 1) * sizes / sizes.sum())
     usable = {
-        kind: _seconds(slices, kind, timings, calibration.runs_per_step) + handling.slice
+        kind: _seconds(slices, kind, timings, calibration.runs_per_step)
+        + (handling.slice + starts * timings.start)
         for kind, timings in handled.items()
         if kind != "fork" or plan.peak_memory < MOST_FORKS  # a failing model takes one more
     }
@@ -67,7 +70,7 @@ def estimate(
     restart = seconds
     if plan.steps < plan.restart_steps:
         each_slice = _restart_seconds(slices, timings, calibration.runs_per_step) + handling.slice
-        restart = float(each_slice.sum())
+        restart = float((each_slice + starts * timings.start).sum())
     states = plan.peak_memory * (timings.state_bytes + _STATE_BOOKKEEPING_BYTES)
     campaign = max(slices.scenarios) * _SCENARIO_BYTES + max(slices.runs) * _RUN_BYTES
     return Estimate(
@@ -80,6 +83,7 @@ def estimate(
         snapshots_reason=_reason(kind, usable, plan, calibration),
         timings=timings,
         costs=relative_costs(timings),
+        settings=settings,
     )
 
 

@@ -44,7 +44,8 @@ def _fingerprint(bench: Bench) -> str:
     # Simulink compiles a model with the first value of each input.
     compiled_with = bench.scenarios.inputs.assignment(0) if bench.model.config.simulink else None
     times = [grid.period, grid.step, grid.start_time]
-    return digest([bench.settings.identity(), validation.outputs, times, compiled_with])
+    parameters = sorted(bench.scenarios.inputs.parameters)
+    return digest([bench.settings.identity(), validation.outputs, times, compiled_with, parameters])
 
 
 def _meaning(bench: Bench) -> str:
@@ -52,7 +53,9 @@ def _meaning(bench: Bench) -> str:
     formulas = bench.monitor.formulas.values()
     # Before the first step, each input has its first value.
     looks_back = any(part.lag for formula in formulas for part in formula.parts())
-    before = bench.scenarios.inputs.assignment(0) if looks_back else None
+    inputs = bench.scenarios.inputs
+    resting = {n: value for n, value in inputs.assignment(0).items() if n not in inputs.parameters}
+    before = resting if looks_back else None
     return _name([formula.outline() for formula in formulas], before, Layout.of(bench.monitor))
 
 

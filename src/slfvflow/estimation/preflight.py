@@ -56,7 +56,7 @@ def _estimate(
     slices, calibration = SliceTable.read(results.slices), Calibration.read(results.calibration)
     for timings in calibration.timings.values():
         timings.state_bytes += bench.monitor.state_bytes
-    found = estimate(plan, slices, calibration, handling)
+    found = estimate(plan, slices, calibration, handling, bench.model.settings)
     facts = {
         "snapshots_reason": found.snapshots_reason,
         "streamlined": _is_streamlined(bench, plan, found),
@@ -67,7 +67,7 @@ def _estimate(
         kind, timings = found.snapshots, calibration.timings[found.snapshots]
         timings, handling = rehearsed(bench, planning.campaigns, archive, found, timings)
         chosen = calibration.model_copy(update={"timings": {kind: timings}})
-        found = estimate(plan, slices, chosen, handling).model_copy(update=facts)
+        found = estimate(plan, slices, chosen, handling, found.settings).model_copy(update=facts)
     return found, handling
 
 
@@ -76,4 +76,5 @@ def _is_streamlined(bench: Bench, plan: Plan, estimated: Estimate) -> bool:
     if not grid.step:
         return estimated.snapshots in bench.validation.sent_ahead
     calls = plan.steps * (grid.quantum / grid.step + grid.samples_a_step + 1) + plan.loads
-    return estimated.snapshots == "native" and calls > _CALLS_WORTH_A_KERNEL
+    can = estimated.snapshots == "native" and bench.validation.has_own_loop
+    return can and calls > _CALLS_WORTH_A_KERNEL

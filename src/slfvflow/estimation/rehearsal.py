@@ -138,7 +138,6 @@ class _Rehearsal:
         identity = Identity("rehearsal", Layout.of(bench.monitor))
 
         with simulator_on(bench.host, self._kind) as simulator:
-            simulator.execute([])
             began += time.perf_counter() - paused
             blocks = check_campaign(Campaign(folder / "campaign"), scenarios, order, size)
             executor = Executor(simulator, bench.monitor, stretches_of(blocks), np.ones(size, bool))
@@ -150,10 +149,11 @@ class _Rehearsal:
                         return None
         columns = outcome_columns(bench.results, bench.properties)
         outcomes = read_entries(folder / "journal", identity, None).outcomes
-        frame = slice_outcomes(0, outcomes, scenarios.labels, columns)
+        frame = slice_outcomes(0, outcomes, scenarios.labels, columns, scenarios)
         Synopsis(columns, 0, sample_share(columns, self._plan.scenarios)).add(frame, 1.0)
         write_outcomes(folder / "outcomes", [frame], columns)
-        return _Timed(tally, simulator.seconds, time.perf_counter() - began - simulator.seconds)
+        rest = time.perf_counter() - began - simulator.seconds - simulator.start_seconds
+        return _Timed(tally, simulator.seconds, rest)
 
 
 def piece_of(scenarios: ScenarioSet, size: int, place: float) -> Slice:

@@ -1,12 +1,12 @@
 """Straight runs of random branches, with which validation compares every other way to run them."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from slfvflow.campaign.commands import Command
+from slfvflow.campaign.commands import STORE, Command
 from slfvflow.models.branches import Branch, BranchMaker, Codes
 from slfvflow.models.comparison import first_difference
 from slfvflow.models.model import Trace
@@ -23,6 +23,10 @@ class Trial(NamedTuple):
     branch: Branch
     commands: list[Command]
 
+    @property
+    def needs_fresh_start(self) -> bool:
+        return self.commands[0][0] == STORE
+
 
 class Baseline:
     def __init__(self, host: Host, scenarios: Sequence[Codes], seed: int, seconds: float) -> None:
@@ -30,6 +34,7 @@ class Baseline:
         self._host, self._config, self._seconds = host, host.model.config, seconds
         self._failures: dict[Codes, Trace] = {}
         self.samples: dict[Codes, Floats] = {}
+        self._initial: dict[Codes, Mapping[str, float]] = {}
         self.trials: list[Trial] = []
         self.never_finished: str | None = None
         """The commonest cause, if only the beginnings of scenarios could be run."""
@@ -42,7 +47,6 @@ class Baseline:
             scenarios = self._beginnings()
             if not (first := self._first_to_finish(scenarios)):
                 raise UserError(self.never_finished)
-        self._initial = host.started.initial
         self._gather(first, scenarios, seed)
 
     def difference(self, branch: Branch, samples: Floats) -> str | None:
@@ -59,11 +63,10 @@ class Baseline:
             f"({model.inputs.describe(branch.codes[step])}), but {float(expected[place])!r}"
         )
 
-    def initial_difference(self, initial: dict[str, float]) -> str | None:
-        names = list(self._initial | initial)
-        now, before = (
-            np.array([[v.get(n, np.nan) for n in names]]) for v in (initial, self._initial)
-        )
+    def initial_difference(self, codes: Codes, initial: Mapping[str, float]) -> str | None:
+        both = initial, self._initial[codes]
+        names = list({**both[1], **initial})
+        now, before = (np.array([[each.get(n, np.nan) for n in names]]) for each in both)
         if not (place := first_difference(now, before, self._config.tolerance)):
             return None
         was, wanted = float(now[place]), float(before[place])
@@ -96,7 +99,8 @@ class Baseline:
 
     def _gather(self, first: Codes, known: Sequence[Codes], seed: int) -> None:
         deadline = time.monotonic() + self._seconds
-        maker, wanted = BranchMaker(known, seed), max(FEWEST_BRANCHES, self._config.check.scenarios)
+        maker = BranchMaker(known, seed, self._host.model.starts_alike)
+        wanted = max(FEWEST_BRANCHES, self._config.check.scenarios)
         wanted = min(wanted, max(FEWEST_BRANCHES, _MOST_BYTES // self.samples[first].nbytes))
         branch = Branch(first, 0, 0)
         self.trials.append(Trial(branch, maker.grow(branch)))
@@ -117,5 +121,5 @@ class Baseline:
             if (trace := self._host.straight(codes)).cause:
                 self._failures[codes] = trace
             else:
-                self.samples[codes] = trace.samples
+                self.samples[codes], self._initial[codes] = trace.samples, trace.initial or {}
         return codes in self.samples

@@ -1,7 +1,7 @@
 """Random branches for snapshot validation: the futures of stored states that expose faults."""
 
 import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -22,10 +22,15 @@ class Branch:
 
 
 class BranchMaker:
-    """The states that a sequence of branches keeps. It begins with the initial state, as id 0."""
+    """The states that a sequence of branches keeps. It begins with the initial state, as id 0.
 
-    def __init__(self, scenarios: Sequence[Codes], seed: int) -> None:
-        self._scenarios = scenarios
+    It begins anew with each branch that is of another setting.
+    """
+
+    def __init__(
+        self, scenarios: Sequence[Codes], seed: int, starts_alike: Callable[[int, int], bool]
+    ) -> None:
+        self._scenarios, self._starts_alike = scenarios, starts_alike
         self._random = random.Random(seed)
         self._stored: dict[int, tuple[Codes, int]] = {}
         self._last: Branch | None = None
@@ -36,7 +41,9 @@ class BranchMaker:
         assert self._last
         pick = self._random
         if not self._stored or pick.random() < 0.2:
-            return Branch(pick.choice(self._scenarios), 0, 0)
+            codes, first = pick.choice(self._scenarios), self._last.codes[0]
+            stays = not self._starts_alike(codes[0], first) and pick.random() < 0.5
+            return Branch((first, *codes[1:]) if stays else codes, 0, 0)
         own = self.repeat()
         start = own.start
         future = list(pick.choice([s for s in (*self._scenarios, own.codes) if len(s) > start]))
@@ -61,7 +68,10 @@ class BranchMaker:
 
     def grow(self, branch: Branch) -> list[Command]:
         """The commands that simulate `branch`, and store more states on the way."""
-        commands = [(LOAD if self._last else STORE, branch.state, 0)]
+        goes_on = self._last and self._starts_alike(self._last.codes[0], branch.codes[0])
+        if not goes_on:
+            self._stored.clear()
+        commands = [(LOAD if goes_on else STORE, branch.state, 0)]
         self._last = branch
         self._grown += 1
         commands.extend(self._make_room(branch.state))

@@ -51,6 +51,7 @@ def calibrate(
         run=run,
         store=store + free,
         load=load,
+        start=median(watch.starts or [0.0]),
         state_bytes=state_bytes,
         process_bytes=process_bytes,
         commands=len(watch.runs) + sum(map(len, watch.times.values())),
@@ -61,7 +62,9 @@ class _Stopwatch:
     def __init__(self, simulator: Simulator, kind: Snapshots, seconds: float) -> None:
         self._simulator, self._kind, self._seconds = simulator, kind, seconds
         self._started = time.perf_counter()
-        self._has_start = False
+        self._first: int | None = None
+        """The code for which state 0 was stored, if it is still there."""
+        self.starts: list[float] = []
         self._scenario: list[int] = []
         self.runs: list[tuple[int, float]] = []
         self.times: dict[str, list[float]] = defaultdict(list)
@@ -71,11 +74,13 @@ class _Stopwatch:
 
     def time_scenario(self, codes: Ints) -> None:
         self._scenario = codes.tolist()
-        if not self._has_start:
-            self._simulator.stop()
-            self._simulator.execute([])
+        simulator, first = self._simulator, int(codes[0])
+        if self._first is None or not simulator.host.model.starts_alike(self._first, first):
+            self._first, before = None, simulator.start_seconds
+            simulator.restart(first)
+            self.starts.append(simulator.start_seconds - before)
             self._time("store", [(STORE, 0, 0)])
-        self._has_start = False  # It stays so if the model fails.
+        self._first = None  # It stays so if the model fails.
         self._time("load", [(LOAD, 0, 0)])
         for code, steps in self._pieces(codes):
             self.runs.append((steps, self._time("", [(RUN, code, steps)])))
@@ -86,7 +91,7 @@ class _Stopwatch:
             self._time("free", [(FREE, 1, 0)])
             if self.elapsed() > self._seconds and len(self.runs) > 1:
                 break
-        self._has_start = True
+        self._first = first
 
     def _pieces(self, codes: Ints) -> Iterator[tuple[int, int]]:
         """The scenario's RUNs, cut to varied lengths that fit the time left."""
@@ -120,9 +125,9 @@ def _fit_runs(timed: list[tuple[int, float]], trip: float) -> tuple[float, float
 def _weigh(simulator: Simulator, codes: Ints, seconds_each: float) -> tuple[int, int]:
     """The bytes of the model's processes, and what one stored state adds to them."""
     count = max(1, min(_MOST_STATES_WEIGHED, int(_ENOUGH_SECONDS / 4 / seconds_each)))
-    simulator.stop()
     resident_bytes = simulator.host.resident_bytes
     try:
+        simulator.restart(int(codes[0]))
         simulator.execute([(RUN, int(codes[0]), 1)])
         before = resident_bytes()
         simulator.execute([(STORE, state, 0) for state in range(count)])

@@ -15,8 +15,10 @@ from slfvflow.models.sources import Sources, note_products
 from slfvflow.models.validation import validated
 from slfvflow.results.folder import Results
 from slfvflow.results.records import Calibration, Validation
+from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.scenarios.preparation import open_scenarios
 from slfvflow.scenarios.slice import ScenarioSet, draw
+from slfvflow.support.errors import UserError, suggest
 from slfvflow.support.parallel import on_one_core
 from slfvflow.support.paths import name_from
 from slfvflow.support.randomness import stream
@@ -58,7 +60,19 @@ def examine(results: Results, settings: ModelSettings) -> None:
 
 def model_of(settings: ModelSettings, scenarios: ScenarioSet, built_fmu: Path) -> Model:
     built = built_fmu.absolute() if settings.simulator.builds_fmu else None
-    return Model(settings.simulator, scenarios.inputs, settings.quantum, scenarios.horizon, built)
+    inputs = _with_ramps(scenarios.inputs, settings.simulator.ramps)
+    return Model(settings.simulator, inputs, settings.quantum, scenarios.horizon, built)
+
+
+def _with_ramps(space: InputSpace, ramps: list[str]) -> InputSpace:
+    inputs = [name for name in space.names if name not in space.parameters]
+    for name in ramps:
+        if name not in inputs:
+            hint = suggest(name, inputs)
+            raise UserError(f"simulator.ramps: the scenarios have no input '{name}'; {hint}")
+        if any(isinstance(value, str | bool) for value in space.column(name)):
+            raise UserError(f"simulator.ramps: '{name}' has values that are not numbers")
+    return replace(space, ramps=tuple(dict.fromkeys(ramps)))
 
 
 def validated_model(results: Results, settings: ModelSettings, validation: Validation) -> Model:
@@ -69,6 +83,7 @@ def validated_model(results: Results, settings: ModelSettings, validation: Valid
         sources=Sources.read(results.sources),
         private=validation.sharing == "private",
         longest_step=validation.longest_step,
+        sound_start=validation.sound_start,
     )
 
 

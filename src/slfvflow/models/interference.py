@@ -41,6 +41,8 @@ def _in_turns(
 ) -> str | None:
     """A step of each in turn, which shows what they leave lying from one step to the next."""
     with simulator_on(hosts[0], "native") as one, simulator_on(hosts[1], "native") as other:
+        one.restart(pair[0][0])
+        other.restart(pair[1][0])
         steps = [
             (one.execute([(RUN, first, 1)]), other.execute([(RUN, second, 1)]))
             for first, second in zip(*(codes[:_MOST_STEPS_IN_TURN] for codes in pair), strict=False)

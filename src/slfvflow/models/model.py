@@ -1,7 +1,8 @@
 """A model, what a run of it gives, and the error for when it fails."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,7 +12,8 @@ from slfvflow.campaign.commands import Command, Commands
 from slfvflow.config.simulator_keys import SimulatorConfig
 from slfvflow.models.sources import Sources
 from slfvflow.scenarios.inputs import InputSpace
-from slfvflow.support.arrays import Floats
+from slfvflow.support.arrays import Floats, Ints, numbered
+from slfvflow.support.errors import UserError
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,31 @@ class Model:
     Straight runs never do, so they stay a check on both."""
     longest_step: float = 0.0
     """In seconds, of those that have been seen."""
+    sound_start: int | None = None
+    """An input code for which it has been seen to start."""
+
+    @cached_property
+    def setting_of(self) -> Ints:
+        """For each input code, a number that is the same for codes with which it starts alike."""
+        inputs = self.inputs
+        by_inputs = self.config.initialize == "first_input" and not self.config.simulink
+        if not (width := len(inputs.names if by_inputs else inputs.parameters)):
+            return np.zeros(len(inputs.values), np.int32)
+        return numbered(row[:width] for row in inputs.values)
+
+    @property
+    def settings(self) -> int:
+        return int(self.setting_of.max()) + 1
+
+    def starts_alike(self, one: int, other: int) -> bool:
+        return bool(self.setting_of[one] == self.setting_of[other])
+
+
+class Start(NamedTuple):
+    """What a model showed at time 0, in one setting."""
+
+    initial: Mapping[str, float]
+    warnings: tuple[str, ...]
 
 
 class Trace(NamedTuple):
@@ -41,8 +68,14 @@ class Trace(NamedTuple):
     samples: Floats
     """A row for each sample after time 0, as far as the model got."""
     warnings: list[str]
+    initial: Mapping[str, float] | None
+    """The outputs at time 0, or None if the model did not start."""
     cause: str | None = None
     """Why the model failed, if it did."""
+
+
+class StartError(UserError):
+    """The model does not start, and is not known to do so in any other setting."""
 
 
 class ModelError(Exception):

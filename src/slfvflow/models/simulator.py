@@ -26,8 +26,9 @@ class Simulator(ABC):
 
     def __init__(self, host: Host, streamlined: bool) -> None:
         self.host, self._streamlined = host, streamlined
-        self.seconds = 0.0
-        """Those that its commands have taken."""
+        self.seconds = self.start_seconds = 0.0
+        """Those that its commands have taken, and those spent in `restart`."""
+        self._first = host.sound_start or 0
         self._process: Process | None = None
 
     def __enter__(self) -> Self:
@@ -44,7 +45,7 @@ class Simulator(ABC):
         After an error a LOAD must come next. After a fatal one, the simulator has stopped.
         `scenarios` is for the report of a hang.
         """
-        self._process = self._process or self.host.start(self._streamlined)
+        self._process = self._process or self.host.start(self._first, self._streamlined)
         self.host.clock.start(self.host.timeout, halt_after)
         self.host.hangs.scenarios = scenarios
         played = self._play(commands)
@@ -57,6 +58,16 @@ class Simulator(ABC):
         """A row for each sample, or else a ModelError."""
         scenarios = (lambda _: scenario) if scenario else None
         return _whole(self.play(as_block(commands), scenarios=scenarios)).samples
+
+    def restart(self, first: int) -> None:
+        """Start afresh, now and from now on, for scenarios whose first input code is like `first`.
+
+        Raises ModelError if the model does not start in that setting.
+        """
+        began = time.perf_counter()
+        self.stop()
+        self._first, self._process = first, self.host.start(first, self._streamlined)
+        self.start_seconds += time.perf_counter() - began
 
     def resident_bytes(self) -> int:
         """Of the process that now holds the model, and of the programs that it has started."""
@@ -197,7 +208,7 @@ class _Replay(_Unaided[History]):
 
     def _load(self, state: int) -> None:
         self.host.stop(self._current)
-        self._process = self.host.start(self._streamlined)
+        self._process = self.host.start(self._first, self._streamlined)
         self._history = link = self._states[state]
         parts = []
         while link:

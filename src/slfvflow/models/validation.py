@@ -11,7 +11,7 @@ from slfvflow.config.simulator_keys import SNAPSHOTS, Snapshots
 from slfvflow.models.baseline import FEWEST_BRANCHES, Baseline
 from slfvflow.models.branches import Branch, Codes
 from slfvflow.models.interference import interference
-from slfvflow.models.model import Model, ModelError
+from slfvflow.models.model import Model, ModelError, StartError
 from slfvflow.models.processes.host import Host
 from slfvflow.models.simulator import Simulator, simulator_on
 from slfvflow.results.records import Sharing, Validation
@@ -21,6 +21,7 @@ from slfvflow.support.errors import UserError
 _FORK_SECONDS = 0.001
 """No store and load by fork, and no fresh start, is quicker than this."""
 _SPARE_STATE = 1000
+_MOST_SETTINGS_TRIED = 5
 
 
 @contextmanager
@@ -61,6 +62,9 @@ def validated(
             sharing_reason=reason or "",
             longest_step=host.hangs.longest,
             sent_ahead=validator.sent_ahead,
+            sound_start=host.sound_start or 0,
+            has_own_loop=host.started.has_own_loop,
+            warnings=list(host.started.notes),
             never_finished=validator.baseline.never_finished,
         )
         yield validation, host
@@ -73,15 +77,19 @@ class _Validator:
         self.sent_ahead: list[Snapshots] = []
         # The straight runs get one share, and no later part takes much longer than they.
         self._share = self._config.check.seconds / 4
-        self.host = stack.enter_context(Host(model))
-        self.host.stop(self.host.start())
+        self.host = stack.enter_context(_host_that_starts(model, scenarios))
         started_at = time.time()
         self.baseline = Baseline(self.host, scenarios, seed, self._share)
         self._find_own_files()
 
         # Models are often seeded with the time in whole seconds.
         time.sleep(min(1, max(0, math.floor(started_at) + 1 - time.time())))
-        known = replace(model, outputs=self.host.outputs, longest_step=self.host.hangs.longest)
+        known = replace(
+            model,
+            outputs=self.host.outputs,
+            longest_step=self.host.hangs.longest,
+            sound_start=self.host.sound_start,
+        )
         self._other = stack.enter_context(Host(known))
         self._other.timeout = self.host.timeout
         # Whatever else is random shows up later too, when a branch differs from its straight run.
@@ -130,7 +138,7 @@ class _Validator:
             if (trace := self._other.straight(codes)).cause:
                 cause = f"it finished a scenario once, and then failed on it: {trace.cause}"
                 continue
-            at_zero = self.baseline.initial_difference(self._other.started.initial)
+            at_zero = self.baseline.initial_difference(codes, trace.initial or {})
             if evidence := at_zero or self.baseline.difference(Branch(codes, 0, 0), trace.samples):
                 raise UserError(self._not_deterministic(f"{evidence} in an earlier one"))
             compared += 1
@@ -163,8 +171,11 @@ class _Validator:
 
     def _try(self, kind: Snapshots, ahead: bool = False) -> str | None:
         with simulator_on(self.host, kind, ahead) as simulator:
-            for number, (branch, commands) in enumerate(self.baseline.trials, 1):
-                samples = simulator.execute(commands, branch.codes)
+            for number, trial in enumerate(self.baseline.trials, 1):
+                branch = trial.branch
+                if trial.needs_fresh_start:
+                    simulator.restart(branch.codes[0])
+                samples = simulator.execute(trial.commands, branch.codes)
                 if evidence := self.baseline.difference(branch, samples):
                     simulator.stop()
                     self._require_determinism([branch.codes])
@@ -182,6 +193,23 @@ class _Validator:
             "Seed its random numbers and keep it from reading the clock; "
             "if the difference is only rounding, raise simulator.tolerance"
         )
+
+
+def _host_that_starts(model: Model, scenarios: Sequence[Codes]) -> Host:
+    """A model may start in some settings, and not in others."""
+    firsts = {model.setting_of[codes[0]]: codes[0] for codes in scenarios}
+    failures = []
+    for first in list(firsts.values())[:_MOST_SETTINGS_TRIED]:
+        with ExitStack() as unless_it_starts:
+            host = unless_it_starts.enter_context(Host(model))
+            try:
+                host.stop(host.start(first))
+            except StartError as failure:
+                failures.append(failure)
+                continue
+            unless_it_starts.pop_all()
+            return host
+    raise failures[0]
 
 
 def _store_and_load_seconds(simulator: Simulator) -> float:

@@ -67,7 +67,12 @@ class Atoms:
         if formula.operator == "number":
             return self._assembler.constant(float(formula.text))
         if formula.operator == "name":
-            if (name := self._find(formula)) not in self._signals.outputs:
+            if self._signals.is_step(formula.text):
+                self.read[formula.text] = None
+                return self._lagged(self._step_and_part()[0], formula, first=1)
+            if self._signals.is_ramp(name := self._find(formula)):
+                return self._lagged(self._ramp(name), formula, first=0)
+            if name not in self._signals.outputs:
                 return self._input(self._signals.numbers(name), formula)
             output = emit(Op.OUTPUT, first=self._signals.outputs[name])
             return self._lagged(output, formula, first=self._signals.first_sample(name))
@@ -76,6 +81,23 @@ class Atoms:
             return reduce(lambda a, base: emit(Op.DIVIDE, a, base), (emit(Op.LN, r) for r in rows))
         op = _ARITHMETIC[formula.operator]
         return emit(op, *rows) if len(rows) == 1 else reduce(lambda a, b: emit(op, a, b), rows)
+
+    def _step_and_part(self) -> tuple[Row, Row]:
+        """The step that ends with a sample or holds it, and the samples before it in that step."""
+        emit, constant = self._assembler.emit, self._assembler.constant
+        parts = constant(float(self._samples_a_step))
+        earlier = emit(Op.SUBTRACT, emit(Op.CLOCK), constant(1.0))
+        part = emit(Op.MODULO, earlier, parts)
+        return emit(Op.DIVIDE, emit(Op.SUBTRACT, earlier, part), parts), part
+
+    def _ramp(self, name: str) -> Row:
+        """By the arithmetic of `InputSpace.ramped`, so that it is what the model was given."""
+        emit, constant, parts = self._assembler.emit, self._assembler.constant, self._samples_a_step
+        end = self._assembler.by_code(self._signals.numbers(name))
+        start = emit(Op.PREVIOUS, end, first=1, reach=parts)
+        to_come = emit(Op.SUBTRACT, constant(parts - 1.0), self._step_and_part()[1])
+        left = emit(Op.DIVIDE, to_come, constant(float(parts)))
+        return emit(Op.ADD, end, emit(Op.MULTIPLY, emit(Op.SUBTRACT, start, end), left))
 
     def _order(self, operator: str, left: Row, right: Row) -> Row:
         sides = (left, right) if operator in ("<", ">=") else (right, left)
@@ -105,7 +127,7 @@ class Atoms:
         return self._input([math.inf if truth else -math.inf for truth in by_code], name)
 
     def _input(self, by_code: Sequence[float], name: Formula) -> Row:
-        """Sample 0 has input code 0, at which the inputs rest before the first step."""
+        """Sample 0 has an input code at which the inputs rest before the first step."""
         return self._lagged(self._assembler.by_code(by_code), name, first=0)
 
     def _lagged(self, row: Row, name: Formula, first: int) -> Row:

@@ -105,6 +105,9 @@ def _evaluate(
         elif each.op == Op.OUTPUT:
             for at in range(len(out)):
                 out[at] = samples[at, each.first]
+        elif each.op == Op.CLOCK:
+            for at in range(len(out)):
+                out[at] = start - zero + at
         elif each.op <= Op.BOOLEAN:
             _pointwise(each.op, a, b, out)
         elif each.op == Op.WITHIN:

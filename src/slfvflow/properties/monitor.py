@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -61,8 +61,15 @@ class Monitor:
         """The property and the text of each premise."""
         self.grid, self.width, self._codes = grid, len(outputs), len(inputs.values)
 
+        # Before the first step, the inputs rest at their first values. Each setting gets a code.
+        self._inputs, self._initial, self._outputs = inputs, initial, outputs
+        rest = inputs.values[0][len(inputs.parameters) :]
+        met = dict.fromkeys(map(inputs.setting, range(self._codes if inputs.parameters else 1)))
+        self._resting = {setting: code for code, setting in enumerate(met, self._codes)}
+        space = replace(inputs, values=(*inputs.values, *(setting + rest for setting in met)))
+
         assembler = Assembler(horizon * grid.samples_a_step)
-        rows = self._translate(settings, Signals(outputs, inputs, initial), assembler)
+        rows = self._translate(settings, Signals(outputs, space, initial), assembler)
         program = assembler.assemble(*rows)
         self.instructions, self.state_bytes = len(program.instructions), 8 * program.state_size
         if self.state_bytes > MOST_STATE_BYTES:
@@ -75,14 +82,18 @@ class Monitor:
         scratch = np.zeros((len(program.instructions) + SCRATCH_ROWS, program.history + self.room))
         self.machine = (*program[:3], (program.properties, program.history), scratch)
         self._results = np.empty((2, len(program.results)))
-        self._at_zero = np.array([[initial.get(name, math.nan) for name in outputs]], np.float64)
 
-    @cached_property
-    def start(self) -> Floats:
-        """The state at time 0."""
+    def start(self, first: int, initial: Mapping[str, float] | None = None) -> Floats:
+        """The state at time 0 of a scenario whose first input code is `first`.
+
+        `initial` has its outputs then, if they are not those that the monitor was made with.
+        """
+        outputs = self._initial if initial is None else initial
+        sample = np.array([[outputs.get(name, math.nan) for name in self._outputs]], np.float64)
         empty = np.zeros(self.state_bytes // 8)
         empty[FAILED_AT] = math.nan
-        return self.advance(empty, np.zeros(1, np.int32), self._at_zero)
+        codes = np.array([self._resting[self._inputs.setting(first)]], np.int32)
+        return self.advance(empty, codes, sample)
 
     def advance(self, state: Floats, codes: Ints, samples: Floats, ends: bool = False) -> Floats:
         # The kernel checks no indices.
@@ -107,12 +118,19 @@ class Monitor:
         failed_at = math.nan if all(holds[:count]) else self.grid.time(failed_at)
         return Judgement(values[:count], holds[:count], failed_at, holds[count:])
 
-    def judge_from_start(self, steps: Ints, samples: Floats, whole: bool = True) -> Judgement:
+    def judge_from_start(
+        self,
+        steps: Ints,
+        samples: Floats,
+        whole: bool = True,
+        initial: Mapping[str, float] | None = None,
+    ) -> Judgement:
         """`steps` has the scenario's input codes, one a step."""
         if not 0 <= steps.min() <= steps.max() < self._codes:
             raise ValueError("an input code is outside the input space")
         codes = np.repeat(steps, self.grid.samples_a_step)
-        return self.judge(self.start, codes if whole else codes[: len(samples)], samples, whole)
+        start = self.start(steps[0], initial)
+        return self.judge(start, codes if whole else codes[: len(samples)], samples, whole)
 
     def _translate(
         self, settings: PropertySettings, signals: Signals, assembler: Assembler

@@ -24,6 +24,7 @@ SAMPLES, FAILED_AT, FIRST_KEPT = range(3)
 class Op(IntEnum):
     """What an instruction does with its rows `a` and `b`."""
 
+    CLOCK = -1  # the number of the sample
     CONSTANT = 0  # value
     INPUT = 1  # pool[first + the sample's input code]
     OUTPUT = 2  # column `first` of the samples

@@ -23,7 +23,16 @@ class Signals:
         """The number of the model's first sample."""
 
     def first_sample(self, name: str) -> int:
+        if name in self._inputs.parameters:
+            return self.earliest
         return 0 if name in self._initial else 1
+
+    def is_ramp(self, name: str) -> bool:
+        return name in self._inputs.ramps
+
+    def is_step(self, word: str) -> bool:
+        """Whether `word` means the step's number. A signal of that name comes first."""
+        return word == "step" and not self.has(word)
 
     def is_exactly(self, word: str) -> bool:
         return word in self._names
@@ -37,6 +46,8 @@ class Signals:
 
     def find(self, word: str) -> str:
         """The signal that `word` names."""
+        if self.is_step(word):
+            raise ExpressionError("'step' is a number; compare it with another")
         name = _match(word, self._names)
         if name is None:
             raise ExpressionError(
@@ -48,8 +59,7 @@ class Signals:
 
     def values(self, name: str) -> list[Value]:
         """The value of an input under each input code."""
-        column = self._inputs.names.index(name)
-        return [values[column] for values in self._inputs.values]
+        return self._inputs.column(name)
 
     def numbers(self, name: str) -> list[float]:
         values = self.values(name)
@@ -59,7 +69,7 @@ class Signals:
 
     def truths(self, name: str) -> list[bool]:
         values = self.values(name)
-        if any(value not in (0, 1) for value in values):
+        if self.is_ramp(name) or any(value not in (0, 1) for value in values):
             raise ExpressionError(f"'{name}' is not Boolean; {_example(name, values)}")
         return [bool(value) for value in values]
 

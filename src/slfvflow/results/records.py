@@ -29,6 +29,8 @@ class SetSummary(Record):
     """Before sampling."""
     horizon: int
     seed: int
+    parameters: dict[str, str] = {}
+    """The type that holds all the values of each: bool, int, float or str."""
     warnings: list[str] = []
 
     @classmethod
@@ -111,6 +113,11 @@ class Validation(Record):
     """In seconds."""
     sent_ahead: list[Snapshots] = []
     """The kinds with which a program passed when it got its commands without a wait after each."""
+    sound_start: int = 0
+    """An input code with which the model starts."""
+    has_own_loop: bool = False
+    """Whether the kernel loop can drive it."""
+    warnings: list[str] = []
     never_finished: str | None = None
     """The commonest cause, if the model failed part of the way through every scenario tried."""
 
@@ -123,6 +130,8 @@ class Timings(Part):
     store: float
     """With its FREE."""
     load: float
+    start: float = 0.0
+    """Of the model, which is started afresh for each setting."""
     output: float = 0.0
     """What a scenario costs besides its commands: checking, judging and writing it."""
     state_bytes: int
@@ -164,6 +173,8 @@ class Estimate(Record):
     """Of all the samples, before compression."""
     recording_reason: str = ""
     """Why they are not recorded, if they are not."""
+    settings: int = 1
+    """At most. A slice is simulated one setting after another."""
     earlier_work: bool = False
     """Whether this model has been simulated before, so that less may be left than is estimated."""
 

@@ -1,25 +1,59 @@
 """What the numbers in a scenario mean."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 Value = bool | int | float | str
 
 
 @dataclass(frozen=True)
 class InputSpace:
-    """The ordered values that the inputs can take together.
+    """The ordered values that the parameters and inputs can take together.
 
     A scenario is a sequence of codes, and `values[code]` holds one value for each of `names`.
     """
 
     names: tuple[str, ...]
     values: tuple[tuple[Value, ...], ...]
+    parameters: tuple[str, ...] = ()
+    """The first few of `names`, which keep one value through a scenario: its *setting*."""
+    ramps: tuple[str, ...] = ()
+    """The inputs that move linearly over a step, from their values in the step before."""
 
     def assignment(self, code: int) -> dict[str, Value]:
         return dict(zip(self.names, self.values[code], strict=True))
 
+    def setting(self, code: int) -> tuple[Value, ...]:
+        return self.values[code][: len(self.parameters)]
+
+    def column(self, name: str) -> list[Value]:
+        """The value of one name under each code."""
+        position = self.names.index(name)
+        return [row[position] for row in self.values]
+
     def describe(self, code: int) -> str:
         return " ".join(f"{name}={spell(value)}" for name, value in self.assignment(code).items())
+
+    def moves(self, before: int, code: int) -> bool:
+        """Whether a step with `code` is a ramp, after one with `before`."""
+        return any(self.values[before][n] != self.values[code][n] for n in self._ramped.values())
+
+    def ramped(self, before: int, code: int, left: float) -> dict[str, float]:
+        """The values of the ramps when the share `left` of the step is still to come."""
+        start, end = self.values[before], self.values[code]
+        return {
+            name: float(end[n]) + (float(start[n]) - float(end[n])) * left
+            for name, n in self._ramped.items()
+        }
+
+    @cached_property
+    def _ramped(self) -> dict[str, int]:
+        return {name: self.names.index(name) for name in self.ramps}
+
+
+def share_left(part: int, parts: int) -> float:
+    """Of a step that has `parts` equal parts, after the part of that number in the scenario."""
+    return (parts - 1 - part % parts) / parts
 
 
 def spell(value: Value) -> str:

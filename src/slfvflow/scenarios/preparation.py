@@ -17,7 +17,7 @@ from slfvflow.results.folder import Results
 from slfvflow.results.records import SetSummary
 from slfvflow.scenarios.automaton import Automaton
 from slfvflow.scenarios.generator import Generator
-from slfvflow.scenarios.inputs import InputSpace
+from slfvflow.scenarios.inputs import InputSpace, Value
 from slfvflow.scenarios.sampling import Sample, SampledGenerator
 from slfvflow.scenarios.slice import ScenarioSet
 from slfvflow.support.arrays import Longs
@@ -81,7 +81,7 @@ def _compile(folder: Path, settings: ScenarioSettings) -> SetSummary:
 
     config, (path,) = settings.scenarios, settings.files
     assert config.horizon
-    inputs, automaton = compile_file(path)
+    inputs, automaton = compile_file(path, config.quantum)
     population = Generator(inputs, automaton, config.horizon).count
     size = (config.sample or SampleConfig(fraction=1)).size(population)
     if size > (limit := MOST_SCENARIOS if size == population else MOST_SAMPLED):
@@ -99,11 +99,13 @@ def _compile(folder: Path, settings: ScenarioSettings) -> SetSummary:
         population=population,
         horizon=config.horizon,
         seed=settings.seed,
+        parameters=_types_of_parameters(inputs),
     )
 
 
 def _sort(folder: Path, settings: ScenarioSettings) -> SetSummary:
-    from slfvflow.scenarios.table.sort import TableSource, sort_table
+    from slfvflow.scenarios.table.layout import TableSource
+    from slfvflow.scenarios.table.sort import sort_table
     from slfvflow.scenarios.table.store import SortedTable
 
     config = settings.scenarios
@@ -121,4 +123,16 @@ def _sort(folder: Path, settings: ScenarioSettings) -> SetSummary:
         population=table.population,
         horizon=table.horizon,
         seed=settings.seed,
+        parameters=_types_of_parameters(table.inputs),
     )
+
+
+def _types_of_parameters(inputs: InputSpace) -> dict[str, str]:
+    def type_of(value: Value) -> str:
+        return "str" if isinstance(value, int) and abs(value) >= 2**63 else type(value).__name__
+
+    widening = ("bool", "int", "float", "str")
+    return {
+        name: max(map(type_of, set(inputs.column(name))), key=widening.index)
+        for name in inputs.parameters
+    }

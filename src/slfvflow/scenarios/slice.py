@@ -70,6 +70,11 @@ class Suffixes(NamedTuple):
         """How many steps each scenario shares with the one before."""
         return self.run_starts[self.offsets[:-1]]
 
+    def first_inputs(self) -> Ints:
+        """The input code of each scenario's step 0."""
+        begins = self.shared_steps() == 0
+        return self.run_inputs[self.offsets[:-1][begins]][begins.cumsum() - 1]
+
     def own_steps(self) -> Ints:
         """How many prefixes each scenario adds. Their sum is the shortest campaign's length."""
         return self.horizons - self.shared_steps()

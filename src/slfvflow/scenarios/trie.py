@@ -65,6 +65,10 @@ class Prefixes(NamedTuple):
     def total(self) -> int:
         return int(self.bases[-1] + self.suffixes.horizons[-1] + 1)
 
+    def of_one_step(self) -> Longs:
+        """The numbers of the prefixes that are a first step."""
+        return self.bases[self.suffixes.shared_steps() == 0] + 1
+
     def match(self, other: Suffixes, codes: Ints, with_prefixes: bool) -> Match:
         """`codes` has our input code for each of the other slice's."""
         sizes = len(other.horizons), other.own_steps().sum() if with_prefixes else 0

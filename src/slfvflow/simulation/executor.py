@@ -1,50 +1,76 @@
 """Play a campaign on a simulator a block at a time, and survive the model's failures."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from slfvflow.campaign.commands import OUTPUT, RUN, STORE, Commands
 from slfvflow.models.drivers.process_exit import came_from_outside
-from slfvflow.models.model import ModelError, Played
+from slfvflow.models.model import ModelError, Played, Start
 from slfvflow.models.simulator import Simulator
 from slfvflow.properties.monitor import Monitor
 from slfvflow.simulation.growth import Growth
 from slfvflow.simulation.judge import Judge
-from slfvflow.simulation.outcome import Outcome, Outcomes, outcome_of
+from slfvflow.simulation.outcome import Layout, Outcome, Outcomes, outcome_of, unstarted
 from slfvflow.simulation.schedule import Schedule
-from slfvflow.simulation.stretches import Stretches, way_to
+from slfvflow.simulation.stretches import NONE, Stretches, by_setting, way_to
 from slfvflow.support.arrays import Bools
 
 HALT_SECONDS = 0.5
 """A block is handed back at the first end of a scenario after this long."""
 _FIRST_BLOCK = 16
 
-Listener = Callable[[Commands, Played, tuple[str, ...]], None]
-"""Hears of all the commands that were played, and of the warnings that the start gave."""
+Listener = Callable[[Commands, Played, Start], None]
+"""Hears of all the commands that were played, and of the start that they followed."""
 
 
+@dataclass(frozen=True)
 class Executor:
-    def __init__(
-        self,
-        simulator: Simulator,
-        monitor: Monitor,
-        tree: Stretches,
-        wanted: Bools,
-        listener: Listener | None = None,
-        growth: Growth | None = None,
-    ) -> None:
-        """`wanted` says, by rank, which scenarios to simulate."""
-        self._simulator, self._host, self._monitor = simulator, simulator.host, monitor
-        self._tree, self._judge = tree, Judge(monitor)
-        self._listener, self._growth = listener, growth
-        self._schedule = Schedule(tree, wanted, monitor.width * monitor.grid.samples_a_step)
+    simulator: Simulator
+    monitor: Monitor
+    tree: Stretches
+    wanted: Bools
+    """By rank, which scenarios to simulate."""
+    listener: Listener | None = None
+    growth: Growth | None = None
+
+    def play(self) -> Iterator[Outcomes]:
+        """The outcomes as soon as each lot is known: by setting, and then in the campaign's order.
+
+        A state is of no use to a model that was started with other parameters, so each setting
+        gets a fresh start, and keeps to its own states.
+        """
+        for first, part in by_setting(self.tree, self.simulator.host.model.setting_of):
+            ranks = part.ranks[part.ranks != NONE]
+            if not len(ranks := ranks[self.wanted[ranks]]):
+                continue
+            try:
+                self.simulator.restart(first)
+            except ModelError as error:
+                one = Outcomes.of(Layout.of(self.monitor), {0: unstarted(self.monitor, str(error))})
+                failed = one.take(np.zeros(len(ranks), np.int64))
+                failed.records["rank"] = ranks
+                yield failed
+            else:
+                yield from _Player(self, first, part).play()
+
+
+class _Player:
+    """Plays the part of one setting, on a model that has just been started for it."""
+
+    def __init__(self, whole: Executor, first: int, tree: Stretches) -> None:
+        self._simulator, self._host = whole.simulator, whole.simulator.host
+        self._monitor, self._listener, self._growth = whole.monitor, whole.listener, whole.growth
+        self._start = Start(self._host.started.initial, self._host.started.warnings)
+        self._tree, self._judge = tree, Judge(whole.monitor, first, self._start)
+        values_a_step = whole.monitor.width * whole.monitor.grid.samples_a_step
+        self._schedule = Schedule(tree, whole.wanted, values_a_step)
         self._dooms: dict[int, Outcome] = {}
         """By stretch, the outcome of every scenario that passes it."""
 
     def play(self) -> Iterator[Outcomes]:
-        """The outcomes, in the campaign's order, as soon as each lot of them is known."""
         size = _FIRST_BLOCK
         while len(block := self._schedule.next_block(size, self._simulator.stop)):
             while len(block):
@@ -67,10 +93,9 @@ class Executor:
         return way_to(self._tree, ranks[min(ended, len(ranks) - 1)])[0].tolist()
 
     def _outcomes(self, commands: Commands, played: Played) -> Outcomes:
-        at_start = self._host.started.warnings
         if self._listener:
-            self._listener(commands, played, at_start)
-        outcomes = self._judge.outcomes(commands, played, at_start)
+            self._listener(commands, played, self._start)
+        outcomes = self._judge.outcomes(commands, played)
         dooms = commands[commands[:, 0] == OUTPUT, 2] if self._dooms else ()
         for doom in np.unique(dooms):
             if doom:

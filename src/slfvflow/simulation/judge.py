@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from slfvflow.campaign.commands import LOAD, OUTPUT, RUN, STORE, Commands
-from slfvflow.models.model import Played, Warnings
+from slfvflow.models.model import Played, Start, Warnings
 from slfvflow.properties.machine import Machine, feed
 from slfvflow.properties.monitor import Monitor
 from slfvflow.properties.program import FAILED_AT
@@ -18,18 +18,17 @@ _LOOK_AHEAD = 32
 
 
 class Judge:
-    """A block begins with a LOAD, or else at a fresh start."""
+    """For the scenarios of one setting. A block begins with a LOAD, or else at a fresh start."""
 
-    def __init__(self, monitor: Monitor) -> None:
-        self._monitor, self.layout = monitor, Layout.of(monitor)
-        self._start = np.append(monitor.start, np.zeros(monitor.width))
+    def __init__(self, monitor: Monitor, first: int, start: Start) -> None:
+        self._monitor, self.layout, self._at_start = monitor, Layout.of(monitor), start.warnings
+        self._start = np.append(monitor.start(first, start.initial), np.zeros(monitor.width))
         self._stored = np.empty((0, len(self._start)))
         """For each id, the monitor's state and then the latest sample."""
         self._codes = np.empty(monitor.room, np.int32)
         self._warned: dict[int, tuple[str, ...]] = {}
 
-    def outcomes(self, commands: Commands, played: Played, at_start: tuple[str, ...]) -> Outcomes:
-        """`at_start` has the warnings that the model gives as it starts."""
+    def outcomes(self, commands: Commands, played: Played) -> Outcomes:
         monitor, samples, (opcodes, operands, steps) = self._monitor, played.samples, commands.T
         a_step = monitor.grid.samples_a_step
         # The kernel checks no indices.
@@ -44,8 +43,8 @@ class Judge:
         memory = self._stored, np.stack([self._start] * 2), self._codes
         _follow(monitor.machine, commands, a_step, samples, memory, found)
         outcomes = Outcomes(self._records(ranks, found[0], found[1][:-1]))
-        if played.warnings or self._warned or at_start:
-            return outcomes.warned(self._warnings(commands, played.warnings, at_start))
+        if played.warnings or self._warned or self._at_start:
+            return outcomes.warned(self._warnings(commands, played.warnings))
         return outcomes
 
     def _records(self, ranks: Ints, ends: Floats, results: Floats) -> Any:
@@ -59,17 +58,15 @@ class Judge:
         records["status"][failing] = FAIL
         return records
 
-    def _warnings(
-        self, commands: Commands, warnings: Warnings, at_start: tuple[str, ...]
-    ) -> list[tuple[str, ...]]:
+    def _warnings(self, commands: Commands, warnings: Warnings) -> list[tuple[str, ...]]:
         """Those of each scenario, from its start."""
         heard: dict[int, list[str]] = {}
         for command, text in warnings:
             heard.setdefault(command, []).append(text)
-        here, found = at_start, []
+        here, found = self._at_start, []
         for index, (opcode, operand, _) in enumerate(commands.tolist()):
             if opcode == LOAD:
-                here = self._warned.get(operand, at_start)
+                here = self._warned.get(operand, self._at_start)
             if index in heard:
                 here = with_warnings(here, heard[index])
             if opcode == STORE:

@@ -32,12 +32,20 @@ class Outcome(NamedTuple):
 
 def outcome_of(monitor: Monitor, codes: Ints, trace: Trace) -> Outcome:
     """Of a scenario that the model did not finish, only the certain violations count."""
-    judgement = monitor.judge_from_start(codes, trace.samples, whole=not trace.cause)
+    if trace.initial is None:
+        return unstarted(monitor, trace.cause)
+    judgement = monitor.judge_from_start(codes, trace.samples, not trace.cause, trace.initial)
     if not trace.cause:
         return Outcome(trace.samples[-1].tolist(), judgement, with_warnings((), trace.warnings))
     margins = zip(judgement.robustness, judgement.holds, strict=True)
     judgement = judgement._replace(robustness=[math.nan if held else r for r, held in margins])
     return Outcome([math.nan] * trace.samples.shape[1], judgement, cause=trace.cause)
+
+
+def unstarted(monitor: Monitor, cause: str | None) -> Outcome:
+    count, premises = len(monitor.names), [False] * len(monitor.premises)
+    judgement = Judgement([math.nan] * count, [True] * count, math.nan, premises)
+    return Outcome([math.nan] * monitor.width, judgement, cause=cause)
 
 
 def with_warnings(earlier: tuple[str, ...], more: Iterable[str]) -> tuple[str, ...]:

@@ -1,8 +1,8 @@
 """The table of outcomes: its columns, and its rows from a journal."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +15,16 @@ from slfvflow.config.study import OUTCOME_COLUMNS
 from slfvflow.results.folder import Results
 from slfvflow.results.records import SetSummary, Validation
 from slfvflow.scenarios.counting import HUGE
-from slfvflow.scenarios.slice import Labels
+from slfvflow.scenarios.inputs import spell
+from slfvflow.scenarios.slice import Labels, Slice
 from slfvflow.simulation.outcome import STATUSES, Outcomes
+from slfvflow.support.arrays import Longs
 from slfvflow.support.errors import UserError
 from slfvflow.support.files import atomic_write, require_format
 
 FORMAT = 1
 _FORMAT_KEY = "slfvflow.format"
+_TYPES = {"bool": pl.Boolean, "int": pl.Int64, "float": pl.Float64, "str": pl.String}
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,11 @@ class Columns:
     properties: tuple[str, ...]
     named: bool
     """Whether scenarios are called by text: a table's names, or indices past 64 bits."""
+    parameters: Mapping[str, type[pl.DataType]] = field(default_factory=dict)
+
+    def of_parameter(self, name: str) -> str:
+        taken = name in (*OUTCOME_COLUMNS, *self.numbers, self.failed_at)
+        return f"parameter.{name}" if taken else name
 
     def of_output(self, output: str) -> str:
         """An output's column has its name, unless a property or a fixed column took that."""
@@ -56,6 +64,7 @@ class Columns:
                 "cause": pl.String(),
                 "slice": pl.Int32(),
                 self.failed_at: pl.Float64(),
+                **{self.of_parameter(name): kind() for name, kind in self.parameters.items()},
             }
         )
 
@@ -66,13 +75,14 @@ def outcome_columns(results: Results, properties: PropertySettings) -> Columns:
         outputs=tuple(Validation.read(results.check).outputs),
         properties=tuple(properties.properties),
         named=summary.source == "table" or summary.population > HUGE,
+        parameters={name: _TYPES[kind] for name, kind in summary.parameters.items()},
     )
 
 
 def slice_outcomes(
-    number: int, outcomes: Outcomes, labels: Labels, columns: Columns
+    number: int, outcomes: Outcomes, labels: Labels, columns: Columns, scenarios: Slice | None
 ) -> pl.DataFrame:
-    """A row for each name of each scenario in the journal."""
+    """A row for each name of each scenario in the journal. Parameters need `scenarios`."""
     records = outcomes.records
     ranks, broken = records["rank"].astype(np.int64), records["unfinished"]
     numbers = np.concatenate([records["outputs"], records["robustness"]], axis=1)
@@ -94,6 +104,8 @@ def slice_outcomes(
             columns.failed_at: pl.Series(records["failed_at"].copy(), nan_to_null=True),
         }
     )
+    if scenarios:
+        frame = frame.with_columns(_parameters(scenarios, ranks, columns))
     return frame.explode("scenario") if columns.named else frame
 
 
@@ -132,6 +144,14 @@ def _opened(path: Path) -> Iterator[pl.LazyFrame]:
         raise UserError(
             f"{path}: is damaged ({error}); delete it and run again to restore it from the journals"
         ) from None
+
+
+def _parameters(scenarios: Slice, ranks: Longs, columns: Columns) -> Iterator[pl.Series]:
+    codes, which = np.unique(scenarios.suffixes.first_inputs()[ranks], return_inverse=True)
+    for name, kind in columns.parameters.items():
+        found = [scenarios.inputs.assignment(code)[name] for code in codes]
+        values = list(map(spell, found)) if kind is pl.String else found
+        yield pl.Series(columns.of_parameter(name), values, kind, strict=False).gather(which)
 
 
 def _violated(violations: np.ndarray, properties: tuple[str, ...]) -> pl.Series:

@@ -15,7 +15,7 @@ from slfvflow.campaign.order import slice_order
 from slfvflow.config.digests import PlanSettings
 from slfvflow.config.study import StopConfig
 from slfvflow.models.examination import pinned
-from slfvflow.models.model import Played
+from slfvflow.models.model import Played, Start
 from slfvflow.models.simulator import Simulator, simulator_on
 from slfvflow.results.records import Economy, Estimate, Simulated
 from slfvflow.scenarios.slice import Slice
@@ -32,7 +32,7 @@ from slfvflow.simulation.growth import Growth
 from slfvflow.simulation.outcome import Layout, Outcomes
 from slfvflow.simulation.spot_check import spot_check
 from slfvflow.simulation.stopping import count_in_turn, quota
-from slfvflow.simulation.stretches import Stretches, stretches_of
+from slfvflow.simulation.stretches import Stretches, by_setting, stretches_of
 from slfvflow.support.arrays import Bools, Ints
 from slfvflow.support.errors import UserError
 from slfvflow.support.machine import processor_kind
@@ -127,7 +127,8 @@ class SliceRunner:
             yield from self._carry_over(work, donor, prefixes)
         if work.recording and (work.recording.ended & ~work.done).any():
             work.journal.start_clock()
-            playback = work.recording, self._bench.monitor, work.tree, ~work.done, slicing.folder
+            parts = by_setting(work.tree, self._bench.model.setting_of)
+            playback = work.recording, self._bench.monitor, parts, ~work.done, slicing.folder
             yield from (work.add("rejudged", outcomes) for outcomes in judge_recorded(*playback))
 
     def _carry_over(self, work: _Work, donor: Donor, prefixes: Prefixes) -> Iterator[Outcomes]:
@@ -153,16 +154,16 @@ class SliceRunner:
         wanted[ranks] = ~work.done[ranks]
         recorder = work.recording and self._records and Recorder(work.recording, bench.monitor)
 
-        def listen(commands: Commands, played: Played, at_start: tuple[str, ...]) -> None:
+        def listen(commands: Commands, played: Played, start: Start) -> None:
             # A model that was loaded again after an edit must leave no trace.
             archive.add_sources(bench.sources())
             if recorder:
-                recorder(commands, played, at_start)
+                recorder(commands, played, start)
 
         with simulator_on(bench.host, self._estimate.snapshots) as simulator, pinned(bench.host):
             growth = self._growth(simulator, work.tree)
             executor = Executor(simulator, bench.monitor, work.tree, wanted, listen, growth)
-            simulator.execute([])  # The model's start is no part of the slice's time.
+            bench.host.prepare()  # Loading the model is no part of the slice's time.
             work.journal.start_clock(preparing)
             for outcomes in executor.play():
                 archive.add_sources(bench.sources())  # A fresh start may have come since.

@@ -19,6 +19,7 @@ from slfvflow.config.digests import (
 )
 from slfvflow.results.folder import Results
 from slfvflow.results.records import Cuts, Estimate, SetSummary, Simulated
+from slfvflow.scenarios.preparation import open_scenarios
 from slfvflow.simulation.archive.folders import Journals
 from slfvflow.simulation.archive.journal import Identity, add_seconds, read_entries
 from slfvflow.simulation.bench import Bench
@@ -114,7 +115,9 @@ class Simulation:
                 identity = Identity(journals.owner(number), layout)
                 outcomes, seconds = read_entries(path, identity, self.model.simulator.timeout)
                 labels = read_labels(results.campaign(number))
-                frame = slice_outcomes(number, outcomes, labels, columns)
+                span = cuts[number : number + 2]
+                scenarios = open_scenarios(results).slice(*span) if columns.parameters else None
+                frame = slice_outcomes(number, outcomes, labels, columns, scenarios)
                 simulated.remarks.add(outcomes.remarks())
                 synopsis.add(frame, weight=sizes[at] / max(1, len(outcomes)))
                 journals.mark_killed(number, len(outcomes.without_killed()) < len(outcomes))

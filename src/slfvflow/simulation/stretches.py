@@ -4,7 +4,7 @@ A *stretch* is the RUNs from one stored state to the next, or to the end of a sc
 are numbered as the campaign meets them. Number 0 is the start, and has no RUNs.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -60,6 +60,47 @@ def way_to(tree: Stretches, rank: int) -> tuple[Ints, list[int], Longs]:
     spans = [slice(*tree.spans[stretch]) for stretch in reversed(chain)]
     parts = [np.repeat(tree.run_inputs[span], tree.run_steps[span]) for span in spans]
     return np.concatenate(parts), chain[::-1], np.cumsum([*map(len, parts)])
+
+
+def by_setting(tree: Stretches, setting_of: Ints) -> Iterator[tuple[int, Stretches]]:
+    """The campaign's part for each setting, as it first meets them, with a first input code."""
+    if not setting_of.any():
+        yield 0, tree
+        return
+    firsts = _first_codes(tree)
+    groups = np.where(firsts == NONE, NONE, setting_of[firsts])
+    met = np.maximum(tree.events, ~tree.events)
+    members, events = _positions_by_group(groups), _positions_by_group(groups[met])
+    # The stored start has no inputs yet, and belongs to every part.
+    shared, shared_events = members.pop(NONE), events.pop(NONE, np.empty(0, np.int64))
+    for group in sorted(members, key=lambda group: members[group][0]):
+        own = np.union1d(shared, members[group])
+        chosen = tree.events[np.union1d(shared_events, events[group])]
+        renumbered = own.searchsorted(np.maximum(chosen, ~chosen)).astype(np.int32)
+        part = tree._replace(
+            parents=np.append(NONE, own.searchsorted(tree.parents[own[1:]])).astype(np.int32),
+            ranks=tree.ranks[own],
+            spans=tree.spans[own],
+            events=np.where(chosen < 0, ~renumbered, renumbered),
+            most_states=min(tree.most_states, len(own)),
+        )
+        yield int(firsts[members[group][0]]), part
+
+
+def _first_codes(tree: Stretches) -> Ints:
+    """For each stretch, the input code of step 0 on the way to its end, or NONE."""
+    starts, stops = tree.spans.T
+    firsts = np.where(starts < stops, tree.run_inputs[np.minimum(starts, stops - 1)], NONE)
+    above = np.maximum(tree.parents, ORIGIN)
+    while above.any():  # Each round looks twice as far up.
+        firsts, above = np.where(firsts[above] == NONE, firsts, firsts[above]), above[above]
+    return firsts
+
+
+def _positions_by_group(groups: Ints) -> dict[int, Longs]:
+    order = groups.argsort(kind="stable")
+    names, starts = np.unique(groups[order], return_index=True)
+    return dict(zip(names.tolist(), np.split(order, starts[1:]), strict=True))
 
 
 @lean_kernel

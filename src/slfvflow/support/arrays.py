@@ -1,5 +1,6 @@
 """Short names for the array types that kernels pass around."""
 
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -19,3 +20,9 @@ def with_room(table: NDArray[Any], rows: int) -> NDArray[Any]:
     longer = np.empty((max(rows, len(table) * 3 // 2), *table.shape[1:]), table.dtype)
     longer[: len(table)] = table
     return longer
+
+
+def numbered(values: Iterable[Hashable]) -> Ints:
+    """Equal values get one number, counting up from 0 as they are met."""
+    numbers: dict[Hashable, int] = {}
+    return np.array([numbers.setdefault(value, len(numbers)) for value in values], np.int32)

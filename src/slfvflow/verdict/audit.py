@@ -94,6 +94,7 @@ def _trajectory(bench: Bench, before: Recorded, codes: Ints, trace: Trace) -> Tr
     outputs = sorted(whole.outputs, key=lambda name: name not in read)
     return Trajectory(
         quantum=whole.quantum,
+        ramps=whole.ramps,
         inputs={name: whole.inputs[name] for name in inputs[:_MOST_SIGNALS_KEPT]},
         outputs={name: whole.outputs[name] for name in outputs[:_MOST_SIGNALS_KEPT]},
     )

@@ -61,7 +61,7 @@ def trajectory_figure(trajectory: Trajectory) -> Figure:
     figure = Figure((10.6, 0.5 + 1.05 * panels))
     axes = iter(figure.subplots(panels, sharex=True, squeeze=False)[:, 0])
     for name, values in islice(inputs.items(), _MOST_PANELS):
-        _draw_input(_panel(next(axes), name), values, trajectory.quantum)
+        _draw_input(_panel(next(axes), name), values, trajectory.quantum, name in trajectory.ramps)
     for name, (times, numbers) in islice(outputs.items(), _MOST_PANELS):
         marker = "." if len(times) <= 120 else ""
         _panel(next(axes), name).plot(times, numbers, color=BLUE, marker=marker, ms=4)
@@ -107,7 +107,11 @@ def _panel(axes: Axes, name: str) -> Axes:
     return axes
 
 
-def _draw_input(axes: Axes, values: Sequence[Value], quantum: float) -> None:
+def _draw_input(axes: Axes, values: Sequence[Value], quantum: float, is_ramp: bool) -> None:
+    if is_ramp:
+        steps, heights = thinned(np.array([values[0], *values], np.float64))
+        axes.plot(steps * quantum, heights, color=GREY)
+        return
     if any(isinstance(value, str | bool) for value in values):
         levels = {value: level for level, value in enumerate(dict.fromkeys(values))}
         values = [levels[value] for value in values]

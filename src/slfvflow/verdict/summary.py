@@ -57,6 +57,7 @@ def sharing_line(validation: Validation) -> str:
 
 def model_lines(validation: Validation, sources: Sources) -> Iterator[str]:
     yield from (f"{label:<11}{text}" for label, text in time_lines(validation.grid))
+    yield from (f"Warning    {text}" for text in validation.warnings[:_CAVEATS_SHOWN])
     for kind, finding in validation.findings.items():
         if finding.startswith("Rejected"):
             yield f"Rejected   {kind} snapshots: {finding.removeprefix('Rejected: ').rstrip('.')}"

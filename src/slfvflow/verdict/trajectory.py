@@ -10,7 +10,7 @@ import numpy as np
 
 from slfvflow.models.processes.host import Host
 from slfvflow.scenarios.description import input_columns
-from slfvflow.scenarios.inputs import InputSpace, Value, spell
+from slfvflow.scenarios.inputs import InputSpace, Value, share_left, spell
 from slfvflow.support.arrays import Floats, Ints
 from slfvflow.support.files import Part
 
@@ -26,6 +26,7 @@ class Trajectory(Part):
     """A value for each step."""
     outputs: dict[str, tuple[list[float], list[float]]]
     """Times, and the values then."""
+    ramps: tuple[str, ...] = ()
 
 
 def scenario_csv(label: str, inputs: InputSpace, codes: Ints) -> str:
@@ -41,9 +42,9 @@ def trajectory_of(host: Host, codes: Ints, samples: Floats) -> Trajectory:
         first = 0 if name in initial else 1
         numbers, kept = thinned(np.append(initial.get(name, []), values))
         outputs[name] = ((numbers + first) * grid.period).tolist(), kept.tolist()
-    return Trajectory(
-        quantum=grid.quantum, inputs=input_columns(host.model.inputs, codes), outputs=outputs
-    )
+    space = host.model.inputs
+    inputs = {n: v for n, v in input_columns(space, codes).items() if n not in space.parameters}
+    return Trajectory(quantum=grid.quantum, inputs=inputs, outputs=outputs, ramps=space.ramps)
 
 
 def thinned(values: Floats) -> tuple[Floats, Floats]:
@@ -63,10 +64,15 @@ def trajectory_csv(host: Host, codes: Ints, samples: Floats) -> str:
 
     def rows() -> Iterator[list[Value]]:
         if initial:
-            yield ["", 0.0, *[""] * len(inputs.names), *(initial.get(n, "") for n in host.outputs)]
+            setting = inputs.setting(codes[0])
+            unset = [""] * (len(inputs.names) - len(setting))
+            yield ["", 0.0, *setting, *unset, *(initial.get(name, "") for name in host.outputs)]
         for number, sample in enumerate(samples):
             step = number // grid.samples_a_step
-            yield [step, grid.time(number + 1), *inputs.values[codes[step]], *sample.tolist()]
+            left = share_left(number, grid.samples_a_step)
+            moving = inputs.ramped(codes[max(step - 1, 0)], codes[step], left)
+            values = {**inputs.assignment(codes[step]), **moving}.values()
+            yield [step, grid.time(number + 1), *values, *sample.tolist()]
 
     return _csv(["step", "time", *inputs.names, *names], rows())
 

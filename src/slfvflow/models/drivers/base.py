@@ -27,7 +27,11 @@ class Setup:
     """The model's file; for Python, `file.py:Class`."""
     command: list[str]
     parameters: dict[str, Any]
+    settings: InputSpace
+    """The scenarios' own parameters, by input code."""
     inputs: InputSpace
+    first_input: bool
+    """Whether the model is initialised with the inputs of its first step."""
     outputs: dict[str, str]
     """The variable to record under each name. Empty for all of the model's outputs."""
     quantum: float
@@ -35,10 +39,20 @@ class Setup:
     communication_step: float | None
     sample_period: float | None
     start_time: float | None
+    solver_tolerance: float | None
     streamlined: bool
     """Whether `Driver.streamline` may be called."""
     scratch: Path
     """A folder that is removed when the simulator ends, however it ends."""
+
+    def parameters_for(self, first: int) -> dict[str, Any]:
+        """In a scenario whose first input code is `first`."""
+        return self.parameters | self.settings.assignment(first)
+
+    def start_values(self, first: int) -> dict[str, Any]:
+        """Likewise, all that is set before initialisation."""
+        inputs = self.inputs.assignment(first) if self.first_input else {}
+        return self.parameters_for(first) | inputs
 
 
 class Recorder(Protocol):
@@ -68,10 +82,21 @@ class Driver(ABC):
     """The columns of a sample. A driver that cannot know them sooner sets them as it first runs."""
     initial: dict[str, float]
     """The outputs that have a value at time 0."""
+    notes: Sequence[str] = ()
+    """What the user should know of the model and its config."""
+
+    @property
+    def has_own_loop(self) -> bool:
+        """Whether `streamline` gives one."""
+        return False
 
     @abstractmethod
     def run(self, code: int, periods: range) -> None:
         """Hold input `code` over the numbered sample periods, and record a sample after each."""
+
+    @abstractmethod
+    def ramp(self, before: int, code: int, periods: range) -> None:
+        """Likewise, within one step, over which the ramps move on from input `before`."""
 
     @abstractmethod
     def store(self, name: int) -> Any:
@@ -99,10 +124,10 @@ class Driver(ABC):
         """Let the model release what it holds outside its process, which is about to be killed."""
 
 
-Starter = Callable[[tuple[str, ...], Recorder], Driver]
+Starter = Callable[[int, tuple[str, ...], Recorder], Driver]
 """What each driver's `prepare(setup)` returns. Preparing happens once, and does all that can be
 shared; each fresh start then calls the starter in a new fork of the prepared process, with the
-outputs that earlier starts have shown, if any."""
+scenario's first input code, and the outputs that earlier starts have shown, if any."""
 
 
 def as_boolean(value: object) -> bool | None:

@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 
 from slfvflow.models.drivers.base import Breakdown, Driver, Failure, Recorder, Setup, Starter
 from slfvflow.models.drivers.process_exit import describe_exit
-from slfvflow.models.drivers.timing import plain_grid
+from slfvflow.models.drivers.timing import plain_grid, require_room_for_ramps
 from slfvflow.models.processes.board import COMMAND
 from slfvflow.models.watching import access_log
+from slfvflow.scenarios.inputs import share_left
 from slfvflow.support.errors import UserError, suggest
 
 PROTOCOL = 1
@@ -28,7 +29,8 @@ _BOOLEANS = {"true": 1.0, "false": 0.0}
 
 
 def prepare(setup: Setup) -> Starter:
-    for name in (*setup.inputs.names, *setup.parameters):
+    require_room_for_ramps(setup, plain_grid(setup).period, "sample_period")
+    for name in (*setup.inputs.names, *setup.parameters_for(0)):
         if not re.fullmatch(r"[^\s=]+", name):
             raise UserError(
                 f"{setup.label}: the name {name!r} cannot be sent, since it has a space or '='; "
@@ -47,16 +49,21 @@ class _Request(NamedTuple):
 
 
 class CommandDriver(Driver):
-    def __init__(self, setup: Setup, _expected: tuple[str, ...], recorder: Recorder) -> None:
+    def __init__(
+        self, setup: Setup, first: int, _expected: tuple[str, ...], recorder: Recorder
+    ) -> None:
         self.grid, self._recorder = plain_grid(setup), recorder
+        self._inputs = setup.inputs
         self._spelled = lru_cache(_MOST_CACHED_INPUTS)(
-            lambda code: _spell(setup.inputs.assignment(code))
+            lambda code: spell_values(setup.inputs.assignment(code))
         )
         self._program = _launch(setup)
         self._queue: list[_Request] = []
         self._queued_bytes = self._most_queued_bytes = 0
         # The program is told the sample period, which is all that it need know of time.
-        self._write(f"START {PROTOCOL} {self.grid.period!r}{_spell(setup.parameters)}\n")
+        self._write(
+            f"START {PROTOCOL} {self.grid.period!r}{spell_values(setup.start_values(first))}\n"
+        )
         words = self._reply("START")
         offers = [_WITH_INITIAL_VALUE.fullmatch(word) for word in words]
         names = [offer[1] if offer else word for word, offer in zip(words, offers, strict=True)]
@@ -73,9 +80,14 @@ class CommandDriver(Driver):
         self._width = len(names)
 
     def run(self, code: int, periods: range) -> None:
-        time = self.grid.start_time + periods.start * self.grid.period
-        self._send(f"RUN {len(periods)} {time!r}{self._spelled(code)}")
-        self._send("OUTPUT", len(periods))
+        self._run(periods, self._spelled(code))
+
+    def ramp(self, before: int, code: int, periods: range) -> None:
+        for number in periods:
+            moving = self._inputs.ramped(before, code, share_left(number, self.grid.samples_a_step))
+            self._run(
+                range(number, number + 1), spell_values({**self._inputs.assignment(code), **moving})
+            )
 
     def store(self, name: int) -> int:
         self._send(f"STORE {name}")
@@ -110,6 +122,11 @@ class CommandDriver(Driver):
     def close(self) -> None:
         last_words = self._program.communicate()[0]
         sys.stderr.write(last_words.decode(errors="replace"))
+
+    def _run(self, periods: range, inputs: str) -> None:
+        time = self.grid.start_time + periods.start * self.grid.period
+        self._send(f"RUN {len(periods)} {time!r}{inputs}")
+        self._send("OUTPUT", len(periods))
 
     def _send(self, line: str, samples: int = 0) -> None:
         """Lines that wait together must fit in the pipe, or both sides might wait to write."""
@@ -172,7 +189,7 @@ def _launch(setup: Setup) -> "subprocess.Popen[bytes]":
         ) from None
 
 
-def _spell(values: Mapping[str, Any]) -> str:
+def spell_values(values: Mapping[str, Any]) -> str:
     """` name=value` for each, in JSON without a space, so that a line splits at its spaces."""
     texts = {name: json.dumps(value, separators=(",", ":")) for name, value in values.items()}
     return "".join(f" {name}=" + text.replace(" ", r"\u0020") for name, text in texts.items())

@@ -1,4 +1,4 @@
-"""Build an FMU from a folder with `modelDescription.xml` and `sources/*.c`."""
+"""Build an FMU from its `modelDescription.xml` and `sources/*.c`, in a folder or an archive."""
 
 import os
 import re
@@ -11,6 +11,7 @@ from pathlib import Path
 
 import fmpy
 
+from slfvflow.models.drivers.fmu_archive import unpack
 from slfvflow.models.drivers.fmu_description import binary_of, read_description
 from slfvflow.models.drivers.fmu_recipe import Recipe, read_recipe
 from slfvflow.support.errors import UserError
@@ -27,16 +28,25 @@ _FLAGS = (
 _LINKING = ("-shared", *(["-Wl,--no-undefined"] if sys.platform == "linux" else []))
 _FOR_LINKING = ("-f", "-m", "-pthread", "-l", "-L", "-Wl,")
 _CODE = (".c", ".cc", ".cpp", ".cxx")
-# A library must export bare names. FMI 3 has a switch for that; FMI 2 needs this header in front.
-_UNPREFIXED_FMI2 = "#undef FMI2_FUNCTION_PREFIX\n#include_next <fmi2Functions.h>\n"
 _MOST_LINES_SHOWN = 30
 
 
 def build_fmu(sources: Path, target: Path) -> set[Path]:
-    """Compile the folder `sources` with `cc`, or $CC, and pack it as the FMU `target`.
+    """Compile `sources` with `cc`, or $CC, and pack it as the FMU `target`.
 
     Returns the files outside the folder that the sources include, less the system's headers.
     """
+    if sources.is_dir():
+        return _pack(sources, target)
+    with tempfile.TemporaryDirectory() as unpacked:
+        unpack(sources, Path(unpacked), str(sources))
+        try:
+            return _pack(Path(unpacked), target)
+        except UserError as error:
+            raise UserError(str(error).replace(unpacked, str(sources))) from None
+
+
+def _pack(sources: Path, target: Path) -> set[Path]:
     description = read_description(sources, str(sources))
     binary, included = binary_of(description), set()
     members = {
@@ -55,6 +65,7 @@ def build_fmu(sources: Path, target: Path) -> set[Path]:
             for name, file in sorted(members.items()):
                 # A bare ZipInfo has a fixed date, so the same sources give the same file.
                 member = zipfile.ZipInfo(name.as_posix())
+                member.external_attr = (0o755 if file.stat().st_mode & 0o100 else 0o644) << 16
                 archive.writestr(member, file.read_bytes(), zipfile.ZIP_DEFLATED)
     own = (sources.resolve(), Path(scratch), _HEADERS)
     return {file for file in included if not any(map(file.is_relative_to, own))}
@@ -63,19 +74,10 @@ def build_fmu(sources: Path, target: Path) -> set[Path]:
 def _build(folder: Path, recipe: Recipe, library: Path) -> set[Path]:
     scratch, included = library.parent, set()
     objects: list[str] = []
-    (scratch / "fmi2Functions.h").write_text(_UNPREFIXED_FMI2)
     for files, options in recipe.file_sets:
         for file in (file for file in files if not file.endswith((".h", ".hpp"))):
             objects.append(str(scratch / f"{len(objects)}.o"))
-            paths = [
-                f"-I{scratch}",
-                *options,
-                "-I.",
-                f"-I{_HEADERS}",
-                f"./{file}",
-                "-o",
-                objects[-1],
-            ]
+            paths = [*options, "-I.", f"-I{_HEADERS}", f"./{file}", "-o", objects[-1]]
             _compile(folder, [*_FLAGS, *paths, "-c", "-MMD", "-MF", str(scratch / "included")])
             words = re.findall(r"(?:\\ |[^\s\\])+", (scratch / "included").read_text())
             included |= {(folder / word.replace("\\ ", " ")).resolve() for word in words[1:]}

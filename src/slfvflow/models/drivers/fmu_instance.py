@@ -1,7 +1,7 @@
 """One instance of an FMU, with the differences between FMI 2 and FMI 3 kept inside.
 
-FMPy loads and initialises it. The calls that every step makes go straight to the library, with
-their arguments built once: FMPy's wrappers take longer than a small model's step.
+The calls go straight to the library, with their arguments built once: FMPy's wrappers take longer
+than a small model's step.
 """
 
 import ctypes
@@ -9,23 +9,26 @@ import math
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from ctypes import byref, c_bool, c_double, c_int, c_int64, c_size_t, c_uint, c_void_p
 from enum import IntEnum
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from fmpy import fmi2, fmi3
 
-from slfvflow.models.drivers.base import Breakdown
+from slfvflow.models.drivers.base import Breakdown, Failure
+from slfvflow.models.drivers.fmu_description import experiment_of, interface_of
+from slfvflow.models.drivers.fmu_library import Library, MissingFunction
 
 Call = partial[int]
 """An FMI function with its arguments. It returns the status."""
 
-_WARNING, _DISCARD, _ERROR, _FATAL = range(1, 5)
+_WARNING, DISCARD, _ERROR, _FATAL = range(1, 5)
 _STATUSES = ("ok", "warning", "discard", "error", "fatal", "pending")
 _MOST_MESSAGES = 100
-_STOP = "the FMU asked to stop the simulation"
+STOP = "the FMU asked to stop the simulation"
 _SLACK = 1e-3
 """The share of a step by which an FMU's own sum of times may differ from ours."""
 
@@ -50,45 +53,52 @@ class StepResults(NamedTuple):
     reached: c_double
 
 
-class Instance(ABC):
-    """The library is loaded on construction, and stays loaded for all later instances."""
+class StateFunctions(NamedTuple):
+    get: Call
+    set: Call
+    free: Call
 
-    do_step: Call
-    state_functions: list[Call]
-    """Those that get, set and free an FMU state."""
-    _slave: Any
-    _prefix: str
+
+class Instance(ABC):
+    _version: str
     _state_word: str
     _warn: Callable[[str], None]
 
-    def __init__(self, folder: Path, description: Any, step: float) -> None:
+    def __init__(self, library: Path, description: Any, step: float) -> None:
         self.step, self.slack = step, _SLACK * step
         self.step_results = StepResults(c_bool(), c_bool(), c_bool(), c_double())
         self.has_warned = c_int64()
         """Whether it has logged a warning that explains the status of its present call."""
         self.ended_in_order = False
         """Whether the FMU asked to stop after a whole step, so that its outputs are a sample."""
-        self._folder = folder
+        self.tolerance = experiment_of(description).tolerance
+        self.component = 0
+        self._library, self._folder = Library(library, self._version), library.parents[2]
+        self._names = interface_of(description).modelIdentifier.encode(), description.guid.encode()
+        self._is_co_simulation = description.coSimulation is not None
         self._errors: list[str] = []
         self._messages = self._worst_status = 0
         self._running = False
         self._time, self._stop_time = c_double(), math.inf
-        self._fmu = self._slave(
-            guid=description.guid,
-            modelIdentifier=description.coSimulation.modelIdentifier,
-            unzipDirectory=str(folder),
-        )
-        tolerance = description.defaultExperiment and description.defaultExperiment.tolerance
-        self._tolerance = float(tolerance) if tolerance else None
+
+    @cached_property
+    def do_step(self) -> Call:
+        return self._bind_step()
+
+    @cached_property
+    def state_functions(self) -> StateFunctions:
+        return StateFunctions(*(self.bind(v + self._state_word) for v in ("Get", "Set", "Free")))
 
     def instantiate(self, warn: Callable[[str], None]) -> None:
-        self._warn = warn
-        self._instantiate()
-        self.component: int = self._fmu.component
-        self.do_step = self._bind_step()
-        self.state_functions = [
-            self._bind(verb + self._state_word) for verb in ("Get", "Set", "Free")
-        ]
+        self._warn, (name, arguments) = warn, self._instantiation()
+        function = self._library.function(name)
+        function.restype = c_void_p
+        self.component = function(*arguments) or 0
+        if not self.component:
+            raise Failure(self.explain("the FMU could not be instantiated"))
+
+    def bind(self, function: str, *arguments: Any) -> Call:
+        return partial(self._library.function(function), c_void_p(self.component), *arguments)
 
     def enter_initialization(self, start: float, stop: float) -> None:
         self._stop_time = stop
@@ -110,23 +120,25 @@ class Instance(ABC):
         """Set structural parameters, which only FMI 3 has."""
         if calls:
             for call in (
-                self._bind("EnterConfigurationMode"),
+                self.bind("EnterConfigurationMode"),
                 *calls,
-                self._bind("ExitConfigurationMode"),
+                self.bind("ExitConfigurationMode"),
             ):
                 self.require(call(), "setting the structural parameters")
 
     def exit_initialization(self) -> None:
-        self.require(self._bind("ExitInitializationMode")(), "initialising")
+        self.require(self.bind("ExitInitializationMode")(), "initialising")
         self._errors.clear()
         self._running = True
 
     def close(self) -> None:
         """The standard allows no `Terminate` after an error, and no call after a fatal one."""
         if self._running and self._worst_status < _ERROR:
-            self._worst_status = self._bind("Terminate")()
-        if self._fmu.component and self._worst_status < _FATAL:
-            self._bind("FreeInstance")()
+            with suppress(MissingFunction):
+                self._worst_status = self.bind("Terminate")()
+        if self.component and self._worst_status < _FATAL:
+            with suppress(MissingFunction):
+                self.bind("FreeInstance")()
 
     def require(self, status: int, action: str) -> None:
         if status == _WARNING:
@@ -143,7 +155,8 @@ class Instance(ABC):
         return ": ".join([problem, *self._errors]).replace(str(self._folder), "")
 
     @abstractmethod
-    def _instantiate(self) -> None: ...
+    def _instantiation(self) -> tuple[str, list[Any]]:
+        """The function to call, and its arguments."""
 
     @abstractmethod
     def _enter_initialization(self, start: float, stop: float) -> None: ...
@@ -151,17 +164,16 @@ class Instance(ABC):
     @abstractmethod
     def _bind_step(self) -> Call: ...
 
+    def _experiment(self, boolean: Any, start: float, stop: float) -> list[Any]:
+        tolerance = boolean(self.tolerance is not None), c_double(self.tolerance or 0.0)
+        return [*tolerance, c_double(start), boolean(True), c_double(stop)]
+
     def _stop(self, now: float, reached: float) -> None:
         """An FMU may well ask to stop at the stop time."""
         self.ended_in_order = abs(reached - (now + self.step)) <= self.slack
         if not (self.ended_in_order and now + self.step >= self._stop_time - self.slack):
-            raise Breakdown(self.explain(_STOP))
+            raise Breakdown(self.explain(STOP))
         self.ended_in_order = False
-
-    def _bind(self, function: str, *arguments: Any) -> Call:
-        # Indexing gives a pointer without FMPy's argument types, so nothing is converted per call.
-        pointer = self._fmu.dll[self._prefix + function]
-        return partial(pointer, c_void_p(self._fmu.component), *arguments)
 
     def _log(self, status: int, message: bytes | None) -> None:
         text = (message or b"").decode(errors="replace").strip()
@@ -176,18 +188,18 @@ class Instance(ABC):
 
 
 class Instance2(Instance):
-    _slave, _prefix, _state_word = fmi2.FMU2Slave, "fmi2", "FMUstate"
+    _version, _state_word = "fmi2", "FMUstate"
 
     def after_step(self, status: int, now: float) -> None:
-        if status == _DISCARD and self._status("Boolean", fmi2.fmi2Terminated, c_int()):
+        if status == DISCARD and self._status("Boolean", fmi2.fmi2Terminated, c_int()):
             self._stop(now, self._status("Real", fmi2.fmi2LastSuccessfulTime, c_double(math.nan)))
         elif status:
             self.require(status, f"stepping from {now:.9g} s")
 
     def access(self, function: str, references: Sequence[int], values: Any) -> Call:
-        return self._bind(function, *_counted(references), values)
+        return self.bind(function, *_counted(references), values)
 
-    def _instantiate(self) -> None:
+    def _instantiation(self) -> tuple[str, list[Any]]:
         libc, callbacks = ctypes.CDLL(None), fmi2.fmi2CallbackFunctions()
         # The proxy below replaces the field, so the callback needs another owner.
         callbacks.logger = self._logger = fmi2.fmi2CallbackLoggerTYPE(
@@ -197,25 +209,32 @@ class Instance2(Instance):
         callbacks.freeMemory = ctypes.cast(libc.free, fmi2.fmi2CallbackFreeMemoryTYPE)
         if proxy := getattr(fmi2, "addLoggerProxy", None):  # It fills in printf arguments.
             proxy(byref(callbacks))
-        self._fmu.instantiate(callbacks=callbacks)
+        (name, guid), resources = self._names, (self._folder / "resources").as_uri().encode()
+        kind, visible, logging = c_int(self._is_co_simulation), c_int(False), c_int(False)
+        # The FMU may keep pointers to these.
+        self._given = [name, kind, guid, resources, byref(callbacks), visible, logging]
+        return "Instantiate", self._given
 
     def _enter_initialization(self, start: float, stop: float) -> None:
-        self._fmu.setupExperiment(tolerance=self._tolerance, startTime=start, stopTime=stop)
-        self._fmu.enterInitializationMode()
+        setup = self.bind("SetupExperiment", *self._experiment(c_int, start, stop))
+        for call in setup, self.bind("EnterInitializationMode"):
+            self.require(call(), "initialising")
 
     def _bind_step(self) -> Call:
         will_not_roll_back = c_int(False)
-        return self._bind("DoStep", self._time, c_double(self.step), will_not_roll_back)
+        return self.bind("DoStep", self._time, c_double(self.step), will_not_roll_back)
 
     def _status(self, kind: str, which: int, answer: Any) -> Any:
         """The FMU's answer, or what `answer` held if it gives none."""
         unknown = answer.value
-        status = self._bind(f"Get{kind}Status", which, byref(answer))()
-        return answer.value if status <= _WARNING else unknown
+        with suppress(MissingFunction):
+            if self.bind(f"Get{kind}Status", which, byref(answer))() <= _WARNING:
+                return answer.value
+        return unknown
 
 
 class Instance3(Instance):
-    _slave, _prefix, _state_word = fmi3.FMU3Slave, "fmi3", "FMUState"
+    _version, _state_word = "fmi3", "FMUState"
 
     def after_step(self, status: int, now: float) -> None:
         _, stops, early, reached = self.step_results
@@ -229,21 +248,30 @@ class Instance3(Instance):
             self._incomplete(now, end, reached.value, early.value)
 
     def access(self, function: str, references: Sequence[int], values: Any) -> Call:
-        return self._bind(function, *_counted(references), values, c_size_t(len(values)))
+        return self.bind(function, *_counted(references), values, c_size_t(len(values)))
 
-    def _instantiate(self) -> None:
-        self._fmu.instantiate(
-            logMessage=lambda _environment, status, _category, message: self._log(status, message)
+    def _instantiation(self) -> tuple[str, list[Any]]:
+        logger = fmi3.fmi3LogMessageCallback(
+            lambda _environment, status, _category, message: self._log(status, message)
         )
+        resources, visible, logging = f"{self._folder}/resources/".encode(), c_bool(), c_bool()
+        # The FMU may keep pointers to these.
+        self._given = first = [*self._names, resources, visible, logging, logger]
+        if not self._is_co_simulation:
+            return "InstantiateModelExchange", [*first[:-1], None, logger]
+        no_events_or_early_return = c_bool(), c_bool(), None, c_size_t(0)
+        arguments = [*first[:-1], *no_events_or_early_return, None, logger, None]
+        return "InstantiateCoSimulation", arguments
 
     def _enter_initialization(self, start: float, stop: float) -> None:
-        self._fmu.enterInitializationMode(tolerance=self._tolerance, startTime=start, stopTime=stop)
+        enter = self.bind("EnterInitializationMode", *self._experiment(c_bool, start, stop))
+        self.require(enter(), "initialising")
 
     def _bind_step(self) -> Call:
         event, stops, early, reached = self.step_results
         results = byref(event), byref(stops), byref(early), byref(reached)
         will_not_roll_back = c_bool(False)
-        return self._bind("DoStep", self._time, c_double(self.step), will_not_roll_back, *results)
+        return self.bind("DoStep", self._time, c_double(self.step), will_not_roll_back, *results)
 
     def _incomplete(self, now: float, end: float, reached: float, early: bool) -> None:
         step = f"the step from {now:.9g} s to {end:.9g} s"

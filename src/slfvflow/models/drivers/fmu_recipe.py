@@ -8,6 +8,7 @@ from xml.etree.ElementTree import Element
 
 import fmpy
 
+from slfvflow.models.drivers.fmu_description import interface_of
 from slfvflow.support.errors import UserError
 
 _OUR_COMPILERS = ("gcc", "g++", "clang", "cc", "c++")
@@ -30,7 +31,7 @@ def read_recipe(folder: Path, description: Any) -> Recipe:
 
     FMPy reads the first too, but leaves out its platforms, options and libraries.
     """
-    identifier = description.coSimulation.modelIdentifier
+    identifier = interface_of(description).modelIdentifier
     if (path := folder / "buildDescription.xml").is_file():
         configuration = _choose(path, identifier)
         try:

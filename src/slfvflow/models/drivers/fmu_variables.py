@@ -7,6 +7,7 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from slfvflow.models.drivers.base import as_boolean
+from slfvflow.models.drivers.fmu_description import finite
 from slfvflow.support.errors import UserError, suggest
 
 _C_TYPES: dict[str, Any] = {
@@ -18,7 +19,8 @@ _C_TYPES: dict[str, Any] = {
     **{f"Int{bits}": getattr(ctypes, f"c_int{bits}") for bits in (8, 16, 32, 64)},
     **{f"UInt{bits}": getattr(ctypes, f"c_uint{bits}") for bits in (8, 16, 32, 64)},
 }
-_NOT_NUMBERS = ("String", "Binary", "Clock")
+REALS = ("Real", "Float64", "Float32")
+NOT_NUMBERS = ("String", "Binary", "Clock")
 
 
 class Element(NamedTuple):
@@ -47,16 +49,35 @@ class Variables:
     def inputs(self, name: str) -> list[Element]:
         rule = "an input or a tunable parameter"
         advice = ". Map scenario inputs to variables in simulator.inputs"
+        if any(_is_settable(element.variable) for element in self._lookup(name)):
+            advice = ". To choose it once a scenario, list it under `parameters`, not `inputs`"
         return self._find(name, _is_input, rule, advice)
 
     def parameters(self, name: str) -> list[Element]:
         return self._find(name, _is_settable, "a parameter or a start value")
 
+    def scenario_parameters(self, name: str) -> list[Element]:
+        elements = self.parameters(name)
+        sizers = {dimension.variable for each in self._all for dimension in each.dimensions}
+        if any(element.variable in sizers for element in elements):
+            raise UserError(
+                f"{self._label}: '{name}' is the size of an array, which all scenarios must "
+                "share; set it in simulator.parameters"
+            )
+        return elements
+
+    def require_ramp(self, elements: list[Element], continuous: bool) -> None:
+        """Model exchange allows only `continuous` inputs to change between events."""
+        for name, variable, _ in elements:
+            if variable.type not in REALS or (continuous and variable.variability != "continuous"):
+                kind = "a continuous input" if continuous else "a real number"
+                raise UserError(f"{self._label}: '{name}' is not {kind}, so it cannot be a ramp")
+
     def outputs(self, selected: Mapping[str, str]) -> dict[str, Element]:
         """The element to record under each name. An array has a column for each element."""
         if not selected:
-            declared = [v for v in self._all if v.causality == "output" and _is_number(v)]
-            found = {e.name: e for v in declared for e in self._elements(v.name, v)}
+            own = [v for v in self._all if v.causality == "output" and _is_number(v)]
+            found = {e.name: e for v in own for e in self._elements(v.name, v)}
             if not found:
                 raise UserError(
                     f"{self._label}: declares no numeric outputs; "
@@ -156,8 +177,25 @@ class Variables:
         return converted
 
 
+def declared(variable: Any, attribute: str) -> Any:
+    """By the variable itself, or else by its type."""
+    return getattr(variable, attribute, None) or getattr(variable.declaredType, attribute, None)
+
+
+def out_of_range(element: Element, value: Any) -> str | None:
+    if isinstance(value, bytes):
+        return None
+    for end, word, sign in ("min", "below", -1), ("max", "above", 1):
+        bound = finite(declared(element.variable, end))
+        if bound is not None and sign * value > sign * bound:
+            return (
+                f"'{element.name}' is set to {value:.12g}, {word} the FMU's {end} of {bound:.12g}"
+            )
+    return None
+
+
 def _is_number(variable: Any) -> bool:
-    return variable.type not in _NOT_NUMBERS
+    return variable.type not in NOT_NUMBERS
 
 
 def _is_input(variable: Any) -> bool:

@@ -9,8 +9,9 @@ import re
 import sys
 import warnings
 from array import array
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, partial
+from operator import itemgetter
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -26,8 +27,9 @@ from slfvflow.models.drivers.base import (
     as_boolean,
 )
 from slfvflow.models.drivers.copying import copied_a_callback, deep_copy, still_shared
-from slfvflow.models.drivers.timing import plain_grid
+from slfvflow.models.drivers.timing import plain_grid, require_room_for_ramps
 from slfvflow.models.watching import access_log
+from slfvflow.scenarios.inputs import Value, share_left
 from slfvflow.support.errors import UserError, suggest
 
 _ABOUT_THE_CODE = (DeprecationWarning, PendingDeprecationWarning, FutureWarning, ResourceWarning)
@@ -40,44 +42,56 @@ def prepare(setup: Setup) -> Starter:
     if not callable(factory := members.get(name)):
         classes = [key for key, value in members.items() if inspect.isclass(value)]
         raise UserError(f"{file}: has no class '{name}'; {suggest(name, classes)}")
-    return partial(PythonDriver, setup, partial(factory, **_arguments(factory, setup)))
+    require_room_for_ramps(setup, plain_grid(setup).period, "sample_period")
+    _arguments(factory, setup, 0)
+    return partial(PythonDriver, setup, factory)
 
 
 class PythonDriver(Driver):
     def __init__(
         self,
         setup: Setup,
-        construct: Callable[[], Any],
+        factory: Callable[..., Any],
+        first: int,
         expected: tuple[str, ...],
         recorder: Recorder,
     ) -> None:
         self._setup, self._recorder = setup, recorder
         self.grid, self.outputs = plain_grid(setup), expected
         _hear_warnings(recorder)
-        self._model = construct()
+        self._model = factory(**_arguments(factory, setup, first))
         self._assignment = cache(setup.inputs.assignment)
         self._variables: tuple[str, ...] = ()
+        self._pick: Callable[[Any], Sequence[Any]] | None = None
         self._real_types: set[type] = {float, int, bool}
         self._stores = 0
         self._keeps_own_state = hasattr(self._model, "get_state")
-        _check_methods(self._model, setup.label)
+        _check_methods(self._model, setup)
+        if setup.first_input:
+            self._model.initialize(setup.inputs.assignment(first))
         self.initial = self._initial_outputs()
 
     def run(self, code: int, periods: range) -> None:
-        step, inputs, add = self._model.step, self._assignment(code), self._recorder.add
-        start, period = self.grid.start_time, self.grid.period
-        variables, selects = self._variables, bool(self._setup.outputs)
+        self._hold(self._assignment(code), periods)
+
+    def ramp(self, before: int, code: int, periods: range) -> None:
+        held, parts = self._assignment(code), self.grid.samples_a_step
+        for number in periods:
+            moving = self._setup.inputs.ramped(before, code, share_left(number, parts))
+            self._hold({**held, **moving}, range(number, number + 1))
+
+    def _hold(self, inputs: dict[str, Value], periods: range) -> None:
+        step, pick, grid = self._model.step, self._pick, self.grid
         for number in periods:
             # A copy each time: what a model does to it must not depend on how long the RUN is.
-            result = step(inputs.copy(), start + number * period, period)
-            if not variables:
-                variables = self._learn_outputs(result)
+            result = step(inputs.copy(), grid.start_time + number * grid.period, grid.period)
+            pick = pick or self._learn_outputs(result)
             try:
-                sample = [result[variable] for variable in variables]
+                sample = pick(result)
                 if not self._real_types.issuperset(map(type, sample)):
-                    sample = list(map(self._real, variables, sample))
-                if selects or len(result) == len(variables):
-                    add(sample)
+                    sample = list(map(self._real, self._variables, sample))
+                if len(result) == len(sample) or self._setup.outputs:
+                    self._recorder.add(sample)
                     continue
             except (LookupError, TypeError, ValueError):
                 pass
@@ -119,7 +133,7 @@ class PythonDriver(Driver):
         names = self._setup.outputs or {name: name for name in values}
         return {n: self._real(v, values[v]) for n, v in names.items() if v in values}
 
-    def _learn_outputs(self, result: Any) -> tuple[str, ...]:
+    def _learn_outputs(self, result: Any) -> Callable[[Any], Sequence[Any]]:
         if not isinstance(result, Mapping):
             raise Failure(self._fault(result))
         if not result or not all(isinstance(name, str) for name in result):
@@ -132,7 +146,9 @@ class PythonDriver(Driver):
         if not self.outputs:
             (self._setup.scratch / OUTPUTS_FILE).write_text(json.dumps(list(recorded)))
         self.outputs, self._variables = tuple(recorded), tuple(recorded.values())
-        return self._variables
+        first, *others = self._variables
+        self._pick = itemgetter(first, *others) if others else lambda result: (result[first],)
+        return self._pick
 
     def _real(self, name: str, value: Any) -> float:
         """numpy would turn a complex number into a real one, and only warn."""
@@ -189,15 +205,15 @@ def _import(file: Path) -> ModuleType:
     return module
 
 
-def _arguments(factory: Any, setup: Setup) -> dict[str, Any]:
+def _arguments(factory: Any, setup: Setup, first: int) -> dict[str, Any]:
     """The parameters, checked against the constructor's signature."""
+    arguments = setup.parameters_for(first)
     try:
         declared = inspect.signature(factory).parameters
     except ValueError:  # Compiled classes may have no signature.
-        return setup.parameters
+        return arguments
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in declared.values())
-    arguments = dict(setup.parameters)
-    for name, value in setup.parameters.items():
+    for name, value in arguments.items():
         if name not in declared and not takes_any:
             raise UserError(f"{setup.label}: has no parameter '{name}'; {suggest(name, declared)}")
         if name in declared and isinstance(value, str) and _is_boolean(declared[name]):
@@ -219,7 +235,12 @@ def _is_boolean(parameter: inspect.Parameter) -> bool:
     )
 
 
-def _check_methods(model: Any, label: str) -> None:
+def _check_methods(model: Any, setup: Setup) -> None:
+    label = setup.label
+    if setup.first_input and not callable(getattr(model, "initialize", None)):
+        raise UserError(
+            f"{label}: `initialize: first_input` needs a method initialize(self, inputs)"
+        )
     if not callable(getattr(model, "step", None)):
         raise UserError(f"{label}: the model needs a method step(self, inputs, time, dt)")
     if hasattr(model, "get_state") != hasattr(model, "set_state"):

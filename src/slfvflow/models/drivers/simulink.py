@@ -4,10 +4,13 @@ import json
 import os
 import re
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-from slfvflow.models.drivers import command
 from slfvflow.models.drivers.base import Setup, Starter
+from slfvflow.models.drivers.command import CommandDriver, spell_values
+from slfvflow.models.watching import access_log
+from slfvflow.scenarios.inputs import share_left
 from slfvflow.support.errors import UserError
 
 # Paths travel in the environment, where they need no quoting. MATLAB must not stay at its prompt.
@@ -20,7 +23,7 @@ _STATEMENT = (
 def prepare(setup: Setup) -> Starter:
     if not setup.source.is_file():
         raise UserError(f"{setup.label}: no such file (simulator.simulink)")
-    for name in (*setup.inputs.names, *setup.parameters):
+    for name in (*setup.inputs.names, *setup.parameters_for(0)):
         if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,62}", name):
             raise UserError(
                 f"{setup.label}: {name!r} is not the name of a MATLAB variable; "
@@ -32,5 +35,20 @@ def prepare(setup: Setup) -> Starter:
         SLFVFLOW_SCRATCH=str(setup.scratch),
         SLFVFLOW_START=repr(setup.start_time or 0.0),
         SLFVFLOW_INPUTS=json.dumps(setup.inputs.assignment(0)),
+        SLFVFLOW_RAMPS=" ".join(setup.inputs.ramps),
     )
-    return command.prepare(replace(setup, command=[*setup.command, _STATEMENT]))
+    access_log.begin(setup.scratch)
+    # Simulink initialises a model as its first RUN begins, so always with the first inputs.
+    launch = replace(setup, command=[*setup.command, _STATEMENT], first_input=False)
+    return partial(SimulinkDriver, launch)
+
+
+class SimulinkDriver(CommandDriver):
+    def ramp(self, before: int, code: int, periods: range) -> None:
+        """Simulink draws the line between two values itself, so that one RUN is enough."""
+        parts, inputs = self.grid.samples_a_step, self._inputs
+        left = share_left(periods[0], parts) + 1 / parts, share_left(periods[-1], parts)
+        start, end = (inputs.ramped(before, code, share) for share in left)
+        held = {name: value for name, value in inputs.assignment(code).items() if name not in end}
+        lines = "".join(f" {name}={start[name]!r}:{end[name]!r}" for name in end)
+        self._run(periods, spell_values(held) + lines)

@@ -21,6 +21,15 @@ def plain_grid(setup: Setup) -> Grid:
     return Grid(setup.quantum, setup.quantum, start_time=start)
 
 
+def require_room_for_ramps(setup: Setup, held: float, key: str) -> None:
+    """For a model that holds its inputs for `held` seconds at a time, which `key` can change."""
+    if setup.inputs.ramps and round(setup.quantum / held) < 2:
+        raise UserError(
+            f"simulator.ramps: the model holds its inputs for the whole quantum, so they cannot "
+            f"move within it; set simulator.{key} to a small part of {setup.quantum:g} s"
+        )
+
+
 def fmu_grid(
     setup: Setup, declared: float | None, internal: float | None, start: float, outputs: int
 ) -> Grid:

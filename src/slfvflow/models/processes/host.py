@@ -13,11 +13,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
+import numpy as np
 import psutil
 
 from slfvflow.campaign.commands import Commands, runs
 from slfvflow.models.drivers.base import CALLBACKS_FILE, OUTPUTS_FILE
-from slfvflow.models.model import Model, ModelError, Played, Trace, as_block
+from slfvflow.models.drivers.process_exit import came_from_outside
+from slfvflow.models.model import Model, ModelError, Played, StartError, Trace, as_block
 from slfvflow.models.processes import wire
 from slfvflow.models.processes.board import COMMAND, NANOSECONDS, WRITTEN
 from slfvflow.models.processes.board_reader import BoardReader
@@ -54,6 +56,8 @@ class Host:
         self.model, self._config = model, model.config
         self.outputs = model.outputs
         """The columns of a sample. A Python model shows them only as it first runs."""
+        self.sound_start = model.sound_start
+        """An input code for which the model is known to start."""
         self.timeout = model.config.timeout or math.inf
         """The most seconds that one scenario may take."""
         self._launch(preload=model.sources is None or model.sources.sees_compiled_code)
@@ -64,32 +68,33 @@ class Host:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def start(self, streamlined: bool = False) -> Process:
-        """A process with the model at time 0. The time that this takes is not the request's."""
-        self._patience.start(max(START_SECONDS[self._config.kind], self._config.timeout or 0))
-        self._board.clear()
-        process = None
+    def start(self, first: int, streamlined: bool = False) -> Process:
+        """A process with the model at time 0, for a scenario whose first input code is `first`.
+
+        A failure is a ModelError if the setting is to blame, and otherwise a UserError.
+        """
         try:
-            process = self._fresh_process()
-            started = process.ask(wire.START, (self.outputs, streamlined))
-            warnings = tuple(text for _, text in self._board.warnings())
-            self.started = started._replace(warnings=warnings)
-            self._learn(self.started.outputs)
-        except (ModelError, UserError) as error:
-            if process:
-                process.kill()
-            if isinstance(error, UserError):
-                raise
+            process = self._start(first, streamlined)
+        except ModelError as error:
             if self._may_refuse_preload:
                 self.close()
                 self._launch(preload=False)
-                return self.start(streamlined)
-            raise UserError(f"{self._config.label}: cannot start: {error}") from None
-        self._may_refuse_preload = False
+                return self.start(first, streamlined)
+            if self.sound_start is None or self.model.starts_alike(first, self.sound_start):
+                raise StartError(f"{self._config.label}: cannot start: {error}") from None
+            self.stop(self.start(self.sound_start))
+            cause = str(error) if came_from_outside(str(error)) else f"cannot start: {error}"
+            raise ModelError(cause) from None
+        self._may_refuse_preload, self.sound_start = False, first
         self.watcher.sources.sees_compiled_code = self.started.sees_compiled_code
         process.clock = self.clock
-        self.clock.resume()
+        self.clock.resume()  # The time that this took is not the request's.
         return process
+
+    def prepare(self) -> None:
+        """Load the model now, if later starts can be forks of it."""
+        if self._config.can_fork and not self._prepared:
+            self.stop(self.start(self.sound_start or 0))
 
     def play(self, process: Process, commands: Commands, singly_from: float = math.inf) -> Played:
         counters, error = self._board.counters, None
@@ -111,7 +116,10 @@ class Host:
         `singly_from` says where it is, if that is known.
         """
         commands = as_block(runs(codes))
-        process = self.start()
+        try:
+            process = self.start(int(commands[0, 1]))
+        except ModelError as error:
+            return Trace(np.empty((0, len(self.outputs))), [], None, str(error))
         self.clock.start(self.timeout)
         self.hangs.scenarios = lambda _: list(codes)
         try:
@@ -120,8 +128,8 @@ class Host:
             self.stop(process)
         if not played.error:
             warnings = [*self.started.warnings, *(text for _, text in played.warnings)]
-            return Trace(played.samples, warnings)
-        trace = Trace(played.samples, [], str(played.error))
+            return Trace(played.samples, warnings, self.started.initial)
+        trace = Trace(played.samples, [], self.started.initial, str(played.error))
         failed = commands[played.commands, 2] * self.started.grid.samples_a_step
         if self._config.can_fork or failed == 1 or singly_from < len(trace.samples) + 1:
             return trace
@@ -194,6 +202,19 @@ class Host:
         self.clock, self._patience = Clock(counters, self.hangs.look), Clock(counters)
         self._supervisor = Process(ours, self._patience, None)
         self._supervisor.pid = self._program.pid
+
+    def _start(self, first: int, streamlined: bool) -> Process:
+        self._patience.start(max(START_SECONDS[self._config.kind], self._config.timeout or 0))
+        self._board.clear()
+        process = self._fresh_process()
+        try:
+            started = process.ask(wire.START, (first, self.outputs, streamlined))
+            self._learn(started.outputs)
+        except (ModelError, UserError):
+            process.kill()
+            raise
+        self.started = started._replace(warnings=tuple(text for _, text in self._board.warnings()))
+        return process
 
     def _fresh_process(self) -> Process:
         if not (self._prepared and self._prepared.alive):

@@ -17,6 +17,7 @@ from slfvflow.models.processes.board import NANOSECONDS, BoardRecorder
 from slfvflow.models.processes.compiled import Compiled
 from slfvflow.models.processes.loop import GeneralLoop
 from slfvflow.models.watching import access_log
+from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.support.errors import UserError
 from slfvflow.support.grid import Grid
 
@@ -32,6 +33,8 @@ class Started(NamedTuple):
     initial: dict[str, float]
     grid: Grid
     sees_compiled_code: bool
+    has_own_loop: bool
+    notes: tuple[str, ...]
     warnings: tuple[str, ...] = ()
 
 
@@ -39,6 +42,7 @@ class Worker:
     """What one process knows of the model. A fork of the process takes all of it along."""
 
     _starter: Starter
+    _inputs: InputSpace
     _driver: Driver
     _loop: GeneralLoop
 
@@ -74,19 +78,20 @@ class Worker:
         """Load the model, and say whether forks of this process can serve as fresh starts."""
         module = importlib.import_module(f"slfvflow.models.drivers.{setup.kind}")
         self._preloaded = access_log.sees_compiled_code()
-        self._starter = module.prepare(setup)
+        self._starter, self._inputs = module.prepare(setup), setup.inputs
         self._compiled = Compiled(setup.scratch, self._recorder.counters)
         self._note_libraries()
         gc.freeze()  # A collection in a fork would otherwise copy every page.
         threads = Path("/proc/self/task")
         return not threads.is_dir() or len(os.listdir(threads)) == 1  # noqa: PTH208
 
-    def _start(self, expected: tuple[str, ...], streamlined: bool) -> Started:
+    def _start(self, first: int, expected: tuple[str, ...], streamlined: bool) -> Started:
         self._started = True
-        self._driver = driver = self._starter(expected, self._recorder)
-        self._loop = GeneralLoop(driver, self._recorder.counters)
+        self._driver = driver = self._starter(first, expected, self._recorder)
+        self._loop = GeneralLoop(driver, self._inputs, self._recorder.counters)
         self._own_loop = driver.streamline() if streamlined else None
-        return Started(driver.outputs, driver.initial, driver.grid, self._preloaded)
+        facts = self._preloaded, driver.has_own_loop, tuple(driver.notes)
+        return Started(driver.outputs, driver.initial, driver.grid, *facts)
 
     def _play(self, block: bytes, singly_from: float) -> int:
         began = time.perf_counter_ns()

@@ -7,27 +7,39 @@ from pathlib import Path
 import numpy as np
 
 from slfvflow.scenarios.automaton import Automaton
-from slfvflow.scenarios.constraints.reader import read_specification
+from slfvflow.scenarios.constraints.budget import TooLargeError
+from slfvflow.scenarios.constraints.expressions import combinations
+from slfvflow.scenarios.constraints.reader import Specification, read_specification
+from slfvflow.scenarios.constraints.settings import with_free_parameters
 from slfvflow.scenarios.inputs import InputSpace, spell
 
 _MOST_NAMED = 8
 
 
-def compile_file(path: Path) -> tuple[InputSpace, Automaton]:
-    """The file's inputs, and the product of its constraints: pruned of dead ends and minimal."""
-    specification = read_specification(path)
+def compile_file(path: Path, quantum: float | None = None) -> tuple[InputSpace, Automaton]:
+    """The file's inputs, and the product of its constraints, pruned of dead ends."""
+    specification = read_specification(path, quantum)
     inputs = specification.inputs
-    space = InputSpace(tuple(inputs), tuple(product(*inputs.values())))
-    if not specification.constraints:
-        codes = np.arange(len(space.values), dtype=np.int32)
-        return space, Automaton(np.array([0, len(codes)], np.int64), codes, np.zeros_like(codes))
-    from slfvflow.scenarios.constraints.composition import Composer  # It is slow to import.
-
-    automaton = Composer(specification).compose()
-    if unused := unused_values(space, automaton):
+    space = InputSpace(tuple(inputs), tuple(product(*inputs.values())), specification.parameters)
+    sizes = {name: len(values) for name, values in inputs.items()}
+    try:
+        automaton = with_free_parameters(_composed(specification), sizes, specification.free)
+    except TooLargeError as limit:
+        cause = f"with each of their settings, the constraints pass the limit of {limit}"
+        raise specification.document.error(("parameters",), cause) from None
+    if specification.constraints and (unused := unused_values(space, automaton)):
         listed = ", ".join(unused[:_MOST_NAMED]) + ", ..." * (len(unused) > _MOST_NAMED)
         logging.getLogger(__name__).warning("%s: warning: no scenario has %s", path, listed)
     return space, automaton
+
+
+def _composed(specification: Specification) -> Automaton:
+    if not specification.constraints:
+        codes = np.arange(combinations(specification.symbols), dtype=np.int32)
+        return Automaton(np.array([0, len(codes)], np.int64), codes, np.zeros_like(codes))
+    from slfvflow.scenarios.constraints.composition import Composer  # It is slow to import.
+
+    return Composer(specification).compose()
 
 
 def unused_values(space: InputSpace, automaton: Automaton) -> list[str]:

@@ -11,6 +11,7 @@ from math import prod
 from typing import Any
 
 from slfvflow.scenarios.inputs import Value, spell
+from slfvflow.support.limits import MOST_STEPS
 
 Number = int | Fraction
 Exact = bool | Number | str
@@ -76,8 +77,12 @@ class Expression:
         return tuple(dict.fromkeys(each for part in self.operands for each in part.unknowns))
 
     @cached_property
+    def reads_step(self) -> bool:
+        return self is STEP or any(operand.reads_step for operand in self.operands)
+
+    @cached_property
     def has_fractions(self) -> bool:
-        own = self.operator == "/" or any(isinstance(value, Fraction) for value in self.values)
+        own = self.operator == "/" or Fraction in map(type, self.values)
         return own or any(operand.has_fractions for operand in self.operands)
 
     @cached_property
@@ -86,6 +91,10 @@ class Expression:
             return ()
         inherited = [name for operand in self.operands for name in operand.named_values]
         return tuple(value for value in (*self.values, *inherited) if isinstance(value, str))
+
+
+STEP = Expression("variable", Kind.NUMBER, values=range(MOST_STEPS + 2))
+"""The number of the step. `clock` says how far it must be counted."""
 
 
 def constant(value: Exact) -> Expression:

@@ -64,7 +64,7 @@ class Observer:
         self.operations = 0
         self._budget = budget
         updates = {variable.symbol: variable.next for variable in constraint.variables}
-        written = [*constraint.expressions, *updates.values()]
+        written = constraint.written
         self._size = sum(each.size for each in written)
         parts = dict.fromkeys(_parts(written))
         updates |= {part: part.operands[0] for part in parts if part.operator == "previous"}

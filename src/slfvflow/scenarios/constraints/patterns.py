@@ -1,6 +1,7 @@
 """The patterns that a constraint can follow: their keys, and the rule that each stands for."""
 
 from abc import abstractmethod
+from functools import reduce
 from math import inf
 from typing import Annotated, ClassVar, Self
 
@@ -11,7 +12,7 @@ from slfvflow.config.fields import Count
 from slfvflow.scenarios.constraints import rules
 from slfvflow.scenarios.constraints.expressions import Kind
 from slfvflow.scenarios.constraints.rules import Rule
-from slfvflow.scenarios.constraints.spans import Bounds, Duration, Span, Steps
+from slfvflow.scenarios.constraints.spans import Bounds, Duration, Length, Span, Steps
 from slfvflow.scenarios.constraints.values import ExactNumber, OneValue, Text, Texts, Values
 from slfvflow.support.limits import MOST_STEPS
 
@@ -112,6 +113,17 @@ class Steady(Pattern):
         return rules.runs(self.length, of_truth=False)
 
 
+class Changes(Pattern):
+    reads = ("changes",)
+    kind = None
+
+    changes: Text
+    only_every: Length
+
+    def rule(self) -> Rule:
+        return rules.changes_every(self.only_every)
+
+
 class Recurs(Pattern):
     reads = ("recurs",)
 
@@ -156,13 +168,30 @@ class Occurs(Pattern):
     reads = ("occurs",)
 
     occurs: Text
-    at_most: Count
-    in_any: Annotated[Count, Field(le=MOST_STEPS)] | None = None
+    at_least: Annotated[Count, Field(le=MOST_STEPS)] | None = None
+    at_most: Count | None = None
+    during: Steps | None = None
+    in_any: Length | None = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if not (self.at_least or self.at_most):
+            raise ValueError("'occurs' needs 'at_least' or 'at_most'")
+        if self.during and self.in_any:
+            raise ValueError("give 'during' or 'in_any', not both")
+        if self.at_least and not (self.in_any or (self.during and self.during.high < inf)):
+            raise ValueError(
+                "'at_least' needs 'in_any', or 'during' with an upper end; "
+                "otherwise no scenario could ever break the constraint"
+            )
+        return self
 
     def rule(self) -> Rule:
-        if self.in_any is None:
-            return rules.running_sum(0, Span(0, self.at_most))
-        return rules.rate_limit(self.at_most, self.in_any)
+        if not self.in_any:
+            counts = Span(self.at_least or 0, self.at_most or inf)
+            return rules.count_within(self.during or Span(0, inf), counts)
+        rates = (rules.least_rate, self.at_least), (rules.rate_limit, self.at_most)
+        return reduce(rules.both, [rule(count, self.in_any) for rule, count in rates if count])
 
 
 class Sum(Pattern):
@@ -191,6 +220,7 @@ PATTERNS: dict[str, type[Pattern]] = {
     "alternate": Alternate,
     "holds": Holds,
     "steady": Steady,
+    "changes": Changes,
     "recurs": Recurs,
     "then": Then,
     "then_next": ThenNext,

@@ -1,24 +1,27 @@
 """Read a scenario file into inputs and constraints."""
 
+import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from math import prod
+from dataclasses import dataclass, replace
+from math import inf, prod
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from slfvflow.config.document import Document, Place, Section
 from slfvflow.expressions.parser import ExpressionError
-from slfvflow.scenarios.constraints.expressions import Exact, Expression, Kind, exact, kind_of
+from slfvflow.scenarios.constraints.clock import loop_of
+from slfvflow.scenarios.constraints.expressions import STEP, Exact, Expression, Kind, exact, kind_of
 from slfvflow.scenarios.constraints.patterns import PATTERNS, Pattern, VariableSection
-from slfvflow.scenarios.constraints.rules import Rule
+from slfvflow.scenarios.constraints.rules import Rule, changes_every
 from slfvflow.scenarios.constraints.scope import Scope
-from slfvflow.scenarios.constraints.values import Text, Values
+from slfvflow.scenarios.constraints.values import Text, Values, likely_slip
 from slfvflow.scenarios.inputs import Value, spell
 from slfvflow.support.errors import suggest
 from slfvflow.support.limits import MOST_INPUT_VALUES
 
 MOST_CONSTRAINTS = 1_000
-_TABLE_COLUMNS = ("scenario", "step", "time")
+MOST_SETTINGS = 100_000
+TABLE_COLUMNS = ("scenario", "step", "time")
 
 
 class Variable(NamedTuple):
@@ -35,42 +38,79 @@ class Constraint(NamedTuple):
     """What the rule sees at each step."""
     variables: list[Variable]
 
+    @property
+    def written(self) -> list[Expression]:
+        return [*self.expressions, *(variable.next for variable in self.variables)]
+
 
 @dataclass(frozen=True)
 class Specification:
     document: Document
     inputs: dict[str, tuple[Value, ...]]
+    """With the parameters first."""
+    parameters: tuple[str, ...]
+    free: list[str]
+    """The parameters that no constraint reads."""
     symbols: list[Expression]
-    """The inputs, as expressions name them."""
+    """The other parameters and the inputs, as expressions name them."""
     constraints: list[Constraint]
 
 
 class _File(Section):
-    inputs: dict[str, Values]
+    parameters: dict[str, Values] | None = None
+    inputs: dict[str, Values] | None = None
     definitions: dict[str, Text] | None = None
     constraints: dict[str, dict[str, Any]] | None = None
 
+    def declared(self) -> dict[Place, tuple[Value, ...]]:
+        sections = {"parameters": self.parameters or {}, "inputs": self.inputs or {}}
+        return {(key, name): each[name] for key, each in sections.items() for name in each}
 
-def read_specification(path: Path) -> Specification:
+
+def read_specification(path: Path, quantum: float | None = None) -> Specification:
+    """`quantum` is needed only for durations in seconds."""
     document = Document.read(path)
     file = document.validate(_File)
+    _check_names(document, file)
     _check_sizes(document, file)
-    inputs = {name: _symbol("input", values) for name, values in file.inputs.items()}
-    scope = _Place(document, (), Scope(inputs))
+    inputs = {str(name): values for (_, name), values in file.declared().items()}
+    symbols = {name: _symbol("input", values) for name, values in inputs.items()}
+    parameters = {name: symbols[name] for name in file.parameters or {}}
+    scope = _Place(document, (), Scope(symbols, frozenset(parameters.values())))
     for name, text in (file.definitions or {}).items():
         place = scope.at("definitions", name)
         scope = scope.naming(place, place.read(text))
-    constraints = [_constraint(scope.at("constraints", name)) for name in file.constraints or {}]
-    return Specification(document, file.inputs, list(inputs.values()), constraints)
+    constraints = [_constraint(scope.at("constraints", n), quantum) for n in file.constraints or {}]
+
+    read = {unknown for each in constraints for part in each.written for unknown in part.unknowns}
+    free = [name for name, symbol in parameters.items() if symbol not in read]
+    constraints += [
+        Constraint(f"{name} is a parameter", changes_every(inf), [symbol], [])
+        for name, symbol in parameters.items()
+        if symbol in read
+    ]
+    bound = [symbol for name, symbol in symbols.items() if name not in free]
+    return Specification(document, inputs, tuple(parameters), free, bound, constraints)
+
+
+def _check_names(document: Document, file: _File) -> None:
+    if file.inputs is None and not file.parameters:
+        raise document.error(("inputs",), "declare at least one input or parameter")
+    for place, values in file.declared().items():
+        section, name = map(str, place)
+        if not name or name.casefold() in TABLE_COLUMNS:
+            raise document.error(place, "scenario tables reserve this name")
+        if section == "inputs" and name in (file.parameters or {}):
+            raise document.error(place, "a parameter already has this name")
+        for slip in filter(None, map(likely_slip, values)):
+            logging.getLogger(__name__).warning("%s", document.error(place, f"warning: {slip}"))
 
 
 def _check_sizes(document: Document, file: _File) -> None:
-    if not file.inputs:
-        raise document.error(("inputs",), "declare at least one input")
-    for name in file.inputs:
-        if not name or name.casefold() in _TABLE_COLUMNS:
-            raise document.error(("inputs", name), "scenario tables reserve this name")
-    if prod(map(len, file.inputs.values())) > MOST_INPUT_VALUES:
+    if prod(map(len, (file.parameters or {}).values())) > MOST_SETTINGS:
+        cause = f"the values have more combinations than the limit of {MOST_SETTINGS:,}"
+        raise document.error(("parameters",), cause)
+    if prod(map(len, file.declared().values())) > MOST_INPUT_VALUES:
         cause = f"the values have more combinations than the limit of {MOST_INPUT_VALUES:,}"
         raise document.error(("inputs",), cause)
     if len(file.constraints or {}) > MOST_CONSTRAINTS:
@@ -92,7 +132,7 @@ class _Place:
         name = str(declaration.keys[-1])
         if name in self.scope.symbols:
             raise declaration.error("an input or a definition already has this name")
-        scope = Scope({**self.scope.symbols, name: meaning}, self.scope.previous)
+        scope = replace(self.scope, symbols={**self.scope.symbols, name: meaning})
         return _Place(self.document, self.keys, scope)
 
     def read(self, text: str, kind: Kind | None = None, values: Sequence[str] = ()) -> Expression:
@@ -111,10 +151,10 @@ def _symbol(role: str, values: Sequence[Value]) -> Expression:
     return Expression(role, kinds.pop() if len(kinds) == 1 else Kind.NAMED, values=exact_values)
 
 
-def _constraint(place: _Place) -> Constraint:
+def _constraint(place: _Place, quantum: float | None) -> Constraint:
     name = str(place.keys[-1])
     written = place.document.data["constraints"][name]
-    pattern = place.document.validate(_choose_pattern(place, written), place.keys)
+    pattern = place.document.validate(_choose_pattern(place, written), place.keys, quantum=quantum)
     for variable, section in pattern.variables.items():
         place = place.naming(place.at("variables", variable), _symbol("variable", section.values))
     variables = [
@@ -122,7 +162,18 @@ def _constraint(place: _Place) -> Constraint:
         for variable, section in pattern.variables.items()
     ]
     expressions = [at.read(text, pattern.kind) for at, text in _texts(place, pattern, written)]
-    return Constraint(name, pattern.rule(), expressions, variables)
+    return _with_clock(place, Constraint(name, pattern.rule(), expressions, variables))
+
+
+def _with_clock(place: _Place, constraint: Constraint) -> Constraint:
+    """A constraint that reads `step` counts it in a variable of its own."""
+    if not (timed := [each for each in constraint.written if each.reads_step]):
+        return constraint
+    try:
+        clock = Variable("step", STEP, 0, loop_of(*timed).next_step())
+    except ExpressionError as error:
+        raise place.error(str(error)) from None
+    return constraint._replace(variables=[*constraint.variables, clock])
 
 
 def _choose_pattern(place: _Place, written: dict[str, Any]) -> type[Pattern]:

@@ -136,6 +136,54 @@ def rate_limit(most: int, window: int) -> Rule:
     return Rule((), step)
 
 
+def least_rate(least: int, window: int) -> Rule:
+    """Likewise, of the latest few. Made-up ones before step 0 excuse windows that are not full."""
+
+    def step(ages: State, occurs: bool) -> State | None:
+        ages = (*ages, 0)[-least:] if occurs else ages
+        if sum(age < window for age in ages) < least:
+            return None
+        return tuple(age + 1 for age in ages if age + 1 < window)
+
+    return Rule((1,) * least, step)
+
+
+def count_within(window: Span, counts: Span) -> Rule:
+    """The state is the window as seen from now, and how many more it must and may hold."""
+
+    def step(state: State, occurs: bool) -> State | None:
+        if not state:
+            return state
+        soonest, latest, fewest, most = state
+        if occurs and soonest == 0:
+            fewest, most = max(fewest - 1, 0), most - 1
+        if most < 0 or fewest > latest:
+            return None
+        return (*_later(soonest, latest), fewest, most) if latest else ()
+
+    return Rule((*window, *counts), step)
+
+
+def changes_every(period: Number | float) -> Rule:
+    """The state is the value so far, and the steps until it is free again."""
+
+    def step(state: State, value: Exact) -> State | None:
+        held, left = state or (value, period)
+        if value != held:
+            return None
+        return (held, left - 1) if left > 1 else ()
+
+    return Rule((), step)
+
+
+def both(first: Rule, second: Rule) -> Rule:
+    def step(state: State, *values: Exact) -> State | None:
+        after = first.step(state[0], *values), second.step(state[1], *values)
+        return None if None in after else after
+
+    return Rule((first.start, second.start), step)
+
+
 def _later(soonest: Any, latest: Any) -> State:
     """A window of steps from now, as seen one step later."""
     return (soonest - 1 if soonest else 0, latest - 1)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
 
@@ -21,6 +21,7 @@ from slfvflow.scenarios.constraints.domains import (
     possible_values,
 )
 from slfvflow.scenarios.constraints.expressions import (
+    STEP,
     Exact,
     Expression,
     Kind,
@@ -43,6 +44,7 @@ class Scope:
     """The inputs, definitions and variables that an expression may name."""
 
     symbols: Mapping[str, Expression]
+    parameters: frozenset[Expression] = frozenset()
     previous: dict[Expression, Expression] = field(default_factory=dict)
     """One node for each previous value, so that it is remembered once however often it is read."""
 
@@ -138,6 +140,8 @@ class _Builder:
             return symbols[word]
         if word.lower() in _TRUTHS:
             return constant(_TRUTHS[word.lower()])
+        if word == "step":
+            return STEP
         if values:
             raise ExpressionError(f"unknown value '{word}'; {suggest(word, values)}")
         if owner := next((name for name in symbols if word in symbols[name].named_values), None):
@@ -163,7 +167,15 @@ class _Builder:
         return Expression(name, Kind.NUMBER, operands)
 
     def _previous(self, tree: Syntax, values: Sequence[str]) -> Expression:
-        operand = self.build(tree, None, values)
+        return self._earlier(tree, self.build(tree, None, values))
+
+    def _earlier(self, tree: Syntax, operand: Expression) -> Expression:
+        """A parameter has its value even before step 0, when the inputs are at rest."""
+        if not operand.unknowns or operand in self.scope.parameters:
+            return operand
+        if self.scope.parameters.intersection(operand.unknowns):
+            parts = tuple(self._earlier(tree, part) for part in operand.operands)
+            return replace(operand, operands=parts)
         if operand not in self.scope.previous:
             if operand.kind is not Kind.CONDITION and not is_checkable(operand):
                 raise self._error(tree, "has too many values to remember")
@@ -207,12 +219,14 @@ class _Builder:
         if fate := fixed_result(comparison):
             subject, tree = (operands[0], left) if operands[0].unknowns else (operands[1], right)
             written = f"{self._source(left)} {operator} {self._source(right)}"
-            raise ExpressionError(f"'{written}' {fate}: {self._describe(tree, subject)}")
+            reason = "" if subject.reads_step else f": {self._describe(tree, subject)}"
+            raise ExpressionError(f"'{written}' {fate}{reason}")
         return comparison
 
     def _member(self, tree: Syntax, members: list[Syntax]) -> Expression:
         subject = self.build(tree, None)
-        possible = set(possible_values(subject)) if is_checkable(subject) else None
+        is_known = not subject.reads_step and is_checkable(subject)
+        possible = set(possible_values(subject)) if is_known else None
         listed: list[Exact] = []
         for member in members:
             built = self.build(member, subject.kind, subject.named_values)

@@ -1,5 +1,7 @@
 """The kinds of value in a scenario file."""
 
+import re
+from fractions import Fraction
 from math import inf, isfinite
 from typing import Annotated, Any
 
@@ -10,6 +12,10 @@ from slfvflow.scenarios.constraints.spans import read_span
 from slfvflow.scenarios.inputs import Value, spell
 
 MOST_VALUES = 100_000
+
+_AMOUNT = r"(?:(?:\d+(?:\.\d+)?|\.\d+)(?:e[-+]?\d+)?|pi|π)"
+_RANGE = re.compile(rf"[-+]?{_AMOUNT}(?:\s*(?:to|:|\.\.\.?|…)\s*[-+]?{_AMOUNT})+")
+_ARITHMETIC = re.compile(r"(?=.*(?:pi|π|sqrt|[\d)] ?[-+*/^]))(?:[-+*/^()\s\d.π]|pi|sqrt)+")
 
 
 def _read_text(written: Any) -> str:
@@ -36,6 +42,8 @@ def _read_number(written: Any) -> Number:
 
 
 def _read_values(written: Any) -> tuple[Value, ...]:
+    if isinstance(written, dict):
+        written = _levels(written)
     listed = written if isinstance(written, list) else _whole_numbers(written)
     if not listed or listed[MOST_VALUES:]:
         raise ValueError(f"should have from 1 to {MOST_VALUES:,} values")
@@ -57,9 +65,36 @@ def _whole_numbers(written: Any) -> range:
         low = high = inf
     if not (isinstance(low, int) and isinstance(high, int) and low < high):
         raise ValueError(
-            f"should be a list like [off, on], or whole numbers like '0 to 9', not {written!r:.60}"
+            "should be a list like [off, on], whole numbers like '0 to 9', or levels like "
+            f"{{from: 0, to: 1, levels: 5}}, not {written!r:.60}"
         )
     return range(low, high + 1)
+
+
+def _levels(written: dict[str, Any]) -> list[int] | list[float]:
+    """Evenly spaced, with both ends included."""
+    if written.keys() != {"from", "to", "levels"}:
+        raise ValueError(f"a range has the keys from, to and levels, not {', '.join(written):.60}")
+    (low, high), count = (_read_number(written[end]) for end in ("from", "to")), written["levels"]
+    if type(count) is not int or not 2 <= count <= MOST_VALUES:
+        raise ValueError(f"levels is a whole number from 2 to {MOST_VALUES:,}, not {count!r:.60}")
+    if not (-1e308 < low < 1e308 and -1e308 < high < 1e308):
+        raise ValueError("an end of the range is too large")
+    levels = [low + (high - low) * Fraction(n, count - 1) for n in range(count)]
+    if all(level.denominator == 1 for level in levels) and float not in map(type, written.values()):
+        return list(map(int, levels))
+    return list(map(float, levels))
+
+
+def likely_slip(value: Value) -> str | None:
+    """What to tell a user whose name looks like numbers."""
+    if not isinstance(value, str) or len(value) > 100:
+        return None
+    if _RANGE.fullmatch(value):
+        return f"'{value}' is a name here, not a range; write {{from: ..., to: ..., levels: ...}}"
+    if _ARITHMETIC.fullmatch(value):
+        return f"'{value}' is a name here, not a number; write its digits"
+    return None
 
 
 def _at_least_two(texts: list[str]) -> list[str]:

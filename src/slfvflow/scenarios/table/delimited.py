@@ -8,11 +8,12 @@ import csv
 import re
 from collections.abc import Iterator
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from slfvflow.scenarios.table.header import likeness
+from slfvflow.scenarios.table.header import SURELY, likeness
 from slfvflow.scenarios.table.places import row_error, shown
 from slfvflow.scenarios.table.text import Text
 from slfvflow.support.arrays import Longs
@@ -22,13 +23,31 @@ MOST_TITLE_ROWS = 1000
 MOST_TITLE_CHARACTERS = 200_000
 
 _SEPARATORS = ",;\t|"
+_ENOUGH_DATA = 50
+"""After this many rows that start with a number, no better header will come."""
 _NUMBER = re.compile(r"\s*[-+]?[0-9]+([.,][0-9]*)?\s*")
 
 
+class _Candidate(NamedTuple):
+    """A row that may be the header."""
+
+    only_words: bool
+    likeness: int
+    columns: int
+    row: int
+    separator: str
+    titles: list[str]
+
+
+def _rank(found: _Candidate) -> tuple[int, ...]:
+    """Of two that both mention time, the first is rather a title."""
+    return found.likeness == SURELY, *found[:3], found.row if found.likeness else 0
+
+
 class DelimitedFile:
-    def __init__(self, text: Text) -> None:
+    def __init__(self, text: Text, time_column: str | None, separators: str = _SEPARATORS) -> None:
         """Read up to the header."""
-        self._text = text
+        self._text, self._time_column, self._separators = text, time_column, separators
         self.header_row, self.separator, self.titles = self._find_header()
 
     def read(self, characters: int) -> Iterator[tuple[pl.DataFrame, Longs]]:
@@ -47,29 +66,42 @@ class DelimitedFile:
                 yield from self._parse_slowly(lines, first, characters)
 
     def _find_header(self) -> tuple[int, str, list[str]]:
-        """The first row that is surely a header, or else the likeliest, for the message."""
-        above: list[str] = []
-        best: tuple[tuple[int, int], int, str, list[str]] | None = None
-        while len(above) <= MOST_TITLE_ROWS and (line := self._text.read()):
-            for separator in _SEPARATORS:
-                titles = _split(line, separator)
-                score = likeness(titles), sum(bool(title.strip()) for title in titles)
-                if score[0] == 3:
-                    self._refuse_data(above, separator, score[1])
-                    return len(above) + 1, separator, titles
-                if score[1] and (best is None or score > best[0]):
-                    best = score, len(above) + 1, separator, titles
-            above.append(line)
-            if sum(map(len, above)) > MOST_TITLE_CHARACTERS:
+        """The first row that is surely a header, or else the likeliest."""
+        lines: list[str] = []
+        best: _Candidate | None = None
+        numeric = characters = 0
+        while len(lines) <= MOST_TITLE_ROWS and (line := self._text.read()):
+            lines.append(line)
+            found = max((self._candidate(line, len(lines), s) for s in self._separators), key=_rank)
+            if found.likeness == SURELY:
+                best = found
+                break
+            if found.columns and (best is None or _rank(found) > _rank(best)):
+                best, numeric = found, 0
+            numeric, characters = numeric + line[0].isdigit(), characters + len(line)
+            is_settled = best and best.likeness and numeric > _ENOUGH_DATA
+            if is_settled or characters > MOST_TITLE_CHARACTERS:
                 break
         if best is None:
             raise UserError(f"{self._text.path}: is empty")
-        return best[1:]
+        if best.likeness:
+            self._refuse_data(lines[: best.row - 1], best.separator, best.columns)
+        self._text.unread("".join(lines[best.row :]))
+        return best.row, best.separator, best.titles
+
+    def _candidate(self, line: str, row: int, separator: str) -> _Candidate:
+        titles = _split(line, separator)
+        filled = [title for title in titles if title.strip()]
+        only_words = len(filled) > 1 and not any(map(_NUMBER.fullmatch, filled))
+        kind = likeness(titles, self._time_column)
+        return _Candidate(only_words, kind, len(filled), row, separator, titles)
 
     def _refuse_data(self, above: list[str], separator: str, columns: int) -> None:
         for row, line in enumerate(above, 1):
             cells = [cell for cell in _split(line, separator) if cell.strip()]
-            if len(cells) >= columns and any(map(_NUMBER.fullmatch, cells)) and line[0] != "#":
+            # Two cells may be a label and its value, above a table of times and one input.
+            numbers = map(_NUMBER.fullmatch, cells[:1] if columns == 2 else cells)
+            if len(cells) >= columns and any(numbers) and line[0] != "#":
                 raise row_error(
                     self._text.path,
                     row,

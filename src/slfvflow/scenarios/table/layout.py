@@ -1,27 +1,35 @@
 """What the long and wide layouts have in common."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NoReturn
 
 import polars as pl
 
+from slfvflow.config.table_keys import TableOptions
 from slfvflow.scenarios.table.keys import Assignments
-from slfvflow.scenarios.table.places import Places
+from slfvflow.scenarios.table.places import Places, shown
 from slfvflow.scenarios.table.rows import Rows
 from slfvflow.scenarios.table.vocabulary import Vocabulary
-from slfvflow.support.arrays import Ints
+from slfvflow.support.arrays import Ints, Longs
+
+
+@dataclass(frozen=True)
+class TableSource:
+    files: list[Path]
+    horizon: int | None
+    quantum: float
+    options: TableOptions
 
 
 class Layout(ABC):
     """Turns rows into scenarios in two passes. Between them, rows are grouped by name on disk."""
 
-    def __init__(
-        self, places: Places, vocabulary: Vocabulary, horizon: int | None, quantum: float
-    ) -> None:
-        self.places = places
-        self.vocabulary = vocabulary
-        self.horizon = horizon
-        self.quantum = quantum
-        self.longest = horizon or 1
+    def __init__(self, places: Places, vocabulary: Vocabulary, source: TableSource) -> None:
+        self.places, self.vocabulary, self.options = places, vocabulary, source.options
+        self.horizon, self.quantum = source.horizon, source.quantum
+        self.longest = self.horizon or 1
         """No scenario in the rows packed so far has more steps."""
 
     @abstractmethod
@@ -34,3 +42,15 @@ class Layout(ABC):
 
         The rows have gained the columns `name`, `place`, and `scenario`, which counts up from 0.
         """
+
+    def filled_in(self, packed: pl.DataFrame) -> pl.DataFrame:
+        """The same scenarios, by rows whose ids have no gaps."""
+        return packed
+
+    def refuse(self, packed: pl.DataFrame, rows: Longs, cause: str) -> NoReturn:
+        """Blame the first of `rows`."""
+        name, place = packed.select("name", "place").row(int(rows[0]))
+        raise self.places.error(place, f"scenario {shown(name)} {cause}")
+
+    def finish(self) -> None:  # noqa: B027
+        """Warn of what shows only in the whole table."""

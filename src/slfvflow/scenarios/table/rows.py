@@ -1,9 +1,14 @@
 """The rows of a table's files, in batches of bounded size, whatever the files' formats."""
 
 import io
+import logging
+import os
+import re
 import shutil
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -16,10 +21,16 @@ from slfvflow.scenarios.table.header import Header, read_header, tidy
 from slfvflow.scenarios.table.numbers import Numbers
 from slfvflow.scenarios.table.places import Places, place_before, shown
 from slfvflow.scenarios.table.text import Text
+from slfvflow.scenarios.table.times import unit_named
 from slfvflow.scenarios.table.unpack import unpacked
-from slfvflow.support.arrays import Ints, Longs
+from slfvflow.scenarios.table.workbook import is_workbook, write_as_csv
+from slfvflow.support.arrays import Bools, Ints, Longs
+from slfvflow.support.errors import UserError
 
 MOST_NAME_BYTES = 1000
+
+_SUFFIXES = re.compile(r"(?<=[^/])(\.[a-z]\w{0,6})?(\.(gz|bz2|xz|zst|zip))?$", re.IGNORECASE)
+_TOTALS = r"(?i)^\s*((grand|sub)[ -]?)?(totals?|sum|summe|gesamt|average|mean):?\s*$"
 
 Opened = tuple[Header, Numbers, Iterator[tuple[pl.DataFrame, Longs]]]
 
@@ -46,33 +57,54 @@ class Reader:
     batch_cells: int
 
     def header(self, file: int) -> Header:
-        path = self.places.files[file]
-        with unpacked(path) as stream:
-            return self._open(stream, path)[0]
+        with self._opened(file) as (header, _, _):
+            return header
 
     def read(self, file: int) -> Iterator[Rows]:
         """The rows of the table's `file`th file."""
-        path = self.places.files[file]
-        with unpacked(path) as stream:
-            header, numbers, stretches = self._open(stream, path)
-            for cells, numbering in stretches:
-                places = numbering + place_before(file)
-                self._refuse_untitled(header, cells, places)
-                rows = self._named(header, numbers, cells, places)
-                if len(rows.places):
-                    yield rows
+        count = 0
+        with self._opened(file) as (header, numbers, stretches):
+            for number, (cells, numbering) in enumerate(stretches):
+                if number == 0 and (unit := self._unit_below(header, cells)):
+                    header = replace(header, time_unit=header.time_unit or unit)
+                    cells, numbering = cells[1:], numbering[1:]
+                if len(places := numbering + place_before(file)):
+                    self._refuse_untitled(header, cells, places)
+                    rows = self._named(header, numbers, cells, places, file)
+                    if len(rows.places):
+                        count += len(rows.places)
+                        yield rows
+        if not count and "scenario" not in header.roles:
+            raise UserError(f"{self.places.files[file]}: there are no rows below the header")
         numbers.finish()
 
-    def _open(self, stream: io.BufferedReader, path: Path) -> Opened:
-        is_parquet = stream.peek(4).startswith(parquet.MAGIC)
-        return self._open_parquet(stream, path) if is_parquet else self._open_text(stream, path)
+    @contextmanager
+    def _opened(self, file: int) -> Iterator[Opened]:
+        path, options = self.places.files[file], self.options
+        if is_workbook(path):
+            if not (copy := self.scratch / f"{file}.csv").exists():
+                with copy.open("w", encoding="utf-8") as target:
+                    write_as_csv(path, options.sheet, target)
+            with copy.open("rb") as stream:
+                sheet = DelimitedFile(Text(stream, path, "utf-8"), options.time_column, ",")
+                yield self._open_text(sheet, path, decimal=None)
+            return
+        with unpacked(path) as stream:
+            if stream.peek(4).startswith(parquet.MAGIC):
+                yield self._open_parquet(stream, path)
+            else:
+                text = DelimitedFile(Text(stream, path, options.encoding), options.time_column)
+                yield self._open_text(text, path, options.decimal)
 
-    def _open_text(self, stream: io.BufferedReader, path: Path) -> Opened:
-        file = DelimitedFile(Text(stream, path, self.options.encoding))
-        where = f"{path}, row {file.header_row}"
-        header = read_header(file.titles, where, self.options.ignore_columns)
-        numbers = Numbers(self.places, self.options.decimal, "," if file.separator == ";" else ".")
+    def _open_text(self, file: DelimitedFile, path: Path, decimal: str | None) -> Opened:
+        header = read_header(file.titles, f"{path}, row {file.header_row}", self.options)
+        numbers = Numbers(self.places, decimal, "," if file.separator == ";" else ".")
         return header, numbers, file.read(self.batch_cells)
+
+    def _unit_below(self, header: Header, cells: pl.DataFrame) -> str | None:
+        """That of the times, if the first row has units in place of values."""
+        column = header.roles.get("time")
+        return None if column is None else unit_named(str(cells.get_column(str(column))[0]))
 
     def _open_parquet(self, stream: io.BufferedReader, path: Path) -> Opened:
         plain = path
@@ -82,7 +114,8 @@ class Reader:
                 shutil.copyfileobj(stream, copy)
         file = parquet.ParquetFile(plain, path)
         ignored = [*self.options.ignore_columns, parquet.PANDAS_INDEX]
-        header = read_header(file.titles, str(path), ignored)
+        options = self.options.model_copy(update={"ignore_columns": ignored})
+        header = read_header(file.titles, str(path), options)
         columns = header.used + header.untitled
         return header, Numbers(self.places, None, "."), file.read(columns, self.batch_cells)
 
@@ -96,8 +129,14 @@ class Reader:
                     'name; name it, or list "" in table_options.ignore_columns',
                 )
 
-    def _named(self, header: Header, numbers: Numbers, cells: pl.DataFrame, places: Longs) -> Rows:
-        names = cells.get_column(str(header.roles["scenario"])).cast(pl.String).str.strip_chars()
+    def _named(
+        self, header: Header, numbers: Numbers, cells: pl.DataFrame, places: Longs, file: int
+    ) -> Rows:
+        if (column := header.roles.get("scenario")) is None:
+            blank = pl.Series(_blank_rows(header, cells))
+            names = pl.Series([self._file_names[file], None]).gather(blank.cast(pl.UInt8))
+        else:
+            names = cells.get_column(str(column)).cast(pl.String).str.strip_chars()
         sizes = names.str.len_bytes().fill_null(0).to_numpy()
         if sizes.max() > MOST_NAME_BYTES:
             cause = f"the scenario's name is longer than the limit of {MOST_NAME_BYTES:,} bytes"
@@ -107,12 +146,49 @@ class Reader:
             names, cells, places = names.filter(named), cells.filter(named), places[named]
         if names.str.contains(r"[^\x00-\x7f]").any():
             names = names.str.normalize("NFC").str.replace_all("\xa0", " ", literal=True)
-        return Rows(header, numbers, names, places, cells)
+        return _less_totals(Rows(header, numbers, names, places, cells), self.places)
+
+    @cached_property
+    def _file_names(self) -> list[str]:
+        """For files that are a scenario each: their paths, less suffixes and shared folders."""
+        files = self.places.files
+        shared = os.path.commonpath([path.parent for path in files])
+        names: dict[str, Path] = {}
+        for path in files:
+            name = os.fsencode(_SUFFIXES.sub("", os.path.relpath(path, shared)))
+            if (other := names.setdefault(tidy(name.decode(errors="replace")), path)) != path:
+                raise UserError(f"{path}: would give a scenario the same name as {other} does")
+        return list(names)
 
     def _require_blank(self, header: Header, cells: pl.DataFrame, places: Longs) -> None:
-        blank = np.all([is_blank(cells.get_column(str(n))).to_numpy() for n in header.used], axis=0)
-        if not blank.all():
+        if not (blank := _blank_rows(header, cells)).all():
             raise self.places.error(places[blank.argmin()], "the row has no scenario name")
+
+
+def _blank_rows(header: Header, cells: pl.DataFrame) -> Bools:
+    return np.all([is_blank(cells.get_column(str(n))).to_numpy() for n in header.used], axis=0)
+
+
+def _less_totals(rows: Rows, places: Places) -> Rows:
+    """A long table's row of totals has no time, and is left out. A wide one's is a scenario."""
+    column = rows.header.roles.get("step", rows.header.roles.get("time"))
+    times = None if column is None else rows.column(column)
+    named = "scenario" in rows.header.roles
+    if (labels := rows.names if named else times) is None or labels.dtype != pl.String:
+        return rows
+    is_total = labels.str.contains(_TOTALS).fill_null(False)
+    if times is not None and is_total.any():
+        is_total &= ~times.cast(pl.String).str.contains(r"\d").fill_null(False)
+    if not is_total.any():
+        return rows
+    fate = "is verified as a scenario; delete it" if times is None else "was left out"
+    place = places.describe(rows.places[is_total.arg_true()[0]])
+    logging.getLogger(__name__).warning("%s: warning: looks like totals, and %s", place, fate)
+    if times is None:
+        return rows
+    kept = ~is_total
+    names, cells = rows.names.filter(kept), rows.cells.filter(kept)
+    return replace(rows, names=names, cells=cells, places=rows.places[kept.to_numpy()])
 
 
 def is_blank(cells: pl.Series) -> pl.Series:

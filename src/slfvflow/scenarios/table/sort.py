@@ -8,15 +8,17 @@ import shutil
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 from slfvflow.config.table_keys import TableOptions
+from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.scenarios.table.header import Header, require_alike, require_inputs
-from slfvflow.scenarios.table.keys import KeyFormat, changes
-from slfvflow.scenarios.table.layout import Layout
+from slfvflow.scenarios.table.keys import Assignments, KeyFormat, changes
+from slfvflow.scenarios.table.layout import Layout, TableSource
 from slfvflow.scenarios.table.long import Long
 from slfvflow.scenarios.table.places import Places
 from slfvflow.scenarios.table.rows import Reader
@@ -24,7 +26,7 @@ from slfvflow.scenarios.table.spill import Sorter
 from slfvflow.scenarios.table.store import write_store
 from slfvflow.scenarios.table.vocabulary import Vocabulary
 from slfvflow.scenarios.table.wide import Wide
-from slfvflow.support.arrays import Ints, Longs
+from slfvflow.support.arrays import Ints, Longs, numbered
 from slfvflow.support.errors import UserError
 
 Frames = Iterator[pl.DataFrame]
@@ -33,14 +35,6 @@ _LIBRARIES_MB = 220
 _ROOMS_AT_PEAK = 12
 """Measured: both sorts are at work at once, each copies its rows, and freed memory lingers."""
 _MOST_PIECE_BYTES = 16_000_000
-
-
-@dataclass(frozen=True)
-class TableSource:
-    files: list[Path]
-    horizon: int | None
-    quantum: float
-    options: TableOptions
 
 
 def sort_table(
@@ -58,12 +52,16 @@ def sort_table(
         layout = _layout(source, reader)
         by_name = Sorter(scratch, room, "hash")
         grouped = by_name.sort(_packed_rows(reader, layout))
+        if layout.vocabulary.has_gaps:
+            parts = (part for frame in grouped for part in by_name.pieces(frame, piece))
+            grouped = by_name.sort(layout.filled_in(_numbered(part)) for part in parts)
         inputs, codes = layout.vocabulary.finish()
         if not inputs.values:
             raise UserError(f"{source.files[0]}: there are no rows below the header")
-        scenarios = _Scenarios(layout, codes, KeyFormat(len(inputs.values), layout.longest))
+        scenarios = _Scenarios(layout, inputs, codes, KeyFormat(len(inputs.values), layout.longest))
         pieces = (part for frame in grouped for part in by_name.pieces(frame, piece))
         ordered = Sorter(scratch, room, "order").sort(map(scenarios.encode, pieces))
+        layout.finish()
         if choose:
             ordered = _chosen(ordered, choose(scenarios.count))
         write_store(folder, map(scenarios.decode, ordered), inputs, scenarios.keys, scenarios.count)
@@ -101,9 +99,9 @@ def _layout(source: TableSource, reader: Reader) -> Layout:
             f"{widest.where}: has columns for {_steps(widest)} steps, but the horizon is "
             f"{source.horizon}; add the other steps, or leave horizon out of the config"
         )
-    vocabulary = Vocabulary(list(first.inputs), source.options.text_inputs, reader.places)
+    vocabulary = Vocabulary(first, source.options, reader.places)
     kind = Long if first.layout == "long" else Wide
-    return kind(reader.places, vocabulary, source.horizon, source.quantum)
+    return kind(reader.places, vocabulary, source)
 
 
 def _steps(header: Header) -> int:
@@ -122,25 +120,31 @@ def _hash(names: pl.Series) -> pl.Series:
     return names.hash()
 
 
+def _numbered(packed: pl.DataFrame) -> pl.DataFrame:
+    """`packed` is in order of hash, and has all the rows of each of its names."""
+    numbers = packed["name"].rle_id()
+    if numbers[-1] != packed["hash"].rle_id()[-1]:  # two names have one hash
+        packed = packed.sort("name")
+        numbers = packed["name"].rle_id()
+    return packed.with_columns(scenario=numbers)
+
+
 @dataclass
 class _Scenarios:
     """Named scenarios as rows that sort by one column: key, a zero token, and name."""
 
     layout: Layout
+    inputs: InputSpace
     codes: Ints
     keys: KeyFormat
     count: int = 0
 
     def encode(self, packed: pl.DataFrame) -> pl.DataFrame:
-        """`packed` is in order of hash, and has all the rows of each of its names."""
-        numbers = packed["name"].rle_id()
-        if numbers[-1] != packed["hash"].rle_id()[-1]:  # two names have one hash
-            packed = packed.sort("name")
-            numbers = packed["name"].rle_id()
-        keys = self.keys.encode(
-            self.layout.assemble(packed.with_columns(scenario=numbers), self.codes)
-        )
-        firsts = np.flatnonzero(changes(numbers.to_numpy()))
+        packed = _numbered(packed)
+        assignments = self.layout.assemble(packed, self.codes)
+        self._require_one_setting(packed, assignments)
+        keys = self.keys.encode(assignments)
+        firsts = np.flatnonzero(changes(packed["scenario"].to_numpy()))
         self.count += len(firsts)
         names = packed["name"].gather(firsts).cast(pl.Binary)
         return pl.DataFrame(
@@ -150,6 +154,19 @@ class _Scenarios:
                 "place": np.minimum.reduceat(packed["place"].to_numpy(), firsts),
             }
         )
+
+    def _require_one_setting(self, packed: pl.DataFrame, assignments: Assignments) -> None:
+        steps, codes, _ = assignments
+        for name, numbers in self._parameter_values.items():
+            if len(moved := np.flatnonzero(changes(numbers[codes]) & (steps > 0))):
+                scenario = np.count_nonzero(steps[: moved[0]] == 0) - 1
+                cause = f"changes the parameter {name} at step {steps[moved[0]]}"
+                self.layout.refuse(packed, np.flatnonzero(packed["scenario"] == scenario), cause)
+
+    @cached_property
+    def _parameter_values(self) -> dict[str, Ints]:
+        """By code, as numbers that are equal if the values are."""
+        return {name: numbered(self.inputs.column(name)) for name in self.inputs.parameters}
 
     def decode(self, rows: pl.DataFrame) -> pl.DataFrame:
         order, key_size = pl.col("order").bin, pl.col("key_size")

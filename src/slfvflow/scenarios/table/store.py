@@ -39,6 +39,7 @@ class _Summary(Record):
 class _TableInputs(Record):
     names: tuple[str, ...]
     values: tuple[tuple[Value, ...], ...]
+    parameters: tuple[str, ...] = ()
 
 
 class SortedTable:
@@ -62,7 +63,7 @@ class SortedTable:
     @cached_property
     def inputs(self) -> InputSpace:
         stored = _TableInputs.read(self._folder / "inputs.json")
-        return InputSpace(stored.names, stored.values)
+        return InputSpace(stored.names, stored.values, stored.parameters)
 
     def slice(self, start: int, stop: int) -> Slice:
         if not 0 <= start <= stop <= self.count:
@@ -113,7 +114,8 @@ def write_store(
             horizon = max(horizon, int(keys.horizons(block["key"]).max()))
     with atomic_write(folder / "index.npy") as path, path.open("wb") as file:
         np.save(file, np.array(index, _INDEX))
-    _TableInputs(names=inputs.names, values=inputs.values).write(folder / "inputs.json")
+    stored = _TableInputs(names=inputs.names, values=inputs.values, parameters=inputs.parameters)
+    stored.write(folder / "inputs.json")
     count = index[-1][-1] + 1 if index else 0
     summary = _Summary(count=count, names=names, population=population, horizon=horizon, keys=keys)
     summary.write(folder / "table.json")

@@ -30,6 +30,7 @@ class Text:
     def __init__(self, stream: io.BufferedReader, path: Path, encoding: str | None) -> None:
         self.path = path
         self.lines_read = 0
+        self._unread = io.StringIO()
         self._encoding = declared_encoding(stream.peek(4)) or encoding
         self._seen_utf8 = self._seen_legacy = False
         errors = "slfvflow.mark" if self._encoding else "surrogateescape"
@@ -37,6 +38,9 @@ class Text:
 
     def read(self, characters: int = 0) -> str:
         """That many characters and the rest of the line: by default, one line. "" at the end."""
+        if again := self._unread.read(characters) + self._unread.readline():
+            self.lines_read += again.count("\n")
+            return again
         try:
             text, rest = self._stream.read(characters), self._stream.readline(MOST_LINE_CHARACTERS)
         except UnicodeError as error:
@@ -54,6 +58,10 @@ class Text:
             text += "\n"
         self.lines_read += text.count("\n")
         return text
+
+    def unread(self, lines: str) -> None:
+        """Put back the lines that were read last."""
+        self._unread, self.lines_read = io.StringIO(lines), self.lines_read - lines.count("\n")
 
     def _decoded(self, text: str) -> str:
         undecoded = _UNDECODED.search(text)

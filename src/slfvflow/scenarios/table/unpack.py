@@ -17,7 +17,7 @@ import zstandard
 from slfvflow.support.errors import UserError
 
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, zstandard.ZstdError)
-_WORKBOOK = "is a spreadsheet workbook; save the sheet as CSV"
+_WORKBOOK = "is a spreadsheet of a kind that is not read; save it as .xlsx or CSV"
 _ZSTANDARD = re.compile(rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18")
 
 
@@ -57,7 +57,7 @@ def _only_member(archive: zipfile.ZipFile, path: Path) -> IO[bytes]:
         for name in archive.namelist()
         if not name.endswith(("/", ".DS_Store")) and not name.startswith("__MACOSX/")
     ]
-    if {"xl/workbook.xml", "content.xml"} & set(names):
+    if {"xl/workbook.bin", "content.xml"} & set(names):
         raise UserError(f"{path}: {_WORKBOOK}")
     if len(names) != 1:
         raise UserError(

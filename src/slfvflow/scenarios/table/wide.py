@@ -17,9 +17,14 @@ class Wide(Layout):
         # Most cells repeat the one to their left, so only the others are read.
         height = len(rows.places)
         stacks = [_stack(rows, columns) for columns in rows.header.inputs.values()]
+        first_input = len(rows.header.parameters)
+        if self.options.empty_cells:
+            stacks = [_held(stack, height) for stack in stacks]
         owners, steps = np.nonzero(_differs_from_left(stacks, height))
         cells = [stack.gather(steps * height + owners) for stack in stacks]
-        filled = ~np.all([is_blank(column).to_numpy() for column in cells], axis=0)
+        filled = ~np.all(
+            [is_blank(column).to_numpy() for column in cells[first_input:] or cells], axis=0
+        )
         horizons = np.full(height, len(stacks[0]) // height, np.int32)
         np.minimum.at(horizons, owners[~filled], steps[~filled].astype(np.int32))
         self._refuse_gaps(rows, horizons, owners[filled & (steps > horizons[owners])])
@@ -52,7 +57,8 @@ class Wide(Layout):
             raise self.places.error(
                 rows.places[row],
                 f"scenario {shown(rows.names[row])} has no value at step {horizons[row]}; "
-                "only the cells after a scenario's last step may be empty",
+                "only the cells after a scenario's last step may be empty, unless "
+                "table_options.empty_cells is unchanged",
             )
 
     def _refuse_late(self, rows: Rows, late: Bools) -> None:
@@ -71,6 +77,13 @@ def _stack(rows: Rows, positions: list[int]) -> pl.Series:
     if len({column.dtype for column in columns}) > 1:
         columns = [column.cast(pl.String) for column in columns]
     return pl.concat(columns, rechunk=True)
+
+
+def _held(stack: pl.Series, height: int) -> pl.Series:
+    """With each empty cell given the value to its left."""
+    places = np.arange(len(stack)).reshape(-1, height)
+    given = np.where(is_blank(stack).to_numpy().reshape(-1, height), places[0], places)
+    return stack.gather(np.maximum.accumulate(given).ravel())
 
 
 def _differs_from_left(stacks: list[pl.Series], height: int) -> Bools:

@@ -13,7 +13,7 @@ from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.scenarios.trie import ABSENT, Match, Prefixes
 from slfvflow.simulation.archive.folders import Journals
 from slfvflow.simulation.archive.journal import Entries, Identity, read_entries
-from slfvflow.simulation.archive.recording import AT_START, Take, read_takes
+from slfvflow.simulation.archive.recording import Take, read_takes
 from slfvflow.simulation.archive.stored_slice import (
     Bounds,
     StoredInputs,
@@ -44,14 +44,13 @@ class Overlap(NamedTuple):
         """Under today's ranks and prefixes."""
         ranks, prefixes = self.match
         for take in read_takes(self.journals.slicing, self.number):
-            warnings = [
-                (at if at == AT_START else int(prefixes[at]), text)
-                for at, text in take.warnings
-                if at == AT_START or prefixes[at] != ABSENT
-            ]
+            starts = {int(prefixes[at]): start for at, start in take.starts.items()}
+            starts.pop(ABSENT, None)
+            warnings = [(int(prefixes[at]), t) for at, t in take.warnings if prefixes[at] != ABSENT]
             ended, rows = ranks[take.ranks], np.flatnonzero(prefixes[take.prefixes] != ABSENT)
             yield Take(
                 take.processor,
+                starts,
                 warnings,
                 ended[ended != ABSENT],
                 prefixes[take.prefixes[rows]],

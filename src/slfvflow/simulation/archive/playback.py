@@ -2,7 +2,7 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryFile
@@ -10,15 +10,15 @@ from tempfile import TemporaryFile
 import numpy as np
 
 from slfvflow.campaign.commands import OUTPUT, RUN, Commands
-from slfvflow.models.model import Played, Warnings
+from slfvflow.models.model import Played, Start, Warnings
 from slfvflow.properties.monitor import Monitor
-from slfvflow.simulation.archive.recording import AT_START, Recording, Take
+from slfvflow.simulation.archive.recording import Recording, Take
 from slfvflow.simulation.judge import Judge
 from slfvflow.simulation.outcome import Outcomes
 from slfvflow.simulation.schedule import Schedule
 from slfvflow.simulation.step_numbers import StepNumbers
 from slfvflow.simulation.stretches import Stretches
-from slfvflow.support.arrays import Bools, Floats
+from slfvflow.support.arrays import Bools, Floats, Longs
 from slfvflow.support.machine import processor_kind
 
 _MOST_BYTES_IN_MEMORY = 200_000_000
@@ -31,15 +31,17 @@ class Recorder:
     def __init__(self, recording: Recording, monitor: Monitor) -> None:
         self._recording, self._steps = recording, StepNumbers(recording.prefixes)
         self._shape = monitor.grid.samples_a_step, monitor.width
+        self._is_first = np.zeros(recording.prefixes.total, bool)
+        self._is_first[recording.prefixes.of_one_step()] = True
 
-    def __call__(self, commands: Commands, played: Played, at_start: tuple[str, ...]) -> None:
+    def __call__(self, commands: Commands, played: Played, start: Start) -> None:
         prefixes = self._steps.of(commands)
-        if self._recording.is_lost or not len(prefixes):
+        if self._recording.is_lost or (played.warnings and not len(prefixes)):
             return
         # It is not known in which step of a RUN a warning came, so it goes with the last.
         running = np.flatnonzero(commands[:, 0] == RUN)
         ends = prefixes[commands[running, 2].cumsum() - 1]
-        warnings = [(AT_START, text) for text in at_start] + [
+        warnings = [
             (int(ends[min(running.searchsorted(command), len(ends) - 1)]), text)
             for command, text in played.warnings
             if command < len(commands)
@@ -47,37 +49,49 @@ class Recorder:
         # A doomed scenario was not simulated.
         ranks = commands[(commands[:, 0] == OUTPUT) & (commands[:, 2] == 0), 1].astype(np.int64)
         samples = played.samples[: len(prefixes) * self._shape[0]].reshape(-1, *self._shape)
-        self._recording.add(Take(processor_kind(), warnings, ranks, prefixes, lambda: samples))
+        starts = dict.fromkeys(prefixes[self._is_first[prefixes]].tolist(), start)
+        take = Take(processor_kind(), starts, warnings, ranks, prefixes, lambda: samples)
+        self._recording.add(take)
 
 
 def judge_recorded(
-    recording: Recording, monitor: Monitor, tree: Stretches, wanted: Bools, scratch: Path
+    recording: Recording,
+    monitor: Monitor,
+    parts: Iterable[tuple[int, Stretches]],
+    wanted: Bools,
+    scratch: Path,
 ) -> Iterator[Outcomes]:
-    """The outcomes of those wanted scenarios that are recorded, with no model."""
+    """The outcomes of those wanted scenarios that are recorded, with no model.
+
+    `parts` has the campaign by setting.
+    """
     shape = recording.prefixes.total, monitor.grid.samples_a_step, monitor.width
-    ended, processors = np.zeros_like(wanted), set()
+    ended, processors, starts = np.zeros_like(wanted), set(), {}
     warned: dict[int, list[str]] = defaultdict(list)
     with _table(shape, scratch) as samples:
         for take in recording.takes():
             samples[take.prefixes], ended[take.ranks] = take.samples(), True
             processors.add(take.processor)
+            starts.update(take.starts)
             for prefix, text in take.warnings:
                 warned[prefix].append(text)
-        at_start = tuple(warned.pop(AT_START, ()))
-        processor = " or ".join(sorted(processors))
+        processor, steps = " or ".join(sorted(processors)), StepNumbers(recording.prefixes)
+        ended &= wanted
 
-        schedule = Schedule(tree, wanted & ended, shape[1] * shape[2])
-        judge, steps = Judge(monitor), StepNumbers(recording.prefixes)
-        while len(block := schedule.next_block(_SCENARIOS_AT_ONCE)):
-            prefixes = steps.of(block)
-            warnings: Warnings = []
-            if warned:
-                running = np.flatnonzero(block[:, 0] == RUN)
-                commands = np.repeat(running, block[running, 2])
-                places = zip(commands.tolist(), prefixes.tolist(), strict=True)
-                warnings = [(at, text) for at, prefix in places for text in warned.get(prefix, ())]
-            played = Played(len(block), samples[prefixes].reshape(-1, shape[2]), warnings, 0.0)
-            yield judge.outcomes(block, played, at_start).made_on(processor)
+        for first, tree in parts:
+            schedule, judge = Schedule(tree, ended, shape[1] * shape[2]), None
+            while len(block := schedule.next_block(_SCENARIOS_AT_ONCE)):
+                prefixes = steps.of(block)
+                judge = judge or Judge(monitor, first, starts[prefixes[0]])
+                warnings = _warnings_in(block, prefixes, warned) if warned else []
+                played = Played(len(block), samples[prefixes].reshape(-1, shape[2]), warnings, 0.0)
+                yield judge.outcomes(block, played).made_on(processor)
+
+
+def _warnings_in(block: Commands, prefixes: Longs, warned: dict[int, list[str]]) -> Warnings:
+    running = np.flatnonzero(block[:, 0] == RUN)
+    places = zip(np.repeat(running, block[running, 2]).tolist(), prefixes.tolist(), strict=True)
+    return [(command, text) for command, prefix in places for text in warned.get(prefix, ())]
 
 
 @contextmanager

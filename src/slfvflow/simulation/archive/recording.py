@@ -12,6 +12,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
+from slfvflow.models.model import Start
 from slfvflow.scenarios.trie import Prefixes
 from slfvflow.simulation.archive.folders import Slicing
 from slfvflow.simulation.archive.frames import append, framed, frames_after_header, header_frame
@@ -21,12 +22,12 @@ from slfvflow.support.errors import is_full_disk
 
 FORMAT = 1
 _MAGIC = b"slfvflow recording\n"
-AT_START = -1
-"""The prefix of the warnings that a model gives as it starts."""
 
 
 class Take(NamedTuple):
     processor: str
+    starts: dict[int, Start]
+    """For each prefix of one step, the start that it followed."""
     warnings: list[tuple[int, str]]
     """Each with a prefix by whose end it had come."""
     ranks: Longs
@@ -67,9 +68,11 @@ class Recording:
         if self.is_lost or not (len(prefixes) or len(ranks) or warnings):
             return
         samples = take.samples()[rows[new]]
-        facts = {"processor": take.processor, "warnings": warnings, "shape": samples.shape}
+        starts = [(at, *start) for at, start in take.starts.items() if not self._held[at]]
+        facts = {"processor": take.processor, "starts": starts, "warnings": warnings}
         gaps = (narrowed(np.diff(numbers, prepend=0)) for numbers in (ranks, prefixes))
-        self._write(framed(pack(facts, *gaps, as_planes(samples.reshape(-1, samples.shape[2])))))
+        planes = as_planes(samples.reshape(-1, samples.shape[2]))
+        self._write(framed(pack(facts | {"shape": samples.shape}, *gaps, planes)))
         self._note(take)
 
     def _note(self, take: Take) -> None:
@@ -111,6 +114,7 @@ def _take_of(frame: bytes) -> Take:
     warnings: list[Any] = [tuple(each) for each in facts["warnings"]]
     return Take(
         facts["processor"],
+        {at: Start(initial, tuple(said)) for at, initial, said in facts["starts"]},
         warnings,
         ranks,
         prefixes,

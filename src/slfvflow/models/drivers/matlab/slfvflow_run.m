@@ -1,15 +1,19 @@
-function [point, values, names] = slfvflow_run(model, point, inputs, times)
-% Simulate from an operating point to the last of TIMES, in one call of sim.
+function [point, values, names] = slfvflow_run(model, point, inputs, from, times)
+% Simulate from an operating point at time FROM to the last of TIMES, in one call of sim.
 %
-% TIMES are counted from the model's start time.
+% Times are counted from the model's start time.
 % VALUES has a row for each time, and a column for each element of each root Outport.
 
     request = Simulink.SimulationInput(model.name);
-    variables = fieldnames(inputs);
-    for k = 1:numel(variables)
-        name = variables{k};
-        value = slfvflow_like(inputs.(name), model.originals.(name));
-        request = setVariable(request, name, value, 'Workspace', model.workspaces.(name));
+    for field = reshape(fieldnames(inputs), 1, [])
+        name = field{1};
+        if isfield(model.workspaces, name)
+            value = slfvflow_like(inputs.(name), model.originals.(name), name);
+            request = setVariable(request, name, value, 'Workspace', model.workspaces.(name));
+        end
+    end
+    if ~isempty(model.ports)
+        request = setExternalInput(request, signals(model, inputs, [from, times(end)]));
     end
     request = setModelParameter(request, 'StopTime', sprintf('%.17g', model.start + times(end)));
     if ~isempty(point)
@@ -35,11 +39,43 @@ function [point, values, names] = slfvflow_run(model, point, inputs, times)
     end
 end
 
-function data = sample(series, times, model, name)
-    if ~ismatrix(series.Data) || size(series.Data, 1) ~= numel(series.Time)
-        error('slfvflow:shape', 'Outport ''%s'' should be a scalar or a vector', name);
+function dataset = signals(model, inputs, span)
+% A signal for each root Inport. It goes on past the span, since after its end an Inport gives 0.
+    dataset = Simulink.SimulationData.Dataset();
+    times = model.start + [unique(span), span(2) + model.period]';
+    for k = 1:numel(model.ports)
+        port = model.ports(k);
+        value = port.value;
+        if isfield(inputs, port.name)
+            value = inputs.(port.name);
+        end
+        if iscell(value)
+            data = slfvflow_like([value{[1, 2, 2]}]', port.sample, port.name);
+        else
+            row = reshape(slfvflow_like(numbers_in(value), port.sample, port.name), 1, []);
+            data = repmat(row, numel(times), 1);
+        end
+        if ischar(data)
+            error('slfvflow:type', 'Inport ''%s'' takes numbers, not ''%s''', port.name, value);
+        end
+        dataset = addElement(dataset, timeseries(data, times), port.name);
     end
-    if ~isreal(series.Data) && any(imag(series.Data(:)))
+end
+
+function value = numbers_in(value)
+% A vector may be given as text, such as '1 0 0.5'.
+    if ischar(value) && ~any(isnan(str2double(strsplit(value))))
+        value = str2double(strsplit(value));
+    end
+end
+
+function data = sample(series, times, model, name)
+    if series.IsTimeFirst
+        data = reshape(series.Data, numel(series.Time), []);
+    else
+        data = reshape(series.Data, [], numel(series.Time)).';
+    end
+    if ~isreal(data) && any(imag(data(:)))
         error('slfvflow:complex', ...
             'Outport ''%s'' is complex; give its real and imaginary parts an Outport each', name);
     end
@@ -54,7 +90,7 @@ function data = sample(series, times, model, name)
         end
         rows(k) = row;
     end
-    data = real(series.Data(rows, :));
+    data = real(data(rows, :));
 end
 
 function numbers = sample_numbers(times, model)

@@ -22,7 +22,8 @@ function slfvflow_serve()
                     first = round((str2double(words{3}) - model.start) / model.period);
                     times = (first + (1:str2double(words{2}))) * model.period;
                     lastwarn('');
-                    [current, values] = slfvflow_run(model, current, assignments(words(4:end)), times);
+                    [current, values] = slfvflow_run( ...
+                        model, current, assignments(words(4:end)), first * model.period, times);
                     samples = sprintf(' %.17g', values.');
                     if ~isempty(lastwarn())
                         answer(['WARNING ' regexprep(lastwarn(), '\s+', ' ')]);
@@ -67,7 +68,11 @@ function values = assignments(words)
         [name, text] = strtok(words{k}, '=');
         text = text(2:end);
         if any(text(1) == '-0123456789')
-            values.(name) = str2double(text);  % jsondecode may lose the last bit.
+            numbers = str2double(strsplit(text, ':'));  % jsondecode may lose the last bit.
+            values.(name) = numbers;
+            if numel(numbers) == 2
+                values.(name) = num2cell(numbers);  % The two ends of a ramp.
+            end
         else
             values.(name) = jsondecode(text);
         end

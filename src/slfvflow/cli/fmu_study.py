@@ -1,0 +1,189 @@
+"""`slfvflow init --fmu`: a first study of an FMU, written from its description."""
+
+import json
+import math
+import re
+from collections.abc import Iterator
+from fractions import Fraction
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
+
+from slfvflow.config.document import parse_scalar
+from slfvflow.models.drivers.fmu_archive import unpack
+from slfvflow.models.drivers.fmu_description import (
+    Experiment,
+    experiment_of,
+    finite,
+    read_description,
+)
+from slfvflow.models.drivers.fmu_variables import NOT_NUMBERS, REALS, Variables, declared
+from slfvflow.scenarios.constraints.reader import TABLE_COLUMNS
+from slfvflow.scenarios.inputs import Value, spell
+
+_HORIZON = 5
+_LEVELS = 3
+_SAMPLES_A_STEP = 100
+_MOST_CALLS_A_STEP = 10_000
+_MOST_SCENARIOS = 500
+_MOST_COMBINATIONS = 10_000
+_MOST_LISTED = 100
+_UNBOUNDED = 1e9
+"""Exporters write the largest number that they have for a bound that is not there."""
+
+
+class _Input(NamedTuple):
+    name: str
+    values: str
+    levels: int
+    remark: str
+
+
+def study_files(fmu: Path) -> dict[str, str]:
+    """The text of the config and of the scenario file, for a folder that has a copy of `fmu`."""
+    with TemporaryDirectory() as scratch:
+        if not fmu.is_dir():
+            unpack(fmu, Path(scratch), str(fmu))
+        description = read_description(fmu if fmu.is_dir() else Path(scratch), str(fmu))
+    inputs = list(_inputs(description, Variables(description, str(fmu), {})))
+    return {
+        "config.yaml": "\n".join(_config(fmu, description, inputs)) + "\n",
+        "scenarios.yaml": "\n".join(_scenarios(description, inputs)) + "\n",
+    }
+
+
+def _config(fmu: Path, description: Any, inputs: list[_Input]) -> Iterator[str]:
+    step, quantum = _times(experiment_of(description))
+    name = re.sub(r"\W+", "-", fmu.stem, flags=re.ASCII)[:80].strip("-") or "study"
+    yield f"name: {_text(name)}"
+    yield "strict: true  # a pass with a caveat is inconclusive"
+    yield "\nscenarios:\n  generator: scenarios.yaml"
+    yield f"  quantum: {quantum!r}  # seconds for which an input is held"
+    yield f"  horizon: {_HORIZON}  # steps in a scenario"
+    if math.prod(each.levels for each in inputs) ** _HORIZON > _MOST_SCENARIOS:
+        yield f"  sample: {{count: {_MOST_SCENARIOS}}}  # remove this to verify every scenario"
+    yield f"\nsimulator:\n  fmu: {_text(fmu.name)}"
+    if step:
+        yield f"  communication_step: {step!r}  # as the FMU declares"
+    else:
+        yield f"  sample_period: {quantum / _SAMPLES_A_STEP:.12g}  # the FMU declares no step"
+    if renamed := [each.name for each in inputs if _ours(each.name) != each.name]:
+        yield f"  inputs: {{{', '.join(f'{_ours(name)}: {name}' for name in renamed)}}}"
+    outputs = _outputs(description)
+    yield "  outputs:  # properties can read these; any other variable may be added"
+    yield from (f"    - {_text(each.name)}{_comment(_about(each))}" for each in outputs)
+    yield "\n# Run once to see how the outputs range. Then say what must hold in every scenario:"
+    example = " ".join(outputs[0].name.split()) if outputs else "y"
+    quoted = example if re.fullmatch(r"\w{2,}|[a-z]", example) else f"`{example}`"
+    yield f"# properties:\n#   bounded: always({quoted} < 100)"
+
+
+def _scenarios(description: Any, inputs: list[_Input]) -> Iterator[str]:
+    yield "# In each step, each input takes one of its values. Edit them to suit the plant."
+    yield "inputs:" if inputs else "inputs: {}  # The FMU has none, so vary some parameters."
+    for each in inputs:
+        yield f"  {_text(_ours(each.name))}: {each.values}{_comment(each.remark)}"
+    parameters = [
+        variable
+        for variable in description.modelVariables
+        if variable.causality == "parameter" and variable.start and not variable.dimensions
+    ]
+    if parameters:
+        yield "\n# A parameter is chosen once a scenario. To vary one, list more values."
+        yield "# parameters:"
+    for variable in parameters[:_MOST_LISTED]:
+        start = variable.start if variable.type == "String" else parse_scalar(variable.start)
+        listed = f"#   {_text(variable.name)}: [{_text('' if start is None else start)}]"
+        yield listed + _comment(_about(variable))
+    if more := len(parameters[_MOST_LISTED:]):
+        yield f"#   # and {more:,} more"
+
+
+def _times(experiment: Experiment) -> tuple[float | None, float]:
+    """The step, if there is one, and a quantum that spreads the horizon over the experiment."""
+    length = (experiment.stop or 0) - experiment.start
+    quantum = length / _HORIZON if 0 < length < _UNBOUNDED else 1.0
+    if not (unit := experiment.internal_step or experiment.step):
+        return None, float(f"{quantum:.6g}")
+    step = Fraction(repr(unit)) * max(1, round((experiment.step or unit) / unit))
+    return float(step), float(step * min(max(1, round(quantum / step)), _MOST_CALLS_A_STEP))
+
+
+def _inputs(description: Any, variables: Variables) -> Iterator[_Input]:
+    combinations = 1
+    for variable in description.modelVariables:
+        if variable.causality != "input" or variable.type in NOT_NUMBERS:
+            continue
+        elements, starts = variables.inputs(variable.name), _starts(variable, variables)
+        for element, start in zip(elements, starts, strict=True):
+            values, count, remark = _levels(variable, start)
+            if combinations * count > _MOST_COMBINATIONS:
+                values, count, remark = f"[{_text(start)}]", 1, f"or {values}"
+            combinations *= count
+            yield _Input(
+                element.name, values, count, "; ".join(filter(None, [_about(variable), remark]))
+            )
+
+
+def _starts(variable: Any, variables: Variables) -> list[Value]:
+    if variable.start is None and variable.type == "Enumeration":
+        return [int(variable.declaredType.items[0].value)] * variables.size(variable)
+    return variables.start_values(variable)
+
+
+def _levels(variable: Any, start: Any) -> tuple[str, int, str]:
+    """The values as a scenario file has them, their number, and a remark."""
+    if variable.type == "Boolean":
+        return "[false, true]", 2, ""
+    if variable.type == "Enumeration":
+        names = list(dict.fromkeys(item.name for item in variable.declaredType.items))
+        return f"[{', '.join(map(_text, names))}]", len(names), ""
+    low, high = (_bound(variable, end) for end in ("min", "max"))
+    remark = ""
+    if low is None or high is None:
+        spread = abs(start) / 10 if start and variable.type in REALS else 1
+        low = max(start - spread, -math.inf if low is None else low)
+        high = min(start + spread, math.inf if high is None else high)
+        remark = "a guess, as the FMU declares no range"
+    if low >= high:
+        return f"[{_text(start)}]", 1, remark
+    if variable.type in REALS:
+        return f"{{from: {low:.12g}, to: {high:.12g}, levels: {_LEVELS}}}", _LEVELS, remark
+    lowest = max(int(low), 0) if variable.type.startswith("UInt") else int(low)
+    whole = sorted({lowest, (lowest + int(high)) // 2, int(high)})
+    return str(whole), len(whole), remark
+
+
+def _bound(variable: Any, end: str) -> float | None:
+    bound = finite(declared(variable, end))
+    return bound if bound is not None and abs(bound) < _UNBOUNDED else None
+
+
+def _outputs(description: Any) -> list[Any]:
+    """Those that it declares, or else its states, or else whatever else changes."""
+    numbers = [each for each in description.modelVariables if each.type not in NOT_NUMBERS]
+    outputs = [each for each in numbers if each.causality == "output"]
+    states = [each.derivative for each in numbers if each.derivative]
+    others = [each for each in numbers if each.causality == "local"]
+    return (outputs or states or others or numbers)[:_MOST_LISTED]
+
+
+def _about(variable: Any) -> str:
+    return ", ".join(filter(None, [variable.description, declared(variable, "unit")]))
+
+
+def _comment(text: str) -> str:
+    printable = "".join(character if character.isprintable() else " " for character in text)
+    return f"  # {' '.join(printable.split()):.150}" if text else ""
+
+
+def _ours(name: str) -> str:
+    return f"input_{name}" if name.casefold() in TABLE_COLUMNS else name
+
+
+def _text(value: Value) -> str:
+    """As YAML that reads back as `value`."""
+    if not isinstance(value, str):
+        return spell(value)
+    is_plain = re.fullmatch(r"[^\W\d][\w.-]*", value) and parse_scalar(value) == value
+    return value if is_plain else json.dumps(value, ensure_ascii=not value.isprintable())

@@ -1,0 +1,142 @@
+"""What the drivers for co-simulation and model exchange share: values, states and the start."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from ctypes import byref, c_double, c_void_p
+from functools import lru_cache
+from typing import Any
+
+from slfvflow.models.drivers.base import Driver, Failure, Recorder
+from slfvflow.models.drivers.fmu_description import interface_of
+from slfvflow.models.drivers.fmu_instance import Action, Call
+from slfvflow.models.drivers.fmu_loop import Cell
+from slfvflow.models.drivers.fmu_preparation import PreparedFmu
+from slfvflow.models.drivers.fmu_variables import Element, Values
+
+_MOST_CACHED_INPUTS = 10_000
+
+
+class FmuDriver(Driver):
+    def __init__(
+        self, prepared: PreparedFmu, first: int, _expected: tuple[str, ...], recorder: Recorder
+    ) -> None:
+        self._prepared, self._variables = prepared, prepared.variables
+        self._fmu, self._inputs, self._recorder = prepared.instance, prepared.setup.inputs, recorder
+        self.grid, self.outputs, self.notes = prepared.grid, tuple(prepared.outputs), prepared.notes
+        self._can_store = interface_of(prepared.description).canGetAndSetFMUstate
+        self._calls_a_sample = round(self.grid.period / prepared.step)
+        self._samples_a_step = self.grid.samples_a_step
+        self._input_setters = lru_cache(_MOST_CACHED_INPUTS)(
+            lambda code: self._setters(prepared.values(self._inputs.assignment(code)))
+        )
+        self._at_start = prepared.values(prepared.setup.start_values(first))
+        try:
+            self._fmu.instantiate(recorder.warn)
+            self._fmu.configure(self._start_setters("structuralParameter"))
+            self._initialize()
+            self._getters, self._cells = self._readers(list(prepared.outputs.values()))
+            self._sample = _sampler(self._cells)
+            self.initial = dict(zip(self.outputs, map(float, self._read()), strict=True))
+        except Failure:
+            self._fmu.close()
+            raise
+
+    def store(self, name: int) -> Any:
+        if not self._can_store:
+            raise Failure("the FMU does not declare canGetAndSetFMUstate")
+        state = c_void_p()
+        if status := self._fmu.state_functions.get(byref(state)):
+            self._fmu.require(status, Action.STORE.words)
+        return state
+
+    def load(self, state: Any) -> None:
+        if status := self._fmu.state_functions.set(state):
+            self._fmu.require(status, Action.LOAD.words)
+
+    def free(self, state: Any) -> None:
+        if status := self._fmu.state_functions.free(byref(state)):
+            self._fmu.require(status, Action.FREE.words)
+
+    def close(self) -> None:
+        self._fmu.close()
+
+    def _initialize(self) -> None:
+        fmu = self._fmu
+        for setter in self._start_setters("parameter"):
+            fmu.require(setter(), "setting the parameters")
+        fmu.enter_initialization(self.grid.start_time, self._prepared.stop_time)
+        for setter in self._start_setters("input"):
+            fmu.require(setter(), "setting the inputs' start values")
+        fmu.exit_initialization()
+
+    def _start_setters(self, stage: str) -> list[Call]:
+        def stage_of(element: Element) -> str:
+            causality: str = element.variable.causality
+            return causality if causality in ("input", "structuralParameter") else "parameter"
+
+        return self._setters({e: v for e, v in self._at_start.items() if stage_of(e) == stage})
+
+    def _set(self, setters: list[Call]) -> None:
+        for setter in setters:
+            if status := setter():
+                self._fmu.require(status, Action.SET.words)
+
+    def _set_ramps(self, before: int, code: int, left: float) -> None:
+        """An element of an array is set with the rest of it, so those inputs must be known too."""
+        values = self._prepared.values(self._inputs.ramped(before, code, left))
+        if arrays := {element.variable for element in values if element.variable.dimensions}:
+            held = self._prepared.values(self._inputs.assignment(code))
+            values = {e: value for e, value in held.items() if e.variable in arrays} | values
+        self._set(self._setters(values))
+
+    def _read(self) -> Sequence[float]:
+        for getter in self._getters:
+            if status := getter():
+                self._fmu.require(status, Action.GET.words)
+        return self._sample()
+
+    def _setters(self, values: Values) -> list[Call]:
+        """A call for each type. FMI sets an array whole, so its other elements keep their start."""
+        whole: dict[Any, list[Any]] = {}
+        for variable in dict.fromkeys(element.variable for element in values):
+            whole[variable] = (
+                self._variables.start_values(variable) if variable.dimensions else [None]
+            )
+        for element, value in (*self._at_start.items(), *values.items()):
+            if element.variable in whole:
+                whole[element.variable][element.place] = value
+        calls = []
+        for (name, c_type), variables in self._by_type(whole).items():
+            flat = [value for variable in variables for value in whole[variable]]
+            references = [variable.valueReference for variable in variables]
+            calls.append(self._fmu.access(f"Set{name}", references, (c_type * len(flat))(*flat)))
+        return calls
+
+    def _readers(self, outputs: list[Element]) -> tuple[list[Call], list[Cell]]:
+        """The calls that read `outputs`, and where they leave each."""
+        getters = []
+        starts: dict[Any, tuple[Any, int]] = {}
+        for (name, c_type), variables in self._by_type(e.variable for e in outputs).items():
+            sizes = [self._variables.size(variable) for variable in variables]
+            buffer = (c_type * sum(sizes))()
+            starts |= {v: (buffer, sum(sizes[:n])) for n, v in enumerate(variables)}
+            references = [variable.valueReference for variable in variables]
+            getters.append(self._fmu.access(f"Get{name}", references, buffer))
+        cells = []
+        for element in outputs:
+            buffer, start = starts[element.variable]
+            cells.append(Cell(buffer, start + element.place, element.variable.type == "Boolean"))
+        return getters, cells
+
+    def _by_type(self, variables: Iterable[Any]) -> dict[tuple[str, Any], list[Any]]:
+        groups = defaultdict(list)
+        for variable in dict.fromkeys(variables):
+            groups[self._variables.accessor(variable)].append(variable)
+        return groups
+
+
+def _sampler(cells: list[Cell]) -> Callable[[], Sequence[float]]:
+    first = cells[0].buffer
+    if first._type_ is c_double and cells == [(first, n, False) for n in range(len(first))]:
+        return lambda: first[:]
+    return lambda: [buffer[at] != 0 if boolean else buffer[at] for buffer, at, boolean in cells]

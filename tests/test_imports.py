@@ -6,9 +6,9 @@ from graphlib import TopologicalSorter
 from support.studies import ROOT
 
 LAYERS = [
-    *["__init__", "support", "expressions", "config", "results", "scenarios", "properties"],
-    *["campaign", "planning", "models", "simulation", "estimation", "verdict", "sweep"],
-    *["cluster", "cli", "__main__"],
+    *["support", "expressions", "config", "results", "scenarios", "properties"],
+    *["campaign", "planning", "models", "simulation", "estimation", "explanations", "verdict"],
+    *["comparison", "sweep", "cluster", "cli", "api", "__main__", "__init__"],
 ]
 
 

@@ -46,7 +46,7 @@ def _stages(pipeline, words):
         lambda: Simulation(results, plan, model, properties, simulate).run_batch(0, cores=1),
     )
     yield (
-        [results.verdict, results.junit, results.audit],
+        [results.verdict, results.junit, results.explanations, results.audit],
         lambda: conclude(results, settings["study"], model, properties, simulate),
     )
     if "report" in words:

@@ -1,5 +1,5 @@
 rule verdict:
-    """Merge the jobs' synopses, audit some outcomes from a fresh start, and give the verdict."""
+    """Merge the jobs' synopses, explain the failures, audit some outcomes, and give the verdict."""
     input:
         [results.outcome_batch(batch) for batch in pipeline.batches("simulate")],
         [results.simulated_batch(batch) for batch in pipeline.batches("simulate")],
@@ -8,6 +8,7 @@ rule verdict:
     output:
         results.verdict,
         results.junit,
+        results.explanations,
         results.audit,
     log:
         results.logs / "verdict.log",

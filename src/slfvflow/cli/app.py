@@ -20,6 +20,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 
 Config = Annotated[Path, typer.Argument(help="The study's config file.")]
 GeneratorFile = Annotated[Path, typer.Argument(help="A file of inputs and constraints.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Horizon = Annotated[int, typer.Option(min=1, max=MOST_STEPS, help="The steps in a scenario.")]
 Quantum = Annotated[
     float | None,
@@ -107,9 +108,7 @@ def show(campaign: Annotated[Path, typer.Argument(help="A file in campaigns/.")]
 
 
 @app.command()
-def status(
-    config: Config, json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False
-) -> None:
+def status(config: Config, json: Json = False) -> None:
     """Print progress, failures so far, the omission probability and the time left."""
     from slfvflow.cli.status import read_status, status_lines
 
@@ -130,6 +129,23 @@ def replay(
 
     for line in replay.replay(_pipeline(config), scenario):
         print(line)
+
+
+@app.command()
+def compare(
+    old: Annotated[Path, typer.Argument(help="A folder of results, such as results/tank.")],
+    new: Annotated[Path, typer.Argument(help="Those of a later run.")],
+    json: Json = False,
+) -> None:
+    """Say what newly fails or passes, and how each property's margin moved.
+
+    Exits 1 if any scenario newly violates a property, 3 if that cannot be told, and otherwise 0.
+    """
+    from slfvflow.comparison import changes, summary
+
+    comparison = changes.compare(old, new)
+    print(comparison.text().strip() if json else "\n".join(summary.comparison_lines(comparison)))
+    raise typer.Exit(1 if comparison.has_regressed else 0 if comparison.is_conclusive else 3)
 
 
 @app.command()

@@ -118,7 +118,7 @@ def _target_of(results: Results, file: Path) -> str:
     made = {
         "plan": [results.plan, results.provenance, results.campaigns, results.scenarios],
         "estimate": [results.check, results.estimate],
-        "verify": [results.outcomes, results.verdict, results.junit],
+        "verify": [results.outcomes, results.verdict, results.junit, results.explanations],
         "report": [results.statistics, results.report],
         "sweep": [results.sweep],
     }

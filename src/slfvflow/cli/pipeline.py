@@ -115,7 +115,7 @@ class Pipeline:
         made = [
             [results.scenarios, results.cuts, results.plan, results.slices],
             [results.check, results.sources, results.calibration, *self.built()],
-            [results.audit, results.verdict, results.junit],
+            [results.audit, results.verdict, results.junit, results.explanations],
             [results.statistics, results.report],
         ]
         made[0] += map(results.planned_batch, planned)

@@ -34,8 +34,8 @@ def replay(pipeline: Pipeline, label: str) -> Iterator[str]:
         with Host(model) as host:
             trace = host.straight(codes)
 
-    write_text(table, trajectory_csv(host, codes, trace.samples))
-    save(trajectory_figure(trajectory_of(host, codes, trace.samples)), plot)
+    write_text(table, trajectory_csv(host, codes, trace))
+    save(trajectory_figure(trajectory_of(host, codes, trace)), plot)
     yield f"Scenario {label}: {describe(model.inputs, codes)}"
     _, initial, grid, *_ = host.started
     if host.outputs:

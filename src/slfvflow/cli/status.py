@@ -7,7 +7,15 @@ from pathlib import Path
 
 from slfvflow.cli.pipeline import Pipeline
 from slfvflow.models.sources import Sources
-from slfvflow.results.records import Economy, Estimate, Plan, SliceTable, Validation, Verdict
+from slfvflow.results.records import (
+    Economy,
+    Estimate,
+    Explanations,
+    Plan,
+    SliceTable,
+    Validation,
+    Verdict,
+)
 from slfvflow.results.reporting import hangs
 from slfvflow.simulation.archive.folders import Journals
 from slfvflow.simulation.archive.frames import Progress
@@ -150,10 +158,14 @@ def closing_lines(pipeline: Pipeline) -> Iterator[str]:
         yield from model_lines(Validation.read(results.check), Sources.read(results.sources))
         yield from estimate_lines(estimate := Estimate.read(results.estimate))
         yield recording_line(estimate, Journals.chosen(results).archive.full_disk.exists())
-    if is_current(results.verdict):
+    if is_current(results.verdict) and is_current(results.explanations):
         with suppress(UserError):
             yield from economy_lines(Economy.read(results.economy))
-        yield from verdict_lines(Verdict.read(results.verdict), pipeline.config_name)
+        verdict, explanations = (
+            Verdict.read(results.verdict),
+            Explanations.read(results.explanations),
+        )
+        yield from verdict_lines(verdict, explanations, pipeline.config_name)
     yield (
         f"Report: {results.report}" if is_current(results.report) else f"Results: {results.folder}"
     )

@@ -203,7 +203,7 @@ class SimulateSettings(Settings):
 class StudySettings(Settings):
     """Everything, for the stages that describe the study as a whole."""
 
-    STAGE, VERSION = "study", 2
+    STAGE, VERSION = "study", 3
 
     study: Study
     files: dict[Path, str]

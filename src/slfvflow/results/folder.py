@@ -26,6 +26,7 @@ class Results:
     outcomes = _Entry("outcomes")
     verdict = _Entry("verdict.json")
     junit = _Entry("verdict.xml")
+    explanations = _Entry("explanations.json")
     statistics = _Entry("statistics.json")
     report = _Entry("report.html")
     provenance = _Entry("provenance.json")
@@ -62,7 +63,7 @@ class Results:
 
     def answers(self) -> list[Path]:
         """What a reader, or a CI, would take for the result of the latest run."""
-        return [self.verdict, self.junit, self.statistics, self.report]
+        return [self.verdict, self.junit, self.explanations, self.statistics, self.report]
 
     def withdraw_answers(self) -> None:
         for answer in self.answers():

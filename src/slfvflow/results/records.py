@@ -315,6 +315,36 @@ class Verdict(Record):
     grid: Grid | None = None
 
 
+class Pattern(Part):
+    text: str
+    formula: str
+    """A property that holds in just the scenarios that match."""
+    failed: int
+    passed: int
+    """How many matching scenarios violate the property that is explained, and keep it."""
+    example: int | str
+    """The simplest failure that matches, and no earlier pattern does."""
+    inputs: str
+    """Those of the example."""
+    nearest_pass: int | str | None
+
+
+class Explanation(Part):
+    statement: str
+    patterns: list[Pattern] = []
+    unexplained: int
+    """The failures that match no pattern."""
+    sampled: bool = False
+    """Whether the counts are of a sample, in which failures may be commoner than they are."""
+    searched_failures: int = 0
+    searched_passes: int = 0
+
+
+class Explanations(Record):
+    properties: dict[str, Explanation]
+    """For each one that is violated."""
+
+
 class Provenance(Record):
     config: dict[str, Any]
     checksums: dict[str, str]

@@ -42,6 +42,11 @@ class Generator:
             )
         return self.scenario(int(label))
 
+    def steps_of(self, labels: Sequence[int | str]) -> Ints:
+        exact = np.array([*map(int, labels)], object if self.count > HUGE else np.int64)
+        indices, rows = np.unique(exact, return_inverse=True)
+        return self.suffixes(indices).table(self.horizon)[rows]
+
     def slice(self, start: int, stop: int) -> Slice:
         suffixes = self._walk(start, np.zeros(stop - start, np.int64))
         return Slice(self.inputs, suffixes, range(start, stop))

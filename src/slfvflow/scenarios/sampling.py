@@ -5,7 +5,7 @@ after that a cell's own random stream picks them. So a slice needs only the cell
 and the sample is the same however it is sliced.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -78,6 +78,9 @@ class SampledGenerator:
 
     def find(self, label: str) -> Ints:
         return self._generator.find(label)
+
+    def steps_of(self, labels: Sequence[int | str]) -> Ints:
+        return self._generator.steps_of(labels)
 
 
 @kernel

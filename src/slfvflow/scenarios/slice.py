@@ -1,7 +1,7 @@
 """A slice: distinct scenarios in lexicographic order, each shared prefix held once."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeAlias
 
@@ -12,6 +12,9 @@ from slfvflow.support.arrays import Ints, Longs
 
 if TYPE_CHECKING:
     import polars as pl
+
+ENDED = -1
+"""In place of an input code, after the last step of a scenario."""
 
 Labels: TypeAlias = "range | Longs | pl.Series"
 """What each scenario is called: its index in the generator, or a list of one or more names."""
@@ -79,6 +82,16 @@ class Suffixes(NamedTuple):
         """How many prefixes each scenario adds. Their sum is the shortest campaign's length."""
         return self.horizons - self.shared_steps()
 
+    def table(self, horizon: int) -> Ints:
+        """The input codes of all, as `[rank, step]`."""
+        ranks, steps = np.arange(len(self.horizons)), np.arange(horizon)
+        # The run in force at a step is the last that began by then, in this scenario or one before.
+        runs = np.zeros((len(ranks), horizon), np.int32)
+        owners = np.repeat(ranks, np.diff(self.offsets))
+        runs[owners, self.run_starts] = np.arange(len(owners))
+        runs = np.maximum.accumulate(np.maximum.accumulate(runs, axis=1), axis=0)
+        return np.where(steps < self.horizons[:, None], self.run_inputs[runs], np.int32(ENDED))
+
     def scenario(self, rank: int) -> Ints:
         """The input code of each step of one scenario."""
         # Going back from its last run, the runs on its way are those that start ever earlier.
@@ -119,6 +132,9 @@ class ScenarioSet(Protocol):
 
     def find(self, label: str) -> Ints:
         """The input codes of the scenario that outcomes call `label`, or a UserError."""
+
+    def steps_of(self, labels: Sequence[int | str]) -> Ints:
+        """Likewise for many, which are known to be there, as `[label, step]`."""
 
 
 def draw(scenarios: ScenarioSet, count: int, random: np.random.RandomState) -> list[Ints]:

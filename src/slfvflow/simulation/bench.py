@@ -70,9 +70,14 @@ class Bench:
     def monitor(self) -> Monitor:
         return self.monitor_on(self.validation.grid)
 
-    def monitor_on(self, grid: Grid) -> Monitor:
-        model, initial = self.model, self.validation.initial
-        return Monitor(self.properties, model.inputs, model.outputs, initial, grid, model.horizon)
+    def monitor_on(self, grid: Grid, properties: PropertySettings | None = None) -> Monitor:
+        model, initial, judged = self.model, self.validation.initial, properties or self.properties
+        return Monitor(judged, model.inputs, model.outputs, initial, grid, model.horizon)
+
+    def monitor_of(self, name: str) -> Monitor:
+        """For that property alone."""
+        alone = {"properties": {name: self.properties.properties[name]}}
+        return self.monitor_on(self.validation.grid, self.properties.model_copy(update=alone))
 
     def sources(self) -> Sources:
         return steady_sources(self.results, self.settings, self.host)

@@ -121,7 +121,7 @@ def write_outcomes(path: Path, frames: Iterable[pl.DataFrame], columns: Columns)
 
 
 def rows_in(path: Path) -> int:
-    with _opened(path) as table:
+    with opened(path) as table:
         return int(table.select(pl.len()).collect().item())
 
 
@@ -130,12 +130,12 @@ def find_outcomes(
 ) -> Iterator[pl.DataFrame]:
     if wanted := [label for label in labels if isinstance(label, str) == columns.named]:
         for path in paths:
-            with _opened(path) as table:
+            with opened(path) as table:
                 yield table.filter(pl.col("scenario").is_in(wanted)).collect()
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[pl.LazyFrame]:
+def opened(path: Path) -> Iterator[pl.LazyFrame]:
     try:
         with path.open("rb") as file:
             require_format(path, int(pl.read_parquet_metadata(file)[_FORMAT_KEY]), FORMAT)

@@ -14,6 +14,7 @@ from slfvflow.simulation.outcome_table import Columns
 from slfvflow.support.arrays import Bools, Floats, Longs
 
 _LOWEST_PER_PROPERTY = 3
+_FAILURES_PICKED = 10_000
 
 
 class Picks(NamedTuple):
@@ -27,9 +28,17 @@ class Picks(NamedTuple):
     """The highest and the lowest value of each output."""
     passes: Longs
     """A uniform sample, in random order."""
+    failures: list[Longs]
+    """Likewise, of the violations of each property."""
 
     def rows(self) -> Longs:
-        return np.unique(np.concatenate([*self.worst, *self.closest, self.extremes, self.passes]))
+        rankings = *self.worst, *self.closest, self.extremes, self.passes, *self.failures
+        return np.unique(np.concatenate(rankings))
+
+
+def failures_picked(columns: Columns) -> int:
+    """For each property. Explanations need them, where a sample of all outcomes has too few."""
+    return max(100, _FAILURES_PICKED // max(1, len(columns.properties)))
 
 
 def lots(frame: pl.DataFrame, seed: int) -> Floats:
@@ -63,7 +72,9 @@ def pick(
     outputs = [frame[columns.of_output(name)] for name in columns.outputs]
     ends = dict.fromkeys(row for each in outputs for row in (each.arg_max(), each.arg_min()))
     extremes = np.array([row for row in ends if row is not None], np.int64)
-    return Picks(worst, closest, extremes, _lowest(passed, drawn[passed], labels, passes))
+    count = failures_picked(columns)
+    failures = [_lowest(rows, drawn[rows], labels, count) for rows in violating.values()]
+    return Picks(worst, closest, extremes, _lowest(passed, drawn[passed], labels, passes), failures)
 
 
 def _lowest(rows: Longs, keys: Floats, labels: pl.Series, count: int) -> Longs:

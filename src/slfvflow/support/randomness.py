@@ -5,7 +5,9 @@ from typing import Literal, get_args
 import numpy as np
 
 # New purposes go at the end: a purpose's position is part of its stream.
-Purpose = Literal["sample", "cell", "order", "check", "calibration", "audit", "sweep"]
+Purpose = Literal[
+    "sample", "cell", "order", "check", "calibration", "audit", "sweep", "explanations"
+]
 
 
 def stream(seed: int, purpose: Purpose, number: int = 0) -> np.random.RandomState:

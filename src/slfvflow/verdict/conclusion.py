@@ -5,6 +5,7 @@ from functools import partial
 from slfvflow.config.digests import ModelSettings, PropertySettings, SimulateSettings, StudySettings
 from slfvflow.config.simulator_keys import SNAPSHOTS
 from slfvflow.config.study import Study
+from slfvflow.explanations.explain import explain
 from slfvflow.models.distrust import Disagreement, blaming, remember, remembered
 from slfvflow.models.sources import changed_during_the_run
 from slfvflow.results.folder import Results, prune_batches
@@ -17,6 +18,7 @@ from slfvflow.simulation.synopsis import Synopsis
 from slfvflow.support.errors import UserError
 from slfvflow.support.files import write_text
 from slfvflow.verdict.audit import Audit, audit
+from slfvflow.verdict.auditor import Auditor
 from slfvflow.verdict.caveats import Grounds
 from slfvflow.verdict.evidence import Evidence
 from slfvflow.verdict.finer_step import try_finer_step
@@ -44,7 +46,9 @@ def conclude(
     surveyed = survey(synopsis, effort.scenarios, suspects)
 
     with Bench(results, model, properties) as bench:
-        audited = audit(bench, surveyed, effort.seconds, snapshots, simulated.remarks.processors)
+        explained = explain(synopsis, bench.scenarios, bench.model.inputs, model.quantum)
+        auditor = Auditor(bench, snapshots, simulated.remarks.processors)
+        audited = audit(bench, auditor, surveyed, explained, effort.seconds)
         finer_step = try_finer_step(bench, surveyed, effort.seconds)
         audited = _with_memory(bench, archive, audited, blaming(snapshots, earlier))
         sources, home = bench.sources(), model.simulator.home
@@ -64,7 +68,8 @@ def conclude(
     prune_archives(journals, simulated.economy.carried_over, recording)
     simulated.economy.write(results.economy)
     audited.write(results.audit)
-    write_text(results.junit, junit_xml(study.name, verdict))
+    explained.explanations.write(results.explanations)
+    write_text(results.junit, junit_xml(study.name, verdict, explained.explanations))
     verdict.write(results.verdict)
 
 

@@ -3,12 +3,13 @@
 import re
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from slfvflow.results.records import Verdict
+from slfvflow.results.records import Explanations, Verdict
+from slfvflow.verdict.summary import pattern_line
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
-def junit_xml(name: str, verdict: Verdict) -> str:
+def junit_xml(name: str, verdict: Verdict, explanations: Explanations) -> str:
     suites = Element("testsuites")
     suite = SubElement(suites, "testsuite", name=name, time=f"{verdict.cpu_seconds:.3f}")
     doubts = verdict.audit.disagreements + [cause.cause for cause in verdict.causes]
@@ -24,11 +25,13 @@ def junit_xml(name: str, verdict: Verdict) -> str:
         case = SubElement(suite, "testcase", classname=name, name=property_name)
         if failed and verdict.verdict == "fail":
             message = f"violated in {failed:,} of {verdict.verified:,} scenarios"
-            SubElement(case, "failure", message=message).text = "\n".join(
+            lines = [*map(pattern_line, explanations.properties[property_name].patterns)]
+            lines += (
                 f"scenario {example.scenario}: {example.inputs}"
                 for example in verdict.counterexamples
                 if property_name in example.robustness
             )
+            SubElement(case, "failure", message=message).text = "\n".join(lines)
         elif open_ended:
             SubElement(case, "skipped", message="not shown for every scenario")
 

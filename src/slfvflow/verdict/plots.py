@@ -1,10 +1,10 @@
 """Figures. Names from users are drawn as plain text, and long series are thinned to a bound."""
 
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from itertools import islice
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
@@ -15,6 +15,7 @@ from matplotlib.ticker import EngFormatter, MaxNLocator, NullLocator
 
 from slfvflow.scenarios.inputs import Value, spell
 from slfvflow.support.files import atomic_write
+from slfvflow.verdict.ranges import Range
 from slfvflow.verdict.trajectory import MOST_POINTS, Trajectory, thinned
 
 BLUE, RED, GREY = "#2563a8", "#c0392b", "#5b6470"
@@ -33,6 +34,23 @@ _STYLE = {
     "svg.fonttype": "none",
     "svg.hashsalt": "slfvflow",
 }
+_BESIDE: dict[str, Any] = {"color": "#8fb4dc", "linewidth": 3}
+_MARK: dict[str, Any] = {"color": GREY, "linewidth": 1, "linestyle": "--"}
+_MOMENT: dict[str, Any] = _MARK | {"linestyle": ":"}
+_LABEL: dict[str, Any] = {"color": GREY, "fontsize": 8, "va": "center"}
+
+
+class Marks(NamedTuple):
+    """What to draw over a trajectory."""
+
+    labels: Sequence[str] = ()
+    """For it, and for the one beside it."""
+    beside: Trajectory | None = None
+    thresholds: Mapping[str, list[float]] = {}
+    failed_at: float | None = None
+
+
+_NO_MARKS = Marks()
 
 
 @contextmanager
@@ -55,17 +73,39 @@ def svg(figure: Figure) -> bytes:
 
 
 @styled()
-def trajectory_figure(trajectory: Trajectory) -> Figure:
-    inputs, outputs = trajectory.inputs, trajectory.outputs
-    panels = min(len(inputs), _MOST_PANELS) + min(len(outputs), _MOST_PANELS)
-    figure = Figure((10.6, 0.5 + 1.05 * panels))
-    axes = iter(figure.subplots(panels, sharex=True, squeeze=False)[:, 0])
-    for name, values in islice(inputs.items(), _MOST_PANELS):
-        _draw_input(_panel(next(axes), name), values, trajectory.quantum, name in trajectory.ramps)
-    for name, (times, numbers) in islice(outputs.items(), _MOST_PANELS):
-        marker = "." if len(times) <= 120 else ""
-        _panel(next(axes), name).plot(times, numbers, color=BLUE, marker=marker, ms=4)
-    figure.axes[-1].set_xlabel("time (s)")
+def trajectory_figure(trajectory: Trajectory, marks: Marks = _NO_MARKS) -> Figure:
+    """A panel for each signal."""
+    inputs, outputs = (
+        list(each)[:_MOST_PANELS] for each in (trajectory.inputs, trajectory.outputs)
+    )
+    figure, panels = _panels([*inputs, *outputs])
+    style: dict[str, Any] = {"color": BLUE if marks.failed_at is None else RED, "zorder": 3}
+    drawn = [(trajectory, style), *([(marks.beside, _BESIDE)] if marks.beside else [])]
+    for axes, name in zip(panels, inputs, strict=False):
+        _draw_input(axes, name, drawn)
+    for axes, name in zip(panels[len(inputs) :], outputs, strict=False):
+        for each, style in drawn:
+            times, numbers = each.outputs[name]
+            axes.plot(times, numbers, marker="." if len(times) <= 120 else "", ms=3, **style)
+        for level in marks.thresholds.get(name, [])[:_MOST_LEVELS_NAMED]:
+            axes.axhline(level, **_MARK)
+            axes.annotate(f" {level:g}", (1, level), xycoords=axes.get_yaxis_transform(), **_LABEL)
+    if marks.failed_at is not None:
+        lines = [axes.axvline(marks.failed_at, **_MOMENT) for axes in panels]
+        lines[-1].set_label(f"the violation is certain, at {marks.failed_at:.9g} s")
+    for line, label in zip(panels[-1].lines, marks.labels, strict=False):
+        line.set_label(_label(label, 2 * _LONGEST_LABEL))
+    if marks.labels:
+        figure.legend(loc="outside upper right", ncols=3, frameon=False)
+    return figure
+
+
+@styled()
+def ranges_figure(ranges: Mapping[str, Range]) -> Figure:
+    figure, panels = _panels(list(ranges))
+    for axes, each in zip(panels, ranges.values(), strict=True):
+        axes.fill_between(each.times, each.lowest, each.highest, color=BLUE, alpha=0.2, lw=0)
+        axes.plot(each.times, each.lowest, each.times, each.highest, color=BLUE, lw=1)
     return figure
 
 
@@ -101,25 +141,31 @@ def label_plainly(axis: Axis) -> None:
     axis.set_minor_locator(NullLocator())
 
 
-def _panel(axes: Axes, name: str) -> Axes:
-    axes.set_title(_label(name, 3 * _LONGEST_LABEL), loc="left", fontsize=9, pad=2, weight="bold")
-    axes.grid(True)
-    return axes
+def _panels(names: list[str]) -> tuple[Figure, list[Axes]]:
+    figure = Figure((10.6, 0.6 + 1.15 * max(1, len(names))))
+    panels = list(figure.subplots(max(1, len(names)), sharex=True, squeeze=False)[:, 0])
+    for axes, name in zip(panels, names, strict=False):
+        title = _label(name, 3 * _LONGEST_LABEL)
+        axes.set_title(title, loc="left", fontsize=9, pad=2, weight="bold")
+        axes.grid(True)
+    panels[-1].set_xlabel("time (s)")
+    return figure, panels
 
 
-def _draw_input(axes: Axes, values: Sequence[Value], quantum: float, is_ramp: bool) -> None:
-    if is_ramp:
-        steps, heights = thinned(np.array([values[0], *values], np.float64))
-        axes.plot(steps * quantum, heights, color=GREY)
-        return
-    if any(isinstance(value, str | bool) for value in values):
-        levels = {value: level for level, value in enumerate(dict.fromkeys(values))}
-        values = [levels[value] for value in values]
+def _draw_input(axes: Axes, name: str, drawn: list[tuple[Trajectory, dict[str, Any]]]) -> None:
+    met = dict.fromkeys(value for each, _ in drawn for value in each.inputs[name])
+    levels: dict[Value, Any] = {value: value for value in met}
+    if any(isinstance(value, str | bool) for value in met):
+        levels = {value: level for level, value in enumerate(met)}
         if len(levels) <= _MOST_LEVELS_NAMED:
             names = [_label(spell(value), _LONGEST_LABEL) for value in levels]
             axes.set_yticks(range(len(levels)), names, fontsize=8)
-    steps, heights = thinned(np.array([*values, values[-1]], np.float64))
-    axes.step(steps * quantum, heights, where="post", color=GREY)
+    for each, style in drawn:
+        # Each value stands at the end of its step.
+        heights = [levels[value] for value in each.inputs[name]]
+        steps, kept = thinned(np.array([heights[0], *heights], np.float64))
+        way = "default" if name in each.ramps else "steps-pre"
+        axes.plot(steps * each.quantum, kept, drawstyle=way, **style)
 
 
 def _label(text: str, longest: int) -> str:

@@ -4,7 +4,15 @@ from slfvflow.config.digests import PropertySettings, SimulateSettings
 from slfvflow.config.study import Study
 from slfvflow.models.sources import Sources
 from slfvflow.results.folder import Results
-from slfvflow.results.records import Estimate, Plan, Provenance, SliceTable, Validation, Verdict
+from slfvflow.results.records import (
+    Estimate,
+    Explanations,
+    Plan,
+    Provenance,
+    SliceTable,
+    Validation,
+    Verdict,
+)
 from slfvflow.support.files import write_text
 from slfvflow.verdict.audit import Audit
 from slfvflow.verdict.conclusion import read_simulated, read_synopsis
@@ -29,6 +37,7 @@ def write_report(
         config_name=config_name,
         verdict=Verdict.read(results.verdict),
         statistics=Statistics.read(results.statistics),
+        explanations=Explanations.read(results.explanations),
         audit=Audit.read(results.audit),
         plan=Plan.read(results.plan),
         slices=SliceTable.read(results.slices),

@@ -12,6 +12,7 @@ from slfvflow.config.study import Study
 from slfvflow.models.sources import Sources
 from slfvflow.results.records import (
     Estimate,
+    Explanations,
     Plan,
     Provenance,
     Simulated,
@@ -22,13 +23,13 @@ from slfvflow.results.records import (
 from slfvflow.support import wording
 from slfvflow.verdict import plots
 from slfvflow.verdict.audit import Audit
+from slfvflow.verdict.exhibits import Exhibit
 from slfvflow.verdict.statistics import Spread, Statistics
 from slfvflow.verdict.summary import replay_command, sharing_line, time_lines
 
 # With these bounds the page stays under 5 MB, whatever the study.
 _MOST_HISTOGRAMS = 24
 _MOST_ROWS = 1000
-_MOST_TRAJECTORIES = 4
 _LONGEST_LISTING = 100_000
 
 
@@ -38,6 +39,7 @@ class Report:
     config_name: str
     verdict: Verdict
     statistics: Statistics
+    explanations: Explanations
     audit: Audit
     plan: Plan
     slices: SliceTable
@@ -68,14 +70,24 @@ class Report:
             **vars(self),
             most_histograms=_MOST_HISTOGRAMS,
             most_rows=_MOST_ROWS,
-            most_trajectories=_MOST_TRAJECTORIES,
             histogram=_histogram,
-            trajectory=lambda each: _embedded(plots.trajectory_figure(each)),
+            plot=_plot,
+            ranges=_embedded(plots.ranges_figure(self.audit.ranges)),
             time_lines=list(time_lines(self.validation.grid)),
             sharing_line=sharing_line(self.validation),
             balance=_embedded(plots.balance_figure(self.slices.steps, self.simulated.seconds)),
             replay=lambda scenario: replay_command(self.config_name, scenario),
         )
+
+
+def _plot(exhibit: Exhibit) -> str:
+    shown, beside = exhibit.shown, exhibit.beside
+    labels = [f"scenario {shown.scenario}"] + (
+        [f"scenario {beside.scenario}, which passes"] if beside else []
+    )
+    other = beside.trajectory if beside else None
+    marks = plots.Marks(labels, other, exhibit.thresholds, exhibit.failed_at)
+    return _embedded(plots.trajectory_figure(shown.trajectory, marks))
 
 
 def _histogram(spread: Spread, signed: bool) -> str | None:

@@ -4,7 +4,16 @@ import shlex
 from collections.abc import Iterator
 
 from slfvflow.models.sources import Sources
-from slfvflow.results.records import Economy, Estimate, Plan, Validation, Verdict
+from slfvflow.results.records import (
+    Economy,
+    Estimate,
+    Explanation,
+    Explanations,
+    Pattern,
+    Plan,
+    Validation,
+    Verdict,
+)
 from slfvflow.support.grid import Grid
 from slfvflow.support.wording import counted, duration, number, size
 
@@ -111,7 +120,7 @@ def economy_lines(economy: Economy) -> Iterator[str]:
         )
 
 
-def verdict_lines(verdict: Verdict, config: str) -> Iterator[str]:
+def verdict_lines(verdict: Verdict, explanations: Explanations, config: str) -> Iterator[str]:
     audited = verdict.audit.scenarios
     agreed = max(0, audited - len(verdict.audit.disagreements))
     yield (
@@ -122,20 +131,39 @@ def verdict_lines(verdict: Verdict, config: str) -> Iterator[str]:
     yield f"{verdict.verdict.upper()}: {verdict.statement}"
     for disagreement in verdict.audit.disagreements[:_EXAMPLES_SHOWN]:
         yield f"  {disagreement}"
-    for name, failed in verdict.failed_by_property.items():
-        if failed:
-            yield f"  {name} is violated in {counted(failed, 'scenario')}"
+    explained = explanations.properties if verdict.verdict == "fail" else {}
+    alike: dict[str, list[str]] = {}
+    for name in filter(verdict.failed_by_property.get, verdict.failed_by_property):
+        alike.setdefault(repr(explained.get(name)), []).append(name)
+    for names in alike.values():
+        for name in names:
+            yield f"  {name} is violated in {counted(verdict.failed_by_property[name], 'scenario')}"
+        if names[0] in explained:
+            yield from _explanation_lines(explained[names[0]])
     for cause in verdict.causes[:_EXAMPLES_SHOWN]:
         yield f"  {counted(cause.scenarios, 'error')} (scenario {cause.example}): {cause.cause}"
-    for example in verdict.counterexamples[:_EXAMPLES_SHOWN]:
+    shown = [pattern.example for each in explained.values() for pattern in each.patterns]
+    for example in verdict.counterexamples[: 0 if shown else _EXAMPLES_SHOWN]:
         margins = ", ".join(f"{name} {value:.3g}" for name, value in example.robustness.items())
         yield f"  scenario {example.scenario} ({margins}): {example.inputs}"
-    if verdict.counterexamples:
-        yield f"  To see one: {replay_command(config, verdict.counterexamples[0].scenario)}"
+        shown.append(example.scenario)
+    if shown:
+        yield f"  To see one: {replay_command(config, shown[0])}"
     for caveat in verdict.caveats[:_CAVEATS_SHOWN]:
         yield f"  Caveat: {caveat.text}"
     if more := verdict.caveats[_CAVEATS_SHOWN:]:
         yield f"  {counted(len(more), 'more caveat')}: see verdict.json"
+
+
+def pattern_line(pattern: Pattern) -> str:
+    return f"{pattern.failed:,} failed and {pattern.passed:,} passed where {pattern.text}"
+
+
+def _explanation_lines(explanation: Explanation) -> Iterator[str]:
+    for pattern in explanation.patterns:
+        yield f"    {pattern_line(pattern)}"
+        yield f"      as in scenario {pattern.example}: {pattern.inputs}"
+    yield f"    {explanation.statement}"
 
 
 def replay_command(config: str, scenario: int | str) -> str:

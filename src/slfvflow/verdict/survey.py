@@ -20,6 +20,7 @@ _CAUSES_SHOWN = 10
 
 @dataclass(frozen=True)
 class Survey:
+    columns: Columns
     passed: int
     failed: int
     errors: int
@@ -36,6 +37,9 @@ class Survey:
     suspects: list[Recorded]
     passes: list[Recorded]
     """A uniform sample, in random order."""
+    worst_of: dict[str, Recorded]
+    closest_to: dict[str, Recorded]
+    """The first of `counterexamples`, and of `closest`, for each property that has one."""
 
 
 def survey(synopsis: Synopsis, passes: int, suspects: Iterable[pl.DataFrame] = ()) -> Survey:
@@ -43,10 +47,15 @@ def survey(synopsis: Synopsis, passes: int, suspects: Iterable[pl.DataFrame] = (
     picks = pick(rows, columns, violations(rows, columns), lots(rows, synopsis.seed), passes)
 
     def ranked(rankings: list[Longs]) -> list[Recorded]:
-        return _recorded(rows[list(dict.fromkeys(map(int, in_turn(*rankings))))], columns)
+        return recorded(rows[list(dict.fromkeys(map(int, in_turn(*rankings))))], columns)
+
+    def firsts(rankings: list[Longs]) -> dict[str, Recorded]:
+        pairs = zip(columns.properties, rankings, strict=True)
+        return {name: ranked([ranking[:1]])[0] for name, ranking in pairs if len(ranking)}
 
     causes = sorted(totals.causes.values(), key=lambda each: (-each.scenarios, each.cause))
     return Survey(
+        columns=columns,
         passed=totals.statuses["pass"],
         failed=totals.statuses["fail"],
         errors=totals.statuses["error"],
@@ -59,13 +68,15 @@ def survey(synopsis: Synopsis, passes: int, suspects: Iterable[pl.DataFrame] = (
         suspects=[
             each
             for frame in suspects
-            for each in _recorded(frame.filter(pl.col("status") != "error"), columns)
+            for each in recorded(frame.filter(pl.col("status") != "error"), columns)
         ],
         passes=ranked([picks.passes]),
+        worst_of=firsts(picks.worst),
+        closest_to=firsts(picks.closest),
     )
 
 
-def _recorded(frame: pl.DataFrame, columns: Columns) -> list[Recorded]:
+def recorded(frame: pl.DataFrame, columns: Columns) -> list[Recorded]:
     return [
         Recorded(
             scenario=row["scenario"],

@@ -8,11 +8,14 @@ from itertools import chain
 
 import numpy as np
 
+from slfvflow.models.model import Trace
 from slfvflow.models.processes.host import Host
 from slfvflow.scenarios.description import input_columns
 from slfvflow.scenarios.inputs import InputSpace, Value, share_left, spell
 from slfvflow.support.arrays import Floats, Ints
 from slfvflow.support.files import Part
+
+Row = Sequence[Value | None]
 
 MOST_POINTS = 600
 _FORMULA = re.compile(r"[=@\t\r]|[-+].*[^\d.eE%+-]", re.DOTALL)
@@ -28,6 +31,11 @@ class Trajectory(Part):
     """Times, and the values then."""
     ramps: tuple[str, ...] = ()
 
+    def of_signals(self, names: list[str]) -> "Trajectory":
+        inputs = {name: self.inputs[name] for name in names if name in self.inputs}
+        outputs = {name: self.outputs[name] for name in names if name in self.outputs}
+        return self.model_copy(update={"inputs": inputs, "outputs": outputs})
+
 
 def scenario_csv(label: str, inputs: InputSpace, codes: Ints) -> str:
     """A long table, which a study can read back."""
@@ -35,8 +43,8 @@ def scenario_csv(label: str, inputs: InputSpace, codes: Ints) -> str:
     return _csv(["scenario", "step", *inputs.names], rows)
 
 
-def trajectory_of(host: Host, codes: Ints, samples: Floats) -> Trajectory:
-    grid, initial = host.started.grid, host.started.initial
+def trajectory_of(host: Host, codes: Ints, trace: Trace) -> Trajectory:
+    grid, initial, samples = host.started.grid, trace.initial or {}, trace.samples
     outputs = {}
     for name, values in zip(host.outputs, samples.T, strict=True):
         first = 0 if name in initial else 1
@@ -56,28 +64,32 @@ def thinned(values: Floats) -> tuple[Floats, Floats]:
     return kept.astype(np.float64), np.where(np.abs(values[kept]) < 1e300, values[kept], np.nan)
 
 
-def trajectory_csv(host: Host, codes: Ints, samples: Floats) -> str:
-    """A row a sample: its time, the outputs then, and the step and inputs just before."""
-    grid, initial, inputs = host.started.grid, host.started.initial, host.model.inputs
+def trajectory_csv(host: Host, codes: Ints, trace: Trace) -> str:
+    return _csv(*trajectory_rows(host, codes, trace))
+
+
+def trajectory_rows(host: Host, codes: Ints, trace: Trace) -> tuple[list[str], Iterator[Row]]:
+    """A header, and for each sample its time, the outputs then, and the inputs just before."""
+    grid, initial, inputs = host.started.grid, trace.initial, host.model.inputs
     taken = {"step", "time", *inputs.names}
     names = [f"output.{name}" if name in taken else name for name in host.outputs]
 
-    def rows() -> Iterator[list[Value]]:
+    def rows() -> Iterator[Row]:
         if initial:
             setting = inputs.setting(codes[0])
-            unset = [""] * (len(inputs.names) - len(setting))
-            yield ["", 0.0, *setting, *unset, *(initial.get(name, "") for name in host.outputs)]
-        for number, sample in enumerate(samples):
+            unset = [None] * (len(inputs.names) - len(setting))
+            yield [None, 0.0, *setting, *unset, *(initial.get(name) for name in host.outputs)]
+        for number, sample in enumerate(trace.samples):
             step = number // grid.samples_a_step
             left = share_left(number, grid.samples_a_step)
             moving = inputs.ramped(codes[max(step - 1, 0)], codes[step], left)
             values = {**inputs.assignment(codes[step]), **moving}.values()
             yield [step, grid.time(number + 1), *values, *sample.tolist()]
 
-    return _csv(["step", "time", *inputs.names, *names], rows())
+    return ["step", "time", *inputs.names, *names], rows()
 
 
-def _csv(header: Sequence[str], rows: Iterable[Sequence[Value]]) -> str:
+def _csv(header: Sequence[str], rows: Iterable[Row]) -> str:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(
         map(_cell, row) for row in chain([header], rows)
@@ -85,6 +97,8 @@ def _csv(header: Sequence[str], rows: Iterable[Sequence[Value]]) -> str:
     return text.getvalue()
 
 
-def _cell(value: Value) -> str:
+def _cell(value: Value | None) -> str:
     """An apostrophe keeps a spreadsheet from running text as a formula."""
+    if value is None:
+        return ""
     return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else spell(value)

@@ -5,8 +5,9 @@ order of key and name, each with the rank of its key among the distinct keys. `i
 which ranks each block holds, so a slice reads only its own blocks.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +24,7 @@ from slfvflow.support.errors import UserError
 from slfvflow.support.files import Record, atomic_write
 
 BLOCK_BYTES = 500_000
+_BLOCKS_AT_ONCE = 100
 
 _SCHEMA = pl.Schema({"key": pl.Binary, "name": pl.String, "place": pl.Int64, "rank": pl.Int64})
 _INDEX = np.dtype([("offset", "<i8"), ("size", "<i8"), ("first", "<i8"), ("last", "<i8")])
@@ -87,6 +89,16 @@ class SortedTable:
         among = "the sample of the table" if self.names < self.population else "the table"
         raise UserError(f"{among} has no scenario called {shown(label)}")
 
+    def steps_of(self, labels: Sequence[int | str]) -> Ints:
+        wanted = pl.DataFrame({"name": labels})
+        blocks = (self._read(block, ["key", "name", "rank"]) for block in range(len(self._index)))
+        found = pl.concat(
+            pl.concat(batch).join(wanted, "name", "semi") for batch in _batches(blocks)
+        )
+        keys = found.unique("rank").sort("rank")["key"]
+        rows = wanted.join(found, "name", maintain_order="left")["rank"].rank("dense") - 1
+        return self._keys.suffixes(keys).table(self.horizon)[rows.to_numpy()]
+
     def _read(self, block: int, columns: list[str] | None = None) -> pl.DataFrame:
         try:
             with (self._folder / "blocks.bin").open("rb") as file:
@@ -119,6 +131,10 @@ def write_store(
     count = index[-1][-1] + 1 if index else 0
     summary = _Summary(count=count, names=names, population=population, horizon=horizon, keys=keys)
     summary.write(folder / "table.json")
+
+
+def _batches(blocks: Iterator[pl.DataFrame]) -> Iterator[list[pl.DataFrame]]:
+    return iter(lambda: list(islice(blocks, _BLOCKS_AT_ONCE)), [])
 
 
 def _blocks(frames: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:

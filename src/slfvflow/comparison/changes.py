@@ -1,0 +1,147 @@
+"""Count what newly fails or passes, and follow each property's margin."""
+
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+import polars as pl
+
+from slfvflow.comparison.matching import KEYS, matched
+from slfvflow.expressions.syntax import parse_term
+from slfvflow.results.finished import Finished
+from slfvflow.support.files import Part, Record
+from slfvflow.support.wording import counted
+
+_MOST_EXAMPLES = 5
+
+
+class Move(Part):
+    scenario: str
+    old: float
+    new: float
+
+
+class PropertyChange(Part):
+    newly_failing: int = 0
+    newly_passing: int = 0
+    lower: int = 0
+    higher: int = 0
+    """In how many scenarios its margin is now lower, and higher."""
+    old_least: float | None = None
+    new_least: float | None = None
+    largest_drop: Move | None = None
+
+    def add(self, pairs: pl.DataFrame, n: int) -> None:
+        """`pairs` has the new columns, and the old ones with the suffix `_old`."""
+        violates, violated = pairs[f"violates{n}"], pairs[f"violates{n}_old"]
+        margins = pairs.select("scenario", old=f"margin{n}_old", new=f"margin{n}")
+        self.newly_failing += int((violates & ~violated).sum())
+        self.newly_passing += int((violated & ~violates & margins["new"].is_not_null()).sum())
+        if not len(margins := margins.drop_nulls().drop_nans()):
+            return
+        old, new = margins["old"].to_numpy(), margins["new"].to_numpy()
+        self.old_least = _least(float(old.min()), self.old_least)
+        self.new_least = _least(float(new.min()), self.new_least)
+        self.higher += int((new > old).sum())
+        if len(drops := margins.filter(new < old)):
+            self.lower += len(drops)
+            move = Move(**drops.row((drops["old"] - drops["new"]).arg_max() or 0, named=True))
+            self.largest_drop = max(move, self.largest_drop or move, key=lambda m: m.old - m.new)
+
+
+class Comparison(Record):
+    """Counts are of the new study's rows, except `only_old`."""
+
+    common: int = 0
+    only_old: int = 0
+    only_new: int = 0
+    only_new_failing: int = 0
+    newly_failing: int = 0
+    newly_passing: int = 0
+    new_errors: int = 0
+    """Scenarios that passed, and that the model now does not finish."""
+    examples: list[str]
+    """Some that newly fail, as the new study calls them."""
+    properties: dict[str, PropertyChange]
+    notes: list[str]
+    is_trusted: bool
+
+    @property
+    def has_regressed(self) -> bool:
+        newly_violated = any(each.newly_failing for each in self.properties.values())
+        return newly_violated or self.newly_failing > 0
+
+    @property
+    def is_conclusive(self) -> bool:
+        return self.is_trusted and self.common > 0 and not self.new_errors
+
+
+def compare(old_folder: Path, new_folder: Path) -> Comparison:
+    old, new = Finished.at(old_folder), Finished.at(new_folder)
+    names = [
+        name for name in new.verdict.failed_by_property if name in old.verdict.failed_by_property
+    ]
+    changes = {name: PropertyChange() for name in names}
+    counts: Counter[str] = Counter()
+    examples: list[str] = []
+    for before, now in matched(old, new, names):
+        pairs = now.join(before.unique(KEYS), KEYS, suffix="_old", maintain_order="left")
+        added = now.join(before, KEYS, "anti")
+        status, was = pairs["status"], pairs["status_old"]
+        newly_failing = pairs["scenario"].filter((status == "fail") & (was != "fail"))
+        found = {
+            "common": len(pairs),
+            "only_old": len(before.join(now, KEYS, "anti")),
+            "only_new": len(added),
+            "only_new_failing": (added["status"] == "fail").sum(),
+            "newly_failing": len(newly_failing),
+            "newly_passing": ((status == "pass") & (was != "pass")).sum(),
+            "new_errors": ((status == "error") & (was == "pass")).sum(),
+        }
+        counts.update({name: int(count) for name, count in found.items()})
+        examples += newly_failing[: _MOST_EXAMPLES - len(examples)]
+        for n, change in enumerate(changes.values()):
+            change.add(pairs, n)
+    notes = [*_on_the_sets(counts), *_on_the_configs(old, new), *_on_the_verdicts(old, new)]
+    is_trusted = not (old.verdict.audit.disagreements or new.verdict.audit.disagreements)
+    return Comparison(
+        examples=examples, properties=changes, notes=notes, is_trusted=is_trusted
+    ).model_copy(update=counts)
+
+
+def _least(margin: float, so_far: float | None) -> float:
+    return margin if so_far is None else min(margin, so_far)
+
+
+def _on_the_sets(counts: dict[str, int]) -> Iterator[str]:
+    if counts["only_old"] or counts["only_new"]:
+        yield (
+            f"The sets of scenarios differ: {counts['only_old']:,} are only in the old results, "
+            f"and {counts['only_new']:,} only in the new. They are not compared."
+        )
+    if failing := counts["only_new_failing"]:
+        yield f"Among those only in the new results: {counted(failing, 'failure')}."
+
+
+def _on_the_configs(old: Finished, new: Finished) -> Iterator[str]:
+    configs = old.config, new.config
+    for section in ("properties", "definitions"):
+        before, now = (config.get(section, {}) for config in configs)
+        for name in before | now:
+            if name not in before or name not in now:
+                side = "new" if name in now else "old"
+                yield f"The {section} differ: '{name}' is only in the {side} results."
+            elif parse_term(before[name]).outline() != parse_term(now[name]).outline():
+                yield f"The {section} differ: the formula of '{name}' has changed."
+    for section, key in ("scenarios", "quantum"), ("simulator", "ramps"):
+        was, value = (config[section].get(key) or None for config in configs)
+        if was != value:
+            yield f"{section}.{key} differs, so the same steps are not the same signals."
+
+
+def _on_the_verdicts(old: Finished, new: Finished) -> Iterator[str]:
+    for side, verdict in ("old", old.verdict), ("new", new.verdict):
+        if verdict.audit.disagreements:
+            yield f"The audit of the {side} results disagreed, so they cannot be trusted."
+        if verdict.stopped:
+            yield f"The {side} run stopped early, by stop.{verdict.stopped}."

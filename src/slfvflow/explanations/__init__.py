@@ -1,0 +1,1 @@
+"""The simplest patterns over inputs and parameters that separate failures from passes."""

@@ -1,0 +1,42 @@
+"""A folder of results that has a verdict, as a reader finds it later."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from slfvflow.results.folder import Results
+from slfvflow.results.records import Provenance, Verdict
+from slfvflow.support.errors import UserError
+
+
+@dataclass(frozen=True)
+class Finished:
+    results: Results
+    verdict: Verdict
+
+    @classmethod
+    def at(cls, folder: Path) -> Self:
+        results = Results(folder)
+        if not folder.is_dir():
+            raise UserError(f"{folder}: there is no such folder")
+        if not results.verdict.exists():
+            below = sorted(folder.glob("*/verdict.json")) or sorted(folder.glob("*/*/verdict.json"))
+            hint = f"did you mean {below[0].parent}?" if below else "run the study to its end"
+            raise UserError(f"{folder}: has no verdict.json; {hint}")
+        return cls(results, Verdict.read(results.verdict))
+
+    @property
+    def config(self) -> dict[str, Any]:
+        return Provenance.read(self.results.provenance).config
+
+    @property
+    def outcome_files(self) -> list[Path]:
+        return sorted(self.results.outcomes.glob("[0-9]*.parquet"))
+
+    def require_rows(self, rows: int) -> None:
+        """With an outcome missing, a failure might be too."""
+        if rows != (expected := self.verdict.verified + self.verdict.errors):
+            raise UserError(
+                f"{self.results.outcomes}: has {rows:,} rows, and the verdict is about "
+                f"{expected:,}; run the study again to restore it"
+            )

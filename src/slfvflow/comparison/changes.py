@@ -99,7 +99,7 @@ def compare(old_folder: Path, new_folder: Path) -> Comparison:
             "new_errors": ((status == "error") & (was == "pass")).sum(),
         }
         counts.update({name: int(count) for name, count in found.items()})
-        examples += newly_failing[: _MOST_EXAMPLES - len(examples)]
+        examples.extend(newly_failing[: _MOST_EXAMPLES - len(examples)])
         for n, change in enumerate(changes.values()):
             change.add(pairs, n)
     notes = [*_on_the_sets(counts), *_on_the_configs(old, new), *_on_the_verdicts(old, new)]

@@ -41,7 +41,8 @@ def explain(
         cases, sides = gather(synopsis, scenarios, inputs, list(violated)[:MOST_PROPERTIES])
         by_failures: dict[object, Explanation] = {}
         for name, each in sides.items():
-            if (key := (each.failing.tobytes(), each.weights)) not in by_failures:
+            key = each.failing.tobytes(), each.passing.tobytes(), each.weights
+            if key not in by_failures:
                 by_failures[key] = explanation_of(cases, each, quantum, synopsis.seed)
             found[name] = by_failures[key]
         examples = cases.rows.filter(pl.col("scenario").is_in(list(_named(found))))

@@ -1,0 +1,96 @@
+import json
+import shutil
+import subprocess
+from itertools import product
+
+import polars as pl
+import pytest
+from support.studies import SLFVFLOW, Folder
+
+from slfvflow.comparison import matching
+from slfvflow.comparison.changes import compare
+
+LIMIT = {"bounded": "always(x < 0.95)"}
+
+
+@pytest.fixture(scope="module")
+def old(tmp_path_factory):
+    study = Folder(tmp_path_factory.mktemp("old"), properties=LIMIT)
+    assert 0 < study.run_stages()["failed"] < 243
+    return study
+
+
+def command(*words):
+    """In a new process, since polars hangs in the fork of one that has used it."""
+    return subprocess.run(
+        [*SLFVFLOW, "compare", *words], capture_output=True, text=True, check=False
+    )
+
+
+def compared(old, new):
+    done = command(old.results, new.results, "--json")
+    return done.returncode, json.loads(done.stdout)
+
+
+def test_a_changed_model_is_compared_scenario_by_scenario(old, tmp_path, monkeypatch):
+    new = Folder(tmp_path, properties=LIMIT, campaigns={"slices": 5, "memory": 2})
+    new.change(simulator={"parameters": {"rate": 3.95}}).run_stages()
+    before, now = (study.outcomes()["bounded"] for study in (old, new))
+    worse, better = ((before > 0) & (now <= 0)).sum(), ((before <= 0) & (now > 0)).sum()
+    code, found = compared(old, new)
+    assert worse and (code, found["newly_failing"], found["newly_passing"]) == (1, worse, better)
+    margin = found["properties"]["bounded"]
+    assert (margin["lower"], margin["higher"]) == ((now < before).sum(), (now > before).sum())
+    assert (margin["old_least"], margin["new_least"]) == (before.min(), now.min())
+    assert margin["largest_drop"]["scenario"] == str((before - now).arg_max())
+    assert found["notes"] == []
+    assert f"{worse} newly failing" in command(old.results, new.results).stdout
+
+    monkeypatch.setattr(matching, "_ROOM", 2000)
+    in_parts = json.loads(compare(old.results, new.results).text())
+    assert in_parts | {"examples": []} == found | {"examples": []}
+
+
+def test_scenarios_are_matched_by_their_values_and_not_by_their_numbers(old, tmp_path):
+    rows = [
+        f"case {n},{step},{u}.0\n"
+        for n, scenario in enumerate(product((3, 2, 1), repeat=5))
+        for step, u in enumerate(scenario)
+    ]
+    new = Folder(tmp_path, properties=LIMIT, scenarios={"generator": None, "table": "t.csv"})
+    new.write({"t.csv": "scenario,step,u\n" + "".join(rows)}).run_stages()
+    code, found = compared(old, new)
+    assert (code, found["common"], found["only_old"], found["only_new"]) == (0, 32, 211, 211)
+    assert found["properties"]["bounded"]["lower"] == found["newly_failing"] == 0
+    assert "The sets of scenarios differ" in found["notes"][0]
+
+
+def test_changed_properties_are_named(old, tmp_path):
+    new = Folder(tmp_path, properties={"bounded": "always(x < 2)", "more": "always(total < 99)"})
+    new.run_stages()
+    code, found = compared(old, new)
+    assert (code, found["newly_passing"]) == (0, old.read("verdict")["failed"])
+    assert found["notes"] == [
+        "The properties differ: the formula of 'bounded' has changed.",
+        "The properties differ: 'more' is only in the new results.",
+    ]
+
+
+@pytest.mark.parametrize(
+    "change", [{"scenarios": {"horizon": 2}}, {"simulator": {"parameters": {"trouble": "raise"}}}]
+)
+def test_nothing_in_common_or_a_new_error_is_no_success(tmp_path, change):
+    old, new = Folder(tmp_path / "old"), Folder(tmp_path / "new").change(**change)
+    old.run_stages(), new.run_stages()
+    assert compared(old, new)[0] == 3
+
+
+def test_results_that_are_not_whole_are_refused(old, tmp_path):
+    done = command(old.results.parent, old.results)
+    assert done.returncode == 2 and f"did you mean {old.results}?" in done.stderr
+    copy = shutil.copytree(old.results, tmp_path / "copy")
+    path = min((copy / "outcomes").glob("*.parquet"))
+    version = pl.read_parquet_metadata(path)["slfvflow.format"]
+    pl.read_parquet(path)[1:].write_parquet(path, metadata={"slfvflow.format": version})
+    done = command(old.results, copy)
+    assert done.returncode == 2 and "has 242 rows" in done.stderr

@@ -1,0 +1,102 @@
+"""Planted causes must be found, and chance must not be taken for one."""
+
+from itertools import product
+
+import numpy as np
+import polars as pl
+import pytest
+
+from slfvflow.explanations.cases import Cases, Sides
+from slfvflow.explanations.explain import explanation_of
+from slfvflow.scenarios.inputs import InputSpace
+
+MASSES, GEARS, PEDALS = range(1000, 2000, 50), ("park", "low", "high", "reverse"), range(0, 101, 5)
+INPUTS = InputSpace(
+    ("mass", "gear", "pedal", "rain"),
+    tuple(product(MASSES, GEARS, PEDALS, (False, True))),
+    parameters=("mass",),
+)
+COUNT, HORIZON = 6000, 12
+random = np.random.RandomState(1)
+_mass = random.randint(len(MASSES), size=(COUNT, 1))
+_gear = random.choice(4, (COUNT, HORIZON), p=[0.1, 0.45, 0.4, 0.05])
+_pedal = random.binomial(20, 0.5, (COUNT, HORIZON))
+rain = random.rand(COUNT, HORIZON) < 0.3
+STEPS = (((_mass * 4 + _gear) * len(PEDALS) + _pedal) * 2 + rain).astype(np.int32)
+mass, gear, pedal = np.array(MASSES)[_mass[:, 0]], np.array(GEARS)[_gear], 5 * _pedal
+
+
+def explained(failing):
+    rows = pl.DataFrame({"scenario": range(COUNT), "status": np.where(failing, "fail", "pass")})
+    return explanation_of(Cases.of(rows, STEPS, INPUTS), Sides(failing, ~failing), 1.0, 0)
+
+
+def held(truths, steps):
+    return np.lib.stride_tricks.sliding_window_view(truths, steps, axis=1).all(axis=2).any(axis=1)
+
+
+def then(first, second, steps):
+    return np.any([(first[:, :-n] & second[:, n:]).any(axis=1) for n in range(1, steps + 1)], 0)
+
+
+CAUSES = {
+    "gear is reverse at some step": (gear == "reverse").any(axis=1),
+    "gear is never park": (gear != "park").all(axis=1),
+    "pedal is at least 80 at some step": (pedal >= 80).any(axis=1),
+    "rain is true for 4 or more steps in a row": held(rain, 4),
+    "gear is high, then in the next step gear is reverse": then(
+        gear == "high", gear == "reverse", 1
+    ),
+    "gear is reverse, then within 3 steps rain is true": then(gear == "reverse", rain, 3),
+    "gear is park at step 7": gear[:, 7] == "park",
+    "gear is reverse at step 9 or later": (gear[:, 9:] == "reverse").any(axis=1),
+    "mass is at least 1750": mass >= 1750,
+    "mass is at most 1300; and rain is true for 3 or more steps in a row": (mass <= 1300)
+    & held(rain, 3),
+}
+
+
+@pytest.mark.parametrize("text", CAUSES)
+def test_a_planted_cause_is_found_as_it_is(text):
+    failing = CAUSES[text]
+    explanation = explained(failing)
+    [pattern] = explanation.patterns
+    assert (pattern.text, pattern.failed, pattern.passed) == (text, failing.sum(), 0)
+    assert explanation.unexplained == 0
+    assert failing[pattern.example] and not failing[pattern.nearest_pass]
+
+
+def test_two_causes_at_once_give_two_patterns_with_different_examples():
+    texts = {"mass is at least 1750", "rain is true for 4 or more steps in a row"}
+    explanation = explained(np.any([CAUSES[text] for text in texts], axis=0))
+    assert {pattern.text for pattern in explanation.patterns} == texts
+    first, second = explanation.patterns
+    assert CAUSES[second.text][second.example] and not CAUSES[first.text][second.example]
+    assert explanation.statement == "No failure is left unexplained."
+
+
+def test_a_cause_among_stray_failures_leaves_them_counted():
+    cause = CAUSES["gear is park at step 7"]
+    stray = ~cause & (np.random.RandomState(2).rand(COUNT) < 0.02)
+    explanation = explained(cause | stray)
+    assert [pattern.text for pattern in explanation.patterns] == ["gear is park at step 7"]
+    assert explanation.statement == f"{stray.sum()} failures match no pattern."
+
+
+def test_a_pattern_that_only_mostly_fails_shows_its_passes():
+    cause = CAUSES["mass is at least 1750"]
+    failing = cause & (np.random.RandomState(3).rand(COUNT) < 0.9)
+    [pattern] = explained(failing).patterns
+    assert (pattern.text, pattern.passed) == ("mass is at least 1750", (cause & ~failing).sum())
+
+
+@pytest.mark.parametrize("share", [0.001, 0.02, 0.3, 0.9, 0.999])
+def test_random_failures_get_no_pattern(share):
+    failing = np.random.RandomState(4).rand(COUNT) < share
+    explanation = explained(failing)
+    assert (explanation.patterns, explanation.unexplained) == ([], failing.sum())
+    assert explanation.statement == "No simple pattern separates these failures from the passes."
+
+
+def test_without_a_pass_there_is_nothing_to_separate():
+    assert "no pass" in explained(np.ones(COUNT, bool)).statement

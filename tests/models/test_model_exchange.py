@@ -62,6 +62,19 @@ def test_a_ball_with_every_kind_of_event_moves_as_in_fmpy(balls, tmp_path, versi
     assert fast.tolist() == [0] * 8 + [1] * 52
 
 
+def test_short_steps_do_not_add_up_to_an_error_beyond_the_tolerance(balls):
+    """The ball falls against its drag until it is first kicked, at 0.7 s."""
+    model = model_of(
+        fmu=balls[2],
+        quantum=0.2,
+        sample_period=0.002,
+        solver_tolerance=1e-4,
+        parameters={"drop": 3},
+    )
+    height, times = straight(model, [0, 0, 0])[1].samples[:, 0], np.arange(1, 301) * 0.002
+    assert height == pytest.approx(3 - 98.1 * times - 981 * np.expm1(-times / 10), abs=4e-4)
+
+
 @both
 def test_a_step_event_is_handled_between_samples(balls, version):
     """The ball is fast only from 0.42 s to 0.5 s, and the next event after that is at 0.7 s."""

@@ -73,7 +73,8 @@ class Status(Part):
             running = counted(self.running_slices, "slice")
             yield f"Time left  about {duration(self.wall_seconds_left)}, with {running} running"
         elif self.cpu_seconds_left:
-            yield f"Time left  about {duration(self.cpu_seconds_left)} of CPU; nothing is running"
+            idle = "" if self.hangs else "; nothing is running"
+            yield f"Time left  about {duration(self.cpu_seconds_left)} of CPU{idle}"
         else:
             yield "Time left  none"
 

@@ -51,8 +51,11 @@ class ExchangeDriver(FmuDriver):
         prepared = self._prepared
         self._equations = equations = FmuEquations(self._fmu, prepared.description)
         tolerance = prepared.setup.solver_tolerance or experiment_of(prepared.description).tolerance
-        self._fmu.tolerance = tolerance or DEFAULT_TOLERANCE
-        self._solver = Solver(equations, equations.sizes, self._fmu.tolerance, prepared.step)
+        self._solver = Solver(
+            equations, equations.sizes, tolerance or DEFAULT_TOLERANCE, prepared.step
+        )
+        # The tolerance is for our solver. Dymola's FMUs warn if they are told it, hence a caveat.
+        self._fmu.tolerance = None
         super()._initialize()
         self._now = self.grid.start_time
         self._end_event()

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from ctypes import CFUNCTYPE, byref, c_double, c_int, c_void_p, memmove, sizeof
+from itertools import cycle
 from typing import Any, Protocol
 
 import numpy as np
@@ -41,7 +42,7 @@ class Solver:
         """`sizes` are the numbers of states and of event indicators."""
         self._equations, self._tolerance, self._has_states = equations, tolerance, sizes[0] > 0
         self._failure: BaseException | None = None
-        self._message = ""
+        self._message, self._longest_step = "", longest_step
         self._indicators = (c_double * sizes[1])()
         self._signs = np.ctypeslib.as_array(self._indicators)
         # C holds these, so they need an owner.
@@ -64,7 +65,6 @@ class Solver:
         self._check(sundials.CVodeInit(memory, sundials.CVRhsFn(slopes), 0.0, self._states))
         self._check(sundials.CVodeRootInit(memory, sizes[1], sundials.CVRootFn(roots)))
         self._check(sundials.CVodeSetLinearSolver(memory, linear, matrix))
-        self._check(sundials.CVodeSetMaxStep(memory, longest_step))
         self._check(sundials.CVodeSetNoInactiveRootWarn(memory))
 
     def restart(self, time: float) -> None:
@@ -74,12 +74,16 @@ class Solver:
             self._equations.states(self._address, self._bound_values.ctypes.data)
         self._bound_values[:] = self._tolerance * np.abs(self._bound_values)
         self._bound_values[self._bound_values == 0] = self._tolerance
+        # CVode changes its order only when its step changes too. Held at one longest step, it
+        # would stay with Euler's method, whose errors add up to far more than the tolerance.
+        self._limits = cycle((self._longest_step, 0.99 * self._longest_step))
         self._check(sundials.CVodeReInit(self._memory, time, self._states))
         self._check(sundials.CVodeSVtolerances(self._memory, self._tolerance, self._bounds))
 
     def step(self, stop: float) -> tuple[float, bool]:
         """The time reached, which is not past `stop`, and whether a state event lies there."""
         reached = c_double()
+        self._check(sundials.CVodeSetMaxStep(self._memory, next(self._limits)))
         self._check(_set_stop_time(self._memory, stop))
         flag = sundials.CVode(self._memory, stop, self._states, byref(reached), _ONE_STEP)
         self._check(flag)

@@ -12,7 +12,8 @@ from support.studies import Folder
 from slfvflow.campaign.file import Campaign
 from slfvflow.campaign.listing import campaign_lines
 from slfvflow.config.digests import PropertySettings
-from slfvflow.results.records import Estimate, Plan, Verdict
+from slfvflow.models.sources import Sources
+from slfvflow.results.records import Estimate, Explanations, Plan, Verdict
 from slfvflow.simulation.archive import inheritance
 from slfvflow.simulation.executor import Executor
 from slfvflow.simulation.outcome_table import Columns, find_outcomes
@@ -60,7 +61,7 @@ def simulated_by(study, monkeypatch):
     return sorted(ranks)
 
 
-@pytest.mark.parametrize(("version", "simulated"), [(1, [26, 53, 80]), (2, [])])
+@pytest.mark.parametrize(("version", "simulated"), [(1, [26, 53, 80]), (2, []), (3, [])])
 def test_a_journal_is_taken_up_without_simulating_again(tmp_path, monkeypatch, version, simulated):
     """This also holds campaigns and fingerprints to the bytes that they had.
 
@@ -73,9 +74,24 @@ def test_a_journal_is_taken_up_without_simulating_again(tmp_path, monkeypatch, v
     assert study.read("verdict")["caveats"] == []
 
 
+def test_a_new_property_is_judged_from_a_recording(tmp_path, monkeypatch):
+    """Only the errors, which are not recorded, are simulated."""
+    study = left_by_version(3, tmp_path).change(properties={"small": "always(total < 6)"})
+    assert simulated_by(study, monkeypatch) == [26, 53, 80]
+    finished = study.outcomes().filter(pl.col("status") != "error")
+    assert finished["small"].equals(6 - finished["total"]) and len(finished) == 78
+
+
+def test_explanations():
+    [explanation] = Explanations.read(V1 / "../v3/explanations.json").properties.values()
+    assert [(each.failed, each.passed) for each in explanation.patterns] == [(11_703, 0)]
+
+
 def test_the_same_study_simulated_today_has_the_same_outcomes_bit_for_bit(tmp_path):
     study = left_by_version(1, tmp_path)
     study.run_stages("verify", "--fresh")
+    seen = [Sources.read(path) for path in study.results.glob("journals/*/sources/*.json")]
+    assert seen and not any(each.packages for each in seen)
     assert study.outcomes().drop("failed_at").equals(pl.read_parquet(V1 / "outcomes.parquet"))
 
 

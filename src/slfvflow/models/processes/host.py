@@ -101,7 +101,8 @@ class Host:
         self._board.clear()
         try:
             with self.hangs.watching(commands):
-                played = process.ask(wire.PLAY, (commands.tobytes(), singly_from))
+                # A number of numpy's would load it there, and it would count as part of the model.
+                played = process.ask(wire.PLAY, (commands.tobytes(), float(singly_from)))
         except ModelError as failure:
             played, error = counters[COMMAND], failure
         if counters[WRITTEN] and not self.outputs:
@@ -208,7 +209,7 @@ class Host:
         self._board.clear()
         process = self._fresh_process()
         try:
-            started = process.ask(wire.START, (first, self.outputs, streamlined))
+            started = process.ask(wire.START, (int(first), self.outputs, streamlined))
             self._learn(started.outputs)
         except (ModelError, UserError):
             process.kill()

@@ -3,6 +3,7 @@
 usage: python benchmarks/scale.py
 
 The larger study has nine times the scenarios in nine times the slices, and needs 8 GB of disk.
+The smaller one then runs with a property that fails, to time the search for patterns.
 """
 
 from pathlib import Path
@@ -13,6 +14,7 @@ from harness import EXAMPLES, lag_study, result, run_study
 from slfvflow.config.loading import load_study
 
 SLICES_BY_HORIZON = {15: 12, 17: 108}
+FAILING = "always(y < 1.3)"
 
 
 def dry_run(folder: Path) -> None:
@@ -27,13 +29,28 @@ def verify(folder: Path, horizon: int) -> None:
     usage = run_study(folder, lag_study(horizon, SLICES_BY_HORIZON[horizon]), "report")
     verdict = result(folder, "verdict.json")
     assert (verdict["verdict"], verdict["verified"]) == ("pass", 3**horizon)
-    merging = (folder / "results/benchmark/logs/verdict.tsv").read_text().splitlines()[1].split()[0]
     disk = sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
     print(
         f"{3**horizon:,} scenarios: {usage}; {1e6 * usage.cpu_seconds / 3**horizon:.2f} µs each; "
-        f"the verdict's job {float(merging):.1f} s; {disk / 1e9:.2f} GB on disk",
+        f"the verdict's job {verdict_seconds(folder):.1f} s; {disk / 1e9:.2f} GB on disk",
         flush=True,
     )
+
+
+def explain(folder: Path) -> None:
+    horizon = min(SLICES_BY_HORIZON)
+    study = lag_study(horizon, SLICES_BY_HORIZON[horizon]) | {"properties": {"low": FAILING}}
+    usage, verdict = run_study(folder, study, "verify"), result(folder, "verdict.json")
+    explanation = result(folder, "explanations.json")["properties"]["low"]
+    print(
+        f"{verdict['failed']:,} failures, {len(explanation['patterns'])} patterns: {usage}; "
+        f"the verdict's job, with the search and the audit, {verdict_seconds(folder):.1f} s"
+    )
+
+
+def verdict_seconds(folder: Path) -> float:
+    lines = (folder / "results/benchmark/logs/verdict.tsv").read_text().splitlines()
+    return float(lines[1].split()[0])
 
 
 if __name__ == "__main__":
@@ -41,3 +58,4 @@ if __name__ == "__main__":
         dry_run(Path(scratch, "dry"))
         for size in SLICES_BY_HORIZON:
             verify(Path(scratch, str(size)), size)
+        explain(Path(scratch, "failing"))

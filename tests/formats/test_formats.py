@@ -78,7 +78,7 @@ def test_a_new_property_is_judged_from_a_recording(tmp_path, monkeypatch):
     """Only the errors, which are not recorded, are simulated."""
     study = left_by_version(3, tmp_path).change(properties={"small": "always(total < 6)"})
     assert simulated_by(study, monkeypatch) == [26, 53, 80]
-    finished = study.outcomes().filter(pl.col("status") != "error")
+    finished = study.outcomes().filter(pl.col("cause").is_null())
     assert finished["small"].equals(6 - finished["total"]) and len(finished) == 78
 
 

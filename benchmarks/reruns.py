@@ -27,10 +27,10 @@ def main(folder: Path) -> None:
     (folder / "slow.py").write_text(MODEL)
     study = lag_study(horizon=11, slices=8) | {"simulator": {"python": "slow.py:Slow"}}
     print(f"first run: {run_study(folder, study, 'verify')}")
-    simulated = result(folder, "verdict.json")["cpu_seconds"]
+    simulated = result(folder, "plan.json")["steps"] * 0.001
     size = sum(path.stat().st_size for path in folder.rglob("*.recording"))
     estimated = result(folder, "estimate.json")["recording_bytes"]
-    print(f"  simulation {simulated:.1f} s; recording {size:,} bytes, estimated at {estimated:,}")
+    print(f"  steps {simulated:.1f} s; recording {size:,} bytes, estimated at {estimated:,}")
     changes = {
         "a changed property": {"properties": {"bounded": "always(y < 2.5)"}},
         "other slices": {"campaigns": {"slices": 5}},
@@ -38,7 +38,7 @@ def main(folder: Path) -> None:
     for label, change in changes.items():
         usage = run_study(folder, study := study | change, "verify")
         assert result(folder, "verdict.json")["verified"] == 3**11
-        print(f"{label}: {usage}; {usage.cpu_seconds / simulated:.1%} of the simulation")
+        print(f"{label}: {usage}; {usage.cpu_seconds / simulated:.1%} of the steps' time")
 
 
 if __name__ == "__main__":

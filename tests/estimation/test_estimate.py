@@ -5,11 +5,12 @@ import pytest
 from support.studies import Folder
 
 from slfvflow.campaign.commands import LOAD, RUN, STORE
-from slfvflow.estimation import preflight
+from slfvflow.estimation import preflight, rehearsal
 from slfvflow.estimation.cost_model import Handling, estimate
 from slfvflow.models import calibration
 from slfvflow.results.records import Calibration, SliceTable, Timings
 from slfvflow.simulation.stopping import omission_probability
+from slfvflow.support import compilation
 from slfvflow.support.errors import UserError
 
 SLICES = SliceTable(
@@ -77,6 +78,21 @@ def test_a_rehearsal_corrects_the_calibration_unless_the_model_fails(
     study = Folder(tmp_path, campaigns={"slices": 1}, simulator=simulator)
     study.run_stages()
     assert (study.read("estimate")["timings"]["step"] >= 1) == bool(trouble)
+
+
+def test_a_kernel_that_is_compiled_during_a_rehearsal_is_not_counted(tmp_path, monkeypatch):
+    sizes = []
+
+    def timed(_, folder, size, number):
+        if is_first := size > 1 and max(sizes) == 1:
+            monkeypatch.setattr(compilation, "_readied", compilation.kernels_readied() + 1)
+        sizes.append(size)
+        return rehearsal._Timed(None, model=size * 1e-4, rest=5.0 * is_first)
+
+    monkeypatch.setattr(rehearsal._Rehearsal, "_time", timed)
+    plan = SimpleNamespace(distinct_scenarios=10**6, slices=1)
+    slices = rehearsal._Rehearsal(None, plan, None, "native")._growing_slices(tmp_path)
+    assert len(slices) > 2 and not any(each.rest for each in slices)
 
 
 class Clockwork:

@@ -242,7 +242,9 @@ def test_costly_work_stays_unless_it_has_all_been_carried_over(study, monkeypatc
 )
 def test_auto_records_a_slow_model_within_the_budget(study, simulator, reason):
     study.change(simulator={"record": None, **simulator}).run_stages()
-    assert study.read("estimate")["recording_bytes"] == study.read("plan")["steps"] * 3 * 8
+    plan = study.read("plan")
+    expected = plan["steps"] * (3 * 8 + 4) + plan["scenarios"] * 4
+    assert study.read("estimate")["recording_bytes"] == expected
     assert reason in study.printed.getvalue()
     assert any(study.results.rglob("*.recording")) == (not reason)
 

@@ -8,6 +8,8 @@ from slfvflow.support.wording import size
 
 _SECONDS_TO_READ_A_VALUE = 20e-9
 _TIMES_QUICKER = 3
+_BYTES_OF_A_NUMBER = 4
+"""By which a recording names a prefix or a scenario."""
 
 
 def with_recording(
@@ -20,13 +22,14 @@ def with_recording(
         + plan.distinct_scenarios * handling.scenario
         + plan.steps * handling.step
     )
+    most_bytes = 8 * values + _BYTES_OF_A_NUMBER * (plan.shortest_steps + plan.distinct_scenarios)
     reason = ""
     if settings.record == "never":
         reason = "simulator.record is never"
     elif settings.record == "auto" and simulating < _TIMES_QUICKER * reading:
         reason = "this model is almost as quick to simulate as to read back (simulator.record)"
-    elif settings.record == "auto" and 8 * values > settings.record_gb * 1e9:
-        reason = f"the samples take up to {size(8 * values)}, more than simulator.record_gb allows"
+    elif settings.record == "auto" and most_bytes > settings.record_gb * 1e9:
+        reason = f"the samples take up to {size(most_bytes)}, more than simulator.record_gb allows"
     return estimate.model_copy(
-        update={"recording": not reason, "recording_bytes": 8 * values, "recording_reason": reason}
+        update={"recording": not reason, "recording_bytes": most_bytes, "recording_reason": reason}
     )

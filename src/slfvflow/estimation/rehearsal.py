@@ -109,11 +109,17 @@ class _Rehearsal:
 
     def _growing_slices(self, scratch: Path) -> list[_Timed]:
         """One of a single scenario, after another that loads the kernels, and then larger ones."""
+        from slfvflow.support.compilation import kernels_readied  # It imports numba.
+
         timed, size, spent = [], 1, 0.0
         total = self._plan.distinct_scenarios
         most = total // self._plan.slices
         for number in count():
-            if not (one := self._time(scratch / str(number), size, number)):
+            readied = kernels_readied()
+            one = self._time(scratch / str(number), size, number)
+            if one and number and kernels_readied() > readied:  # Only large slices need some.
+                one = self._time(scratch / f"{number}-again", size, number)
+            if not one:
                 return []
             timed.append(one)
             if number:

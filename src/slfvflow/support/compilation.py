@@ -26,6 +26,12 @@ from slfvflow.support.locks import lock
 
 _PACKAGE = Path(__file__).parents[1]
 _holds_lock = False
+_readied = 0
+
+
+def kernels_readied() -> int:
+    """How often this process has compiled a kernel, or loaded one from the cache."""
+    return _readied
 
 
 def compile_lazily(function: Callable[..., Any], cached: bool, options: dict[str, bool]) -> Any:
@@ -51,7 +57,8 @@ def kernel_folder(package: Path = _PACKAGE) -> Path:
 @contextmanager
 def _one_process_at_a_time() -> Iterator[None]:
     """Two writers can spoil numba's index, and many jobs need not all compile the same."""
-    global _holds_lock
+    global _holds_lock, _readied
+    _readied += 1
     with ExitStack() as stack:
         if outermost := not _holds_lock:
             stack.enter_context(event.install_listener("numba:compile", _Announcer()))

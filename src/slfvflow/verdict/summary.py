@@ -100,9 +100,8 @@ def estimate_lines(estimate: Estimate) -> Iterator[str]:
 def recording_line(estimate: Estimate, disk_was_full: bool) -> str:
     if reason := "the disk was full" if disk_was_full else estimate.recording_reason:
         return f"Recording  none, since {reason}"
-    return (
-        f"Recording  up to {size(estimate.recording_bytes)}, so new properties need no simulation"
-    )
+    room = size(estimate.recording_bytes)
+    return f"Recording  {room} before compression, so new properties need no simulation"
 
 
 def economy_lines(economy: Economy) -> Iterator[str]:

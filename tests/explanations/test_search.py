@@ -83,11 +83,12 @@ def test_a_cause_among_stray_failures_leaves_them_counted():
     assert explanation.statement == f"{stray.sum()} failures match no pattern."
 
 
-def test_a_pattern_that_only_mostly_fails_shows_its_passes():
-    cause = CAUSES["mass is at least 1750"]
-    failing = cause & (np.random.RandomState(3).rand(COUNT) < 0.9)
+@pytest.mark.parametrize("share", [0.9, 0.4])
+def test_a_pattern_of_which_only_a_share_fails_shows_its_passes(share):
+    cause = CAUSES["gear is park at step 7"]
+    failing = cause & (np.random.RandomState(3).rand(COUNT) < share)
     [pattern] = explained(failing).patterns
-    assert (pattern.text, pattern.passed) == ("mass is at least 1750", (cause & ~failing).sum())
+    assert (pattern.text, pattern.passed) == ("gear is park at step 7", (cause & ~failing).sum())
 
 
 @pytest.mark.parametrize("share", [0.001, 0.02, 0.3, 0.9, 0.999])

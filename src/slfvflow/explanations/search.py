@@ -24,10 +24,11 @@ _MOST_CONDITIONS = 3
 _BEAM = 6
 _DRAWN_FAILURES, _DRAWN_PASSES = 1024, 3072
 _MOST_DRAWN_STEPS = 400_000
-_STRICT, _LENIENT = 30.0, 3.0
+_STRICT, _LENIENT, _LOOSE = _STRICTNESSES = 30.0, 3.0, 0.25
 """How many failures a pattern must match to make up for one pass."""
 _WORTHY_SHARE = 0.15
-"""A strict pattern that covers less of what is left gives way to a lenient one."""
+"""A strict pattern that covers less of what is left gives way to a lenient one. A loose one must
+be worth this share of all the failures."""
 _LEAST_SHARE = 0.01
 _WORTH_WITH_ONE_MORE_CONDITION = 0.97
 _FALSE_ALARMS = 0.01
@@ -63,14 +64,9 @@ class Search:
             self._drawn(self._misleading, _DRAWN_FAILURES),
         )
         draw = _Draw(self, self._cases, failing, passing, self._paired)
-        per_pass = self._price() * self._sides.passing.sum() / len(passing)
-        proposals = draw.best(
-            [each * per_pass * len(failing) / self._left.sum() for each in (_STRICT, _LENIENT)]
-        )
-        strict, lenient = (
-            self._pruned(conditions, strictness)
-            for conditions, strictness in zip(proposals, (_STRICT, _LENIENT), strict=True)
-        )
+        scale = self._sides.passing.sum() / len(passing) * len(failing) / self._left.sum()
+        proposals = draw.best([self._price(each) * scale for each in _STRICTNESSES])
+        strict, lenient, loose = map(self._pruned, proposals, _STRICTNESSES)
         wrong = strict.rows & self._sides.passing
         if may_repeat and wrong.any() and not wrong[passing].any():
             self._misleading |= wrong
@@ -79,23 +75,25 @@ class Search:
         for found in (strict, lenient) if worthy else (lenient, strict):
             if self._worth(found, _LENIENT) > 0 and self._is_no_accident(found, draw.size):
                 return found
-        return None
+        worthy = self._worth(loose, _LOOSE) >= _WORTHY_SHARE * self._sides.failing.sum()
+        return loose if worthy and self._is_no_accident(loose, draw.size) else None
 
     def _drawn(self, among: Bools, count: int) -> Longs:
         shrink = min(1.0, _MOST_DRAWN_STEPS / self._cases.steps.shape[1] / _DRAWN_PASSES)
         return self._random.permutation(np.flatnonzero(among))[: max(64, int(count * shrink))]
 
-    def _price(self) -> float:
+    def _price(self, strictness: float) -> float:
         """Of a row that passes, in rows that fail. Where most fail, any pattern would look good."""
         (failure, one_pass), passes = self._sides.weights, self._sides.passing.sum()
-        return float(max(one_pass / failure, self._left.sum() / passes))
+        odds = float(self._left.sum() / passes)
+        return max(strictness * one_pass / failure, max(strictness, _LENIENT) * odds)
 
     def _counts(self, found: Found) -> tuple[int, int]:
         return int((found.rows & self._left).sum()), int((found.rows & self._sides.passing).sum())
 
     def _worth(self, found: Found, strictness: float) -> float:
         failures, passes = self._counts(found)
-        return _discounted(failures - strictness * self._price() * passes, len(found.conditions))
+        return _discounted(failures - self._price(strictness) * passes, len(found.conditions))
 
     def _pruned(self, conditions: Conditions, strictness: float) -> Found:
         """Without any condition that only suited the draw."""

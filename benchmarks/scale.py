@@ -3,13 +3,14 @@
 usage: python benchmarks/scale.py
 
 The larger study has nine times the scenarios in nine times the slices, and needs 8 GB of disk.
-The smaller one then runs with a property that fails, to time the search for patterns.
+The smaller one then runs with a property that fails, to time the search for patterns, and `compare`.
 """
 
+import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from harness import EXAMPLES, lag_study, result, run_study
+from harness import EXAMPLES, lag_study, measure, result, run_study
 
 from slfvflow.config.loading import load_study
 
@@ -46,6 +47,14 @@ def explain(folder: Path) -> None:
         f"{verdict['failed']:,} failures, {len(explanation['patterns'])} patterns: {usage}; "
         f"the verdict's job, with the search and the audit, {verdict_seconds(folder):.1f} s"
     )
+    command = [
+        sys.executable,
+        "-m",
+        "slfvflow",
+        "compare",
+        *[str(folder / "results/benchmark")] * 2,
+    ]
+    print(f"compared with itself: {measure(command, folder)}")
 
 
 def verdict_seconds(folder: Path) -> float:

@@ -58,7 +58,8 @@ class Results:
     def explanations(self) -> dict[str, Any]:
         """For each violated property, its entry in `explanations.json`."""
         with self._reading():
-            return dict(json.loads(self._finished.results.explanations.read_bytes())["properties"])
+            path = self._finished.require(self._finished.results.explanations)
+            return dict(json.loads(path.read_bytes())["properties"])
 
     def replay(self, scenario: int | str) -> pl.DataFrame:
         """Simulate one scenario from the start, and return a row for each sample.
@@ -69,6 +70,7 @@ class Results:
         from slfvflow.verdict.replaying import replay_of
 
         with self._reading():
+            self._finished.require(self._finished.results.sources)
             table, cause = replay_of(self._finished.results, str(scenario))
         if cause:
             warnings.warn(f"the model did not finish scenario {scenario}: {cause}", stacklevel=2)

@@ -9,6 +9,7 @@ import pytest
 import yaml
 from support.studies import Folder
 
+import slfvflow
 from slfvflow.campaign.file import Campaign
 from slfvflow.campaign.listing import campaign_lines
 from slfvflow.config.digests import PropertySettings
@@ -37,6 +38,16 @@ def test_outcomes_and_summaries():
     assert Verdict.read(V1 / "verdict.json").failed == 3
     assert Plan.read(V1 / "plan.json").steps == 120
     assert Estimate.read(V1 / "estimate.json").snapshots == "native"
+
+
+def test_the_python_interface_opens_results_of_version_1(tmp_path):
+    (tmp_path / "outcomes").mkdir()
+    shutil.copy(V1 / "outcomes.parquet", tmp_path / "outcomes/00000.parquet")
+    shutil.copy(V1 / "verdict.json", tmp_path)
+    results = slfvflow.open_results(tmp_path)
+    assert (results.verdict["failed"], results.outcomes.collect().height) == (3, 81)
+    with pytest.raises(slfvflow.Error, match="run the study again"):
+        results.replay(0)
 
 
 def left_by_version(version, tmp_path):

@@ -33,6 +33,14 @@ class Finished:
     def outcome_files(self) -> list[Path]:
         return sorted(self.results.outcomes.glob("[0-9]*.parquet"))
 
+    def require(self, path: Path) -> Path:
+        if not path.exists():
+            raise UserError(
+                f"{path}: is missing, as it is in the results of version 0.1; "
+                "run the study again to make it"
+            )
+        return path
+
     def require_rows(self, rows: int) -> None:
         """With an outcome missing, a failure might be too."""
         if rows != (expected := self.verdict.verified + self.verdict.errors):

@@ -3,7 +3,7 @@
 usage: python benchmarks/scale.py
 
 The larger study has nine times the scenarios in nine times the slices, and needs 8 GB of disk.
-The smaller one then runs with a property that fails, to time the search for patterns, and `compare`.
+The smaller one then runs with a property that fails, to time its explanation, and `compare`.
 """
 
 import sys

@@ -8,6 +8,7 @@ import pytest
 from support.drivers import (
     QUANTUM,
     assert_follows_commands,
+    built_for_both_versions,
     fmu_sources,
     model_of,
     refusal,
@@ -32,10 +33,7 @@ both_loops = pytest.mark.parametrize("streamlined", [False, True], ids=["general
 
 @pytest.fixture(scope="module")
 def fmus(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("fmus")
-    for version in (2, 3):
-        build_fmu(fmu_sources(version, folder / str(version)), folder / f"{version}.fmu")
-    return {version: folder / f"{version}.fmu" for version in (2, 3)}
+    return built_for_both_versions(fmu_sources, tmp_path_factory.mktemp("fmus"))
 
 
 def altered(fmu, target, old="", new="", without="none"):

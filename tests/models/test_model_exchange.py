@@ -12,6 +12,7 @@ from support.drivers import (
     U,
     assert_follows_commands,
     ball_sources,
+    built_for_both_versions,
     model_of,
     refusal,
     simulating,
@@ -26,10 +27,7 @@ both = pytest.mark.parametrize("version", [2, 3])
 
 @pytest.fixture(scope="module")
 def balls(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("balls")
-    for version in (2, 3):
-        build_fmu(ball_sources(version, folder / str(version)), folder / f"{version}.fmu")
-    return {version: folder / f"{version}.fmu" for version in (2, 3)}
+    return built_for_both_versions(ball_sources, tmp_path_factory.mktemp("balls"))
 
 
 def by_fmpy(version, folder, knots):

@@ -11,6 +11,7 @@ import pytest
 
 from slfvflow.campaign.commands import FREE, LOAD, RUN, STORE
 from slfvflow.config.simulator_keys import SimulatorConfig
+from slfvflow.models.drivers.fmu_build import build_fmu
 from slfvflow.models.model import Model
 from slfvflow.models.processes.host import Host
 from slfvflow.models.simulator import simulator_on
@@ -109,6 +110,12 @@ def ball_sources(version, folder):
     shutil.copy(FIXTURES / "fmu/ball.c", sources)
     (sources / "version.h").write_text(f"#define VERSION {version}\n")
     return folder
+
+
+def built_for_both_versions(sources, folder):
+    for version in (2, 3):
+        build_fmu(sources(version, folder / str(version)), folder / f"{version}.fmu")
+    return {version: folder / f"{version}.fmu" for version in (2, 3)}
 
 
 def scripted_fmu(folder, step, experiment="", start="", end="", load="", version=2, flags=""):

@@ -46,6 +46,10 @@ class InputSpace:
             for name, n in self._ramped.items()
         }
 
+    def during(self, before: int, code: int, part: int, parts: int) -> dict[str, Value]:
+        """All the values, with the ramps where they are after that part of the step."""
+        return {**self.assignment(code), **self.ramped(before, code, share_left(part, parts))}
+
     @cached_property
     def _ramped(self) -> dict[str, int]:
         return {name: self.names.index(name) for name in self.ramps}

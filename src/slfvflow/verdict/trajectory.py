@@ -11,7 +11,7 @@ import numpy as np
 from slfvflow.models.model import Trace
 from slfvflow.models.processes.host import Host
 from slfvflow.scenarios.description import input_columns
-from slfvflow.scenarios.inputs import InputSpace, Value, share_left, spell
+from slfvflow.scenarios.inputs import InputSpace, Value, spell
 from slfvflow.support.arrays import Floats, Ints
 from slfvflow.support.files import Part
 
@@ -81,9 +81,8 @@ def trajectory_rows(host: Host, codes: Ints, trace: Trace) -> tuple[list[str], I
             yield [None, 0.0, *setting, *unset, *(initial.get(name) for name in host.outputs)]
         for number, sample in enumerate(trace.samples):
             step = number // grid.samples_a_step
-            left = share_left(number, grid.samples_a_step)
-            moving = inputs.ramped(codes[max(step - 1, 0)], codes[step], left)
-            values = {**inputs.assignment(codes[step]), **moving}.values()
+            before = codes[max(step - 1, 0)]
+            values = inputs.during(before, codes[step], number, grid.samples_a_step).values()
             yield [step, grid.time(number + 1), *values, *sample.tolist()]
 
     return ["step", "time", *inputs.names, *names], rows()

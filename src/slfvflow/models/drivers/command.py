@@ -14,7 +14,6 @@ from slfvflow.models.drivers.process_exit import describe_exit
 from slfvflow.models.drivers.timing import plain_grid, require_room_for_ramps
 from slfvflow.models.processes.board import COMMAND
 from slfvflow.models.watching import access_log
-from slfvflow.scenarios.inputs import share_left
 from slfvflow.support.errors import UserError, suggest
 
 PROTOCOL = 1
@@ -84,10 +83,8 @@ class CommandDriver(Driver):
 
     def ramp(self, before: int, code: int, periods: range) -> None:
         for number in periods:
-            moving = self._inputs.ramped(before, code, share_left(number, self.grid.samples_a_step))
-            self._run(
-                range(number, number + 1), spell_values({**self._inputs.assignment(code), **moving})
-            )
+            values = self._inputs.during(before, code, number, self.grid.samples_a_step)
+            self._run(range(number, number + 1), spell_values(values))
 
     def store(self, name: int) -> int:
         self._send(f"STORE {name}")

@@ -30,12 +30,6 @@ class CoSimulationDriver(FmuDriver):
     def has_own_loop(self) -> bool:
         return self._can_store and not self._inputs.ramps
 
-    def run(self, code: int, periods: range) -> None:
-        self._advance(code, periods, None)
-
-    def ramp(self, before: int, code: int, periods: range) -> None:
-        self._advance(code, periods, before)
-
     def streamline(self) -> Callable[[bytes], int] | None:
         if not self.has_own_loop:
             return None

@@ -1,5 +1,6 @@
 """What the drivers for co-simulation and model exchange share: values, states and the start."""
 
+from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from ctypes import byref, c_double, c_void_p
@@ -41,6 +42,12 @@ class FmuDriver(Driver):
             self._fmu.close()
             raise
 
+    def run(self, code: int, periods: range) -> None:
+        self._advance(code, periods, None)
+
+    def ramp(self, before: int, code: int, periods: range) -> None:
+        self._advance(code, periods, before)
+
     def store(self, name: int) -> Any:
         if not self._can_store:
             raise Failure("the FMU does not declare canGetAndSetFMUstate")
@@ -59,6 +66,10 @@ class FmuDriver(Driver):
 
     def close(self) -> None:
         self._fmu.close()
+
+    @abstractmethod
+    def _advance(self, code: int, periods: range, before: int | None) -> None:
+        """With `before`, the ramps move on from that input."""
 
     def _initialize(self) -> None:
         fmu = self._fmu

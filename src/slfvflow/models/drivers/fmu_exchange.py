@@ -30,12 +30,6 @@ class ExchangeDriver(FmuDriver):
     _unfinished = _crossed = False
     """Whether the FMU is yet to hear of the solver's last step, and if that met a state event."""
 
-    def run(self, code: int, periods: range) -> None:
-        self._advance(code, periods, None)
-
-    def ramp(self, before: int, code: int, periods: range) -> None:
-        self._advance(code, periods, before)
-
     def store(self, name: int) -> Any:
         return super().store(name), self._now, self._next_event
 

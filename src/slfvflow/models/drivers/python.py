@@ -29,7 +29,7 @@ from slfvflow.models.drivers.base import (
 from slfvflow.models.drivers.copying import copied_a_callback, deep_copy, still_shared
 from slfvflow.models.drivers.timing import plain_grid, require_room_for_ramps
 from slfvflow.models.watching import access_log
-from slfvflow.scenarios.inputs import Value, share_left
+from slfvflow.scenarios.inputs import Value
 from slfvflow.support.errors import UserError, suggest
 
 _ABOUT_THE_CODE = (DeprecationWarning, PendingDeprecationWarning, FutureWarning, ResourceWarning)
@@ -75,10 +75,9 @@ class PythonDriver(Driver):
         self._hold(self._assignment(code), periods)
 
     def ramp(self, before: int, code: int, periods: range) -> None:
-        held, parts = self._assignment(code), self.grid.samples_a_step
+        inputs, parts = self._setup.inputs, self.grid.samples_a_step
         for number in periods:
-            moving = self._setup.inputs.ramped(before, code, share_left(number, parts))
-            self._hold({**held, **moving}, range(number, number + 1))
+            self._hold(inputs.during(before, code, number, parts), range(number, number + 1))
 
     def _hold(self, inputs: dict[str, Value], periods: range) -> None:
         step, pick, grid = self._model.step, self._pick, self.grid

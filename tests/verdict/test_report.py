@@ -9,8 +9,9 @@ from support.studies import Folder
 
 from slfvflow.scenarios.description import describe
 from slfvflow.scenarios.inputs import InputSpace
+from slfvflow.scenarios.table.writing import scenario_csv
 from slfvflow.verdict import plots
-from slfvflow.verdict.trajectory import Trajectory, scenario_csv, thinned
+from slfvflow.verdict.trajectory import Trajectory, thinned
 
 NAME = "<script>alert(1)</script> $\\frac{$ & {{7*7}}"
 

@@ -92,7 +92,7 @@ def trace(
     """Print one scenario as a long CSV table."""
     from slfvflow.scenarios.constraints.compiler import compile_file
     from slfvflow.scenarios.generator import Generator
-    from slfvflow.verdict.trajectory import scenario_csv
+    from slfvflow.scenarios.table.writing import scenario_csv
 
     scenarios = Generator(*compile_file(generator, quantum), horizon)
     print(scenario_csv(index, scenarios.inputs, scenarios.find(index)), end="")

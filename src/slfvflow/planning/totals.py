@@ -49,6 +49,7 @@ def add_up(results: Results, settings: PlanSettings) -> None:
         peak_memory=max(each("peak_memory")),
         order=settings.campaigns.order,
         warnings=summary.warnings,
+        readings=summary.readings,
         rotation=_rotation(slices),
         digest=digest([planned.digest for planned in slices]),
         slices_digest=digest([planned.scenarios_digest for planned in slices]),

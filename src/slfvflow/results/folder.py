@@ -27,6 +27,7 @@ class Results:
     verdict = _Entry("verdict.json")
     junit = _Entry("verdict.xml")
     explanations = _Entry("explanations.json")
+    counterexamples = _Entry("counterexamples.csv")
     statistics = _Entry("statistics.json")
     report = _Entry("report.html")
     provenance = _Entry("provenance.json")
@@ -63,7 +64,8 @@ class Results:
 
     def answers(self) -> list[Path]:
         """What a reader, or a CI, would take for the result of the latest run."""
-        return [self.verdict, self.junit, self.explanations, self.statistics, self.report]
+        verdict = [self.verdict, self.junit, self.explanations, self.counterexamples]
+        return [*verdict, self.statistics, self.report]
 
     def withdraw_answers(self) -> None:
         for answer in self.answers():

@@ -32,6 +32,8 @@ class SetSummary(Record):
     parameters: dict[str, str] = {}
     """The type that holds all the values of each: bool, int, float or str."""
     warnings: list[str] = []
+    readings: list[str] = []
+    """How a table was read: each guess and each conversion, in a sentence."""
 
     @classmethod
     def of(cls, folder: Path) -> "SetSummary":
@@ -75,6 +77,8 @@ class Plan(Record):
     digest: str
     slices_digest: str = ""
     """Of the scenarios in each slice, whatever their order and their campaign."""
+    readings: list[str] = []
+    """How a table was read: each guess and each conversion, in a sentence."""
 
     @property
     def sampled(self) -> bool:
@@ -118,6 +122,12 @@ class Validation(Record):
     has_own_loop: bool = False
     """Whether the kernel loop can drive it."""
     warnings: list[str] = []
+    conversions: list[str] = []
+    """What became of each value that has a unit, on its way into the model."""
+    units: dict[str, str] = {}
+    """Of the outputs, where the model declares them."""
+    converted_inputs: dict[str, str] = {}
+    """For each input or parameter of the scenarios that is converted, the model's unit."""
     never_finished: str | None = None
     """The commonest cause, if the model failed part of the way through every scenario tried."""
 
@@ -288,7 +298,15 @@ class AuditSummary(Part):
 
 class Caveat(Part):
     kind: Literal[
-        "premise", "window", "vacuous", "warning", "step", "samples", "snapshots", "inherited"
+        "premise",
+        "window",
+        "vacuous",
+        "warning",
+        "step",
+        "samples",
+        "snapshots",
+        "inherited",
+        "units",
     ]
     text: str
 

@@ -1,6 +1,6 @@
 """What the numbers in a scenario mean."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 Value = bool | int | float | str
@@ -19,6 +19,8 @@ class InputSpace:
     """The first few of `names`, which keep one value through a scenario: its *setting*."""
     ramps: tuple[str, ...] = ()
     """The inputs that move linearly over a step, from their values in the step before."""
+    units: dict[str, str] = field(default_factory=dict, hash=False)
+    """The unit in which the values of a name are written, where a table gives one."""
 
     def assignment(self, code: int) -> dict[str, Value]:
         return dict(zip(self.names, self.values[code], strict=True))

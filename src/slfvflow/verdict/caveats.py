@@ -79,13 +79,8 @@ class Grounds:
                 f"{counted(faults.scenarios, 'scenario')} ({faults.text}). From a fresh start it "
                 "did not, and that outcome counts. Try other simulator.snapshots.",
             )
-        if self.finer_step and self.finer_step.changes:
-            yield Caveat(
-                kind="step",
-                text=f"The FMU declares no step, and was stepped by {grid.step:g} s. With "
-                f"{self.finer_step.step:g} s, {self.finer_step.changes[0]}. "
-                "Set simulator.communication_step.",
-            )
+        if self.finer_step and (text := self.finer_step.caveat()):
+            yield Caveat(kind="step", text=text)
         if grid.period_origin == "limit":
             yield Caveat(
                 kind="samples",

@@ -87,11 +87,7 @@ class Evidence:
                 f"from a fresh start, so no outcome can be trusted. {self._remedy()}"
             )
         if finer and finer.reversal:
-            return "inconclusive", (
-                f"The verdict depends on the communication step, which the FMU does not declare: "
-                f"with {self.grounds.monitor.grid.step:g} s, {survey.failed:,} of {total} failed, "
-                f"but with {finer.step:g} s, {finer.reversal}. Set simulator.communication_step."
-            )
+            return "inconclusive", finer.statement(f"{survey.failed:,} of {total}")
         if survey.failed:
             among = total if verified == self.plan.scenarios else f"the {verified:,} verified"
             return "fail", f"{survey.failed:,} of {among} violated a property."

@@ -24,10 +24,27 @@ _ROUNDING = 1e-9
 @dataclass
 class FinerStep:
     step: float
+    study_step: float
     reversal: str | None = None
     """A scenario that shows the verdict to be another at this step."""
     changes: list[str] = field(default_factory=list)
     """What else was not the same."""
+
+    def caveat(self) -> str | None:
+        if not self.changes:
+            return None
+        return (
+            f"The FMU declares no step, and was stepped by {self.study_step:g} s. With "
+            f"{self.step:g} s, {self.changes[0]}. Set simulator.communication_step."
+        )
+
+    def statement(self, failures: str) -> str:
+        """Why there is no verdict. `failures` says how many failed, as in "3 of 9 scenarios"."""
+        return (
+            f"The verdict depends on the communication step, which the FMU does not declare: "
+            f"with {self.study_step:g} s, {failures} failed, "
+            f"but with {self.step:g} s, {self.reversal}. Set simulator.communication_step."
+        )
 
 
 def try_finer_step(bench: Bench, survey: Survey, seconds: float) -> FinerStep | None:
@@ -35,7 +52,7 @@ def try_finer_step(bench: Bench, survey: Survey, seconds: float) -> FinerStep | 
     if not (grid.step and grid.step_is_a_guess):
         return None
     times = min(_TIMES_FINER, MOST_CALLS_A_STEP // round(grid.quantum / grid.step))
-    found = FinerStep(fraction_of(grid.step, times))
+    found = FinerStep(fraction_of(grid.step, times), grid.step)
     telling = in_turn(survey.counterexamples, survey.closest, survey.extremes, survey.passes)
     chosen = list({each.scenario: each for each in telling}.values())
 

@@ -39,6 +39,7 @@ def plan_lines(plan: Plan) -> Iterator[str]:
         f"({plan.restart_steps / plan.steps:.1f} times fewer), "
         f"storing at most {counted(plan.peak_memory, 'state')}"
     )
+    yield from (f"Table      {text}" for text in plan.readings)
     for warning in plan.warnings:
         yield f"Warning    {warning.replace(': warning: ', ': ')}"
     if plan.rotation and (saved := 1 - plan.rotation.rotated_steps / plan.rotation.steps) > 0:
@@ -66,6 +67,7 @@ def sharing_line(validation: Validation) -> str:
 
 def model_lines(validation: Validation, sources: Sources) -> Iterator[str]:
     yield from (f"{label:<11}{text}" for label, text in time_lines(validation.grid))
+    yield from (f"Units      {text}" for text in validation.conversions)
     yield from (f"Warning    {text}" for text in validation.warnings[:_CAVEATS_SHOWN])
     for kind, finding in validation.findings.items():
         if finding.startswith("Rejected"):

@@ -1,24 +1,18 @@
 """One scenario's inputs and outputs over time, in words and as a table."""
 
-import csv
-import io
-import re
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain
+from collections.abc import Iterator
 
 import numpy as np
 
 from slfvflow.models.model import Trace
 from slfvflow.models.processes.host import Host
 from slfvflow.scenarios.description import input_columns
-from slfvflow.scenarios.inputs import InputSpace, Value, spell
+from slfvflow.scenarios.inputs import Value
 from slfvflow.support.arrays import Floats, Ints
+from slfvflow.support.csv_text import Row, csv_text
 from slfvflow.support.files import Part
 
-Row = Sequence[Value | None]
-
 MOST_POINTS = 600
-_FORMULA = re.compile(r"[=@\t\r]|[-+].*[^\d.eE%+-]", re.DOTALL)
 
 
 class Trajectory(Part):
@@ -35,12 +29,6 @@ class Trajectory(Part):
         inputs = {name: self.inputs[name] for name in names if name in self.inputs}
         outputs = {name: self.outputs[name] for name in names if name in self.outputs}
         return self.model_copy(update={"inputs": inputs, "outputs": outputs})
-
-
-def scenario_csv(label: str, inputs: InputSpace, codes: Ints) -> str:
-    """A long table, which a study can read back."""
-    rows: list[list[Value]] = [[label, n, *inputs.values[code]] for n, code in enumerate(codes)]
-    return _csv(["scenario", "step", *inputs.names], rows)
 
 
 def trajectory_of(host: Host, codes: Ints, trace: Trace) -> Trajectory:
@@ -65,7 +53,7 @@ def thinned(values: Floats) -> tuple[Floats, Floats]:
 
 
 def trajectory_csv(host: Host, codes: Ints, trace: Trace) -> str:
-    return _csv(*trajectory_rows(host, codes, trace))
+    return csv_text(*trajectory_rows(host, codes, trace))
 
 
 def trajectory_rows(host: Host, codes: Ints, trace: Trace) -> tuple[list[str], Iterator[Row]]:
@@ -86,18 +74,3 @@ def trajectory_rows(host: Host, codes: Ints, trace: Trace) -> tuple[list[str], I
             yield [step, grid.time(number + 1), *values, *sample.tolist()]
 
     return ["step", "time", *inputs.names, *names], rows()
-
-
-def _csv(header: Sequence[str], rows: Iterable[Row]) -> str:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(
-        map(_cell, row) for row in chain([header], rows)
-    )
-    return text.getvalue()
-
-
-def _cell(value: Value | None) -> str:
-    """An apostrophe keeps a spreadsheet from running text as a formula."""
-    if value is None:
-        return ""
-    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else spell(value)

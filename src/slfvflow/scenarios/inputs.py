@@ -1,5 +1,6 @@
 """What the numbers in a scenario mean."""
 
+import re
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -20,7 +21,18 @@ class InputSpace:
     ramps: tuple[str, ...] = ()
     """The inputs that move linearly over a step, from their values in the step before."""
     units: dict[str, str] = field(default_factory=dict, hash=False)
-    """The unit in which the values of a name are written, where a table gives one."""
+    """The unit in which the values of a name are written, where a table gives one.
+
+    In a long table a name is its column's whole title, such as `speed [km/h]`. See `plain_name`.
+    """
+
+    def plain_name(self, name: str) -> str:
+        """`name` without the unit that it ends in: `speed` for `speed [km/h]`."""
+        if name not in self.units:
+            return name
+        unit = re.escape(self.units[name])
+        ending = rf" ?[(\[] *(in )?{unit} *[)\]]$|(, ?| in | / ){unit}$"
+        return re.sub(ending, "", name)
 
     def assignment(self, code: int) -> dict[str, Value]:
         return dict(zip(self.names, self.values[code], strict=True))

@@ -2,14 +2,14 @@
 
 import logging
 import re
-import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import chain
 
 from slfvflow.config.table_keys import TableOptions
 from slfvflow.scenarios.table.places import shown
-from slfvflow.scenarios.table.times import looks_like_time, unit_named, unit_of, without_unit
+from slfvflow.scenarios.table.times import looks_like_time, unit_named, unit_of
+from slfvflow.scenarios.table.titles import tidy, unit_in, without_unit
 from slfvflow.support.errors import UserError, suggest
 from slfvflow.support.limits import MOST_STEPS
 
@@ -40,6 +40,8 @@ class Header:
     parameters: tuple[str, ...]
     untitled: list[int]
     time_unit: str | None
+    units: dict[str, str]
+    """Of the inputs and parameters that have one, as written."""
 
     @property
     def layout(self) -> str:
@@ -48,11 +50,6 @@ class Header:
     @property
     def used(self) -> list[int]:
         return list(dict.fromkeys(chain(self.roles.values(), *self.inputs.values())))
-
-
-def tidy(text: str) -> str:
-    """`text` with no space around it, and its accents and inner spaces in one form."""
-    return unicodedata.normalize("NFC", text.strip()).replace("\xa0", " ")
 
 
 def likeness(titles: Iterable[str], time_column: str | None) -> int:
@@ -89,7 +86,13 @@ def read_header(titles: list[str], where: str, options: TableOptions) -> Header:
     names = sorted(inputs, key=lambda name: (name not in parameters, name.casefold(), name))
     untitled = sorted(kept.keys() - titled.keys())
     ordered = {name: inputs[name] for name in names}
-    return Header(where, roles, ordered, tuple(names[: len(parameters)]), untitled, unit)
+    units = {
+        name: written
+        for name, columns in ordered.items()
+        for column in columns
+        if (written := unit_in(titled[column]))
+    }
+    return Header(where, roles, ordered, tuple(names[: len(parameters)]), untitled, unit, units)
 
 
 def _roles(titled: Titled, time_column: str | None) -> dict[str, int]:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -17,11 +18,12 @@ import polars as pl
 from slfvflow.config.table_keys import TableOptions
 from slfvflow.scenarios.table import parquet
 from slfvflow.scenarios.table.delimited import DelimitedFile
-from slfvflow.scenarios.table.header import Header, read_header, tidy
+from slfvflow.scenarios.table.header import Header, read_header
 from slfvflow.scenarios.table.numbers import Numbers
 from slfvflow.scenarios.table.places import Places, place_before, shown
 from slfvflow.scenarios.table.text import Text
-from slfvflow.scenarios.table.times import unit_named
+from slfvflow.scenarios.table.titles import tidy
+from slfvflow.scenarios.table.units import is_row_of_units, with_row_of_units
 from slfvflow.scenarios.table.unpack import unpacked
 from slfvflow.scenarios.table.workbook import is_workbook, write_as_csv
 from slfvflow.support.arrays import Bools, Ints, Longs
@@ -32,7 +34,10 @@ MOST_NAME_BYTES = 1000
 _SUFFIXES = re.compile(r"(?<=[^/])(\.[a-z]\w{0,6})?(\.(gz|bz2|xz|zst|zip))?$", re.IGNORECASE)
 _TOTALS = r"(?i)^\s*((grand|sub)[ -]?)?(totals?|sum|summe|gesamt|average|mean):?\s*$"
 
-Opened = tuple[Header, Numbers, Iterator[tuple[pl.DataFrame, Longs]]]
+_CELLS_OF_A_GLANCE = 1000
+
+Stretches = Iterator[tuple[pl.DataFrame, Longs]]
+Opened = tuple[Header, Numbers, Stretches]
 
 
 @dataclass(frozen=True)
@@ -57,17 +62,15 @@ class Reader:
     batch_cells: int
 
     def header(self, file: int) -> Header:
-        with self._opened(file) as (header, _, _):
-            return header
+        with replace(self, batch_cells=_CELLS_OF_A_GLANCE)._opened(file) as (header, _, stretches):
+            return self._with_units(header, stretches, file)[0]
 
     def read(self, file: int) -> Iterator[Rows]:
         """The rows of the table's `file`th file."""
         count = 0
         with self._opened(file) as (header, numbers, stretches):
-            for number, (cells, numbering) in enumerate(stretches):
-                if number == 0 and (unit := self._unit_below(header, cells)):
-                    header = replace(header, time_unit=header.time_unit or unit)
-                    cells, numbering = cells[1:], numbering[1:]
+            header, stretches = self._with_units(header, stretches, file)
+            for cells, numbering in stretches:
                 if len(places := numbering + place_before(file)):
                     self._refuse_untitled(header, cells, places)
                     rows = self._named(header, numbers, cells, places, file)
@@ -101,10 +104,25 @@ class Reader:
         numbers = Numbers(self.places, decimal, "," if file.separator == ";" else ".")
         return header, numbers, file.read(self.batch_cells)
 
-    def _unit_below(self, header: Header, cells: pl.DataFrame) -> str | None:
-        """That of the times, if the first row has units in place of values."""
-        column = header.roles.get("time")
-        return None if column is None else unit_named(str(cells.get_column(str(column))[0]))
+    def _with_units(
+        self, header: Header, stretches: Stretches, file: int
+    ) -> tuple[Header, Stretches]:
+        """Move a row of units, if the first row is one, from the rows to the header."""
+        for cells, numbering in stretches:
+            for position in range(len(cells)):
+                texts = cells[position].cast(pl.String).fill_null("").row(0, named=True)
+                row = {column: tidy(texts[str(column)]) for column in header.used}
+                if not any(row.values()):
+                    continue
+                if is_row_of_units(header, row):
+                    try:
+                        header = with_row_of_units(header, row, self.options)
+                    except ValueError as error:
+                        place = numbering[position] + place_before(file)
+                        raise self.places.error(place, str(error)) from None
+                    position += 1
+                return header, chain([(cells[position:], numbering[position:])], stretches)
+        return header, stretches
 
     def _open_parquet(self, stream: io.BufferedReader, path: Path) -> Opened:
         plain = path

@@ -7,7 +7,7 @@ scenarios by their keys. Neither holds more than its share of the memory budget.
 import shutil
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -24,6 +24,7 @@ from slfvflow.scenarios.table.places import Places
 from slfvflow.scenarios.table.rows import Reader
 from slfvflow.scenarios.table.spill import Sorter
 from slfvflow.scenarios.table.store import write_store
+from slfvflow.scenarios.table.units import shared_units
 from slfvflow.scenarios.table.vocabulary import Vocabulary
 from slfvflow.scenarios.table.wide import Wide
 from slfvflow.support.arrays import Ints, Longs, numbered
@@ -90,16 +91,19 @@ def _layout(source: TableSource, reader: Reader) -> Layout:
     """Check the headers of all files first, so that a wrong one is not found hours later."""
     first = reader.header(0)
     require_inputs(first, source.options.text_inputs)
-    widest = first
+    headers = [first]
     for header in map(reader.header, range(1, len(source.files))):
         require_alike(header, first)
-        widest = max(widest, header, key=_steps)
+        headers.append(header)
+    widest = max(headers, key=_steps)
     if first.layout == "wide" and _steps(widest) < (source.horizon or 0):
         raise UserError(
             f"{widest.where}: has columns for {_steps(widest)} steps, but the horizon is "
             f"{source.horizon}; add the other steps, or leave horizon out of the config"
         )
-    vocabulary = Vocabulary(first, source.options, reader.places)
+    vocabulary = Vocabulary(
+        replace(first, units=shared_units(headers)), source.options, reader.places
+    )
     kind = Long if first.layout == "long" else Wide
     return kind(reader.places, vocabulary, source)
 

@@ -15,10 +15,10 @@ import polars as pl
 
 from slfvflow.scenarios.inputs import InputSpace, Value
 from slfvflow.scenarios.slice import Slice
-from slfvflow.scenarios.table.header import tidy
 from slfvflow.scenarios.table.keys import KeyFormat, changes
 from slfvflow.scenarios.table.places import shown
 from slfvflow.scenarios.table.spill import row_sizes, to_bytes
+from slfvflow.scenarios.table.titles import tidy
 from slfvflow.support.arrays import Ints
 from slfvflow.support.errors import UserError
 from slfvflow.support.files import Record, atomic_write
@@ -42,6 +42,7 @@ class _TableInputs(Record):
     names: tuple[str, ...]
     values: tuple[tuple[Value, ...], ...]
     parameters: tuple[str, ...] = ()
+    units: dict[str, str] = {}
 
 
 class SortedTable:
@@ -65,7 +66,7 @@ class SortedTable:
     @cached_property
     def inputs(self) -> InputSpace:
         stored = _TableInputs.read(self._folder / "inputs.json")
-        return InputSpace(stored.names, stored.values, stored.parameters)
+        return InputSpace(stored.names, stored.values, stored.parameters, units=stored.units)
 
     def slice(self, start: int, stop: int) -> Slice:
         if not 0 <= start <= stop <= self.count:
@@ -126,7 +127,9 @@ def write_store(
             horizon = max(horizon, int(keys.horizons(block["key"]).max()))
     with atomic_write(folder / "index.npy") as path, path.open("wb") as file:
         np.save(file, np.array(index, _INDEX))
-    stored = _TableInputs(names=inputs.names, values=inputs.values, parameters=inputs.parameters)
+    stored = _TableInputs(
+        names=inputs.names, values=inputs.values, parameters=inputs.parameters, units=inputs.units
+    )
     stored.write(folder / "inputs.json")
     count = index[-1][-1] + 1 if index else 0
     summary = _Summary(count=count, names=names, population=population, horizon=horizon, keys=keys)

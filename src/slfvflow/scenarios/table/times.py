@@ -4,6 +4,7 @@ import re
 from fractions import Fraction
 from math import gcd, lcm
 
+from slfvflow.scenarios.table.titles import without_unit
 from slfvflow.support.limits import MOST_STEPS
 
 _TIME_WORDS = {"time", "timestamp", "zeit", "temps", "tiempo", "tempo"}
@@ -16,14 +17,7 @@ _SPELLINGS = {
 }
 _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 _OTHER_UNITS = {"ns", "nanoseconds", "d", "day", "days", "ticks", "frames"}
-_BRACKETED = re.compile(r"(.*?) ?(?:\(([^()]*)\)|\[([^\[\]]*)\])")
 _FINEST = 10**6
-
-
-def without_unit(title: str) -> tuple[str, str]:
-    """`speed [m/s]` is `speed` and `m/s`."""
-    found = _BRACKETED.fullmatch(title)
-    return (found[1], (found[2] or found[3] or "").strip()) if found and found[1] else (title, "")
 
 
 def looks_like_time(title: str) -> bool:

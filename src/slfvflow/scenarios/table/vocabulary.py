@@ -11,10 +11,11 @@ import polars as pl
 
 from slfvflow.config.table_keys import TableOptions
 from slfvflow.scenarios.inputs import InputSpace, Value, spell
-from slfvflow.scenarios.table.header import Header, tidy
+from slfvflow.scenarios.table.header import Header
 from slfvflow.scenarios.table.numbers import Numbers
 from slfvflow.scenarios.table.places import Places, shown
 from slfvflow.scenarios.table.rows import translate
+from slfvflow.scenarios.table.titles import tidy
 from slfvflow.support.arrays import Ints, Longs
 from slfvflow.support.errors import UserError
 from slfvflow.support.limits import MOST_INPUT_VALUES
@@ -36,6 +37,7 @@ class Vocabulary:
     def __init__(self, header: Header, options: TableOptions, places: Places) -> None:
         as_text, names = {tidy(name).casefold() for name in options.text_inputs}, header.inputs
         self.parameters, self._may_be_empty = header.parameters, header.layout == "long"
+        self._units = header.units
         self._is_told = options.empty_cells is not None
         self.has_gaps = False
         """Whether some ids stand for rows with empty cells, which must be filled in."""
@@ -70,7 +72,9 @@ class Vocabulary:
         numbers = {value: code for code, value in enumerate(sorted(set(by_id)))}
         codes = np.full(len(whole), -1, np.int32)
         codes[np.array(whole, bool)] = [numbers[value] for value in by_id]
-        return InputSpace(tuple(self.names), tuple(numbers), self.parameters), codes
+        return InputSpace(
+            tuple(self.names), tuple(numbers), self.parameters, units=self._units
+        ), codes
 
     def _identify(self, numbers: Numbers, cells: list[str], place: int) -> int:
         pairs = zip(self._inputs, cells, strict=True)

@@ -1,0 +1,96 @@
+"""The units of a table's inputs: those in a row below the header, and those of several files."""
+
+import logging
+import re
+from dataclasses import replace
+
+from slfvflow.config.table_keys import TableOptions
+from slfvflow.scenarios.table.header import Header
+from slfvflow.scenarios.table.places import shown
+from slfvflow.scenarios.table.times import unit_named
+from slfvflow.scenarios.table.titles import is_common_unit
+from slfvflow.support.errors import UserError
+
+_PLACEHOLDER = re.compile(r"[-\u2013\u2014#]?|units?:?|einheit(en)?:?|unités?:?", re.IGNORECASE)
+_BRACKETED = re.compile(r"\[(.*)\]|\((.*)\)")
+_NUMBER = re.compile(r"[-+]?[.,]?[0-9][0-9.,]*([eE][-+]?[0-9]+)?")
+
+
+def is_row_of_units(header: Header, cells: dict[int, str]) -> bool:
+    """Whether the first row below the header, whose `cells` these are, holds units."""
+    roles = {role: _unbracketed(cells[column]) for role, column in header.roles.items()}
+    if unit_named(roles.get("time", "")):
+        return True
+    if not _PLACEHOLDER.fullmatch(roles.pop("scenario", "")):
+        return False
+    values = [cells[column] for columns in header.inputs.values() for column in columns]
+    # 1 is the unit of a ratio.
+    if any(map(_NUMBER.fullmatch, [*roles.values(), *(set(values) - {"1"})])):
+        return False
+    return any(is_common_unit(cell) or _BRACKETED.fullmatch(cell) for cell in values) or (
+        header.layout == "long" and "-" in [*roles.values(), *values]
+    )
+
+
+def with_row_of_units(header: Header, cells: dict[int, str], options: TableOptions) -> Header:
+    """Raises ValueError if the row contradicts the titles, or itself."""
+    units = dict(header.units)
+    for name, columns in header.inputs.items():
+        written = {_unbracketed(cells[column]) for column in columns}
+        stated = {unit for unit in written if not _PLACEHOLDER.fullmatch(unit)}
+        if name in units:
+            stated.add(units[name])
+        if len(stated) > 1:
+            raise ValueError(f"{name} has the units {' and '.join(sorted(stated))}")
+        if stated:
+            units[name] = stated.pop()
+    if "time" not in header.roles or options.time_unit:
+        return replace(header, units=units)
+    return replace(header, units=units, time_unit=_time_unit(header, cells[header.roles["time"]]))
+
+
+def _time_unit(header: Header, cell: str) -> str | None:
+    if _PLACEHOLDER.fullmatch(_unbracketed(cell)):
+        return header.time_unit
+    if not (unit := unit_named(cell)):
+        raise ValueError(
+            f"the unit of time {shown(cell)} is not known; set table_options.time_unit"
+        )
+    if header.time_unit not in (None, unit):
+        raise ValueError(
+            f"the times are in {unit}, but their title says {header.time_unit}; "
+            "set table_options.time_unit"
+        )
+    return unit
+
+
+def _unbracketed(cell: str) -> str:
+    found = _BRACKETED.fullmatch(cell)
+    return (found[1] or found[2] or "").strip() if found else cell
+
+
+def shared_units(headers: list[Header]) -> dict[str, str]:
+    """The units of files that have the same inputs, by the names in the first of them."""
+    units = {}
+    for position, name in enumerate(headers[0].inputs):
+        first_with: dict[str, str] = {}
+        for header in headers:
+            own_name = list(header.inputs)[position] if name not in header.inputs else name
+            first_with.setdefault(header.units.get(own_name, ""), header.where)
+        where_none = first_with.pop("", None)
+        if not first_with:
+            continue
+        (unit, where), *others = first_with.items()
+        if others:
+            other_unit, elsewhere = others[0]
+            raise UserError(
+                f"{elsewhere}: has {name} in {other_unit}, but {where} has it in {unit}; "
+                "give it one unit in all the files"
+            )
+        if where_none:
+            logging.getLogger(__name__).warning(
+                "%s: warning: gives %s no unit, so it is taken to be in %s, as in %s",
+                *(where_none, name, unit, where),
+            )
+        units[name] = unit
+    return units

@@ -49,7 +49,7 @@ def _old_archive(bench: Bench, plan: Plan) -> Archive | None:
     model, properties, validation = bench.settings, bench.properties, bench.validation
     grid = [validation.grid.period, validation.grid.step, validation.grid.start_time]
     facts = [model.identity(), model.simulator.snapshots, validation.trusted[0], validation.outputs]
-    fingerprint = digest([*facts, grid, properties.digest(), plan.digest])
+    fingerprint = digest([*facts, grid, _digest_in_version_2(properties), plan.digest])
     second = Archive.find(bench.results, fingerprint, model.simulator.home)
     if second.folder.is_dir():
         return second
@@ -57,6 +57,12 @@ def _old_archive(bench: Bench, plan: Plan) -> Archive | None:
     first = Archive(bench.results.journals / fingerprint[:16], fingerprint)
     is_usable = first.folder.is_dir() and _means_the_same(model, properties, validation)
     return first if is_usable else None
+
+
+def _digest_in_version_2(properties: PropertySettings) -> str:
+    keys = {"properties", "definitions", "scenario_definitions"}
+    texts = digest([1, properties.model_dump(mode="json", include=keys, exclude_defaults=True)])
+    return digest([texts[:16], [*properties.definitions, *properties.scenario_definitions]])[:16]
 
 
 def _entries(

@@ -10,7 +10,7 @@ import gc
 import weakref
 from collections.abc import Callable, Iterator
 from functools import cache
-from types import BuiltinFunctionType, CellType, FunctionType, ModuleType
+from types import BuiltinFunctionType, CellType, FunctionType, ModuleType, NoneType
 from typing import Any
 
 Memo = dict[int, Any]
@@ -24,25 +24,22 @@ def deep_copy(value: Any, memo: Memo) -> Any:
         duplicate: object = object.__new__(kind)
         duplicate.__dict__.update(vars(value))
         return duplicate
-    # The table is private, but the only way to copy functions wherever they lie. It is put back, so
-    # that the model's own copies are what they always were.
-    table = copy._deepcopy_dispatch  # type: ignore[attr-defined]
-    usual = {kind: table.get(kind) for kind in _COPIERS}
-    table.update(_COPIERS)
-    try:
-        return copy.deepcopy(value, memo)
-    finally:
-        table.update(usual)  # None counts as no entry.
+    return _copy_with_callbacks(value, memo)
 
 
 def still_shared(duplicate: Any, memo: Memo) -> str | None:
-    """The type of an object that was copied, and whose original `duplicate` can yet reach."""
+    """The type of an object that `duplicate` should not share with its original, and does."""
+    uncopied = _kinds_left_uncopied()
+    if type(duplicate) in uncopied and _is_callback(duplicate):
+        return type(duplicate).__name__
     waiting, seen = [duplicate], set()
     while waiting:
         for part in _parts(waiting.pop()):
             if id(part) in seen:
                 continue
             seen.add(id(part))
+            if type(part) in uncopied and _is_callback(part):
+                return type(part).__name__
             if id(part) not in memo:
                 waiting.append(part)
             elif memo[id(part)] is not part and type(part).__hash__ in _CHANGING:
@@ -52,6 +49,46 @@ def still_shared(duplicate: Any, memo: Memo) -> str | None:
 
 def copied_a_callback(memo: Memo) -> bool:
     return any(type(duplicate) in _COPIERS for duplicate in memo.values())
+
+
+def _copy_with_callbacks(value: Any, memo: Memo) -> Any:
+    """`copy.deepcopy`, with our copiers in its tables while it runs.
+
+    The tables are private, but the only way to copy functions wherever they lie. They are put back,
+    so that the model's own copies are what they always were.
+    """
+    private = vars(copy)
+    table = private.get("_deepcopy_dispatch", {})
+    usual = {kind: table.get(kind) for kind in _COPIERS}
+    table.update(_COPIERS)
+    # Since Python 3.14, objects of these types are shared before the table is looked at.
+    shared_types = private.get("_atomic_types")
+    if shared_types:
+        private["_atomic_types"] = shared_types.difference(_COPIERS)
+    try:
+        return copy.deepcopy(value, memo)
+    finally:
+        table.update(usual)  # None counts as no entry.
+        if shared_types:
+            private["_atomic_types"] = shared_types
+
+
+def _kinds_left_uncopied() -> set[type]:
+    """Found by trying, since any version of Python may change the private tables of `copy`."""
+    state: set[int] = set()
+    callbacks = [lambda: state, state.add, weakref.ref(state)]
+    copies = _copy_with_callbacks(callbacks, {})
+    return {type(old) for old, new in zip(callbacks, copies, strict=True) if new is old}
+
+
+def _is_callback(value: Any) -> bool:
+    """Whether this function or weak reference can act on one model's state."""
+    if isinstance(value, FunctionType):
+        # What a decorator made for a module or a class belongs to no one model.
+        return _is_local(value) and "<locals>" in _defined_as(value)
+    if isinstance(value, BuiltinFunctionType):
+        return not isinstance(value.__self__, NoneType | ModuleType | type)
+    return value() is not None
 
 
 @cache
@@ -84,8 +121,7 @@ def _is_local(definition: FunctionType | type) -> bool:
 
 
 def _copy_function(function: FunctionType, memo: Memo) -> FunctionType:
-    # What a decorator made for a module or a class belongs to no one model.
-    if not _is_local(function) or "<locals>" not in _defined_as(function):
+    if not _is_callback(function):
         return function
     cells = [memo.setdefault(id(cell), CellType()) for cell in function.__closure__ or ()]
     twin = FunctionType(function.__code__, function.__globals__, None, None, tuple(cells))
@@ -105,10 +141,9 @@ def _defined_as(function: FunctionType) -> str:
 
 def _copy_builtin(function: BuiltinFunctionType, memo: Memo) -> Any:
     """Such as `self.log = self.events.append`."""
-    owner = function.__self__
-    if owner is None or isinstance(owner, ModuleType | type):
+    if not _is_callback(function):
         return function
-    return getattr(copy.deepcopy(owner, memo), function.__name__)
+    return getattr(copy.deepcopy(function.__self__, memo), function.__name__)
 
 
 def _copy_reference(reference: "weakref.ref[Any]", memo: Memo) -> Any:

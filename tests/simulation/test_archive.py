@@ -144,9 +144,9 @@ def test_a_recording_of_a_later_version_is_refused_and_left_alone(tmp_path, monk
     assert slicing.recording(0).read_bytes() == before
 
 
-def test_inputs_are_matched_by_name_and_by_value():
-    before = InputSpace(("a", "b"), ((1, "x"), (True, "x"), (2, "y"), (3, "y")))
-    now = InputSpace(("b", "a"), (("y", 2.0), ("x", 1.0), ("x", 3.0)))
-    assert recoding(before, now).tolist() == [1, -1, 0, -1]
-    both = InputSpace(("u",), ((1.0,), (1,)))
-    assert recoding(both, InputSpace(("u",), ((1,),))).tolist() == [-1, 0]
+def test_inputs_are_matched_by_name_type_and_value():
+    before = InputSpace(("a", "b"), ((1, "x"), (True, "x"), (2, "y"), (3, "y"), (3, "x")))
+    now = InputSpace(("b", "a"), (("y", 2), ("x", 1), ("x", 3.0)))
+    assert recoding(before, now).tolist() == [1, -1, 0, -1, -1]
+    ones = InputSpace(("u",), ((1.0,), (1,), (True,), ("1",)))
+    assert recoding(ones, InputSpace(("u",), (("1",), (1,)))).tolist() == [-1, 1, -1, 0]

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from itertools import groupby
 
 from slfvflow.scenarios.inputs import InputSpace, Value, spell
+from slfvflow.support.arrays import typed
 
 _MOST_DEPARTURES = 30
 
@@ -20,12 +21,15 @@ def describe(inputs: InputSpace, codes: Iterable[int]) -> str:
 
 
 def _describe(name: str, values: list[Value]) -> str:
-    ((usual, _),) = Counter(values).most_common(1)
+    keys = list(map(typed, values))
+    ((usual_key, _),) = Counter(keys).most_common(1)
+    usual = values[keys.index(usual_key)]
     departures: list[str] = []
     step = 0
-    for value, run in groupby(values):
+    for key, run in groupby(keys):
         first, step = step, step + len(list(run))
-        if value != usual:
+        if key != usual_key:
+            value = values[first]
             steps = f"{first}-{step - 1}" if step - 1 > first else first
             departures.append(f"{spell(value)} at {'' if departures else 'step '}{steps}")
     if (more := len(departures) - _MOST_DEPARTURES) > 0:

@@ -22,7 +22,17 @@ def with_room(table: NDArray[Any], rows: int) -> NDArray[Any]:
     return longer
 
 
+def typed(value: Hashable) -> Hashable:
+    """A key that tells 1, 1.0 and True apart, also inside a tuple. To Python they are equal."""
+    if isinstance(value, tuple):
+        return value, tuple(map(type, value))
+    return value, type(value)
+
+
 def numbered(values: Iterable[Hashable]) -> Ints:
-    """Equal values get one number, counting up from 0 as they are met."""
+    """Equal values get one number, counting up from 0 as they are met.
+
+    The cells 1 and 1.0 of a table's column are one value. Where types matter, pass `typed` keys.
+    """
     numbers: dict[Hashable, int] = {}
     return np.array([numbers.setdefault(value, len(numbers)) for value in values], np.int32)

@@ -107,19 +107,10 @@ class _DamagedError(Exception):
 
 def recoding(before: InputSpace, now: InputSpace) -> Ints:
     """For each earlier input code, today's code of the same values, or ABSENT."""
-    # A column of whole numbers becomes one of reals when a row with a fraction is added.
-    theirs, ours = _keys(before, exact=False), _keys(now, exact=False)
-    if len(set(theirs)) < len(theirs) or len(set(ours)) < len(ours):
-        theirs, ours = _keys(before, exact=True), _keys(now, exact=True)
-    codes = {key: code for code, key in enumerate(ours)}
-    return np.array([codes.get(key, ABSENT) for key in theirs], np.int32)
+    codes = {key: code for code, key in enumerate(_keys(now))}
+    return np.array([codes.get(key, ABSENT) for key in _keys(before)], np.int32)
 
 
-def _keys(inputs: InputSpace, exact: bool) -> list[Hashable]:
-    return [
-        frozenset(
-            (name, repr(value) if exact else value, isinstance(value, bool))
-            for name, value in zip(inputs.names, row, strict=True)
-        )
-        for row in inputs.values
-    ]
+def _keys(inputs: InputSpace) -> list[Hashable]:
+    """A model can tell 1, 1.0 and True apart, and so can `repr`, though `==` cannot."""
+    return [frozenset(zip(inputs.names, map(repr, row), strict=True)) for row in inputs.values]

@@ -7,11 +7,15 @@ import subprocess
 import pytest
 
 from slfvflow.cluster.installation import install_wrappers
+from slfvflow.cluster.job_records import JobRecords
+from slfvflow.cluster.usage import read_usage
+from slfvflow.results.folder import Results
 from slfvflow.results.reporting import LAUNCHED
 
 FAKE = """#!/bin/sh
 cd "$(dirname "$0")"; name=$(basename "$0")
 echo "$@" >>$name.calls
+[ -z "$SQUEUE_PARTITION" ] || [ $name != squeue ] || exit 0
 if [ -s $name.refusals ]; then head -1 $name.refusals >&2; sed -i 1d $name.refusals; exit 1; fi
 cat $name.answer
 """
@@ -26,10 +30,10 @@ class Cluster:
     def __init__(self, folder):
         self.folder, self.count = folder, 0
         (folder / "logs").mkdir()
-        for name in ("sbatch", "squeue", "sacct", "scancel"):
+        for name in ("sbatch", "squeue", "sacct", "scancel", "sinfo"):
             (folder / name).write_text(FAKE)
             (folder / name).chmod(0o755)
-        self.says(squeue="", scancel="")
+        self.says(squeue="", scancel="", sinfo="")
 
     def says(self, **answers):
         for name, text in answers.items():
@@ -38,15 +42,22 @@ class Cluster:
     def refuses(self, name, *lines):
         (self.folder / f"{name}.refusals").write_text("".join(f"{line}\n" for line in lines))
 
-    def submit(self, rule="plan_batch", job="true"):
+    def submit(self, rule="plan_batch", job="true", options=""):
         self.count += 1
         self.says(sbatch=f"{self.count}\n")
-        command = ["sbatch", "--comment", f"rule_{rule}", f"--wrap={job}"]
+        command = ["sbatch", "--comment", f"rule_{rule}", *options.split(), f"--wrap={job}"]
         return subprocess.run(command, capture_output=True, text=True)
 
     def run_latest_job(self):
         script = self.calls("sbatch").rpartition("--wrap=")[2]
         return subprocess.call(["sh", "-c", script], env={"SLURM_JOB_ID": str(self.count)})
+
+    def latest_request(self):
+        return self.calls("sbatch").rpartition("--comment")[2]
+
+    def end_latest_job(self, state):
+        self.says(squeue=f"{self.count}|{state}|None\n")
+        self.states()
 
     def states(self, poll=POLLS[0]):
         lines = subprocess.check_output(poll.split(), text=True).splitlines()
@@ -64,7 +75,7 @@ def cluster(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
     monkeypatch.setenv(LAUNCHED, "1")
     cluster = Cluster(tmp_path)
-    install_wrappers(tmp_path, tmp_path / "a folder")
+    install_wrappers(tmp_path, tmp_path / "a folder", most_minutes=1440)
     return cluster
 
 
@@ -134,3 +145,101 @@ def test_a_job_that_can_never_start_is_reported(cluster):
     cluster.says(squeue="1|PENDING|PartitionTimeLimit\n")
     assert cluster.states() == {"1": "PENDING"}
     assert "will not start job 1 as it is (PartitionTimeLimit)" in cluster.told()["warning"]
+
+
+def test_a_limit_of_the_site_that_holds_jobs_back_is_named(cluster):
+    cluster.submit()
+    cluster.says(squeue="1|PENDING|QOSMaxJobsPerUserLimit\n")
+    cluster.states()
+    assert "holds jobs back in the queue (QOSMaxJobsPerUserLimit)" in cluster.told()["warning"]
+
+
+def test_neither_a_hidden_partition_nor_the_users_variables_hide_a_job(cluster, monkeypatch):
+    monkeypatch.setenv("SQUEUE_PARTITION", "another")
+    cluster.submit()
+    cluster.says(squeue="1|RUNNING|None\n")
+    assert cluster.states() == {"1": "RUNNING"}
+    assert "--all" in cluster.calls("squeue").split()
+
+
+def test_a_job_that_only_the_accounts_show_as_running_is_left_alone_for_a_while(cluster):
+    cluster.submit()
+    cluster.says(sacct="1|RUNNING\n")
+    assert cluster.states() == cluster.states() == {"1": "RUNNING"}
+
+    records = JobRecords(*cluster.folder.glob("logs/slurm/*"))
+    (job,) = records.jobs()
+    records.note(job._replace(missing_since=job.missing_since - 601))
+    assert (cluster.states(), cluster.calls("scancel")) == ({"1": "CANCELLED"}, "1\n")
+
+
+def test_a_job_that_a_sibling_cluster_has_taken_runs_on(cluster):
+    cluster.submit()
+    cluster.submit()
+    cluster.says(squeue="1|TIMEOUT|None\n1|REVOKED|None\n2|REVOKED|None\n")
+    assert cluster.states() == {"1": "TIMEOUT", "2": "RUNNING"}
+    cluster.run_latest_job()
+    assert cluster.states()["2"] == "COMPLETED"
+    assert not (cluster.folder / "scancel.calls").exists()
+
+
+def test_a_job_that_slurm_took_without_answering_is_not_submitted_again(cluster):
+    cluster.submit("verdict")
+    cluster.refuses("sbatch", "Batch job submission failed: Socket timed out on send/recv")
+    cluster.refuses("squeue", "Socket timed out on send/recv")
+    cluster.says(squeue="1|rule_verdict\n7|rule_slice\n8|rule_verdict\n")
+    assert cluster.submit("verdict").stdout == "8\n"
+    assert cluster.calls("sbatch").count("--comment") == 2
+    cluster.says(squeue="1|FAILED|None\n8|RUNNING|None\n")
+    assert cluster.states() == {"1": "FAILED", "8": "RUNNING"}
+
+
+@pytest.mark.parametrize("rule", ["scenarios", "verdict", "simulate"])
+def test_a_job_gets_more_memory_after_running_out_but_not_after_a_preemption(cluster, rule):
+    cluster.says(sinfo="4|5000|infinite\n")
+    asked = []
+    for state in ("PREEMPTED", "OUT_OF_MEMORY", "FAILED", "OUT_OF_MEMORY", "COMPLETED"):
+        cluster.submit(rule, options="-p main --mem 1000")
+        asked.append(cluster.latest_request().split()[4])
+        cluster.end_latest_job(state)
+    assert asked == ["1000", "1000", "2000", "4000", "5000"]
+
+
+def test_a_job_that_always_runs_out_of_memory_is_given_up(cluster):
+    while cluster.submit("simulate").returncode == 0 and cluster.count < 10:
+        cluster.end_latest_job("OUT_OF_MEMORY")
+    assert "run out of memory 6 times" in cluster.told()["error"]
+
+
+@pytest.mark.parametrize(
+    ("limit", "minutes"),
+    [("infinite", 1440), ("30:00", 30), ("2:05:00", 125), ("2-00:00:00", 1440)],
+)
+def test_a_job_is_cut_to_what_the_partition_has(cluster, limit, minutes):
+    cluster.says(sinfo=f"2|90000|{limit}\n4|16000|{limit}\n")
+    for _ in range(2):
+        cluster.submit(job="true --cores 'all' x", options="-p main -t 600 --cpus-per-task=16")
+    assert f"-t {minutes} --cpus-per-task=4 " in cluster.latest_request()
+    assert "true --cores 4 x" in cluster.latest_request()
+    assert len(cluster.calls("sinfo").splitlines()) == 1
+
+
+def test_another_version_of_the_plugin_is_warned_of(cluster, monkeypatch):
+    monkeypatch.setattr("importlib.metadata.version", lambda _: "3.0.1")
+    install_wrappers(cluster.folder, cluster.folder / "again")
+    assert "is version 3.0.1" in cluster.told()["warning"]
+
+
+def test_usage_counts_the_jobs_and_the_core_time_that_they_booked(cluster):
+    cluster.submit(job='echo 30 >"$SLFVFLOW_SIMULATED_SECONDS_FILE.1"', options="--cpus-per-task=4")
+    cluster.run_latest_job()
+    cluster.submit()
+    cluster.submit()
+    (records,) = cluster.folder.glob("logs/slurm/*")
+    (records / "starts/2").touch()
+    for name, time in ("starts/1", 1000), ("exits/1", 1100):
+        os.utime(records / name, (time, time))
+
+    usage = read_usage(Results(cluster.folder))
+    assert (usage.running, usage.waiting, usage.ended, usage.simulated_seconds) == (1, 1, 1, 30)
+    assert 400 <= usage.booked_core_seconds < 500

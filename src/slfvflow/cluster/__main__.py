@@ -1,12 +1,11 @@
 """A wrapper. Only the calls that the plugin makes for its jobs are not simply passed on."""
 
-import logging
 import os
 import subprocess
 import sys
 from pathlib import Path
 
-from slfvflow.cluster.ledger import Ledger
+from slfvflow.cluster.ledger import Ledger, unfiltered_environment
 from slfvflow.cluster.states import states
 from slfvflow.cluster.submission import submit
 
@@ -18,7 +17,7 @@ def main(folder: str, command: str, *given: str) -> int:
     os.environ["PATH"] = ledger.run.path  # Jobs inherit it.
     if any(word.startswith("--array") for word in words):
         advice = "Job arrays can hang a run; leave out --slurm-array-jobs"
-        ledger.tell("arrays", logging.ERROR, advice)
+        ledger.report_error("arrays", advice)
         sys.exit(advice)
     if command == "sbatch" and "--comment" in words:
         return submit(ledger, words)
@@ -28,7 +27,7 @@ def main(folder: str, command: str, *given: str) -> int:
         return 0
     if command == "scancel":
         ledger.stop()
-    return subprocess.call([ledger.run.commands[command], *words])
+    return subprocess.call([ledger.run.commands[command], *words], env=unfiltered_environment())
 
 
 if __name__ == "__main__":

@@ -1,40 +1,68 @@
 """Put the wrappers in front of Slurm's commands, for as long as this process lives."""
 
 import json
-import logging
 import os
 import shlex
 import shutil
 import sys
 import tempfile
+import time
+from importlib import metadata
 from multiprocessing.util import Finalize
 from pathlib import Path
 
+from slfvflow.cluster.job_records import JobRecords
 from slfvflow.cluster.ledger import Ledger, Run
+from slfvflow.results.folder import Results
 
-_COMMANDS = ("sbatch", "squeue", "sacct", "scancel")
+_WRAPPED = ("sbatch", "squeue", "sacct", "scancel")
+_PLUGIN, _TESTED_PLUGIN_VERSION = "snakemake-executor-plugin-slurm", "2.8"
+_EARLIER_RECORDS_KEPT = 3
 
 
-def install_wrappers(results: Path, parent: Path) -> None:
-    """They lie in a new folder in `parent`, which the cluster's nodes must share."""
-    real = {name: path for name in _COMMANDS if (path := shutil.which(name))}
+def install_wrappers(results: Path, parent: Path, most_minutes: int | None = None) -> None:
+    """They lie in a new folder in `parent`. `most_minutes` is the profile's time limit."""
+    real = {name: path for name in (*_WRAPPED, "sinfo") if (path := shutil.which(name))}
     parent.mkdir(parents=True, exist_ok=True)
     folder = Path(tempfile.mkdtemp(prefix="slurm-", dir=parent)).absolute()
     # Unlike atexit, this also works in the fork that `slfvflow run` makes.
     Finalize(None, shutil.rmtree, (folder, True), exitpriority=0)
-    run = Run(real, os.environ["PATH"], os.getpid(), str(results.absolute()))
+
+    results = results.absolute()
+    records = _new_job_records(Results(results))
+    run = Run(real, os.environ["PATH"], os.getpid(), str(results), str(records), most_minutes)
     (folder / "run.json").write_text(json.dumps(run))
-    for part in ("bin", "jobs", "exits", "failures"):
-        (folder / part).mkdir()
-    for name in real:
+    (folder / "bin").mkdir()
+    for name in real.keys() & _WRAPPED:
         words = [sys.executable, "-P", "-m", "slfvflow.cluster", str(folder), name]
         (folder / "bin" / name).write_text(f'#!/bin/sh\nexec {shlex.join(words)} "$@"\n')
         (folder / "bin" / name).chmod(0o755)
     os.environ["PATH"] = f"{folder / 'bin'}{os.pathsep}{run.path}"
-    if shutil.which("sbatch") != str(folder / "bin/sbatch"):
-        Ledger(folder).tell(
-            "alone",
-            logging.WARNING,
-            f"{parent.absolute()}: no program can be run from here, so a job that is preempted or "
-            "purged will stall the run. Use a folder that allows it, with no colon in its path.",
+    _warn_if_ineffective(Ledger(folder))
+
+
+def _new_job_records(results: Results) -> Path:
+    """Their folders are named by the time, so the latest sorts last."""
+    for earlier in sorted(results.slurm_jobs.glob("*"))[:-_EARLIER_RECORDS_KEPT]:
+        if not JobRecords(earlier).may_be_in_use():
+            shutil.rmtree(earlier, ignore_errors=True)
+    records = JobRecords(results.slurm_jobs / str(time.time_ns()))
+    records.create()
+    return records.folder
+
+
+def _warn_if_ineffective(ledger: Ledger) -> None:
+    danger = "a job that is preempted or purged may stall the run"
+    if shutil.which("sbatch") != str(ledger.folder / "bin/sbatch"):
+        ledger.warn(
+            "not-executable",
+            f"{ledger.folder.parent}: no program can be run from here, so {danger}. Use a folder "
+            "that allows it, with no colon in its path.",
+        )
+    version = metadata.version(_PLUGIN)
+    if not version.startswith(f"{_TESTED_PLUGIN_VERSION}."):
+        ledger.warn(
+            "plugin",
+            f"{_PLUGIN} is version {version}, and slfvflow was made for {_TESTED_PLUGIN_VERSION}, "
+            f"so {danger}. Install '{_PLUGIN}=={_TESTED_PLUGIN_VERSION}.*'.",
         )

@@ -8,7 +8,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from slfvflow.cluster.job_records import JobRecords
+
 _QUERY_SECONDS = 20
+_FILTERS = ("SQUEUE_", "SINFO_", "SACCT_", "SCANCEL_")
+"""Variables that start so change what Slurm's commands see, and could hide a live job."""
 
 
 class Run(NamedTuple):
@@ -19,41 +23,17 @@ class Run(NamedTuple):
     pid: int
     """Snakemake's."""
     results: str
-
-
-class Job(NamedTuple):
-    id: str
-    cluster: str
-    task: str
-    """The rule and its wildcards, which all attempts share."""
-    state: str = ""
-    """Once it has ended."""
+    job_records: str
+    most_minutes: int | None
+    """The time limit that the profile sets."""
 
 
 class Ledger:
     def __init__(self, folder: Path) -> None:
-        self.folder, self.exits = folder, folder / "exits"
+        self.folder = folder
         self.run = Run(*json.loads((folder / "run.json").read_text()))
+        self.records = JobRecords(Path(self.run.job_records))
         self._stopping = folder / "stopping"
-
-    def jobs(self) -> list[Job]:
-        return [Job(*json.loads(path.read_text())) for path in self.folder.glob("jobs/[0-9]*")]
-
-    def note(self, job: Job) -> None:
-        (scratch := self.folder / "jobs" / f".{job.id}").write_text(json.dumps(job))
-        scratch.replace(self.folder / "jobs" / job.id)
-        if job.state == "FAILED":
-            (self.folder / "failures" / f"{job.task}@{job.id}").touch()
-
-    def failures(self, task: str) -> int:
-        """How often it has ended with an error of its own."""
-        return sum(path.name.startswith(f"{task}@") for path in self.folder.glob("failures/*"))
-
-    def exit_code(self, job: Job) -> str:
-        """Empty if the job did not get to its end."""
-        with suppress(OSError):
-            return (self.exits / job.id).read_text().strip()
-        return ""
 
     def stop(self) -> None:
         """From now on, nothing is submitted."""
@@ -70,14 +50,31 @@ class Ledger:
     def ask(self, command: str, *words: str) -> list[list[str]] | None:
         """The fields of each line of its answer, or None if it gives none."""
         with suppress(KeyError, OSError, subprocess.SubprocessError):
-            words = (self.run.commands[command], *words)
             answer = subprocess.run(
-                words, capture_output=True, text=True, timeout=_QUERY_SECONDS, check=True
+                [self.run.commands[command], *words],
+                capture_output=True,
+                text=True,
+                timeout=_QUERY_SECONDS,
+                check=True,
+                env=unfiltered_environment(),
             )
-            return [line.split("|") for line in answer.stdout.splitlines() if "|" in line]
+            lines = [line for line in answer.stdout.splitlines() if "|" in line]
+            return [[field.strip() for field in line.split("|")] for line in lines]
         return None
 
-    def tell(self, topic: str, level: int, text: str) -> None:
+    def queue(self, name: str, cluster: str, fields: str) -> list[list[str]] | None:
+        """All that Slurm remembers of the jobs called `name`, in hidden partitions too."""
+        where = f"--clusters={cluster}" if cluster else "--federation"
+        everything = "--all", "--states=all", where
+        return self.ask("squeue", f"--format={fields}", "--noheader", f"--name={name}", *everything)
+
+    def warn(self, topic: str, text: str) -> None:
+        self._tell(topic, logging.WARNING, text)
+
+    def report_error(self, topic: str, text: str) -> None:
+        self._tell(topic, logging.ERROR, text)
+
+    def _tell(self, topic: str, level: int, text: str) -> None:
         """Tell the user, once for each topic. The plugin keeps to itself what a command prints."""
         with suppress(OSError):
             (self.folder / f"told-{topic}").touch(exist_ok=False)
@@ -89,3 +86,7 @@ class Ledger:
                 terminal = os.open(f"/proc/{self.run.pid}/fd/2", os.O_WRONLY | os.O_APPEND)
             record = logging.makeLogRecord({"levelno": level, "msg": text})
             Reporter(Results(self.run.results), terminal).emit(record)
+
+
+def unfiltered_environment() -> dict[str, str]:
+    return {name: value for name, value in os.environ.items() if not name.startswith(_FILTERS)}

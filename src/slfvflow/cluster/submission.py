@@ -1,78 +1,112 @@
-"""`sbatch`, which waits while the cluster takes no more jobs."""
+"""`sbatch`, which waits while the cluster takes no more jobs, and submits no job twice."""
 
-import logging
 import re
-import shlex
 import signal
 import subprocess
 import sys
 import time
 
-from slfvflow.cluster.ledger import Job, Ledger
+from slfvflow.cluster.job_records import OUT_OF_MEMORY, SlurmJob
+from slfvflow.cluster.ledger import Ledger
+from slfvflow.cluster.request import CLUSTER, COMMENT, CORES, NAME, Request
+from slfvflow.cluster.sizing import add_memory_after_failures, fit_to_partition
 
-_PASSING = re.compile(
-    r"(Max|Grp)Submit|temporarily|Socket timed out|Unable to contact|try again", re.IGNORECASE
+# sbatch exits 1 whatever the cause, so its words are all that there is to go by.
+_BUSY = re.compile(r"(Max|Grp)Submit|temporarily|try again", re.IGNORECASE)
+_NO_ANSWER = re.compile(
+    r"Socket timed out|Unable to contact|Zero Bytes|Connection reset", re.IGNORECASE
 )
 _SOME_LIMIT = "job submit limit"
 """Slurm says this of limits on time and size too, and may name the limit on a line before."""
+_NAMED_LIMIT = re.compile(r"\b(QOS|Assoc)[A-Z]\w+")
+_ACCEPTED = re.compile(r"^(?:Submitted batch job )?(\d+)(?:;(\S+))?$", re.MULTILINE)
+
 _FIRST_PAUSE, _LONGEST_PAUSE = 1, 30
 _MOST_FAILURES = 3
 """Of a job that ends with an error of its own, which is seldom the cluster's fault."""
+_MOST_TIMES_OUT_OF_MEMORY = 6
 _ALWAYS_RETRIED = "simulate"
 """Each attempt at it goes on from the last."""
 
 
 def submit(ledger: Ledger, words: list[str]) -> int:
-    task = words[words.index("--comment") + 1].replace("/", "_")
-    if _ALWAYS_RETRIED not in task and ledger.failures(task) >= _MOST_FAILURES:
-        print(f"not submitted, as it has failed {_MOST_FAILURES} times", file=sys.stderr)
+    request = Request(words, sys.stdin.read() if "/dev/stdin" in words else None)
+    if reason := _reason_to_give_up(ledger, request.task):
+        print(f"not submitted, as {reason}", file=sys.stderr)
         return 1
     for ending in (signal.SIGINT, signal.SIGTERM):
         signal.signal(ending, lambda *_: ledger.stop())
-    words, script = _noting_its_exit(ledger, words)
-    pause, command = _FIRST_PAUSE, [ledger.run.commands["sbatch"], *words]
+    add_memory_after_failures(ledger, request)
+    fit_to_partition(ledger, request)
+    request.script = ledger.records.keeping_records(request.script)
+    return _submit_patiently(ledger, request)
+
+
+def _reason_to_give_up(ledger: Ledger, task: str) -> str | None:
+    failures = ledger.records.failures(task)
+    out_of_memory = failures.count(OUT_OF_MEMORY)
+    if out_of_memory >= _MOST_TIMES_OUT_OF_MEMORY:
+        reason = f"it has run out of memory {out_of_memory} times"
+        ledger.report_error("out-of-memory", f"The job {task} is given up, as {reason}")
+        return reason
+    if _ALWAYS_RETRIED not in task and len(failures) - out_of_memory >= _MOST_FAILURES:
+        return f"it has failed {_MOST_FAILURES} times"
+    return None
+
+
+def _submit_patiently(ledger: Ledger, request: Request) -> int:
+    command, pause = [ledger.run.commands["sbatch"], *request.words], _FIRST_PAUSE
     while not ledger.is_stopping:
-        done = subprocess.run(command, input=script, capture_output=True, text=True)
-        if not (done.returncode and _will_pass(ledger, done.stderr)):
-            return _pass_on(ledger, task, done)
+        done = subprocess.run(command, input=request.standard_input, capture_output=True, text=True)
+        if not (done.returncode and _is_temporary(ledger, done.stderr)):
+            return _pass_on(ledger, request, done)
         cause = " ".join(done.stderr.split())
-        ledger.tell(
-            "waiting",
-            logging.WARNING,
-            f"Slurm takes no more jobs for now, so the rest wait ({cause})",
-        )
+        ledger.warn("waiting", f"Slurm takes no more jobs for now, so the rest wait ({cause})")
         _sleep(ledger, pause)
         pause = min(2 * pause, _LONGEST_PAUSE)
+        if _NO_ANSWER.search(done.stderr) and (job_id := _find_in_queue(ledger, request)):
+            _note(ledger, request, job_id, request.option(CLUSTER))
+            print(job_id)
+            return 0
     print("not submitted, as the run is ending", file=sys.stderr)
     return 1
 
 
-def _noting_its_exit(ledger: Ledger, words: list[str]) -> tuple[list[str], str]:
-    """The words and the script of a job that leaves its exit code, in case Slurm forgets it."""
-    place = f"{shlex.quote(str(ledger.exits))}/$SLURM_JOB_ID"
-    ending = f"\ncode=$?; echo $code >{place}; exit $code\n"
-    script = sys.stdin.read() + ending if "/dev/stdin" in words else ""
-    return [word + ending * word.startswith("--wrap=") for word in words], script
-
-
-def _will_pass(ledger: Ledger, refusal: str) -> bool:
-    if _PASSING.search(refusal):
+def _is_temporary(ledger: Ledger, refusal: str) -> bool:
+    if _BUSY.search(refusal) or _NO_ANSWER.search(refusal):
         return True
-    is_named = re.search(r"\b(QOS|Assoc)[A-Z]\w+", refusal)
-    return _SOME_LIMIT in refusal and not is_named and any(not job.state for job in ledger.jobs())
+    if _SOME_LIMIT not in refusal or _NAMED_LIMIT.search(refusal):
+        return False
+    return any(not job.state for job in ledger.records.jobs())  # One of them will make room.
 
 
-def _pass_on(ledger: Ledger, task: str, done: "subprocess.CompletedProcess[str]") -> int:
+def _find_in_queue(ledger: Ledger, request: Request) -> str | None:
+    """The job's id, if Slurm took it although `sbatch` got no answer. Waits until Slurm says."""
+    name, cluster, comment = map(request.option, (NAME, CLUSTER, COMMENT))
+    pause = _FIRST_PAUSE
+    while (queue := ledger.queue(name, cluster, "%i|%k")) is None:
+        if ledger.is_stopping:
+            return None
+        _sleep(ledger, pause)
+        pause = min(2 * pause, _LONGEST_PAUSE)
+    noted = {job.id for job in ledger.records.jobs()}
+    attempts = [job_id for job_id, *fields in queue if fields == [comment]]
+    return next((job_id for job_id in attempts if job_id not in noted), None)
+
+
+def _pass_on(ledger: Ledger, request: Request, done: "subprocess.CompletedProcess[str]") -> int:
     if done.returncode:
         cause = " ".join(done.stderr.split())
-        ledger.tell(
-            "refused", logging.ERROR, f"Slurm refuses a job ({cause}); correct slurm/config.yaml"
-        )
-    elif found := re.search(r"(?m)^(?:Submitted batch job )?(\d+)(?:;(\S+))?$", done.stdout):
-        ledger.note(Job(found[1], found[2] or "", task))
+        ledger.report_error("refused", f"Slurm refuses a job ({cause}); correct slurm/config.yaml")
+    elif accepted := _ACCEPTED.search(done.stdout):
+        _note(ledger, request, job_id=accepted[1], cluster=accepted[2] or "")
     sys.stdout.write(done.stdout)
     sys.stderr.write(done.stderr)
     return done.returncode
+
+
+def _note(ledger: Ledger, request: Request, job_id: str, cluster: str) -> None:
+    ledger.records.note(SlurmJob(job_id, cluster, request.task, request.number(CORES) or 1))
 
 
 def _sleep(ledger: Ledger, seconds: int) -> None:

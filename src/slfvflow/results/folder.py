@@ -38,6 +38,7 @@ class Results:
 
     progress = _Entry("logs/progress.jsonl")
     hangs = _Entry("logs/hangs")
+    slurm_jobs = _Entry("logs/slurm")
 
     work = _Entry("work")
     lock = _Entry("work/lock")

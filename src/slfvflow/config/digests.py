@@ -167,12 +167,14 @@ class Revision(Settings):
 
 
 class PropertySettings(Settings):
-    STAGE = "properties"
+    STAGE, VERSION = "properties", 2
 
     properties: dict[str, str]
     definitions: dict[str, str] = {}
     scenario_definitions: dict[str, str] = {}
     """Those of the scenario file that the properties may use."""
+    from_table: bool = False
+    """A table declares no values at which its inputs could rest before the first step."""
 
     @classmethod
     def of(cls, study: Study) -> Self:
@@ -181,6 +183,7 @@ class PropertySettings(Settings):
             properties=dict(sorted(study.properties.items())),
             definitions=study.definitions,
             scenario_definitions=_definitions_named(study.scenarios.generator, texts),
+            from_table=study.scenarios.table is not None,
         )
 
     def digest(self) -> str:
@@ -269,7 +272,7 @@ def _definitions_named(generator: Path | None, texts: list[str]) -> dict[str, st
     written = data.get("definitions") if isinstance(data, dict) else None
     named: dict[str, str] = {}
     for name, text in reversed(written.items() if isinstance(written, dict) else ()):
-        mention = re.compile(rf"(?<![\w.]){re.escape(name)}(?![\w.])")
+        mention = re.compile(rf"(?<![\w.]){re.escape(name)}(?![\w.])", re.IGNORECASE)
         if any(map(mention.search, (*texts, *named.values()))):
             named[name] = str(text)
     return dict(reversed(named.items()))

@@ -57,7 +57,8 @@ def test_a_ball_with_every_kind_of_event_moves_as_in_fmpy(balls, tmp_path, versi
     assert height == pytest.approx(expected["h"], abs=1e-5)
     assert bounces.tolist() == expected["bounces"].tolist() and bounces[-1] >= 3
     assert kicks.tolist() == [number // 14 for number in range(1, 61)]
-    assert fast.tolist() == [0] * 8 + [1] * 52
+    # It is fast from 0.42 s, but a step event waits for the end of a step of up to 0.05 s.
+    assert not fast[:8].any() and fast[9:].all()
 
 
 def test_short_steps_do_not_add_up_to_an_error_beyond_the_tolerance(balls):

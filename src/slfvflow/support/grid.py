@@ -21,6 +21,8 @@ class Grid:
     step_origin: Origin | None = None
     start_time: float = 0.0
     """What the model's own clock shows at the start of a scenario."""
+    solver_tolerance: float | None = None
+    """For a model-exchange FMU, whose `step` is the longest that its solver may take."""
 
     @property
     def samples_a_step(self) -> int:
@@ -30,6 +32,10 @@ class Grid:
     def step_is_a_guess(self) -> bool:
         """Whether neither the FMU nor the user has named a communication step."""
         return self.step_origin in ("period", "quantum")
+
+    @property
+    def is_model_exchange(self) -> bool:
+        return self.solver_tolerance is not None
 
     def time(self, sample: float) -> float:
         """Without the rounding error of the product, which would show in every table."""

@@ -2,9 +2,14 @@
 
 The solver is restarted at the start of every step, and at each event. So it carries nothing from
 one step to the next, and results do not depend on where a state was stored.
+
+FMI has one event for all that happens at one time, and the inputs are set before the FMU updates
+its discrete states. So an event at the edge of two steps belongs to the later one, whose inputs it
+must see. The sample at the edge cannot depend on those inputs, and is taken before the event.
 """
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from slfvflow.models.drivers.base import Breakdown
@@ -16,26 +21,34 @@ from slfvflow.models.drivers.fmu_solver import Solver
 
 DEFAULT_TOLERANCE = 1e-6
 MOST_EVENTS_A_SAMPLE = 100_000
+_MOST_REPEATS = 100
+"""How often an FMU may announce one time event again before it is taken to want a later time."""
 _ROUNDING = 1e-13
 """Two times that differ by this share of the later are taken to be one."""
+_DRIFT = 1e-9
+"""The share of the elapsed time by which an FMU's own sum of periods may fall short of an edge."""
 
 
 class ExchangeDriver(FmuDriver):
     _now: float
     """How far the solver has got, which may be past the latest sample."""
-    _reached: float | None
+    _reached: float | None = None
     """Where its last step ended, if it has taken one since it was restarted."""
-    _next_event: float
+    _next_event = math.inf
+    _stale_event = math.nan
+    """A time in the past that the FMU goes on announcing, though it has had that event."""
     _step_end = math.inf
+    _edge_from = math.inf
+    """Events from this time on are left for the start of the next step."""
     _unfinished = _crossed = False
     """Whether the FMU is yet to hear of the solver's last step, and if that met a state event."""
 
     def store(self, name: int) -> Any:
-        return super().store(name), self._now, self._next_event
+        return super().store(name), self._equations.memory(), self._now, self._stale_event
 
     def load(self, state: Any) -> None:
-        own, self._now, self._next_event = state
-        self._equations.wants_to_stop = False
+        own, memory, self._now, self._stale_event = state
+        self._equations.recall(memory)
         super().load(own)
 
     def free(self, state: Any) -> None:
@@ -43,16 +56,19 @@ class ExchangeDriver(FmuDriver):
 
     def _initialize(self) -> None:
         prepared = self._prepared
-        self._equations = equations = FmuEquations(self._fmu, prepared.description)
-        tolerance = prepared.setup.solver_tolerance or experiment_of(prepared.description).tolerance
-        self._solver = Solver(
-            equations, equations.sizes, tolerance or DEFAULT_TOLERANCE, prepared.step
-        )
+        self._equations = equations = FmuEquations(self._fmu, prepared.description, self._variables)
+        declared = experiment_of(prepared.description).tolerance
+        tolerance = prepared.setup.solver_tolerance or declared or DEFAULT_TOLERANCE
+        self.grid = replace(self.grid, solver_tolerance=tolerance)
+        self._solver = Solver(equations, equations.sizes, tolerance, prepared.step)
         # The tolerance is for our solver. Dymola's FMUs warn if they are told it, hence a caveat.
         self._fmu.tolerance = None
         super()._initialize()
         self._now = self.grid.start_time
-        self._end_event()
+        self._inputs_can_jump = any(name not in self._inputs.ramps for name in self._inputs.names)
+        # Initialisation leaves the FMU in an event, which must see the first inputs too.
+        if prepared.setup.first_input or not self._inputs.names:
+            self._end_event()
 
     def _advance(self, code: int, periods: range, before: int | None) -> None:
         for period in periods:
@@ -67,14 +83,21 @@ class ExchangeDriver(FmuDriver):
     def _time_of(self, sample: int) -> float:
         return self.grid.start_time + sample * self._calls_a_sample * self._prepared.step
 
+    def _slack_at(self, time: float) -> float:
+        return _ROUNDING * max(abs(time), self.grid.quantum)
+
     def _begin_step(self, code: int, period: int, before: int | None) -> None:
         """A change of input is an event. So is every step, so that all make the same calls."""
         equations, end = self._equations, self._time_of(period + self._samples_a_step)
         self._step_end, equations.on_move = end, None
+        if self._inputs_can_jump:
+            drift = min(_DRIFT * (end - self.grid.start_time), self._fmu.slack)
+            self._edge_from = end - max(drift, self._slack_at(end))
         if equations.wants_to_stop:
             return
-        equations.set_time(self._now)
-        equations.begin_event()
+        if not equations.is_in_event:
+            equations.set_time(self._now)
+            equations.begin_event()
         self._set(self._input_setters(code))
         if before is not None:
             quantum = self.grid.quantum
@@ -83,24 +106,33 @@ class ExchangeDriver(FmuDriver):
         self._end_event()
 
     def _integrate_to(self, end: float) -> bool:
-        """Leave the FMU at `end`, after any events there. False if it asks to stop sooner."""
-        slack, events = _ROUNDING * max(abs(end), self.grid.quantum), 0
-        while self._now <= end + slack:
-            if self._unfinished and (events := events + self._finish_step()) > MOST_EVENTS_A_SAMPLE:
+        """Leave the FMU at `end`, after the events that are due. False if it stops sooner."""
+        slack, events = self._slack_at(end), 0
+        while True:
+            if self._now > end + slack:
+                if self._solver.move_to(end):
+                    return True
+                # The FMU rejects the states that lie between the ends of the solver's step.
+                self._now = self._solver.take_back_step()
+                self._take_step(end, slack)
+            if self._unfinished and self._finish_step():
+                events += 1
+            if events > MOST_EVENTS_A_SAMPLE:
                 raise Breakdown(
                     f"more than {MOST_EVENTS_A_SAMPLE:,} events came before {end:.9g} s"
                 )
+            has_arrived = self._now >= end - slack
             if self._equations.wants_to_stop:
-                return self._now >= end - slack
-            if self._now >= end - slack and self._next_event > end + slack:
+                return has_arrived
+            has_event = self._next_event < self._edge_from
+            if has_arrived and not (has_event and self._next_event <= end + slack):
                 return True
-            self._take_step(slack)
-        self._solver.move_to(end)
-        return True
+            if has_event and self._next_event <= self._step_end + slack:
+                self._take_step(self._next_event, slack)
+            else:
+                self._take_step(self._step_end, slack)
 
-    def _take_step(self, slack: float) -> None:
-        has_event = self._next_event <= self._step_end + slack
-        stop = self._next_event if has_event else self._step_end
+    def _take_step(self, stop: float, slack: float) -> None:
         self._unfinished = True
         if stop - self._now > slack:
             self._reached, self._crossed = self._solver.step(stop)
@@ -112,16 +144,38 @@ class ExchangeDriver(FmuDriver):
         """Returns whether there was an event."""
         equations, self._unfinished = self._equations, False
         if self._reached is not None:
-            self._solver.move_to(self._reached)
+            self._solver.move_to_end()
+        is_at_edge = self._now >= self._edge_from
+        if self._now >= self._step_end - self._slack_at(self._step_end):
+            # The next step's event is then not a rounding error too early for a time event.
+            self._now = max(self._now, self._step_end)
         equations.set_time(self._now)
         is_event = equations.complete_step() or self._crossed or self._now >= self._next_event
-        if is_event and not equations.wants_to_stop:
-            equations.begin_event()
-            self._end_event()
-        return is_event
+        if not is_event or is_at_edge or equations.wants_to_stop:
+            return False
+        equations.begin_event()
+        self._end_event()
+        return True
 
     def _end_event(self) -> None:
-        announced = self._equations.end_event()
-        self._next_event, self._reached = announced if announced > self._now else math.inf, None
-        if not self._equations.wants_to_stop:
+        """Finish the present event, and any time events that it makes due at once."""
+        equations, self._reached = self._equations, None
+        announced, repeats = equations.end_event(), 0
+        for _ in range(MOST_EVENTS_A_SAMPLE):
+            if announced > self._now or announced == self._stale_event:
+                break
+            if repeats == _MOST_REPEATS and announced < self._now:
+                self._stale_event = announced
+                break
+            if repeats == _MOST_REPEATS:
+                # Some FMUs wait until the time has passed, and FMI lets us go slightly further.
+                self._now, repeats = self._now + self._slack_at(self._now) / 100, 0
+                equations.set_time(self._now)
+            equations.begin_event()
+            last, announced = announced, equations.end_event()
+            repeats = repeats + 1 if announced == last else 0
+        else:
+            raise Breakdown(f"more than {MOST_EVENTS_A_SAMPLE:,} events came at {self._now:.9g} s")
+        self._next_event = announced if announced > self._now else math.inf
+        if not equations.wants_to_stop:
             self._solver.restart(self._now)

@@ -96,7 +96,7 @@ def test_an_event_is_iterated_until_it_settles(tmp_path, version):
     assert outputs(fmu, [3, 7])[1, ::10].tolist() == [3, 7]
 
 
-@pytest.mark.parametrize(("hertz", "level"), [(1, 0.5), (1, 0.999), (7, 0.9)])
+@pytest.mark.parametrize(("hertz", "level"), [(1, 0.5), (1, 0.999), (2, 0.99), (7, 0.9)])
 def test_an_indicator_that_returns_within_one_step_is_followed(tmp_path, hertz, level):
     above = f"sin(2 * M_PI * {hertz} * s.t) - {level}"
     event = f"if ({above} > 0 && !s.b) s.a++; s.b = {above} > 0"

@@ -6,6 +6,8 @@ it misses an indicator that crosses zero and returns within one step, such as a 
 
 import math
 
+import numpy as np
+
 from slfvflow.support.arrays import Floats
 
 _SHORTEST = 0.01
@@ -13,6 +15,7 @@ _SHORTEST = 0.01
 _GROWTH = 2
 _BENDING = 0.1
 """It is small because the bend is known only from earlier steps."""
+_MEMORY = 0.7
 _NEAR_ZERO = 1e-4
 """FMI asks for indicators near 1 in size. One that rests this near zero does not slow the steps."""
 
@@ -28,6 +31,7 @@ class IndicatorPace:
         self._last: tuple[float, Floats] | None = None
         self._last_step: tuple[float, Floats] | None = None
         """Its length, and the slopes of the indicators over it."""
+        self._bends: Floats = np.zeros(1)
 
     def note(self, time: float, indicators: Floats) -> None:
         """Take in the indicators at the end of a step."""
@@ -42,6 +46,8 @@ class IndicatorPace:
         # Over a step of h, an indicator leaves its tangent by about `bend * h**2`. That may be
         # only a part of its way to zero.
         bends = abs(slopes - before[1]) / (length + before[0])
-        sharpest = float((bends / (abs(indicators) + _NEAR_ZERO)).max())
+        # A wave is straight for a moment between its peaks, so a bend is forgotten slowly.
+        self._bends = np.maximum(bends, _MEMORY * self._bends)
+        sharpest = float((self._bends / (abs(indicators) + _NEAR_ZERO)).max())
         allowed = math.sqrt(_BENDING / sharpest) if sharpest > 0 else math.inf
         self.limit = max(self._shortest, min(allowed, _GROWTH * length))

@@ -22,6 +22,12 @@ def sort_content(folder, content, name="table.csv", **settings):
     return sort_files([path], **settings)
 
 
+def readings_of(folder, text, horizon=None, **options):
+    (folder / "table.csv").write_text(text)
+    source = TableSource([folder / "table.csv"], horizon, 1.0, TableOptions(**options))
+    return sort_table(source, Path(tempfile.mkdtemp(prefix="store", dir=folder)))
+
+
 def scenarios_of(piece):
     """Each scenario of a slice as a tuple of the inputs' values at each step."""
     return [

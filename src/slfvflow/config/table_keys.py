@@ -30,17 +30,29 @@ class TableOptions(Section):
     parameters: list[str] = []
     """Columns that have one value a scenario, which the model gets before initialisation."""
 
+    columns: list[str] = []
+    """The titles of all the columns, in their order, for files that have no header."""
+
+    scenario_column: str | None = None
+    """The column of the scenarios' names, if its title is not `scenario`."""
+
     time_column: str | None = None
     """The column of times, if its title does not show that."""
 
     time_unit: Literal["us", "ms", "s", "min", "h"] | None = None
     """The unit of the times. By default, that in their title, or else seconds."""
 
+    off_grid: Literal["hold"] | None = None
+    """Allow times between steps: each step takes the value in force at its start."""
+
+    percentages: Literal["shown", "fractions"] = "shown"
+    """Whether a workbook's cell that shows 50% is 50 or 0.5, if its title has no unit."""
+
     empty_cells: Literal["unchanged"] | None = None
     """Take an empty cell of an input to mean that it keeps its value, in either layout."""
 
     sheet: Annotated[str, Field(coerce_numbers_to_str=True)] | None = None
-    """The sheet to read, in a workbook that has several."""
+    """The sheet to read, in a workbook that has several; or the matrix, in a Modelica file."""
 
     sort_memory_mb: Annotated[Whole, Field(ge=300)] = 2000
     """The most resident memory, in megabytes, that sorting the table should take."""

@@ -22,12 +22,13 @@ from slfvflow.scenarios.sampling import Sample, SampledGenerator
 from slfvflow.scenarios.slice import ScenarioSet
 from slfvflow.support.arrays import Longs
 from slfvflow.support.errors import UserError
-from slfvflow.support.files import Record, remedy_for
+from slfvflow.support.files import Record, remedy_for, write_text
 from slfvflow.support.wording import number
 
 MOST_SCENARIOS = 10**12
 MOST_SAMPLED = 10**10
 _MOST_WARNINGS = 5
+_WARNINGS = "warnings.txt"
 
 
 class _Inputs(Record):
@@ -46,7 +47,24 @@ def prepare(folder: Path, settings: ScenarioSettings) -> None:
         logger.removeHandler(heard)
     require_unchanged(settings.files)
     warnings = list(dict.fromkeys(record.getMessage() for record in heard.buffer))
-    summary.model_copy(update={"warnings": warnings[:_MOST_WARNINGS]}).write(folder / "set.json")
+    if warnings:
+        write_text(folder / _WARNINGS, "".join(f"{warning}\n" for warning in warnings))
+    summary.model_copy(update={"warnings": _worth_showing(heard.buffer)}).write(folder / "set.json")
+
+
+def _worth_showing(records: list[logging.LogRecord]) -> list[str]:
+    """The first few warnings of each kind, and a count of the others."""
+    kinds: dict[object, dict[str, None]] = {}
+    for record in records:
+        kinds.setdefault(record.msg, {})[record.getMessage()] = None
+    shown = []
+    for warnings in map(list, kinds.values()):
+        shown += warnings[:_MOST_WARNINGS]
+        if others := len(warnings[_MOST_WARNINGS:]):
+            shown.append(
+                f"and {others:,} more like that, in work/scenarios/{_WARNINGS} of the results"
+            )
+    return shown
 
 
 def open_scenarios(results: Results) -> ScenarioSet:
@@ -115,7 +133,7 @@ def _sort(folder: Path, settings: ScenarioSettings) -> SetSummary:
         return Sample.draw(population, config.sample.size(population), settings.seed).cells()
 
     source = TableSource(list(settings.files), config.horizon, config.quantum, config.table_options)
-    sort_table(source, folder, choose if config.sample else None)
+    readings = sort_table(source, folder, choose if config.sample else None)
     table = SortedTable(folder)
     return SetSummary(
         source="table",
@@ -124,6 +142,7 @@ def _sort(folder: Path, settings: ScenarioSettings) -> SetSummary:
         horizon=table.horizon,
         seed=settings.seed,
         parameters=_types_of_parameters(table.inputs),
+        readings=readings,
     )
 
 

@@ -8,7 +8,7 @@ from itertools import chain
 
 Row = Sequence[bool | int | float | str | None]
 
-_FORMULA = re.compile(r"[=@\t\r]|[-+].*[^\d.eE%+-]", re.DOTALL)
+_FORMULA = re.compile(r"[=@\t\r]|[-+].", re.DOTALL)
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Row]) -> str:
@@ -19,10 +19,18 @@ def csv_text(header: Sequence[str], rows: Iterable[Row]) -> str:
     return text.getvalue()
 
 
-def _cell(value: bool | int | float | str | None) -> str:
+def guarded(text: str) -> str:
     """An apostrophe keeps a spreadsheet from running text as a formula."""
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def unguarded(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell[1:]) else cell
+
+
+def _cell(value: bool | int | float | str | None) -> str:
     if value is None:
         return ""
     if isinstance(value, bool):
         return str(value).lower()
-    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else str(value)
+    return guarded(value) if isinstance(value, str) else str(value)

@@ -10,6 +10,8 @@ from slfvflow.models.distrust import Disagreement, blaming, remember, remembered
 from slfvflow.models.sources import changed_during_the_run
 from slfvflow.results.folder import Results, prune_batches
 from slfvflow.results.records import Estimate, Plan, Simulated, SliceTable
+from slfvflow.scenarios.slice import ENDED, ScenarioSet
+from slfvflow.scenarios.table.writing import scenarios_csv
 from slfvflow.simulation.archive.folders import Archive, Journals
 from slfvflow.simulation.archive.pruning import prune_archives
 from slfvflow.simulation.bench import Bench
@@ -51,6 +53,7 @@ def conclude(
         audited = audit(bench, auditor, surveyed, explained, effort.seconds)
         finer_step = try_finer_step(bench, surveyed, effort.seconds)
         audited = _with_memory(bench, archive, audited, blaming(snapshots, earlier))
+        failures = _counterexamples_csv(bench.scenarios, audited, study.scenarios.horizon)
         sources, home = bench.sources(), model.simulator.home
     if changed := archive.changes(home):
         raise changed_during_the_run(changed[0])
@@ -69,6 +72,10 @@ def conclude(
     simulated.economy.write(results.economy)
     audited.write(results.audit)
     explained.explanations.write(results.explanations)
+    if failures:
+        write_text(results.counterexamples, failures)
+    else:
+        results.counterexamples.unlink(missing_ok=True)
     write_text(results.junit, junit_xml(study.name, verdict, explained.explanations))
     verdict.write(results.verdict)
 
@@ -90,6 +97,16 @@ def read_synopsis(
             "delete that folder and run again to restore it from the journals"
         )
     return synopsis
+
+
+def _counterexamples_csv(scenarios: ScenarioSet, audited: Audit, horizon: int | None) -> str | None:
+    """The reported failures, as a table of scenarios."""
+    labels = [each.scenario for each in audited.counterexamples]
+    if not labels:
+        return None
+    steps = zip(labels, scenarios.steps_of(labels), strict=True)
+    failures = {str(label): codes[codes != ENDED] for label, codes in steps}
+    return scenarios_csv(scenarios.inputs, failures, horizon)
 
 
 def _with_memory(

@@ -1,30 +1,26 @@
 """What each column of a table is for."""
 
-import logging
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import chain
 
 from slfvflow.config.table_keys import TableOptions
+from slfvflow.scenarios.table.declaration import PREFIX, Declaration
 from slfvflow.scenarios.table.places import shown
-from slfvflow.scenarios.table.times import looks_like_time, unit_named, unit_of
-from slfvflow.scenarios.table.titles import tidy, unit_in, without_unit
+from slfvflow.scenarios.table.readings import Readings, warn
+from slfvflow.scenarios.table.roles import Titled, find_roles, found_titles, input_and_step
+from slfvflow.scenarios.table.times import UNIT_NAMES, Likelihood, likelihood, unit_of
+from slfvflow.scenarios.table.titles import meant_by, tidy, unit_in, without_unit
 from slfvflow.support.errors import UserError, suggest
 from slfvflow.support.limits import MOST_STEPS
 
 MOST_COLUMNS = 200_000
-SURELY = 5
-"""The likeness of a row that names both scenarios and steps."""
 
-_ROLE = re.compile(r"(scenario|step|horizon)|(time) ?(?:\(s\)|\[s\])?", re.IGNORECASE)
-_WIDE = re.compile(r"(.*[^ _])[ _]+([0-9]{1,9})")
 _LAYOUTS = (
     "a long table needs a column 'step' or 'time', or one that table_options.time_column names, "
     "and a wide one columns like valve_0, valve_1"
 )
-
-Titled = dict[int, str]
+_IF_NO_HEADER = "if the file has no header, name its columns in table_options.columns"
 
 
 @dataclass(frozen=True)
@@ -32,6 +28,7 @@ class Header:
     """Columns by their position, from 0."""
 
     where: str
+    titled: Titled
     roles: dict[str, int]
     """The columns among scenario, step, time and horizon."""
     inputs: dict[str, list[int]]
@@ -42,6 +39,10 @@ class Header:
     time_unit: str | None
     units: dict[str, str]
     """Of the inputs and parameters that have one, as written."""
+    exact: frozenset[int]
+    """The columns in which each cell has the type that it is written in."""
+    unused: dict[int, list[str]]
+    """By column, the values that its input is declared to have besides those in the rows."""
 
     @property
     def layout(self) -> str:
@@ -52,125 +53,106 @@ class Header:
         return list(dict.fromkeys(chain(self.roles.values(), *self.inputs.values())))
 
 
-def likeness(titles: Iterable[str], time_column: str | None) -> int:
-    """How much a row looks like a header.
-
-    It gets 3 for a column of scenarios, and 2 for one of steps or times, or 1 if that has a title
-    such as `seconds`, which may be no more than a unit.
-    """
-    tidied = [tidy(title) for title in titles]
-    roles = {_role(title) for title in tidied}
-    times = [title for title in tidied if looks_like_time(title) or _is_called(title, time_column)]
-    has_steps = "step" in roles or any(map(_is_first_step, tidied))
-    steps = 2 if has_steps or not all(map(unit_named, times)) else int(bool(times))
-    return 3 * ("scenario" in roles) + steps
-
-
 def read_header(titles: list[str], where: str, options: TableOptions) -> Header:
     """`where` names the file and row in messages."""
     if len(titles) > MOST_COLUMNS:
         raise UserError(f"{where}: has more than the limit of {MOST_COLUMNS:,} columns")
-    unwanted = {tidy(title).casefold() for title in options.ignore_columns}
-    kept = {
-        n: title for n, title in enumerate(map(tidy, titles)) if title.casefold() not in unwanted
-    }
-    titled = {n: title for n, title in kept.items() if title}
     try:
-        _refuse_repeats(titled)
-        roles = _roles(titled, options.time_column)
-        inputs, constant = _inputs(titled, roles)
-        unit = options.time_unit or (unit_of(titled[roles["time"]]) if "time" in roles else None)
-        parameters = _parameters(inputs, constant, options.parameters, where)
+        return _read(titles, where, options)
     except ValueError as error:
         raise UserError(f"{where}: {error}") from None
-    names = sorted(inputs, key=lambda name: (name not in parameters, name.casefold(), name))
-    untitled = sorted(kept.keys() - titled.keys())
-    ordered = {name: inputs[name] for name in names}
-    units = {
-        name: written
-        for name, columns in ordered.items()
-        for column in columns
-        if (written := unit_in(titled[column]))
-    }
-    return Header(where, roles, ordered, tuple(names[: len(parameters)]), untitled, unit, units)
 
 
-def _roles(titled: Titled, time_column: str | None) -> dict[str, int]:
-    roles = {role: n for n, title in titled.items() if (role := _role(title))}
-    if time_column:
-        if not (called := [n for n, title in titled.items() if _is_called(title, time_column)]):
-            raise ValueError(f"there is no column {shown(time_column)}; {_found(titled)}")
-        return {role: n for role, n in roles.items() if n != called[0]} | {"time": called[0]}
-    if roles.keys() & {"step", "time"}:
-        return roles
-    others = {n: title for n, title in titled.items() if n not in roles.values()}
-    times = [n for n, t in others.items() if looks_like_time(t) and not _input_and_step(t)]
-    # Beside a column for each step, one of times is a parameter.
-    is_wide = "scenario" in roles and any(map(_is_first_step, others.values()))
-    if times and (times[0] == min(others) or len(times) == 1) and not is_wide:
-        roles["time"] = times[0]
-    return roles
+def _read(titles: list[str], where: str, options: TableOptions) -> Header:
+    tidied = list(map(tidy, titles))
+    declared = _declaration(titles, tidied)
+    unwanted = {title for name in options.ignore_columns for title in meant_by(name, tidied)}
+    kept = {n: t for n, t in enumerate(tidied) if t not in unwanted and not t.startswith(PREFIX)}
+    titled = {n: title for n, title in kept.items() if title}
+    roles = find_roles(titled, options)
+    inputs, constant = _inputs(titled, roles)
+    listed = [*options.parameters, *(title for title in declared.parameters if title in inputs)]
+    parameters = _parameters(inputs, constant, listed, where)
+
+    name_of = {title: declared.names.get(title, title) for title in inputs}
+    if len(set(name_of.values())) < len(inputs):
+        raise ValueError(f"the title that starts with '{PREFIX}' gives two columns one name")
+    units = {title: unit for title in inputs for n in inputs[title] if (unit := unit_in(titled[n]))}
+    units |= declared.units
+    exact = {*declared.exact, *declared.unused}
+    order = sorted(inputs, key=lambda t: (t not in parameters, name_of[t].casefold(), name_of[t]))
+    return Header(
+        where=where,
+        titled=titled,
+        roles=roles,
+        inputs={name_of[title]: inputs[title] for title in order},
+        parameters=tuple(name_of[title] for title in order if title in parameters),
+        untitled=sorted(kept.keys() - titled.keys()),
+        time_unit=options.time_unit
+        or (unit_of(titled[roles["time"]]) if "time" in roles else None),
+        units={name_of[title]: units[title] for title in order if units.get(title)},
+        exact=frozenset(n for n, title in titled.items() if title in exact),
+        unused={n: declared.unused[t] for n, t in titled.items() if t in declared.unused},
+    )
 
 
-def _is_called(title: str, name: str | None) -> bool:
-    spellings = title.casefold(), without_unit(title)[0].casefold()
-    return name is not None and tidy(name).casefold() in spellings
+def _declaration(titles: list[str], tidied: list[str]) -> Declaration:
+    found = [title.strip() for title in titles if title.strip().startswith(PREFIX)]
+    if len(found) > 1:
+        raise ValueError(f"more than one title starts with '{PREFIX}'")
+    declared = Declaration.read(found[0]) if found else Declaration()
+    if missing := sorted(set(declared.columns()) - set(tidied)):
+        raise ValueError(
+            f"the title that starts with '{PREFIX}' lists {shown(missing[0])}, "
+            "but there is no such column"
+        )
+    return declared
 
 
 def _parameters(
     inputs: Iterable[str], constant: list[str], listed: list[str], where: str
-) -> list[str]:
+) -> set[str]:
     """`constant` has the columns of a wide table that are not for a step."""
-    named = [name for name in inputs if any(_is_called(name, each) for each in listed)]
+    named: set[str] = set()
     for each in listed:
-        if not any(_is_called(name, each) for name in named):
+        if not (meant := meant_by(each, inputs)):
             hint = suggest(each, inputs)
             raise ValueError(f"table_options.parameters lists {shown(each)}; {hint}")
-    for name in sorted(set(constant) - set(named)):
-        logging.getLogger(__name__).warning(
-            "%s: warning: column %s is for no step, so it is taken as a parameter; list it in "
-            "table_options.parameters or ignore_columns",
+        named.update(meant)
+    for name in sorted(set(constant) - named):
+        warn(
             where,
+            "column %s is for no step, so it is taken as a parameter; list it in "
+            "table_options.parameters or ignore_columns",
             shown(name),
         )
-    return list(dict.fromkeys([*named, *constant]))
-
-
-def _role(title: str) -> str | None:
-    match = _ROLE.fullmatch(title)
-    return (match[1] or match[2]).casefold() if match else None
-
-
-def _is_first_step(title: str) -> bool:
-    found = _input_and_step(title)
-    return found is not None and found[1] == 0
-
-
-def _refuse_repeats(titled: Titled) -> None:
-    first: dict[str, int] = {}
-    for column, title in titled.items():
-        if (other := first.setdefault(_role(title) or title, column)) != column:
-            raise ValueError(f"columns {other + 1} and {column + 1} are both {shown(title)}")
+    return named | set(constant)
 
 
 def _inputs(titled: Titled, roles: dict[str, int]) -> tuple[dict[str, list[int]], list[str]]:
     """Their columns, and which of them are in a wide table but for no step."""
     others = {n: title for n, title in titled.items() if n not in roles.values()}
+    found = found_titles(titled)
     if roles.keys() & {"step", "time"}:
         if not others:
-            raise ValueError(f"there is no column for an input; {_found(titled)}")
+            raise ValueError(f"there is no column for an input; {found}")
         return {title: [column] for column, title in others.items()}, []
-    if not any(map(_input_and_step, others.values())):
-        raise ValueError(f"{_LAYOUTS}; {_found(titled)}")
+    if not roles and any(title[0].isdigit() for title in titled.values()):
+        raise ValueError(f"no row looks like a header; {found}; {_IF_NO_HEADER}")
+    if not any(map(input_and_step, others.values())):
+        raise ValueError(f"{_LAYOUTS}; {found}; {_IF_NO_HEADER}")
     if "scenario" not in roles:
-        raise ValueError(f"there is no column 'scenario'; {_found(titled)}")
+        raise ValueError(
+            f"there is no column 'scenario'; {found}; "
+            "name the column of names in table_options.scenario_column"
+        )
     if "horizon" in roles:
         raise ValueError("a wide table has no column 'horizon': a scenario ends with its cells")
-    inputs = _wide_inputs({n: title for n, title in others.items() if _input_and_step(title)})
+    inputs = _wide_inputs({n: title for n, title in others.items() if input_and_step(title)})
     steps = len(next(iter(inputs.values())))
     constant: list[str] = []
     for column, title in others.items():
-        if not _input_and_step(title):
+        if not input_and_step(title):
             if (name := without_unit(title)[0]) in inputs:
                 raise ValueError(f"column {shown(title)} has no step, but others of {name} have")
             inputs[name] = [column] * steps
@@ -178,17 +160,16 @@ def _inputs(titled: Titled, roles: dict[str, int]) -> tuple[dict[str, list[int]]
     return inputs, constant
 
 
-def _found(titled: Titled) -> str:
-    more = ", ..." if len(titled) > 8 else ""
-    return f"found {', '.join(map(shown, list(titled.values())[:8])) or 'none'}{more}"
-
-
 def _wide_inputs(titled: Titled) -> dict[str, list[int]]:
-    parsed = {n: found for n, title in titled.items() if (found := _input_and_step(title))}
+    parsed = {n: found for n, title in titled.items() if (found := input_and_step(title))}
     columns: dict[str, dict[int, int]] = {name: {} for name, step in parsed.values() if step == 0}
-    by_folded = {name.casefold(): name for name in columns}
+    spellings: dict[str, list[str]] = {}
+    for name in columns:
+        spellings.setdefault(name.casefold(), []).append(name)
     for column, (name, step) in parsed.items():
-        owner = name if name in columns else by_folded.get(name.casefold(), name)
+        owner, *rivals = [name] if name in columns else spellings.get(name.casefold(), [name])
+        if rivals:
+            raise ValueError(f"column {shown(titled[column])} may be of {owner} or of {rivals[0]}")
         if (other := columns.setdefault(owner, {}).setdefault(step, column)) != column:
             raise ValueError(f"columns {other + 1} and {column + 1} are both step {step} of {name}")
     steps = range(max(step for _, step in parsed.values()) + 1)
@@ -202,30 +183,52 @@ def _wide_inputs(titled: Titled) -> dict[str, list[int]]:
     return {name: [by_step[step] for step in steps] for name, by_step in columns.items()}
 
 
-def _input_and_step(title: str) -> tuple[str, int] | None:
-    match = _WIDE.fullmatch(without_unit(title)[0])
-    return (match[1], int(match[2])) if match else None
-
-
-def require_inputs(header: Header, names: list[str]) -> None:
-    """Refuse an entry of `text_inputs` that names no input."""
-    known = {name.casefold() for name in header.inputs}
-    for name in names:
-        if tidy(name).casefold() not in known:
-            raise UserError(
-                f"{header.where}: table_options.text_inputs lists {shown(name)}, which is not an "
-                f"input; {suggest(name, header.inputs)}"
+def state_roles(header: Header, options: TableOptions, readings: Readings) -> None:
+    """Say what the columns were taken for, and warn where that may be wrong."""
+    title_of = {role: shown(header.titled[column]) for role, column in header.roles.items()}
+    if "scenario" in title_of:
+        readings.add("Names are in column {}.", title_of["scenario"])
+    else:
+        readings.add("There is no column of names, so a file is one scenario.")
+    if "time" in title_of:
+        unit = UNIT_NAMES[header.time_unit] if header.time_unit else "no unit, so seconds"
+        readings.add("Times are in column {}.", f"{title_of['time']} ({unit})")
+        is_guess = not options.time_column
+        if is_guess and likelihood(header.titled[header.roles["time"]]) < Likelihood.PLAIN:
+            text = (
+                "column %s is taken for the time; if that is right, set table_options.time_column"
             )
+            warn(header.where, text, title_of["time"])
+    if "step" in title_of:
+        readings.add("Steps are in column {}.", title_of["step"])
+    if "step" in title_of and "time" not in title_of:
+        for name in header.inputs:
+            if likelihood(name) == Likelihood.PLAIN:
+                readings.add("Beside the steps, {} is an input, and not the time.", shown(name))
+    if "horizon" in title_of:
+        readings.add("The scenarios' lengths in steps are in column {}.", title_of["horizon"])
+    if header.layout == "wide":
+        readings.add("A row is a scenario, with a column for each step.")
+    for name in header.parameters:
+        readings.add("The model gets {} before it starts, as a parameter.", name)
 
 
-def require_alike(header: Header, first: Header) -> None:
+def require_alike(header: Header, first: Header, readings: Readings) -> None:
     """Refuse a file that cannot belong to the same table as the `first`."""
     if header.layout != first.layout:
         raise UserError(f"{header.where}: is {header.layout}, but {first.where} is {first.layout}")
     if len(header.parameters) != len(first.parameters):
         raise UserError(f"{header.where}: has other parameters than {first.where}")
-    if [name.casefold() for name in header.inputs] != [name.casefold() for name in first.inputs]:
+    pairs = zip(header.inputs, first.inputs, strict=False)
+    respelt = [(own, name) for own, name in pairs if own != name]
+    if len(header.inputs) != len(first.inputs) or any(
+        own.casefold() != name.casefold() or own in first.inputs for own, name in respelt
+    ):
         raise UserError(
             f"{header.where}: has the inputs {', '.join(header.inputs)}, "
             f"but {first.where} has {', '.join(first.inputs)}"
+        )
+    for own, name in respelt:
+        readings.add(
+            "Titles that differ in case between files are one input: {}.", f"{own} is {name}"
         )

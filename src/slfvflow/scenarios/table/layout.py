@@ -10,6 +10,7 @@ import polars as pl
 from slfvflow.config.table_keys import TableOptions
 from slfvflow.scenarios.table.keys import Assignments
 from slfvflow.scenarios.table.places import Places, shown
+from slfvflow.scenarios.table.readings import Readings
 from slfvflow.scenarios.table.rows import Rows
 from slfvflow.scenarios.table.vocabulary import Vocabulary
 from slfvflow.support.arrays import Ints, Longs
@@ -26,7 +27,10 @@ class TableSource:
 class Layout(ABC):
     """Turns rows into scenarios in two passes. Between them, rows are grouped by name on disk."""
 
-    def __init__(self, places: Places, vocabulary: Vocabulary, source: TableSource) -> None:
+    def __init__(
+        self, places: Places, vocabulary: Vocabulary, source: TableSource, readings: Readings
+    ) -> None:
+        self.readings = readings
         self.places, self.vocabulary, self.options = places, vocabulary, source.options
         self.horizon, self.quantum = source.horizon, source.quantum
         self.longest = self.horizon or 1

@@ -1,7 +1,5 @@
 """The long layout: a row sets a scenario's inputs from one step on."""
 
-import logging
-import math
 from functools import partial
 from typing import NamedTuple
 
@@ -11,36 +9,47 @@ import polars as pl
 from slfvflow.scenarios.table.keys import Assignments, changes
 from slfvflow.scenarios.table.layout import Layout, TableSource
 from slfvflow.scenarios.table.places import Places, shown
+from slfvflow.scenarios.table.readings import Readings, warn
 from slfvflow.scenarios.table.rows import Rows, translate
-from slfvflow.scenarios.table.times import quantum_advice
+from slfvflow.scenarios.table.steps import OVER_LIMIT, Steps
 from slfvflow.scenarios.table.vocabulary import Vocabulary
 from slfvflow.support.arrays import Bools, Ints, Longs, numbered
-from slfvflow.support.durations import SECONDS_IN
 from slfvflow.support.limits import MOST_INPUT_VALUES, MOST_STEPS
 from slfvflow.support.wording import counted
 
 _NO_HORIZON = 0
 _FAR_SHORTER = 5
-_OVER_LIMIT = f"is past the limit of {MOST_STEPS:,} steps"
 
 
 class _Events(NamedTuple):
-    """Packed rows in order of scenario and step."""
+    """Packed rows in order of scenario and time."""
 
     rows: Longs
     scenarios: Longs
     steps: Ints
     codes: Ints
+    moments: Longs
+    """Equal for the rows of one scenario and time."""
 
     def take(self, which: Bools | Longs) -> "_Events":
         return _Events(
-            self.rows[which], self.scenarios[which], self.steps[which], self.codes[which]
+            self.rows[which],
+            self.scenarios[which],
+            self.steps[which],
+            self.codes[which],
+            self.moments[which],
         )
 
 
 class Long(Layout):
-    def __init__(self, places: Places, vocabulary: Vocabulary, source: TableSource) -> None:
-        super().__init__(places, vocabulary, source)
+    def __init__(
+        self, places: Places, vocabulary: Vocabulary, source: TableSource, readings: Readings
+    ) -> None:
+        super().__init__(places, vocabulary, source, readings)
+        self._holds = source.options.off_grid == "hold"
+        self._steps = Steps(places, readings, source.quantum, self._holds)
+        self._first_unseen: int | None = None
+        """The place of a value that is replaced before a step starts."""
         self._by_file = False
         self._lengths: list[tuple[int, int, str]] = []
         """The steps, place and name of the shortest and the longest scenario with no horizon."""
@@ -48,18 +57,25 @@ class Long(Layout):
     def pack(self, rows: Rows) -> pl.DataFrame:
         inputs = [rows.column(column) for (column,) in rows.header.inputs.values()]
         self._by_file |= "scenario" not in rows.header.roles
-        steps, horizons = self._steps(rows), self._own_horizons(rows)
+        positions, horizons = self._steps.positions(rows), self._own_horizons(rows)
+        steps = np.ceil(positions).astype(np.int32)
         if self.horizon is None:
             self.longest = max(self.longest, int(steps.max()) + 1, int(horizons.max()))
         ids = self.vocabulary.identify(inputs, rows.places, rows.numbers)
-        return pl.DataFrame({"step": steps, "id": ids, "horizon": horizons})
+        packed = pl.DataFrame({"step": steps, "id": ids, "horizon": horizons})
+        return packed.with_columns(position=positions) if self._holds else packed
 
     def assemble(self, packed: pl.DataFrame, codes: Ints) -> Assignments:
         events = self._one_a_step(packed, _distinct_events(packed, codes))
         horizons = self._horizons(packed, events)
         ends = horizons[events.scenarios]
+        late = events.steps > ends
         # Exports often close with a row at the end time that only repeats the last value.
-        late = (events.steps > ends) | ((events.steps == ends) & changes(events.codes))
+        changes_at_the_end = (events.steps == ends) & changes(events.codes)
+        if self._holds:
+            self._note_unseen(packed, events.rows[changes_at_the_end])
+        else:
+            late |= changes_at_the_end
         if late.any():
             step, end = events.steps[late][0], ends[late][0]
             cause = f"has a value at step {step}, past its horizon of {end} steps (0 to {end - 1})"
@@ -93,64 +109,30 @@ class Long(Layout):
         return steps.with_columns(id=np.array(found, np.int32)[which]).drop("scenario")
 
     def finish(self) -> None:
+        if self._first_unseen is not None:
+            self.readings.add(
+                "Some values are in force at the start of no step, so the model never gets them; "
+                "the first is in {}.",
+                self.places.describe(self._first_unseen),
+            )
         if self._lengths and self._lengths[0][0] * _FAR_SHORTER <= self._lengths[-1][0]:
             (steps, place, name), (most, _, longest) = self._lengths
-            logging.getLogger(__name__).warning(
-                "%s: warning: scenario %s ends with this row, after %s, while %s lasts %s; "
-                "set scenarios.horizon to give all the same length",
+            warn(
                 self.places.describe(place),
+                "scenario %s ends with this row, after %s, while %s lasts %s; "
+                "set scenarios.horizon to give all the same length",
                 *(shown(name), counted(steps, "step"), shown(longest), f"{most:,}"),
             )
-
-    def _steps(self, rows: Rows) -> Ints:
-        steps, *timed = [
-            translate([rows.column(column)], rows.places, partial(self._step, role, rows))
-            for role in ("step", "time")
-            if (column := rows.header.roles.get(role)) is not None
-        ]
-        if timed and len(wrong := np.flatnonzero(steps != timed[0])):
-            raise self.places.error(
-                rows.places[wrong[0]],
-                f"step is {steps[wrong[0]]}, but with a quantum of {self.quantum} "
-                f"the time is that of step {timed[0][wrong[0]]}",
-            )
-        return steps
 
     def _own_horizons(self, rows: Rows) -> Ints:
         if (column := rows.header.roles.get("horizon")) is None:
             return np.full(len(rows.places), _NO_HORIZON, np.int32)
         return translate([rows.column(column)], rows.places, partial(self._horizon, rows))
 
-    def _step(self, role: str, rows: Rows, cells: list[str], place: int) -> int:
-        """The step that a cell of the column `role` stands for."""
-        number, unit = rows.numbers.read(cells[0], place), SECONDS_IN[rows.header.time_unit or "s"]
-        steps = (number or 0) / (self.quantum / unit if role == "time" else 1)
-        if number is None:
-            cause = "is not a number"
-        elif steps > MOST_STEPS + 0.5:
-            cause = _OVER_LIMIT
-        elif steps < -1e-6:
-            cause = "is negative"
-        # The tolerances allow for sums of doubles and for products of singles.
-        elif math.isclose(steps, round(steps), abs_tol=1e-6, rel_tol=2e-7):
-            return round(steps)
-        elif role == "time":
-            cause = f"is not a multiple of the quantum, {self.quantum}; {self._advice(rows, place)}"
-        else:
-            cause = "is not a whole number"
-        found = f"{shown(cells[0])} {cause}" if cells[0] else "has no value"
-        raise self.places.error(place, f"{role} {found}")
-
-    def _advice(self, rows: Rows, place: int) -> str:
-        cells = rows.column(rows.header.roles["time"]).cast(pl.String).drop_nulls().unique()
-        times = (rows.numbers.read(cell.strip(), place) for cell in cells.sort())
-        unit = float(SECONDS_IN[rows.header.time_unit or "s"])
-        return quantum_advice([abs(time) * unit for time in times if time], self.quantum)
-
     def _horizon(self, rows: Rows, cells: list[str], place: int) -> int:
         if not cells[0]:
             return _NO_HORIZON
-        if (horizon := self._step("horizon", rows, cells, place)) < 1:
+        if (horizon := self._steps.whole("horizon", rows, cells[0], place)) < 1:
             raise self.places.error(place, "horizon must be at least 1 step")
         if self.horizon is not None and horizon > self.horizon:
             cause = f"horizon {horizon} is longer than the study's horizon of {self.horizon} steps"
@@ -158,12 +140,30 @@ class Long(Layout):
         return horizon
 
     def _one_a_step(self, packed: pl.DataFrame, events: _Events) -> _Events:
-        """Settle steps with two values: one must be the value so far, and the other takes over."""
+        """The event that is in force at the start of each step that has any."""
+        events = self._one_a_moment(packed, events)
+        if not self._holds:
+            return events
+        opens_step = changes(_moments(events.scenarios, events.steps))
+        kept = events.take(np.roll(opens_step, -1))
+        own = opens_step.cumsum() - 1
+        # No event comes before the one at step 0, so the step before is of the same scenario.
+        is_seen = (events.codes == kept.codes[own]) | (events.codes == kept.codes[own - 1])
+        self._note_unseen(packed, events.rows[~is_seen])
+        return kept
+
+    def _note_unseen(self, packed: pl.DataFrame, rows: Longs) -> None:
+        if len(rows):
+            first = int(packed["place"].to_numpy()[rows].min())
+            self._first_unseen = min(first, self._first_unseen or first)
+
+    def _one_a_moment(self, packed: pl.DataFrame, events: _Events) -> _Events:
+        """Settle times with two values: one must be the value so far, and the other takes over."""
         opens = changes(events.scenarios)
         if (unset := opens & (events.steps > 0)).any():
             cause = f"has no value at step 0; it starts at step {events.steps[unset][0]}"
             self.refuse(packed, events.rows[unset], cause)
-        firsts = np.flatnonzero(opens | changes(events.steps))
+        firsts = np.flatnonzero(changes(events.moments))
         if len(firsts) == len(opens):
             return events
         sizes = np.diff(firsts, append=len(opens))
@@ -177,8 +177,12 @@ class Long(Layout):
                 f"has another value at step {events.steps[firsts[clash][0]]} in {other}; a step "
                 "may be repeated only to give the value before a change and the value after it"
             )
-            hint = ". With no column called 'scenario', a file is one scenario" * self._by_file
-            self.refuse(packed, events.rows[lasts[clash]], cause + hint)
+            if self._by_file:
+                cause += (
+                    ". With no column called 'scenario', a file is one scenario; "
+                    "table_options.scenario_column can name another column"
+                )
+            self.refuse(packed, events.rows[lasts[clash]], cause)
         return events.take(np.where(settled == events.codes[firsts], firsts, lasts))
 
     def _stated_horizons(self, packed: pl.DataFrame) -> Ints:
@@ -197,7 +201,7 @@ class Long(Layout):
             self._note_lengths(packed, last.take(own == _NO_HORIZON))
         horizons = np.where(own != _NO_HORIZON, own, self.horizon or last.steps + 1)
         if (too_long := horizons > MOST_STEPS).any():
-            self.refuse(packed, last.rows[too_long], _OVER_LIMIT)
+            self.refuse(packed, last.rows[too_long], OVER_LIMIT)
         return horizons.astype(np.int32)
 
     def _note_lengths(self, packed: pl.DataFrame, last: _Events) -> None:
@@ -210,9 +214,15 @@ class Long(Layout):
 
 def _distinct_events(packed: pl.DataFrame, codes: Ints) -> _Events:
     scenarios, steps = packed["scenario"].to_numpy().astype(np.int64), packed["step"].to_numpy()
-    events = _Events(np.arange(len(packed)), scenarios, steps, codes[packed["id"].to_numpy()])
+    if "position" in packed.columns:
+        ranks = packed.select(pl.struct("scenario", "position").rank("dense")).to_series()
+        moments = ranks.to_numpy().astype(np.int64)
+    else:
+        moments = _moments(scenarios, steps)
+    own_codes = codes[packed["id"].to_numpy()]
+    events = _Events(np.arange(len(packed)), scenarios, steps, own_codes, moments)
     # 37 bits go to the step and code, which leaves room for 67 million scenarios at once.
-    keys = _moments(scenarios, steps) * MOST_INPUT_VALUES + events.codes
+    keys = moments * MOST_INPUT_VALUES + events.codes
     order = np.argsort(keys, kind="stable")
     return events.take(order[changes(keys[order])])
 

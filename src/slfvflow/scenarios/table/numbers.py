@@ -4,6 +4,7 @@ import math
 import re
 
 from slfvflow.scenarios.table.places import Places, shown
+from slfvflow.scenarios.table.readings import Readings
 
 _PLAIN = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 _GROUPED = re.compile(
@@ -17,13 +18,18 @@ _SETTLE = "set table_options.decimal to '.' or ','"
 class Numbers:
     """The numbers of one file, which must agree on their decimal mark."""
 
-    def __init__(self, places: Places, stated: str | None, usual: str) -> None:
+    def __init__(
+        self, places: Places, stated: str | None, usual: str, in_workbook: bool = False
+    ) -> None:
         """`stated` is the user's decimal mark, and `usual` the one for this kind of file."""
         self._places = places
         self._stated = stated
         self._usual = usual
         self._first: tuple[str, str, int] | None = None
         self._proven = False
+        self._has_comma = self._has_thousands = False
+        self.in_workbook = in_workbook
+        """Whether a cell such as 50% or 1:30:00 is a number in a format, and not text."""
 
     def read(self, cell: str, place: int) -> int | float | None:
         """The number in `cell`, or None if it is text."""
@@ -39,12 +45,16 @@ class Numbers:
             raise self._places.error(place, f"{shown(cell)} is too large")
         return int(digits) if digits.lstrip("+-").isdigit() else number
 
-    def finish(self) -> None:
+    def finish(self, readings: Readings) -> None:
         """Refuse a file in which the unusual mark may only ever have separated thousands."""
         if self._first and not self._proven and self._first[0] != self._usual:
             mark, cell, place = self._first
             cause = f"the {mark!r} in {shown(cell)} may mark decimals or thousands; {_SETTLE}"
             raise self._places.error(place, cause)
+        if self._has_comma:
+            readings.add("The decimal mark is a comma.")
+        if self._has_thousands:
+            readings.add("Numbers are written with their thousands separated.")
 
     def _ungrouped(self, cell: str, place: int) -> str:
         grouped = _GROUPED.fullmatch(cell)
@@ -54,9 +64,11 @@ class Numbers:
             return cell  # as 1,234 is: the rest of the file must tell
         if grouped["gap"] in ".,":
             self._note("," if grouped["gap"] == "." else ".", cell, place)
+        self._has_thousands = True
         return cell.replace(grouped["gap"], "")
 
     def _note(self, mark: str, cell: str, place: int) -> None:
+        self._has_comma |= mark == ","
         if self._stated:
             if mark != self._stated:
                 cause = f"{shown(cell)} does not have the decimal mark {self._stated!r}"

@@ -1,31 +1,22 @@
 """The rows of a table's files, in batches of bounded size, whatever the files' formats."""
 
-import io
-import logging
 import os
 import re
-import shutil
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
-from slfvflow.config.table_keys import TableOptions
-from slfvflow.scenarios.table import parquet
-from slfvflow.scenarios.table.delimited import DelimitedFile
-from slfvflow.scenarios.table.header import Header, read_header
+from slfvflow.scenarios.table.cells import unquoted
+from slfvflow.scenarios.table.header import Header
 from slfvflow.scenarios.table.numbers import Numbers
+from slfvflow.scenarios.table.opening import Opener
 from slfvflow.scenarios.table.places import Places, place_before, shown
-from slfvflow.scenarios.table.text import Text
+from slfvflow.scenarios.table.readings import warn
 from slfvflow.scenarios.table.titles import tidy
-from slfvflow.scenarios.table.units import is_row_of_units, with_row_of_units
-from slfvflow.scenarios.table.unpack import unpacked
-from slfvflow.scenarios.table.workbook import is_workbook, write_as_csv
 from slfvflow.support.arrays import Bools, Ints, Longs
 from slfvflow.support.errors import UserError
 
@@ -35,9 +26,6 @@ _SUFFIXES = re.compile(r"(?<=[^/])(\.[a-z]\w{0,6})?(\.(gz|bz2|xz|zst|zip))?$", r
 _TOTALS = r"(?i)^\s*((grand|sub)[ -]?)?(totals?|sum|summe|gesamt|average|mean):?\s*$"
 
 _CELLS_OF_A_GLANCE = 1000
-
-Stretches = Iterator[tuple[pl.DataFrame, Longs]]
-Opened = tuple[Header, Numbers, Stretches]
 
 
 @dataclass(frozen=True)
@@ -56,20 +44,21 @@ class Rows:
 
 @dataclass(frozen=True)
 class Reader:
-    places: Places
-    options: TableOptions
-    scratch: Path
+    opener: Opener
     batch_cells: int
 
+    @property
+    def places(self) -> Places:
+        return self.opener.places
+
     def header(self, file: int) -> Header:
-        with replace(self, batch_cells=_CELLS_OF_A_GLANCE)._opened(file) as (header, _, stretches):
-            return self._with_units(header, stretches, file)[0]
+        with self.opener.opened(file, _CELLS_OF_A_GLANCE) as opened:
+            return opened.header
 
     def read(self, file: int) -> Iterator[Rows]:
         """The rows of the table's `file`th file."""
         count = 0
-        with self._opened(file) as (header, numbers, stretches):
-            header, stretches = self._with_units(header, stretches, file)
+        with self.opener.opened(file, self.batch_cells) as (header, numbers, stretches):
             for cells, numbering in stretches:
                 if len(places := numbering + place_before(file)):
                     self._refuse_untitled(header, cells, places)
@@ -79,63 +68,7 @@ class Reader:
                         yield rows
         if not count and "scenario" not in header.roles:
             raise UserError(f"{self.places.files[file]}: there are no rows below the header")
-        numbers.finish()
-
-    @contextmanager
-    def _opened(self, file: int) -> Iterator[Opened]:
-        path, options = self.places.files[file], self.options
-        if is_workbook(path):
-            if not (copy := self.scratch / f"{file}.csv").exists():
-                with copy.open("w", encoding="utf-8") as target:
-                    write_as_csv(path, options.sheet, target)
-            with copy.open("rb") as stream:
-                sheet = DelimitedFile(Text(stream, path, "utf-8"), options.time_column, ",")
-                yield self._open_text(sheet, path, decimal=None)
-            return
-        with unpacked(path) as stream:
-            if stream.peek(4).startswith(parquet.MAGIC):
-                yield self._open_parquet(stream, path)
-            else:
-                text = DelimitedFile(Text(stream, path, options.encoding), options.time_column)
-                yield self._open_text(text, path, options.decimal)
-
-    def _open_text(self, file: DelimitedFile, path: Path, decimal: str | None) -> Opened:
-        header = read_header(file.titles, f"{path}, row {file.header_row}", self.options)
-        numbers = Numbers(self.places, decimal, "," if file.separator == ";" else ".")
-        return header, numbers, file.read(self.batch_cells)
-
-    def _with_units(
-        self, header: Header, stretches: Stretches, file: int
-    ) -> tuple[Header, Stretches]:
-        """Move a row of units, if the first row is one, from the rows to the header."""
-        for cells, numbering in stretches:
-            for position in range(len(cells)):
-                texts = cells[position].cast(pl.String).fill_null("").row(0, named=True)
-                row = {column: tidy(texts[str(column)]) for column in header.used}
-                if not any(row.values()):
-                    continue
-                if is_row_of_units(header, row):
-                    try:
-                        header = with_row_of_units(header, row, self.options)
-                    except ValueError as error:
-                        place = numbering[position] + place_before(file)
-                        raise self.places.error(place, str(error)) from None
-                    position += 1
-                return header, chain([(cells[position:], numbering[position:])], stretches)
-        return header, stretches
-
-    def _open_parquet(self, stream: io.BufferedReader, path: Path) -> Opened:
-        plain = path
-        if not isinstance(stream.raw, io.FileIO):
-            plain = self.scratch / "unpacked.parquet"
-            with plain.open("wb") as copy:
-                shutil.copyfileobj(stream, copy)
-        file = parquet.ParquetFile(plain, path)
-        ignored = [*self.options.ignore_columns, parquet.PANDAS_INDEX]
-        options = self.options.model_copy(update={"ignore_columns": ignored})
-        header = read_header(file.titles, str(path), options)
-        columns = header.used + header.untitled
-        return header, Numbers(self.places, None, "."), file.read(columns, self.batch_cells)
+        numbers.finish(self.opener.readings)
 
     def _refuse_untitled(self, header: Header, cells: pl.DataFrame, places: Longs) -> None:
         for column in header.untitled:
@@ -155,6 +88,10 @@ class Reader:
             names = pl.Series([self._file_names[file], None]).gather(blank.cast(pl.UInt8))
         else:
             names = cells.get_column(str(column)).cast(pl.String).str.strip_chars()
+        if names.str.contains(r"[^\x00-\x7f]").any():
+            names = names.str.normalize("NFC").str.replace_all("\xa0", " ", literal=True)
+        if column in header.exact:
+            names = names.replace({name: unquoted(name) or name for name in names.drop_nulls()})
         sizes = names.str.len_bytes().fill_null(0).to_numpy()
         if sizes.max() > MOST_NAME_BYTES:
             cause = f"the scenario's name is longer than the limit of {MOST_NAME_BYTES:,} bytes"
@@ -162,8 +99,6 @@ class Reader:
         if not (named := sizes > 0).all():
             self._require_blank(header, cells.filter(~named), places[~named])
             names, cells, places = names.filter(named), cells.filter(named), places[named]
-        if names.str.contains(r"[^\x00-\x7f]").any():
-            names = names.str.normalize("NFC").str.replace_all("\xa0", " ", literal=True)
         return _less_totals(Rows(header, numbers, names, places, cells), self.places)
 
     @cached_property
@@ -201,7 +136,7 @@ def _less_totals(rows: Rows, places: Places) -> Rows:
         return rows
     fate = "is verified as a scenario; delete it" if times is None else "was left out"
     place = places.describe(rows.places[is_total.arg_true()[0]])
-    logging.getLogger(__name__).warning("%s: warning: looks like totals, and %s", place, fate)
+    warn(place, "looks like totals, and %s", fate)
     if times is None:
         return rows
     kept = ~is_total

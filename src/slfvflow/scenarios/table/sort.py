@@ -7,7 +7,7 @@ scenarios by their keys. Neither holds more than its share of the memory budget.
 import shutil
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
@@ -16,15 +16,16 @@ import polars as pl
 
 from slfvflow.config.table_keys import TableOptions
 from slfvflow.scenarios.inputs import InputSpace
-from slfvflow.scenarios.table.header import Header, require_alike, require_inputs
+from slfvflow.scenarios.table.header import Header, require_alike, state_roles
 from slfvflow.scenarios.table.keys import Assignments, KeyFormat, changes
 from slfvflow.scenarios.table.layout import Layout, TableSource
 from slfvflow.scenarios.table.long import Long
+from slfvflow.scenarios.table.opening import Opener
 from slfvflow.scenarios.table.places import Places
+from slfvflow.scenarios.table.readings import Readings
 from slfvflow.scenarios.table.rows import Reader
 from slfvflow.scenarios.table.spill import Sorter
 from slfvflow.scenarios.table.store import write_store
-from slfvflow.scenarios.table.units import shared_units
 from slfvflow.scenarios.table.vocabulary import Vocabulary
 from slfvflow.scenarios.table.wide import Wide
 from slfvflow.support.arrays import Ints, Longs, numbered
@@ -40,17 +41,19 @@ _MOST_PIECE_BYTES = 16_000_000
 
 def sort_table(
     source: TableSource, folder: Path, choose: Callable[[int], Iterator[Longs]] | None = None
-) -> None:
+) -> list[str]:
     """Write the store that `SortedTable` reads into the empty `folder`.
 
     `choose` takes the number of named scenarios, and yields the ascending positions to keep, in
-    the order of scenario and then name.
+    the order of scenario and then name. Returns the guesses and conversions, in sentences.
     """
     room = _room(source.options)
     piece = min(room // 8, _MOST_PIECE_BYTES)
     with _scratch_beside(folder) as scratch:
-        reader = Reader(Places(source.files), source.options, scratch, batch_cells=piece // 4)
-        layout = _layout(source, reader)
+        readings = Readings()
+        opener = Opener(Places(source.files), source.options, readings, scratch)
+        reader = Reader(opener, batch_cells=piece // 4)
+        layout = _layout(source, reader, readings)
         by_name = Sorter(scratch, room, "hash")
         grouped = by_name.sort(_packed_rows(reader, layout))
         if layout.vocabulary.has_gaps:
@@ -66,6 +69,7 @@ def sort_table(
         if choose:
             ordered = _chosen(ordered, choose(scenarios.count))
         write_store(folder, map(scenarios.decode, ordered), inputs, scenarios.keys, scenarios.count)
+    return readings.sentences()
 
 
 def _room(options: TableOptions) -> int:
@@ -87,25 +91,24 @@ def _scratch_beside(folder: Path) -> Iterator[Path]:
         shutil.rmtree(scratch, ignore_errors=True)
 
 
-def _layout(source: TableSource, reader: Reader) -> Layout:
+def _layout(source: TableSource, reader: Reader, readings: Readings) -> Layout:
     """Check the headers of all files first, so that a wrong one is not found hours later."""
     first = reader.header(0)
-    require_inputs(first, source.options.text_inputs)
     headers = [first]
     for header in map(reader.header, range(1, len(source.files))):
-        require_alike(header, first)
+        require_alike(header, first, readings)
         headers.append(header)
+    for header in headers:
+        state_roles(header, source.options, readings)
     widest = max(headers, key=_steps)
     if first.layout == "wide" and _steps(widest) < (source.horizon or 0):
         raise UserError(
             f"{widest.where}: has columns for {_steps(widest)} steps, but the horizon is "
             f"{source.horizon}; add the other steps, or leave horizon out of the config"
         )
-    vocabulary = Vocabulary(
-        replace(first, units=shared_units(headers)), source.options, reader.places
-    )
+    vocabulary = Vocabulary(headers, source.options, reader.places, readings)
     kind = Long if first.layout == "long" else Wide
-    return kind(reader.places, vocabulary, source)
+    return kind(reader.places, vocabulary, source, readings)
 
 
 def _steps(header: Header) -> int:
@@ -169,8 +172,10 @@ class _Scenarios:
 
     @cached_property
     def _parameter_values(self) -> dict[str, Ints]:
-        """By code, as numbers that are equal if the values are."""
-        return {name: numbered(self.inputs.column(name)) for name in self.inputs.parameters}
+        """By code, as numbers that are equal if the values and their types are."""
+        return {
+            name: numbered(map(repr, self.inputs.column(name))) for name in self.inputs.parameters
+        }
 
     def decode(self, rows: pl.DataFrame) -> pl.DataFrame:
         order, key_size = pl.col("order").bin, pl.col("key_size")

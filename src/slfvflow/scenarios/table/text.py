@@ -61,7 +61,8 @@ class Text:
 
     def unread(self, lines: str) -> None:
         """Put back the lines that were read last."""
-        self._unread, self.lines_read = io.StringIO(lines), self.lines_read - lines.count("\n")
+        self._unread = io.StringIO(lines + self._unread.read())
+        self.lines_read -= lines.count("\n")
 
     def _decoded(self, text: str) -> str:
         undecoded = _UNDECODED.search(text)

@@ -1,23 +1,60 @@
-"""Recognise a column of times by its title, and find the quantum that its values need."""
+"""Find the column of times and its unit, read clock times, and advise on a quantum."""
 
 import re
+from enum import IntEnum
 from fractions import Fraction
 from math import gcd, lcm
 
 from slfvflow.scenarios.table.titles import without_unit
 from slfvflow.support.limits import MOST_STEPS
 
+UNIT_NAMES = {
+    "us": "microseconds",
+    "ms": "milliseconds",
+    "s": "seconds",
+    "min": "minutes",
+    "h": "hours",
+}
+
 _TIME_WORDS = {"time", "timestamp", "zeit", "temps", "tiempo", "tempo"}
 _SPELLINGS = {
-    "us": "us µs μs usec microsecond microseconds",
-    "ms": "ms msec msecs millis millisecond milliseconds",
-    "s": "s sec secs second seconds sek",
-    "min": "min mins minute minutes",
-    "h": "h hr hrs hour hours",
+    "us": "us µs μs usec usecs micros microsecond microseconds mikrosekunden microsecondes",
+    "ms": "ms msec msecs millis millisecond milliseconds millisekunden millisecondes milisegundos",
+    "s": "s sec secs second seconds sek sekunde sekunden seconde secondes seg segundos secondi",
+    "min": "min mins minute minutes minuten minutos minuti mm:ss m:ss min:s min:sec",
+    "h": "h hr hrs hour hours std stunde stunden heure heures hora horas ore "
+    "h:mm hh:mm h:min h:mm:ss hh:mm:ss",
 }
 _UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
-_OTHER_UNITS = {"ns", "nanoseconds", "d", "day", "days", "ticks", "frames"}
+_OTHER_UNITS = re.compile(
+    r"ns|nanos(econds)?|d|days?|weeks?|months?|years?|ticks|frames|tagen?|wochen|jours|d[ií]as"
+    r"|giorni|x?[0-9]+[a-zµ]+|x[0-9]+|10+"
+)
+_BEFORE_A_UNIT = {"in", "en", "em", "/"}
+_NEUTRAL = re.compile(
+    "test|sim|simulation|cyc|cycle|elapsed|run|total|model|abs|absolute|rel|relative|"
+    "stamp|point|step|index|value|values|vector|axis"
+)
+"""Words that leave a title one of the scenario's own time."""
+_OF_ANOTHER_TIME = re.compile(
+    "to|until|till|gap|headway|delay|constant|const|left|remaining|reaction|dead|dwell|limit|per"
+)
+_CLOCK = re.compile(r"(-?)([0-9]{1,9}):([0-5][0-9])(?::([0-5][0-9]))?([.,][0-9]{1,12})?")
 _FINEST = 10**6
+
+
+class Likelihood(IntEnum):
+    """That a title is the one of the scenario's times."""
+
+    NONE = 0
+    DOUBTFUL = 1
+    """As `time_to_collision` and `t [degC]` are."""
+    POSSIBLE = 2
+    """As `t_amb` is."""
+    LIKELY = 3
+    """As `Logger time` is."""
+    PLAIN = 4
+    """The title says no more than time and its unit."""
 
 
 def looks_like_time(title: str) -> bool:
@@ -27,19 +64,85 @@ def looks_like_time(title: str) -> bool:
     return bool(_TIME_WORDS & set(words) or in_seconds or re.fullmatch(r"t([ _/]+\w+)?", name))
 
 
+def likelihood(title: str) -> Likelihood:
+    if not looks_like_time(title):
+        return Likelihood.NONE
+    name, unit = without_unit(title)
+    words = _words(name)
+    others = [word for word in words if not _is_of_time(word)]
+    if words[-1] in _BEFORE_A_UNIT:  # as in t_in, which is a temperature
+        others.append(words[-1])
+    has_other_unit = unit and not unit_named(unit) and not _OTHER_UNITS.fullmatch(unit)
+    if any(map(_OF_ANOTHER_TIME.fullmatch, others)) or (name == "t" and has_other_unit):
+        return Likelihood.DOUBTFUL
+    if all(map(_OTHER_UNITS.fullmatch, others)):
+        return Likelihood.PLAIN
+    return Likelihood.POSSIBLE if words[0] == "t" else Likelihood.LIKELY
+
+
+def guess_time_column(titled: dict[int, str]) -> int | None:
+    """Raises ValueError if the titles leave a doubt."""
+    ranks = {column: rank for column, title in titled.items() if (rank := likelihood(title))}
+    if not ranks:
+        return None
+    best, *others = sorted(ranks, key=lambda column: -ranks[column])
+    if ranks[best] == Likelihood.DOUBTFUL:
+        raise ValueError(
+            f"no column is plainly the time; if {titled[best]!r} is, or another, "
+            "set table_options.time_column"
+        )
+    if others and ranks[others[0]] == ranks[best]:
+        raise ValueError(
+            f"both {titled[best]!r} and {titled[others[0]]!r} may be the time; "
+            "set table_options.time_column"
+        )
+    return best
+
+
 def unit_named(cell: str) -> str | None:
-    return _UNITS.get(cell.strip(" ()[]").lower())
+    return _UNITS.get(cell.strip(" ()[].").lower().removeprefix("in "))
 
 
 def unit_of(title: str) -> str | None:
-    """That of a column of times, or None if its title names none. Raises ValueError."""
+    """That of a column of times, or None if its title names none.
+
+    Raises ValueError if a part of the title may be a unit that is not known.
+    """
     name, written = without_unit(title)
-    words = [written.lower().removeprefix("in ")] if written else _words(name)
-    if unit := next((_UNITS[word] for word in reversed(words) if word in _UNITS), None):
+    unknown = ValueError(f"the unit of {title!r} is not known; set table_options.time_unit")
+    if written:
+        if not (unit := unit_named(written)):
+            raise unknown
         return unit
-    if written or _OTHER_UNITS & set(words):
-        raise ValueError(f"the unit of {title!r} is not known; set table_options.time_unit")
-    return None
+    if unit := unit_named(name.rpartition(" ")[2]):
+        words = _words(name.rpartition(" ")[0])
+    else:
+        words = _words(name)
+        unit = next((_UNITS[word] for word in reversed(words) if word in _UNITS), None)
+    if any(map(_OTHER_UNITS.fullmatch, words)):
+        raise unknown
+    # A unit stands last, as in `Zeit in Tagen` and `time_m`.
+    follows_time = _TIME_WORDS & set(words[:-1]) or _BEFORE_A_UNIT & set(words[-2:-1])
+    is_of_another_time = any(map(_OF_ANOTHER_TIME.fullmatch, words))
+    if not unit and follows_time and not _is_of_time(words[-1]) and not is_of_another_time:
+        raise unknown
+    return unit
+
+
+def clock_seconds(cell: str, unit: str | None = None) -> float | None:
+    """The seconds in `1:30:00`, or in `1:30` if `unit` is that of its first part."""
+    if not (found := _CLOCK.fullmatch(cell)):
+        return None
+    sign, first, second, third, fraction = found.groups("")
+    if third:
+        seconds = int(first) * 3600 + int(second) * 60 + int(third)
+    elif unit == "min":
+        seconds = int(first) * 60 + int(second)
+    elif unit == "h" and not fraction:
+        seconds = int(first) * 3600 + int(second) * 60
+    else:
+        return None
+    return float(f"{sign}{seconds}{fraction.replace(',', '.')}")
 
 
 def quantum_advice(seconds: list[float], quantum: float) -> str:
@@ -51,6 +154,11 @@ def quantum_advice(seconds: list[float], quantum: float) -> str:
         if latest > grain * MOST_STEPS:
             return "no quantum of a useful size fits these times, so round them"
     return f"a quantum of {float(grain):.12g} would fit these times"
+
+
+def _is_of_time(word: str) -> bool:
+    known = (_TIME_WORDS, _UNITS, _BEFORE_A_UNIT, {"t"})
+    return any(word in words for words in known) or bool(_NEUTRAL.fullmatch(word))
 
 
 def _words(title: str) -> list[str]:

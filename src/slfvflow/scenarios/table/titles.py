@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 
 _BRACKETED = re.compile(r"(.*?) ?(?:\(([^()]*)\)|\[([^\[\]]*)\])")
 _ARRAY_ELEMENT = re.compile(r".*\S\[[0-9, ]+\]")
@@ -36,3 +37,25 @@ def unit_in(title: str) -> str:
 
 def is_common_unit(text: str) -> bool:
     return bool(_COMMON_UNIT.fullmatch(text))
+
+
+def meant_by(name: str, titles: Iterable[str]) -> list[str]:
+    """The titles that `name` in an option stands for. Raises ValueError if case leaves a doubt.
+
+    The unit may be left out. Case is ignored only if no title has the name as it is written.
+    """
+    name, titles = tidy(name), list(dict.fromkeys(titles))
+    if name in titles:
+        return [name]
+    if exact := [title for title in titles if without_unit(title)[0] == name]:
+        return exact
+    loose = [title for title in titles if may_mean(name, title)]
+    if len(loose) > 1:
+        raise ValueError(f"{name!r} in table_options may mean {loose[0]!r} or {loose[1]!r}")
+    return loose
+
+
+def may_mean(name: str | None, title: str) -> bool:
+    if name is None:
+        return False
+    return tidy(name).casefold() in (title.casefold(), without_unit(title)[0].casefold())

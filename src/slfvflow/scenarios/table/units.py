@@ -1,12 +1,12 @@
 """The units of a table's inputs: those in a row below the header, and those of several files."""
 
-import logging
 import re
 from dataclasses import replace
 
 from slfvflow.config.table_keys import TableOptions
 from slfvflow.scenarios.table.header import Header
 from slfvflow.scenarios.table.places import shown
+from slfvflow.scenarios.table.readings import warn
 from slfvflow.scenarios.table.times import unit_named
 from slfvflow.scenarios.table.titles import is_common_unit
 from slfvflow.support.errors import UserError
@@ -88,9 +88,7 @@ def shared_units(headers: list[Header]) -> dict[str, str]:
                 "give it one unit in all the files"
             )
         if where_none:
-            logging.getLogger(__name__).warning(
-                "%s: warning: gives %s no unit, so it is taken to be in %s, as in %s",
-                *(where_none, name, unit, where),
-            )
+            text = "gives %s no unit, so it is taken to be in %s, as in %s"
+            warn(where_none, text, name, unit, where)
         units[name] = unit
     return units

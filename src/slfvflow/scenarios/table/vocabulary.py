@@ -1,47 +1,63 @@
 """Collect the values that a table's inputs take, and put them in order."""
 
-import logging
-import re
 from functools import partial
 from itertools import compress
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import polars as pl
 
 from slfvflow.config.table_keys import TableOptions
-from slfvflow.scenarios.inputs import InputSpace, Value, spell
+from slfvflow.scenarios.inputs import InputSpace
+from slfvflow.scenarios.table.cells import Cell, Exact, InputCells
 from slfvflow.scenarios.table.header import Header
 from slfvflow.scenarios.table.numbers import Numbers
 from slfvflow.scenarios.table.places import Places, shown
+from slfvflow.scenarios.table.readings import Readings, warn
 from slfvflow.scenarios.table.rows import translate
-from slfvflow.scenarios.table.titles import tidy
+from slfvflow.scenarios.table.titles import meant_by
+from slfvflow.scenarios.table.units import shared_units
 from slfvflow.support.arrays import Ints, Longs
-from slfvflow.support.errors import UserError
+from slfvflow.support.errors import UserError, suggest
 from slfvflow.support.limits import MOST_INPUT_VALUES
 
-_BOOLEANS = {"true": True, "false": False}
-_KINDS = {bool: "a Boolean", int: "a number", float: "a number", str: "text"}
-_IF_UNCHANGED = "if that means no change, set table_options.empty_cells to unchanged"
-_LEADING_ZERO = re.compile("0[0-9]+")
-_NOT_FINITE = re.compile("[-+]?(nan|inf|infinity)", re.IGNORECASE)
-
-
-Row = tuple[Value | None, ...]
+Row = tuple[Cell | None, ...]
 """None is an empty cell."""
 
 
 class Vocabulary:
     """Gives each joint value of the inputs an id as it comes, and a code once all have come."""
 
-    def __init__(self, header: Header, options: TableOptions, places: Places) -> None:
-        as_text, names = {tidy(name).casefold() for name in options.text_inputs}, header.inputs
-        self.parameters, self._may_be_empty = header.parameters, header.layout == "long"
-        self._units = header.units
+    def __init__(
+        self, headers: list[Header], options: TableOptions, places: Places, readings: Readings
+    ) -> None:
+        """`headers` are those of all the files, which have the same inputs."""
+        first, units = headers[0], shared_units(headers)
+        self.parameters, self._may_be_empty = first.parameters, first.layout == "long"
         self._is_told = options.empty_cells is not None
         self.has_gaps = False
         """Whether some ids stand for rows with empty cells, which must be filled in."""
-        self._inputs = [_Input(name, name.casefold() in as_text, places) for name in names]
+        types = _types(headers, options)
+        as_fractions = options.percentages == "fractions"
+        self._inputs = [
+            InputCells(
+                name,
+                places,
+                readings,
+                unit=units.get(name, ""),
+                types=types[name],
+                as_fractions=as_fractions,
+            )
+            for name in types
+        ]
+        self._unused = {
+            (position, text if types[name] == "text" else Exact.of(text))
+            for header in headers
+            for position, (name, columns) in enumerate(
+                zip(types, header.inputs.values(), strict=True)
+            )
+            for text in header.unused.get(columns[0], ())
+        }
         self._places = places
         self._ids: dict[Row, int] = {}
 
@@ -66,29 +82,39 @@ class Vocabulary:
     def finish(self) -> tuple[InputSpace, Ints]:
         """The ordered values, and the code of each id that has no gap."""
         whole = [None not in row for row in self._ids]
-        columns = map(_of_one_type, zip(*compress(self._ids, whole), strict=True))
+        cells = zip(*compress(self._ids, whole), strict=True)
+        columns = map(InputCells.of_one_type, self._inputs, cells)
         by_id = list(zip(*columns, strict=True))
         self._ids.clear()
-        numbers = {value: code for code, value in enumerate(sorted(set(by_id)))}
+        distinct = set(by_id)
+        if distinct:
+            least = min(distinct)
+            distinct |= {(*least[:n], cell, *least[n + 1 :]) for n, cell in self._unused}
+        numbers = {row: code for code, row in enumerate(sorted(distinct))}
         codes = np.full(len(whole), -1, np.int32)
-        codes[np.array(whole, bool)] = [numbers[value] for value in by_id]
-        return InputSpace(
-            tuple(self.names), tuple(numbers), self.parameters, units=self._units
-        ), codes
+        codes[np.array(whole, bool)] = [numbers[row] for row in by_id]
+        values = tuple(
+            tuple(cell.value if isinstance(cell, Exact) else cell for cell in row)
+            for row in numbers
+        )
+        for each in self._inputs:
+            each.warn_of_errors()
+        units = {each.name: each.unit for each in self._inputs if each.unit}
+        return InputSpace(tuple(self.names), values, self.parameters, units=units), codes
 
     def _identify(self, numbers: Numbers, cells: list[str], place: int) -> int:
         pairs = zip(self._inputs, cells, strict=True)
         return self.id_of(tuple(self._read(*pair, place, numbers) for pair in pairs), place)
 
-    def _read(self, column: "_Input", cell: str, place: int, numbers: Numbers) -> Value | None:
+    def _read(self, column: InputCells, cell: str, place: int, numbers: Numbers) -> Cell | None:
         if cell or not self._may_be_empty:
             return column.read(cell, place, numbers)
         if not (self._is_told or column.name in self.parameters):
             self._is_told = True
-            logging.getLogger(__name__).warning(
-                "%s: warning: %s is empty, so it keeps its value; if that is meant here and "
-                "elsewhere, set table_options.empty_cells to unchanged",
+            warn(
                 self._places.describe(place),
+                "%s is empty, so it keeps its value; if that is meant here and "
+                "elsewhere, set table_options.empty_cells to unchanged",
                 column.name,
             )
         self.has_gaps = True
@@ -106,58 +132,26 @@ class Vocabulary:
         )
 
 
-class _Input:
-    """Reads the cells of one input, which must all be of the kind of the first."""
-
-    def __init__(self, name: str, as_text: bool, places: Places) -> None:
-        self.name = name
-        self._as_text = as_text
-        self._places = places
-        self._first: tuple[Value, int] | None = None
-        self._words: dict[str, tuple[str, int]] = {}
-
-    def read(self, cell: str, place: int, numbers: Numbers) -> Value:
-        if not cell:
-            raise self._places.error(place, f"{self.name} has no value; {_IF_UNCHANGED}")
-        if self._as_text:
-            return cell
-        value = self._parse(cell, place, numbers)
-        self._first = first = self._first or (value, place)
-        if (kind := _KINDS[type(value)]) != (first_kind := _KINDS[type(first[0])]):
-            raise self._doubt(
-                place, f"{shown(cell)} is {kind}, but {self._cite(first)} is {first_kind}"
+def _types(
+    headers: list[Header], options: TableOptions
+) -> dict[str, Literal["alike", "exact", "text"]]:
+    """How the cells of each input get their types."""
+    first = headers[0]
+    types: dict[str, Literal["alike", "exact", "text"]] = dict.fromkeys(first.inputs, "alike")
+    for header in headers:
+        for name, columns in zip(first.inputs, header.inputs.values(), strict=True):
+            if columns[0] in header.exact:
+                types[name] = "exact"
+    for name in options.text_inputs:
+        try:
+            meant = meant_by(name, first.inputs)
+        except ValueError as error:
+            raise UserError(f"{first.where}: {error}") from None
+        if not meant:
+            raise UserError(
+                f"{first.where}: table_options.text_inputs lists {shown(name)}, which is not an "
+                f"input; {suggest(name, first.inputs)}"
             )
-        if not isinstance(value, str):
-            return value
-        word = self._words.setdefault(value.casefold(), (value, place))
-        if word[0] != value:
-            raise self._doubt(place, f"{shown(cell)} differs only in case from {self._cite(word)}")
-        return word[0]
-
-    def _parse(self, cell: str, place: int, numbers: Numbers) -> Value:
-        if _LEADING_ZERO.fullmatch(cell):
-            return cell
-        if (number := numbers.read(cell, place)) is not None:
-            return number
-        if _NOT_FINITE.fullmatch(cell):
-            raise self._doubt(place, f"{shown(cell)} is not a finite number")
-        return _BOOLEANS.get(cell.lower(), cell)
-
-    def _cite(self, seen: tuple[Value, int]) -> str:
-        return f"{shown(spell(seen[0]))} ({self._places.describe(seen[1])})"
-
-    def _doubt(self, place: int, cause: str) -> UserError:
-        return self._places.error(
-            place,
-            f"{self.name}: {cause}; correct it, or list {self.name} in table_options.text_inputs "
-            "to take its values as written",
-        )
-
-
-def _of_one_type(values: tuple[Any, ...]) -> list[Value]:
-    """Numbers as ints if all are whole and of ordinary size, and otherwise as floats."""
-    if isinstance(values[0], bool | str):
-        return list(values)
-    if all(value == int(value) and abs(int(value)) < 2**64 for value in values):
-        return [int(value) for value in values]
-    return [float(value) + 0.0 for value in values]  # the sum turns -0.0 into 0.0
+        for each in meant:
+            types[each] = "text"
+    return types

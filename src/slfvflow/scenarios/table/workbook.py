@@ -1,18 +1,46 @@
-"""Write one sheet of an Excel workbook as CSV, with a line for each of its rows."""
+"""Copy one sheet of an Excel workbook to CSV as its cells show, with a line for each row."""
 
 import csv
 import datetime
+import re
 import warnings
 import zipfile
+from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
+from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import IO, Any
+from xml.parsers import expat
 
-from slfvflow.scenarios.table.places import row_error
 from slfvflow.support.errors import UserError, suggest
 
 MOST_UNPACKED_BYTES = 2 * 10**9
 MOST_ROWS = 2**20
+
+UNCALCULATED = "\ufffcformula"
+"""Stands for a formula with no result, which matters only in a column that is read."""
+
+_LITERALS = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')
+"""The parts of a number format that do not act on the number."""
+_TRUE = ("1", "true")
+_NO_TIME = datetime.timedelta()
+
+
+@dataclass
+class SheetFacts:
+    """What a sheet holds besides its cells. Rows count from 1, and columns from 0."""
+
+    name: str = ""
+    is_guess: bool = False
+    """Whether it was chosen over hidden sheets."""
+    merged: list[tuple[range, range]] = field(default_factory=list)
+    """The rows and the columns of each merged cell."""
+    hidden_rows: set[int] = field(default_factory=set)
+    hidden_columns: list[range] = field(default_factory=list)
+    awaits_calculation: bool = False
+    """Whether the program that wrote it left the formulas to the one that opens it."""
+    has_formulas: bool = False
 
 
 def is_workbook(path: Path) -> bool:
@@ -21,26 +49,27 @@ def is_workbook(path: Path) -> bool:
     return False
 
 
-def write_as_csv(path: Path, sheet: str | None, target: IO[str]) -> None:
+def write_as_csv(path: Path, sheet: str | None, target: IO[str]) -> SheetFacts:
     import openpyxl  # Most tables can do without it.
 
     with ExitStack() as stack, warnings.catch_warnings(action="ignore"):
+
+        def load(with_results: bool) -> Any:
+            file = stack.enter_context(path.open("rb"))
+            book = openpyxl.load_workbook(file, read_only=True, data_only=with_results)
+            return stack.enter_context(closing(book))
+
         try:
-            members = stack.enter_context(zipfile.ZipFile(path)).infolist()
-            if sum(member.file_size for member in members) > MOST_UNPACKED_BYTES:
+            archive = stack.enter_context(zipfile.ZipFile(path))
+            if sum(member.file_size for member in archive.infolist()) > MOST_UNPACKED_BYTES:
                 raise ValueError(f"it holds more than the limit of {MOST_UNPACKED_BYTES:,} bytes")
-            values, formulas = (
-                stack.enter_context(
-                    closing(
-                        openpyxl.load_workbook(
-                            stack.enter_context(path.open("rb")), read_only=True, data_only=results
-                        )
-                    )
-                )
-                for results in (True, False)
-            )
-            name = _choose(values, sheet, path)
-            _write(values[name], formulas[name], path, target)
+            values, formulas = load(with_results=True), load(with_results=False)
+            facts = _choose(values, sheet, path)
+            # When openpyxl streams a sheet, it tells neither of these nor where the sheet lies.
+            for member in ("xl/workbook.xml", values[facts.name]._worksheet_path):
+                _scan(stack.enter_context(archive.open(member)), _noting_in(facts))
+            _write(values[facts.name], formulas[facts.name], facts, path, target)
+            return facts
         except UserError:
             raise
         except Exception as error:  # openpyxl raises no narrower kind.
@@ -52,38 +81,108 @@ def _rows(sheet: Any, values_only: bool = True) -> Any:
     return sheet.iter_rows(values_only=values_only)
 
 
-def _choose(workbook: Any, wanted: str | None, path: Path) -> str:
+def _choose(workbook: Any, wanted: str | None, path: Path) -> SheetFacts:
     names: list[str] = [sheet.title for sheet in workbook.worksheets]
     if wanted is not None:
         if wanted not in names:
             raise UserError(f"{path}: has no sheet '{wanted}'; {suggest(wanted, names)}")
-        return wanted
+        return SheetFacts(wanted)
     filled = [name for name in names if any(set(row) - {None} for row in _rows(workbook[name]))]
-    if len(filled) > 1:
-        listed = ", ".join(filled[:12])
+    visible = [name for name in filled if workbook[name].sheet_state == "visible"]
+    choices = visible or filled or names[:1]
+    if len(choices) > 1:
+        listed = ", ".join(choices[:12])
         raise UserError(f"{path}: has the sheets {listed}; name one in table_options.sheet")
-    return (filled or names)[0]
+    return SheetFacts(choices[0], is_guess=len(filled) > 1)
 
 
-def _write(values: Any, formulas: Any, path: Path, target: IO[str]) -> None:
+def _scan(member: IO[bytes], on_element: Callable[[str, dict[str, str]], None]) -> None:
+    parser = expat.ParserCreate()
+    parser.StartElementHandler = on_element
+    parser.ParseFile(member)
+
+
+def _noting_in(facts: SheetFacts) -> Callable[[str, dict[str, str]], None]:
+    from openpyxl.utils import range_boundaries
+
+    row = 0
+
+    def note(tag: str, attributes: dict[str, str]) -> None:
+        nonlocal row
+        match tag.rpartition(":")[2]:
+            case "row":
+                row = int(attributes.get("r", row + 1))
+                if attributes.get("hidden") in _TRUE:
+                    facts.hidden_rows.add(row)
+            case "col" if attributes.get("hidden") in _TRUE:
+                columns = range(int(attributes["min"]) - 1, int(attributes["max"]))
+                facts.hidden_columns.append(columns)
+            case "mergeCell":
+                left, top, right, bottom = (n or 1 for n in range_boundaries(attributes["ref"]))
+                facts.merged.append((range(top, bottom + 1), range(left - 1, right)))
+            case "calcPr" | "sheetCalcPr":
+                is_due = attributes.get("fullCalcOnLoad") in _TRUE
+                is_unfinished = attributes.get("calcCompleted", "1") not in _TRUE
+                is_manual = attributes.get("calcMode") == "manual"
+                was_skipped = is_manual and attributes.get("calcOnSave", "1") not in _TRUE
+                facts.awaits_calculation |= is_due or is_unfinished or was_skipped
+
+    return note
+
+
+def _write(values: Any, formulas: Any, facts: SheetFacts, path: Path, target: IO[str]) -> None:
+    def spelt(cell: Any, written: Any) -> str:
+        if cell.value == written:
+            return _as_shown(cell, values.parent.epoch)
+        facts.has_formulas = True
+        is_missing = cell.value is None and cell.data_type != "str"
+        # XlsxWriter, and so pandas, saves 0 in place of each result.
+        is_placeholder = facts.awaits_calculation and cell.value in (0, datetime.time(), _NO_TIME)
+        if is_missing or is_placeholder:
+            return UNCALCULATED
+        return _as_shown(cell, values.parent.epoch)
+
     writer = csv.writer(target, lineterminator="\n")
-    for number, (row, written) in enumerate(
-        zip(_rows(values, values_only=False), _rows(formulas), strict=True), 1
-    ):
+    rows = zip(_rows(values, values_only=False), _rows(formulas), strict=True)
+    for number, (row, written) in enumerate(rows, 1):
         if number > MOST_ROWS:
             raise UserError(f"{path}: has more than the limit of {MOST_ROWS:,} rows")
-        for cell, formula in zip(row, written, strict=True):
-            if cell.value is None and formula is not None and cell.data_type != "str":
-                cause = "has a formula with no saved result; open the workbook, and save it again"
-                raise row_error(path, number, cause)
-        writer.writerow(_spelt(cell.value) for cell in row)
+        writer.writerow(spelt(*pair) for pair in zip(row, written, strict=True))
 
 
-def _spelt(value: Any) -> str:
-    if isinstance(value, datetime.time):
-        value = datetime.datetime.combine(datetime.date.min, value) - datetime.datetime.min
-    if isinstance(value, datetime.timedelta):
-        value = value.total_seconds()
-    if isinstance(value, float):
-        return f"{value:.15g}"  # Excel keeps 15 digits, and the rest is the noise of its sums.
-    return "" if value is None else " ".join(str(value).splitlines())
+def _as_shown(cell: Any, epoch: datetime.datetime) -> str:
+    """With all its digits, however few the format shows."""
+    value = cell.value
+    if value is None:
+        return ""
+    if isinstance(value, datetime.time | datetime.timedelta):
+        return _clock(value, epoch)
+    # In the format h:mm, 24:00 is the first day of the calendar.
+    if isinstance(value, datetime.datetime) and not _shows_a_date(cell.number_format):
+        return _clock(value, epoch)
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        if "%" in _acting(cell.number_format):
+            return f"{value * 100:.15g}%"
+        # Excel keeps 15 digits, and the rest is the noise of its sums.
+        return f"{value:.15g}" if isinstance(value, float) else str(value)
+    return " ".join(str(value).splitlines())
+
+
+def _clock(value: Any, epoch: datetime.datetime) -> str:
+    from openpyxl.utils.datetime import to_excel
+
+    days = to_excel(value, epoch)  # type: ignore[no-untyped-call]
+    milliseconds = round(days * 86_400_000)
+    minutes, rest = divmod(abs(milliseconds), 60_000)
+    sign = "-" if milliseconds < 0 else ""
+    return f"{sign}{minutes // 60}:{minutes % 60:02}:{rest / 1000:06.3f}".removesuffix(".000")
+
+
+def _shows_a_date(number_format: str) -> bool:
+    acting = _acting(number_format).lower()
+    return not re.search("[hs]", acting) or bool(re.search("y|d.*m.*h|m.*d.*h", acting))
+
+
+@lru_cache(maxsize=1000)
+def _acting(number_format: str) -> str:
+    return _LITERALS.sub("", number_format)

@@ -1,11 +1,154 @@
-"""Write scenarios as a table that a study reads back as the same scenarios."""
+"""Write scenarios as a table that a study reads back as the same scenarios, with no options."""
 
-from slfvflow.scenarios.inputs import InputSpace, Value
+import json
+from collections.abc import Iterator, Mapping
+from itertools import count
+from pathlib import Path
+
+from slfvflow.scenarios.inputs import InputSpace, Value, spell
+from slfvflow.scenarios.table.cells import Exact, InputCells
+from slfvflow.scenarios.table.declaration import PREFIX, Declaration
+from slfvflow.scenarios.table.numbers import Numbers
+from slfvflow.scenarios.table.places import Places
+from slfvflow.scenarios.table.readings import Readings
+from slfvflow.scenarios.table.roles import role_of
+from slfvflow.scenarios.table.titles import tidy, unit_in
 from slfvflow.support.arrays import Ints
-from slfvflow.support.csv_text import csv_text
+from slfvflow.support.csv_text import Row, csv_text, guarded
+from slfvflow.support.errors import UserError
+
+Scenarios = Mapping[str, Ints]
+"""The input codes of each, by its name."""
+
+_MOST_UNUSED_CHARACTERS = 20_000
+_NOWHERE = Places([Path()])
 
 
 def scenario_csv(label: str, inputs: InputSpace, codes: Ints) -> str:
-    """A long table, which a study can read back."""
-    rows: list[list[Value]] = [[label, n, *inputs.values[code]] for n, code in enumerate(codes)]
-    return csv_text(["scenario", "step", *inputs.names], rows)
+    """A long table, with a declaration only if the scenario cannot do without."""
+    declared = _declaration(inputs, {label: codes})
+    if declared.columns():
+        return scenarios_csv(inputs, {label: codes})
+    return _table(inputs, {label: codes}, declared, with_horizons=False)
+
+
+def scenarios_csv(inputs: InputSpace, scenarios: Scenarios, horizon: int | None = None) -> str:
+    """A long table on which the study's properties can be judged. `horizon` is its config's."""
+    declared = _declaration(inputs, scenarios)
+    declared = declared.model_copy(update={"unused": _unused_text(inputs, scenarios)})
+    # A scenario with no horizon of its own would last to that of the config.
+    lengths = {len(codes) for codes in scenarios.values()}
+    if horizon is not None:
+        lengths.add(horizon)
+    return _table(inputs, scenarios, declared, with_horizons=len(lengths) > 1)
+
+
+def _declaration(inputs: InputSpace, scenarios: Scenarios) -> Declaration:
+    titles = _titles(inputs.names)
+    exact = [titles[name] for name, used in _used(inputs, scenarios) if not _reads_back(used)]
+    if not all(map(_stays_as_it_is, scenarios)):
+        exact.insert(0, "scenario")
+    units = {title: inputs.units.get(name, "") for name, title in titles.items()}
+    return Declaration(
+        parameters=[titles[name] for name in inputs.parameters],
+        exact=exact,
+        units={title: unit for title, unit in units.items() if unit != unit_in(title)},
+        names={title: name for name, title in titles.items() if title != name},
+    )
+
+
+def _unused_text(inputs: InputSpace, scenarios: Scenarios) -> dict[str, list[str]]:
+    """A property that names a value which its input never has is refused as a slip."""
+    titles, unused, room = _titles(inputs.names), {}, _MOST_UNUSED_CHARACTERS
+    for name, used in _used(inputs, scenarios):
+        texts = {value for value in inputs.column(name) if isinstance(value, str)}
+        texts -= {each.value for each in used}
+        if texts and (size := len(ascii(texts))) <= room:
+            unused[titles[name]] = sorted(texts)
+            room -= size
+    return unused
+
+
+def _used(inputs: InputSpace, scenarios: Scenarios) -> Iterator[tuple[str, set[Exact]]]:
+    """Each name, and the values that it has in `scenarios`."""
+    rows = [inputs.values[code] for code in _codes(scenarios)]
+    for position, name in enumerate(inputs.names):
+        yield name, {Exact.of(row[position]) for row in rows}
+
+
+def _codes(scenarios: Scenarios) -> set[int]:
+    return {int(code) for codes in scenarios.values() for code in codes}
+
+
+def _table(
+    inputs: InputSpace, scenarios: Scenarios, declared: Declaration, with_horizons: bool
+) -> str:
+    titles, exact = list(_titles(inputs.names).values()), {*declared.exact, *declared.unused}
+    cells = {
+        code: [
+            _exact_cell(value) if title in exact else value
+            for title, value in zip(titles, inputs.values[code], strict=True)
+        ]
+        for code in _codes(scenarios)
+    }
+    header = ["scenario", "step", *titles]
+    if with_horizons:
+        header.append("horizon")
+    if declared.columns():
+        header.append(declared.title())
+    rows: list[Row] = []
+    for label, codes in scenarios.items():
+        name = _quoted(label) if "scenario" in exact else label
+        ending: list[int | None] = [len(codes)] if with_horizons else []
+        if declared.columns():
+            ending.append(None)
+        rows += ([name, step, *cells[int(code)], *ending] for step, code in enumerate(codes))
+    return csv_text(header, rows)
+
+
+def _titles(names: tuple[str, ...]) -> dict[str, str]:
+    """The title of each name. A name such as `horizon` cannot be its own."""
+    spare = (title for number in count(1) if (title := f"input{number}") not in names)
+    return {name: name if _can_be_a_title(name) else next(spare) for name in names}
+
+
+def _can_be_a_title(name: str) -> bool:
+    return _stays_as_it_is(name) and not role_of(name) and not name.startswith(PREFIX)
+
+
+def _stays_as_it_is(text: str) -> bool:
+    return _is_tidy(text) and guarded(text) == text
+
+
+def _is_tidy(text: str) -> bool:
+    return bool(text) and text.isprintable() and tidy(text) == text
+
+
+def _reads_back(values: set[Exact]) -> bool:
+    """Whether an ordinary column would give these values. The reader itself is asked."""
+    ordered = sorted(values)
+    reader, numbers = InputCells("", _NOWHERE, Readings()), Numbers(_NOWHERE, None, ".")
+    cells = [_as_written(each.value) for each in ordered]
+    if not all(map(_is_tidy, cells)):
+        return False
+    try:
+        found = reader.of_one_type(tuple(reader.read(cell, 0, numbers) for cell in cells))
+    except UserError:
+        return False
+    return list(map(repr, found)) == [each.spelling for each in ordered]
+
+
+def _as_written(value: Value) -> str:
+    return guarded(value) if isinstance(value, str) else spell(value)
+
+
+def _exact_cell(value: Value) -> Value:
+    if not isinstance(value, str):
+        return value
+    is_plain = not value.startswith('"') and _reads_back({Exact.of(value)})
+    return value if is_plain else _quoted(value)
+
+
+def _quoted(text: str) -> str:
+    """Escapes keep the characters that a reader would tidy away."""
+    return json.dumps(text, ensure_ascii=not _is_tidy(text.strip()))

@@ -1,0 +1,165 @@
+"""Open a table's file, whatever its format, and read its header."""
+
+import io
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from itertools import chain
+from pathlib import Path
+from typing import NamedTuple
+
+import polars as pl
+
+from slfvflow.config.table_keys import TableOptions
+from slfvflow.scenarios.table import parquet
+from slfvflow.scenarios.table.delimited import DelimitedFile
+from slfvflow.scenarios.table.header import Header, read_header
+from slfvflow.scenarios.table.heading import SPACES, find_heading
+from slfvflow.scenarios.table.modelica import ModelicaTable, is_modelica_table
+from slfvflow.scenarios.table.numbers import Numbers
+from slfvflow.scenarios.table.places import Places, row_error, shown
+from slfvflow.scenarios.table.readings import Readings
+from slfvflow.scenarios.table.records import Stretches
+from slfvflow.scenarios.table.sheet import Sheet
+from slfvflow.scenarios.table.text import Text
+from slfvflow.scenarios.table.times import UNIT_NAMES, unit_named
+from slfvflow.scenarios.table.titles import tidy
+from slfvflow.scenarios.table.units import is_row_of_units, with_row_of_units
+from slfvflow.scenarios.table.unpack import unpacked
+from slfvflow.scenarios.table.workbook import SheetFacts, is_workbook, write_as_csv
+from slfvflow.support.errors import UserError
+
+
+class Opened(NamedTuple):
+    header: Header
+    numbers: Numbers
+    stretches: Stretches
+
+
+@dataclass(frozen=True)
+class Opener:
+    places: Places
+    options: TableOptions
+    readings: Readings
+    scratch: Path
+    _sheets: dict[int, SheetFacts] = field(default_factory=dict)
+
+    @contextmanager
+    def opened(self, file: int, size: int) -> Iterator[Opened]:
+        """The table's `file`th file, in stretches of about `size` characters or cells."""
+        path = self.places.files[file]
+        if is_workbook(path):
+            with self._copy_of_sheet(file).open("rb") as copy:
+                opened = self._open_sheet(Text(copy, path, "utf-8"), self._sheets[file], size)
+                yield self._with_units(opened, path)
+            return
+        with unpacked(path) as stream:
+            if stream.peek(4).startswith(parquet.MAGIC):
+                yield self._with_units(self._open_parquet(stream, path, size), path)
+            elif is_modelica_table(text := Text(stream, path, self.options.encoding)):
+                yield self._open_modelica(text, size)
+            else:
+                yield self._with_units(self._open_text(text, size), path)
+
+    def _copy_of_sheet(self, file: int) -> Path:
+        copy = self.scratch / f"{file}.csv"
+        if file not in self._sheets:
+            with copy.open("w", encoding="utf-8") as target:
+                path = self.places.files[file]
+                self._sheets[file] = write_as_csv(path, self.options.sheet, target)
+        return copy
+
+    def _open_sheet(self, copy: Text, facts: SheetFacts, size: int) -> Opened:
+        sheet = Sheet(copy, facts, self.options)
+        header = self._header(sheet.titles, copy.path, sheet.header_row)
+        if facts.is_guess:
+            self.readings.add("Sheet {} is read, as the others are hidden.", shown(facts.name))
+        if any(rows.start > sheet.header_row for rows, _ in facts.merged):
+            self.readings.add("A merged cell counts in each of its rows and columns.")
+        numbers = Numbers(self.places, None, ".", in_workbook=True)
+        return Opened(header, numbers, sheet.read(header, size))
+
+    def _open_text(self, text: Text, size: int) -> Opened:
+        heading = find_heading(text, self.options)
+        header = self._header(heading.titles, text.path, heading.row)
+        if heading.separator == SPACES:
+            self.readings.add("Columns are separated by spaces.")
+        usual_mark = "," if heading.separator == ";" else "."
+        numbers = Numbers(self.places, self.options.decimal, usual_mark)
+        return Opened(header, numbers, DelimitedFile(text, heading).read(size))
+
+    def _header(self, titles: list[str], path: Path, row: int) -> Header:
+        if self.options.columns:
+            if row:
+                self.readings.add("The data starts in row {}.", str(row + 1))
+            return read_header(titles, f"{path}, table_options.columns", self.options)
+        if row > 1:
+            self.readings.add("The header is in row {}, and what is above is left out.", str(row))
+        return read_header(titles, f"{path}, row {row}", self.options)
+
+    def _open_modelica(self, text: Text, size: int) -> Opened:
+        table = ModelicaTable(text, self.options)
+        header = read_header(table.titles, f"{text.path}, row {table.header_row}", self.options)
+        self.readings.add(
+            "Each value of the Modelica matrix {} holds until the next row, where Modelica would "
+            "by default interpolate.",
+            table.name,
+        )
+        if not self.options.columns:
+            for name in header.inputs:
+                self.readings.add("The inputs are {}; table_options.columns can name them.", name)
+        return Opened(header, Numbers(self.places, ".", "."), table.read(size))
+
+    def _open_parquet(self, stream: io.BufferedReader, path: Path, size: int) -> Opened:
+        if self.options.columns:
+            raise UserError(f"{path}: names its own columns; leave out table_options.columns")
+        plain = path
+        if not isinstance(stream.raw, io.FileIO):
+            plain = self.scratch / "unpacked.parquet"
+            with plain.open("wb") as copy:
+                shutil.copyfileobj(stream, copy)
+        file = parquet.ParquetFile(plain, path)
+        ignored = [*self.options.ignore_columns, parquet.PANDAS_INDEX]
+        options = self.options.model_copy(update={"ignore_columns": ignored})
+        header = read_header(file.titles, str(path), options)
+        header, time_units = self._units_of_durations(header, file)
+        stretches = file.read(header.used + header.untitled, size, time_units)
+        return Opened(header, Numbers(self.places, None, "."), stretches)
+
+    def _units_of_durations(
+        self, header: Header, file: parquet.ParquetFile
+    ) -> tuple[Header, dict[int, str]]:
+        """A duration has a length of its own, so it is counted in the unit of its column."""
+        time_units, units = {}, dict(header.units)
+        if "time" in header.roles:
+            time_units[header.roles["time"]] = header.time_unit or "s"
+        for name, columns in header.inputs.items():
+            if any(map(file.holds_durations, columns)):
+                if not (unit := unit_named(units.setdefault(name, "s"))):
+                    cause = f"{name} is in {units[name]}, but holds durations"
+                    raise UserError(f"{header.where}: {cause}")
+                time_units |= dict.fromkeys(columns, unit)
+                self.readings.add(f"Durations in {{}} are read as {UNIT_NAMES[unit]}.", name)
+        return replace(header, units=units), time_units
+
+    def _with_units(self, opened: Opened, path: Path) -> Opened:
+        """Move a row of units, if the first row is one, from the rows to the header."""
+        header, numbers, stretches = opened
+        for cells, rows in stretches:
+            for position in range(len(cells)):
+                texts = cells[position].cast(pl.String).fill_null("").row(0, named=True)
+                row = {column: tidy(texts[str(column)]) for column in header.used}
+                if not any(row.values()):
+                    continue
+                first_of_data = position
+                if is_row_of_units(header, row):
+                    try:
+                        header = with_row_of_units(header, row, self.options)
+                    except ValueError as error:
+                        raise row_error(path, rows[position], str(error)) from None
+                    self.readings.add("Row {} holds units.", str(rows[position]))
+                    first_of_data += 1
+                rest = cells[first_of_data:], rows[first_of_data:]
+                return Opened(header, numbers, chain([rest], stretches))
+        return opened

@@ -1,0 +1,108 @@
+"""Turn the steps and times of a long table into numbers of steps."""
+
+import math
+
+import numpy as np
+import polars as pl
+
+from slfvflow.scenarios.table.places import Places, shown
+from slfvflow.scenarios.table.readings import Readings
+from slfvflow.scenarios.table.rows import Rows, translate
+from slfvflow.scenarios.table.times import clock_seconds, quantum_advice
+from slfvflow.support.arrays import Floats
+from slfvflow.support.durations import SECONDS_IN
+from slfvflow.support.errors import UserError
+from slfvflow.support.limits import MOST_STEPS
+
+OVER_LIMIT = f"is past the limit of {MOST_STEPS:,} steps"
+
+
+class Steps:
+    def __init__(self, places: Places, readings: Readings, quantum: float, holds: bool) -> None:
+        """`holds` allows times between steps."""
+        self._places, self._readings = places, readings
+        self._quantum, self._holds = quantum, holds
+
+    def positions(self, rows: Rows) -> Floats:
+        """How many steps after the start each row stands."""
+        steps, *timed = [
+            self._column(role, rows) for role in ("step", "time") if role in rows.header.roles
+        ]
+        if timed and len(wrong := np.flatnonzero(steps != timed[0])):
+            raise self._places.error(
+                rows.places[wrong[0]],
+                f"step is {steps[wrong[0]]:g}, but with a quantum of {self._quantum} "
+                f"the time is that of step {timed[0][wrong[0]]:g}",
+            )
+        return steps
+
+    def whole(self, role: str, rows: Rows, cell: str, place: int) -> int:
+        """The number of steps in a cell of the column `role`."""
+        steps = self._checked(role, rows.numbers.read(cell, place), cell, place)
+        if not steps.is_integer():
+            raise self._error(role, cell, place, "is not a whole number")
+        return int(steps)
+
+    def _column(self, role: str, rows: Rows) -> Floats:
+        found: list[float] = []
+
+        def note(cells: list[str], place: int) -> int:
+            if role == "time":
+                found.append(self._of_time(rows, cells[0], place))
+            else:
+                found.append(self.whole(role, rows, cells[0], place))
+            return len(found) - 1
+
+        which = translate([rows.column(rows.header.roles[role])], rows.places, note)
+        return np.array(found, np.float64)[which]
+
+    def _of_time(self, rows: Rows, cell: str, place: int) -> float:
+        seconds = self._seconds(rows, cell, place)
+        if seconds is None and clock_seconds(cell, "min") is not None:
+            cause = "is not a number; set table_options.time_unit to h for h:mm, or min for mm:ss"
+            raise self._error("time", cell, place, cause)
+        steps = self._checked("time", seconds and seconds / self._quantum, cell, place)
+        if steps.is_integer():
+            return steps
+        if not self._holds:
+            cause = (
+                f"is not a multiple of the quantum, {self._quantum}; {self._advice(rows, place)}, "
+                "or set table_options.off_grid to hold"
+            )
+            raise self._error("time", cell, place, cause)
+        self._readings.add("Some times lie between steps: a step takes the value at its start.")
+        return steps
+
+    def _seconds(self, rows: Rows, cell: str, place: int) -> float | None:
+        unit = rows.header.time_unit
+        if (number := rows.numbers.read(cell, place)) is not None:
+            return number * float(SECONDS_IN[unit or "s"])
+        if (seconds := clock_seconds(cell, unit)) is None:
+            return None
+        if cell.count(":") == 2:
+            parts = "hours, minutes and seconds, whatever the column's unit"
+        else:
+            parts = "hours and minutes" if unit == "h" else "minutes and seconds"
+        self._readings.add(f"Clock times are read as {parts}.")
+        return seconds
+
+    def _checked(self, role: str, steps: float | None, cell: str, place: int) -> float:
+        """`steps`, made whole if they differ from that only by rounding."""
+        if steps is None:
+            raise self._error(role, cell, place, "is not a number")
+        if steps > MOST_STEPS + 0.5:
+            raise self._error(role, cell, place, OVER_LIMIT)
+        if steps < -1e-6:
+            raise self._error(role, cell, place, "is negative")
+        # The tolerances allow for sums of doubles and for products of singles.
+        is_whole = math.isclose(steps, round(steps), abs_tol=1e-6, rel_tol=2e-7)
+        return float(round(steps) if is_whole else steps)
+
+    def _advice(self, rows: Rows, place: int) -> str:
+        cells = rows.column(rows.header.roles["time"]).cast(pl.String).drop_nulls().unique()
+        times = (self._seconds(rows, cell.strip(), place) for cell in cells.sort())
+        return quantum_advice([abs(time) for time in times if time], self._quantum)
+
+    def _error(self, role: str, cell: str, place: int, cause: str) -> UserError:
+        found = f"{shown(cell)} {cause}" if cell else "has no value"
+        return self._places.error(place, f"{role} {found}")

@@ -85,6 +85,42 @@ def test_nothing_in_common_or_a_new_error_is_no_success(tmp_path, change):
     assert compared(old, new)[0] == 3
 
 
+def test_a_stopped_run_on_either_side_is_no_success(old, tmp_path):
+    stopped = Folder(tmp_path, properties=LIMIT, stop={"failures": 1})
+    assert stopped.run_stages()["stopped"] == "failures"
+    done = command(old.results, stopped.results)
+    assert done.returncode == 3 and "as the new run stopped after" in done.stdout
+    assert not compare(stopped.results, old.results).is_conclusive
+
+
+@pytest.mark.parametrize(
+    ("change", "doubt"),
+    [
+        (
+            {"properties": {"bounded": None, "other": "x < 9"}},
+            "the runs have no property in common",
+        ),
+        ({"scenarios": {"quantum": 1}}, "scenarios.quantum differs"),
+        (
+            {"strict": True, "properties": {"bounded": "always[0:99](x < 9)"}},
+            "the new verdict is inconclusive",
+        ),
+    ],
+)
+def test_a_comparison_that_could_show_nothing_says_why(old, tmp_path, change, doubt):
+    new = Folder(tmp_path, properties=LIMIT).change(**change)
+    new.run_stages()
+    found = compare(old.results, new.results)
+    assert (found.has_regressed, found.is_conclusive, found.doubts) == (False, False, [doubt])
+
+
+def test_errors_are_no_success_even_if_they_are_not_new(tmp_path):
+    study = Folder(tmp_path, properties=LIMIT, simulator={"parameters": {"trouble": "raise"}})
+    errors = study.run_stages()["errors"]
+    found = compare(study.results, study.results)
+    assert errors and (found.new_errors, found.unjudged, found.is_conclusive) == (0, errors, False)
+
+
 def test_results_that_are_not_whole_are_refused(old, tmp_path):
     done = command(old.results.parent, old.results)
     assert done.returncode == 2 and f"did you mean {old.results}?" in done.stderr

@@ -60,11 +60,15 @@ class Comparison(Record):
     newly_passing: int = 0
     new_errors: int = 0
     """Scenarios that passed, and that the model now does not finish."""
+    unjudged: int = 0
+    """Scenarios that the model did not finish, and that might have shown a new violation."""
     examples: list[str]
     """Some that newly fail, as the new study calls them."""
     properties: dict[str, PropertyChange]
     notes: list[str]
     is_trusted: bool
+    doubts: list[str] = []
+    """Why a new failure might not show."""
 
     @property
     def has_regressed(self) -> bool:
@@ -73,7 +77,7 @@ class Comparison(Record):
 
     @property
     def is_conclusive(self) -> bool:
-        return self.is_trusted and self.common > 0 and not self.new_errors
+        return self.is_trusted and not self.doubts
 
 
 def compare(old_folder: Path, new_folder: Path) -> Comparison:
@@ -89,6 +93,7 @@ def compare(old_folder: Path, new_folder: Path) -> Comparison:
         added = now.join(before, KEYS, "anti")
         status, was = pairs["status"], pairs["status_old"]
         newly_failing = pairs["scenario"].filter((status == "fail") & (was != "fail"))
+        added_errors = int((added["status"] == "error").sum())
         found = {
             "common": len(pairs),
             "only_old": len(before.join(now, KEYS, "anti")),
@@ -97,6 +102,7 @@ def compare(old_folder: Path, new_folder: Path) -> Comparison:
             "newly_failing": len(newly_failing),
             "newly_passing": ((status == "pass") & (was != "pass")).sum(),
             "new_errors": ((status == "error") & (was == "pass")).sum(),
+            "unjudged": int(_unjudged(pairs, len(names)).sum()) + added_errors,
         }
         counts.update({name: int(count) for name, count in found.items()})
         examples.extend(newly_failing[: _MOST_EXAMPLES - len(examples)])
@@ -104,9 +110,40 @@ def compare(old_folder: Path, new_folder: Path) -> Comparison:
             change.add(pairs, n)
     notes = [*_on_the_sets(counts), *_on_the_configs(old, new), *_on_the_verdicts(old, new)]
     is_trusted = not (old.verdict.audit.disagreements or new.verdict.audit.disagreements)
+    doubts = list(_doubts(old, new, counts, names))
     return Comparison(
-        examples=examples, properties=changes, notes=notes, is_trusted=is_trusted
+        examples=examples, properties=changes, notes=notes, is_trusted=is_trusted, doubts=doubts
     ).model_copy(update=counts)
+
+
+def _unjudged(pairs: pl.DataFrame, properties: int) -> pl.Series:
+    """Errors, and failures that ended before a property that used to hold was decided."""
+    unjudged = pairs["status"] == "error"
+    for n in range(properties):
+        held = pairs[f"margin{n}_old"].is_not_null() & ~pairs[f"violates{n}_old"]
+        is_open = pairs[f"margin{n}"].is_null() & ~pairs[f"violates{n}"]
+        unjudged |= held & is_open
+    return unjudged
+
+
+def _doubts(old: Finished, new: Finished, counts: Counter[str], names: list[str]) -> Iterator[str]:
+    if not counts["common"]:
+        yield "the runs have no scenario in common"
+    if not names:
+        yield "the runs have no property in common"
+    for key in _changed_signals(old, new):
+        yield f"{key} differs"
+    if counts["unjudged"]:
+        yield f"the new run did not finish {counted(counts['unjudged'], 'scenario')}"
+    for side, verdict in ("old", old.verdict), ("new", new.verdict):
+        # With no failure, an inconclusive old run has nothing that could mask a new one.
+        could_mislead = side == "new" or verdict.failed > 0
+        if verdict.stopped:
+            yield f"the {side} run stopped after {verdict.verified:,} of {verdict.scenarios:,}"
+        elif verdict.audit.disagreements:
+            yield f"the audit of the {side} run disagreed"
+        elif verdict.verdict == "inconclusive" and could_mislead:
+            yield f"the {side} verdict is inconclusive"
 
 
 def _least(margin: float, so_far: float | None) -> float:
@@ -133,13 +170,22 @@ def _on_the_configs(old: Finished, new: Finished) -> Iterator[str]:
                 yield f"The {section} differ: '{name}' is only in the {side} results."
             elif parse_term(before[name]).outline() != parse_term(now[name]).outline():
                 yield f"The {section} differ: the formula of '{name}' has changed."
-    for section, key in ("scenarios", "quantum"), ("simulator", "ramps"):
-        was, value = (config[section].get(key) or None for config in configs)
-        if was != value:
-            yield f"{section}.{key} differs, so the same steps are not the same signals."
+    for key in _changed_signals(old, new):
+        yield f"{key} differs, so the same steps are not the same signals."
+
+
+def _changed_signals(old: Finished, new: Finished) -> Iterator[str]:
+    """The keys that differ, among those that say what signal a scenario's steps stand for."""
+    before, now = old.config, new.config
+    if before["scenarios"].get("quantum") != now["scenarios"].get("quantum"):
+        yield "scenarios.quantum"
+    if set(before["simulator"].get("ramps") or ()) != set(now["simulator"].get("ramps") or ()):
+        yield "simulator.ramps"
 
 
 def _on_the_verdicts(old: Finished, new: Finished) -> Iterator[str]:
+    if old.results.verdict.samefile(new.results.verdict):
+        yield "The old and the new results are the same folder."
     for side, verdict in ("old", old.verdict), ("new", new.verdict):
         if verdict.audit.disagreements:
             yield f"The audit of the {side} results disagreed, so they cannot be trusted."

@@ -17,6 +17,8 @@ def comparison_lines(comparison: Comparison) -> Iterator[str]:
     for name, change in comparison.properties.items():
         yield f"  {name}: {'; '.join(_findings(change))}"
     yield from (f"Note: {note}" for note in comparison.notes)
+    if comparison.doubts and not comparison.has_regressed:
+        yield f"Inconclusive: a new failure might not show, as {', and '.join(comparison.doubts)}."
 
 
 def _findings(change: PropertyChange) -> Iterator[str]:

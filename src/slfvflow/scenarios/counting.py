@@ -1,5 +1,6 @@
 """Exact counts of an automaton's paths, by the number of steps left."""
 
+import math
 import sys
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -9,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from slfvflow.scenarios.automaton import Automaton
-from slfvflow.support.arrays import Longs
+from slfvflow.support.arrays import Floats, Longs
 from slfvflow.support.errors import UserError
+from slfvflow.support.wording import counted
 
 Level = NDArray[Any]
 """A count for each state: 64-bit integers while those suffice, Python integers from then on."""
@@ -29,20 +31,31 @@ def count_scenarios(automaton: Automaton, horizon: int) -> int:
     return int(last[graph.classes[0]])
 
 
+def count_up_to(automaton: Automaton, horizon: int, most: int) -> int | None:
+    """The number of scenarios, or None as soon as it is clear that there are more than `most`."""
+    graph = _Graph(automaton)
+    for level in graph.levels(horizon, per_path=1, per_move=0):
+        # Every state has a move, so a longer horizon never has fewer.
+        if (count := int(level[graph.classes[0]])) > most:
+            return None
+    return count
+
+
 def scenario_table(automaton: Automaton, horizon: int) -> list[Level]:
     """`table[k][state]` is the number of ways to go on from `state` for `k` steps."""
-    graph, table, size = _Graph(automaton), [], 0
-    for level in graph.levels(horizon, per_path=1, per_move=0):
-        table.append(level[graph.classes])
-        size += 2 * table[-1].nbytes + len(level) * sys.getsizeof(level[0]) * (
-            level.dtype == object
+    graph = _Graph(automaton)
+    task = f"indexing {counted(len(graph.classes), 'monitor state')} over {horizon:,} steps"
+    if (longest := graph.longest_to_index(horizon)) < horizon:
+        raise UserError(
+            f"{task} takes more than {MOST_TABLE_BYTES / 1e9:.0f} GB; "
+            f"a horizon of {longest:,} would fit"
         )
-        if size > MOST_TABLE_BYTES:
-            raise UserError(
-                f"indexing {len(graph.classes):,} monitor states over {horizon:,} steps takes more "
-                f"than {MOST_TABLE_BYTES / 1e9:.0f} GB; a horizon of {len(table) - 2:,} would fit"
-            )
-    return table
+    try:
+        return [level[graph.classes] for level in graph.levels(horizon, per_path=1, per_move=0)]
+    except MemoryError:
+        raise UserError(
+            f"{task} takes more memory than this job has; give it more, or set a smaller horizon"
+        ) from None
 
 
 def prefix_table(automaton: Automaton, horizon: int) -> Longs:
@@ -82,6 +95,27 @@ class _Graph:
                 level, weights = level.astype(object), weights.astype(object)
             level = np.add.reduceat((level + per_move)[self._targets] * weights, self._firsts)
             yield level
+
+    def longest_to_index(self, horizon: int) -> int:
+        """The most steps, up to `horizon`, whose table fits. It is found with logarithms alone."""
+        most_bits = horizon * math.log2(self._degrees.max())
+        if (horizon + 1) * self._bytes(np.full(len(self._firsts), most_bits)) <= MOST_TABLE_BYTES:
+            return horizon
+        bits, weight_bits, size = np.zeros(len(self._firsts)), np.log2(self._weights), 0.0
+        for steps in range(horizon + 1):
+            size += self._bytes(bits)
+            if size > MOST_TABLE_BYTES:
+                return steps - 1
+            bits = np.logaddexp2.reduceat(bits[self._targets] + weight_bits, self._firsts)
+        return horizon
+
+    def _bytes(self, bits: Floats) -> float:
+        """Of one level of the table and of its 64-bit copy, if the counts have so many bits."""
+        words = 2 * 8 * len(self.classes)
+        if bits.max() < math.log2(HUGE):
+            return words
+        digits = float(bits.sum()) / sys.int_info.bits_per_digit
+        return words + len(bits) * sys.getsizeof(1) + digits * sys.int_info.sizeof_digit
 
 
 def _classes(automaton: Automaton) -> Longs:

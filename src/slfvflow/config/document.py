@@ -1,14 +1,17 @@
 """Read a YAML file as people write it, and point at the line when something in it is wrong.
 
 Plain scalars follow YAML 1.2: `on`, `off` and `no` are words and `1e-3` is a number. A whole
-number with a leading zero, such as `007`, stays text. Keys are always text.
+number with a leading zero, such as `007`, stays text. Keys are text, except inside the value of a
+model's parameter: there they are read as values are, and `.inf` and `.nan` are numbers.
 """
 
 import codecs
 import logging
+import math
 import re
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -35,6 +38,7 @@ Model = TypeVar("Model", bound=BaseModel)
 _INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]{0,400})")
 _REAL = re.compile(r"[-+]?(([0-9]+\.[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?|[0-9]+[eE][-+]?[0-9]+)")
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
+_NOT_FINITE = re.compile(r"[-+]?\.(inf|Inf|INF)|\.(nan|NaN|NAN)")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -66,9 +70,14 @@ class Document:
 
     @classmethod
     def read(cls, path: Path) -> "Document":
+        return cls.parse(_read_text(path), path)
+
+    @classmethod
+    def parse(cls, text: str, path: Path, place: Place = ()) -> "Document":
+        """`text` is the part of a file that stands at `place`."""
         document = cls(path)
         try:
-            root = yaml.compose(_read_text(path), Loader=yaml.BaseLoader)
+            root = yaml.compose(text, Loader=yaml.BaseLoader)
         except yaml.MarkedYAMLError as error:
             mark = error.problem_mark or error.context_mark
             line = f", line {mark.line + 1}" if mark else ""
@@ -80,7 +89,7 @@ class Document:
             raise UserError(f"{path}: nests deeper than {MOST_NESTING} levels") from None
         if root is None:
             raise UserError(f"{path}: is empty")
-        document.data = document._convert(root, ())
+        document.data = document._convert(root, place)
         return document
 
     def error(self, place: Place, cause: str) -> UserError:
@@ -113,9 +122,7 @@ class Document:
             raise self.error(place[:1], f"nests deeper than {MOST_NESTING} levels")
         if len(self.lines) > MOST_ITEMS:
             raise self.error(place[:1], f"expands to more than {MOST_ITEMS:,} items")
-        if (mark := node.start_mark).buffer and mark.buffer[mark.pointer] == "!":
-            # YAML would drop it as a tag, and with it a negation.
-            raise self.error(place, "put quotes around a value that starts with !")
+        self._refuse_a_tag(node, place)
         if isinstance(node, yaml.SequenceNode):
             return [self._convert(item, (*place, n)) for n, item in enumerate(node.value)]
         if isinstance(node, yaml.MappingNode):
@@ -123,6 +130,8 @@ class Document:
         assert isinstance(node, yaml.ScalarNode)
         if place[:1] in _WITH_EXPRESSIONS and "//" in node.value:
             return self._unfolded(node, place)
+        if _is_in_a_parameter(place):
+            return _parameter_scalar(node)
         return node.value if node.style else parse_scalar(node.value)
 
     def _unfolded(self, node: yaml.ScalarNode, place: Place) -> str:
@@ -132,21 +141,73 @@ class Document:
             raise self.error(place, FOLDED_COMMENT)
         return text
 
-    def _convert_mapping(self, node: yaml.MappingNode, place: Place) -> dict[str, Any]:
-        mapping: dict[str, Any] = {}
-        for key, value in node.value:
-            if not isinstance(key, yaml.ScalarNode):
+    def _convert_mapping(self, node: yaml.MappingNode, place: Place) -> dict[Any, Any]:
+        mapping: dict[Any, Any] = {}
+        keys: dict[Any, Any] = {}
+        merged: Any = None
+        has_typed_keys = _is_in_a_parameter(place)
+        for written, value in node.value:
+            if not isinstance(written, yaml.ScalarNode):
                 raise self.error(place, "a key must be a name, not a list or a mapping")
-            self.lines[*place, key.value] = key.start_mark.line + 1
-            if key.value in mapping:
-                raise self.error((*place, key.value), "this key appears twice")
-            mapping[key.value] = self._convert(value, (*place, key.value))
-        merged = mapping.pop("<<", [])
-        for defaults in merged if isinstance(merged, list) else [merged]:
-            if not isinstance(defaults, dict):
-                raise self.error((*place, "<<"), "only mappings can be merged")
+            inner = (*place, written.value)
+            self.lines[inner] = written.start_mark.line + 1
+            if written.value == "<<" and not written.style:
+                if merged is not None:
+                    raise self.error(inner, "this key appears twice")
+                merged = self._merged(value, inner)
+                continue
+            key = self._typed_key(written, inner) if has_typed_keys else written.value
+            if key in keys:
+                self._require_same_type(key, keys[key], inner)
+                raise self.error(inner, "this key appears twice")
+            keys[key], mapping[key] = key, self._convert(value, inner)
+        for defaults in merged or ():
+            for key in defaults:
+                self._require_same_type(key, keys.setdefault(key, key), (*place, "<<"))
             mapping = defaults | mapping
         return mapping
+
+    def _merged(self, node: yaml.Node, place: Place) -> list[dict[Any, Any]]:
+        merged = self._convert(node, place)
+        mappings = merged if isinstance(merged, list) else [merged]
+        if not all(isinstance(each, dict) for each in mappings):
+            raise self.error(place, "only mappings can be merged")
+        return mappings
+
+    def _typed_key(self, node: yaml.ScalarNode, place: Place) -> Any:
+        self._refuse_a_tag(node, place)
+        key = _parameter_scalar(node)
+        if isinstance(key, float) and math.isnan(key):
+            raise self.error(place, "NaN cannot be a key, since it equals nothing")
+        return key
+
+    def _require_same_type(self, key: Any, equal: Any, place: Place) -> None:
+        if type(key) is not type(equal):
+            both = f"{equal} and {key}".lower()
+            raise self.error(place, f"{both} are one key in Python; put quotes around one of them")
+
+    def _refuse_a_tag(self, node: yaml.Node, place: Place) -> None:
+        if (mark := node.start_mark).buffer and mark.buffer[mark.pointer] == "!":
+            # YAML would drop it as a tag, and with it a negation.
+            raise self.error(place, "put quotes around a value that starts with !")
+
+
+def _is_in_a_parameter(place: Place) -> bool:
+    """Whether `place` is the value of one of `simulator.parameters`, or lies within one."""
+    keys: list[str | int] = []
+    for before, key in pairwise(("", *place)):
+        is_of_a_merge = key == "<<" or (before == "<<" and isinstance(key, int))
+        if not is_of_a_merge:
+            keys.append(key)
+    return keys[:2] == ["simulator", "parameters"] and len(keys) > 2
+
+
+def _parameter_scalar(node: yaml.ScalarNode) -> bool | int | float | str | None:
+    if node.style:
+        return str(node.value)
+    if _NOT_FINITE.fullmatch(node.value):
+        return float(node.value.replace(".", ""))
+    return parse_scalar(node.value)
 
 
 def parse_scalar(text: str) -> bool | int | float | str | None:

@@ -1,6 +1,6 @@
 """Load a study's config, and refuse all that can be refused before a job starts."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -21,6 +21,19 @@ def load_study(path: Path, overrides: Mapping[str, Any] | None = None) -> Study:
     if overrides:
         document.data = _merged(document.data, overrides)
     return validate_study(document)
+
+
+def with_typed_parameters(overrides: Mapping[str, Any], words: Iterable[str]) -> dict[str, Any]:
+    """Snakemake reads all that is nested in `--config key=value` as text, so read it again."""
+    simulator = overrides.get("simulator")
+    if not (isinstance(simulator, Mapping) and "parameters" in simulator):
+        return dict(overrides)
+    typed: Any = {}
+    for key, _, text in (word.partition("=") for word in words):
+        if key == "simulator":
+            typed = _merged(typed, Document.parse(text, Path("--config"), (key,)).data)
+    parameters = typed.get("parameters", simulator["parameters"])
+    return {**overrides, "simulator": {**simulator, "parameters": parameters}}
 
 
 def validate_study(document: Document) -> Study:

@@ -8,6 +8,7 @@ from pydantic.json_schema import SkipJsonSchema
 
 from slfvflow.config.document import Section
 from slfvflow.config.fields import Count, FilePath, Positive, Real, require_one_of
+from slfvflow.config.parameters import Parameters, require_deliverable
 from slfvflow.config.source_fmus import has_only_sources
 
 Snapshots = Literal["native", "fork", "replay"]
@@ -43,7 +44,7 @@ class SimulatorConfig(Section):
     """A program that speaks the line protocol, with its arguments."""
     simulink: FilePath | None = None
     """A Simulink model."""
-    parameters: dict[str, Any] = {}
+    parameters: Parameters = {}
     """Values set once, before the first step."""
     inputs: dict[str, str | None] = {}
     """The model's name for each input or parameter of the scenarios that it names differently;
@@ -143,4 +144,5 @@ class SimulatorConfig(Section):
                 raise ValueError(f"{key} applies only to an fmu")
         if self.snapshots == "fork" and not self.can_fork:
             raise ValueError("fork cannot copy a separate program; use native or replay snapshots")
+        require_deliverable(self.parameters, self.kind)
         return self

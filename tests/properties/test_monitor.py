@@ -160,7 +160,7 @@ def test_an_exact_name_wins_over_one_in_another_case():
         ("always(event)", "'event' is not Boolean"),
         ("level == 'high'", "'level' has no named values"),
         ("(level < 1) == 3", "a condition can be compared only"),
-        ("wish == event", "'event' is an input and a value of 'wish'"),
+        ("wish == event", "'event' is ambiguous"),
         ("gain < 1", "both an input and an output"),
         ("level <", "column 8"),
     ],

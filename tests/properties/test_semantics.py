@@ -64,10 +64,10 @@ def test_a_scenario_fed_in_any_stretches_is_judged_in_model_time(formula, seed, 
     a_step, steps = data.draw(st.integers(1, 3)), data.draw(st.integers(1, 6))
     trace = random_trace(seed, 1 + a_step * steps)
     trace[1:, 2] = np.repeat(trace[1::a_step, 2], a_step)
-    if data.draw(st.integers(0, 4)) == 4:
-        trace[seed % len(trace), seed % 2] = math.nan
     offered = data.draw(st.sampled_from([(), ("x",), ("x", "y")]))
     first = 0 if names_in(formula).intersection(SIGNALS) <= set(offered) else 1
+    if data.draw(st.integers(0, 4)) == 4:
+        trace[first + seed % (len(trace) - first), seed % 2] = math.nan
     initial = {name: trace[0, SIGNALS.index(name)] for name in offered}
     longest = steps + data.draw(st.sampled_from([0, 9]))
     try:
@@ -79,7 +79,7 @@ def test_a_scenario_fed_in_any_stretches_is_judged_in_model_time(formula, seed, 
         return
 
     def twin(compare, end=None, goes_on=False):
-        return Twin(trace[:end], compare, first, a_step, goes_on).whole(formula)
+        return Twin(trace[:end], compare, offered, a_step, goes_on).whole(formula)
 
     codes = np.array([LEVELS.index(z) for z in trace[:, 2]], np.int32)
     samples, state, start = trace[:, :2].copy(), monitor.start(0), 1

@@ -28,7 +28,6 @@ from slfvflow.expressions.syntax import parse
         ("mode == next and edge == fall", "mode == `next` and edge == `fall`"),
         ("0 < x <= 1", "0 < x and x <= 1"),
         ("in < if // 2 bar", "`in` < `if`"),
-        ("a == TRUE", "a == true"),
     ],
 )
 def test_two_spellings_give_one_formula(text, plain):

@@ -24,6 +24,7 @@ ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul}
 SPANS = ("always", "eventually", "historically", "once")
 CONNECTIVES = ("not", "and", "or", "implies", "iff", "xor")
 NEIGHBOURS = ("next", "s_next", "prev", "s_prev")
+PAST = ("historically", "once", "since", "prev", "s_prev")
 
 windows = st.none() | st.lists(st.integers(0, 7), min_size=2, max_size=2).map(sorted).map(tuple)
 off_grid = st.builds(
@@ -104,7 +105,7 @@ def most(values):
 
 def meaning(node, trace, compare):
     """The value of `node` at each row of `trace`, where `compare` gives that of a comparison."""
-    judge = Twin(trace, compare, first=0)
+    judge = Twin(trace, compare, offered=SIGNALS)
     return [judge.at(node, now) for now in range(len(trace))]
 
 
@@ -118,58 +119,99 @@ def looks_ahead(node):
     return node[0] in ("always", "eventually", "until", "unless", "next", "s_next")
 
 
-class Twin:
-    """Judges the samples of `trace` from number `first` on. A step has `a_step` of them.
+def has_outermost_bounds(node):
+    if node[0] in CONNECTIVES:
+        return looks_ahead(node) and any(map(has_outermost_bounds, node[2:]))
+    return looks_ahead(node) and node[1] not in (None, (0, 0))
 
-    If the trace `goes_on`, whatever comes after it is taken to be as good as can be.
+
+def conjuncts(node):
+    return [c for part in node[2:] for c in conjuncts(part)] if node[0] == "and" else [node]
+
+
+class Twin:
+    """Judges `trace`, in which the `offered` signals have a value at time 0.
+
+    A step has `a_step` samples. If the trace `goes_on`, whatever comes after it is taken to be as
+    good as can be. Up to sample `blank[0]`, a part with no value at time 0 counts as `blank[1]`.
     """
 
-    def __init__(self, trace, compare, first, a_step=1, goes_on=False):
-        self.trace, self.compare, self.first = trace, compare, first
+    def __init__(self, trace, compare, offered, a_step=1, goes_on=False):
+        self.trace, self.compare, self.offered = trace, compare, set(offered)
         self.a_step, self.goes_on = a_step, goes_on
-        self.at = cache(self._at)
+        self.at, self.firsts = cache(self._at), cache(self._firsts)
 
     def whole(self, node):
         """The value of a property, whose outermost windows are in model time."""
-        return self.at(node if looks_ahead(node) else ("always", None, node), 0, math.inf, True)
+        parts = [node]
+        if not looks_ahead(node):
+            parts = [("always", None, node), *filter(has_outermost_bounds, conjuncts(node))]
+        return least(self._outermost(part, math.inf, (0, math.inf)) for part in parts)
 
-    def _at(self, node, now, hope=math.inf, outermost=False):
+    def _firsts(self, node):
+        """The first sample of each comparison."""
+        if node[0] in COMPARISONS:
+            return {0 if names_in(node).intersection(SIGNALS) <= self.offered else 1}
+        return set().union(*map(self.firsts, node[2:]))
+
+    def _outermost(self, node, hope, blank):
         name, window, *operands = node
+        if name in CONNECTIVES:
+            return self._connect(name, operands, self._outermost, hope, blank)
+        if name in NEIGHBOURS or (window == (0, 0) and len(operands) == 1):
+            distance = self.a_step if name in NEIGHBOURS else 0
+            blanks = [(distance, blank[1])] if len(self.firsts(node)) == 2 else neutral(name)
+            at_each = [
+                self._temporal(node, (distance, distance), first, hope, blanks)
+                for first in self.firsts(node)
+            ]
+            return least(at_each) if blank[1] > 0 else most(at_each)
+        now = max(self.firsts(node)) if window == (0, 0) else 0
+        return self._temporal(node, window or (0, math.inf), now, hope, neutral(name))
+
+    def _at(self, node, now, hope=math.inf, blank=(0, math.inf)):
+        name, window, *operands = node
+        if now <= blank[0] and self.firsts(node) == {1}:
+            return blank[1]
         if name in COMPARISONS:
             return self.compare(name, *(value(side, self.trace[now]) for side in operands))
         if name in CONNECTIVES:
-            return self._connect(name, operands, lambda p, h: self.at(p, now, h, outermost), hope)
+            return self._connect(
+                name, operands, lambda p, *more: self.at(p, now, *more), hope, blank
+            )
         if name in ("rise", "fall"):
             p = operands[0] if name == "rise" else ("not", None, operands[0])
-            return self.at(("and", None, p, ("prev", None, ("not", None, p))), now, hope)
+            was_false = self.at(("prev", None, ("not", None, p)), now, hope)
+            return least([self.at(p, now, hope, blank), was_false])
         if name in NEIGHBOURS:
             window = (self.a_step, self.a_step)
-        if outermost and (name in NEIGHBOURS or window == (0, 0)):
-            now = self.first
-        return self._temporal(name, window or (0, math.inf), operands, now, hope)
+        blanks = neutral(name) if name in PAST and now > blank[0] else [blank]
+        return self._temporal(node, window or (0, math.inf), now, hope, blanks)
 
-    def _connect(self, name, operands, of, hope):
+    def _connect(self, name, operands, of, hope, blank):
         p, q = operands[0], operands[-1]
+        same, opposite = (hope, blank), (-hope, (blank[0], -blank[1]))
         match name:
             case "not":
-                return -of(p, -hope)
+                return -of(p, *opposite)
             case "and":
-                return least([of(p, hope), of(q, hope)])
+                return least([of(p, *same), of(q, *same)])
             case "or":
-                return most([of(p, hope), of(q, hope)])
+                return most([of(p, *same), of(q, *same)])
             case "implies":
-                return most([-of(p, -hope), of(q, hope)])
+                return most([-of(p, *opposite), of(q, *same)])
             case "iff":
-                return least(self._connect("implies", way, of, hope) for way in ((p, q), (q, p)))
-        return -self._connect("iff", operands, of, -hope)
+                return least(self._connect("implies", way, of, *same) for way in ((p, q), (q, p)))
+        return -self._connect("iff", operands, of, *opposite)
 
-    def _temporal(self, name, window, operands, now, hope):
-        way = -1 if name in ("historically", "once", "since", "prev", "s_prev") else 1
-        p, q = operands[0], operands[-1]
-        samples = range(self.first, len(self.trace))
+    def _temporal(self, node, window, now, hope, blanks):
+        name, p, q = node[0], (node[2], blanks[0]), (node[-1], blanks[-1])
+        way = -1 if name in PAST else 1
+        samples = range(min(self.firsts(node)), len(self.trace))
 
-        def values(node, fits):
-            return [self.at(node, k, hope) for k in samples if fits(way * (k - now))]
+        def values(operand, fits):
+            part, blank = operand
+            return [self.at(part, k, hope, blank) for k in samples if fits(way * (k - now))]
 
         def inside(distance):
             return window[0] <= distance <= window[1]
@@ -184,13 +226,21 @@ class Twin:
             case "eventually" | "once" | "s_next" | "s_prev":
                 return most(values(p, inside) + to_come)
             case "unless":
-                lasting = self._temporal("always", (0, window[1]), [p], now, hope)
-                return most([lasting, self._temporal("until", window, operands, now, hope)])
+                lasting = least(values(p, lambda distance: 0 <= distance <= window[1]) + to_come)
+                until = self._temporal(("until", *node[1:]), window, now, hope, blanks)
+                return most([lasting, until])
         met = [
-            least([self.at(q, k, hope), up_to(way * (k - now))])
+            least([self.at(q[0], k, hope, q[1]), up_to(way * (k - now))])
             for k in samples
             if inside(way * (k - now))
         ]
         met += [up_to(math.inf)] * (to_come == [math.inf])
         # This changes the result only by a NaN, met before a window that lies past the end.
         return least([most(met), up_to(window[0])])
+
+
+def neutral(name):
+    """For each operand, the blank with which time 0 does not count."""
+    if name in ("until", "unless", "since"):
+        return [(0, math.inf), (0, -math.inf)]
+    return [(0, math.inf if name in ("always", "historically", "next", "prev") else -math.inf)]

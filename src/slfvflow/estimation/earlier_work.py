@@ -30,7 +30,9 @@ def find_journals(bench: Bench, plan: Plan, planning: PlanSettings) -> Journals:
     archive.add_sources(Sources.read(results.sources))
     archive.full_disk.unlink(missing_ok=True)
     StoredInputs(inputs=inputs).write(slicing.inputs)
-    inherit(bench, journals)
+    # Versions 1 and 2 knew of neither, so their outcomes could differ from today's.
+    if not (_particulars(bench) or _converted_units(bench)):
+        inherit(bench, journals)
     return journals
 
 
@@ -45,18 +47,37 @@ def _fingerprint(bench: Bench) -> str:
     compiled_with = bench.scenarios.inputs.assignment(0) if bench.model.config.simulink else None
     times = [grid.period, grid.step, grid.start_time]
     parameters = sorted(bench.scenarios.inputs.parameters)
-    return digest([bench.settings.identity(), validation.outputs, times, compiled_with, parameters])
+    facts = [bench.settings.identity(), validation.outputs, times, compiled_with, parameters]
+    units = _converted_units(bench)
+    return digest([*facts, units] if units else facts)
+
+
+def _converted_units(bench: Bench) -> dict[str, str]:
+    """Only an FMU declares units of its own, to which a table's values are converted."""
+    return bench.scenarios.inputs.units if bench.model.config.fmu else {}
 
 
 def _meaning(bench: Bench) -> str:
     """Of all that decides how samples are judged."""
     formulas = bench.monitor.formulas.values()
-    # Before the first step, each input has its first value.
+    # Before the first step, each input of a scenario file has its first value.
     looks_back = any(part.lag for formula in formulas for part in formula.parts())
-    inputs = bench.scenarios.inputs
+    inputs, particulars = bench.scenarios.inputs, _particulars(bench)
     resting = {n: value for n, value in inputs.assignment(0).items() if n not in inputs.parameters}
-    before = resting if looks_back else None
-    return _name([formula.outline() for formula in formulas], before, Layout.of(bench.monitor))
+    # A table's first values never matter, but they are in the names of journals that are sound.
+    before = resting if looks_back and not (particulars and bench.properties.from_table) else None
+    facts = [[formula.outline() for formula in formulas], before, Layout.of(bench.monitor)]
+    return _name(*facts, particulars) if particulars else _name(*facts)
+
+
+def _particulars(bench: Bench) -> list[object]:
+    """What the outlines leave open. With none, earlier releases judged just as this one does."""
+    monitor = bench.monitor
+    return [
+        [number, monitor.particulars[name], formula.resolution()]
+        for number, (name, formula) in enumerate(monitor.formulas.items())
+        if monitor.particulars[name]
+    ]
 
 
 def _is_fit(bench: Bench, archive: Archive) -> bool:

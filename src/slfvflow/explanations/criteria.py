@@ -11,7 +11,7 @@ from slfvflow.explanations.cases import Cases
 from slfvflow.expressions.formula import LOGICAL
 from slfvflow.scenarios.inputs import Value, spell
 from slfvflow.scenarios.slice import ENDED
-from slfvflow.support.arrays import Bools, Floats
+from slfvflow.support.arrays import Bools
 from slfvflow.support.sequences import in_turn
 
 _FEW_VALUES = 8
@@ -52,7 +52,7 @@ def _criteria_of(name: str, cases: Cases, failing: Bools) -> Iterator[Criterion]
     if by_value:
         yield from (_one_of(name, column, [value]) for value in values)
     if ordered and (len(values) > 2 or not by_value):
-        yield from _thresholds(name, np.array(column, np.float64), cases, failing)
+        yield from _thresholds(name, column, cases, failing)
     if by_value and len(values) > 2:
         for value in values:
             alone = _one_of(name, column, [value])
@@ -73,21 +73,24 @@ def _one_of(name: str, column: list[Value], values: list[Value]) -> Criterion:
     return Criterion(name, *words, f"{_quoted(name)} {test}", holds, len(values))
 
 
-def _thresholds(name: str, column: Floats, cases: Cases, failing: Bools) -> Iterator[Criterion]:
+def _thresholds(name: str, column: list[Any], cases: Cases, failing: Bools) -> Iterator[Criterion]:
     """Some that are spread over its values, and the tightest that all failures reach."""
-    levels, steps = np.unique(column), cases.steps[failing]
+    # Values are known by their ranks, since floats cannot tell all whole numbers apart.
+    levels, steps = sorted(set(column)), cases.steps[failing]
+    rank_of = {level: rank for rank, level in enumerate(levels)}
+    ranks = np.array([rank_of[value] for value in column])
     most = _MOST_THRESHOLDS_OF_A_PARAMETER if name in cases.inputs.parameters else _FEW_VALUES
-    spread = np.quantile(levels, np.linspace(0, 1, most), method="nearest")
-    seen = np.where(steps == ENDED, np.nan, column[steps])
+    spread = np.quantile(np.arange(len(levels)), np.linspace(0, 1, most), method="nearest")
+    seen = np.where(steps == ENDED, np.nan, ranks[steps])
     reached = np.nanmax(seen, axis=1).min(), np.nanmin(seen, axis=1).max()
-    for level in dict.fromkeys(map(float, (*reached, *spread))):
-        text, quoted = repr(level).removesuffix(".0"), _quoted(name)
-        if level > levels[0]:
+    for rank in dict.fromkeys(map(int, (*reached, *spread))):
+        text, quoted = repr(levels[rank]).removesuffix(".0"), _quoted(name)
+        if rank > 0:
             words = f"is at least {text}", f"stays below {text}"
-            yield Criterion(name, *words, f"{quoted} >= {text}", column >= level)
-        if level < levels[-1]:
+            yield Criterion(name, *words, f"{quoted} >= {text}", ranks >= rank)
+        if rank < len(levels) - 1:
             words = f"is at most {text}", f"stays above {text}"
-            yield Criterion(name, *words, f"{quoted} <= {text}", column <= level)
+            yield Criterion(name, *words, f"{quoted} <= {text}", ranks <= rank)
 
 
 def _quoted(name: str) -> str:

@@ -56,7 +56,11 @@ UNBOUNDED = Window()
 
 @dataclass(frozen=True)
 class Formula:
-    """An operator over its operands, or a leaf: `name`, `text`, `number`, `true` or `false`."""
+    """An operator over its operands, or a leaf: `name`, `text`, `number`, `true` or `false`.
+
+    Once its words are resolved, a `name` is a signal and a `text` is a named value, each in its own
+    spelling, and `step` is a leaf of its own.
+    """
 
     operator: str
     operands: tuple["Formula", ...] = ()
@@ -67,6 +71,12 @@ class Formula:
     """For `implies`, its left side as written."""
     lag: int = 0
     """For a name, how many times `previous` stands around it."""
+    quoted: bool = field(default=False, compare=False)
+    """Whether a name stood in backticks."""
+    written: tuple[str, str] | None = field(default=None, compare=False)
+    """The operator and the text that a leaf had before it was resolved."""
+    exact: bool = False
+    """Whether this is a scenario file's definition, whose value is worked out exactly."""
 
     @cached_property
     def depth(self) -> int:
@@ -83,18 +93,31 @@ class Formula:
             yield from operand.parts()
 
     def outline(self) -> list[object]:
-        """What it means, as data, whatever the spaces, brackets and comments in its text."""
+        """What it says, as data, whatever the spaces, brackets and comments in its text."""
+        operator, text = self.written or (self.operator, self.text)
         operands = [operand.outline() for operand in self.operands]
-        return [self.operator, self.text, *map(float, self.window), self.lag, *operands]
+        return [operator, text, *map(float, self.window), self.lag, *operands]
+
+    def resolution(self) -> list[object]:
+        """What each part of the outline has turned out to be."""
+        return [[part.operator, part.text, part.exact] for part in self.parts()]
+
+    @property
+    def is_word(self) -> bool:
+        """Whether this was written as a name, whatever it has turned out to mean."""
+        operator, _ = self.written or (self.operator, self.text)
+        return operator == "name"
 
     @property
     def is_number(self) -> bool:
         """Whether this can only be a number. A name may be a number or a condition."""
-        return self.operator == "number" or self.operator in ARITHMETIC
+        return self.operator in ("number", "step") or self.operator in ARITHMETIC
 
     @property
     def is_condition(self) -> bool:
         """Whether this can only be true or false."""
+        if self.operator == "if":
+            return any(branch.is_condition for branch in self.operands[1:])
         return not self.is_number and self.operator not in ("name", "text")
 
     @property

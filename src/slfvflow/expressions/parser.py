@@ -1,5 +1,6 @@
 """From text to a syntax tree, for constraints and properties alike."""
 
+import re
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -14,6 +15,8 @@ from slfvflow.support.files import atomic_write, cache_folder, digest
 
 MOST_CHARACTERS = 20_000
 MOST_DEPTH = 100
+SHORT_NUMBER = re.compile(r"[\d_]{0,100}(\.\d{0,100})?([eE][-+]?\d{1,3})?")
+"""A number whose exact value is quick to work out."""
 
 Syntax = Tree[Any]
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from fractions import Fraction
 from functools import lru_cache
 from typing import Any
 
@@ -23,6 +24,7 @@ from slfvflow.expressions.formula import (
 )
 from slfvflow.expressions.parser import (
     MOST_DEPTH,
+    SHORT_NUMBER,
     ExpressionError,
     Syntax,
     fault,
@@ -48,12 +50,12 @@ def parse(text: str) -> Formula:
 
 @lru_cache(maxsize=4096)
 def parse_term(text: str, *, temporal: bool = True) -> Formula:
-    """A condition or a value."""
+    """A condition or a value. Without `temporal`, it is read as a scenario file reads it."""
     syntax = parse_syntax(text, temporal=temporal)
     if temporal:
         _refuse_ambiguity(syntax)
     try:
-        return _FormulaBuilder(text).transform(syntax)
+        return _FormulaBuilder(text, temporal).transform(syntax)
     except VisitError as error:
         raise error.orig_exc from None
 
@@ -71,7 +73,7 @@ def checked(formula: Formula) -> Formula:
         raise ExpressionError(f"operators are nested more than {MOST_DEPTH} deep")
     if formula.size > MOST_TERMS:
         raise ExpressionError(f"has more than {MOST_TERMS:,} terms, counting its definitions")
-    if operator in EQUALITIES:
+    if operator in EQUALITIES or operator == "if":
         return formula
     if any(operand.operator == "text" for operand in operands):
         raise ExpressionError("a quoted value goes only with == or !=; quote a signal as `name`")
@@ -88,9 +90,24 @@ def earlier(formula: Formula, steps: int) -> Formula:
         return formula
     if formula.operator in FUTURE | PAST:
         raise ExpressionError(f"previous(...) cannot hold '{formula.operator}'; write prev(...)")
-    if formula.operator == "name":
+    if formula.is_word:
         return replace(formula, lag=formula.lag + steps)
     return replace(formula, operands=tuple(earlier(part, steps) for part in formula.operands))
+
+
+def either(condition: Formula, chosen: Formula, other: Formula) -> Formula:
+    """An `if` between two conditions, in plain connectives."""
+    denied = checked(Formula("not", (condition,)))
+    cases = Formula("or", (denied, chosen)), Formula("or", (condition, other))
+    return checked(Formula("and", cases))
+
+
+def _negated(number: str) -> str:
+    """In the spelling of a float, unless that would lose digits."""
+    spelling = repr(-float(number))
+    if Fraction(spelling) == -Fraction(number) and abs(float(number)) < 2**53:
+        return spelling
+    return number[1:] if number.startswith("-") else f"-{number}"
 
 
 def _refuse_ambiguity(syntax: Syntax) -> None:
@@ -110,20 +127,21 @@ def _refuse_ambiguity(syntax: Syntax) -> None:
 class _FormulaBuilder(Transformer_NonRecursive[Token, Formula]):
     """Turns each rule of the grammar into a formula."""
 
-    def __init__(self, source: str) -> None:
+    def __init__(self, source: str, temporal: bool) -> None:
         super().__init__()
-        self._source = source
+        self._source, self._temporal = source, temporal
 
     def group(self, inner: Formula) -> Formula:
         return inner
 
     def name(self, token: Token) -> Formula:
-        if token.lower() in ("true", "false"):
-            return Formula(token.lower(), text=token.lower())
+        # `TRUE` may be a signal's exact name, and in a scenario file so may `true`.
+        if self._temporal and token in ("true", "false"):
+            return Formula(str(token), text=str(token))
         return Formula("name", text=str(token))
 
     def quoted_name(self, token: Token) -> Formula:
-        return Formula("name", text=token[1:-1])
+        return Formula("name", text=token[1:-1], quoted=True)
 
     def text(self, token: Token) -> Formula:
         return Formula("text", text=token[1:-1])
@@ -131,13 +149,15 @@ class _FormulaBuilder(Transformer_NonRecursive[Token, Formula]):
     def number(self, token: Token) -> Formula:
         if math.isinf(float(token)):
             raise fault(token, "this number is too large")
+        if not SHORT_NUMBER.fullmatch(token):
+            raise fault(token, "this number has too many digits")
         return Formula("number", text=str(token))
 
     def signed(self, sign: Token, operand: Formula) -> Formula:
         if sign == "+":
             return operand
         if operand.operator == "number":
-            return Formula("number", text=repr(-float(operand.text)))
+            return Formula("number", text=_negated(operand.text))
         return _apply(sign.update(value="negative"), [operand])
 
     def call(self, name: Token, *operands: Formula) -> Formula:
@@ -184,11 +204,11 @@ class _FormulaBuilder(Transformer_NonRecursive[Token, Formula]):
         return _apply(negation, [listed]) if negation else listed
 
     def choice(self, condition: Formula, chosen: Formula, other: Formula) -> Formula:
+        if not self._temporal:
+            return checked(Formula("if", (condition, chosen, other)))
         if not all(part.is_condition or part.operator == "name" for part in (chosen, other)):
             raise ExpressionError("column 1: in a property, 'if' chooses between conditions")
-        denied = checked(Formula("not", (condition,)))
-        either = Formula("or", (denied, chosen)), Formula("or", (condition, other))
-        return checked(Formula("and", either))
+        return either(condition, chosen, other)
 
     def timed_prefix(self, operator: Token, window: Window | None, operand: Formula) -> Formula:
         return _apply(operator, [operand], window)

@@ -2,12 +2,16 @@
 
 import math
 from collections.abc import Sequence
+from fractions import Fraction
 from functools import reduce
 
-from slfvflow.expressions.formula import ORDERINGS, Formula
+from slfvflow.expressions.formula import CONNECTIVES, EQUALITIES, LOGICAL, ORDERINGS, Formula
 from slfvflow.expressions.parser import ExpressionError
-from slfvflow.properties.program import Assembler, Op, Row
-from slfvflow.properties.signals import Signals
+from slfvflow.properties.exact import LARGEST_WHOLE, ExactArithmetic, as_float, past_floats
+from slfvflow.properties.operators import Bounds, Operators
+from slfvflow.properties.program import Op, Row
+from slfvflow.properties.readings import Readings
+from slfvflow.scenarios.constraints.expressions import exact
 
 _ARITHMETIC = {
     "negative": Op.NEGATE,
@@ -29,116 +33,189 @@ _ARITHMETIC = {
 
 
 class Atoms:
-    def __init__(self, assembler: Assembler, signals: Signals, samples_a_step: int) -> None:
-        self._assembler, self._signals, self._samples_a_step = assembler, signals, samples_a_step
-        self.read: dict[str, None] = {}
-        """The signals that were named, in order."""
+    """For one property, whose words are resolved."""
 
-    def compares_conditions(self, comparison: Formula) -> bool:
-        """Whether an `==` or a `!=` stands between two conditions, and so means `iff` or `xor`."""
-        sides, signals = comparison.operands, self._signals
-        if any(side.operator == "text" or signals.input_with(str, side) for side in sides):
-            return False
-        return any(side.is_condition for side in sides) or all(
-            _is_bit(side) or signals.input_with(bool, side) for side in sides
-        )
+    def __init__(self, readings: Readings) -> None:
+        self._readings, self._signals = readings, readings.signals
+        self._assembler, self._emit = readings.assembler, readings.assembler.emit
+        self._exact = ExactArithmetic(readings, self.condition)
+        self._labels: dict[str, float] = {}
+        self._known: dict[Formula, Row] = {}
+
+    def operator(self, formula: Formula) -> str | None:
+        """Its logical or temporal operator, or None for an atom."""
+        if formula.operator in EQUALITIES and self._compares_conditions(formula):
+            return "iff" if formula.operator == "==" else "xor"
+        return formula.operator if formula.operator in LOGICAL else None
 
     def condition(self, formula: Formula) -> Row:
+        """It has no temporal operator."""
+        if formula not in self._known:
+            self._known[formula] = self._condition(formula)
+        return self._known[formula]
+
+    def _compares_conditions(self, comparison: Formula) -> bool:
+        sides, signals = comparison.operands, self._signals
+        if any(map(signals.named_values, sides)):
+            return False
+        return any(side.is_condition for side in sides) or all(
+            _is_bit(side) or signals.is_boolean(side) for side in sides
+        )
+
+    def _condition(self, formula: Formula) -> Row:
         assembler = self._assembler
+        if (connective := self.operator(formula)) in CONNECTIVES:
+            operands = [Bounds(row, row) for row in map(self.condition, formula.operands)]
+            return Operators(assembler, origin=0).connect(connective, *operands).low
         match formula.operator:
             case "true" | "false":
                 return assembler.constant(math.inf if formula.operator == "true" else -math.inf)
-            case "name" if (name := self._find(formula)) not in self._signals.outputs:
-                return self._truths(self._signals.truths(name), formula)
+            case "name" if self._signals.is_input(formula.text):
+                return self._truths(self._signals.truths(formula.text), formula)
             case "==":
                 return self._equal(*formula.operands)
             case "!=":
                 return assembler.negate(self._equal(*formula.operands))
             case operator if operator in ORDERINGS:
-                return self._order(operator, *map(self._number, formula.operands))
+                return self._order(operator, *self._sides(*formula.operands))
+            case "if":
+                raise ExpressionError("a definition is a value here; compare it with another")
         if formula.operator == "name" or _is_bit(formula):
-            return assembler.emit(Op.BOOLEAN, self._number(formula))
+            return self._emit(Op.BOOLEAN, self._float(formula))
         raise ExpressionError(
             "a condition can be compared only with another, or with true or false"
         )
 
-    def _number(self, formula: Formula) -> Row:
-        emit = self._assembler.emit
-        if formula.operator == "number":
-            return self._assembler.constant(float(formula.text))
-        if formula.operator == "name":
-            if self._signals.is_step(formula.text):
-                self.read[formula.text] = None
-                return self._lagged(self._step_and_part()[0], formula, first=1)
-            if self._signals.is_ramp(name := self._find(formula)):
-                return self._lagged(self._ramp(name), formula, first=0)
-            if name not in self._signals.outputs:
-                return self._input(self._signals.numbers(name), formula)
-            output = emit(Op.OUTPUT, first=self._signals.outputs[name])
-            return self._lagged(output, formula, first=self._signals.first_sample(name))
-        rows = [self._number(operand) for operand in formula.operands]
-        if formula.operator == "log":
-            return reduce(lambda a, base: emit(Op.DIVIDE, a, base), (emit(Op.LN, r) for r in rows))
-        op = _ARITHMETIC[formula.operator]
-        return emit(op, *rows) if len(rows) == 1 else reduce(lambda a, b: emit(op, a, b), rows)
-
-    def _step_and_part(self) -> tuple[Row, Row]:
-        """The step that ends with a sample or holds it, and the samples before it in that step."""
-        emit, constant = self._assembler.emit, self._assembler.constant
-        parts = constant(float(self._samples_a_step))
-        earlier = emit(Op.SUBTRACT, emit(Op.CLOCK), constant(1.0))
-        part = emit(Op.MODULO, earlier, parts)
-        return emit(Op.DIVIDE, emit(Op.SUBTRACT, earlier, part), parts), part
-
-    def _ramp(self, name: str) -> Row:
-        """By the arithmetic of `InputSpace.ramped`, so that it is what the model was given."""
-        emit, constant, parts = self._assembler.emit, self._assembler.constant, self._samples_a_step
-        end = self._assembler.by_code(self._signals.numbers(name))
-        start = emit(Op.PREVIOUS, end, first=1, reach=parts)
-        to_come = emit(Op.SUBTRACT, constant(parts - 1.0), self._step_and_part()[1])
-        left = emit(Op.DIVIDE, to_come, constant(float(parts)))
-        return emit(Op.ADD, end, emit(Op.MULTIPLY, emit(Op.SUBTRACT, start, end), left))
-
     def _order(self, operator: str, left: Row, right: Row) -> Row:
         sides = (left, right) if operator in ("<", ">=") else (right, left)
-        below = self._assembler.emit(Op.BELOW, *sides)
+        below = self._emit(Op.BELOW, *sides)
         return below if operator in ("<", ">") else self._assembler.negate(below)
 
     def _equal(self, left: Formula, right: Formula) -> Row:
-        signals, sides = self._signals, (left, right)
-        named = [side for side in sides if signals.input_with(str, side)]
-        if len(named) == 2:
-            numbered = signals.numbered_alike(*map(self._find, named))
-            return self._assembler.emit(Op.SAME, *map(self._input, numbered, named))
-        if named:
-            other = right if named[0] is left else left
-            return self._truths(signals.takes(self._find(named[0]), other), named[0])
-        for side, other in sides, sides[::-1]:
-            if side.operator == "text":
-                subject = f"'{signals.find(other.text)}'" if other.operator == "name" else "this"
-                raise ExpressionError(
-                    f"{subject} has no named values, so it is never '{side.text}'"
-                )
-        a, b = map(self._number, sides)
-        return self._assembler.emit(Op.MIN, self._order("<=", a, b), self._order(">=", a, b))
+        if self._signals.named_values(left) or self._signals.named_values(right):
+            return self._same_value(left, right)
+        a, b = self._sides(left, right)
+        return self._emit(Op.MIN, self._order("<=", a, b), self._order(">=", a, b))
+
+    def _sides(self, left: Formula, right: Formula) -> tuple[Row, Row]:
+        """Two rows that compare as the two numbers do, and differ by as much."""
+        arithmetic, sides = self._exact, (left, right)
+        for side in sides:
+            self._require_number(side)
+        if not all(map(arithmetic.covers, sides)):
+            for side in sides:
+                self._refuse_rounded_wholes(side)
+        elif not all(map(arithmetic.floats_suffice, sides)):
+            difference, gap = Formula("-", (right, left)), arithmetic.gap(left, right)
+            gap = arithmetic.unless_undefined(difference, gap, lambda: self._float(difference))
+            return self._assembler.constant(0.0), gap
+        return self._float(left), self._float(right)
+
+    def _float(self, term: Formula) -> Row:
+        emit = self._emit
+        if term.operator == "number":
+            return self._assembler.constant(float(term.text))
+        if term.operator in ("name", "step"):
+            return self._readings.number(term)
+        if term.exact and not self._exact.floats_suffice(term):
+            return self._exact.value(term)
+        rows = [self._float(operand) for operand in term.operands]
+        if term.operator == "log":
+            return reduce(lambda a, base: emit(Op.DIVIDE, a, base), (emit(Op.LN, r) for r in rows))
+        op = _ARITHMETIC[term.operator]
+        return emit(op, *rows) if len(rows) == 1 else reduce(lambda a, b: emit(op, a, b), rows)
+
+    def _require_number(self, term: Formula) -> None:
+        if self._signals.named_values(term):
+            if term.operator == "name":
+                raise self._signals.needs_a_value(term.text, "has named values")
+            raise ExpressionError("a definition has named values; compare it with one of them")
+        if term.operator != "if":
+            for operand in term.operands:
+                self._require_number(operand)
+
+    def _refuse_rounded_wholes(self, term: Formula) -> None:
+        """In a term that is worked out in floats."""
+        if term.exact and term.operands and not self._exact.floats_suffice(term):
+            return
+        if term.operator == "number" and self._is_whole(term):
+            as_float(int(term.text))
+        elif self._signals.names_an_input(term):
+            for value in self._signals.distinct(term.text):
+                if isinstance(value, int):
+                    as_float(value)
+        elif self._is_whole(term) and self._exact.largest(term) > LARGEST_WHOLE:
+            raise past_floats("the range of a calculation on whole numbers")
+        for operand in term.operands:
+            self._refuse_rounded_wholes(operand)
+
+    def _is_whole(self, term: Formula) -> bool:
+        """Whether `term` is made of whole numbers that were written as such."""
+        if term.operator == "number":
+            return not set(term.text) & set(".eE")
+        if self._signals.names_an_input(term):
+            return all(isinstance(value, int) for value in self._signals.distinct(term.text))
+        keeps_whole = term.operator in ("step", "+", "-", "*", "%", "negative", "abs", "min", "max")
+        return keeps_whole and all(map(self._is_whole, term.operands))
+
+    def _same_value(self, left: Formula, right: Formula) -> Row:
+        """An equality of which one side has named values. It has no margin."""
+        signals = self._signals
+        for name, other in (left, right), (right, left):
+            if name.operator == "name" and signals.named_values(name):
+                if other.operator in ("text", "number"):
+                    wanted = other.text if other.operator == "text" else Fraction(other.text)
+                    fits = {value: exact(value) == wanted for value in signals.distinct(name.text)}
+                    return self._truths([fits[value] for value in signals.values(name.text)], name)
+            else:
+                self._require_comparable(name, other)
+        same_label = self._emit(Op.SAME, self._label(left), self._label(right))
+        if not (self._may_be_a_number(left) and self._may_be_a_number(right)):
+            return same_label
+        same_number = self._emit(
+            Op.SAME, self._exact.gap(left, right), self._assembler.constant(0.0)
+        )
+        return self._emit(Op.MIN, same_label, same_number)
+
+    def _require_comparable(self, side: Formula, named: Formula) -> None:
+        if self._signals.named_values(side) or side.operator == "number":
+            return
+        if self._exact.covers(side) and self._may_be_a_number(named):
+            self._require_number(side)
+            return
+        if named.operator == "name":
+            raise self._signals.needs_a_value(named.text, "has named values")
+        subject = f"'{side.text}'" if side.operator == "name" else "this"
+        value = self._signals.named_values(named)[0]
+        raise ExpressionError(f"{subject} has no named values, so it is never '{value}'")
+
+    def _may_be_a_number(self, term: Formula) -> bool:
+        if term.operator == "if":
+            return any(map(self._may_be_a_number, term.operands[1:]))
+        if self._signals.names_an_input(term):
+            return not all(isinstance(value, str) for value in self._signals.distinct(term.text))
+        return term.operator != "text"
+
+    def _label(self, term: Formula) -> Row:
+        """A number for each named value, and 0 wherever `term` is a number."""
+
+        def label(value: object) -> float:
+            if not isinstance(value, str):
+                return 0.0
+            return self._labels.setdefault(value, len(self._labels) + 1.0)
+
+        if term.operator == "if":
+            condition, chosen, other = term.operands
+            rows = self._label(chosen), self._label(other)
+            return self._assembler.select(self.condition(condition), *rows)
+        if self._signals.names_an_input(term):
+            return self._readings.by_code(list(map(label, self._signals.values(term.text))), term)
+        return self._assembler.constant(label(term.text) if term.operator == "text" else 0.0)
 
     def _truths(self, by_code: Sequence[bool], name: Formula) -> Row:
         """A condition with no margin of its own, which leaves robustness to those around it."""
-        return self._input([math.inf if truth else -math.inf for truth in by_code], name)
-
-    def _input(self, by_code: Sequence[float], name: Formula) -> Row:
-        """Sample 0 has an input code at which the inputs rest before the first step."""
-        return self._lagged(self._assembler.by_code(by_code), name, first=0)
-
-    def _lagged(self, row: Row, name: Formula, first: int) -> Row:
-        reach = name.lag * self._samples_a_step
-        return self._assembler.emit(Op.PREVIOUS, row, first=first, reach=reach) if reach else row
-
-    def _find(self, name: Formula) -> str:
-        found = self._signals.find(name.text)
-        self.read[found] = None
-        return found
+        return self._readings.by_code([math.inf if truth else -math.inf for truth in by_code], name)
 
 
 def _is_bit(formula: Formula) -> bool:
-    return formula.operator == "number" and float(formula.text) in (0, 1)
+    return formula.operator == "number" and Fraction(formula.text) in (0, 1)

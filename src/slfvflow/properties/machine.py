@@ -210,6 +210,8 @@ def _calculate(op: int, left: float, right: float) -> float:
         return np.inf if left == right else -np.inf
     if op == Op.ADD:
         return left + right
+    if op == Op.WHERE:
+        return left if right > 0 else 0.0
     if op == Op.MULTIPLY:
         return left * right
     if op == Op.DIVIDE:

@@ -11,12 +11,12 @@ from slfvflow.config.digests import PropertySettings
 from slfvflow.expressions.formula import Formula
 from slfvflow.expressions.parser import ExpressionError
 from slfvflow.expressions.syntax import parse, require_condition
-from slfvflow.properties.definitions import Definitions
 from slfvflow.properties.machine import SCRATCH_ROWS, feed
+from slfvflow.properties.names import Names
 from slfvflow.properties.program import FAILED_AT, Assembler, Row
 from slfvflow.properties.signals import Signals
 from slfvflow.properties.translation import Translation
-from slfvflow.scenarios.inputs import InputSpace
+from slfvflow.scenarios.inputs import InputSpace, Value
 from slfvflow.support.arrays import Floats, Ints
 from slfvflow.support.errors import UserError
 from slfvflow.support.grid import Grid
@@ -54,22 +54,25 @@ class Monitor:
         """`initial` has the outputs that have a value at time 0. `horizon` is in steps."""
         self.names = tuple(settings.properties)
         self.formulas: dict[str, Formula] = {}
-        """With their definitions put in."""
+        """With their words resolved and their definitions put in."""
+        self.particulars: dict[str, list[str]] = {}
+        """What decides the outcomes of each property, beyond its outline. For most, nothing."""
         self.signals: dict[str, list[str]] = {}
         """The inputs and outputs that each property reads, in the order that it names them."""
         self.premises: list[tuple[str, str]] = []
         """The property and the text of each premise."""
         self.grid, self.width, self._codes = grid, len(outputs), len(inputs.values)
 
-        # Before the first step, the inputs rest at their first values. Each setting gets a code.
+        # Each setting gets a code at which the inputs rest before the first step.
         self._inputs, self._initial, self._outputs = inputs, initial, outputs
-        rest = inputs.values[0][len(inputs.parameters) :]
+        rest = _resting_values(inputs, settings.from_table)
         met = dict.fromkeys(map(inputs.setting, range(self._codes if inputs.parameters else 1)))
         self._resting = {setting: code for code, setting in enumerate(met, self._codes)}
         space = replace(inputs, values=(*inputs.values, *(setting + rest for setting in met)))
 
         assembler = Assembler(horizon * grid.samples_a_step)
-        rows = self._translate(settings, Signals(outputs, space, initial), assembler)
+        signals = Signals(outputs, space, initial, settings.from_table)
+        rows = self._translate(settings, signals, assembler)
         program = assembler.assemble(*rows)
         self.instructions, self.state_bytes = len(program.instructions), 8 * program.state_size
         if self.state_bytes > MOST_STATE_BYTES:
@@ -89,6 +92,7 @@ class Monitor:
         `initial` has its outputs then, if they are not those that the monitor was made with.
         """
         outputs = self._initial if initial is None else initial
+        self._require_the_same_at_time_zero(outputs)
         sample = np.array([[outputs.get(name, math.nan) for name in self._outputs]], np.float64)
         empty = np.zeros(self.state_bytes // 8)
         empty[FAILED_AT] = math.nan
@@ -132,21 +136,40 @@ class Monitor:
         start = self.start(steps[0], initial)
         return self.judge(start, codes if whole else codes[: len(samples)], samples, whole)
 
+    def _require_the_same_at_time_zero(self, initial: Mapping[str, float]) -> None:
+        """Otherwise the setting that was tried first would decide whether time 0 is judged."""
+        for output in sorted(initial.keys() ^ self._initial.keys()):
+            for name, read in self.signals.items():
+                if output in read:
+                    raise UserError(
+                        f"property '{name}': the model gives '{output}' a value at time 0 in some "
+                        "settings only; let it give one in all, or in none"
+                    )
+
     def _translate(
         self, settings: PropertySettings, signals: Signals, assembler: Assembler
     ) -> tuple[list[Row], list[Row]]:
         results, premises, place = [], [], ""
         try:
-            definitions = Definitions(settings.scenario_definitions, settings.definitions, signals)
+            names = Names(settings.scenario_definitions, settings.definitions, signals)
             for name, text in settings.properties.items():
                 place = f"property '{name}': "
-                formula = self.formulas[name] = require_condition(definitions.expand(parse(text)))
+                formula = self.formulas[name] = require_condition(names.resolve(parse(text)))
                 translation = Translation(formula, assembler, signals, self.grid)
-                self.signals[name] = translation.signals
+                self.signals[name] = signals.read_by(formula)
                 results.append(translation.result())
                 for premise, row in translation.premises():
                     self.premises.append((name, premise))
                     premises.append(row)
+                self.particulars[name] = sorted(names.particulars | translation.particulars)
         except ExpressionError as error:
             raise UserError(f"{place}{error}") from None
         return results, premises
+
+
+def _resting_values(inputs: InputSpace, from_table: bool) -> tuple[Value, ...]:
+    """A scenario file's first declared values. In a table, only the Booleans' are ever read."""
+    first = inputs.values[0][len(inputs.parameters) :]
+    if not from_table:
+        return first
+    return tuple(False if isinstance(value, bool) else value for value in first)

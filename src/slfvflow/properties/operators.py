@@ -22,7 +22,7 @@ class Bounds(NamedTuple):
 
 
 class Operators:
-    """For one property, whose earliest sample is number `origin`."""
+    """For a part of a property whose earliest sample is number `origin`."""
 
     def __init__(self, assembler: Assembler, origin: int) -> None:
         self._assembler, self._emit, self._origin = assembler, assembler.emit, origin
@@ -83,9 +83,9 @@ class Operators:
                 return self.back("rise", span, self.negation(p))
         return _each(lambda a, b: self._until(a, b, span, Op.SINCE), p, q)
 
-    def only_within(self, p: Bounds, span: Span) -> Bounds:
-        """False outside these samples of the scenario."""
-        return _each(lambda row: self._within(row, span, -math.inf), p)
+    def only_within(self, p: Bounds, span: Span, elsewhere: bool = False) -> Bounds:
+        """`p` at these samples of the scenario, and true or false at the others."""
+        return _each(lambda row: self._within(row, span, math.inf if elsewhere else -math.inf), p)
 
     def _always(self, row: Row, span: Span, op: Op = Op.ALWAYS) -> Row:
         if span[0] < span[1]:

@@ -45,17 +45,18 @@ class Op(IntEnum):
     MAX = 17
     BELOW = 18  # a < b
     SAME = 19  # a == b, with no margin
-    BOOLEAN = 20  # a is 1 for true and 0 for false; anything else gives NaN
-    WITHIN = 21  # a from sample `first` to sample `reach`, and value elsewhere
-    LATER = 22  # a, `reach` samples later; value past the end
-    ALWAYS = 23  # the least of a, from now to `reach` samples later
-    UNTIL = 24  # a until b, likewise
-    PENDING = 25  # a, or the greater of a and b if the sample `reach` later may still come
-    PENDING_AT = 26  # the same, if sample number `reach` may still come
-    EARLIER = 27  # a, `reach` samples earlier; value before sample `first`
-    PREVIOUS = 28  # the same, but before sample `first`, a as it was then
-    HISTORICALLY = 29  # ALWAYS, backwards as far as sample `first`
-    SINCE = 30  # UNTIL, likewise
+    WHERE = 20  # a where b is positive, and 0 elsewhere
+    BOOLEAN = 21  # a is 1 for true and 0 for false; anything else gives NaN
+    WITHIN = 22  # a from sample `first` to sample `reach`, and value elsewhere
+    LATER = 23  # a, `reach` samples later; value past the end
+    ALWAYS = 24  # the least of a, from now to `reach` samples later
+    UNTIL = 25  # a until b, likewise
+    PENDING = 26  # a, or the greater of a and b if the sample `reach` later may still come
+    PENDING_AT = 27  # the same, if sample number `reach` may still come
+    EARLIER = 28  # a, `reach` samples earlier; value before sample `first`
+    PREVIOUS = 29  # the same, but before sample `first`, a as it was then
+    HISTORICALLY = 30  # ALWAYS, backwards as far as sample `first`
+    SINCE = 31  # UNTIL, likewise
 
 
 _LOOKING_AHEAD = (Op.LATER, Op.ALWAYS, Op.UNTIL)
@@ -97,6 +98,9 @@ class Assembler:
         self._tables: dict[bytes, int] = {}
         self._pool: list[float] = []
 
+    def __len__(self) -> int:
+        return len(self._rows)
+
     def emit(
         self, op: Op, *operands: Row, first: int = 0, reach: int = 0, value: float = 0.0
     ) -> Row:
@@ -120,6 +124,11 @@ class Assembler:
             negation = self.emit(Op.NEGATE, row)
             self._negations |= {row: negation, negation: row}
         return self._negations[row]
+
+    def select(self, condition: Row, chosen: Row, other: Row) -> Row:
+        if_true = self.emit(Op.WHERE, chosen, condition)
+        if_false = self.emit(Op.WHERE, other, self.negate(condition))
+        return self.emit(Op.ADD, if_true, if_false)
 
     def assemble(self, properties: Sequence[Row], others: Sequence[Row]) -> Program:
         """The program for these results, less the rows that none of them needs."""

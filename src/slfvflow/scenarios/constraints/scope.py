@@ -8,6 +8,7 @@ from typing import Any
 
 from slfvflow.expressions.parser import (
     MOST_DEPTH,
+    SHORT_NUMBER,
     ExpressionError,
     Syntax,
     long_form,
@@ -35,7 +36,6 @@ MOST_SIZE = 2_000
 
 _TRUTHS = {"true": True, "false": False}
 _KEYWORDS = ("if", "then", "else", "implies", "or", "and", "not", "in")
-_SHORT_NUMBER = re.compile(r"[\d_]{0,100}(\.\d{0,100})?([eE][-+]?\d{1,3})?")
 _FUNCTIONS = ("abs", "min", "max", "previous")
 
 
@@ -91,7 +91,7 @@ class _Builder:
         match tree.data, children:
             case "group", [inner]:
                 return self._node(inner, values)
-            case "number", [digits] if _SHORT_NUMBER.fullmatch(digits):
+            case "number", [digits] if SHORT_NUMBER.fullmatch(digits):
                 return constant(simplest(Fraction(digits)))
             case "number", _:
                 raise self._error(tree, "has too many digits")

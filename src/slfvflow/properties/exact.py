@@ -1,0 +1,235 @@
+"""Arithmetic on inputs, as exact as in a constraint: each number is the decimal that was written.
+
+Floats are quicker, so they are kept wherever they are sure to give the same answer.
+"""
+
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from functools import reduce
+from math import lcm
+from typing import Any
+
+from slfvflow.expressions.formula import Formula
+from slfvflow.expressions.parser import ExpressionError
+from slfvflow.properties.integers import Integer, Limb, bound_of
+from slfvflow.properties.program import Op, Row
+from slfvflow.properties.ratios import Ratio, Ratios
+from slfvflow.properties.readings import Readings
+from slfvflow.scenarios.constraints.expressions import OPERATORS, Number, exact, simplest
+from slfvflow.scenarios.inputs import Value
+from slfvflow.support.files import digest
+from slfvflow.support.limits import MOST_STEPS
+
+LARGEST_WHOLE = 2**53
+"""Past it, floats lack some whole numbers."""
+
+_HIGHEST_POWER = 8
+_KEEPING_DIGITS = ("negative", "abs", "min", "max")
+_RATIONAL = ("+", "-", "*", "/", "%", *_KEEPING_DIGITS)
+
+
+class ExactArithmetic:
+    """For one property. A named value counts as 0, so the caller must tell those apart."""
+
+    def __init__(self, readings: Readings, condition: Callable[[Formula], Row]) -> None:
+        """`condition` gives the row for the condition of an `if`."""
+        self._readings, self._signals, self._condition = readings, readings.signals, condition
+        self._assembler, self._ratios = readings.assembler, Ratios(readings.assembler)
+        self._known: dict[Formula, Ratio] = {}
+
+    def covers(self, term: Formula) -> bool:
+        """Whether `term` reads no output, and has no function such as `sqrt`."""
+        if term.operator == "name":
+            return self._signals.is_input(term.text)
+        if term.operator == "pow":
+            return _exponent(term) is not None and self.covers(term.operands[0])
+        if term.operator in _RATIONAL:
+            return all(map(self.covers, term.operands))
+        return term.operator in ("number", "step", "text", "if")
+
+    def floats_suffice(self, term: Formula) -> bool:
+        """Whether floats come to the one that shows the exact value, and so compare alike."""
+        if term.operator in _KEEPING_DIGITS:
+            return all(map(self.floats_suffice, term.operands))
+        if term.operator == "number":
+            return Fraction(term.text) == exact(float(term.text))
+        if term.operator == "name":
+            return not any(map(_is_large_whole, self._signals.distinct(term.text)))
+        parts = list(term.parts())
+        if any(part.operator == "if" for part in parts):
+            return False
+        return all(self._ratio(part).fits_a_float for part in parts)
+
+    def gap(self, left: Formula, right: Formula) -> Row:
+        """`right - left`, whose sign is exact."""
+        gap = self._ratios.subtract(self._ratio(right), self._ratio(left))
+        return self._rounded(gap, Formula("-", (right, left)))
+
+    def unless_undefined(self, term: Formula, row: Row, otherwise: Callable[[], Row]) -> Row:
+        """`row`, but `otherwise` at the samples where `term` divides by zero."""
+        divisors = [part.operands[1] for part in term.parts() if part.operator in ("/", "%")]
+        integers = self._ratios.integers
+        zeros = [
+            integers.is_zero(self._ratio(divisor).numerator)
+            for divisor in divisors
+            if not _constant(divisor)
+        ]
+        if not zeros:
+            return row
+        any_zero = reduce(lambda a, b: self._assembler.emit(Op.MAX, a, b), zeros)
+        return self._assembler.select(any_zero, otherwise(), row)
+
+    def value(self, definition: Formula) -> Row:
+        """The float that is nearest to the value of a scenario file's definition."""
+        ratio = self._ratio(definition)
+        leaves = [part for part in definition.parts() if part.operator in ("name", "step")]
+        if self._ratios.rounds_once(ratio) or not self._follow_from_one_code(leaves):
+            return self._rounded(ratio, definition)
+        self._readings.particulars.add("exact arithmetic")
+        if not leaves:
+            return self._assembler.constant(as_float(_evaluate(definition, {})))
+        names = self._signals.read_by(definition)
+        rows = list(zip(*map(self._signals.values, names), strict=True))
+        results = {
+            row: as_float(_evaluate(definition, dict(zip(names, row, strict=True))))
+            for row in set(rows)
+        }
+        return self._readings.by_code([results[row] for row in rows], leaves[0])
+
+    def largest(self, term: Formula) -> int:
+        """A bound on the size of `term`."""
+        ratio = self._ratio(term)
+        return bound_of(ratio.numerator) // ratio.scale
+
+    def _follow_from_one_code(self, leaves: list[Formula]) -> bool:
+        if any(leaf.operator == "step" or self._varies_in_a_step(leaf) for leaf in leaves):
+            return False
+        return len({leaf.lag for leaf in leaves}) <= 1
+
+    def _varies_in_a_step(self, name: Formula) -> bool:
+        return self._signals.is_ramp(name.text) and self._readings.samples_a_step > 1
+
+    def _rounded(self, ratio: Ratio, term: Formula) -> Row:
+        particulars, signals = self._readings.particulars, self._signals
+        particulars.add("exact arithmetic")
+        if not self._ratios.rounds_once(ratio):
+            # The limbs follow from all the values of the inputs, and so may the last digit.
+            inputs = filter(signals.is_input, signals.read_by(term))
+            particulars.add(f"limbs for {digest([signals.distinct(name) for name in inputs])}")
+        return self._ratios.rounded(ratio)
+
+    def _ratio(self, term: Formula) -> Ratio:
+        if term not in self._known:
+            self._known[term] = self._work_out(term)
+        return self._known[term]
+
+    def _work_out(self, term: Formula) -> Ratio:
+        ratios = self._ratios
+        if term.operator == "text":
+            return ratios.constant(0)
+        if (value := _constant(term)) is not None:
+            return ratios.constant(value)
+        if term.operator == "step":
+            return Ratio((Limb(self._readings.number(term), MOST_STEPS),))
+        if term.operator == "name":
+            return self._input(term)
+        if term.operator == "if":
+            condition, *branches = term.operands
+            return ratios.choose(self._condition(condition), *map(self._ratio, branches))
+
+        operands = list(map(self._ratio, term.operands))
+        match term.operator:
+            case "negative":
+                return ratios.negative(operands[0])
+            case "abs":
+                return ratios.absolute(operands[0])
+            case "pow":
+                return reduce(ratios.multiply, [operands[0]] * (_exponent(term) or 1))
+            case "%":
+                return ratios.remainder(operands[0], operands[1], _constant(term.operands[1]))
+            case "/" if divisor := _constant(term.operands[1]):
+                return ratios.multiply(operands[0], ratios.constant(1 / Fraction(divisor)))
+        combine = {
+            "+": ratios.add,
+            "-": ratios.subtract,
+            "*": ratios.multiply,
+            "/": ratios.divide,
+            "min": ratios.least,
+            "max": ratios.greatest,
+        }
+        return reduce(combine[term.operator], operands)
+
+    def _input(self, name: Formula) -> Ratio:
+        readings, integers = self._readings, self._ratios.integers
+        numbers = {value: _number(value) for value in self._signals.distinct(name.text)}
+        scale = lcm(*{number.denominator for number in numbers.values()})
+        scaled = {v: n.numerator * (scale // n.denominator) for v, n in numbers.items()}
+        by_code = [scaled[value] for value in self._signals.values(name.text)]
+        numerator = integers.table(by_code, self._assembler.by_code)
+        if self._varies_in_a_step(name):
+            numerator, scale = self._ramp(numerator), scale * readings.samples_a_step
+        lagged = tuple(Limb(readings.earlier(row, name), bound) for row, bound in numerator)
+        return Ratio(lagged, scale)
+
+    def _ramp(self, end: Integer) -> Integer:
+        """Its value, times the samples in a step."""
+        readings, integers = self._readings, self._ratios.integers
+        start = tuple(Limb(readings.step_before(row), bound) for row, bound in end)
+        to_come = (Limb(readings.samples_to_come(), readings.samples_a_step),)
+        still_to_go = integers.multiply(integers.subtract(start, end), to_come)
+        return integers.add(integers.times(end, readings.samples_a_step), still_to_go)
+
+
+def as_float(number: Number) -> float:
+    """For use beside an output. A whole number that would turn into another is refused."""
+    try:
+        nearest = float(number)
+    except OverflowError:
+        raise ExpressionError("a number is too large") from None
+    if isinstance(number, int) and nearest != number:
+        raise past_floats(f"the whole number {number}")
+    return nearest
+
+
+def past_floats(subject: str) -> ExpressionError:
+    return ExpressionError(
+        f"{subject} is past 2^53, so it would be rounded: only arithmetic on inputs alone is "
+        "exact. Use smaller numbers, or write them with an exponent, as in 1.7e18, to allow that"
+    )
+
+
+def _is_large_whole(value: Value) -> bool:
+    return isinstance(value, int) and abs(value) > LARGEST_WHOLE
+
+
+def _number(value: Value) -> Number:
+    number = exact(value)
+    return 0 if isinstance(number, str) else number
+
+
+def _exponent(power: Formula) -> int | None:
+    exponent = _constant(power.operands[1])
+    return exponent if isinstance(exponent, int) and 1 <= exponent <= _HIGHEST_POWER else None
+
+
+def _constant(term: Formula) -> Number | None:
+    """The value of `term`, if it is plain arithmetic on constants and has one."""
+    if any(part.operator not in ("number", *_RATIONAL) for part in term.parts()):
+        return None
+    try:
+        return simplest(Fraction(_evaluate(term, {})))
+    except ZeroDivisionError:
+        return None
+
+
+def _evaluate(formula: Formula, inputs: Mapping[str, Value]) -> Any:
+    match formula.operator:
+        case "name":
+            return exact(inputs[formula.text])
+        case "number":
+            return simplest(Fraction(formula.text))
+        case "text":
+            return formula.text
+        case "true" | "false":
+            return formula.operator == "true"
+    return OPERATORS[formula.operator](*(_evaluate(part, inputs) for part in formula.operands))

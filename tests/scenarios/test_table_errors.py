@@ -29,6 +29,7 @@ CASES = [
     (STEPS + "a,,2", {}, 3, "step has no value"),
     (STEPS + "a,100000,2", {}, 3, "past the limit of 100,000 steps"),
     (STEPS + "b,2,1\nb,1,1", {}, 4, "'b' has no value at step 0; it starts at step 1"),
+    (STEPS + "Total,3,1", {}, 3, "if the row holds totals, delete it"),
     (STEPS + "a,3,2", {"horizon": 3}, 3, "step 3, past its horizon of 3 steps"),
     (STEPS + "a,3,1\na,3,2", {"horizon": 3}, 4, "past its horizon"),
     (STEPS + "a,4,1", {"horizon": 3}, 3, "past its horizon"),

@@ -54,6 +54,11 @@ def test_named_columns_of_text_lose_no_row(tmp_path):
     assert by_name(table) == {"a": ["on", "off"], "b": ["off", "on"]}
 
 
+def test_at_a_jump_in_a_modelica_matrix_the_last_row_holds(tmp_path):
+    table = sort_content(tmp_path, "#1\ndouble a(4,2)\n0 0\n0 1\n2 5\n2.0 3")
+    assert by_name(table) == {"table": [1, 1, 3]}
+
+
 def test_one_of_several_modelica_matrices(tmp_path):
     assert by_name(sort_content(tmp_path, MATRICES, sheet="a")) == {"table": [1, 2]}
     assert by_name(sort_content(tmp_path, MATRICES, sheet="b")) == {"table": [3, 4]}

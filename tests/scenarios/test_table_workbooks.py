@@ -119,7 +119,7 @@ def test_a_merged_cell_counts_in_each_of_its_places(tmp_path):
 
 def hide_a_sheet(sheet):
     lists = sheet.parent.create_sheet("Lists", 0)
-    lists.append(["eco"])
+    lists.append(["eco", 1])
     lists.sheet_state = "hidden"
 
 
@@ -127,6 +127,7 @@ def hide_a_sheet(sheet):
     ("edit", "warning"),
     [
         (hide_a_sheet, None),
+        (lambda sheet: sheet.parent.create_sheet("Read me", 0).append(["Version 3"]), None),
         (lambda sheet: sheet.cell(6, 1, "Agreed on 3 May"), "row 6: warning: 'Agreed on 3 May' is"),
         (lambda sheet: sheet.cell(3, 6, "check"), "row 3: warning: 'check' stands apart"),
         (lambda sheet: sheet.row_dimensions.group(4, hidden=True), "row 4: warning: is hidden"),

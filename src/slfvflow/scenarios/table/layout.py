@@ -1,5 +1,6 @@
 """What the long and wide layouts have in common."""
 
+import re
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +12,7 @@ from slfvflow.config.table_keys import TableOptions
 from slfvflow.scenarios.table.keys import Assignments
 from slfvflow.scenarios.table.places import Places, shown
 from slfvflow.scenarios.table.readings import Readings
-from slfvflow.scenarios.table.rows import Rows
+from slfvflow.scenarios.table.rows import TOTALS, Rows
 from slfvflow.scenarios.table.vocabulary import Vocabulary
 from slfvflow.support.arrays import Ints, Longs
 
@@ -54,6 +55,8 @@ class Layout(ABC):
     def refuse(self, packed: pl.DataFrame, rows: Longs, cause: str) -> NoReturn:
         """Blame the first of `rows`."""
         name, place = packed.select("name", "place").row(int(rows[0]))
+        if re.match(TOTALS, name):
+            cause += "; if the row holds totals, delete it"
         raise self.places.error(place, f"scenario {shown(name)} {cause}")
 
     def finish(self) -> None:  # noqa: B027

@@ -5,7 +5,9 @@ row by row, on any number of lines. `#` starts a comment.
 """
 
 import re
+from collections import deque
 from collections.abc import Iterator
+from itertools import groupby
 
 from slfvflow.config.table_keys import TableOptions
 from slfvflow.scenarios.table.header import MOST_COLUMNS
@@ -47,7 +49,7 @@ class ModelicaTable:
         self.titles = options.columns or ["time", *(f"column{n}" for n in range(2, width + 1))]
 
     def read(self, size: int) -> Stretches:
-        return in_stretches(self._records(), len(self.titles), size)
+        return in_stretches(_last_of_each_time(self._records()), len(self.titles), size)
 
     def _find(self, wanted: str | None) -> tuple[str, int, int]:
         names = []
@@ -85,6 +87,12 @@ class ModelicaTable:
 
     def _error(self, cause: str) -> UserError:
         return row_error(self._text.path, self._text.lines_read, cause)
+
+
+def _last_of_each_time(records: Iterator[Record]) -> Iterator[Record]:
+    """Rows with one time are a jump: the first ends a slope, and the last holds from then on."""
+    for _, rows in groupby(records, key=lambda record: float(record[1][0])):
+        yield deque(rows, maxlen=1)[0]
 
 
 def _less_comment(line: str) -> str:

@@ -74,7 +74,9 @@ class Opener:
         sheet = Sheet(copy, facts, self.options)
         header = self._header(sheet.titles, copy.path, sheet.header_row)
         if facts.is_guess:
-            self.readings.add("Sheet {} is read, as the others are hidden.", shown(facts.name))
+            self.readings.add(
+                "Sheet {} is read; the others are hidden or hold no table.", shown(facts.name)
+            )
         if any(rows.start > sheet.header_row for rows, _ in facts.merged):
             self.readings.add("A merged cell counts in each of its rows and columns.")
         numbers = Numbers(self.places, None, ".", in_workbook=True)

@@ -23,7 +23,7 @@ from slfvflow.support.errors import UserError
 MOST_NAME_BYTES = 1000
 
 _SUFFIXES = re.compile(r"(?<=[^/])(\.[a-z]\w{0,6})?(\.(gz|bz2|xz|zst|zip))?$", re.IGNORECASE)
-_TOTALS = r"(?i)^\s*((grand|sub)[ -]?)?(totals?|sum|summe|gesamt|average|mean):?\s*$"
+TOTALS = r"(?i)^\s*((grand|sub)[ -]?)?(totals?|sum|summe|gesamt|average|mean):?\s*$"
 
 _CELLS_OF_A_GLANCE = 1000
 
@@ -129,7 +129,7 @@ def _less_totals(rows: Rows, places: Places) -> Rows:
     named = "scenario" in rows.header.roles
     if (labels := rows.names if named else times) is None or labels.dtype != pl.String:
         return rows
-    is_total = labels.str.contains(_TOTALS).fill_null(False)
+    is_total = labels.str.contains(TOTALS).fill_null(False)
     if times is not None and is_total.any():
         is_total &= ~times.cast(pl.String).str.contains(r"\d").fill_null(False)
     if not is_total.any():

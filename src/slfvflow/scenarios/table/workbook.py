@@ -33,7 +33,7 @@ class SheetFacts:
 
     name: str = ""
     is_guess: bool = False
-    """Whether it was chosen over hidden sheets."""
+    """Whether it was chosen over sheets that are hidden, or hold only text."""
     merged: list[tuple[range, range]] = field(default_factory=list)
     """The rows and the columns of each merged cell."""
     hidden_rows: set[int] = field(default_factory=set)
@@ -91,9 +91,16 @@ def _choose(workbook: Any, wanted: str | None, path: Path) -> SheetFacts:
     visible = [name for name in filled if workbook[name].sheet_state == "visible"]
     choices = visible or filled or names[:1]
     if len(choices) > 1:
+        choices = [name for name in choices if _may_hold_a_table(workbook[name])] or choices
+    if len(choices) > 1:
         listed = ", ".join(choices[:12])
         raise UserError(f"{path}: has the sheets {listed}; name one in table_options.sheet")
     return SheetFacts(choices[0], is_guess=len(filled) > 1)
+
+
+def _may_hold_a_table(sheet: Any) -> bool:
+    """A sheet of remarks has no row of several cells."""
+    return any(sum(cell is not None for cell in row) > 1 for row in _rows(sheet))
 
 
 def _scan(member: IO[bytes], on_element: Callable[[str, dict[str, str]], None]) -> None:

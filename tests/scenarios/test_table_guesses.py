@@ -128,6 +128,11 @@ def test_a_guess_or_a_conversion_is_stated(tmp_path, text, reading):
     assert reading in readings_of(tmp_path, text)
 
 
+def test_inputs_that_no_scenario_changes_are_known(tmp_path):
+    text = "scenario,step,k,m,u\na,0,1,1,1\na,1,1,1,1\nb,0,2,2,1\nb,1,2,2,2"
+    assert sort_content(tmp_path, text, parameters=["k"]).inputs.steady == ("m",)
+
+
 def test_a_plain_table_takes_two_lines(tmp_path):
     assert readings_of(tmp_path, "scenario,time [s],u,v\na,0,1,0.5") == [
         "Names are in column 'scenario'.",

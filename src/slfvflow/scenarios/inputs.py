@@ -25,6 +25,8 @@ class InputSpace:
 
     In a long table a name is its column's whole title, such as `speed [km/h]`. See `plain_name`.
     """
+    steady: tuple[str, ...] = ()
+    """The inputs of a table that no scenario changes, so that they may be meant as parameters."""
 
     def plain_name(self, name: str) -> str:
         """`name` without the unit that it ends in: `speed` for `speed [km/h]`."""

@@ -7,7 +7,7 @@ scenarios by their keys. Neither holds more than its share of the memory budget.
 import shutil
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -68,6 +68,8 @@ def sort_table(
         layout.finish()
         if choose:
             ordered = _chosen(ordered, choose(scenarios.count))
+        steady = [n for n in inputs.names if n not in {*inputs.parameters, *scenarios.changing}]
+        inputs = replace(inputs, steady=tuple(steady))
         write_store(folder, map(scenarios.decode, ordered), inputs, scenarios.keys, scenarios.count)
     return readings.sentences()
 
@@ -145,11 +147,13 @@ class _Scenarios:
     codes: Ints
     keys: KeyFormat
     count: int = 0
+    changing: set[str] = field(default_factory=set)
+    """The inputs that have changed within a scenario so far."""
 
     def encode(self, packed: pl.DataFrame) -> pl.DataFrame:
         packed = _numbered(packed)
         assignments = self.layout.assemble(packed, self.codes)
-        self._require_one_setting(packed, assignments)
+        self._note_changes(packed, assignments)
         keys = self.keys.encode(assignments)
         firsts = np.flatnonzero(changes(packed["scenario"].to_numpy()))
         self.count += len(firsts)
@@ -162,19 +166,26 @@ class _Scenarios:
             }
         )
 
-    def _require_one_setting(self, packed: pl.DataFrame, assignments: Assignments) -> None:
+    def _note_changes(self, packed: pl.DataFrame, assignments: Assignments) -> None:
+        """A parameter may not change."""
         steps, codes, _ = assignments
-        for name, numbers in self._parameter_values.items():
-            if len(moved := np.flatnonzero(changes(numbers[codes]) & (steps > 0))):
+        for name, numbers in self._values.items():
+            if name in self.changing:
+                continue
+            if not len(moved := np.flatnonzero(changes(numbers[codes]) & (steps > 0))):
+                continue
+            if name in self.inputs.parameters:
                 scenario = np.count_nonzero(steps[: moved[0]] == 0) - 1
                 cause = f"changes the parameter {name} at step {steps[moved[0]]}"
                 self.layout.refuse(packed, np.flatnonzero(packed["scenario"] == scenario), cause)
+            self.changing.add(name)
 
     @cached_property
-    def _parameter_values(self) -> dict[str, Ints]:
-        """By code, as numbers that are equal if the values and their types are."""
+    def _values(self) -> dict[str, Ints]:
+        """Of each name by code, as numbers that are equal if the values and their types are."""
+        columns = zip(self.inputs.names, zip(*self.inputs.values, strict=True), strict=True)
         return {
-            name: numbered(map(repr, self.inputs.column(name))) for name in self.inputs.parameters
+            name: numbered(zip(map(type, values), values, strict=True)) for name, values in columns
         }
 
     def decode(self, rows: pl.DataFrame) -> pl.DataFrame:

@@ -43,6 +43,7 @@ class _TableInputs(Record):
     values: tuple[tuple[Value, ...], ...]
     parameters: tuple[str, ...] = ()
     units: dict[str, str] = {}
+    steady: tuple[str, ...] = ()
 
 
 class SortedTable:
@@ -66,7 +67,9 @@ class SortedTable:
     @cached_property
     def inputs(self) -> InputSpace:
         stored = _TableInputs.read(self._folder / "inputs.json")
-        return InputSpace(stored.names, stored.values, stored.parameters, units=stored.units)
+        return InputSpace(
+            stored.names, stored.values, stored.parameters, units=stored.units, steady=stored.steady
+        )
 
     def slice(self, start: int, stop: int) -> Slice:
         if not 0 <= start <= stop <= self.count:
@@ -128,7 +131,11 @@ def write_store(
     with atomic_write(folder / "index.npy") as path, path.open("wb") as file:
         np.save(file, np.array(index, _INDEX))
     stored = _TableInputs(
-        names=inputs.names, values=inputs.values, parameters=inputs.parameters, units=inputs.units
+        names=inputs.names,
+        values=inputs.values,
+        parameters=inputs.parameters,
+        units=inputs.units,
+        steady=inputs.steady,
     )
     stored.write(folder / "inputs.json")
     count = index[-1][-1] + 1 if index else 0

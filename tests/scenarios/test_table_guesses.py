@@ -19,6 +19,7 @@ from slfvflow.support.errors import UserError
         ("t / ms", 3_600_000),
         ("Elapsed time", 3600),
         ("time_stamp", 3600),
+        ("time_since_start", 3600),
         ("time [min]", "1:00:00"),
         ("time [hh:mm]", "1:00"),
         ("time mm:ss", "60:00"),

@@ -49,6 +49,11 @@ def test_the_config_names_the_columns(tmp_path, text):
     assert (table.inputs.units, by_name(table)) == ({"v [km/h]": "km/h"}, {"table": [1, 1, 0.5]})
 
 
+def test_a_name_that_looks_like_a_comment_is_kept(tmp_path):
+    table = sort_content(tmp_path, "scenario step u\n#1 0 5\n# two more\nb 0 1")
+    assert by_name(table) == {"#1": [5], "b": [1]}
+
+
 def test_named_columns_of_text_lose_no_row(tmp_path):
     table = sort_content(tmp_path, "a,on,off\nb,off,on", columns=["scenario", "u_0", "u_1"])
     assert by_name(table) == {"a": ["on", "off"], "b": ["off", "on"]}

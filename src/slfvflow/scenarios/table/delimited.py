@@ -46,9 +46,14 @@ class DelimitedFile:
         """Spaces cannot show which cell is empty, so each row must have them all."""
         for row, line in enumerate(lines.split("\n"), first):
             is_blank_or_rule = not line.strip(" \t-=_")
-            if is_blank_or_rule or is_comment(line):
+            if is_blank_or_rule:
                 continue
-            if len(cells := split(line, SPACES)) != len(self.titles):
+            cells = split(line, SPACES)
+            fits = len(cells) == len(self.titles)
+            # In a row that fits, `#1` may be the name of a scenario.
+            if is_comment(line) and (not fits or cells[0] in ("#", "%", "//")):
+                continue
+            if not fits:
                 raise row_error(
                     self._text.path,
                     row,

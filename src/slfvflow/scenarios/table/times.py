@@ -33,7 +33,7 @@ _OTHER_UNITS = re.compile(
 _BEFORE_A_UNIT = {"in", "en", "em", "/"}
 _NEUTRAL = re.compile(
     "test|sim|simulation|cyc|cycle|elapsed|run|total|model|abs|absolute|rel|relative|"
-    "stamp|point|step|index|value|values|vector|axis"
+    "stamp|point|step|index|idx|value|values|vector|axis|since|from|start|scenario|utc|global|local"
 )
 """Words that leave a title one of the scenario's own time."""
 _OF_ANOTHER_TIME = re.compile(

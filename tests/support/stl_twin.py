@@ -158,7 +158,7 @@ class Twin:
         name, window, *operands = node
         if name in CONNECTIVES:
             return self._connect(name, operands, self._outermost, hope, blank)
-        if name in NEIGHBOURS or (window == (0, 0) and len(operands) == 1):
+        if name in NEIGHBOURS or window == (0, 0):
             distance = self.a_step if name in NEIGHBOURS else 0
             blanks = [(distance, blank[1])] if len(self.firsts(node)) == 2 else neutral(name)
             at_each = [
@@ -166,8 +166,7 @@ class Twin:
                 for first in self.firsts(node)
             ]
             return least(at_each) if blank[1] > 0 else most(at_each)
-        now = max(self.firsts(node)) if window == (0, 0) else 0
-        return self._temporal(node, window or (0, math.inf), now, hope, neutral(name))
+        return self._temporal(node, window or (0, math.inf), 0, hope, neutral(name))
 
     def _at(self, node, now, hope=math.inf, blank=(0, math.inf)):
         name, window, *operands = node

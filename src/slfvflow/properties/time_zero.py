@@ -76,6 +76,8 @@ class TimeZero:
             return self._is_blank(operands[0], not fill)
         if formula.window.first > 0 or operator in ("next", "s_next", "prev", "s_prev"):
             return False
+        if operator == "unless" and formula.window == Window(0, 0):
+            return self._decide_a_connective("or", operands, fill)
         if operator in PAST or formula.window == Window(0, 0):
             return self._is_blank(operands[-1], fill)
         # One sample can make `always` false and `eventually` true, but not the reverse.
@@ -84,8 +86,11 @@ class TimeZero:
     def _decide_a_connective(self, operator: str, parts: tuple[Formula, ...], fill: bool) -> bool:
         if operator == "not":
             return self._is_blank(parts[0], not fill)
-        if operator in ("iff", "xor"):
-            return any(self._is_blank(p, True) and self._is_blank(p, False) for p in parts)
+        if operator == "xor":
+            return self._decide_a_connective("iff", parts, not fill)
+        if operator == "iff":
+            ways = [self._decide_a_connective("implies", way, fill) for way in (parts, parts[::-1])]
+            return all(ways) if fill else any(ways)
         if operator == "implies":
             blanks = [self._is_blank(parts[0], not fill), self._is_blank(parts[1], fill)]
         else:

@@ -121,9 +121,9 @@ class Translation:
             return 1 if place.origin or self._time_zero.is_idle(formula, place.fill) else 0
         if operator in CONNECTIVES:
             return place.origin
-        if start is Start.MIXED and formula.window == Window(0, 0) and not _is_a_point(formula):
-            return 1
-        fills = [place.fill] if _is_a_point(formula) else neutral_fills(formula.operator)
+        fills = neutral_fills(formula.operator)
+        if _is_a_point(formula):
+            fills = (place.fill,) * len(formula.operands)
         if start is Start.LATER or all(map(self._is_idle, formula.operands, fills)):
             return 1
         if self._starts_late:
@@ -219,8 +219,7 @@ class Translation:
 
 def _is_a_point(outermost: Formula) -> bool:
     """Whether it looks at one sample, which is counted from the earliest that there is."""
-    is_unary = len(outermost.operands) == 1
-    return outermost.operator in NEIGHBOURS or (is_unary and outermost.window == Window(0, 0))
+    return outermost.operator in NEIGHBOURS or outermost.window == Window(0, 0)
 
 
 def _conjuncts(formula: Formula) -> Iterator[Formula]:

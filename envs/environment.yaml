@@ -23,6 +23,8 @@ dependencies:
       - dpath==2.2.0
       - et-xmlfile==2.0.0
       - fastjsonschema==2.22.3
+      - flexcache==0.3
+      - flexparser==0.4
       - fmpy==0.3.32
       - fonttools==4.69.1
       - gitdb==4.0.12
@@ -51,6 +53,7 @@ dependencies:
       - packaging==25.0
       - pandas==3.1.2
       - pillow==13.0.0
+      - pint==0.25.3
       - platformdirs==4.15.1
       - polars==2.2.0
       - polars-runtime-32==2.2.0

@@ -21,7 +21,7 @@ from slfvflow.simulation.outcome import Outcome, outcome_of
 from slfvflow.support.errors import UserError
 from slfvflow.support.files import digest, write_text
 from slfvflow.verdict.plots import save, trajectory_figure
-from slfvflow.verdict.trajectory import trajectory_csv, trajectory_of
+from slfvflow.verdict.trajectory import trajectory_csv, trajectory_of, units_of
 
 
 def replay(pipeline: Pipeline, label: str) -> Iterator[str]:
@@ -37,6 +37,9 @@ def replay(pipeline: Pipeline, label: str) -> Iterator[str]:
     write_text(table, trajectory_csv(host, codes, trace))
     save(trajectory_figure(trajectory_of(host, codes, trace)), plot)
     yield f"Scenario {label}: {describe(model.inputs, codes)}"
+    if units := units_of(host):
+        yield "  Units: " + ", ".join(f"{name} in {unit}" for name, unit in units.items())
+    yield from (f"  {sentence}" for sentence in host.started.units.conversions)
     _, initial, grid, *_ = host.started
     if host.outputs:
         properties = PropertySettings.of(pipeline.study)

@@ -65,6 +65,9 @@ def validated(
             sound_start=host.sound_start or 0,
             has_own_loop=host.started.has_own_loop,
             warnings=list(host.started.notes),
+            conversions=host.started.units.conversions,
+            units=host.started.units.outputs,
+            converted_inputs=host.converted_inputs(),
             never_finished=validator.baseline.never_finished,
         )
         yield validation, host

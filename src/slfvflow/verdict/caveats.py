@@ -1,11 +1,13 @@
 """What a verdict rests on that its reader would not assume. A clean study has none."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 
+from slfvflow.models.drivers.whole_numbers import LARGEST_EXACT
 from slfvflow.properties.coverage import has_margin, seconds_needed
 from slfvflow.properties.monitor import Monitor
 from slfvflow.results.records import Caveat, Remarks, Simulated
+from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.support.wording import counted
 from slfvflow.verdict.finer_step import FinerStep
 from slfvflow.verdict.survey import Survey
@@ -24,9 +26,17 @@ class Grounds:
     finer_step: FinerStep | None
     newly_watched: list[str]
     """The parts of the model that version 1 did not notice."""
+    inputs: InputSpace = field(default_factory=lambda: InputSpace((), ()))
+    converted_inputs: Mapping[str, str] = field(default_factory=dict)
+    """The model's unit for each input that is converted on its way in."""
 
     def caveats(self) -> list[Caveat]:
-        return [*self._on_properties(), *self._on_the_model(), *self._on_inherited_outcomes()]
+        return [
+            *self._on_properties(),
+            *self._on_inputs_read(),
+            *self._on_the_model(),
+            *self._on_inherited_outcomes(),
+        ]
 
     def _on_properties(self) -> Iterator[Caveat]:
         monitor, remarks = self.monitor, self.simulated.remarks
@@ -59,6 +69,27 @@ class Grounds:
                     kind="vacuous",
                     text=f"Property '{name}' may be vacuous: its robustness is infinite in every "
                     "scenario.",
+                )
+
+    def _on_inputs_read(self) -> Iterator[Caveat]:
+        """Where a property does not see the number that the model got."""
+        for name in self.inputs.names:
+            readers = [own for own, signals in self.monitor.signals.items() if name in signals]
+            if not readers:
+                continue
+            if name in self.converted_inputs:
+                yield Caveat(
+                    kind="units",
+                    text=f"Property '{readers[0]}' reads '{name}' in {self.inputs.units[name]}, as "
+                    f"the table has it, but the model got it in {self.converted_inputs[name]}, and "
+                    "outputs are in the model's units.",
+                )
+            wholes = (value for value in self.inputs.column(name) if isinstance(value, int))
+            if any(abs(value) > LARGEST_EXACT for value in wholes):
+                yield Caveat(
+                    kind="warning",
+                    text=f"Property '{readers[0]}' reads '{name}', which has whole numbers past "
+                    "2^53. The model got them exactly, but the property saw them rounded.",
                 )
 
     def _on_the_model(self) -> Iterator[Caveat]:

@@ -78,7 +78,7 @@ def trajectory_figure(trajectory: Trajectory, marks: Marks = _NO_MARKS) -> Figur
     inputs, outputs = (
         list(each)[:_MOST_PANELS] for each in (trajectory.inputs, trajectory.outputs)
     )
-    figure, panels = _panels([*inputs, *outputs])
+    figure, panels = _panels([*inputs, *outputs], trajectory.units)
     style: dict[str, Any] = {"color": BLUE if marks.failed_at is None else RED, "zorder": 3}
     drawn = [(trajectory, style), *([(marks.beside, _BESIDE)] if marks.beside else [])]
     for axes, name in zip(panels, inputs, strict=False):
@@ -101,8 +101,8 @@ def trajectory_figure(trajectory: Trajectory, marks: Marks = _NO_MARKS) -> Figur
 
 
 @styled()
-def ranges_figure(ranges: Mapping[str, Range]) -> Figure:
-    figure, panels = _panels(list(ranges))
+def ranges_figure(ranges: Mapping[str, Range], units: Mapping[str, str]) -> Figure:
+    figure, panels = _panels(list(ranges), units)
     for axes, each in zip(panels, ranges.values(), strict=True):
         axes.fill_between(each.times, each.lowest, each.highest, color=BLUE, alpha=0.2, lw=0)
         axes.plot(each.times, each.lowest, each.times, each.highest, color=BLUE, lw=1)
@@ -141,11 +141,13 @@ def label_plainly(axis: Axis) -> None:
     axis.set_minor_locator(NullLocator())
 
 
-def _panels(names: list[str]) -> tuple[Figure, list[Axes]]:
+def _panels(names: list[str], units: Mapping[str, str]) -> tuple[Figure, list[Axes]]:
     figure = Figure((10.6, 0.6 + 1.15 * max(1, len(names))))
     panels = list(figure.subplots(max(1, len(names)), sharex=True, squeeze=False)[:, 0])
     for axes, name in zip(panels, names, strict=False):
         title = _label(name, 3 * _LONGEST_LABEL)
+        if name in units:
+            title += f" ({_label(units[name], _LONGEST_LABEL)})"
         axes.set_title(title, loc="left", fontsize=9, pad=2, weight="bold")
         axes.grid(True)
     panels[-1].set_xlabel("time (s)")

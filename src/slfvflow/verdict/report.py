@@ -72,7 +72,7 @@ class Report:
             most_rows=_MOST_ROWS,
             histogram=_histogram,
             plot=_plot,
-            ranges=_embedded(plots.ranges_figure(self.audit.ranges)),
+            ranges=_embedded(plots.ranges_figure(self.audit.ranges, self.validation.units)),
             time_lines=list(time_lines(self.validation.grid)),
             sharing_line=sharing_line(self.validation),
             balance=_embedded(plots.balance_figure(self.slices.steps, self.simulated.seconds)),

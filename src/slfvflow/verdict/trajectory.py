@@ -24,6 +24,7 @@ class Trajectory(Part):
     outputs: dict[str, tuple[list[float], list[float]]]
     """Times, and the values then."""
     ramps: tuple[str, ...] = ()
+    units: dict[str, str] = {}
 
     def of_signals(self, names: list[str]) -> "Trajectory":
         inputs = {name: self.inputs[name] for name in names if name in self.inputs}
@@ -40,7 +41,20 @@ def trajectory_of(host: Host, codes: Ints, trace: Trace) -> Trajectory:
         outputs[name] = ((numbers + first) * grid.period).tolist(), kept.tolist()
     space = host.model.inputs
     inputs = {n: v for n, v in input_columns(space, codes).items() if n not in space.parameters}
-    return Trajectory(quantum=grid.quantum, inputs=inputs, outputs=outputs, ramps=space.ramps)
+    return Trajectory(
+        quantum=grid.quantum,
+        inputs=inputs,
+        outputs=outputs,
+        ramps=space.ramps,
+        units=units_of(host),
+    )
+
+
+def units_of(host: Host) -> dict[str, str]:
+    """Inputs are shown as the table wrote them, and outputs as the model gives them."""
+    space = host.model.inputs
+    not_in_name = {n: unit for n, unit in space.units.items() if space.plain_name(n) == n}
+    return not_in_name | host.started.units.outputs
 
 
 def thinned(values: Floats) -> tuple[Floats, Floats]:

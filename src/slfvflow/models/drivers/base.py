@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.support.grid import Grid
@@ -55,6 +55,21 @@ class Setup:
         return self.parameters_for(first) | inputs
 
 
+class Units(NamedTuple):
+    """What a model declares of units, and what became of the scenarios' own."""
+
+    outputs: dict[str, str]
+    converted: dict[str, str]
+    """The model's unit for each variable whose values are converted."""
+    conversions: list[str]
+    """A sentence for each variable whose values have a unit."""
+
+    @classmethod
+    def undeclared(cls, setup: Setup) -> "Units":
+        written = setup.settings.units | setup.inputs.units
+        return cls({}, {}, [went_in_as_written(name, unit) for name, unit in written.items()])
+
+
 class Recorder(Protocol):
     counters: memoryview
 
@@ -84,6 +99,8 @@ class Driver(ABC):
     """The outputs that have a value at time 0."""
     notes: Sequence[str] = ()
     """What the user should know of the model and its config."""
+    units: Units | None = None
+    """None for a kind of model that has no way to declare them."""
 
     @property
     def has_own_loop(self) -> bool:
@@ -128,6 +145,10 @@ Starter = Callable[[int, tuple[str, ...], Recorder], Driver]
 """What each driver's `prepare(setup)` returns. Preparing happens once, and does all that can be
 shared; each fresh start then calls the starter in a new fork of the prepared process, with the
 scenario's first input code, and the outputs that earlier starts have shown, if any."""
+
+
+def went_in_as_written(name: str, unit: str) -> str:
+    return f"'{name}' went in as written, in {unit}: the model declares no unit for it."
 
 
 def as_boolean(value: object) -> bool | None:

@@ -1,17 +1,20 @@
 """Drive a program that speaks the line protocol of docs/simulators.md."""
 
 import json
+import math
 import re
 import subprocess
 import sys
 from collections.abc import Mapping
 from contextlib import suppress
+from decimal import Decimal
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 from slfvflow.models.drivers.base import Breakdown, Driver, Failure, Recorder, Setup, Starter
 from slfvflow.models.drivers.process_exit import describe_exit
 from slfvflow.models.drivers.timing import plain_grid, require_room_for_ramps
+from slfvflow.models.drivers.whole_numbers import LARGEST_EXACT, rounding_warning
 from slfvflow.models.processes.board import COMMAND
 from slfvflow.models.watching import access_log
 from slfvflow.support.errors import UserError, suggest
@@ -24,6 +27,7 @@ _PIPE_BYTES = 4096
 _WITH_INITIAL_VALUE = re.compile(
     r"(.+)=([-+]?(?:[\d.][\d.e+-]*|nan|inf)|true|false)", re.IGNORECASE
 )
+_WHOLE = re.compile(r"[-+]?[0-9]+")
 _BOOLEANS = {"true": 1.0, "false": 0.0}
 
 
@@ -72,9 +76,11 @@ class CommandDriver(Driver):
         for name in recorded.values():
             if name not in names:
                 raise UserError(f"{setup.label}: has no output '{name}'; {suggest(name, names)}")
-        offered = {offer[1]: _number(offer[2]) for offer in offers if offer}
+        offered = {offer[1]: offer[2] for offer in offers if offer}
         self.outputs = tuple(recorded)
-        self.initial = {name: offered[own] for name, own in recorded.items() if own in offered}
+        at_zero = {name: offered[own] for name, own in recorded.items() if own in offered}
+        self.initial = {name: _number(word) for name, word in at_zero.items()}
+        self._warn_of_rounding(at_zero)
         self._columns = [names.index(name) for name in recorded.values()]
         self._width = len(names)
 
@@ -137,7 +143,16 @@ class CommandDriver(Driver):
         if len(words) != samples * self._width:
             raise Breakdown(f"the answer to OUTPUT should have {self._width} values for each step")
         for start in range(0, len(words), self._width):
-            self._recorder.add([_number(words[start + at]) for at in self._columns])
+            sample = [_number(words[start + at]) for at in self._columns]
+            if not math.hypot(*sample) < LARGEST_EXACT:  # Quick, and also true with a NaN.
+                spelled = (words[start + at] for at in self._columns)
+                self._warn_of_rounding(dict(zip(self.outputs, spelled, strict=True)))
+            self._recorder.add(sample)
+
+    def _warn_of_rounding(self, words: Mapping[str, str]) -> None:
+        for name, word in words.items():
+            if _WHOLE.fullmatch(word) and not -LARGEST_EXACT <= Decimal(word) <= LARGEST_EXACT:
+                self._recorder.warn(rounding_warning(name))
 
     def _write(self, text: str) -> None:
         assert self._program.stdin

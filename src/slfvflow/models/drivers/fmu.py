@@ -3,9 +3,11 @@
 from collections.abc import Callable
 from functools import partial
 
+import fmpy
+
 from slfvflow.models.drivers.base import Breakdown, Setup, Starter
 from slfvflow.models.drivers.fmu_base import FmuDriver
-from slfvflow.models.drivers.fmu_loop import KernelLoop
+from slfvflow.models.drivers.fmu_loop import Checks, KernelLoop
 from slfvflow.models.drivers.fmu_preparation import PreparedFmu
 from slfvflow.scenarios.inputs import share_left
 from slfvflow.support.errors import UserError
@@ -14,15 +16,25 @@ from slfvflow.support.errors import UserError
 def prepare(setup: Setup) -> Starter:
     prepared = PreparedFmu(setup)
     if prepared.is_model_exchange:
-        from slfvflow.models.drivers.fmu_exchange import ExchangeDriver  # It loads the solver.
-
-        return partial(ExchangeDriver, prepared)
+        return _exchange_starter(prepared)
     if setup.solver_tolerance:
         raise UserError(
             f"{setup.label}: is for co-simulation and has its own solver, so "
             "simulator.solver_tolerance does not apply"
         )
     return partial(CoSimulationDriver, prepared)
+
+
+def _exchange_starter(prepared: PreparedFmu) -> Starter:
+    try:
+        from slfvflow.models.drivers.fmu_exchange import ExchangeDriver  # It loads the solver.
+    except OSError as error:
+        raise UserError(
+            f"{prepared.setup.label}: is for model exchange, and FMPy has no working CVode solver "
+            f"for {fmpy.platform_tuple}; export the FMU again for co-simulation, or run the study "
+            f"on x86_64-linux ({error})"
+        ) from None
+    return partial(ExchangeDriver, prepared)
 
 
 class CoSimulationDriver(FmuDriver):
@@ -34,7 +46,11 @@ class CoSimulationDriver(FmuDriver):
         if not self.has_own_loop:
             return None
         reading = self._getters, self._cells
-        return KernelLoop(self._fmu, self.grid, self._input_setters, reading, self._recorder).play
+        checks = Checks(self._confirmed, self._confirm_inputs, self._warn_of_rounding)
+        loop = KernelLoop(
+            self._fmu, self.grid, self._input_setters, reading, self._recorder, checks
+        )
+        return loop.play
 
     def _advance(self, code: int, periods: range, before: int | None) -> None:
         fmu, calls = self._fmu, self._calls_a_sample

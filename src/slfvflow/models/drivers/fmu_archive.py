@@ -6,6 +6,7 @@ from typing import Any
 
 import fmpy
 
+from slfvflow.config.source_fmus import HEADER_BYTES, is_for_this_machine
 from slfvflow.models.drivers.fmu_description import binary_of
 from slfvflow.support.errors import UserError
 
@@ -32,16 +33,29 @@ def unpack(archive: Path, folder: Path, label: str) -> None:
             file.chmod(0o755)
 
 
-def library_in(folder: Path, description: Any, label: str) -> Path:
+def find_library(folder: Path, description: Any) -> Path | None:
     binary = binary_of(description)
-    if (folder / binary).is_file():
-        return folder / binary
-    ours = [folder / "binaries" / name for name in (fmpy.platform, fmpy.platform_tuple)]
-    if found := [file for place in ours for file in sorted(place.glob(f"*{binary.suffix}"))]:
+    candidates = [folder / binary]
+    if description.fmiVersion.startswith("2"):
+        candidates += [place / binary.name for place in _our_places(folder)]
+    return next(filter(_is_native, candidates), None)
+
+
+def library_in(folder: Path, description: Any, label: str) -> Path:
+    if library := find_library(folder, description):
+        return library
+    binary = binary_of(description)
+    libraries = (file for place in _our_places(folder) for file in place.glob(f"*{binary.suffix}"))
+    if found := sorted(filter(_is_native, libraries)):
         names = ", ".join(str(file.relative_to(folder)) for file in found[:5])
         raise UserError(
             f"{label}: by its modelDescription.xml, its library should be {binary}, but it has "
             f"{names}; rename that, or export the FMU again"
+        )
+    if (folder / binary).is_file():
+        raise UserError(
+            f"{label}: its {binary} is for another kind of processor; "
+            f"export it again for {fmpy.platform_tuple}, or with its C sources"
         )
     others = sorted({path.parent.name for path in folder.glob("binaries/*/*")})
     only = f" (only for {', '.join(others)})" if others else ""
@@ -49,6 +63,17 @@ def library_in(folder: Path, description: Any, label: str) -> Path:
         f"{label}: has no {binary} for this machine{only}; "
         f"export it again for {binary.parent.name}, or with its C sources"
     )
+
+
+def _our_places(folder: Path) -> list[Path]:
+    return [folder / "binaries" / name for name in (fmpy.platform, fmpy.platform_tuple)]
+
+
+def _is_native(library: Path) -> bool:
+    if not library.is_file():
+        return False
+    with library.open("rb") as content:
+        return is_for_this_machine(library.parent.name, content.read(HEADER_BYTES))
 
 
 def _is_a_program(file: Path) -> bool:

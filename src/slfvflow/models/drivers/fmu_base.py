@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from ctypes import byref, c_double, c_void_p
+from ctypes import byref, c_double, c_void_p, sizeof
 from functools import lru_cache
 from typing import Any
 
@@ -12,7 +12,10 @@ from slfvflow.models.drivers.fmu_description import interface_of
 from slfvflow.models.drivers.fmu_instance import Action, Call
 from slfvflow.models.drivers.fmu_loop import Cell
 from slfvflow.models.drivers.fmu_preparation import PreparedFmu
-from slfvflow.models.drivers.fmu_variables import Element, Values
+from slfvflow.models.drivers.fmu_read_back import ReadBack, ReadError
+from slfvflow.models.drivers.fmu_variables import Element, Values, is_given
+from slfvflow.models.drivers.whole_numbers import LARGEST_EXACT, rounding_warning
+from slfvflow.support.errors import UserError
 
 _MOST_CACHED_INPUTS = 10_000
 
@@ -27,26 +30,36 @@ class FmuDriver(Driver):
         self._can_store = interface_of(prepared.description).canGetAndSetFMUstate
         self._calls_a_sample = round(self.grid.period / prepared.step)
         self._samples_a_step = self.grid.samples_a_step
-        self._input_setters = lru_cache(_MOST_CACHED_INPUTS)(
-            lambda code: self._setters(prepared.values(self._inputs.assignment(code)))
+        self.units = prepared.units
+        self._input_values = lru_cache(_MOST_CACHED_INPUTS)(
+            lambda code: prepared.values(self._inputs.assignment(code))
         )
+        self._input_setters = lru_cache(_MOST_CACHED_INPUTS)(
+            lambda code: self._setters(self._input_values(code))
+        )
+        self._confirmed = bytearray(len(self._inputs.values))
+        self._latest_ramps: Values = {}
+        self._unreadable: set[Any] = set()
         self._at_start = prepared.values(prepared.setup.start_values(first))
         try:
-            self._fmu.instantiate(recorder.warn)
-            self._fmu.configure(self._start_setters("structuralParameter"))
-            self._initialize()
+            self._start()
             self._getters, self._cells = self._readers(list(prepared.outputs.values()))
             self._sample = _sampler(self._cells)
+            self._long_columns = [n for n, cell in enumerate(self._cells) if _is_long(cell)]
             self.initial = dict(zip(self.outputs, map(float, self._read()), strict=True))
-        except Failure:
+        except (Failure, UserError):
             self._fmu.close()
             raise
 
     def run(self, code: int, periods: range) -> None:
         self._advance(code, periods, None)
+        if not self._confirmed[code]:
+            self._confirm_inputs(code)
 
     def ramp(self, before: int, code: int, periods: range) -> None:
         self._advance(code, periods, before)
+        if not self._confirmed[code]:
+            self._confirm_inputs(code, self._latest_ramps)
 
     def store(self, name: int) -> Any:
         if not self._can_store:
@@ -71,6 +84,24 @@ class FmuDriver(Driver):
     def _advance(self, code: int, periods: range, before: int | None) -> None:
         """With `before`, the ramps move on from that input."""
 
+    def _start(self) -> None:
+        while True:
+            self._fmu.instantiate(self._recorder.warn)
+            self._fmu.configure(self._start_setters("structuralParameter"))
+            try:
+                self._initialize()
+                break
+            except ReadError as error:
+                self._unreadable.update(error.variables)
+                self._fmu.close()
+        self._unconfirmed_parameters = {
+            element: value
+            for element, value in self._at_start.items()
+            if is_given(element.variable)
+        }
+        """Unlike states, these must outlast the first step, in which some FMUs end their start."""
+        self.notes = [*self.notes, *self._read_back.notes()]
+
     def _initialize(self) -> None:
         fmu = self._fmu
         for setter in self._start_setters("parameter"):
@@ -79,6 +110,20 @@ class FmuDriver(Driver):
         for setter in self._start_setters("input"):
             fmu.require(setter(), "setting the inputs' start values")
         fmu.exit_initialization()
+        given = (element.variable for element in (*self._at_start, *self._input_values(0)))
+        self._read_back = ReadBack(fmu, self._variables, given, self._unreadable)
+        self._read_back.require(self._at_start, "after initialisation")
+
+    def _confirm_inputs(self, code: int, ramps: Values | None = None) -> None:
+        """Once for each code, and after a step: co-simulation allows no reading before it."""
+        expected = self._unconfirmed_parameters | self._input_values(code) | (ramps or {})
+        self._read_back.require(expected, "after a step")
+        self._unconfirmed_parameters = {}
+        if not ramps:  # A ramp may not yet have reached the code's own value.
+            self._confirmed[code] = True
+
+    def _warn_of_rounding(self, column: int) -> None:
+        self._recorder.warn(rounding_warning(self.outputs[column]))
 
     def _start_setters(self, stage: str) -> list[Call]:
         def stage_of(element: Element) -> str:
@@ -96,23 +141,26 @@ class FmuDriver(Driver):
         """An element of an array is set with the rest of it, so those inputs must be known too."""
         values = self._prepared.values(self._inputs.ramped(before, code, left))
         if arrays := {element.variable for element in values if element.variable.dimensions}:
-            held = self._prepared.values(self._inputs.assignment(code))
+            held = self._input_values(code)
             values = {e: value for e, value in held.items() if e.variable in arrays} | values
+        self._latest_ramps = values
         self._set(self._setters(values))
 
     def _read(self) -> Sequence[float]:
         for getter in self._getters:
             if status := getter():
                 self._fmu.require(status, Action.GET.words)
-        return self._sample()
+        sample = self._sample()
+        for column in self._long_columns:
+            if abs(sample[column]) > LARGEST_EXACT:
+                self._warn_of_rounding(column)
+        return sample
 
     def _setters(self, values: Values) -> list[Call]:
         """A call for each type. FMI sets an array whole, so its other elements keep their start."""
         whole: dict[Any, list[Any]] = {}
         for variable in dict.fromkeys(element.variable for element in values):
-            whole[variable] = (
-                self._variables.start_values(variable) if variable.dimensions else [None]
-            )
+            whole[variable] = self._prepared.neighbours(variable)
         for element, value in (*self._at_start.items(), *values.items()):
             if element.variable in whole:
                 whole[element.variable][element.place] = value
@@ -144,6 +192,11 @@ class FmuDriver(Driver):
         for variable in dict.fromkeys(variables):
             groups[self._variables.accessor(variable)].append(variable)
         return groups
+
+
+def _is_long(cell: Cell) -> bool:
+    """Whether it holds whole numbers of 64 bits."""
+    return sizeof(cell.buffer._type_) == 8 and cell.buffer._type_ is not c_double
 
 
 def _sampler(cells: list[Cell]) -> Callable[[], Sequence[float]]:

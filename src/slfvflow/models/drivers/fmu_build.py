@@ -11,7 +11,7 @@ from pathlib import Path
 
 import fmpy
 
-from slfvflow.models.drivers.fmu_archive import unpack
+from slfvflow.models.drivers.fmu_archive import find_library, unpack
 from slfvflow.models.drivers.fmu_description import binary_of, read_description
 from slfvflow.models.drivers.fmu_recipe import Recipe, read_recipe
 from slfvflow.support.errors import UserError
@@ -59,7 +59,7 @@ def _pack(sources: Path, target: Path) -> set[Path]:
             members[binary] = Path(scratch, binary.name)
             recipe = read_recipe(sources / "sources", description)
             included = _build(sources / "sources", recipe, members[binary])
-        elif binary not in members:
+        elif not find_library(sources, description):
             raise UserError(f"{sources}: has no sources/*.c to build, and no {binary}")
         with atomic_write(target) as partial, zipfile.ZipFile(partial, "w") as archive:
             for name, file in sorted(members.items()):

@@ -78,7 +78,7 @@ class Instance(ABC):
         self._is_co_simulation = description.coSimulation is not None
         self._errors: list[str] = []
         self._messages = self._worst_status = 0
-        self._running = False
+        self._running = self._is_quiet = False
         self._time, self._stop_time = c_double(), math.inf
 
     @cached_property
@@ -91,6 +91,7 @@ class Instance(ABC):
 
     def instantiate(self, warn: Callable[[str], None]) -> None:
         self._warn, (name, arguments) = warn, self._instantiation()
+        self._running, self._worst_status = False, 0
         function = self._library.function(name)
         function.restype = c_void_p
         self.component = function(*arguments) or 0
@@ -150,6 +151,17 @@ class Instance(ABC):
             name = _STATUSES[status] if 0 <= status < len(_STATUSES) else status
             raise Breakdown(self.explain(f"the FMU returned {name} when {action}"))
 
+    def attempt(self, call: Call) -> bool:
+        """Whether a call that the study can do without succeeds. What it logs is no warning."""
+        self._is_quiet = True
+        status = call()
+        self._is_quiet = False
+        if status >= _FATAL:
+            self.require(status, "giving back a value")
+        if status > _WARNING:
+            self._worst_status = max(self._worst_status, status)
+        return status <= _WARNING
+
     def explain(self, problem: str) -> str:
         """`problem`, with the last error that the FMU logged."""
         return ": ".join([problem, *self._errors]).replace(str(self._folder), "")
@@ -176,6 +188,8 @@ class Instance(ABC):
         self.ended_in_order = False
 
     def _log(self, status: int, message: bytes | None) -> None:
+        if self._is_quiet:
+            return
         text = (message or b"").decode(errors="replace").strip()
         if status >= _WARNING:
             self._warn(text.replace(str(self._folder), ""))

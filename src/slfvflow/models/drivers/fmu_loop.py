@@ -13,6 +13,7 @@ import numpy as np
 from slfvflow.campaign.commands import FREE, LOAD, RUN, STORE, Commands
 from slfvflow.models.drivers.base import Recorder
 from slfvflow.models.drivers.fmu_instance import Action, Call, Instance
+from slfvflow.models.drivers.whole_numbers import LARGEST_EXACT
 from slfvflow.models.processes.board import COMMAND, ENDED, HALT, WRITTEN
 from slfvflow.support.arrays import Floats, Longs, with_room
 from slfvflow.support.grid import Grid
@@ -22,7 +23,10 @@ from slfvflow.support.kernels import inlined, nogil_kernel
 _WORDS = 5
 """Of a call that gets or sets values. FMI 2 takes one argument fewer, and ignores the last."""
 _C_TYPES = "dfqQiIhHbB"
+_INT64, _UINT64 = _C_TYPES.index("q"), _C_TYPES.index("Q")
 _HANDLE, _PERIOD = range(2)
+_CONFIRM, _ROUNDED = range(len(Action), len(Action) + 2)
+"""What the kernel asks of the driver, besides the meaning of an action's status."""
 _ANSWER = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_int64, ctypes.c_int64, ctypes.c_double)
 
 
@@ -32,6 +36,16 @@ class Cell(NamedTuple):
     buffer: Any
     place: int
     boolean: bool
+
+
+class Checks(NamedTuple):
+    """The driver's guards against a value that changes on its way in or out."""
+
+    confirmed: bytearray
+    """For each input code, whether its values have been read back."""
+    confirm: Callable[[int], None]
+    warn_of_rounding: Callable[[int], None]
+    """It takes an output's column."""
 
 
 class _Fmu(NamedTuple):
@@ -57,9 +71,13 @@ class _Fmu(NamedTuple):
 class _Tables(NamedTuple):
     setters: Longs
     """For each input in use, its calls."""
+    unconfirmed: Longs
+    """For each input in use, whether it is yet to be read back."""
     getters: Longs
     cells: Longs
     """For each output its address, its type, and whether it is a Boolean."""
+    rounded_in: Longs
+    """For each output, the last command of the block in which it was too large to be exact."""
     states: Longs
     """For each id, the FMU's handle and the period at which it was stored."""
     period: Longs
@@ -75,7 +93,9 @@ class KernelLoop:
         setters_of: Callable[[int], list[Call]],
         reading: tuple[list[Call], list[Cell]],
         recorder: Recorder,
+        checks: Checks,
     ) -> None:
+        self._checks, self._codes = checks, np.zeros(0, np.int64)
         self._instance, self._setters_of, self._recorder = fmu, setters_of, recorder
         self._failure: BaseException | None = None
         self._consult = _ANSWER(self._answer)
@@ -115,10 +135,14 @@ class KernelLoop:
         running = np.flatnonzero(opcodes == RUN)
         used = np.bincount(operands[running]) > 0
         operands[running] = np.cumsum(used)[operands[running]] - 1
-        calls = [self._setters_of(code) for code in np.flatnonzero(used).tolist()] or [[]]
+        self._codes = np.flatnonzero(used)
+        calls = [self._setters_of(code) for code in self._codes.tolist()] or [[]]
+        confirmed = np.frombuffer(self._checks.confirmed, np.bool_)[self._codes]
         ids = int(operands.max(where=opcodes == STORE, initial=0)) + 1
         self._tables = tables = self._tables._replace(
             setters=np.stack([_words(each) for each in calls]),
+            unconfirmed=(~confirmed).astype(np.int64),
+            rounded_in=np.full(len(self._tables.cells), -1, np.int64),
             states=with_room(self._tables.states, ids),
         )
         values = int(steps[running].sum()) * self._fmu.samples_a_step * len(tables.cells)
@@ -131,10 +155,17 @@ class KernelLoop:
         return played
 
     def _answer(self, action: int, status: int, now: float) -> int:
-        """Whether the loop may go on. An exception cannot pass through compiled code."""
+        """Whether the loop may go on. An exception cannot pass through compiled code.
+
+        For the two checks, `status` is the place of an input or of an output.
+        """
         try:
             if action == Action.STEP:
                 self._instance.after_step(status, now)
+            elif action == _CONFIRM:
+                self._checks.confirm(int(self._codes[status]))
+            elif action == _ROUNDED:
+                self._checks.warn_of_rounding(status)
             else:
                 self._instance.require(status, Action(action).words)
         except BaseException as failure:
@@ -151,6 +182,8 @@ def load_kernel() -> None:
 def _empty_tables() -> _Tables:
     return _Tables(
         setters=np.zeros((1, 0, _WORDS), np.int64),
+        unconfirmed=np.zeros(0, np.int64),
+        rounded_in=np.zeros(0, np.int64),
         getters=np.zeros((0, _WORDS), np.int64),
         cells=np.zeros((0, 3), np.int64),
         states=np.zeros((0, 2), np.int64),
@@ -190,6 +223,10 @@ def _play(fmu: _Fmu, tables: _Tables, commands: Commands, samples: Floats, count
             for _ in range(steps):
                 if not _step(fmu, tables, tables.setters[operand], samples, counters):
                     return index
+            if tables.unconfirmed[operand]:
+                tables.unconfirmed[operand] = 0
+                if call(fmu.consult, (_CONFIRM, np.int64(operand), 0.0)) != _FINE:
+                    return index
         elif opcode <= FREE:
             if not _use_state(fmu, tables, opcode, tables.states[operand]):
                 return index
@@ -221,10 +258,29 @@ def _step(fmu: _Fmu, tables: _Tables, setters: Longs, samples: Floats, counters:
         for column in range(len(tables.cells)):
             value = _read(tables.cells[column, 0], tables.cells[column, 1])
             samples[first + column] = value != 0 if tables.cells[column, 2] else value
+            if abs(value) >= LARGEST_EXACT:
+                _report_rounding(fmu, tables, column, counters[COMMAND])
         counters[WRITTEN] += 8 * len(tables.cells)
         if answer == _IN_ORDER:
             return False
     return True
+
+
+@inlined
+def _report_rounding(fmu: _Fmu, tables: _Tables, column: int, command: int) -> None:
+    address, kind = tables.cells[column, 0], tables.cells[column, 1]
+    is_news = kind in (_INT64, _UINT64) and tables.rounded_in[column] != command
+    if is_news and _is_past_exact(address, kind):
+        tables.rounded_in[column] = command
+        call(fmu.consult, (_ROUNDED, column, 0.0))
+
+
+@inlined
+def _is_past_exact(address: int, kind: int) -> bool:
+    """`peek` gives a double, and 2^53 + 1 is the one number that rounds down to the limit."""
+    size = abs(_read(address, kind))
+    is_odd = peek(address, np.uint8) % 2 == 1  # The first byte is the lowest.
+    return size > LARGEST_EXACT or (size == LARGEST_EXACT and is_odd)
 
 
 @inlined

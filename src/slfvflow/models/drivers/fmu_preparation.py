@@ -1,17 +1,21 @@
 """All that the fresh starts of an FMU share."""
 
 import math
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from slfvflow.models.drivers.base import Setup
 from slfvflow.models.drivers.fmu_archive import library_in, unpack
+from slfvflow.models.drivers.fmu_conversion import Converter
 from slfvflow.models.drivers.fmu_description import experiment_of, read_description
 from slfvflow.models.drivers.fmu_instance import Instance, Instance2, Instance3
 from slfvflow.models.drivers.fmu_loop import load_kernel
-from slfvflow.models.drivers.fmu_variables import Element, Values, Variables, out_of_range
+from slfvflow.models.drivers.fmu_variables import Element, Values, Variables, remark_on
 from slfvflow.models.drivers.timing import fmu_grid, require_room_for_ramps
 from slfvflow.models.watching import access_log
-from slfvflow.scenarios.inputs import Value
+from slfvflow.scenarios.inputs import InputSpace, Value
 from slfvflow.support.errors import UserError
 
 
@@ -29,17 +33,16 @@ class PreparedFmu:
         """What the user should know of the values that it is given."""
         self._elements = {
             **{name: variables.parameters(name) for name in setup.parameters},
-            **{name: variables.scenario_parameters(name) for name in setup.settings.names},
-            **{name: variables.inputs(name) for name in setup.inputs.names},
+            **self._elements_of(setup.settings, variables.scenario_parameters),
+            **self._elements_of(setup.inputs, variables.inputs),
         }
-        for name, value in setup.parameters.items():
-            self._check(name, [value])
-        for space in setup.settings, setup.inputs:
-            for name in space.names:
-                self._check(name, list(dict.fromkeys(space.column(name))))
+        self._require_one_name_each()
+        self.outputs: dict[str, Element] = variables.outputs(setup.outputs)
+        self._convert_units()
+        self._check_values()
+        self._arrays = self._starts_of_arrays()
         for name in setup.inputs.ramps:
             variables.require_ramp(self._elements[name], continuous=self.is_model_exchange)
-        self.outputs: dict[str, Element] = variables.outputs(setup.outputs)
         self._choose_times()
         if setup.streamlined:
             load_kernel()
@@ -58,10 +61,86 @@ class PreparedFmu:
             found |= self.variables.assign(self._elements[name], value)
         return found
 
+    def neighbours(self, variable: Any) -> list[Any]:
+        """What the elements of `variable` are set to, where the study gives them no value."""
+        return list(self._arrays[variable]) if variable.dimensions else [None]
+
+    def _elements_of(
+        self, space: InputSpace, find: Callable[[str], list[Element]]
+    ) -> dict[str, list[Element]]:
+        """A long table's name is its whole title, such as `speed [km/h]`."""
+        return {
+            name: find(name if self.variables.has(name) else space.plain_name(name))
+            for name in space.names
+        }
+
+    def _require_one_name_each(self) -> None:
+        """Of two names for one value, the later would overwrite the earlier."""
+        setup = self.setup
+        constants = self._places(list(setup.parameters))
+        varied = self._places([*setup.settings.names, *setup.inputs.names])
+        for place in (each for each in varied if each in constants):
+            (constant, below), (name, above) = constants[place], varied[place]
+            is_start_value = name in setup.inputs.names
+            is_within_array = len(self._elements[constant]) > len(self._elements[name])
+            if below.name != above.name or not (is_start_value or is_within_array):
+                raise self._two_names(constant, name)
+
+    def _places(self, names: list[str]) -> dict[tuple[str, int, int], tuple[str, Element]]:
+        """Where in the FMU each value goes. An alias has its variable's type and reference."""
+        places: dict[tuple[str, int, int], tuple[str, Element]] = {}
+        for name in names:
+            for element in self._elements[name]:
+                type_name, _ = self.variables.accessor(element.variable)
+                place = type_name, element.variable.valueReference, element.place
+                if place in places:
+                    raise self._two_names(places[place][0], name)
+                places[place] = name, element
+        return places
+
+    def _two_names(self, one: str, other: str) -> UserError:
+        return UserError(
+            f"{self.setup.label}: '{one}' and '{other}' set the same variable, so one would "
+            "overwrite the other; keep only one of them"
+        )
+
+    def _convert_units(self) -> None:
+        setup = self.setup
+        converter = Converter(self.description, setup.label, self.outputs)
+        settings = converter.converted(setup.settings, self._elements)
+        inputs = converter.converted(setup.inputs, self._elements)
+        self.setup, self.units = replace(setup, settings=settings, inputs=inputs), converter.units
+
+    def _check_values(self) -> None:
+        for name, value in self.setup.parameters.items():
+            self._check(name, [value])
+        for space in self.setup.settings, self.setup.inputs:
+            for name in space.names:
+                distinct = {(type(value), value): value for value in space.column(name)}
+                self._check(name, list(distinct.values()))
+
     def _check(self, name: str, values: list[Value]) -> None:
         assigned = [pair for value in values for pair in self.values({name: value}).items()]
-        if note := next(filter(None, (out_of_range(*pair) for pair in assigned)), None):
+        if note := next(filter(None, (remark_on(*pair) for pair in assigned)), None):
             self.notes.append(note)
+
+    def _starts_of_arrays(self) -> dict[Any, list[Any]]:
+        """FMI sets an array whole, so one that is given in part needs its start values."""
+        setup = self.setup
+        at_start = self.values(setup.start_values(0))
+        in_steps = at_start | self.values(setup.inputs.assignment(0))
+        starts = {}
+        # An array that is set at the start must be complete by then, so that comes last.
+        for values in in_steps, at_start:
+            places = defaultdict(set)
+            for element in values:
+                if element.variable.dimensions:
+                    places[element.variable].add(element.place)
+            for array, given in places.items():
+                size = self.variables.size(array)
+                is_whole = len(given) == size
+                starts[array] = [None] * size if is_whole else self.variables.start_values(array)
+        return starts
 
     def _choose_times(self) -> None:
         setup, experiment = self.setup, experiment_of(self.description)

@@ -3,11 +3,14 @@
 import ctypes
 import math
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from itertools import product
 from typing import Any, NamedTuple
 
 from slfvflow.models.drivers.base import as_boolean
 from slfvflow.models.drivers.fmu_description import finite
+from slfvflow.models.drivers.fmu_numbers import as_double, as_real, as_whole, in_single_precision
+from slfvflow.scenarios.inputs import spell
 from slfvflow.support.errors import UserError, suggest
 
 _C_TYPES: dict[str, Any] = {
@@ -21,6 +24,9 @@ _C_TYPES: dict[str, Any] = {
 }
 REALS = ("Real", "Float64", "Float32")
 NOT_NUMBERS = ("String", "Binary", "Clock")
+MOST_ELEMENTS = 1_000_000
+_SINGLE_DIGITS = 7
+_MOST_SPARE_VALUES = 4096
 
 
 class Element(NamedTuple):
@@ -36,15 +42,19 @@ Values = dict[Element, Any]
 
 class Variables:
     def __init__(self, description: Any, label: str, parameters: Mapping[str, Any]) -> None:
-        self._label = label
-        self._parameters = parameters
+        self.label = label
         self._is_fmi2 = description.fmiVersion.startswith("2")
         self._all = description.modelVariables
-        self._by_name = {
-            named.name: variable
-            for variable in self._all
-            for named in (variable, *variable.aliases)
+        # FMPy lists each alias of FMI 3 as a copy of its variable, which `alias` points back to.
+        self._by_name = {variable.name: variable.alias or variable for variable in self._all}
+        self._parameters = {
+            self._by_name[name]: value
+            for name, value in parameters.items()
+            if name in self._by_name
         }
+
+    def has(self, name: str) -> bool:
+        return bool(self._lookup(name))
 
     def inputs(self, name: str) -> list[Element]:
         rule = "an input or a tunable parameter"
@@ -61,7 +71,7 @@ class Variables:
         sizers = {dimension.variable for each in self._all for dimension in each.dimensions}
         if any(element.variable in sizers for element in elements):
             raise UserError(
-                f"{self._label}: '{name}' is the size of an array, which all scenarios must "
+                f"{self.label}: '{name}' is the size of an array, which all scenarios must "
                 "share; set it in simulator.parameters"
             )
         return elements
@@ -71,7 +81,7 @@ class Variables:
         for name, variable, _ in elements:
             if variable.type not in REALS or (continuous and variable.variability != "continuous"):
                 kind = "a continuous input" if continuous else "a real number"
-                raise UserError(f"{self._label}: '{name}' is not {kind}, so it cannot be a ramp")
+                raise UserError(f"{self.label}: '{name}' is not {kind}, so it cannot be a ramp")
 
     def outputs(self, selected: Mapping[str, str]) -> dict[str, Element]:
         """The element to record under each name. An array has a column for each element."""
@@ -80,7 +90,7 @@ class Variables:
             found = {e.name: e for v in own for e in self._elements(v.name, v)}
             if not found:
                 raise UserError(
-                    f"{self._label}: declares no numeric outputs; "
+                    f"{self.label}: declares no numeric outputs; "
                     "name the variables to record in simulator.outputs"
                 )
             return found
@@ -95,19 +105,37 @@ class Variables:
         parts = _flat(value.split() if isinstance(value, str) and len(elements) > 1 else value)
         if len(parts) != len(elements):
             raise UserError(
-                f"{self._label}: '{elements[0].name.rpartition('[')[0] or elements[0].name}' "
+                f"{self.label}: '{elements[0].name.rpartition('[')[0] or elements[0].name}' "
                 f"has size {len(elements)}, so it cannot be {value!r:.60}"
             )
         return {e: self._convert(e, part) for e, part in zip(elements, parts, strict=True)}
 
     def start_values(self, variable: Any) -> list[Any]:
-        """The values that the description gives to an array's elements."""
-        elements, starts = self._elements(variable.name, variable), (variable.start or "0").split()
-        if variable.type == "String":
-            starts = [variable.start or ""]
-        if len(starts) != len(elements):
-            starts = starts[:1] * len(elements)
+        """The values that the description gives to an array's elements. None is made up."""
+        elements, starts = self._elements(variable.name, variable), variable.start or []
+        if isinstance(starts, str):
+            starts = [starts] if variable.type == "String" else starts.split()
+        is_resized = tuple(self._shape(variable)) != variable.shape
+        if len(starts) == 1 and not (is_resized and math.prod(variable.shape) == 1):
+            starts = starts * len(elements)  # The standard lets one value stand for all.
+        elif is_resized or len(starts) != len(elements):
+            raise UserError(
+                f"{self.label}: only a part of '{variable.name}' is set, and the FMU has no start "
+                f"values for an array of size {' x '.join(map(str, self._shape(variable)))}; give "
+                f"the whole of '{variable.name}' in simulator.parameters, as a list"
+            )
         return list(self.assign(elements, starts).values())
+
+    def of_type(self, type_name: str) -> list[Any]:
+        """The variables that the function `Get<type_name>` reads."""
+        readable = (each for each in self._all if each.type not in ("Binary", "Clock"))
+        return [each for each in readable if self.accessor(each)[0] == type_name]
+
+    @cached_property
+    def most_values(self) -> int:
+        """That the FMU might write for one call, at least 1."""
+        sizes = (self.size(each) for each in self._all if each.causality == "output")
+        return 1 + min(sum(sizes), _MOST_SPARE_VALUES)
 
     def size(self, variable: Any) -> int:
         return math.prod(self._shape(variable))
@@ -128,7 +156,7 @@ class Variables:
             return elements
         fitting = [key for key, variable in self._by_name.items() if fits(variable)]
         problem = f"'{name}' is not {rule}" if elements else f"has no variable '{name}'"
-        raise UserError(f"{self._label}: {problem}; {suggest(name, fitting)}{advice}")
+        raise UserError(f"{self.label}: {problem}; {suggest(name, fitting)}{advice}")
 
     def _lookup(self, name: str) -> list[Element]:
         if name in self._by_name:
@@ -151,29 +179,48 @@ class Variables:
         ]
 
     def _shape(self, variable: Any) -> list[int]:
-        sizers = [dimension.variable or dimension for dimension in variable.dimensions]
-        return [int(self._parameters.get(getattr(s, "name", ""), s.start)) for s in sizers]
+        shape = [self._length(dimension) for dimension in variable.dimensions]
+        if math.prod(shape) > MOST_ELEMENTS:
+            raise UserError(
+                f"{self.label}: '{variable.name}' has more than the limit of "
+                f"{MOST_ELEMENTS:,} elements"
+            )
+        return shape
+
+    def _length(self, dimension: Any) -> int:
+        sizer = dimension.variable
+        if sizer not in self._parameters:
+            return int((sizer or dimension).start)
+        (length,) = self.assign([Element(sizer.name, sizer)], self._parameters[sizer]).values()
+        return int(length)
 
     def _convert(self, element: Element, value: Any) -> Any:
         variable = element.variable
         converted: float | None
         if variable.type == "String":
-            return (str(value).lower() if isinstance(value, bool) else str(value)).encode()
+            if "\0" in spell(value):
+                raise UserError(f"{self.label}: '{element.name}' cannot hold a null character")
+            return spell(value).encode()
         if variable.type == "Boolean":
-            converted, expected = as_boolean(_number(value, value)), "true or false"
+            number = as_double(value)
+            converted, expected = as_boolean(value if number is None else number), "true or false"
         elif variable.type == "Enumeration":
             items = {item.name: int(item.value) for item in variable.declaredType.items}
-            converted = items.get(str(value), _whole(value))
+            converted = items.get(str(value), as_whole(value))
             converted = converted if converted in items.values() else None
             expected = f"one of {', '.join(items)}"
         elif "Int" in variable.type:
-            converted, expected = _whole(value), f"a whole number that fits {variable.type}"
+            converted, expected = as_whole(value), f"a whole number that fits {variable.type}"
+            if isinstance(value, float) and value.is_integer() and converted is None:
+                expected += ", with no point or exponent if it is past 2^53"
             if converted is not None and _C_TYPES[variable.type](converted).value != converted:
                 converted = None
         else:
-            converted, expected = _number(value, None), "a number"
+            converted, expected = as_real(value, _C_TYPES[variable.type]), "a number"
+            if as_double(value) is not None:
+                expected = f"a number that {variable.type} can hold"
         if converted is None:
-            raise UserError(f"{self._label}: '{element.name}' is {expected}, not {value!r:.60}")
+            raise UserError(f"{self.label}: '{element.name}' is {expected}, not {value!r:.60}")
         return converted
 
 
@@ -182,7 +229,8 @@ def declared(variable: Any, attribute: str) -> Any:
     return getattr(variable, attribute, None) or getattr(variable.declaredType, attribute, None)
 
 
-def out_of_range(element: Element, value: Any) -> str | None:
+def remark_on(element: Element, value: Any) -> str | None:
+    """If the FMU can take `value`, but it is outside the declared range or loses digits."""
     if isinstance(value, bytes):
         return None
     for end, word, sign in ("min", "below", -1), ("max", "above", 1):
@@ -191,7 +239,16 @@ def out_of_range(element: Element, value: Any) -> str | None:
             return (
                 f"'{element.name}' is set to {value:.12g}, {word} the FMU's {end} of {bound:.12g}"
             )
+    if element.variable.type == "Float32":
+        held = in_single_precision(value)
+        if math.isfinite(value) and value not in (held, float(f"{held:.{_SINGLE_DIGITS}g}")):
+            return f"'{element.name}' is a Float32, so {value!r} is rounded to {held:.9g}"
     return None
+
+
+def is_given(variable: Any) -> bool:
+    """Whether it keeps what it is set to, as a state does not."""
+    return variable.causality in ("input", "parameter", "structuralParameter")
 
 
 def _is_number(variable: Any) -> bool:
@@ -206,22 +263,7 @@ def _is_input(variable: Any) -> bool:
 def _is_settable(variable: Any) -> bool:
     if variable.type in ("Binary", "Clock") or variable.variability == "constant":
         return False
-    given = variable.causality in ("input", "parameter", "structuralParameter")
-    return given or variable.initial in ("exact", "approx")
-
-
-def _number(value: Any, otherwise: Any) -> Any:
-    try:
-        return float(value)
-    except (TypeError, ValueError, OverflowError):
-        return otherwise
-
-
-def _whole(value: Any) -> int | None:
-    try:
-        return int(value) if isinstance(value, str) or int(value) == value else None
-    except (TypeError, ValueError, OverflowError):
-        return None
+    return is_given(variable) or variable.initial in ("exact", "approx")
 
 
 def _flat(value: Any) -> list[Any]:
@@ -229,4 +271,4 @@ def _flat(value: Any) -> list[Any]:
 
 
 def _indices(name: str) -> list[int]:
-    return [_whole(index) or 0 for index in name[:-1].rpartition("[")[2].split(",")]
+    return [as_whole(index) or 0 for index in name[:-1].rpartition("[")[2].split(",")]

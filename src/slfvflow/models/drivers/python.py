@@ -4,12 +4,14 @@ import importlib.util
 import inspect
 import json
 import logging
+import math
 import numbers
 import re
 import sys
 import warnings
 from array import array
 from collections.abc import Callable, Mapping, Sequence
+from decimal import Decimal
 from functools import cache, partial
 from operator import itemgetter
 from pathlib import Path
@@ -28,6 +30,7 @@ from slfvflow.models.drivers.base import (
 )
 from slfvflow.models.drivers.copying import copied_a_callback, deep_copy, still_shared
 from slfvflow.models.drivers.timing import plain_grid, require_room_for_ramps
+from slfvflow.models.drivers.whole_numbers import LARGEST_EXACT, rounding_warning
 from slfvflow.models.watching import access_log
 from slfvflow.scenarios.inputs import Value
 from slfvflow.support.errors import UserError, suggest
@@ -63,7 +66,9 @@ class PythonDriver(Driver):
         self._assignment = cache(setup.inputs.assignment)
         self._variables: tuple[str, ...] = ()
         self._pick: Callable[[Any], Sequence[Any]] | None = None
-        self._real_types: set[type] = {float, int, bool}
+        self._real_types: set[type] = {float, bool}
+        """Those that a double holds as they are."""
+        self._whole_types: set[type] = {int}
         self._stores = 0
         self._keeps_own_state = hasattr(self._model, "get_state")
         _check_methods(self._model, setup)
@@ -88,7 +93,7 @@ class PythonDriver(Driver):
             try:
                 sample = pick(result)
                 if not self._real_types.issuperset(map(type, sample)):
-                    sample = list(map(self._real, self._variables, sample))
+                    sample = self._reals(sample)
                 if len(result) == len(sample) or self._setup.outputs:
                     self._recorder.add(sample)
                     continue
@@ -149,10 +154,24 @@ class PythonDriver(Driver):
         self._pick = itemgetter(first, *others) if others else lambda result: (result[first],)
         return self._pick
 
+    def _reals(self, sample: Sequence[Any]) -> Sequence[Any]:
+        for value in sample:
+            kind = type(value)
+            if kind in self._real_types:
+                continue
+            if kind not in self._whole_types or not -LARGEST_EXACT <= value <= LARGEST_EXACT:
+                return list(map(self._real, self._variables, sample))
+        return sample
+
     def _real(self, name: str, value: Any) -> float:
         """numpy would turn a complex number into a real one, and only warn."""
         try:
-            if isinstance(value, numbers.Real) or type(value).__name__ == "bool":
+            if _is_exact(value):
+                if isinstance(value, numbers.Integral):
+                    self._whole_types.add(type(value))
+                if abs(float(value)) >= LARGEST_EXACT and _is_past_doubles(value):
+                    self._recorder.warn(rounding_warning(name))
+            elif isinstance(value, numbers.Real) or type(value).__name__ == "bool":
                 self._real_types.add(type(value))
             elif getattr(value, "imag", 0):
                 raise Failure(f"output '{name}' is complex; return its real and imaginary parts")
@@ -167,6 +186,16 @@ class PythonDriver(Driver):
         return (
             f"step returned the outputs {sorted(map(str, result))}, not {sorted(self._variables)}"
         )
+
+
+def _is_exact(value: Any) -> bool:
+    """Whether it is of a type that may have more digits than a double."""
+    is_array_of_integers = getattr(getattr(value, "dtype", None), "kind", None) in ("i", "u")
+    return is_array_of_integers or isinstance(value, numbers.Rational | Decimal)
+
+
+def _is_past_doubles(value: Any) -> bool:
+    return math.isfinite(value) and abs(int(value)) > LARGEST_EXACT
 
 
 def _hear_warnings(recorder: Recorder) -> None:

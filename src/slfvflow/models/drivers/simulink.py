@@ -9,6 +9,7 @@ from pathlib import Path
 
 from slfvflow.models.drivers.base import Setup, Starter
 from slfvflow.models.drivers.command import CommandDriver, spell_values
+from slfvflow.models.drivers.whole_numbers import survives_as_a_double
 from slfvflow.models.watching import access_log
 from slfvflow.scenarios.inputs import share_left
 from slfvflow.support.errors import UserError
@@ -29,6 +30,11 @@ def prepare(setup: Setup) -> Starter:
                 f"{setup.label}: {name!r} is not the name of a MATLAB variable; "
                 "simulator.inputs can rename an input"
             )
+    for name, value in setup.parameters.items():
+        _require_doubles(setup.label, name, value)
+    for space in setup.settings, setup.inputs:
+        for name in space.names:
+            _require_doubles(setup.label, name, space.column(name))
     os.environ.update(
         SLFVFLOW_DRIVER=str(Path(__file__).with_name("matlab")),
         SLFVFLOW_MODEL=str(setup.source),
@@ -41,6 +47,18 @@ def prepare(setup: Setup) -> Starter:
     # Simulink initialises a model as its first RUN begins, so always with the first inputs.
     launch = replace(setup, command=[*setup.command, _STATEMENT], first_input=False)
     return partial(SimulinkDriver, launch)
+
+
+def _require_doubles(label: str, name: str, value: object) -> None:
+    """MATLAB reads every number as a double, even for a variable of type int64."""
+    if isinstance(value, list | dict):
+        for part in value.values() if isinstance(value, dict) else value:
+            _require_doubles(label, name, part)
+    elif isinstance(value, int) and not survives_as_a_double(value):
+        raise UserError(
+            f"{label}: '{name}' is given {value}, a whole number past 2^53, which would be rounded "
+            "on its way to MATLAB; subtract an offset from it"
+        )
 
 
 class SimulinkDriver(CommandDriver):

@@ -7,7 +7,6 @@ import shutil
 import socket
 import subprocess
 import sys
-import tempfile
 from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
@@ -26,6 +25,7 @@ from slfvflow.models.processes.board_reader import BoardReader
 from slfvflow.models.processes.clock import Clock
 from slfvflow.models.processes.hangs import HangWatch
 from slfvflow.models.processes.process import Process
+from slfvflow.models.processes.scratch import make_scratch
 from slfvflow.models.processes.setup import setup_of
 from slfvflow.models.processes.worker import Started
 from slfvflow.models.watching import environment
@@ -147,6 +147,12 @@ class Host:
                 process.ask(wire.STOP)
         process.kill()
 
+    def converted_inputs(self) -> dict[str, str]:
+        """The model's unit for each name of the scenarios whose values are converted."""
+        converted = self.started.units.converted
+        variables = {name: self._config.inputs.get(name, name) for name in self.model.inputs.names}
+        return {name: converted[own] for name, own in variables.items() if own in converted}
+
     def has_copied_callbacks(self) -> bool:
         return (self._scratch / CALLBACKS_FILE).exists()
 
@@ -175,7 +181,7 @@ class Host:
         # A program in a container, say, may be unable to load a library that was built outside.
         self._may_refuse_preload = preload and not (self._config.can_fork or self.model.sources)
         self._prepared: Process | None = None
-        self._scratch = scratch = Path(tempfile.mkdtemp(prefix="slfvflow-")).resolve()
+        self._scratch = scratch = make_scratch(for_an_fmu=self._config.kind == "fmu")
         try:
             self._setup = setup_of(self.model, scratch)
             folder = environment.working_folder(self.model, scratch)

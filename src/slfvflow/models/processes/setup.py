@@ -61,4 +61,7 @@ def _part(space: InputSpace, sources: dict[str, str]) -> InputSpace:
     if 0 < len(sources) < len(space.names):
         values = tuple(zip(*map(space.column, sources.values()), strict=True))
     ramps = tuple(variable for variable, name in sources.items() if name in space.ramps)
-    return InputSpace(tuple(sources), values, ramps=ramps)
+    units = {
+        variable: space.units[name] for variable, name in sources.items() if name in space.units
+    }
+    return InputSpace(tuple(sources), values, ramps=ramps, units=units)

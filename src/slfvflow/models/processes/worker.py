@@ -11,13 +11,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from slfvflow.models.drivers.base import Breakdown, Driver, Failure, Setup, Starter
+from slfvflow.models.drivers.base import Breakdown, Driver, Failure, Setup, Starter, Units
 from slfvflow.models.processes import wire
 from slfvflow.models.processes.board import NANOSECONDS, BoardRecorder
 from slfvflow.models.processes.compiled import Compiled
 from slfvflow.models.processes.loop import GeneralLoop
 from slfvflow.models.watching import access_log
-from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.support.errors import UserError
 from slfvflow.support.grid import Grid
 
@@ -35,6 +34,7 @@ class Started(NamedTuple):
     sees_compiled_code: bool
     has_own_loop: bool
     notes: tuple[str, ...]
+    units: Units
     warnings: tuple[str, ...] = ()
 
 
@@ -42,7 +42,7 @@ class Worker:
     """What one process knows of the model. A fork of the process takes all of it along."""
 
     _starter: Starter
-    _inputs: InputSpace
+    _setup: Setup
     _driver: Driver
     _loop: GeneralLoop
 
@@ -78,7 +78,7 @@ class Worker:
         """Load the model, and say whether forks of this process can serve as fresh starts."""
         module = importlib.import_module(f"slfvflow.models.drivers.{setup.kind}")
         self._preloaded = access_log.sees_compiled_code()
-        self._starter, self._inputs = module.prepare(setup), setup.inputs
+        self._starter, self._setup = module.prepare(setup), setup
         self._compiled = Compiled(setup.scratch, self._recorder.counters)
         self._note_libraries()
         gc.freeze()  # A collection in a fork would otherwise copy every page.
@@ -88,10 +88,11 @@ class Worker:
     def _start(self, first: int, expected: tuple[str, ...], streamlined: bool) -> Started:
         self._started = True
         self._driver = driver = self._starter(first, expected, self._recorder)
-        self._loop = GeneralLoop(driver, self._inputs, self._recorder.counters)
+        self._loop = GeneralLoop(driver, self._setup.inputs, self._recorder.counters)
         self._own_loop = driver.streamline() if streamlined else None
+        units = driver.units or Units.undeclared(self._setup)
         facts = self._preloaded, driver.has_own_loop, tuple(driver.notes)
-        return Started(driver.outputs, driver.initial, driver.grid, *facts)
+        return Started(driver.outputs, driver.initial, driver.grid, *facts, units)
 
     def _play(self, block: bytes, singly_from: float) -> int:
         began = time.perf_counter_ns()

@@ -12,6 +12,7 @@ from itertools import islice
 from pathlib import Path
 
 from slfvflow.models.model import Model
+from slfvflow.models.processes.scratch import allows_code
 from slfvflow.models.watching.access_log import BYTECODE, LOG
 from slfvflow.support.errors import UserError
 from slfvflow.support.files import atomic_write, cache_folder, digest
@@ -44,8 +45,12 @@ def variables(model: Model, scratch: Path, preload: bool) -> dict[str, str]:
     own["NUMBA_CACHE_DIR"] = str(scratch / "numba")
     if preload and (library := _preload_library()):
         # The variable cannot hold a path with a space, which a home folder may have.
-        (link := scratch / library.name).symlink_to(library)
-        if not {" ", ":"} & set(str(link)):
+        link = scratch / library.name
+        if allows_code(library.parent):
+            link.symlink_to(library)
+        else:
+            shutil.copy(library, link)
+        if allows_code(scratch) and not {" ", ":"} & set(str(link)):
             own["LD_PRELOAD"] = f"{os.environ.get('LD_PRELOAD', '')} {link}".strip()
     found = _DEFAULTS | os.environ | _ONE_THREAD | own
     return {name: value for name, value in found.items() if name != "PYTHONDONTWRITEBYTECODE"}

@@ -1,8 +1,9 @@
-function [point, values, names] = slfvflow_run(model, point, inputs, from, times)
+function [point, values, names, rounded] = slfvflow_run(model, point, inputs, from, times)
 % Simulate from an operating point at time FROM to the last of TIMES, in one call of sim.
 %
 % Times are counted from the model's start time.
 % VALUES has a row for each time, and a column for each element of each root Outport.
+% ROUNDED names the Outports with whole numbers that are too large for a double.
 
     request = Simulink.SimulationInput(model.name);
     for field = reshape(fieldnames(inputs), 1, [])
@@ -30,10 +31,14 @@ function [point, values, names] = slfvflow_run(model, point, inputs, from, times
 
     values = zeros(numel(times), 0);
     names = {};
+    rounded = {};
     for k = 1:numElements(result.yout)
         signal = result.yout{k};
         name = regexprep(get_param(getBlock(signal.BlockPath, 1), 'Name'), '\s+', '_');
         data = sample(signal.Values, times, model, name);
+        if (isa(data, 'int64') || isa(data, 'uint64')) && any(abs(data(:)) > cast(2^53, class(data)))
+            rounded{end + 1} = name; %#ok<AGROW>
+        end
         values = [values, double(data)]; %#ok<AGROW>
         names = [names, column_names(name, size(data, 2))]; %#ok<AGROW>
     end

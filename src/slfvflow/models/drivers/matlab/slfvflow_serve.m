@@ -22,9 +22,13 @@ function slfvflow_serve()
                     first = round((str2double(words{3}) - model.start) / model.period);
                     times = (first + (1:str2double(words{2}))) * model.period;
                     lastwarn('');
-                    [current, values] = slfvflow_run( ...
+                    [current, values, ~, rounded] = slfvflow_run( ...
                         model, current, assignments(words(4:end)), first * model.period, times);
                     samples = sprintf(' %.17g', values.');
+                    for k = 1:numel(rounded)
+                        answer(['WARNING output ''' rounded{k} ''' is a whole number past 2^53, ' ...
+                            'so properties saw it rounded; have the model subtract an offset']);
+                    end
                     if ~isempty(lastwarn())
                         answer(['WARNING ' regexprep(lastwarn(), '\s+', ' ')]);
                     end

@@ -1,0 +1,165 @@
+"""Ask an FMU for the values that it was given, and refuse it if it holds others."""
+
+import ctypes
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from slfvflow.models.drivers.fmu_instance import Call, Instance
+from slfvflow.models.drivers.fmu_library import MissingFunction
+from slfvflow.models.drivers.fmu_numbers import in_single_precision
+from slfvflow.models.drivers.fmu_variables import Element, Values, Variables
+from slfvflow.scenarios.inputs import spell
+from slfvflow.support.errors import UserError
+
+_ROUNDING = 1e-12
+"""An FMU may keep a value scaled, and give it back with other last digits."""
+_UNTOUCHED = b"\xa5"
+_MOST_COMPARED = 20
+_MOST_NAMED = 3
+
+
+class ReadError(Exception):
+    """The FMU answered with an error, after which the standard allows only a new instance."""
+
+    def __init__(self, variables: list[Any]) -> None:
+        self.variables = variables
+
+
+class _Getter(NamedTuple):
+    call: Call
+    buffer: Any
+
+
+class ReadBack:
+    """Make it after initialisation. It raises ReadError if a variable cannot be read."""
+
+    def __init__(
+        self,
+        fmu: Instance,
+        variables: Variables,
+        given: Iterable[Any],
+        unreadable: set[Any],
+    ) -> None:
+        """`given` has the variables that are ever set. The `unreadable` are not asked for."""
+        self._fmu, self._variables = fmu, variables
+        self._getters: dict[Any, _Getter] = {}
+        self._is_careful: dict[str, bool] = {}
+        self._unconfirmed: list[str] = []
+        failed = []
+        for variable in dict.fromkeys(given):
+            if variable in unreadable:
+                self._unconfirmed.append(variable.name)
+            elif not self._try_to_read(variable):
+                failed.append(variable)
+        if failed:
+            raise ReadError(failed)
+
+    def notes(self) -> list[str]:
+        if not self._unconfirmed:
+            return []
+        names = ", ".join(f"'{name}'" for name in self._unconfirmed[:_MOST_NAMED])
+        if more := len(self._unconfirmed[_MOST_NAMED:]):
+            names += f" and {more:,} more"
+        return [f"the FMU does not give back {names} as FMI asks, so what it holds is not certain"]
+
+    def require(self, values: Values, moment: str) -> None:
+        """`moment` is such as "after initialisation"."""
+        fetched = None
+        for element, value in values.items():
+            if not (getter := self._getters.get(element.variable)):
+                continue
+            if getter is not fetched:
+                self._fmu.require(getter.call(), f"reading back '{element.name}'")
+                fetched = getter
+            held = getter.buffer[element.place]
+            if not _has_arrived(element, value, held) and self._is_believed(element.variable):
+                raise UserError(self._refusal(element, value, held, moment))
+
+    def _try_to_read(self, variable: Any) -> bool:
+        try:
+            getter = self._getter(variable)
+        except MissingFunction:
+            self._unconfirmed.append(variable.name)
+            return True
+        if not self._fmu.attempt(getter.call):
+            return False
+        self._getters[variable] = getter
+        type_name, _ = self._variables.accessor(variable)
+        if type_name not in self._is_careful:
+            self._is_careful[type_name] = all(self._fills_exactly(variable, n) for n in (1, 2))
+        if not self._is_careful[type_name]:
+            self._unconfirmed.append(variable.name)
+        return True
+
+    def _getter(self, variable: Any, times: int = 1) -> _Getter:
+        type_name, c_type = self._variables.accessor(variable)
+        size = times * self._variables.size(variable)
+        # A careless FMU writes its outputs, however many values were asked for.
+        room = (c_type * (size + self._variables.most_values))()
+        asked = (c_type * size).from_buffer(room)
+        references = [variable.valueReference] * times
+        return _Getter(self._fmu.access(f"Get{type_name}", references, asked), room)
+
+    def _fills_exactly(self, variable: Any, times: int) -> bool:
+        """Whether the FMU writes as many values as it is asked for, and no more."""
+        call, room = self._getter(variable, times)
+        ctypes.memset(room, ord(_UNTOUCHED), ctypes.sizeof(room))
+        if not self._fmu.attempt(call):
+            raise ReadError([variable])
+        width, content = ctypes.sizeof(room._type_), bytes(room)
+        end = width * times * self._variables.size(variable)
+        last, beyond = content[end - width : end], content[end : end + width]
+        return last != _UNTOUCHED * width and beyond == _UNTOUCHED * width
+
+    def _is_believed(self, variable: Any) -> bool:
+        """Some hand-written FMUs answer with their one output, whatever they are asked for."""
+        type_name, _ = self._variables.accessor(variable)
+        if self._is_careful[type_name]:
+            return True
+        answers = set()
+        for each in [variable, *self._variables.of_type(type_name)[:_MOST_COMPARED]]:
+            call, room = self._getter(each)
+            if self._fmu.attempt(call):
+                answers.add(bytes(room))
+        return len(answers) > 1
+
+    def _refusal(self, element: Element, value: Any, held: Any, moment: str) -> str:
+        variable = element.variable
+        if variable.initial == "approx":
+            advice = (
+                'Its start value is only a guess (initial="approx"); '
+                "set the parameters from which the FMU computes it"
+            )
+        else:
+            advice = "Give it a value that the FMU accepts, or set what the FMU computes it from"
+        return (
+            f"{self._variables.label}: '{element.name}' was set to {_shown(variable, value)}, "
+            f"but {moment} the FMU holds {_shown(variable, held)}. {advice}"
+        )
+
+
+def _has_arrived(element: Element, value: Any, held: Any) -> bool:
+    if held == value:
+        return True
+    if element.variable.type == "Boolean":
+        return bool(held) == value
+    if element.variable.type == "String":
+        return not (held or value)  # Some give a null pointer for the empty text.
+    if not isinstance(value, float):
+        return False
+    if math.isnan(value):
+        return math.isnan(held)
+    # FMI 2 has no Float32, so a model in single precision declares its variables as Real.
+    may_be_single = element.variable.type == "Float32" or not value.is_integer()
+    if may_be_single and held == in_single_precision(value) and held != 0:
+        return True
+    return math.isclose(held, value, rel_tol=_ROUNDING)
+
+
+def _shown(variable: Any, value: Any) -> str:
+    if variable.type == "String":
+        return f"{(value or b'').decode(errors='replace')!r:.60}"
+    if variable.type == "Boolean":
+        return spell(bool(value))
+    return repr(value).removesuffix(".0")

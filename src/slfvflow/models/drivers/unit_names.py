@@ -1,0 +1,108 @@
+"""What a unit's name means, by pint, with the spellings of Modelica and of spreadsheets."""
+
+import re
+import unicodedata
+from fractions import Fraction
+from functools import cache
+from typing import Any, NamedTuple
+
+MOST_CHARACTERS = 60
+BASE_UNITS = ("kg", "m", "s", "A", "K", "mol", "cd")
+_PINT_ROOTS = ("gram", "meter", "second", "ampere", "kelvin", "mole", "candela")
+
+_NO_DIMENSION = ("1", "-")
+_DEGREES = re.compile(r"(?:°|\b[Dd]eg(?:rees?)?[ _.]?|\bo)\s?([CF])\b")
+_FACTOR = re.compile(
+    r"(?P<symbol>[^\W\d]+(?:2O)?|[%‰°])(?:(?:\^|\*\*)?(?P<power>[-+]?\d)(?![\d]))?"
+)
+_BETWEEN_FACTORS = re.compile(r"[ ./*()]*1?[ ./*()]*")
+_SPELLINGS = {
+    # pint reads the first of these as a count of yarn, and "kmph" as 1,000 miles an hour.
+    **{f"{prefix}Nm": f"{prefix}N*m" for prefix in ("", "m", "k", "M")},
+    **{f"{prefix}Ohm": f"{prefix}ohm" for prefix in ("", "m", "k", "M")},
+    **dict.fromkeys(("kmph", "kmh", "KPH"), "km/hour"),
+    **dict.fromkeys(("rev", "U"), "revolution"),
+    "Ns": "N*s",
+    "Nms": "N*m*s",
+    "Pas": "Pa*s",
+    "MPH": "mph",
+    "RPM": "rpm",
+    "Celsius": "degC",
+    "Fahrenheit": "degF",
+    "Kelvin": "K",
+    "degK": "K",
+    "degRk": "degR",
+    "°": "degree",
+    "%": "percent",
+    "‰": "permille",
+}
+_DIFFER_BY_COUNTRY = ("ton", "gallon", "quart", "pint", "fluid_ounce", "hundredweight", "mil")
+_COUNTS_OF_TURNS = ("turn", "revolutions_per_minute", "revolutions_per_second", "hertz")
+
+
+class Meaning(NamedTuple):
+    """A value in the unit is `factor * value + offset` in base units."""
+
+    powers: tuple[int, ...]
+    """Of `BASE_UNITS`."""
+    angle: int
+    """The power of the radian."""
+    factor: Fraction
+    offset: Fraction = Fraction(0)
+    counts_turns: bool = False
+    """Whether it is such as rpm, Hz or 1/min, which all count whole turns."""
+
+
+def meaning_of(name: str) -> Meaning | None:
+    """None for a name that is unknown, has several meanings, or is on a logarithmic scale."""
+    if len(name) > MOST_CHARACTERS:
+        return None
+    try:
+        return _from_pint(_for_pint(name))
+    except Exception:  # pint's parser raises errors of many kinds.
+        return None
+
+
+def _for_pint(name: str) -> str:
+    text = unicodedata.normalize("NFKC", name).strip()
+    if text in _NO_DIMENSION:
+        return "dimensionless"
+    text = _DEGREES.sub(r"deg\1", text).replace("\N{MINUS SIGN}", "-")
+    text = re.sub("[·\N{DOT OPERATOR}]", ".", text)
+    if not all(map(_BETWEEN_FACTORS.fullmatch, _FACTOR.sub("\0", text).split("\0"))):
+        raise ValueError("not a product of units")
+    text = _FACTOR.sub(_spelled_out, text).replace(".", "*")
+    return f"1{text}" if text.startswith("/") else text
+
+
+def _spelled_out(factor: re.Match[str]) -> str:
+    symbol = _SPELLINGS.get(factor["symbol"], factor["symbol"])
+    return f"({symbol})**({factor['power']})" if factor["power"] else f"({symbol})"
+
+
+def _from_pint(text: str) -> Meaning | None:
+    registry = _registry()
+    named = dict(registry.parse_units_as_container(text))
+    plain_names = {registry.parse_unit_name(name)[0][1] for name in named}
+    if plain_names.intersection(_DIFFER_BY_COUNTRY):
+        return None
+    zero, one, two = (registry.Quantity(Fraction(n), text).to_root_units() for n in range(3))
+    factor = one.magnitude - zero.magnitude
+    roots = dict(one.unit_items())
+    is_linear = two.magnitude - one.magnitude == factor
+    if not is_linear or roots.keys() - {*_PINT_ROOTS, "radian"}:
+        return None
+    if any(power != int(power) for power in roots.values()):
+        return None
+    powers = tuple(int(roots.get(root, 0)) for root in _PINT_ROOTS)
+    in_kilograms = Fraction(factor) / Fraction(1000) ** powers[0]
+    counts_turns = bool(plain_names.intersection(_COUNTS_OF_TURNS)) or named == {"minute": -1}
+    angle = int(roots.get("radian", 0))
+    return Meaning(powers, angle, in_kilograms, Fraction(zero.magnitude), counts_turns)
+
+
+@cache
+def _registry() -> Any:
+    import pint  # With its definitions, it takes most of a second.
+
+    return pint.UnitRegistry(non_int_type=Fraction)

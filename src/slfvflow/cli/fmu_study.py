@@ -9,27 +9,34 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
+from slfvflow.cli.fmu_levels import UNBOUNDED, levels_of
 from slfvflow.config.document import parse_scalar
 from slfvflow.models.drivers.fmu_archive import unpack
 from slfvflow.models.drivers.fmu_description import (
     Experiment,
     experiment_of,
-    finite,
     read_description,
 )
-from slfvflow.models.drivers.fmu_variables import NOT_NUMBERS, REALS, Variables, declared
+from slfvflow.models.drivers.fmu_variables import NOT_NUMBERS, Variables, declared
 from slfvflow.scenarios.constraints.reader import TABLE_COLUMNS
 from slfvflow.scenarios.inputs import Value, spell
 
 _HORIZON = 5
-_LEVELS = 3
 _SAMPLES_A_STEP = 100
-_MOST_CALLS_A_STEP = 10_000
-_MOST_SCENARIOS = 500
+_FEWEST_SCENARIOS, _MOST_SCENARIOS = 10, 500
 _MOST_COMBINATIONS = 10_000
 _MOST_LISTED = 100
-_UNBOUNDED = 1e9
-"""Exporters write the largest number that they have for a bound that is not there."""
+
+
+class _Budget(NamedTuple):
+    """Calls of the FMU, so few that a first run takes seconds."""
+
+    a_step: int
+    in_all: int
+
+
+_FOR_CO_SIMULATION = _Budget(2_000, 500_000)
+_FOR_MODEL_EXCHANGE = _Budget(200, 50_000)
 
 
 class _Input(NamedTuple):
@@ -53,15 +60,18 @@ def study_files(fmu: Path) -> dict[str, str]:
 
 
 def _config(fmu: Path, description: Any, inputs: list[_Input]) -> Iterator[str]:
-    step, quantum = _times(experiment_of(description))
+    budget = _FOR_CO_SIMULATION if description.coSimulation else _FOR_MODEL_EXCHANGE
+    step, quantum = _times(experiment_of(description), budget.a_step)
+    calls_a_scenario = _HORIZON * (round(quantum / step) if step else _SAMPLES_A_STEP)
+    count = min(max(budget.in_all // calls_a_scenario, _FEWEST_SCENARIOS), _MOST_SCENARIOS)
     name = re.sub(r"\W+", "-", fmu.stem, flags=re.ASCII)[:80].strip("-") or "study"
     yield f"name: {_text(name)}"
     yield "strict: true  # a pass with a caveat is inconclusive"
     yield "\nscenarios:\n  generator: scenarios.yaml"
     yield f"  quantum: {quantum!r}  # seconds for which an input is held"
     yield f"  horizon: {_HORIZON}  # steps in a scenario"
-    if math.prod(each.levels for each in inputs) ** _HORIZON > _MOST_SCENARIOS:
-        yield f"  sample: {{count: {_MOST_SCENARIOS}}}  # remove this to verify every scenario"
+    if math.prod(each.levels for each in inputs) ** _HORIZON > count:
+        yield f"  sample: {{count: {count}}}  # remove this to verify every scenario"
     yield f"\nsimulator:\n  fmu: {_text(fmu.name)}"
     if step:
         yield f"  communication_step: {step!r}  # as the FMU declares"
@@ -85,8 +95,8 @@ def _scenarios(description: Any, inputs: list[_Input]) -> Iterator[str]:
         yield f"  {_text(_ours(each.name))}: {each.values}{_comment(each.remark)}"
     parameters = [
         variable
-        for variable in description.modelVariables
-        if variable.causality == "parameter" and variable.start and not variable.dimensions
+        for variable in _once_each(description, "parameter")
+        if variable.start and not variable.dimensions
     ]
     if parameters:
         yield "\n# A parameter is chosen once a scenario. To vary one, list more values."
@@ -99,24 +109,25 @@ def _scenarios(description: Any, inputs: list[_Input]) -> Iterator[str]:
         yield f"#   # and {more:,} more"
 
 
-def _times(experiment: Experiment) -> tuple[float | None, float]:
+def _times(experiment: Experiment, most_calls: int) -> tuple[float | None, float]:
     """The step, if there is one, and a quantum that spreads the horizon over the experiment."""
     length = (experiment.stop or 0) - experiment.start
-    quantum = length / _HORIZON if 0 < length < _UNBOUNDED else 1.0
+    quantum = length / _HORIZON if 0 < length < UNBOUNDED else 1.0
     if not (unit := experiment.internal_step or experiment.step):
         return None, float(f"{quantum:.6g}")
     step = Fraction(repr(unit)) * max(1, round((experiment.step or unit) / unit))
-    return float(step), float(step * min(max(1, round(quantum / step)), _MOST_CALLS_A_STEP))
+    return float(step), float(step * min(max(1, round(quantum / step)), most_calls))
 
 
 def _inputs(description: Any, variables: Variables) -> Iterator[_Input]:
     combinations = 1
-    for variable in description.modelVariables:
-        if variable.causality != "input" or variable.type in NOT_NUMBERS:
+    for variable in _once_each(description, "input"):
+        if variable.type in NOT_NUMBERS:
             continue
         elements, starts = variables.inputs(variable.name), _starts(variable, variables)
         for element, start in zip(elements, starts, strict=True):
-            values, count, remark = _levels(variable, start)
+            levels, remark = levels_of(variable, start, variables.accessor(variable)[1])
+            values, count = f"[{', '.join(map(_text, levels))}]", len(levels)
             if combinations * count > _MOST_COMBINATIONS:
                 values, count, remark = f"[{_text(start)}]", 1, f"or {values}"
             combinations *= count
@@ -125,38 +136,22 @@ def _inputs(description: Any, variables: Variables) -> Iterator[_Input]:
             )
 
 
+def _once_each(description: Any, causality: str) -> list[Any]:
+    """In FMI 2 an alias is a variable of its own, with the same type and reference."""
+    first_names: dict[tuple[str, int], Any] = {}
+    for variable in description.modelVariables:
+        if variable.causality == causality:
+            base_type = "Integer" if variable.type == "Enumeration" else variable.type
+            first_names.setdefault((base_type, variable.valueReference), variable)
+    return list(first_names.values())
+
+
 def _starts(variable: Any, variables: Variables) -> list[Value]:
-    if variable.start is None and variable.type == "Enumeration":
-        return [int(variable.declaredType.items[0].value)] * variables.size(variable)
-    return variables.start_values(variable)
-
-
-def _levels(variable: Any, start: Any) -> tuple[str, int, str]:
-    """The values as a scenario file has them, their number, and a remark."""
-    if variable.type == "Boolean":
-        return "[false, true]", 2, ""
-    if variable.type == "Enumeration":
-        names = list(dict.fromkeys(item.name for item in variable.declaredType.items))
-        return f"[{', '.join(map(_text, names))}]", len(names), ""
-    low, high = (_bound(variable, end) for end in ("min", "max"))
-    remark = ""
-    if low is None or high is None:
-        spread = abs(start) / 10 if start and variable.type in REALS else 1
-        low = max(start - spread, -math.inf if low is None else low)
-        high = min(start + spread, math.inf if high is None else high)
-        remark = "a guess, as the FMU declares no range"
-    if low >= high:
-        return f"[{_text(start)}]", 1, remark
-    if variable.type in REALS:
-        return f"{{from: {low:.12g}, to: {high:.12g}, levels: {_LEVELS}}}", _LEVELS, remark
-    lowest = max(int(low), 0) if variable.type.startswith("UInt") else int(low)
-    whole = sorted({lowest, (lowest + int(high)) // 2, int(high)})
-    return str(whole), len(whole), remark
-
-
-def _bound(variable: Any, end: str) -> float | None:
-    bound = finite(declared(variable, end))
-    return bound if bound is not None and abs(bound) < _UNBOUNDED else None
+    if variable.start is not None:
+        return variables.start_values(variable)
+    is_enumeration = variable.type == "Enumeration"
+    start = int(variable.declaredType.items[0].value) if is_enumeration else 0
+    return [start] * variables.size(variable)
 
 
 def _outputs(description: Any) -> list[Any]:

@@ -82,7 +82,9 @@ def test_a_parameter_of_any_type_that_does_not_arrive_is_refused(meddler, parame
 
 
 def test_a_first_input_is_read_back_too(meddler):
-    model = meddler(inputs=InputSpace(("u",), ((3,),)), initialize="first_input")
+    model = meddler(
+        inputs=InputSpace(("u",), ((3,),)), initialize="first_input", parameters={"wide": 1}
+    )
     assert "'u' was set to 3, but after initialisation the FMU holds 0" in refusal(model)
 
 
@@ -128,6 +130,19 @@ def test_an_fmu_that_answers_every_question_with_its_output_runs_with_a_warning(
     model = shelf(tmp_path, get="v[0] = 0; return OK")
     started, trace = straight(model(), [3])
     assert trace.cause is None and "does not give back 'u'" in started.notes[0]
+
+
+@pytest.mark.parametrize(("start", "is_noticed_at_once"), [("", False), ("real[1][0] = 9", True)])
+def test_an_output_given_for_an_input_is_never_taken_in_silence(
+    tmp_path, start, is_noticed_at_once
+):
+    model = shelf(tmp_path, get="r = 1", start=start, step="real[1][0] += 1")
+    started, trace = straight(model(), [7])
+    assert trace.cause is None
+    assert (bool(started.notes), bool(trace.warnings)) == (
+        is_noticed_at_once,
+        not is_noticed_at_once,
+    )
 
 
 @pytest.mark.parametrize("version", [2, 3])

@@ -111,7 +111,10 @@ class FmuDriver(Driver):
             fmu.require(setter(), "setting the inputs' start values")
         fmu.exit_initialization()
         given = (element.variable for element in (*self._at_start, *self._input_values(0)))
-        self._read_back = ReadBack(fmu, self._variables, given, self._unreadable)
+        self._read_back = ReadBack(
+            fmu, self._variables, given, self._unreadable, self._recorder.warn
+        )
+        self._read_back.expect_starts(e for e in self._input_values(0) if e not in self._at_start)
         self._read_back.require(self._at_start, "after initialisation")
 
     def _confirm_inputs(self, code: int, ramps: Values | None = None) -> None:

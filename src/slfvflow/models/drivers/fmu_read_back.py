@@ -1,8 +1,12 @@
-"""Ask an FMU for the values that it was given, and refuse it if it holds others."""
+"""Ask an FMU for the values that it was given, and refuse it if it holds others.
+
+Some hand-written FMUs answer with an output, whatever they are asked for. Such an answer says
+nothing of the value, so they are run, with a warning or a caveat.
+"""
 
 import ctypes
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from slfvflow.models.drivers.fmu_instance import Call, Instance
@@ -40,9 +44,10 @@ class ReadBack:
         variables: Variables,
         given: Iterable[Any],
         unreadable: set[Any],
+        warn: Callable[[str], None],
     ) -> None:
         """`given` has the variables that are ever set. The `unreadable` are not asked for."""
-        self._fmu, self._variables = fmu, variables
+        self._fmu, self._variables, self._warn = fmu, variables, warn
         self._getters: dict[Any, _Getter] = {}
         self._is_careful: dict[str, bool] = {}
         self._unconfirmed: list[str] = []
@@ -63,6 +68,19 @@ class ReadBack:
             names += f" and {more:,} more"
         return [f"the FMU does not give back {names} as FMI asks, so what it holds is not certain"]
 
+    def expect_starts(self, unset: Iterable[Element]) -> None:
+        """An FMU that does not give back an input's own start value is careless."""
+        for element in unset:
+            variable = element.variable
+            if variable not in self._getters or variable.start is None or variable.dimensions:
+                continue
+            type_name, _ = self._variables.accessor(variable)
+            (start,) = self._variables.assign([element], variable.start).values()
+            held = self._getters[variable].buffer[0]
+            if self._is_careful[type_name] and not _has_arrived(element, start, held):
+                self._is_careful[type_name] = False
+                self._unconfirmed.append(variable.name)
+
     def require(self, values: Values, moment: str) -> None:
         """`moment` is such as "after initialisation"."""
         fetched = None
@@ -73,12 +91,30 @@ class ReadBack:
                 self._fmu.require(getter.call(), f"reading back '{element.name}'")
                 fetched = getter
             held = getter.buffer[element.place]
-            if not _has_arrived(element, value, held) and self._is_believed(element.variable):
-                raise UserError(self._refusal(element, value, held, moment))
+            if not _has_arrived(element, value, held):
+                self._object(element, value, held, moment)
+
+    def _object(self, element: Element, value: Any, held: Any, moment: str) -> None:
+        variable = element.variable
+        type_name, _ = self._variables.accessor(variable)
+        finding = (
+            f"'{element.name}' was set to {_shown(variable, value)}, "
+            f"but {moment} the FMU holds {_shown(variable, held)}"
+        )
+        answer = self._answer(variable, variable.valueReference)
+        others = self._variables.outputs_of_type(type_name, variable)[:_MOST_COMPARED]
+        is_an_outputs = any(self._answer(each, each.valueReference) == answer for each in others)
+        if not self._is_careful[type_name]:
+            if is_an_outputs or answer is None:
+                return  # The notes say that it is not certain.
+        elif is_an_outputs and self._is_stock_answer(variable, answer):
+            self._warn(f"{finding}, if it does not give an output for whatever it is asked")
+            return
+        raise UserError(f"{self._variables.label}: {finding}. {_advice(variable)}")
 
     def _try_to_read(self, variable: Any) -> bool:
         try:
-            getter = self._getter(variable)
+            getter = self._getter(variable, [variable.valueReference])
         except MissingFunction:
             self._unconfirmed.append(variable.name)
             return True
@@ -92,18 +128,17 @@ class ReadBack:
             self._unconfirmed.append(variable.name)
         return True
 
-    def _getter(self, variable: Any, times: int = 1) -> _Getter:
+    def _getter(self, variable: Any, references: list[int]) -> _Getter:
         type_name, c_type = self._variables.accessor(variable)
-        size = times * self._variables.size(variable)
+        size = len(references) * self._variables.size(variable)
         # A careless FMU writes its outputs, however many values were asked for.
         room = (c_type * (size + self._variables.most_values))()
         asked = (c_type * size).from_buffer(room)
-        references = [variable.valueReference] * times
         return _Getter(self._fmu.access(f"Get{type_name}", references, asked), room)
 
     def _fills_exactly(self, variable: Any, times: int) -> bool:
         """Whether the FMU writes as many values as it is asked for, and no more."""
-        call, room = self._getter(variable, times)
+        call, room = self._getter(variable, [variable.valueReference] * times)
         ctypes.memset(room, ord(_UNTOUCHED), ctypes.sizeof(room))
         if not self._fmu.attempt(call):
             raise ReadError([variable])
@@ -112,31 +147,30 @@ class ReadBack:
         last, beyond = content[end - width : end], content[end : end + width]
         return last != _UNTOUCHED * width and beyond == _UNTOUCHED * width
 
-    def _is_believed(self, variable: Any) -> bool:
-        """Some hand-written FMUs answer with their one output, whatever they are asked for."""
-        type_name, _ = self._variables.accessor(variable)
-        if self._is_careful[type_name]:
-            return True
-        answers = set()
-        for each in [variable, *self._variables.of_type(type_name)[:_MOST_COMPARED]]:
-            call, room = self._getter(each)
-            if self._fmu.attempt(call):
-                answers.add(bytes(room))
-        return len(answers) > 1
+    def _is_stock_answer(self, variable: Any, answer: bytes | None) -> bool:
+        """Whether all that is set of this type gets it, and even a reference that is not in use."""
+        accessor = self._variables.accessor
+        alike = [each for each in self._getters if accessor(each) == accessor(variable)]
+        if any(self._answer(each, each.valueReference) != answer for each in alike):
+            return False
+        return self._answer(variable, self._variables.unused_reference()) == answer
 
-    def _refusal(self, element: Element, value: Any, held: Any, moment: str) -> str:
-        variable = element.variable
-        if variable.initial == "approx":
-            advice = (
-                'Its start value is only a guess (initial="approx"); '
-                "set the parameters from which the FMU computes it"
-            )
-        else:
-            advice = "Give it a value that the FMU accepts, or set what the FMU computes it from"
+    def _answer(self, like: Any, reference: int) -> bytes | None:
+        """The first value that the FMU writes for `reference`, if it writes one."""
+        call, room = self._getter(like, [reference])
+        ctypes.memset(room, ord(_UNTOUCHED), ctypes.sizeof(room))
+        width = ctypes.sizeof(room._type_)
+        first = bytes(room)[:width] if self._fmu.attempt(call) else None
+        return None if first == _UNTOUCHED * width else first
+
+
+def _advice(variable: Any) -> str:
+    if variable.initial == "approx":
         return (
-            f"{self._variables.label}: '{element.name}' was set to {_shown(variable, value)}, "
-            f"but {moment} the FMU holds {_shown(variable, held)}. {advice}"
+            'Its start value is only a guess (initial="approx"); '
+            "set the parameters from which the FMU computes it"
         )
+    return "Give it a value that the FMU accepts, or set what the FMU computes it from"
 
 
 def _has_arrived(element: Element, value: Any, held: Any) -> bool:

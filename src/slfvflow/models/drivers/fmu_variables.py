@@ -126,10 +126,14 @@ class Variables:
             )
         return list(self.assign(elements, starts).values())
 
-    def of_type(self, type_name: str) -> list[Any]:
-        """The variables that the function `Get<type_name>` reads."""
-        readable = (each for each in self._all if each.type not in ("Binary", "Clock"))
-        return [each for each in readable if self.accessor(each)[0] == type_name]
+    def outputs_of_type(self, type_name: str, besides: Any) -> list[Any]:
+        """Those that the function `Get<type_name>` reads, less `besides` and its aliases."""
+        outputs = (each for each in self._all if each.causality == "output" and _is_number(each))
+        others = (each for each in outputs if each.valueReference != besides.valueReference)
+        return [each for each in others if self.accessor(each)[0] == type_name]
+
+    def unused_reference(self) -> int:
+        return min(max(each.valueReference for each in self._all) + 1, 2**32 - 1)
 
     @cached_property
     def most_values(self) -> int:

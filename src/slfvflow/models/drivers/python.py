@@ -176,7 +176,9 @@ class PythonDriver(Driver):
             elif getattr(value, "imag", 0):
                 raise Failure(f"output '{name}' is complex; return its real and imaginary parts")
             return array("d", [getattr(value, "real", value)])[0]
-        except (TypeError, ValueError, OverflowError):
+        except OverflowError:
+            raise Failure(f"output '{name}' is too large for a floating-point number") from None
+        except (TypeError, ValueError):
             kind = type(value).__name__
             raise Failure(f"output '{name}' should be a number, not {kind}") from None
 

@@ -3,10 +3,20 @@
 #   scenarios -> slice -> plan --+-> estimate -> simulate -> verdict -> report
 #   model -> validate snapshots -+
 
+from slfvflow.support.platforms import require_posix
+
+require_posix()
+
 from slfvflow.cli.resources import JobResources
 from slfvflow.cli.snakefile import StudyWorkflow
 
-flow = StudyWorkflow(config, workflow)
+
+# A profile's `runtime` is the limit of each job. Snakemake would make it a budget for them all.
+resource_scopes:
+    runtime="local",
+
+
+flow = StudyWorkflow(config, workflow, checkpoints)
 pipeline, results, settings = flow.pipeline, flow.pipeline.results, flow.settings
 needs = JobResources(pipeline)
 

@@ -9,7 +9,7 @@ scenarios:
   quantum: 1.0
 
 campaigns:
-  slices: 8
+  slices: auto
 
 simulator:
   python: ../examples/fuel-control/model.py:FuelControl

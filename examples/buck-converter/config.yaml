@@ -8,7 +8,7 @@ scenarios:
   quantum: 0.01
 
 campaigns:
-  slices: 8
+  slices: auto
 
 simulator:
   fmu: model

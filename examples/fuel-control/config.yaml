@@ -8,7 +8,7 @@ scenarios:
   quantum: 1.0
 
 campaigns:
-  slices: 8
+  slices: auto
 
 simulator:
   python: model.py:FuelControl

@@ -8,7 +8,7 @@ scenarios:
   quantum: 0.5    # model seconds a step
 
 campaigns:
-  slices: 2       # one for each core that you will use
+  slices: auto    # shares the work evenly among any number of cores
 
 simulator:
   python: model.py:Tank

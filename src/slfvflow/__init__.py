@@ -20,6 +20,7 @@ else:
         if name == "Error":
             return import_module("slfvflow.support.errors").UserError
         if name in __all__:
+            import_module("slfvflow.support.platforms").require_posix()
             return getattr(import_module("slfvflow.api"), name)
         raise AttributeError(f"module 'slfvflow' has no attribute {name!r}")
 

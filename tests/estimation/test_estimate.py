@@ -8,6 +8,7 @@ from slfvflow.campaign.commands import LOAD, RUN, STORE
 from slfvflow.estimation import preflight, rehearsal
 from slfvflow.estimation.cost_model import Handling, estimate
 from slfvflow.models import calibration
+from slfvflow.models.cost_sample import CostSample
 from slfvflow.results.records import Calibration, SliceTable, Timings
 from slfvflow.simulation.stopping import omission_probability
 from slfvflow.support import compilation
@@ -120,7 +121,8 @@ def test_calibration_finds_the_costs_within_its_time(monkeypatch, step):
     monkeypatch.setattr(
         calibration, "time", SimpleNamespace(perf_counter=lambda: simulator.seconds)
     )
-    found = calibration.calibrate(simulator, "native", [np.repeat([0, 1], 25)] * 9, 60, 10**6)
+    sample = CostSample([np.repeat([0, 1], 25)] * 9, np.ones(50), 10**6)
+    found = calibration.calibrate(simulator, "native", sample, 60)
     assert (found.store, found.load, found.start) == pytest.approx((0.25, 0.3, 2))
     assert found.step == pytest.approx(step, rel=0.01)
     assert simulator.seconds < 65 + 3 * step

@@ -38,8 +38,10 @@ def _stages(pipeline, words):
     yield pipeline.built(), lambda: build(results, settings["build"])
     yield [results.check, results.sources, results.calibration], lambda: examine(results, model)
     yield (
-        [results.estimate, results.journal_choice],
-        lambda: prepare_simulation(results, model, properties, plan, settings["record"]),
+        [results.estimate, results.journal_choice, results.shards],
+        lambda: prepare_simulation(
+            results, model, properties, plan, settings["record"], settings["allocation"]
+        ),
     )
     yield (
         [results.outcome_batch(0), results.simulated_batch(0), results.synopsis(0)],
@@ -47,13 +49,13 @@ def _stages(pipeline, words):
     )
     yield (
         [results.verdict, results.junit, results.explanations, results.audit],
-        lambda: conclude(results, settings["study"], model, properties, simulate),
+        lambda: conclude(results, settings["study"], model, properties),
     )
     if "report" in words:
         from slfvflow.verdict.publishing import write_report, write_statistics
 
         def report():
-            write_statistics(results, pipeline.study, properties, simulate)
-            write_report(results, pipeline.study, simulate, pipeline.config_name)
+            write_statistics(results, pipeline.study, properties)
+            write_report(results, pipeline.study, pipeline.config_name)
 
         yield [results.statistics, results.report], report

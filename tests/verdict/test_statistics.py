@@ -106,11 +106,11 @@ def test_intervals_cover_the_truth_as_often_as_they_claim(everything, stopped):
     assert stopped or coverage.max() < 0.99
 
 
-def objection(order="random", names=0, sampled=True, in_turn=5, **verdict):
+def objection(order="random", names=0, sampled=True, first_missing=5, **verdict):
     plan = SimpleNamespace(sampled=sampled, order=order, distinct_scenarios=9, scenarios=9 + names)
     facts = {"errors": 0, "stopped": None, "audit": SimpleNamespace(disagreements=[])} | verdict
     return objection_to_intervals(
-        plan, SimpleNamespace(**facts), SimpleNamespace(done=[5], in_turn=[in_turn])
+        plan, SimpleNamespace(**facts), SimpleNamespace(done=[5], first_missing=[first_missing])
     )
 
 
@@ -121,7 +121,7 @@ def objection(order="random", names=0, sampled=True, in_turn=5, **verdict):
         {"stopped": "failures"},
         {"stopped": "omission", "order": "rotated"},
         {"stopped": "omission", "names": 1},
-        {"stopped": "omission", "in_turn": 4},
+        {"stopped": "omission", "first_missing": 4},
         {"errors": 1},
         {"audit": SimpleNamespace(disagreements=["scenario 4"])},
     ],

@@ -7,7 +7,7 @@ import re
 import pytest
 from support.studies import ROOT, Folder
 
-from slfvflow.simulation import slice_runner, slices
+from slfvflow.simulation import shard_runner, slices
 from slfvflow.simulation.archive import pruning, recording
 from slfvflow.simulation.archive.journal import Journal
 
@@ -26,7 +26,7 @@ class Counting(Folder):
         super().__init__(path, scenarios={"horizon": 4}, simulator=simulator)
         self.tally.touch()
         self.count(monkeypatch, slices.Simulation, "run_batch", 1)
-        self.count(monkeypatch, slice_runner, "spot_check", -1)
+        self.count(monkeypatch, shard_runner, "spot_check", -1)
 
     def count(self, monkeypatch, owner, name, sign):
         action = getattr(owner, name)

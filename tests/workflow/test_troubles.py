@@ -83,7 +83,7 @@ def test_an_audit_on_another_processor_names_it_and_costs_no_work(
     study, monkeypatch, factor, words
 ):
     with monkeypatch.context() as elsewhere:
-        elsewhere.setattr("slfvflow.simulation.slice_runner.processor_kind", lambda: "Z80")
+        elsewhere.setattr("slfvflow.simulation.shard_runner.processor_kind", lambda: "Z80")
         study.run_stages()
     monkeypatch.setenv("FACTOR", repr(factor))
     verdict = study.change(stop={"failures": 1}).run_stages()

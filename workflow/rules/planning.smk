@@ -8,7 +8,7 @@ rule scenarios:
         results.logs / "scenarios.log",
     benchmark:
         results.benchmark("scenarios")
-    threads: 4
+    threads: needs.scenarios_threads
     resources:
         mem_mb=needs.scenarios_mb,
         runtime=720,
@@ -43,7 +43,7 @@ rule plan_batch:
         results.batch_log("plan", "{batch}"),
     benchmark:
         results.benchmark("plan", "{batch}")
-    threads: lambda wildcards: len(pipeline.slices_of("plan", wildcards.batch))
+    threads: needs.planning_threads
     resources:
         mem_mb=needs.planning_mb,
         runtime=needs.planning_minutes,

@@ -36,15 +36,16 @@ rule validate_snapshots:
 
 
 rule estimate_time:
-    """Apply the cost model to the plan, choose the kind of snapshot, and find the journals."""
+    """Apply the cost model to the plan, choose the snapshots and the cores, and find the journals."""
     input:
         results.plan,
         results.slices,
         results.calibration,
-        **settings("plan", "model", "properties", "record"),
+        **settings("plan", "model", "properties", "record", "allocation"),
     output:
         results.estimate,
         results.journal_choice,
+        results.shards,
     log:
         results.logs / "estimate_time.log",
     resources:
@@ -54,8 +55,19 @@ rule estimate_time:
         "../scripts/estimate_time.py"
 
 
+if pipeline.jobs_await_estimate:
+
+    checkpoint count_jobs:
+        """On a cluster, `slices: auto` gets as many simulation jobs as the estimate pays for."""
+        input:
+            results.estimate,
+        output:
+            touch(results.jobs_counted),
+        localrule: True
+
+
 rule simulate:
-    """Play a batch of campaigns. Journals outlive a failed job, so a retry goes on from there."""
+    """Play one job's shards. Journals outlive a failed job, so a retry goes on from there."""
     input:
         results.estimate,
         **settings("plan", "model", "properties", "simulate"),
@@ -67,7 +79,7 @@ rule simulate:
         results.batch_log("simulate", "{batch}"),
     benchmark:
         results.benchmark("simulate", "{batch}")
-    threads: lambda wildcards: len(pipeline.slices_of("simulate", wildcards.batch))
+    threads: needs.simulation_threads
     resources:
         mem_mb=needs.simulation_mb,
         runtime=needs.simulation_minutes,

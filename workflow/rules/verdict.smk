@@ -1,10 +1,10 @@
 rule verdict:
     """Merge the jobs' synopses, explain the failures, audit some outcomes, and give the verdict."""
     input:
-        [results.outcome_batch(batch) for batch in pipeline.batches("simulate")],
-        [results.simulated_batch(batch) for batch in pipeline.batches("simulate")],
-        [results.synopsis(batch) for batch in pipeline.batches("simulate")],
-        **settings("study", "model", "properties", "simulate"),
+        flow.of_each_simulation_job(results.outcome_batch),
+        flow.of_each_simulation_job(results.simulated_batch),
+        flow.of_each_simulation_job(results.synopsis),
+        **settings("study", "model", "properties"),
     output:
         results.verdict,
         results.junit,
@@ -25,7 +25,7 @@ rule write_report:
     """The spread of each output and each robustness, and one page for a reviewer."""
     input:
         results.verdict,
-        **settings("study", "properties", "simulate"),
+        **settings("study", "properties"),
     output:
         results.statistics,
         results.report,

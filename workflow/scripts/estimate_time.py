@@ -1,5 +1,11 @@
 from slfvflow.results.job import job
-from slfvflow.config.digests import ModelSettings, PlanSettings, PropertySettings, RecordSettings
+from slfvflow.config.digests import (
+    AllocationSettings,
+    ModelSettings,
+    PlanSettings,
+    PropertySettings,
+    RecordSettings,
+)
 from slfvflow.estimation.preflight import prepare_simulation
 
 with job(snakemake, "Estimating") as this:
@@ -9,4 +15,5 @@ with job(snakemake, "Estimating") as this:
         this.settings(PropertySettings),
         this.settings(PlanSettings),
         this.settings(RecordSettings),
+        this.settings(AllocationSettings),
     )

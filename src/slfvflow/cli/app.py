@@ -1,6 +1,5 @@
 """The command line. Each command imports what it needs, so that all of them start quickly."""
 
-import io
 import os
 import shlex
 import sys
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from slfvflow import __version__
+from slfvflow.cli.streams import outlast_closed_pipes
 from slfvflow.support.errors import UserError, explain
 from slfvflow.support.limits import MOST_STEPS
 
@@ -164,8 +164,7 @@ def _pipeline(config: Path) -> "Pipeline":
 
 
 def main() -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+    outlast_closed_pipes()
     try:
         app()
     except Exception as error:  # an unhandled one would exit 1, which means a verdict of fail

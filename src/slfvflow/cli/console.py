@@ -12,8 +12,10 @@ from slfvflow.cli.pipeline import Pipeline
 from slfvflow.cli.status import NOTHING_TO_DO, Status, read_status
 from slfvflow.results.records import Estimate
 from slfvflow.results.reporting import SIMULATING
+from slfvflow.support.disks import has_room
 from slfvflow.support.errors import FULL_DISK, UserError
 from slfvflow.support.wording import duration
+from slfvflow.verdict.summary import allocation_line
 
 _SECONDS_BETWEEN_LOOKS = 0.2
 _SECONDS_BETWEEN_LINES = 15
@@ -70,8 +72,10 @@ class Console:
     def failure(self) -> str:
         """The first message of a job that failed, or else Snakemake's last words."""
         output = self.log.read_text(errors="replace")
+        # Another disk may be the full one, and then the job's own message names the file.
+        may_be_full = not (self._errors and has_room(self._results.folder))
         for cause in FULL_DISK:
-            if cause in output:
+            if cause in output and may_be_full:
                 return f"{self._results.folder}: {cause}; free some, and run again to go on"
         if self._errors:
             return self._errors[0]
@@ -108,7 +112,7 @@ class Console:
         with suppress(UserError):
             if (estimate := Estimate.read(self._results.estimate)).earlier_work:
                 return " what earlier runs have not"
-            return f", for an estimated {duration(estimate.cpu_seconds)} of CPU"
+            return f", for {allocation_line(estimate.allocated)}"
         return ""
 
     def _show(self, status: Status | None) -> None:
@@ -116,6 +120,8 @@ class Console:
             return
         left = f", {duration(status.wall_seconds_left)} left" if status.wall_seconds_left else ""
         note = f"{status.failed:,} failed, {status.errors:,} errors{left}"
+        if status.cluster:
+            note += f"; {status.cluster.in_brief()}"
         if not sys.stderr.isatty():
             self._say(f"  {status.done:,} of {status.wanted:,} scenarios, {note}")
             return

@@ -2,6 +2,7 @@
 
 import json
 import sys
+import time
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -16,6 +17,7 @@ from slfvflow.config.loading import load_study
 from slfvflow.results.records import Verdict
 from slfvflow.results.renewal import renew
 from slfvflow.simulation.archive.folders import Journals
+from slfvflow.support.disks import has_room
 from slfvflow.support.errors import UserError, is_full_disk
 from slfvflow.support.files import digest, remove, write_text
 
@@ -42,9 +44,10 @@ class _Launch:
     def __init__(self, config: Path, options: Options) -> None:
         self._config, self._options = config, options
         self._study = load_study(config, options.overrides)
-        self._pipeline = self._reloaded(options.fresh)
-        self._results = self._pipeline.results
+        self._results = Pipeline(self._study).results
         self._targets = options.targets(self._results)
+        self._capacity = options.capacity(self._results, config.parent)
+        self._pipeline = self._reloaded(options.fresh)
         for target in set(self._targets) - {"sweep"}:
             self._pipeline.files(target)  # This refuses a verdict with no simulator.
 
@@ -55,12 +58,12 @@ class _Launch:
             return inform(self._command(fresh=self._options.fresh))
         with self._pipeline.claim():
             note_origin(self._results, self._config)
-            verdict_before = self._verdict_time()
+            started_at, verdict_before = time.time(), self._verdict_time()
             for rounds_left in reversed(range(_MOST_ROUNDS)):
                 if not self._round(may_repeat=rounds_left > 0):
                     break
             pipeline = Pipeline(self._study, str(self._config), settled=True)
-            print("\n".join(closing_lines(pipeline)))
+            print("\n".join(closing_lines(pipeline, started_at)))
             if "sweep" in self._targets:
                 print(f"Sweep: {self._results.sweep}")
             return self._exit_code(given=self._verdict_time() not in (None, verdict_before))
@@ -80,7 +83,7 @@ class _Launch:
             return False
         from slfvflow.cli.workflow_process import run_workflow
 
-        products_before, killed_before = _time_of(results.written), pipeline.killed_slices()
+        products_before, killed_before = _time_of(results.written), pipeline.killed_shards()
         failure = run_workflow(self._command(), pipeline, self._options.verbose)
         # A file that turns out to be the model's own product is no longer a part of it.
         mistaken = failure and _time_of(results.written) != products_before
@@ -98,14 +101,15 @@ class _Launch:
     def _may_go_better(self, failure: str | None, killed_before: set[int]) -> bool:
         """On a disk that has been given room, or in jobs that ask for more memory."""
         if not failure:
-            killed = self._pipeline.killed_slices() and not killed_before
-            if again := bool(killed and self._options.on_cluster):
+            killed = self._pipeline.killed_shards() and not killed_before
+            if again := bool(killed and self._capacity.on_cluster):
                 _say("A model was killed, perhaps for lack of memory: trying again with more")
             return again
         with suppress(UserError):
             archive = Journals.chosen(self._results).archive
             is_new = not archive.full_disk.exists()
-            return is_new and is_full_disk(failure) and archive.drop_recordings()
+            is_full = is_full_disk(failure) and not has_room(self._results.folder)
+            return is_new and is_full and archive.drop_recordings()
         return False
 
     def _is_done(self) -> bool:
@@ -131,9 +135,7 @@ class _Launch:
         return 0 if only_explores else EXIT_CODES[verdict.verdict]
 
     def _reloaded(self, fresh: bool = False) -> Pipeline:
-        return Pipeline(
-            self._study, str(self._config), on_cluster=self._options.on_cluster, fresh=fresh
-        )
+        return Pipeline(self._study, str(self._config), capacity=self._capacity, fresh=fresh)
 
     def _verdict_time(self) -> int | None:
         return _time_of(self._results.verdict)

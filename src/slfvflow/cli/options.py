@@ -1,13 +1,17 @@
 """What `slfvflow run` needs to know of the Snakemake options that it passes on."""
 
+import io
 import os
 import re
 from argparse import Namespace
 from collections.abc import Sequence
+from contextlib import redirect_stderr
 from pathlib import Path
 from typing import Any
 
 from slfvflow.cli import bundle
+from slfvflow.cli.width import all_cores, capacity_of
+from slfvflow.config.capacity import Capacity
 from slfvflow.results.folder import Results
 from slfvflow.support.errors import UserError, suggest
 
@@ -18,7 +22,7 @@ _INFORMING = (
     *("list_rules", "list_target_rules", "list_changes", "list_input_changes"),
     *("list_params_changes", "list_untracked", "print_compilation", "unlock"),
 )
-_ONLY_CORES = re.compile(r"((?:[^\0-][^\0]*\0)*)(?:(?:--cores[=\0]|-c\0?)(?:\d+|all)\0)?")
+_ONLY_CORES = re.compile(r"((?:[^\0-][^\0]*\0)*)(?:(?:--cores[=\0]|-c\0?)(\d+|all)\0)?")
 
 
 class _Unset(Namespace):
@@ -34,8 +38,7 @@ class Options:
         self.are_simple = bool(simple)
         """Whether they are only targets and cores, so that they cannot ask for more work."""
         if simple:  # Snakemake takes longer to import than a run with nothing to do may take.
-            cores = len(simple[1]) < len(simple[0])
-            self._parsed: Namespace = _Unset(targets=simple[1].split("\0")[:-1], cores=cores)
+            self._parsed: Namespace = _Unset(targets=simple[1].split("\0")[:-1], cores=simple[2])
         else:
             from snakemake.cli import get_argument_parser
 
@@ -76,11 +79,24 @@ class Options:
     def only_informs(self) -> bool:
         return any(getattr(self._parsed, name) for name in _INFORMING)
 
-    @property
-    def on_cluster(self) -> bool:
-        """Whether it may be. A profile can name any executor."""
-        profile = self._parsed.profile or os.environ.get("SNAKEMAKE_PROFILE")
-        return bool(profile) or self._parsed.executor not in (None, "local")
+    def capacity(self, results: Results, study_folder: Path) -> Capacity:
+        """The cores that the run may use. A profile can set them, and can name any executor."""
+        if self.are_simple:
+            cores = self._parsed.cores
+            if not os.environ.get("SNAKEMAKE_PROFILE"):
+                return capacity_of(None, int(cores) if cores and cores != "all" else all_cores())
+        from snakemake.cli import parse_args
+
+        words = ["--snakefile", str(bundle.SNAKEFILE), *self.for_snakemake(results, study_folder)]
+        try:
+            with redirect_stderr(io.StringIO()):
+                given = parse_args(words)[1]
+        except (SystemExit, Exception):  # Snakemake says what is wrong when it is started.
+            return Capacity()
+        threads = given.max_threads, given.set_threads
+        if given.executor in (None, "local"):
+            return capacity_of(None, given.cores or given.jobs, *threads)
+        return capacity_of(given.jobs or 1, given.cores, *threads)
 
     def for_snakemake(self, results: Results, study_folder: Path) -> list[str]:
         """The user's arguments, with every core by default and the Slurm profile found."""
@@ -124,7 +140,7 @@ def _target_of(results: Results, file: Path) -> str:
     }
     made["plan"] += [results.cuts, results.planned, results.slices]
     made["estimate"] += [results.built_fmu, results.calibration]
-    made["verify"] += [results.simulated, results.audit]
+    made["verify"] += [results.simulated, results.audit, results.counterexamples]
     for target, places in made.items():
         if any(map(file.is_relative_to, places)):
             return target

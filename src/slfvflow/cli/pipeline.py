@@ -1,13 +1,16 @@
 """A study as the workflow sees it: its settings files, and what each target needs."""
 
 import os
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import IO
 
+from slfvflow.config.capacity import Capacity
 from slfvflow.config.digests import (
     STAGES,
+    AllocationSettings,
     BuildSettings,
     ModelSettings,
     PlanSettings,
@@ -27,8 +30,9 @@ from slfvflow.config.study import Study
 from slfvflow.models.sources import Sources, changed_sources, products
 from slfvflow.results import renewal, seals
 from slfvflow.results.folder import Results
-from slfvflow.results.records import Cuts
+from slfvflow.results.records import Cuts, Estimate
 from slfvflow.simulation.archive.folders import Journals
+from slfvflow.simulation.shards import Shards
 from slfvflow.support.errors import UserError
 from slfvflow.support.files import remove
 from slfvflow.support.locks import lock
@@ -44,17 +48,17 @@ class Pipeline:
         study: Study,
         config_name: str = "CONFIG",
         *,
-        on_cluster: bool | None = None,
+        capacity: Capacity | None = None,
         fresh: bool = False,
         settled: bool = False,
     ) -> None:
         """A `settled` pipeline takes the settings that a run under way has written.
 
-        `on_cluster` says how to share out the simulation, or None to leave that as it is.
+        `capacity` has the cores of this run. With None, those of the last run stay.
         """
         self.study, self.config_name = study, config_name
         self.results = Results(Path("results", study.name))
-        self._on_cluster, self.fresh, self._settled = on_cluster, fresh, settled
+        self._capacity, self.fresh, self._settled = capacity, fresh, settled
 
     @cached_property
     def settings(self) -> dict[str, Settings]:
@@ -71,7 +75,7 @@ class Pipeline:
         if study.simulator:
             model = ModelSettings.of(study, files)
             made += [model, self._revision(), PropertySettings.of(study)]
-            made += [RecordSettings.of(study), self._simulate(whole)]
+            made += [RecordSettings.of(study), self._allocation(whole), SimulateSettings.of(study)]
             made += [BuildSettings.of(model)] if study.simulator.builds_fmu else []
         return {settings.STAGE: settings for settings in made}
 
@@ -93,15 +97,27 @@ class Pipeline:
         return path.exists() and path not in self._outdated
 
     def batches(self, stage: str) -> range:
+        """The jobs of a stage. Those of the simulation may be unknown yet, and so none."""
         match self.settings.get(stage):
-            case PlanSettings() | SimulateSettings() as settings:
-                return range(settings.batches)
+            case PlanSettings() as plan:
+                return range(plan.batches)
+            case SimulateSettings():
+                return range(self.allocation.fixed_jobs or self._estimated_jobs())
             case SweepSettings() as sweep:
                 return range(len(sweep.samples()))
         return range(0)
 
-    def slices_of(self, stage: str, batch: int | str) -> range:
-        return batch_slices(int(batch), len(self.batches(stage)), self.study.campaigns.slices)
+    @property
+    def allocation(self) -> AllocationSettings:
+        found = self.settings.get(AllocationSettings.STAGE)
+        if isinstance(found, AllocationSettings):
+            return found
+        return AllocationSettings.of(self.study, Capacity())
+
+    @property
+    def jobs_await_estimate(self) -> bool:
+        """Whether it takes the estimate to say how many simulation jobs there are."""
+        return self.allocation.fixed_jobs is None
 
     def files(self, target: str) -> list[Path]:
         """All that a target rests on, since Snakemake would not remake a file that is not named."""
@@ -119,7 +135,7 @@ class Pipeline:
             [results.statistics, results.report],
         ]
         made[0] += map(results.planned_batch, planned)
-        made[1] += [results.estimate, results.journal_choice]
+        made[1] += [results.estimate, results.journal_choice, results.shards]
         made[2] += [
             *map(results.outcome_batch, simulated),
             *map(results.simulated_batch, simulated),
@@ -146,9 +162,13 @@ class Pipeline:
         if self.is_current(results.cuts) and self.is_current(results.plan):
             with suppress(UserError):
                 present = set(results.campaigns.glob("*"))
-                for batch, numbers in self._planned_slices("plan").items():
+                batches, slices = self.batches("plan"), Cuts.read(results.cuts).slices
+                for batch in batches:
+                    numbers = batch_slices(batch, len(batches), slices)
                     if not present.issuperset(map(results.campaign, numbers)):
                         remove(results.planned_batch(batch))
+        if not results.estimate.exists():
+            remove(results.jobs_counted)
         self._reopen_killed_batches()
         if not self.is_current(results.verdict):
             results.withdraw_answers()
@@ -161,24 +181,33 @@ class Pipeline:
         os.utime(file.fileno())  # Its time is when the run began.
         return file
 
-    def killed_slices(self) -> set[int]:
+    def killed_shards(self) -> set[int]:
         """Those with a scenario whose model was killed from outside."""
         with suppress(UserError):
             return set(Journals.chosen(self.results).killed())
         return set()
 
     def _reopen_killed_batches(self) -> None:
-        if (killed := self.killed_slices()) and self.is_current(self.results.journal_choice):
+        if (killed := self.killed_shards()) and self.is_current(self.results.journal_choice):
             self.results.withdraw_answers()
             with suppress(UserError):
-                for batch, numbers in self._planned_slices("simulate").items():
+                for batch, numbers in self._dealt_shards():
                     if killed.intersection(numbers):
                         remove(self.results.simulated_batch(batch))
 
-    def _planned_slices(self, stage: str) -> dict[int, range]:
-        """By batch. A set with few scenarios has fewer slices than the config asks for."""
-        batches, slices = self.batches(stage), Cuts.read(self.results.cuts).slices
-        return {batch: batch_slices(batch, len(batches), slices) for batch in batches}
+    def _dealt_shards(self) -> Iterator[tuple[int, list[int]]]:
+        from slfvflow.simulation.dealing import shards_of_job  # It imports numpy.
+
+        batches, shards = self.batches("simulate"), Shards.read(self.results.shards).count
+        order, seed = self.study.campaigns.order, self.study.seed
+        for batch in batches:
+            yield batch, shards_of_job(batch, len(batches), shards, order, seed)
+
+    def _estimated_jobs(self) -> int:
+        with suppress(UserError):
+            allocation = Estimate.read(self.results.estimate).allocation
+            return allocation.jobs if allocation else 0
+        return 0
 
     @cached_property
     def _outdated(self) -> set[Path]:
@@ -203,12 +232,11 @@ class Pipeline:
         written = products(self.results.written, simulator.home)
         return [path for path in model_files(simulator) if path not in written]
 
-    def _simulate(self, whole: StudySettings) -> SimulateSettings:
-        before = self._on_disk("simulate")
-        local, cluster = (SimulateSettings.of(self.study, where) for where in (False, True))
-        if before in (local, cluster) and (self._on_cluster is None or self._is_decided(whole)):
-            return local if before == local else cluster
-        return cluster if self._on_cluster else local
+    def _allocation(self, whole: StudySettings) -> AllocationSettings:
+        before, capacity = self._on_disk("allocation"), self._capacity
+        if isinstance(before, AllocationSettings) and (not capacity or self._is_decided(whole)):
+            capacity = before.capacity
+        return AllocationSettings.of(self.study, capacity or Capacity())
 
     def _is_decided(self, whole: StudySettings) -> bool:
         """Whether the simulation is over, so that it matters no more how it was shared out."""

@@ -1,9 +1,11 @@
 """What the Snakefile needs of Snakemake's `workflow` object."""
 
+import logging
 import os
 import shutil
 import sys
-from collections.abc import Iterator, Mapping
+import time
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -12,17 +14,22 @@ from slfvflow.cli.news import news
 from slfvflow.cli.pipeline import Pipeline, try_to_claim
 from slfvflow.cli.refusal import note_origin, withdraw_answers_to
 from slfvflow.cli.status import closing_lines
+from slfvflow.cli.width import capacity_of, limits_on_width
 from slfvflow.cluster.installation import install_wrappers
 from slfvflow.config.document import Document
 from slfvflow.config.loading import load_study, validate_study
-from slfvflow.results.reporting import LAUNCHED
+from slfvflow.results.records import Estimate
+from slfvflow.results.reporting import LAUNCHED, Reporter
 from slfvflow.support.errors import UserError
+from slfvflow.verdict.summary import allocation_line
 
 
 class StudyWorkflow:
     """Loads the study. Under plain `snakemake`, it also does what `slfvflow run` would have."""
 
-    def __init__(self, config: Mapping[str, Any], snakemake: Any) -> None:
+    def __init__(self, config: Mapping[str, Any], snakemake: Any, checkpoints: Any) -> None:
+        self._checkpoints, self._started_at = checkpoints, time.time()
+        self._has_told_allocation = False
         self._snakemake, self._root = snakemake, Path(str(snakemake.current_basedir))
         self._rules_before = set(snakemake.rules)
         self._lock: IO[str] | None = None
@@ -34,10 +41,11 @@ class StudyWorkflow:
                 study = load_study(self._path, self._overrides)
             else:
                 study = validate_study(Document(Path("config"), self._overrides))
-            on_cluster = snakemake.resource_settings.nodes is not None
-            self.pipeline = Pipeline(
-                study, name, on_cluster=on_cluster, fresh=fresh, settled=settled
+            given = snakemake.resource_settings
+            capacity = capacity_of(
+                given.nodes, given.cores, given.max_threads, given.overwrite_threads
             )
+            self.pipeline = Pipeline(study, name, capacity=capacity, fresh=fresh, settled=settled)
             self.pending = self.pipeline.pending()
             results = self.pipeline.results
             if self._in_charge and results.work.exists() and (claim := try_to_claim(results)):
@@ -47,10 +55,15 @@ class StudyWorkflow:
                 for line in news(self.pipeline, dry_run=True):
                     print(line, file=sys.stderr)
 
-            submits = snakemake.is_main_process and not snakemake.output_settings.dryrun
-            self._on_slurm = bool(on_cluster and submits and shutil.which("sbatch"))
-            if self._on_slurm:
-                install_wrappers(results.folder, Path(".snakemake", "slfvflow"))
+        is_real_run = snakemake.is_main_process and not snakemake.output_settings.dryrun
+        self._submits = capacity.on_cluster and is_real_run
+        self._on_slurm = bool(self._submits and shutil.which("sbatch"))
+        if self._on_slurm:
+            time_limit = snakemake.global_resources.get("runtime").value
+            install_wrappers(results.folder, Path(".snakemake", "slfvflow"), time_limit)
+        if self._submits and study.simulator and not self.pipeline.is_current(results.verdict):
+            for limit in limits_on_width(study, capacity, snakemake):
+                self._warn(limit)
 
     def settings(self, *stages: str) -> dict[str, Path]:
         """A rule's inputs: the parts of the config that it depends on."""
@@ -61,7 +74,18 @@ class StudyWorkflow:
 
         def files(_: Any) -> list[Path]:
             with self._refusing():
+                if name not in ("plan", "estimate"):
+                    self._await_estimate()
                 return self.pipeline.files(name)
+
+        return files
+
+    def of_each_simulation_job(self, file_of: Callable[[int], Path]) -> Any:
+        """An input function for one file of each job."""
+
+        def files(_: Any) -> list[Path]:
+            self._await_estimate()
+            return [file_of(batch) for batch in self.pipeline.batches("simulate")]
 
         return files
 
@@ -88,11 +112,25 @@ class StudyWorkflow:
     def on_success(self) -> None:
         if self._in_charge:
             study, name = self.pipeline.study, self.pipeline.config_name
-            print("\n".join(closing_lines(Pipeline(study, name, settled=True))))
+            print("\n".join(closing_lines(Pipeline(study, name, settled=True), self._started_at)))
 
     def on_error(self) -> None:
         if self._in_charge:
             self.pipeline.results.withdraw_answers()
+
+    def _await_estimate(self) -> None:
+        """Snakemake calls the input function again once the checkpoint has been passed."""
+        if not (self.pipeline.jobs_await_estimate and self._snakemake.is_main_process):
+            return
+        self._checkpoints.count_jobs.get()
+        if self._submits and self._in_charge and not self._has_told_allocation:
+            self._has_told_allocation = True
+            allocation = Estimate.read(self.pipeline.results.estimate).allocated
+            print(f"slfvflow: the simulation takes {allocation_line(allocation)}", file=sys.stderr)
+
+    def _warn(self, text: str) -> None:
+        record = logging.makeLogRecord({"levelno": logging.WARNING, "msg": text})
+        Reporter(self.pipeline.results, sys.stderr.fileno()).emit(record)
 
     def _source(self, config: Mapping[str, Any]) -> tuple[Path | None, dict[str, Any], str, bool]:
         """The config file, the keys that override it, what to call it, and whether it is --fresh.

@@ -6,6 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from slfvflow.cli.pipeline import Pipeline
+from slfvflow.cluster.usage import Usage, read_usage
+from slfvflow.config.study import StopConfig
 from slfvflow.models.sources import Sources
 from slfvflow.results.records import (
     Economy,
@@ -19,7 +21,8 @@ from slfvflow.results.records import (
 from slfvflow.results.reporting import hangs
 from slfvflow.simulation.archive.folders import Journals
 from slfvflow.simulation.archive.frames import Progress
-from slfvflow.simulation.stopping import omission_probability, quota
+from slfvflow.simulation.shards import Shard, Shards
+from slfvflow.simulation.stopping import omission_so_far, quota
 from slfvflow.support.errors import UserError
 from slfvflow.support.files import Part
 from slfvflow.support.wording import counted, duration
@@ -35,7 +38,7 @@ from slfvflow.verdict.summary import (
 NOTHING_TO_DO = "Nothing to be done: no watched file has changed. To simulate anew, add --fresh."
 _HANGS_SHOWN = 10
 _QUIET_SECONDS = 10
-"""A slice whose journal is this much older than three of its scenarios is not running."""
+"""A shard whose journal is this much older than three of its scenarios is not running."""
 
 
 class Status(Part):
@@ -51,7 +54,9 @@ class Status(Part):
     mixed_orders: bool = False
     """Whether outcomes were kept from another order, which gives no bound until the end."""
     by_setting: bool = False
-    """Whether slices are simulated one setting after another, which gives none either."""
+    """Whether settings are simulated one after another, so that only finished shards count."""
+    cluster: Usage | None = None
+    """The jobs of the latest run on Slurm."""
     hangs: list[str] = []
     cpu_seconds_left: float
     wall_seconds_left: float | None
@@ -63,15 +68,13 @@ class Status(Part):
         yield f"Failures   {self.failed:,} failed, {counted(self.errors, 'error')}"
         if self.omission_probability is None and self.mixed_orders:
             yield "Omission   no bound yet: outcomes kept from another plan are no random sample"
-        elif self.omission_probability is None and self.by_setting:
-            yield "Omission   no bound until the end, as settings are simulated one after another"
         elif self.omission_probability is None:
             yield "Omission   no bound: a fixed order gives none until the end"
         else:
             yield f"Omission   probability at most {self.omission_probability:.3g}"
         if self.wall_seconds_left:
-            running = counted(self.running_slices, "slice")
-            yield f"Time left  about {duration(self.wall_seconds_left)}, with {running} running"
+            running = counted(self.running_slices, "core")
+            yield f"Time left  about {duration(self.wall_seconds_left)}, with {running} at work"
         elif self.cpu_seconds_left:
             idle = "" if self.hangs else "; nothing is running"
             yield f"Time left  about {duration(self.cpu_seconds_left)} of CPU{idle}"
@@ -82,33 +85,47 @@ class Status(Part):
 def read_status(pipeline: Pipeline) -> Status | None:
     """None until the study, as it now stands, has been planned and estimated."""
     results = pipeline.results
-    if not all(map(pipeline.is_current, (results.plan, results.estimate, results.journal_choice))):
+    needed = results.plan, results.estimate, results.journal_choice, results.shards
+    if not all(map(pipeline.is_current, needed)):
         return None
     plan, estimate = Plan.read(results.plan), Estimate.read(results.estimate)
-    journals, sizes = Journals.chosen(results), SliceTable.read(results.slices).scenarios
-    slices = [journals.progress(number) for number in range(plan.slices)]
-    total = Progress.total(slices)
+    journals, shards = Journals.chosen(results), Shards.read(results.shards).all()
+    progress = [journals.progress(shard.number) for shard in shards]
+    total, done = Progress.total(progress), [each.done for each in progress]
 
-    wanted = [quota(size, pipeline.study.stop) for size in sizes]
-    left = [max(0, goal - each.done) for goal, each in zip(wanted, slices, strict=True)]
-    if total.failed >= (pipeline.study.stop.failures or float("inf")):
-        left = [0] * plan.slices
+    stop, sizes = pipeline.study.stop, SliceTable.read(results.slices).scenarios
+    wanted = [quota(size, stop) for size in sizes]
+    left_in_slice = wanted.copy()
+    for shard, count in zip(shards, done, strict=True):
+        left_in_slice[shard.slice] -= count
+    left = sum(max(0, count) for count in left_in_slice)
+    if stop.failures and total.failed >= stop.failures:
+        left = 0
+
     # A campaign's first scenarios are its dearest, so the estimate counts as a tenth of the run.
     prior = plan.distinct_scenarios / 10
-    each = (total.seconds + estimate.cpu_seconds / 10) / (total.done + prior)
-    running = sum(
-        _written_within(journals.path(number), _QUIET_SECONDS + 3 * each)
-        for number in range(plan.slices)
-        if left[number]
-    )
-    done = [progress.done for progress in slices]
-    omission = omission_probability(done, sizes, plan.order, total.errors)
-    mixed = journals.has_other_orders() and done != sizes
-    by_setting = estimate.settings > 1 and done != sizes
+    seconds_each = (total.seconds + estimate.cpu_seconds / 10) / (total.done + prior)
+    running, wall_seconds_left = 0, None
+    if left:
+        quiet_seconds = _QUIET_SECONDS + 3 * seconds_each
+        active = sum(_written_within(journals.path(each.number), quiet_seconds) for each in shards)
+        running = min(active, estimate.allocated.cores, left)
+    if running:
+        most_in_a_shard = max(min(shard.size, left_in_slice[shard.slice]) for shard in shards)
+        wall_seconds_left = max(left / running, most_in_a_shard) * seconds_each
+
+    is_whole = total.done == plan.distinct_scenarios
+    mixed = journals.has_other_orders() and not is_whole
     if pipeline.is_current(results.verdict):
         omission = Verdict.read(results.verdict).omission_probability
-    elif mixed or by_setting:
+    elif mixed:
         omission = None
+    else:
+        shares = [
+            _share_done(shard, count, plan, estimate, stop)
+            for shard, count in zip(shards, done, strict=True)
+        ]
+        omission = omission_so_far(shares, plan.order, total.errors)
     return Status(
         scenarios=plan.distinct_scenarios,
         wanted=sum(wanted),
@@ -117,12 +134,19 @@ def read_status(pipeline: Pipeline) -> Status | None:
         errors=total.errors,
         omission_probability=omission,
         mixed_orders=mixed,
-        by_setting=by_setting,
+        by_setting=estimate.settings > 1 and not is_whole,
+        cluster=read_usage(results),
         hangs=hangs(results),
         running_slices=running,
-        cpu_seconds_left=sum(left) * each,
-        wall_seconds_left=max(sum(left) / running, *left) * each if running else None,
+        cpu_seconds_left=left * seconds_each,
+        wall_seconds_left=wall_seconds_left,
     )
+
+
+def _share_done(shard: Shard, done: int, plan: Plan, estimate: Estimate, stop: StopConfig) -> float:
+    """A shard that is under way counts only if each scenario of it is as likely to come early."""
+    is_uniform = estimate.settings == 1 and (shard.is_whole_slice or plan.order == "random")
+    return done / shard.size if is_uniform or done >= quota(shard.size, stop) else 0.0
 
 
 def _written_within(path: Path, seconds: float) -> bool:
@@ -138,6 +162,8 @@ def status_lines(pipeline: Pipeline) -> Iterator[str]:
         yield f"Planned: {scenarios}. Simulation has not started."
     elif not hangs(results):
         yield f"Not started: {results.folder} has no plan for the config as it now stands."
+    if usage := read_usage(results):
+        yield from usage.lines()
     yield from hangs(results)[:_HANGS_SHOWN]
     if pipeline.is_current(results.verdict):
         verdict = Verdict.read(results.verdict)
@@ -145,7 +171,7 @@ def status_lines(pipeline: Pipeline) -> Iterator[str]:
         yield from (f"  Caveat: {caveat.text}" for caveat in verdict.caveats)
 
 
-def closing_lines(pipeline: Pipeline) -> Iterator[str]:
+def closing_lines(pipeline: Pipeline, started_at: float) -> Iterator[str]:
     """The summary at the end of a run."""
     results, is_current = pipeline.results, pipeline.is_current
     if is_current(results.plan):
@@ -159,6 +185,8 @@ def closing_lines(pipeline: Pipeline) -> Iterator[str]:
         yield from model_lines(Validation.read(results.check), Sources.read(results.sources))
         yield from estimate_lines(estimate := Estimate.read(results.estimate))
         yield recording_line(estimate, Journals.chosen(results).archive.full_disk.exists())
+    if usage := read_usage(results, since=started_at):
+        yield from usage.lines()
     if is_current(results.verdict) and is_current(results.explanations):
         with suppress(UserError):
             yield from economy_lines(Economy.read(results.economy))

@@ -35,9 +35,9 @@ class Usage(Part):
 def read_usage(results: Results, since: float = 0.0) -> Usage | None:
     """Of the latest run that submitted jobs, or None if there has been none since that time."""
     with suppress(OSError):  # A new run may be removing old records.
-        for folder in sorted(results.slurm_jobs.glob("*"), reverse=True):
+        for folder in sorted(results.slurm_jobs.glob("[0-9]*"), reverse=True):
             records = JobRecords(folder)
-            if folder.stat().st_mtime >= since and records.jobs():
+            if int(folder.name) / 1e9 >= since and records.jobs():
                 return _usage(records)
     return None
 

@@ -32,8 +32,9 @@ class Costs(Section):
 class CampaignsConfig(Section):
     """How to slice, order and plan the scenarios."""
 
-    slices: Slices = 8
-    """The number of independent campaigns, and so the most cores that can be used."""
+    slices: Slices | Literal["auto"] = "auto"
+    """The number of independent campaigns, and so the most cores that can be used. `auto` cuts the
+    set by its size, and shares the work evenly among any number of cores."""
     balance: Balance = "cost"
     """Give slices equal numbers of steps, or of scenarios."""
     order: Order = "random"
@@ -55,6 +56,16 @@ class CampaignsConfig(Section):
         except ValueError:
             raise ValueError(
                 f"should be a number of states from 1, or 'unlimited', not {value!r:.60}"
+            ) from None
+
+    @field_validator("slices", mode="wrap")
+    @classmethod
+    def _explain_slices(cls, value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return validate(value)
+        except ValueError:
+            raise ValueError(
+                f"should be a number from 1 to {MOST_SLICES:,}, or 'auto', not {value!r:.60}"
             ) from None
 
     def states(self, at_most: int) -> int:

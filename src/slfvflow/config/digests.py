@@ -9,9 +9,10 @@ import os
 import re
 from itertools import product
 from pathlib import Path
-from typing import ClassVar, Self
+from typing import ClassVar, Literal, Self
 
 from slfvflow.config.campaign_keys import Balance, CampaignsConfig
+from slfvflow.config.capacity import Capacity
 from slfvflow.config.document import Document
 from slfvflow.config.model_files import scenario_files
 from slfvflow.config.simulator_keys import Effort, SimulatorConfig
@@ -21,8 +22,8 @@ from slfvflow.support.errors import UserError
 from slfvflow.support.files import Record, current_digest, digest
 from slfvflow.support.paths import name_from, relative
 
-_SLICES_PER_JOB = 512
-"""Where more jobs would bring no more cores: a job takes seconds to start."""
+_SLICES_PER_PLANNING_JOB = 512
+"""A slice is planned in less time than a job takes to start."""
 _PLACES = {"python", "fmu", "simulink", "folder", "home", "files", "unwatched"}
 _SAFEGUARDS = {"snapshots", "timeout", "tolerance", "check", "audit"}
 
@@ -56,7 +57,7 @@ class ScenarioSettings(Settings):
 class SliceSettings(Settings):
     STAGE = "slice"
 
-    slices: int
+    slices: int | Literal["auto"]
     balance: Balance
 
     @classmethod
@@ -73,7 +74,10 @@ class PlanSettings(Settings):
 
     @classmethod
     def of(cls, study: Study) -> Self:
-        return cls(campaigns=study.campaigns, seed=study.seed, batches=_few_batches(study))
+        slices, batches = study.campaigns.slices, 1
+        if slices != "auto":
+            batches = min(study.jobs, -(-slices // _SLICES_PER_PLANNING_JOB))
+        return cls(campaigns=study.campaigns, seed=study.seed, batches=batches)
 
 
 class BuildSettings(Settings):
@@ -191,16 +195,39 @@ class PropertySettings(Settings):
         return digest([super().digest(), [*self.definitions, *self.scenario_definitions]])[:16]
 
 
-class SimulateSettings(Settings):
-    STAGE, VERSION = "simulate", 3
+class AllocationSettings(Settings):
+    """What decides the jobs and the cores of the simulation."""
 
-    stop: StopConfig
-    batches: int
+    STAGE = "allocation"
+
+    capacity: Capacity
+    slices: int | Literal["auto"]
+    most_jobs: int
 
     @classmethod
-    def of(cls, study: Study, on_cluster: bool) -> Self:
-        many = min(study.jobs, study.campaigns.slices)
-        return cls(stop=study.stop, batches=many if on_cluster else _few_batches(study))
+    def of(cls, study: Study, capacity: Capacity) -> Self:
+        return cls(capacity=capacity, slices=study.campaigns.slices, most_jobs=study.jobs)
+
+    @property
+    def slices_are_auto(self) -> bool:
+        return self.slices == "auto"
+
+    @property
+    def fixed_jobs(self) -> int | None:
+        """The number of simulation jobs, or None if the estimate decides it."""
+        if not self.capacity.on_cluster:
+            return 1
+        return None if self.slices == "auto" else min(self.slices, self.most_jobs)
+
+
+class SimulateSettings(Settings):
+    STAGE, VERSION = "simulate", 4
+
+    stop: StopConfig
+
+    @classmethod
+    def of(cls, study: Study) -> Self:
+        return cls(stop=study.stop)
 
 
 class StudySettings(Settings):
@@ -242,7 +269,7 @@ STAGES: dict[str, type[Settings]] = {kind.STAGE: kind for kind in Settings.__sub
 
 
 def batch_slices(batch: int, batches: int, slices: int) -> range:
-    """The slices of one job. With fewer slices than jobs, the last jobs have none."""
+    """The slices of one planning job. With fewer slices than jobs, the last jobs have none."""
     batches = min(batches, slices)
     return range(
         min(batch * slices // batches, slices), min((batch + 1) * slices // batches, slices)
@@ -253,10 +280,6 @@ def _simulator(study: Study) -> SimulatorConfig:
     if not study.simulator:
         raise UserError(f"study '{study.name}' has no simulator, so it can only be planned")
     return study.simulator
-
-
-def _few_batches(study: Study) -> int:
-    return min(study.jobs, -(-study.campaigns.slices // _SLICES_PER_JOB))
 
 
 def _has_durations(generator: Path) -> bool:

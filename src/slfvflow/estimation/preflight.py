@@ -1,16 +1,29 @@
-"""Estimate a study's simulation, and find its journals."""
+"""Estimate a study's simulation, give it its cores, and find its journals."""
 
-from slfvflow.config.digests import ModelSettings, PlanSettings, PropertySettings, RecordSettings
+import numpy as np
+
+from slfvflow.config.digests import (
+    AllocationSettings,
+    ModelSettings,
+    PlanSettings,
+    PropertySettings,
+    RecordSettings,
+)
 from slfvflow.estimation.advice import saved_by_pinning
+from slfvflow.estimation.allocation import Allocator
 from slfvflow.estimation.cost_model import Handling, estimate
 from slfvflow.estimation.earlier_work import find_journals
 from slfvflow.estimation.recording import with_recording
 from slfvflow.estimation.rehearsal import is_worth_rehearsing, rehearsed
+from slfvflow.estimation.sharding import Shardings
 from slfvflow.results.folder import Results
-from slfvflow.results.records import Calibration, Estimate, Plan, SliceTable
+from slfvflow.results.records import Calibration, Cuts, Estimate, Plan, SliceTable
 from slfvflow.scenarios.slice import draw
 from slfvflow.simulation.archive.folders import Archive
+from slfvflow.simulation.archive.stored_slice import StoredInputs
 from slfvflow.simulation.bench import Bench, for_about
+from slfvflow.simulation.outcome import Layout
+from slfvflow.simulation.shards import Shards
 from slfvflow.support.errors import UserError
 from slfvflow.support.files import prune
 from slfvflow.support.randomness import stream
@@ -26,6 +39,7 @@ def prepare_simulation(
     properties: PropertySettings,
     planning: PlanSettings,
     recording: RecordSettings,
+    allocation: AllocationSettings,
 ) -> None:
     plan = Plan.read(results.plan)
     with Bench(results, model, properties) as bench:
@@ -36,9 +50,27 @@ def prepare_simulation(
     found, handling = _estimate(bench, plan, planning, journals.archive)
     saved = saved_by_pinning(found, plan, planning.campaigns, bench.scenarios)
     found = found.model_copy(update={"pin_costs": saved > 0, "saved_by_pinning": saved})
+    found = with_recording(found, plan, monitor, handling, recording)
 
+    shardings = Shardings(journals, plan.slices)
+    share_left = max(0.0, 1 - shardings.scenarios_done() / plan.distinct_scenarios)
+    allocator = Allocator(
+        allocation,
+        plan,
+        SliceTable.read(results.slices),
+        found,
+        seconds_per_shard=handling.slice,
+        record_bytes=np.dtype(Layout.of(monitor).fields).itemsize,
+        seconds_left=found.cpu_seconds * share_left,
+        takes_turns=validation.sharing == "alone",
+    )
+    count = shardings.choose(allocator.wanted_shards())
+    shards, journals = Shards.of(Cuts.read(results.cuts).cuts, count), shardings.journals(count)
+    StoredInputs(inputs=bench.scenarios.inputs).write(journals.slicing.inputs)
+
+    shards.write(results.shards)
     journals.choose(results)
-    with_recording(found, plan, monitor, handling, recording).write(results.estimate)
+    allocator.allocated_estimate(shards.count).write(results.estimate)
     prune(results.outcomes, keep=[])
 
 

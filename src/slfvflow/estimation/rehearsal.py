@@ -36,14 +36,15 @@ from slfvflow.simulation.stretches import stretches_of
 from slfvflow.simulation.synopsis import Synopsis, sample_share
 from slfvflow.support.errors import UserError
 from slfvflow.support.files import Record
+from slfvflow.support.sequences import spread_evenly
 
 _WORTHWHILE_SECONDS = 2.0
 _SHARE_OF_THE_STUDY = 0.03
 _FEWEST_SECONDS, _MOST_SECONDS = 0.4, 10.0
 _SLOW_STEP_SECONDS = 0.0005
 _GROWTH = 8
-_GOLDEN = 0.618
-"""Multiples of it lie evenly among the scenarios, however many are taken."""
+_PLACES = 21
+"""The time is shared among about this many slices, so that dear regions of the set count."""
 
 
 class _Timed(NamedTuple):
@@ -73,7 +74,8 @@ def rehearsed(
     path = archive.folder / f"rehearsal-{kind}{'-streamlined' * streamlined}.json"
     with suppress(UserError):
         found = _Rehearsed.read(path)
-        return found.timings.model_copy(update={"state_bytes": timings.state_bytes}), found.handling
+        todays = {"state_bytes": timings.state_bytes, "scenario_costs": timings.scenario_costs}
+        return found.timings.model_copy(update=todays), found.handling
     handling = Handling.usual(bench.monitor)
     if not estimate.earlier_work:
         with Bench(bench.results, bench.settings, bench.properties, streamlined) as stage:
@@ -111,7 +113,8 @@ class _Rehearsal:
         """One of a single scenario, after another that loads the kernels, and then larger ones."""
         from slfvflow.support.compilation import kernels_readied  # It imports numba.
 
-        timed, size, spent = [], 1, 0.0
+        timed, size = [], 1
+        tried, spent, simulating = 0, 0.0, 0.0
         total = self._plan.distinct_scenarios
         most = total // self._plan.slices
         for number in count():
@@ -122,20 +125,22 @@ class _Rehearsal:
             if not one:
                 return []
             timed.append(one)
-            if number:
-                seconds = one.model + max(0.0, one.rest - timed[1].rest)
-                allowed = _allowed_seconds(seconds / size * total)
-                spent += one.model + one.rest
-                fitting = min(most, _GROWTH * size, int((allowed - spent) / seconds * size))
-                if number > 1 and (fitting < size / 2 or fitting < 1):
-                    break
-                size = max(1, fitting)
+            if not number:
+                continue
+            tried, spent = tried + size, spent + one.model + one.rest
+            simulating += one.model + max(0.0, one.rest - timed[1].rest)
+            seconds_each = simulating / tried
+            allowed = _allowed_seconds(seconds_each * total)
+            if number > 1 and (spent > allowed or tried >= total):
+                break
+            fitting = int(allowed / _PLACES / seconds_each)
+            size = max(1, min(most, _GROWTH * size, fitting))
         return timed[1:]
 
     def _time(self, folder: Path, size: int, number: int) -> _Timed | None:
         bench, config = self._bench, scaled_down(self._config, size, self._plan)
         began = time.perf_counter()
-        scenarios = piece_of(bench.scenarios, size, number * _GOLDEN % 1)
+        scenarios = piece_of(bench.scenarios, size, spread_evenly(number))
         order = slice_order(scenarios, config, bench.settings.seed, number)
         paused = time.perf_counter()
         tally = write_campaign(

@@ -7,6 +7,7 @@ from pathlib import Path
 from slfvflow.campaign.commands import runs
 from slfvflow.config.digests import BuildSettings, ModelSettings, require_unchanged
 from slfvflow.models.calibration import calibrate
+from slfvflow.models.cost_sample import CostSample
 from slfvflow.models.distrust import distrusted_kinds
 from slfvflow.models.model import Model
 from slfvflow.models.processes.host import Host
@@ -45,12 +46,14 @@ def examine(results: Results, settings: ModelSettings) -> None:
         model = replace(model, sources=Sources.read(results.built_from))
     drawn = draw(scenarios, max(_FEWEST_DRAWN, effort.scenarios), stream(settings.seed, "check"))
 
+    timed = CostSample.of(scenarios)
+
     distrusted, timings = distrusted_kinds(results, settings), {}
     with validated(model, drawn, settings.seed, distrusted) as (validation, host), pinned(host):
         seconds = effort.seconds * _CALIBRATION_SHARE / len(validation.trusted)
         for kind in validation.trusted:
             with simulator_on(host, kind, kind in validation.sent_ahead) as simulator:
-                timings[kind] = calibrate(simulator, kind, drawn, seconds, scenarios.count)
+                timings[kind] = calibrate(simulator, kind, timed, seconds)
         steady_sources(results, settings, host).write(results.sources)
         validation = validation.model_copy(update={"callbacks": host.has_copied_callbacks()})
     runs_per_step = sum(len(runs(codes)) for codes in drawn) / sum(map(len, drawn))

@@ -16,8 +16,6 @@ from slfvflow.support.files import file_digest
 from slfvflow.support.machine import usable_memory
 from slfvflow.support.parallel import spread
 
-_WORTH_A_PROCESS = 200_000
-"""Fewer scenarios are planned before another process has loaded its kernels."""
 _ROTATE_EVERY = 8
 """One slice in this many is also planned in rotated order, if memory is too small for it."""
 
@@ -27,7 +25,7 @@ def plan_batch(results: Results, settings: PlanSettings, batch: int, cores: int)
     numbers = batch_slices(batch, settings.batches, cuts.slices)
     spans = [(number, *cuts.cuts[number : number + 2]) for number in numbers]
     cores = min(cores, usable_memory() // cuts.slice_bytes)
-    cores = min(cores, 1 + sum(stop - start for _, start, stop in spans) // _WORTH_A_PROCESS)
+    cores = min(cores, cuts.cores_worth_planning_on(numbers))
     planned = spread(partial(map, partial(_plan_slice, results, settings)), spans, cores)
     PlannedBatch(slices=planned).write(results.planned_batch(batch))
 

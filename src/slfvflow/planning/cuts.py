@@ -6,41 +6,69 @@ import os
 import numpy as np
 import psutil
 
-from slfvflow.config.campaign_keys import MOST_SLICES
+from slfvflow.config.campaign_keys import MOST_SLICES, Balance
 from slfvflow.config.digests import SliceSettings
 from slfvflow.results.folder import Results
 from slfvflow.results.records import Cuts
 from slfvflow.scenarios.preparation import open_scenarios
 from slfvflow.scenarios.slice import ScenarioSet
-from slfvflow.scenarios.slicing import cut
+from slfvflow.scenarios.slicing import cut, shortest_steps
 from slfvflow.support import wording
+from slfvflow.support.arrays import Longs
 from slfvflow.support.errors import UserError
 from slfvflow.support.machine import usable_memory
 
-PROCESS_BYTES = 300_000_000
 _BYTES_PER_SCENARIO = 140
 _BYTES_PER_RUN = 16
 _BYTES_PER_NAME = 300
 _MOST_SLICE_BYTES = 32 * 10**9
 """Keeps a slice's runs and nodes within 32-bit indices."""
+_ROOT_DIVISOR = 8
+_MOST_REPEATED_SHARE = 0.05
+_AUTO_SLICE_BYTES = 60_000_000
 _PROBES, _PROBE_STEPS = 8, 100_000
 
 
 def cut_slices(results: Results, settings: SliceSettings) -> None:
     scenarios = open_scenarios(results)
     each = bytes_per_scenario(scenarios)
-    # Balancing by cost can take a pass over the set, so refuse the hopeless case before it.
-    require_room(-(-scenarios.count // settings.slices), each, settings.slices)
-    cuts = cut(scenarios, settings.slices, settings.balance)
+    if settings.slices == "auto":
+        cuts = _auto_cuts(scenarios, settings.balance, each)
+    else:
+        # Balancing by cost can take a pass over the set, so refuse the hopeless case before it.
+        require_room(-(-scenarios.count // settings.slices), each, settings.slices)
+        cuts = cut(scenarios, settings.slices, settings.balance)
     largest = int(np.diff(cuts).max())
-    require_room(largest, each, settings.slices)
-    Cuts(cuts=cuts.tolist(), slice_bytes=PROCESS_BYTES + largest * each).write(results.cuts)
+    require_room(largest, each, len(cuts) - 1)
+    Cuts(cuts=cuts.tolist(), slice_bytes=Cuts.PROCESS_BYTES + largest * each).write(results.cuts)
+
+
+def auto_slices(scenarios: ScenarioSet) -> int:
+    """By the set alone, so that one config gives the same campaigns on every machine.
+
+    The root makes slices both many and large. Each cut repeats at most the steps of a scenario.
+    """
+    by_size = math.ceil(math.sqrt(scenarios.count) / _ROOT_DIVISOR)
+    repeatable_steps = _MOST_REPEATED_SHARE * shortest_steps(scenarios)
+    return min(by_size, 1 + int(repeatable_steps / scenarios.horizon))
+
+
+def _auto_cuts(scenarios: ScenarioSet, balance: Balance, bytes_each: int) -> Longs:
+    most_scenarios = max(1, _AUTO_SLICE_BYTES // bytes_each)
+    most_slices = min(MOST_SLICES, scenarios.count)
+    slices = max(auto_slices(scenarios), math.ceil(scenarios.count / most_scenarios))
+    while True:
+        cuts = cut(scenarios, min(slices, most_slices), balance)
+        # Slices of equal cost can differ much in size.
+        if slices >= most_slices or np.diff(cuts).max() <= 2 * most_scenarios:
+            return cuts
+        slices *= 2
 
 
 def require_room(scenarios: int, bytes_each: int, slices: int) -> None:
     # On a cluster, planning is another job, which asks for the memory that it needs.
     memory = psutil.virtual_memory().total if "SLURM_JOB_ID" in os.environ else usable_memory()
-    room = max(min(memory, _MOST_SLICE_BYTES) - PROCESS_BYTES, memory // 10)
+    room = max(min(memory, _MOST_SLICE_BYTES) - Cuts.PROCESS_BYTES, memory // 10)
     if (needed := scenarios * bytes_each) > room:
         # Twice the bare minimum: slices of equal cost are not of equal size.
         enough = math.ceil(2 * slices * needed / room)

@@ -54,6 +54,8 @@ class Results:
     sources = _Entry("work/sources.json")
     written = _Entry("work/written.json")
     journal_choice = _Entry("work/journals.json")
+    shards = _Entry("work/shards.json")
+    jobs_counted = _Entry("work/jobs-counted")
     calibration = _Entry("work/calibration.json")
     simulated = _Entry("work/simulated")
     economy = _Entry("work/economy.json")

@@ -1,10 +1,10 @@
 """The JSON files that stages hand on and users read. docs/results.md explains the public ones."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import reduce
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 from pydantic import Field
 
@@ -15,6 +15,8 @@ from slfvflow.support.grid import Grid
 from slfvflow.support.limits import MOST_STEPS
 
 _MOST_KINDS_OF_WARNING = 100
+_SCENARIOS_WORTH_A_PROCESS = 200_000
+"""Fewer are planned before another process has loaded its kernels."""
 
 
 Sharing = Literal["shared", "private", "alone"]
@@ -41,6 +43,9 @@ class SetSummary(Record):
 
 
 class Cuts(Record):
+    PROCESS_BYTES: ClassVar[int] = 300_000_000
+    """The part of `slice_bytes` that Python and its libraries take."""
+
     cuts: list[int]
     slice_bytes: int
     """About the memory that planning or checking the largest slice takes."""
@@ -48,6 +53,10 @@ class Cuts(Record):
     @property
     def slices(self) -> int:
         return len(self.cuts) - 1
+
+    def cores_worth_planning_on(self, slices: range) -> int:
+        scenarios = self.cuts[slices.stop] - self.cuts[slices.start]
+        return max(1, min(len(slices), 1 + scenarios // _SCENARIOS_WORTH_A_PROCESS))
 
 
 class Rotation(Part):
@@ -148,6 +157,8 @@ class Timings(Part):
     process_bytes: int = 0
     commands: int = 0
     """How many were timed."""
+    scenario_costs: list[float] = []
+    """What a step cost in each of the timed scenarios, as a multiple of the mean."""
 
     def per_command(self) -> tuple[float, float, float, float, float]:
         return self.step, self.run, self.store, self.load, self.output
@@ -161,6 +172,23 @@ class Calibration(Record):
     timings: dict[Snapshots, Timings]
     runs_per_step: float
     """In a scenario that is run from the start."""
+
+
+class Allocation(Part):
+    """The simulation on the cores of this run."""
+
+    jobs: int
+    cores_per_job: int
+    cores: int
+    """Those that work at the same time."""
+    shards: int
+    cpu_seconds: float
+    """With the steps that shards repeat."""
+    job_seconds: float
+    """Of the longest job."""
+    wall_seconds: float
+    limit: str = ""
+    """Why it has fewer jobs than may run at once, unless the config is the cause."""
 
 
 class Estimate(Record):
@@ -187,6 +215,13 @@ class Estimate(Record):
     """At most. A slice is simulated one setting after another."""
     earlier_work: bool = False
     """Whether this model has been simulated before, so that less may be left than is estimated."""
+    allocation: Allocation | None = None
+    """None in the results of earlier releases."""
+
+    @property
+    def allocated(self) -> Allocation:
+        assert self.allocation, "the settings of this release make the estimate anew"
+        return self.allocation
 
 
 class Quote(Part):
@@ -244,11 +279,12 @@ class Economy(Record):
 
 
 class Simulated(Record):
-    """How far each of some slices got, in distinct scenarios."""
+    """How far some slices got, in distinct scenarios. A job knows only of its own shards."""
 
+    slices: list[int]
     done: list[int]
-    in_turn: list[int]
-    """Of those, the first ones of today's order that can count as a random sample."""
+    first_missing: list[int]
+    """The position, in the campaign's order, of the first scenario that has no outcome."""
     seconds: list[float]
     economy: Economy = Field(default_factory=Economy)
     fewest_steps: int
@@ -257,14 +293,21 @@ class Simulated(Record):
 
     @classmethod
     def together(cls, parts: "Sequence[Simulated]") -> "Simulated":
+        """With one entry for each slice, in their order."""
         remarks = Remarks()
+        by_slice: dict[int, list[tuple[int, int, float]]] = defaultdict(list)
         for part in parts:
             remarks.add(part.remarks)
+            entries = zip(part.done, part.first_missing, part.seconds, strict=True)
+            for number, entry in zip(part.slices, entries, strict=True):
+                by_slice[number].append(entry)
+        slices = sorted(by_slice)
         return cls(
-            done=[count for part in parts for count in part.done],
-            in_turn=[count for part in parts for count in part.in_turn],
+            slices=slices,
+            done=[sum(done for done, _, _ in by_slice[number]) for number in slices],
+            first_missing=[min(first for _, first, _ in by_slice[number]) for number in slices],
+            seconds=[sum(seconds for _, _, seconds in by_slice[number]) for number in slices],
             economy=reduce(Economy.plus, (part.economy for part in parts), Economy()),
-            seconds=[seconds for part in parts for seconds in part.seconds],
             remarks=remarks,
             fewest_steps=min((part.fewest_steps for part in parts), default=MOST_STEPS),
         )

@@ -21,7 +21,8 @@ def dependents(results: Results, stage: str) -> list[Path]:
     """All that depends on a stage's settings."""
     answers = [results.audit, *results.answers()]
     simulation = [results.simulated, results.economy, *answers]
-    estimate = [results.estimate, results.journal_choice, *simulation]
+    estimate = [results.estimate, results.journal_choice, results.shards, results.jobs_counted]
+    estimate += simulation
     validation = [results.check, results.calibration, results.sources, *estimate]
     build = [results.built_fmu, results.built_from, *validation]
     plan = [results.planned, results.plan, results.slices, *estimate]
@@ -34,6 +35,7 @@ def dependents(results: Results, stage: str) -> list[Path]:
         "model": validation,
         "properties": estimate,
         "record": estimate,
+        "allocation": estimate,
         "simulate": simulation,
         "study": [results.provenance, *answers],
         "sweep": [],

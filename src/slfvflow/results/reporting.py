@@ -6,9 +6,11 @@ import os
 import socket
 import time
 from contextlib import suppress
+from pathlib import Path
 
 from slfvflow.results.folder import Results
 from slfvflow.support.files import write_text
+from slfvflow.support.variables import SIMULATED_SECONDS_FILE
 
 LAUNCHED = "SLFVFLOW_LAUNCHED"
 """Set by `slfvflow run`, which holds the study's lock, writes its settings and shows progress."""
@@ -63,3 +65,10 @@ def hangs(results: Results) -> list[str]:
             if time.time() - path.stat().st_mtime < 3 * HANG_REPEAT_SECONDS:
                 texts.append(path.read_text(errors="replace"))
     return texts
+
+
+def note_simulated(seconds: float) -> None:
+    """In a Slurm job: how long this process has simulated, for the figures of core time."""
+    if stem := os.environ.get(SIMULATED_SECONDS_FILE):
+        with suppress(OSError):
+            Path(f"{stem}.{os.getpid()}").write_text(f"{seconds:.3f}")

@@ -1,7 +1,7 @@
 """A slice: distinct scenarios in lexicographic order, each shared prefix held once."""
 
 import hashlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple, Protocol, TypeAlias
 
@@ -29,6 +29,13 @@ def named_labels(names: list[list[str]]) -> "pl.Series":
 def label_of(labels: Labels) -> int | str:
     """What the outcomes call the first scenario."""
     return int(labels[0]) if isinstance(labels, range | np.ndarray) else labels[0][0]
+
+
+def names_per_scenario(labels: Labels) -> Longs | None:
+    """Equal scenarios of a table are one scenario with several names. None for a generator."""
+    if isinstance(labels, range | np.ndarray):
+        return None
+    return labels.list.len().to_numpy().astype(np.int64)
 
 
 class Suffixes(NamedTuple):
@@ -114,7 +121,7 @@ class Slice:
         return len(self.suffixes.horizons)
 
 
-class ScenarioSet(Protocol):
+class ScenarioSet(Hashable, Protocol):
     """The scenarios that a study verifies: distinct, and ranked in lexicographic order."""
 
     @property

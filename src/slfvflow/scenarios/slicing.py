@@ -1,6 +1,7 @@
 """Where to cut a scenario set. Slice `i` is ranks `cuts[i]` up to `cuts[i + 1]`, never empty."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -22,10 +23,20 @@ def cut_many(scenarios: ScenarioSet, wanted: Sequence[int], balance: Balance) ->
     counts = [min(slices, scenarios.count) for slices in wanted]
     if balance == "count" or set(counts) <= {1, scenarios.count}:
         return [_shares(scenarios.count, slices) for slices in counts]
-    prefixes = scenarios if isinstance(scenarios, Generator) else _Scan(scenarios)
+    prefixes = _prefixes_of(scenarios)
     shares = [_shares(prefixes.shortest_steps(), slices)[:-1] for slices in counts]
     starts = np.split(prefixes.owners(np.concatenate(shares)), np.cumsum(counts)[:-1])
     return [_pushed_apart(each, scenarios.count) for each in starts]
+
+
+def shortest_steps(scenarios: ScenarioSet) -> int:
+    """Of one campaign for the whole set."""
+    return _prefixes_of(scenarios).shortest_steps()
+
+
+@lru_cache(maxsize=1)
+def _prefixes_of(scenarios: ScenarioSet) -> "Generator | _Scan":
+    return scenarios if isinstance(scenarios, Generator) else _Scan(scenarios)
 
 
 def _shares(total: int, parts: int) -> Longs:

@@ -164,12 +164,17 @@ class Outcomes:
         records["rank"], records["note"][rows] = self.records["rank"], len(self.notes)
         return Outcomes(records, [*self.notes, *one.notes])
 
-    def remarks(self) -> Remarks:
-        """Scenarios that the model did not finish may be tried again, so they are left out."""
+    def remarks(self, names: Longs | None = None) -> Remarks:
+        """Scenarios that the model did not finish may be tried again, so they are left out.
+
+        With `names`, the number of names of each rank, a scenario counts once for each.
+        """
         finished = ~self.records["unfinished"]
         held = (self.records["premises"] & finished[:, None]).any(axis=0)
         remarks = Remarks(premises=np.flatnonzero(held).tolist())
-        for number, count in enumerate(np.bincount(self.records["note"][finished]).tolist()):
+        weights = None if names is None else names[self.records["rank"][finished]]
+        counts = np.bincount(self.records["note"][finished], weights).astype(np.int64)
+        for number, count in enumerate(counts.tolist()):
             if count:
                 note = self.notes[number]
                 quotes = {kind_of_warning(t): Quote(text=t, scenarios=count) for t in note.warnings}

@@ -52,6 +52,20 @@ def stretches_of(blocks: Iterable[Block]) -> Stretches:
     )
 
 
+def narrowed_to(tree: Stretches, ranks: range) -> Stretches:
+    """The campaign without the scenarios outside `ranks`, and with the others counted from 0.
+
+    The stored states stay, as one is simulated only when a scenario needs it.
+    """
+    is_scenario = tree.ranks != NONE
+    is_other = is_scenario & ((tree.ranks < ranks.start) | (tree.ranks >= ranks.stop))
+    stretch_of_event = np.maximum(tree.events, ~tree.events)
+    return tree._replace(
+        ranks=np.where(is_scenario & ~is_other, tree.ranks - ranks.start, NONE).astype(np.int32),
+        events=tree.events[~is_other[stretch_of_event]],
+    )
+
+
 def way_to(tree: Stretches, rank: int) -> tuple[Ints, list[int], Longs]:
     """A scenario's input codes, its stretches, and the number of steps by the end of each."""
     chain = [int(np.argmax(tree.ranks == rank))]
@@ -72,10 +86,11 @@ def by_setting(tree: Stretches, setting_of: Ints) -> Iterator[tuple[int, Stretch
     met = np.maximum(tree.events, ~tree.events)
     members, events = _positions_by_group(groups), _positions_by_group(groups[met])
     # The stored start has no inputs yet, and belongs to every part.
-    shared, shared_events = members.pop(NONE), events.pop(NONE, np.empty(0, np.int64))
+    no_events = np.empty(0, np.int64)
+    shared, shared_events = members.pop(NONE), events.pop(NONE, no_events)
     for group in sorted(members, key=lambda group: members[group][0]):
         own = np.union1d(shared, members[group])
-        chosen = tree.events[np.union1d(shared_events, events[group])]
+        chosen = tree.events[np.union1d(shared_events, events.get(group, no_events))]
         renumbered = own.searchsorted(np.maximum(chosen, ~chosen)).astype(np.int32)
         part = tree._replace(
             parents=np.append(NONE, own.searchsorted(tree.parents[own[1:]])).astype(np.int32),

@@ -21,7 +21,7 @@ from numba.core.caching import CompileResultCacheImpl, FunctionCache, UserWideCa
 from numba.core.runtime import rtsys
 
 import slfvflow.support.lowering  # noqa: F401
-from slfvflow.support.files import cache_folder
+from slfvflow.support.cache import cache_folder
 from slfvflow.support.locks import lock
 
 _PACKAGE = Path(__file__).parents[1]
@@ -89,8 +89,13 @@ class _Cache(FunctionCache):  # type: ignore[misc]
         rtsys.initialize(context)
         with suppress(OSError, EOFError, pickle.UnpicklingError):
             return self._load_overload(signature, context)
-        self.flush()
+        with suppress(OSError):
+            self.flush()
         return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError):  # The cache's disk may have filled since it was chosen.
+            super().save_overload(signature, compiled)
 
 
 class _Announcer(event.Listener):  # type: ignore[misc]

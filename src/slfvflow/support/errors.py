@@ -4,6 +4,7 @@ import errno
 import os
 from collections.abc import Iterable
 from difflib import get_close_matches
+from pathlib import Path
 
 _MOST_LISTED = 12
 FULL_DISK = tuple(map(os.strerror, (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)))
@@ -28,6 +29,12 @@ def suggest(word: str, known: Iterable[str]) -> str:
 def is_full_disk(error: object) -> bool:
     """By its words, since polars passes on no more than those."""
     return any(words in str(error) for words in FULL_DISK)
+
+
+def is_about_a_file_outside(error: Exception, folder: Path) -> bool:
+    if not (isinstance(error, OSError) and isinstance(error.filename, str | Path)):
+        return False
+    return not Path(error.filename).resolve().is_relative_to(folder.resolve())
 
 
 def explain(error: Exception) -> str:

@@ -4,7 +4,9 @@ import errno
 import fcntl
 from typing import IO, Any
 
-_UNSUPPORTED = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+_ENOTSUPP = 524
+"""Linux's internal code, which Cray's DVS lets out."""
+_UNSUPPORTED = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.EINVAL, _ENOTSUPP)
 
 
 def lock(file: IO[Any], *, wait: bool) -> bool:
@@ -19,4 +21,13 @@ def lock(file: IO[Any], *, wait: bool) -> bool:
     except OSError as error:
         if error.errno not in _UNSUPPORTED:
             raise
+    return True
+
+
+def can_lock(new_file: IO[Any]) -> bool:
+    """Whether its file system has locks."""
+    try:
+        fcntl.flock(new_file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError:
+        return False
     return True

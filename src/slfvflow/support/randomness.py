@@ -6,7 +6,7 @@ import numpy as np
 
 # New purposes go at the end: a purpose's position is part of its stream.
 Purpose = Literal[
-    "sample", "cell", "order", "check", "calibration", "audit", "sweep", "explanations"
+    "sample", "cell", "order", "check", "calibration", "audit", "sweep", "explanations", "deal"
 ]
 
 

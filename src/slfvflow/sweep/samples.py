@@ -10,7 +10,7 @@ from slfvflow.campaign.tally import Tally
 from slfvflow.config.campaign_keys import CampaignsConfig, Costs
 from slfvflow.config.digests import ScenarioSettings, SweepSettings
 from slfvflow.config.study import SampleConfig
-from slfvflow.planning.cuts import bytes_per_scenario, require_room
+from slfvflow.planning.cuts import auto_slices, bytes_per_scenario, require_room
 from slfvflow.planning.planner import plan
 from slfvflow.results.folder import Results
 from slfvflow.results.records import Calibration, SetSummary, Timings
@@ -33,7 +33,8 @@ def sweep_sample(
         folder = Path(scratch, "scenarios")
         prepare(folder, source.model_copy(update={"scenarios": config, "seed": seed}))
         scenarios = open_folder(folder)
-        wanted = settings.sweep.slices or [settings.campaigns.slices]
+        own = settings.campaigns.slices
+        wanted = settings.sweep.slices or [auto_slices(scenarios) if own == "auto" else own]
         counts = sorted({min(count, scenarios.count) for count in wanted})
         require_room(scenarios.count // counts[0], bytes_per_scenario(scenarios), counts[0])
         _warm_up(scenarios)

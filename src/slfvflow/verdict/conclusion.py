@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from slfvflow.config.digests import ModelSettings, PropertySettings, SimulateSettings, StudySettings
+from slfvflow.config.digests import ModelSettings, PropertySettings, StudySettings
 from slfvflow.config.simulator_keys import SNAPSHOTS
 from slfvflow.config.study import Study
 from slfvflow.explanations.explain import explain
@@ -33,7 +33,6 @@ def conclude(
     settings: StudySettings,
     model: ModelSettings,
     properties: PropertySettings,
-    simulate: SimulateSettings,
 ) -> None:
     study, journals = settings.study, Journals.chosen(results)
     if objection := (archive := journals.archive).objection():
@@ -41,9 +40,9 @@ def conclude(
     assert study.simulator
     effort, estimate = study.simulator.audit, Estimate.read(results.estimate)
     snapshots = archive.least_safe_snapshots() or estimate.snapshots
-    earlier, simulated = remembered(results, model), read_simulated(results, simulate)
-    synopsis = read_synopsis(results, study, properties, simulate)
-    paths = map(results.outcome_batch, range(simulate.batches))
+    earlier, simulated = remembered(results, model), read_simulated(results)
+    synopsis = read_synopsis(results, study, properties)
+    paths = map(results.outcome_batch, _batches(results))
     suspects = find_outcomes(paths, synopsis.columns, [each.scenario for each in earlier])
     surveyed = survey(synopsis, effort.scenarios, suspects)
 
@@ -66,7 +65,7 @@ def conclude(
     verdict = Evidence(plan, slices, audited, grounds, study).verdict(settings.digest())
 
     logs = partial(results.batch_log, "simulate")
-    prune_batches(simulate.batches, results.outcome_batch, results.simulated_batch, logs)
+    prune_batches(estimate.allocated.jobs, results.outcome_batch, results.simulated_batch, logs)
     recording = estimate.recording and not archive.full_disk.exists()
     prune_archives(journals, simulated.economy.carried_over, recording)
     simulated.economy.write(results.economy)
@@ -80,15 +79,13 @@ def conclude(
     verdict.write(results.verdict)
 
 
-def read_simulated(results: Results, settings: SimulateSettings) -> Simulated:
-    paths = map(results.simulated_batch, range(settings.batches))
+def read_simulated(results: Results) -> Simulated:
+    paths = map(results.simulated_batch, _batches(results))
     return Simulated.together([Simulated.read(path) for path in paths])
 
 
-def read_synopsis(
-    results: Results, study: Study, properties: PropertySettings, simulate: SimulateSettings
-) -> Synopsis:
-    batches, columns = range(simulate.batches), outcome_columns(results, properties)
+def read_synopsis(results: Results, study: Study, properties: PropertySettings) -> Synopsis:
+    batches, columns = _batches(results), outcome_columns(results, properties)
     synopsis = Synopsis.merged(map(results.synopsis, batches), columns, study.seed)
     rows = sum(rows_in(results.outcome_batch(batch)) for batch in batches)
     if rows != (expected := synopsis.totals.statuses.total()):
@@ -107,6 +104,10 @@ def _counterexamples_csv(scenarios: ScenarioSet, audited: Audit, horizon: int | 
     steps = zip(labels, scenarios.steps_of(labels), strict=True)
     failures = {str(label): codes[codes != ENDED] for label, codes in steps}
     return scenarios_csv(scenarios.inputs, failures, horizon)
+
+
+def _batches(results: Results) -> range:
+    return range(Estimate.read(results.estimate).allocated.jobs)
 
 
 def _with_memory(

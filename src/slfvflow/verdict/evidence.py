@@ -8,7 +8,7 @@ from slfvflow.config.study import Study
 from slfvflow.models.drivers.process_exit import came_from_outside
 from slfvflow.results.records import Plan, SliceTable, Verdict
 from slfvflow.simulation.bench import ROUNDING
-from slfvflow.simulation.stopping import omission_probability
+from slfvflow.simulation.stopping import count_in_turn, omission_probability, quota
 from slfvflow.support.errors import UserError
 from slfvflow.support.wording import counted, number
 from slfvflow.verdict.audit import Audit
@@ -28,9 +28,7 @@ class Evidence:
     def verdict(self, study_digest: str) -> Verdict:
         plan, survey, simulated = self.plan, self.grounds.survey, self.grounds.simulated
         stopped, caveats = self._stopped(), self.grounds.caveats()
-        omission = omission_probability(
-            simulated.in_turn, self.slices.scenarios, plan.order, survey.errors
-        )
+        omission = self._omission_probability()
         word, finding = self._judge(stopped is not None, len(caveats))
         return Verdict(
             verdict=word,
@@ -53,6 +51,12 @@ class Evidence:
             caveats=caveats,
             grid=self.grounds.monitor.grid,
         )
+
+    def _omission_probability(self) -> float | None:
+        simulated, sizes = self.grounds.simulated, self.slices.scenarios
+        quotas = [quota(size, self.study.stop) for size in sizes]
+        in_turn = list(map(count_in_turn, simulated.done, simulated.first_missing, quotas))
+        return omission_probability(in_turn, sizes, self.plan.order, self.grounds.survey.errors)
 
     def _stopped(self) -> Literal["failures", "omission"] | None:
         survey = self.grounds.survey

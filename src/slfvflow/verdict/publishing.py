@@ -1,6 +1,6 @@
 """The stage that describes a finished study: its statistics and its report."""
 
-from slfvflow.config.digests import PropertySettings, SimulateSettings
+from slfvflow.config.digests import PropertySettings
 from slfvflow.config.study import Study
 from slfvflow.models.sources import Sources
 from slfvflow.results.folder import Results
@@ -20,18 +20,14 @@ from slfvflow.verdict.report import Report
 from slfvflow.verdict.statistics import Statistics, describe_outcomes, objection_to_intervals
 
 
-def write_statistics(
-    results: Results, study: Study, properties: PropertySettings, simulate: SimulateSettings
-) -> None:
+def write_statistics(results: Results, study: Study, properties: PropertySettings) -> None:
     plan, verdict = Plan.read(results.plan), Verdict.read(results.verdict)
-    objection = objection_to_intervals(plan, verdict, read_simulated(results, simulate))
-    synopsis = read_synopsis(results, study, properties, simulate)
+    objection = objection_to_intervals(plan, verdict, read_simulated(results))
+    synopsis = read_synopsis(results, study, properties)
     describe_outcomes(synopsis, objection).write(results.statistics)
 
 
-def write_report(
-    results: Results, study: Study, simulate: SimulateSettings, config_name: str
-) -> None:
+def write_report(results: Results, study: Study, config_name: str) -> None:
     report = Report(
         study=study,
         config_name=config_name,
@@ -41,7 +37,7 @@ def write_report(
         audit=Audit.read(results.audit),
         plan=Plan.read(results.plan),
         slices=SliceTable.read(results.slices),
-        simulated=read_simulated(results, simulate),
+        simulated=read_simulated(results),
         estimate=Estimate.read(results.estimate),
         validation=Validation.read(results.check),
         sources=Sources.read(results.sources),

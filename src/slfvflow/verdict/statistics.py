@@ -61,7 +61,7 @@ def objection_to_intervals(plan: Plan, verdict: Verdict, simulated: Simulated) -
             verdict.stopped is not None and plan.order != "random"
         ),
         "outcomes that were kept from another plan are not a random sample": (
-            verdict.stopped is not None and simulated.in_turn != simulated.done
+            verdict.stopped is not None and simulated.first_missing != simulated.done
         ),
         "equal scenarios of the table were drawn together": (
             verdict.stopped is not None and plan.distinct_scenarios < plan.scenarios

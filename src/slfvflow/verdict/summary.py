@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from slfvflow.models.sources import Sources
 from slfvflow.results.records import (
+    Allocation,
     Economy,
     Estimate,
     Explanation,
@@ -86,8 +87,9 @@ def estimate_lines(estimate: Estimate) -> Iterator[str]:
     yield (
         f"Estimate   {duration(estimate.cpu_seconds)} of CPU instead of "
         f"{duration(estimate.restart_cpu_seconds)} (speed-up {estimate.speedup:.1f}); "
-        f"a slice takes up to {duration(estimate.wall_seconds)} and {size(estimate.slice_bytes)}"
+        f"a core needs up to {size(estimate.slice_bytes)}"
     )
+    yield f"Cores      {allocation_line(estimate.allocated)}"
     yield f"Snapshots  {estimate.snapshots_reason}"
     if estimate.snapshots == "replay":
         yield "           replay runs each scenario from the start, so the plan saves no steps"
@@ -97,6 +99,13 @@ def estimate_lines(estimate: Estimate) -> Iterator[str]:
             "paste this under `campaigns`:"
         )
         yield f"           costs: {{step: 1, store: {costs.store:g}, load: {costs.load:g}}}"
+
+
+def allocation_line(allocation: Allocation) -> str:
+    jobs = f", in {allocation.jobs:,} jobs" if allocation.jobs > 1 else ""
+    limit = f"; {allocation.limit}" if allocation.limit else ""
+    cores = counted(allocation.cores, "core")
+    return f"about {duration(allocation.wall_seconds)} on {cores}{jobs}{limit}"
 
 
 def recording_line(estimate: Estimate, disk_was_full: bool) -> str:

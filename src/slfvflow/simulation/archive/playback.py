@@ -1,6 +1,5 @@
 """Between blocks of commands and a recording: record what a model gave, or play it back."""
 
-import os
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -19,6 +18,7 @@ from slfvflow.simulation.schedule import Schedule
 from slfvflow.simulation.step_numbers import StepNumbers
 from slfvflow.simulation.stretches import Stretches
 from slfvflow.support.arrays import Bools, Floats, Longs
+from slfvflow.support.disks import claim_room
 from slfvflow.support.machine import processor_kind
 
 _MOST_BYTES_IN_MEMORY = 200_000_000
@@ -101,5 +101,5 @@ def _table(shape: tuple[int, int, int], scratch: Path) -> Iterator[Floats]:
         yield np.empty(shape)
         return
     with TemporaryFile(dir=scratch) as file:
-        os.posix_fallocate(file.fileno(), 0, size)
+        claim_room(file, size)
         yield np.asarray(np.memmap(file, np.float64, "r+", shape=shape))

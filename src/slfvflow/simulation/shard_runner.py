@@ -1,4 +1,4 @@
-"""Fill a slice's journal: from earlier work where there is any, and then from the model."""
+"""Fill a shard's journal: from earlier work where there is any, and then from the model."""
 
 import time
 from collections import Counter
@@ -18,6 +18,7 @@ from slfvflow.models.examination import pinned
 from slfvflow.models.model import Played, Start
 from slfvflow.models.simulator import Simulator, simulator_on
 from slfvflow.results.records import Economy, Estimate, Simulated
+from slfvflow.results.reporting import note_simulated
 from slfvflow.scenarios.slice import Slice
 from slfvflow.scenarios.trie import ABSENT, Prefixes
 from slfvflow.simulation.archive.carry_over import Donor
@@ -30,9 +31,10 @@ from slfvflow.simulation.bench import Bench
 from slfvflow.simulation.executor import Executor
 from slfvflow.simulation.growth import Growth
 from slfvflow.simulation.outcome import Layout, Outcomes
+from slfvflow.simulation.shards import Shard
 from slfvflow.simulation.spot_check import spot_check
-from slfvflow.simulation.stopping import count_in_turn, quota
-from slfvflow.simulation.stretches import Stretches, by_setting, stretches_of
+from slfvflow.simulation.stopping import quota
+from slfvflow.simulation.stretches import Stretches, by_setting, narrowed_to, stretches_of
 from slfvflow.support.arrays import Bools, Ints
 from slfvflow.support.errors import UserError
 from slfvflow.support.machine import processor_kind
@@ -42,13 +44,13 @@ _MODELS_SHARE_OF_MEMORY = 0.7
 
 @dataclass
 class _Work:
-    """A slice that is under way."""
+    """A shard that is under way."""
 
     number: int
     tree: Stretches
     journal: Journal
     done: Bools
-    """By rank."""
+    """By rank in the shard."""
     recording: Recording | None = None
     counts: Counter[str] = field(default_factory=Counter)
     """By field of `Economy`."""
@@ -61,42 +63,55 @@ class _Work:
         return outcomes
 
 
-class SliceRunner:
+class ShardRunner:
     def __init__(self, bench: Bench, planning: PlanSettings, stop: StopConfig, memory: int) -> None:
         """`memory` is the bytes that this process and its model may use."""
         self._bench, self._planning, self._stop, self._memory = bench, planning, stop, memory
         self._estimate = Estimate.read(bench.results.estimate)
         self._journals = journals = Journals.chosen(bench.results)
         self._archive, self._layout = journals.archive, Layout.of(bench.monitor)
+        self._simulated_seconds = 0.0
         self._donors = [
             Donor(other, bench.scenarios.inputs)
             for other in journals.of_other_slicings()
-            if other.slicing.inputs.exists()
+            if other.slicing.inputs.exists() and other.slicing.stored()
         ]
 
-    def run(self, number: int, start: int, stop: int) -> Simulated:
-        """The slice of ranks `start` up to `stop`."""
+    def run(self, shard: Shard) -> Simulated:
         began, journals, bench = time.monotonic(), self._journals, self._bench
-        scenarios = bench.scenarios.slice(start, stop)
-        order = slice_order(scenarios, self._planning.campaigns, self._planning.seed, number)
-        tree = self._proven(number, scenarios, order)
+        number, ranks = shard.number, shard.ranks_in_slice
+        scenarios = bench.scenarios.slice(shard.slice_start, shard.slice_stop)
+        order = slice_order(scenarios, self._planning.campaigns, self._planning.seed, shard.slice)
+        tree = self._proven(shard.slice, scenarios, order)
+        if not shard.is_whole_slice:
+            scenarios, tree = (
+                bench.scenarios.slice(shard.start, shard.stop),
+                narrowed_to(tree, ranks),
+            )
         store_slice(journals.slicing, number, scenarios.suffixes)
-        preparing, wanted = time.monotonic() - began, order[: quota(len(order), self._stop)]
+
+        # Where the shard's scenarios stand in the campaign, and their ranks in the shard.
+        positions = np.flatnonzero((ranks.start <= order) & (order < ranks.stop))
+        own_order = order[positions] - ranks.start
+        wanted = own_order[positions < quota(len(order), self._stop)]
+        preparing = time.monotonic() - began
 
         with ExitStack() as files:
             identity, timeout = Identity(journals.owner(number), self._layout), bench.timeout
             journal = files.enter_context(open_journal(journals.path(number), identity, timeout))
-            work = _Work(number, tree, journal, np.zeros(len(order), bool))
+            work = _Work(number, tree, journal, np.zeros(shard.size, bool))
             work.done[journal.earlier.records["rank"]] = True
             work.counts["kept"] = len(journal.earlier)
             earlier = [journal.earlier, *self._reuse(work, scenarios, files)]
-            spot_check(bench, self._archive, start, earlier)
+            spot_check(bench, self._archive, shard.start, earlier)
             is_over = self._may_stop(work) or self._archive.objection()
             if not (is_over or work.done[wanted].all()):
                 self._simulate(work, wanted, preparing)
+        missing = positions[~work.done[own_order]]
         return Simulated(
+            slices=[shard.slice],
             done=[journal.progress.done],
-            in_turn=[count_in_turn(work.done[order], len(wanted))],
+            first_missing=[missing[0] if len(missing) else len(order)],
             seconds=[journal.progress.seconds],
             economy=Economy(**work.counts, carried_over=work.carried_over),
             fewest_steps=int(scenarios.suffixes.horizons.min()),
@@ -169,7 +184,10 @@ class SliceRunner:
                 archive.add_sources(bench.sources())  # A fresh start may have come since.
                 if failures:
                     outcomes = outcomes.up_to_failure(failures - work.journal.progress.failed)
+                seconds_before = work.journal.progress.seconds
                 work.add("simulated", outcomes.made_on(processor_kind()))
+                self._simulated_seconds += work.journal.progress.seconds - seconds_before
+                note_simulated(self._simulated_seconds)
                 if self._may_stop(work):
                     break
         archive.add_sources(bench.sources())

@@ -1,0 +1,163 @@
+"""How many jobs, cores and shards a simulation gets, and how long it then takes."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from slfvflow.config.campaign_keys import MOST_SLICES
+from slfvflow.config.digests import AllocationSettings
+from slfvflow.results.records import Allocation, Estimate, Plan, SliceTable
+from slfvflow.support.arrays import Floats
+from slfvflow.support.sequences import spread_evenly
+
+_JOB_START_SECONDS = 10
+"""What a cluster job spends on Snakemake, Python and the kernels before it simulates."""
+_WORK_PER_START = 3
+"""A job pays for itself if it simulates this many times as long as it takes to start."""
+_SECONDS_WORTH_A_PROCESS = 0.5
+_SECONDS_TO_CHECK_A_SCENARIO = 0.5e-6
+"""A shard checks the campaign of its whole slice."""
+_SHARDS_PER_CORE = 16
+"""For a model of even cost. An uneven one gets up to `_MOST_UNEVENNESS` times as many."""
+_LEAST_UNEVENNESS, _MOST_UNEVENNESS = 1 / 3, 4
+_MOST_RECORD_BYTES = 60_000_000
+"""Of one shard's outcomes, of which several copies are made on their way to the table."""
+_TIMED_PER_SLICE = 3
+"""With fewer timed scenarios for each slice, slices are taken to cost the same."""
+
+
+@dataclass(frozen=True)
+class Allocator:
+    settings: AllocationSettings
+    plan: Plan
+    slices: SliceTable
+    estimate: Estimate
+    seconds_per_shard: float
+    """Of opening and closing one, without the model."""
+    record_bytes: int
+    """Of one scenario's outcome."""
+    seconds_left: float
+    """The part of the estimate that earlier runs have not done."""
+    takes_turns: bool
+    """Whether simulators cannot work side by side."""
+
+    def wanted_shards(self) -> int:
+        """More shards even out the cores' work, but each repeats the steps of a scenario."""
+        if not self.settings.slices_are_auto:
+            return self.plan.slices
+        for_memory = self.plan.distinct_scenarios * self.record_bytes // _MOST_RECORD_BYTES
+        for_evenness = self._cores * self._shards_per_core() if self._cores > 1 else 0
+        wanted = min(max(for_memory, for_evenness), MOST_SLICES, self.plan.distinct_scenarios)
+        return max(wanted, self.plan.slices)
+
+    def allocated_estimate(self, shards: int) -> Estimate:
+        """A number of slices keeps its `wall_seconds`, which is for a core for each slice."""
+        allocation = self._allocation(shards)
+        slowest_slice = max(self.estimate.wall_seconds, float(self._slice_seconds.max()))
+        wall_seconds = allocation.wall_seconds if self.settings.slices_are_auto else slowest_slice
+        update = {"allocation": allocation, "wall_seconds": wall_seconds}
+        return self.estimate.model_copy(update=update)
+
+    def _allocation(self, shards: int) -> Allocation:
+        jobs, cores_per_job = self._jobs, self._cores_per_job
+        total = self.estimate.cpu_seconds + (shards - self.plan.slices) * self._cost_of_a_cut
+        longest_shard = self._slice_seconds.max() * self.plan.slices / shards
+        job_seconds = max(total / min(jobs * cores_per_job, shards), longest_shard)
+        return Allocation(
+            jobs=jobs,
+            cores_per_job=cores_per_job,
+            cores=min(self._cores, shards),
+            shards=shards,
+            cpu_seconds=total,
+            job_seconds=job_seconds,
+            wall_seconds=max(total / self._cores, job_seconds),
+            limit=self._limit(),
+        )
+
+    @property
+    def _cores(self) -> int:
+        """Those that work at the same time."""
+        if self.takes_turns:
+            return 1
+        return min(self._jobs, self.settings.capacity.jobs) * self._cores_per_job
+
+    @cached_property
+    def _jobs(self) -> int:
+        if fixed := self.settings.fixed_jobs:
+            return fixed
+        if self.takes_turns:
+            return 1
+        return min(self.settings.capacity.jobs, self.settings.most_jobs, self._jobs_that_pay)
+
+    @property
+    def _jobs_that_pay(self) -> int:
+        start = _JOB_START_SECONDS + self.estimate.timings.start
+        least_work = _WORK_PER_START * start + self._cost_of_a_cut
+        cores = min(int(self.seconds_left / least_work), self.plan.distinct_scenarios)
+        return max(1, cores // self._cores_per_job)
+
+    @cached_property
+    def _cores_per_job(self) -> int:
+        capacity = self.settings.capacity
+        if not self.settings.slices_are_auto:
+            slices_per_job = math.ceil(self.plan.slices / (self.settings.fixed_jobs or 1))
+            return min(capacity.cores_per_job, capacity.requested_cores_per_job or slices_per_job)
+        if self.takes_turns:
+            return 1
+        if capacity.requested_cores_per_job:
+            return min(capacity.cores_per_job, capacity.requested_cores_per_job)
+        if capacity.on_cluster:
+            return 1
+        worthwhile = 1 + int(self.estimate.cpu_seconds / _SECONDS_WORTH_A_PROCESS)
+        return min(capacity.cores_per_job, worthwhile)
+
+    def _limit(self) -> str:
+        """Why there are fewer jobs than may run at once, where that is not up to the config."""
+        if self.takes_turns:
+            return "the simulators take turns"
+        allowed = min(self.settings.capacity.jobs, self.settings.most_jobs)
+        if not self.settings.fixed_jobs and self._jobs < allowed:
+            return "more jobs would not pay for their start"
+        return ""
+
+    def _shards_per_core(self) -> int:
+        """With k of them, a core loses k cuts, and may be left with about 1/k of its work more.
+
+        The second is worse the more uneven the model is. The root is the k that balances the two.
+        """
+        unevenness = min(max(self._unevenness, _LEAST_UNEVENNESS), _MOST_UNEVENNESS)
+        work_in_cuts = self.seconds_left / self._cores / self._cost_of_a_cut
+        balanced = math.sqrt(3 * unevenness * work_in_cuts)
+        return max(1, round(min(balanced, _SHARDS_PER_CORE * max(1, unevenness))))
+
+    @property
+    def _unevenness(self) -> float:
+        """How far the timed scenarios' costs lie apart, in means. The dearest may be a hiccup."""
+        costs = sorted(self.estimate.timings.scenario_costs)
+        return costs[-2] - costs[0] if len(costs) > 2 else 1.0
+
+    @cached_property
+    def _cost_of_a_cut(self) -> float:
+        """The seconds that one more shard adds."""
+        plan, timings = self.plan, self.estimate.timings
+        shares_steps = plan.steps < plan.restart_steps and self.estimate.snapshots != "replay"
+        shared_steps = (plan.restart_steps - plan.steps) / plan.distinct_scenarios
+        repeating = shared_steps * timings.step if shares_steps else 0.0
+        checking = plan.distinct_scenarios / plan.slices * _SECONDS_TO_CHECK_A_SCENARIO
+        return self.seconds_per_shard + timings.start + checking + repeating
+
+    @cached_property
+    def _slice_seconds(self) -> Floats:
+        """By each slice's steps, and by what the timed scenarios that lie in it cost."""
+        weights = np.array(self.slices.steps, np.float64)
+        costs = np.array(self.estimate.timings.scenario_costs)
+        if len(costs) >= _TIMED_PER_SLICE * self.plan.slices:
+            places = np.array([spread_evenly(number) for number in range(len(costs))])
+            edges = np.cumsum([0, *self.slices.scenarios]) / self.plan.distinct_scenarios
+            for number, (low, high) in enumerate(pairwise(edges)):
+                if len(inside := costs[(low <= places) & (places < high)]):
+                    weights[number] *= max(np.median(inside), 0.01)
+        return self.estimate.cpu_seconds * weights / weights.sum()

@@ -2,13 +2,23 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: run test setup lint reference
+.PHONY: run test test-other setup lint reference
 
 run: setup
 	$(BIN)/slfvflow run config/config.yaml
 
 test: setup
 	$(BIN)/pytest --numprocesses auto --maxschedchunk 1
+
+# What depends most on the version of Python, as in `make test-other PYTHON=python3.13`.
+test-other:
+	$(PYTHON) -m venv --clear .venv-other
+	grep -E '^(pytest|hypothesis)==' envs/requirements-dev.txt | \
+		.venv-other/bin/python -m pip install --quiet -r envs/requirements.txt -r /dev/stdin
+	.venv-other/bin/python -m pip install --quiet --no-deps --editable .
+	.venv-other/bin/python --version
+	.venv-other/bin/pytest tests/formats tests/config tests/workflow/test_python_interface.py \
+		tests/models/test_python_driver.py tests/models/test_copying.py tests/models/test_watching.py
 
 setup: $(READY)
 

@@ -5,11 +5,14 @@ import os
 import subprocess
 import sys
 import time
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
+ROOT = Path(__file__).resolve().parents[1]
+EXAMPLES = ROOT / "examples"
 
 
 @dataclass(frozen=True)
@@ -37,11 +40,31 @@ def measure(command: list[str], folder: Path, allowed: tuple[int, ...] = (0,)) -
     )
 
 
-def run_study(folder: Path, config: dict[str, Any], *words: str) -> Usage:
+def run_study(
+    folder: Path, config: dict[str, Any], *words: str, prefix: Sequence[str] = ()
+) -> Usage:
+    _write_config(folder, config)
+    command = [*prefix, sys.executable, "-m", "slfvflow", "run", "config.yaml", *words]
+    return measure(command, folder, allowed=(0, 1, 3))  # any verdict
+
+
+def run_under_snakemake(folder: Path, config: dict[str, Any], *words: str) -> Usage:
+    _write_config(folder, config)
+    files = ["--snakefile", str(ROOT / "Snakefile"), "--configfile", "config.yaml"]
+    return measure([sys.executable, "-m", "snakemake", *words, *files], folder)
+
+
+def _write_config(folder: Path, config: dict[str, Any]) -> None:
     folder.mkdir(exist_ok=True)
     (folder / "config.yaml").write_text(json.dumps({**config, "name": "benchmark"}))
-    command = [sys.executable, "-m", "slfvflow", "run", "config.yaml", *words]
-    return measure(command, folder, allowed=(0, 1, 3))  # any verdict
+
+
+def private_slurm(cores: int) -> AbstractContextManager[list[str]]:
+    """The tests' Slurm, with one node. It gives the words that run a command against it."""
+    sys.path.append(str(ROOT / "tests"))
+    from support.slurm import sandbox
+
+    return sandbox(nodes=["n1"], cores=cores)
 
 
 def result(folder: Path, name: str) -> dict[str, Any]:
@@ -53,7 +76,7 @@ def fuel_control(horizon: int, **campaigns: Any) -> dict[str, Any]:
     return {"scenarios": {"generator": generator, "horizon": horizon}, "campaigns": campaigns}
 
 
-def lag_study(horizon: int, slices: int) -> dict[str, Any]:
+def lag_study(horizon: int, slices: int | str = "auto") -> dict[str, Any]:
     """Every sequence of three values, on an FMU whose step is almost free."""
     here = Path(__file__).resolve().parent
     return {

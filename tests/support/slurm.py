@@ -1,4 +1,4 @@
-"""A private Slurm of three nodes, in a network namespace that has only loopback. It needs root."""
+"""A private Slurm, in a network namespace that has only loopback. It needs root."""
 
 import os
 import shlex
@@ -20,7 +20,7 @@ def available():
     return installed and subprocess.run(["unshare", "--net", "true"]).returncode == 0
 
 
-def configuration(folder):
+def configuration(folder, nodes, cores):
     host = socket.gethostname().split(".")[0]
     settings = {
         "ClusterName": "sandbox",
@@ -44,10 +44,10 @@ def configuration(folder):
         "PreemptType": "preempt/partition_prio",
         "PreemptMode": "CANCEL",
     }
-    node = f"NodeHostname={host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=64000"
+    node = f"NodeHostname={host} NodeAddr=127.0.0.1 CPUs={cores} RealMemory=64000"
     lines = [
         *(f"{key}={value}" for key, value in settings.items()),
-        *(f"NodeName={name} Port={17001 + n} {node}" for n, name in enumerate(NODES)),
+        *(f"NodeName={name} Port={17001 + n} {node}" for n, name in enumerate(nodes)),
         "PartitionName=all Nodes=ALL Default=YES State=UP",
         "PartitionName=urgent Nodes=ALL PriorityTier=2 State=UP",
     ]
@@ -55,7 +55,7 @@ def configuration(folder):
 
 
 @contextmanager
-def sandbox():
+def sandbox(nodes=NODES, cores=2):
     """Yields the words that run a command against this Slurm."""
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
@@ -69,7 +69,7 @@ def sandbox():
             return process
 
         conf, srun = folder / "slurm.conf", folder / "srun"
-        conf.write_text(configuration(folder))
+        conf.write_text(configuration(folder, nodes, cores))
         # Snakemake clears SLURM_* before it calls srun.
         real = shlex.join(["env", f"SLURM_CONF={conf}", shutil.which("srun")])
         srun.write_text(f'#!/bin/sh\nexec {real} "$@"\n')
@@ -90,7 +90,7 @@ def sandbox():
         )
         wait_for((folder / "munge.socket").exists)
         daemon(*inside, "slurmctld", "-D", "-c")
-        for name in NODES:
+        for name in nodes:
             daemon(*inside, "slurmd", "-D", "-N", name)
         wait_for(lambda: ask(inside, "sinfo", "--format=%t") == ["idle"], seconds=60)
         stack.callback(wait_for, lambda: not ask(inside, "squeue"), 30)

@@ -1,7 +1,9 @@
 """Outside the checkout: slfvflow from a wheel, in a folder with spaces, locally and on Slurm."""
 
 import os
+import re
 import shutil
+import signal
 import site
 import subprocess
 import sys
@@ -9,6 +11,7 @@ import venv
 from functools import partial
 
 import pytest
+import yaml
 from support import slurm
 from support.studies import ROOT, Folder, require, wait_for
 
@@ -76,9 +79,9 @@ def test_a_study_on_three_nodes_outlasts_a_lost_node_a_preemption_and_a_limit(in
     require(slurm.available(), "Slurm, munge, and root to start them")
     folder = tmp_path / "my study"
     subprocess.run([installed, "init", folder], check=True)
-    simulator = {"parameters": {"delay": 0.06}, "check": {"seconds": 0.1}, "audit": {"seconds": 1}}
+    simulator = {"parameters": {"delay": 0.27}, "check": {"seconds": 0.1}, "audit": {"seconds": 1}}
     study = Folder(
-        folder, scenarios={"horizon": 6}, campaigns={"slices": 4}, simulator=simulator, jobs=4
+        folder, scenarios={"horizon": 6}, campaigns={"slices": "auto"}, simulator=simulator, jobs=4
     )
     (tmp_path / "sbatch").write_text(LIMITED_SBATCH.format(shutil.which("sbatch")))
     (tmp_path / "sbatch").chmod(0o755)
@@ -88,7 +91,7 @@ def test_a_study_on_three_nodes_outlasts_a_lost_node_a_preemption_and_a_limit(in
     with slurm.sandbox() as inside, (tmp_path / "output").open("w") as output:
         limited = [*inside[:-1], inside[-1].replace("PATH=", f"PATH={tmp_path}:")]
         command = [*limited, installed, "run", "config.yaml", "verify", *options.split()]
-        with subprocess.Popen(command, cwd=folder, stderr=output) as run:
+        with subprocess.Popen(command, cwd=folder, stdout=output, stderr=output) as run:
             try:
                 wait_for(lambda: study.done(run), 400)
                 running = slurm.ask(inside, "squeue", "--states=R", "--format=%N")
@@ -105,6 +108,53 @@ def test_a_study_on_three_nodes_outlasts_a_lost_node_a_preemption_and_a_limit(in
     assert "Slurm takes no more jobs for now" in (tmp_path / "output").read_text()
     submitted = (folder / "submitted").read_text().splitlines()
     simulations = [line for line in submitted if "--comment rule_simulate" in line]
-    assert (len(simulations), " -t 11 " in simulations[0]) == (4 + 2, True)
+    assert (len(simulations), " -t 12 " in simulations[0]) == (4 + 2, True)
+    assert all("--cpus-per-task=2 " in line for line in simulations)
+    summary = (tmp_path / "output").read_text()
+    assert "0 running, 0 waiting" in summary
+    assert 20 < int(re.search(r"booked, of which (\d+)% went into simulation", summary)[1]) < 100
     assert study.simulated() == study.expected()
     assert list(folder.glob(".snakemake/slfvflow/slurm-*")) == []
+
+
+RELEASED_PROFILE = {
+    "executor": "slurm",
+    "jobs": 1024,
+    "resources": {"runtime": 1440},
+    "max-threads": 16,
+    "scheduler": "greedy",
+    "slurm-status-command": "squeue",
+    "slurm-init-seconds-before-status-checks": 1,
+}
+
+
+def test_200_jobs_of_half_an_hour_are_in_the_queue_at_once(tmp_path):
+    """With the limits of the profile that users have copied, on nodes smaller than it allows."""
+    require(slurm.available(), "Slurm, munge, and root to start them")
+    effort = {"scenarios": 2, "seconds": 0.1}
+    simulator = {"parameters": {"delay": 0.02}, "snapshots": "native", "check": effort}
+    study = Folder(
+        tmp_path, scenarios={"horizon": 15}, campaigns={"slices": 200}, simulator=simulator
+    )
+    study.write({"slurm/config.yaml": yaml.safe_dump(RELEASED_PROFILE)})
+    command = [sys.executable, "-m", "snakemake", "--profile", "slurm", "-j", "1024"]
+    command += ["--configfile", "config.yaml", "--snakefile", ROOT / "Snakefile"]
+
+    with slurm.sandbox(["n1"]) as inside, (tmp_path / "output").open("w") as output:
+
+        def simulation_jobs():
+            assert run.poll() is None, (tmp_path / "output").read_text()
+            comments = slurm.ask(inside, "squeue", "--format=%k")
+            return [comment for comment in comments if comment.startswith("rule_simulate")]
+
+        with subprocess.Popen([*inside, *command], cwd=tmp_path, stderr=output) as run:
+            try:
+                wait_for(simulation_jobs, 400)
+                wait_for(lambda: len(simulation_jobs()) == 200, 120)
+                status = study.command("status", "config.yaml").stdout
+            finally:
+                run.send_signal(signal.SIGINT)
+
+    assert study.read("estimate")["wall_seconds"] > 30 * 60
+    assert re.search(r"Jobs +\d running, 19\d waiting|200 waiting", status), status
+    assert "campaigns.slices is 200, so no more" in (tmp_path / "output").read_text()

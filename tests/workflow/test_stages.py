@@ -207,3 +207,18 @@ def test_states_too_large_for_the_machine_are_refused_with_a_limit_that_would_do
     with pytest.raises(UserError, match=r"set campaigns\.memory to 4 or less"):
         study.run_stages()
     assert study.change(campaigns={"memory": 4}).run_stages()["verdict"] == "pass"
+
+
+def test_equal_scenarios_of_a_table_each_count_among_the_warnings(tmp_path):
+    model = """import warnings
+class Pump:
+    def step(self, inputs, time, dt):
+        if inputs["u"] > 1:
+            warnings.warn("dry")
+        return {"x": 0}
+"""
+    table = "scenario,u_0,u_1\na,0,2\nb,0,2\nc,0,1\nd,2,2\n"
+    source = {"generator": None, "horizon": None, "table": "table.csv"}
+    study = Folder(tmp_path, scenarios=source, simulator={"python": "pump.py:Pump"})
+    (caveat,) = study.write({"pump.py": model, "table.csv": table}).run_stages()["caveats"]
+    assert "warned in 3 scenarios" in caveat["text"]

@@ -29,7 +29,7 @@ class StudyWorkflow:
 
     def __init__(self, config: Mapping[str, Any], snakemake: Any, checkpoints: Any) -> None:
         self._checkpoints, self._started_at = checkpoints, time.time()
-        self._has_told_allocation = False
+        self._said: set[str] = set()
         self._snakemake, self._root = snakemake, Path(str(snakemake.current_basedir))
         self._rules_before = set(snakemake.rules)
         self._lock: IO[str] | None = None
@@ -55,15 +55,13 @@ class StudyWorkflow:
                 for line in news(self.pipeline, dry_run=True):
                     print(line, file=sys.stderr)
 
+        self._capacity = capacity
         is_real_run = snakemake.is_main_process and not snakemake.output_settings.dryrun
         self._submits = capacity.on_cluster and is_real_run
         self._on_slurm = bool(self._submits and shutil.which("sbatch"))
         if self._on_slurm:
             time_limit = snakemake.global_resources.get("runtime").value
             install_wrappers(results.folder, Path(".snakemake", "slfvflow"), time_limit)
-        if self._submits and study.simulator and not self.pipeline.is_current(results.verdict):
-            for limit in limits_on_width(study, capacity, snakemake):
-                self._warn(limit)
 
     def settings(self, *stages: str) -> dict[str, Path]:
         """A rule's inputs: the parts of the config that it depends on."""
@@ -85,6 +83,7 @@ class StudyWorkflow:
 
         def files(_: Any) -> list[Path]:
             self._await_estimate()
+            self._explain_width()
             return [file_of(batch) for batch in self.pipeline.batches("simulate")]
 
         return files
@@ -120,17 +119,23 @@ class StudyWorkflow:
 
     def _await_estimate(self) -> None:
         """Snakemake calls the input function again once the checkpoint has been passed."""
-        if not (self.pipeline.jobs_await_estimate and self._snakemake.is_main_process):
-            return
-        self._checkpoints.count_jobs.get()
-        if self._submits and self._in_charge and not self._has_told_allocation:
-            self._has_told_allocation = True
-            allocation = Estimate.read(self.pipeline.results.estimate).allocated
-            print(f"slfvflow: the simulation takes {allocation_line(allocation)}", file=sys.stderr)
+        if self.pipeline.jobs_await_estimate and self._snakemake.is_main_process:
+            self._checkpoints.count_jobs.get()
 
-    def _warn(self, text: str) -> None:
-        record = logging.makeLogRecord({"levelno": logging.WARNING, "msg": text})
-        Reporter(self.pipeline.results, sys.stderr.fileno()).emit(record)
+    def _explain_width(self) -> None:
+        """On a cluster, say once what keeps the simulation narrower than `-j`."""
+        pipeline, results = self.pipeline, self.pipeline.results
+        if not self._submits or pipeline.is_current(results.verdict):
+            return
+        lines = list(limits_on_width(pipeline.study, self._capacity, self._snakemake))
+        if pipeline.jobs_await_estimate and self._in_charge:  # `slfvflow run` says it too.
+            allocation = Estimate.read(results.estimate).allocated
+            lines.append(f"The simulation takes {allocation_line(allocation)}")
+        for line in lines:
+            if line not in self._said:
+                self._said.add(line)
+                record = logging.makeLogRecord({"levelno": logging.WARNING, "msg": line})
+                Reporter(results, sys.stderr.fileno()).emit(record)
 
     def _source(self, config: Mapping[str, Any]) -> tuple[Path | None, dict[str, Any], str, bool]:
         """The config file, the keys that override it, what to call it, and whether it is --fresh.

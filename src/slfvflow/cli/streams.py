@@ -4,17 +4,22 @@ import io
 import os
 import sys
 from contextlib import suppress
-from typing import Any
+from pathlib import Path
+from typing import IO, Any
 
 
 class _ForgivingFile(io.FileIO):
     """Once its reader has left, what is written goes nowhere."""
 
+    def __init__(self, stream: IO[str]) -> None:
+        super().__init__(stream.fileno(), "w", closefd=False)
+        self._owner = stream  # If it were collected, it would close the file.
+
     def write(self, data: Any) -> int:
         try:
             return super().write(data)
         except BrokenPipeError:
-            with open(os.devnull, "wb") as nowhere:  # noqa: PTH123
+            with Path(os.devnull).open("wb") as nowhere:
                 os.dup2(nowhere.fileno(), self.fileno())
             return super().write(data)
 
@@ -25,9 +30,8 @@ def outlast_closed_pipes() -> None:
         stream = getattr(sys, name)
         with suppress(AttributeError, OSError):  # It is closed already, or is no real file.
             stream.flush()
-            raw = _ForgivingFile(stream.fileno(), "w", closefd=False)
             forgiving = io.TextIOWrapper(
-                io.BufferedWriter(raw),
+                io.BufferedWriter(_ForgivingFile(stream)),
                 stream.encoding,
                 errors="backslashreplace",
                 line_buffering=stream.line_buffering or stream.write_through,

@@ -62,7 +62,8 @@ def limits_on_width(study: Study, capacity: Capacity, snakemake: Any) -> Iterato
                 f"hold some back; --set-resource-scopes {name}=local makes it a limit for each"
             )
 
-    rate = snakemake.scheduling_settings.max_jobs_per_timespan
+    scheduling = snakemake.scheduling_settings  # None if only the graph is asked for
+    rate = scheduling and scheduling.max_jobs_per_timespan
     if rate and rate.max_jobs < allowed and rate.max_jobs / rate.timespan < _SLOW_JOBS_PER_SECOND:
         yield (
             f"--max-jobs-per-timespan lets only {rate.max_jobs:,} jobs be submitted in "

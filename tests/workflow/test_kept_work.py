@@ -125,7 +125,7 @@ def test_a_change_simulates_what_the_manual_says(study, change):
 
 def test_only_new_rows_of_a_table_are_simulated_and_all_are_recorded(study):
     study.write({"t.csv": ROWS}).change(**TABLE).run_stages()
-    study.write({"t.csv": ROWS.replace("c,", "renamed,") + "d,0.5,0,1\ne,0,1,\n"}).run_stages()
+    study.write({"t.csv": ROWS.replace("c,", "renamed,") + "d,3,0,1\ne,0,1,\n"}).run_stages()
     assert study.steps == 3 + 2
     assert "3 kept from earlier runs, 2 newly simulated" in study.printed.getvalue()
     study.change(properties={"bounded": "always(total < 3)"}).run_stages()

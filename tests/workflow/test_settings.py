@@ -128,17 +128,21 @@ def test_a_sample_a_trace_and_a_replay_know_the_parameters(tmp_path):
     assert len(rows) == 20 and all(row[1:] == expected[row[0]] for row in rows)
 
     traced = study.command("trace", "scenarios.yaml", "33", "--horizon", "4").stdout
-    assert traced.splitlines()[::4] == ["scenario,step,mass,u", "33,3,4,1"]
+    header = "scenario,step,mass,u,slfvflow: {parameters: [mass]}"
+    assert traced.splitlines()[::4] == [header, "33,3,4,1,"]
     assert "FAIL  bounded (robustness -10)" in study.command("replay", "config.yaml", "33").stdout
     assert (study.results / "replays/33.csv").read_text().splitlines()[1] == ",0.0,4,,40.0"
 
 
-def test_no_bound_is_given_part_of_the_way_through_the_settings(tmp_path):
+def test_a_slice_that_is_part_of_the_way_through_its_settings_does_not_count(tmp_path):
     study = massive(tmp_path).change(stop={"omission": 0.5}, properties={"bounded": "x < 99"})
     assert study.run_stages()["omission_probability"] == 0.5
     (study.results / "verdict.json").unlink()
-    status = json.loads(study.command("status", "config.yaml", "--json").stdout)
-    assert (status["done"], status["omission_probability"]) == (24, None)
+    for stop, bound in ({"omission": 0.5}, 0.5), (None, 1):
+        status = json.loads(
+            study.change(stop=stop).command("status", "config.yaml", "--json").stdout
+        )
+        assert (status["done"], status["omission_probability"]) == (24, bound)
 
 
 def test_a_fixed_parameter_of_an_fmu_varies(tmp_path, monkeypatch):

@@ -12,6 +12,7 @@ from typing import Any
 from slfvflow.cli import bundle
 from slfvflow.cli.width import all_cores, capacity_of
 from slfvflow.config.capacity import Capacity
+from slfvflow.config.loading import with_typed_parameters
 from slfvflow.results.folder import Results
 from slfvflow.support.errors import UserError, suggest
 
@@ -67,7 +68,7 @@ class Options:
         from snakemake.cli import parse_config
 
         try:
-            return dict(parse_config(self._parsed.config))
+            return with_typed_parameters(parse_config(self._parsed.config), self._parsed.config)
         except ValueError as error:
             raise UserError(f"--config: {error}") from None
 

@@ -17,7 +17,7 @@ from slfvflow.cli.status import closing_lines
 from slfvflow.cli.width import capacity_of, limits_on_width
 from slfvflow.cluster.installation import install_wrappers
 from slfvflow.config.document import Document
-from slfvflow.config.loading import load_study, validate_study
+from slfvflow.config.loading import load_study, validate_study, with_typed_parameters
 from slfvflow.results.records import Estimate
 from slfvflow.results.reporting import LAUNCHED, Reporter
 from slfvflow.support.errors import UserError
@@ -153,7 +153,11 @@ class StudyWorkflow:
         path = Path(
             given.configfiles[0] if given.configfiles else self._root / "config/config.yaml"
         )
-        return path, dict(given.config or {}), os.path.relpath(path), False
+        try:
+            overrides = with_typed_parameters(given.config or {}, given.config_args or ())
+        except UserError as error:
+            sys.exit(f"error: {error}")
+        return path, overrides, os.path.relpath(path), False
 
     @contextmanager
     def _refusing(self) -> Iterator[None]:

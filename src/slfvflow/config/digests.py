@@ -39,7 +39,7 @@ class Settings(Record):
 
 
 class ScenarioSettings(Settings):
-    STAGE = "scenarios"
+    STAGE, VERSION = "scenarios", 2
 
     scenarios: ScenariosConfig
     seed: int

@@ -5,12 +5,13 @@ from functools import partial
 
 from slfvflow.config.digests import PlanSettings
 from slfvflow.config.simulator_keys import SNAPSHOTS
+from slfvflow.estimation.earlier_default import earlier_default_plan
 from slfvflow.models.distrust import blaming, remembered
 from slfvflow.models.sources import Sources
 from slfvflow.results.records import Plan
 from slfvflow.results.reporting import PROGRESS
 from slfvflow.simulation.archive.folders import NAME_LENGTH, Archive, Journals, Slicing
-from slfvflow.simulation.archive.inheritance import inherit
+from slfvflow.simulation.archive.inheritance import has_old_journals, inherit
 from slfvflow.simulation.archive.stored_slice import StoredInputs
 from slfvflow.simulation.bench import Bench
 from slfvflow.simulation.outcome import Layout
@@ -19,21 +20,31 @@ from slfvflow.support.files import digest
 
 def find_journals(bench: Bench, plan: Plan, planning: PlanSettings) -> Journals:
     """Their folder is ready for use."""
-    results, inputs, config = bench.results, bench.scenarios.inputs, planning.campaigns
+    results = bench.results
     archive = Archive.find(
         results, _fingerprint(bench), bench.model.config.home, partial(_is_fit, bench)
     )
-    slicing = Slicing(archive, _name(inputs.names, inputs.values, plan.slices_digest))
-    order = _name(slicing.name, config.order, config.block, planning.seed)
-    journals = Journals(slicing, _meaning(bench), order)
-
     archive.add_sources(Sources.read(results.sources))
     archive.full_disk.unlink(missing_ok=True)
-    StoredInputs(inputs=inputs).write(slicing.inputs)
+    journals = _journals_of(bench, archive, plan, planning)
+
     # Versions 1 and 2 knew of neither, so their outcomes could differ from today's.
-    if not (_particulars(bench) or _converted_units(bench)):
-        inherit(bench, journals)
+    if has_old_journals(results) and not (_particulars(bench) or _converted_units(bench)):
+        if planning.campaigns.slices != "auto":
+            inherit(bench, journals, results)
+        else:
+            with earlier_default_plan(results, planning) as planned:
+                earlier = _journals_of(bench, archive, Plan.read(planned.plan), planning)
+                inherit(bench, earlier, planned)
     return journals
+
+
+def _journals_of(bench: Bench, archive: Archive, plan: Plan, planning: PlanSettings) -> Journals:
+    inputs, config = bench.scenarios.inputs, planning.campaigns
+    slicing = Slicing(archive, _name(inputs.names, inputs.values, plan.slices_digest))
+    StoredInputs(inputs=inputs).write(slicing.inputs)
+    order = _name(slicing.name, config.order, config.block, planning.seed)
+    return Journals(slicing, _meaning(bench), order)
 
 
 def _name(*facts: object) -> str:

@@ -16,6 +16,7 @@ from slfvflow.config.study import SampleConfig
 from slfvflow.results.folder import Results
 from slfvflow.results.records import SetSummary
 from slfvflow.scenarios.automaton import Automaton
+from slfvflow.scenarios.counting import count_up_to
 from slfvflow.scenarios.generator import Generator
 from slfvflow.scenarios.inputs import InputSpace, Value
 from slfvflow.scenarios.sampling import Sample, SampledGenerator
@@ -27,6 +28,8 @@ from slfvflow.support.wording import number
 
 MOST_SCENARIOS = 10**12
 MOST_SAMPLED = 10**10
+_MOST_COUNTED = 10**100
+"""A set that is refused anyway is counted no further."""
 _MOST_WARNINGS = 5
 _WARNINGS = "warnings.txt"
 
@@ -100,13 +103,13 @@ def _compile(folder: Path, settings: ScenarioSettings) -> SetSummary:
     config, (path,) = settings.scenarios, settings.files
     assert config.horizon
     inputs, automaton = compile_file(path, config.quantum)
+    sample = config.sample or SampleConfig(fraction=1)
+    # Indexing a huge set can take gigabytes, so the limits are tested before it too.
+    count = count_up_to(automaton, config.horizon, _MOST_COUNTED)
+    _require_within_limits(path, config.horizon, sample.size(count or _MOST_COUNTED), count)
     population = Generator(inputs, automaton, config.horizon).count
-    size = (config.sample or SampleConfig(fraction=1)).size(population)
-    if size > (limit := MOST_SCENARIOS if size == population else MOST_SAMPLED):
-        raise UserError(
-            f"{path}: {number(size)} scenarios at horizon {config.horizon} are past the limit of "
-            f"{limit:,}; set a smaller scenarios.sample or horizon, or add constraints"
-        )
+    size = sample.size(population)
+    _require_within_limits(path, config.horizon, size, population)
     _Inputs(inputs=inputs).write(folder / "inputs.json")
     np.savez(folder / "automaton.npz", **automaton._asdict())
     if size < population:
@@ -119,6 +122,18 @@ def _compile(folder: Path, settings: ScenarioSettings) -> SetSummary:
         seed=settings.seed,
         parameters=_types_of_parameters(inputs),
     )
+
+
+def _require_within_limits(path: Path, horizon: int, size: int, population: int | None) -> None:
+    """With no `population`, `size` is what a set of _MOST_COUNTED would give."""
+    is_whole = size == (population or _MOST_COUNTED)
+    limit = MOST_SCENARIOS if is_whole else MOST_SAMPLED
+    if size > limit:
+        amount = number(size) if population else f"{number(size)} or more"
+        raise UserError(
+            f"{path}: {amount} scenarios at horizon {horizon} are past the limit of "
+            f"{limit:,}; set a smaller scenarios.sample or horizon, or add constraints"
+        )
 
 
 def _sort(folder: Path, settings: ScenarioSettings) -> SetSummary:

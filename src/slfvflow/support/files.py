@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import shutil
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -87,6 +88,10 @@ def remedy_for(path: Path) -> str:
         (p for p in path.parents if p.name == "work" and p.parent.parent.name == "results"), None
     )
     return f"delete {work or 'it'} and run again, which keeps what has been simulated"
+
+
+# The size of a sampled set can have more digits than Python reads and writes by default.
+sys.set_int_max_str_digits(1_000_000)
 
 
 class Part(BaseModel):

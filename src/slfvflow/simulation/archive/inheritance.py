@@ -11,6 +11,7 @@ import numpy as np
 
 from slfvflow.config.digests import ModelSettings, PropertySettings
 from slfvflow.expressions.syntax import parse
+from slfvflow.results.folder import Results
 from slfvflow.results.records import Cuts, Plan, Remarks, Validation
 from slfvflow.simulation.archive.folders import Archive, Journals
 from slfvflow.simulation.archive.frames import HEAD, frames
@@ -23,21 +24,29 @@ from slfvflow.support.files import digest, file_digest
 _FIELDS_OF_VERSION = {1: 5, 2: 7}
 
 
-def inherit(bench: Bench, journals: Journals) -> None:
-    """Add them to `journals`, and remove them. If that is cut short, the next run goes on."""
-    results, archive, timeout = bench.results, journals.archive, bench.timeout
-    if not (old := _old_archive(bench, Plan.read(results.plan))):
+def has_old_journals(results: Results) -> bool:
+    """Those of later versions lie two folders deeper."""
+    return any(results.journals.glob("*/*.journal"))
+
+
+def inherit(bench: Bench, journals: Journals, planned: Results) -> None:
+    """Add them to `journals`, and remove them. If that is cut short, the next run goes on.
+
+    `planned` holds the plan under which they were made.
+    """
+    archive, timeout = journals.archive, bench.timeout
+    if not (old := _old_archive(bench, Plan.read(planned.plan))):
         return
     for sources in old.sources():
         archive.add_sources(sources)
     archive.note_use("snapshots", bench.validation.trusted[0])
     archive.note_use("orders", journals.order)
     layout = Layout.of(bench.monitor)
-    for number, span in enumerate(pairwise(Cuts.read(results.cuts).cuts)):
+    for number, span in enumerate(pairwise(Cuts.read(planned.cuts).cuts)):
         if (path := old.folder / f"{number:05}.journal").exists():
             store_slice(journals.slicing, number, bench.scenarios.slice(*span).suffixes)
             identity = Identity(journals.owner(number), layout)
-            owner = [old.fingerprint, file_digest(results.campaign(number))]
+            owner = [old.fingerprint, file_digest(planned.campaign(number))]
             with open_journal(journals.path(number), identity, timeout) as journal:
                 for outcomes, seconds in _entries(path, owner, layout, timeout):
                     journal.append(outcomes, seconds)

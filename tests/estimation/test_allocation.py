@@ -53,7 +53,7 @@ def test_work_that_is_done_or_cannot_be_shared_pays_for_no_jobs():
 
 def test_an_uneven_model_gets_more_shards_and_one_core_needs_none():
     even, uneven = (allocated(10**6, costs=costs) for costs in ([1] * 8, [0.4] * 7 + [4, 4]))
-    assert uneven.allocation.shards > 2 * even.allocation.shards > 10 * 1024
+    assert (even.allocation.shards // 1024, uneven.allocation.shards // 1024) == (11, 37)
     assert allocated(10**6, capacity_of(None, 1)).allocation.shards == 125
 
 

@@ -126,3 +126,10 @@ def test_a_journal_of_version_1_is_not_used_where_it_meant_something_else(
     validation = SimpleNamespace(**{"initial": {}, "callbacks": False, "sharing": "shared"} | found)
     properties = PropertySettings(properties={"it": formula})
     assert inheritance._means_the_same(model, properties, validation) == taken
+
+
+def test_journals_of_version_1_are_found_under_its_default_of_8_slices(tmp_path, monkeypatch):
+    study = left_by_version("1-default", tmp_path).change(campaigns=None)
+    assert len(simulated_by(study, monkeypatch)) == 3
+    released = pl.read_parquet(V1 / "outcomes.parquet").drop("slice")
+    assert study.outcomes().drop("failed_at", "slice").equals(released)

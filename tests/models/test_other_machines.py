@@ -18,8 +18,8 @@ from slfvflow.models.drivers import fmu
 from slfvflow.models.drivers.fmu_archive import library_in
 from slfvflow.models.drivers.fmu_description import binary_of, read_description
 from slfvflow.models.processes.host import Host
+from slfvflow.support.cache import cache_folder
 from slfvflow.support.errors import UserError
-from slfvflow.support.files import cache_folder
 
 X86, ARM = (b"\x7fELF".ljust(18, b"\0") + bytes([machine, 0]) for machine in (62, 183))
 

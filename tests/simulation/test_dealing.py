@@ -50,7 +50,7 @@ def test_a_fixed_order_keeps_its_slices_in_order():
     ids=["one range", "a branch of every subtree", "a latching fault"],
 )
 def test_no_job_gets_much_more_than_its_share_of_the_dear_shards(jobs, is_dear):
-    shards = 64 * jobs
+    shards = 61 * jobs
     work = [sum(10 if is_dear(n, shards) else 1 for n in hand) for hand in hands(jobs, shards)]
     assert max(work) / np.mean(work) <= 1.15
 

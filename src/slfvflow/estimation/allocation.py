@@ -20,8 +20,10 @@ _WORK_PER_START = 3
 _SECONDS_WORTH_A_PROCESS = 0.5
 _SECONDS_TO_CHECK_A_SCENARIO = 0.5e-6
 """A shard checks the campaign of its whole slice."""
-_SHARDS_PER_CORE = 16
-"""For a model of even cost. An uneven one gets up to `_MOST_UNEVENNESS` times as many."""
+_SHARDS_PER_CORE = (1, 2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43, 47, 53, 59, 61)
+"""Primes, because a job's shards lie evenly over the set. With 64 of them in a binary tree, it
+would get the same branch of 64 subtrees, and that may be the dear branch."""
+_ENOUGH_FOR_AN_EVEN_MODEL = 17
 _LEAST_UNEVENNESS, _MOST_UNEVENNESS = 1 / 3, 4
 _MOST_RECORD_BYTES = 60_000_000
 """Of one shard's outcomes, of which several copies are made on their way to the table."""
@@ -131,7 +133,8 @@ class Allocator:
         unevenness = min(max(self._unevenness, _LEAST_UNEVENNESS), _MOST_UNEVENNESS)
         work_in_cuts = self.seconds_left / self._cores / self._cost_of_a_cut
         balanced = math.sqrt(3 * unevenness * work_in_cuts)
-        return max(1, round(min(balanced, _SHARDS_PER_CORE * max(1, unevenness))))
+        wanted = min(balanced, _ENOUGH_FOR_AN_EVEN_MODEL * max(1, unevenness))
+        return min(_SHARDS_PER_CORE, key=lambda count: abs(count - wanted))
 
     @property
     def _unevenness(self) -> float:

@@ -6,6 +6,7 @@ from functools import partial
 from slfvflow.config.digests import PlanSettings
 from slfvflow.config.simulator_keys import SNAPSHOTS
 from slfvflow.estimation.earlier_default import earlier_default_plan
+from slfvflow.estimation.earlier_releases import confirm_that_values_arrive, corrections
 from slfvflow.models.distrust import blaming, remembered
 from slfvflow.models.sources import Sources
 from slfvflow.results.records import Plan
@@ -24,12 +25,14 @@ def find_journals(bench: Bench, plan: Plan, planning: PlanSettings) -> Journals:
     archive = Archive.find(
         results, _fingerprint(bench), bench.model.config.home, partial(_is_fit, bench)
     )
+    has_work = bool(archive.used("snapshots")) or has_old_journals(results)
+    confirm_that_values_arrive(bench, archive, has_work)
     archive.add_sources(Sources.read(results.sources))
     archive.full_disk.unlink(missing_ok=True)
     journals = _journals_of(bench, archive, plan, planning)
 
     # Versions 1 and 2 knew of neither, so their outcomes could differ from today's.
-    if has_old_journals(results) and not (_particulars(bench) or _converted_units(bench)):
+    if has_old_journals(results) and not (_particulars(bench) or corrections(bench)):
         if planning.campaigns.slices != "auto":
             inherit(bench, journals, results)
         else:
@@ -59,13 +62,7 @@ def _fingerprint(bench: Bench) -> str:
     times = [grid.period, grid.step, grid.start_time]
     parameters = sorted(bench.scenarios.inputs.parameters)
     facts = [bench.settings.identity(), validation.outputs, times, compiled_with, parameters]
-    units = _converted_units(bench)
-    return digest([*facts, units] if units else facts)
-
-
-def _converted_units(bench: Bench) -> dict[str, str]:
-    """Only an FMU declares units of its own, to which a table's values are converted."""
-    return bench.scenarios.inputs.units if bench.model.config.fmu else {}
+    return digest([*facts, *corrections(bench)])
 
 
 def _meaning(bench: Bench) -> str:

@@ -46,7 +46,7 @@ def prepare_simulation(
         monitor, validation = bench.monitor, bench.validation  # This refuses wrong names.
         if validation.never_finished and not _shows_a_violation(bench):
             raise UserError(validation.never_finished)
-    journals = find_journals(bench, plan, planning)
+        journals = find_journals(bench, plan, planning)
     found, handling = _estimate(bench, plan, planning, journals.archive)
     saved = saved_by_pinning(found, plan, planning.campaigns, bench.scenarios)
     found = found.model_copy(update={"pin_costs": saved > 0, "saved_by_pinning": saved})

@@ -11,7 +11,8 @@ from lark import Lark, Token, Tree, UnexpectedInput, UnexpectedToken
 from lark.lexer import PatternRE, TerminalDef
 
 from slfvflow.expressions.comments import line_comments
-from slfvflow.support.files import atomic_write, cache_folder, digest
+from slfvflow.support.cache import cache_folder
+from slfvflow.support.files import atomic_write, digest
 
 MOST_CHARACTERS = 20_000
 MOST_DEPTH = 100

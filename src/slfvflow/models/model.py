@@ -12,7 +12,7 @@ from slfvflow.campaign.commands import Command, Commands
 from slfvflow.config.simulator_keys import SimulatorConfig
 from slfvflow.models.sources import Sources
 from slfvflow.scenarios.inputs import InputSpace
-from slfvflow.support.arrays import Floats, Ints, numbered
+from slfvflow.support.arrays import Floats, Ints, numbered, typed
 from slfvflow.support.errors import UserError
 
 
@@ -45,7 +45,7 @@ class Model:
         by_inputs = self.config.initialize == "first_input" and not self.config.simulink
         if not (width := len(inputs.names if by_inputs else inputs.parameters)):
             return np.zeros(len(inputs.values), np.int32)
-        return numbered(row[:width] for row in inputs.values)
+        return numbered(typed(row[:width]) for row in inputs.values)
 
     @property
     def settings(self) -> int:

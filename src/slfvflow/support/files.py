@@ -13,7 +13,6 @@ from typing import Any, ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from slfvflow.support.cache import cache_folder as cache_folder
 from slfvflow.support.errors import UserError
 
 

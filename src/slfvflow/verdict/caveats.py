@@ -94,7 +94,8 @@ class Grounds:
 
     def _on_the_model(self) -> Iterator[Caveat]:
         remarks, grid = self.simulated.remarks, self.monitor.grid
-        warnings = (self.audited.warnings if remarks.inherited else {}) | remarks.warnings
+        # Outcomes of an earlier release lack the warnings that it did not know of.
+        warnings = self.audited.warnings | remarks.warnings
         quotes = sorted(warnings.values(), key=lambda quote: (-quote.scenarios, quote.text))
         for number, quote in enumerate(quotes[:_WARNINGS_QUOTED], 1):
             others = len(quotes) - number if number == _WARNINGS_QUOTED else 0

@@ -59,7 +59,15 @@ def conclude(
 
     unlisted = [name for name in sorted(sources.files) if home / name not in model.files]
     grounds = Grounds(
-        bench.monitor, surveyed, simulated, audited.remarks, snapshots, finer_step, unlisted
+        bench.monitor,
+        surveyed,
+        simulated,
+        audited.remarks,
+        snapshots,
+        finer_step,
+        unlisted,
+        bench.model.inputs,
+        bench.validation.converted_inputs,
     )
     plan, slices = Plan.read(results.plan), SliceTable.read(results.slices)
     verdict = Evidence(plan, slices, audited, grounds, study).verdict(settings.digest())

@@ -62,7 +62,13 @@ class PythonDriver(Driver):
         self._setup, self._recorder = setup, recorder
         self.grid, self.outputs = plain_grid(setup), expected
         _hear_warnings(recorder)
-        self._model = factory(**_arguments(factory, setup, first))
+        arguments = _arguments(factory, setup, first)
+        for name in _parameters_given_as_inputs(factory, setup, arguments):
+            recorder.warn(
+                f"the constructor's {name} keeps its default, as the table's column {name} is an "
+                "input; list it in table_options.parameters, or set simulator.parameters"
+            )
+        self._model = factory(**arguments)
         self._assignment = cache(setup.inputs.assignment)
         self._variables: tuple[str, ...] = ()
         self._pick: Callable[[Any], Sequence[Any]] | None = None
@@ -253,6 +259,15 @@ def _arguments(factory: Any, setup: Setup, first: int) -> dict[str, Any]:
                     f"{setup.label}: parameter '{name}' is true or false, not {value!r}"
                 )
     return arguments
+
+
+def _parameters_given_as_inputs(factory: Any, setup: Setup, given: dict[str, Any]) -> list[str]:
+    """Columns of a table that never change, and that the constructor would take."""
+    unset = [name for name in setup.inputs.steady if name not in given]
+    try:
+        return [name for name in unset if name in inspect.signature(factory).parameters]
+    except ValueError:  # Compiled classes may have no signature.
+        return []
 
 
 def _is_boolean(parameter: inspect.Parameter) -> bool:

@@ -5,8 +5,8 @@ import tempfile
 from contextlib import suppress
 from pathlib import Path
 
+from slfvflow.support.cache import cache_folder
 from slfvflow.support.errors import UserError
-from slfvflow.support.files import cache_folder
 
 _PREFIX = "slfvflow-"
 _OTHER_TEMPORARY_FOLDER = Path("/var/tmp")

@@ -64,4 +64,5 @@ def _part(space: InputSpace, sources: dict[str, str]) -> InputSpace:
     units = {
         variable: space.units[name] for variable, name in sources.items() if name in space.units
     }
-    return InputSpace(tuple(sources), values, ramps=ramps, units=units)
+    steady = tuple(variable for variable, name in sources.items() if name in space.steady)
+    return InputSpace(tuple(sources), values, steady=steady, ramps=ramps, units=units)

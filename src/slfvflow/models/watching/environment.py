@@ -14,8 +14,9 @@ from pathlib import Path
 from slfvflow.models.model import Model
 from slfvflow.models.processes.scratch import allows_code
 from slfvflow.models.watching.access_log import BYTECODE, LOG
+from slfvflow.support.cache import cache_folder
 from slfvflow.support.errors import UserError
-from slfvflow.support.files import atomic_write, cache_folder, digest
+from slfvflow.support.files import atomic_write, digest
 from slfvflow.support.paths import is_results
 
 PRIVATE_FOLDER = "folder"

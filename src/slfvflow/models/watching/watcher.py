@@ -13,7 +13,7 @@ from slfvflow.models.model import Model
 from slfvflow.models.sources import ABSENT, Sources, changed_during_the_run, listing, package_of
 from slfvflow.models.watching.access_log import BYTECODE, LIST, LOG, UPDATE, WRITE
 from slfvflow.models.watching.environment import PRIVATE_FOLDER, mirrored_root
-from slfvflow.support.files import cache_folder
+from slfvflow.support.cache import cache_folder
 from slfvflow.support.paths import is_results, name_from, relative
 
 _SYSTEM = re.compile(

@@ -28,7 +28,7 @@ NAME_LENGTH = 16
 DIGEST = "[0-9a-f]" * NAME_LENGTH
 """A glob for the folders that are named by one."""
 
-Means = Literal["snapshots", "sharing", "orders", "shards"]
+Means = Literal["snapshots", "sharing", "orders", "shards", "read-back"]
 """Ways of simulating that should not change an outcome, but that the verdict must know of."""
 
 

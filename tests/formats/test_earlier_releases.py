@@ -44,7 +44,7 @@ def test_an_fmus_outcomes_are_kept_only_once_every_value_is_seen_to_arrive(
     tmp_path, monkeypatch, clamped
 ):
     """Validation tries a few of the settings, and need not meet the one that is clamped."""
-    start = "if (real[2][0] == 37) real[2][0] = 0" if clamped else ""
+    start = "if (real[2][0] == 37) real[2][0] = 5" if clamped else ""
     shelf_sources(tmp_path / "fmu", [U, Y, variable("k", 2, "parameter")], start=start)
     study = Folder(
         tmp_path,

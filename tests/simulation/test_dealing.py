@@ -44,7 +44,7 @@ def test_a_fixed_order_keeps_its_slices_in_order():
     "is_dear",
     [
         lambda number, shards: number * 8 // shards == 5,
-        lambda number, shards: number % 8 == 5,
+        lambda number, shards: number * 64 // shards % 8 == 5,
         lambda number, shards: number * 27 // shards in (8, 24, 25, 26),
     ],
     ids=["one range", "a branch of every subtree", "a latching fault"],

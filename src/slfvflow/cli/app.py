@@ -1,8 +1,10 @@
 """The command line. Each command imports what it needs, so that all of them start quickly."""
 
+import io
 import os
 import shlex
 import sys
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -47,6 +49,7 @@ def run(config: Config, context: typer.Context) -> None:
     """
     from slfvflow.cli import launcher
 
+    _protect_the_table(config, context.args)
     raise typer.Exit(launcher.run(config, context.args))
 
 
@@ -156,6 +159,19 @@ def snakefile() -> None:
     print(SNAKEFILE)
 
 
+def _protect_the_table(config: Path, arguments: list[str]) -> None:
+    """The launcher withdraws the results of a study that it refuses, so this comes before it."""
+    from slfvflow.cli.options import Options
+    from slfvflow.config.loading import refuse_table_in_results
+
+    try:
+        with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+            overrides = Options(arguments).overrides
+    except (UserError, SystemExit):
+        overrides = {}  # The launcher says what is wrong with the options.
+    refuse_table_in_results(config, overrides)
+
+
 def _pipeline(config: Path) -> "Pipeline":
     from slfvflow.cli.pipeline import Pipeline
     from slfvflow.config.loading import load_study
@@ -163,10 +179,24 @@ def _pipeline(config: Path) -> "Pipeline":
     return Pipeline(load_study(config), str(config))
 
 
+def _flush_output() -> None:
+    """On a full disk, Python's own last flush would print a traceback and exit with 120."""
+    try:
+        if sys.stdout:
+            sys.stdout.flush()
+    except OSError:
+        with Path(os.devnull).open("wb") as nowhere:
+            os.dup2(nowhere.fileno(), sys.stdout.fileno())
+        raise
+
+
 def main() -> None:
     outlast_closed_pipes()
     try:
-        app()
+        try:
+            app()
+        finally:
+            _flush_output()
     except Exception as error:  # an unhandled one would exit 1, which means a verdict of fail
         if "SLFVFLOW_DEBUG" in os.environ and not isinstance(error, UserError):
             raise

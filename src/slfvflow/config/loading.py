@@ -36,8 +36,13 @@ def with_typed_parameters(overrides: Mapping[str, Any], words: Iterable[str]) ->
     return {**overrides, "simulator": {**simulator, "parameters": parameters}}
 
 
+class TableInResultsError(UserError):
+    """The one refusal after which the earlier results must stay, since the table is among them."""
+
+
 def validate_study(document: Document) -> Study:
     study = document.validate(Study)
+    _refuse_table_in_results(study, document)
     with _at(document, "scenarios", "table" if study.scenarios.table else "generator"):
         scenario_files(study)
     if study.simulator:
@@ -50,6 +55,34 @@ def validate_study(document: Document) -> Study:
             f"{study.campaigns.order} order gives no omission probability; use random or rotated",
         )
     return study
+
+
+def refuse_table_in_results(path: Path, overrides: Mapping[str, Any]) -> None:
+    """Raises TableInResultsError, and leaves any other fault of the config to `load_study`."""
+    try:
+        document = Document.read(path)
+        document.data = _merged(document.data, overrides)
+        _refuse_table_in_results(document.validate(Study), document)
+    except TableInResultsError:
+        raise
+    except UserError:
+        return
+
+
+def _refuse_table_in_results(study: Study, document: Document) -> None:
+    if not study.scenarios.table:
+        return
+    with _at(document, "scenarios", "table"):
+        files = scenario_files(study)
+    results = Path("results", study.name)
+    folder = results.resolve()
+    for file in files:
+        if file.resolve().is_relative_to(folder):
+            cause = (
+                f"{file} is in {results}, which a run of this study replaces; "
+                "copy it elsewhere, or give the study another name"
+            )
+            raise TableInResultsError(str(document.error(("scenarios", "table"), cause)))
 
 
 def _sample_period(study: Study, document: Document) -> float | None:

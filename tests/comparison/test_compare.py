@@ -130,3 +130,12 @@ def test_results_that_are_not_whole_are_refused(old, tmp_path):
     pl.read_parquet(path)[1:].write_parquet(path, metadata={"slfvflow.format": version})
     done = command(old.results, copy)
     assert done.returncode == 2 and "has 242 rows" in done.stderr
+
+
+def test_the_same_numbers_in_another_unit_are_inconclusive(tmp_path):
+    runs = []
+    for unit in ("mph", "kph"):
+        study = Folder(tmp_path / unit, scenarios={"generator": None, "table": "t.csv"})
+        study.write({"t.csv": f"time,u\ns,{unit}\n0,1\n"}).run_stages()
+        runs.append(study.results)
+    assert compare(*runs).doubts == ["the unit of 'u' differs"]

@@ -9,6 +9,8 @@ import polars as pl
 from slfvflow.comparison.matching import KEYS, matched
 from slfvflow.expressions.syntax import parse_term
 from slfvflow.results.finished import Finished
+from slfvflow.scenarios.preparation import open_scenarios
+from slfvflow.support.errors import UserError
 from slfvflow.support.files import Part, Record
 from slfvflow.support.wording import counted
 
@@ -175,12 +177,25 @@ def _on_the_configs(old: Finished, new: Finished) -> Iterator[str]:
 
 
 def _changed_signals(old: Finished, new: Finished) -> Iterator[str]:
-    """The keys that differ, among those that say what signal a scenario's steps stand for."""
+    """What differs, of all that says what signal a scenario's steps stand for."""
     before, now = old.config, new.config
     if before["scenarios"].get("quantum") != now["scenarios"].get("quantum"):
         yield "scenarios.quantum"
     if set(before["simulator"].get("ramps") or ()) != set(now["simulator"].get("ramps") or ()):
         yield "simulator.ramps"
+    old_units, new_units = _units(old), _units(new)
+    for name in sorted(old_units.keys() & new_units.keys()):
+        if old_units[name] != new_units[name]:
+            yield f"the unit of '{name}'"
+
+
+def _units(run: Finished) -> dict[str, str]:
+    """Of each input, with "" for none. Empty if the run's scenarios were not kept with it."""
+    try:
+        inputs = open_scenarios(run.results).inputs
+    except UserError:
+        return {}
+    return {name: inputs.units.get(name, "") for name in inputs.names}
 
 
 def _on_the_verdicts(old: Finished, new: Finished) -> Iterator[str]:

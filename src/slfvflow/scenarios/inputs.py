@@ -1,7 +1,7 @@
 """What the numbers in a scenario mean."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 Value = bool | int | float | str
@@ -27,6 +27,15 @@ class InputSpace:
     """
     steady: tuple[str, ...] = ()
     """The inputs of a table that no scenario changes, so that they may be meant as parameters."""
+    resting: dict[str, Value] = field(default_factory=dict, hash=False)
+    """The value of every input before step 0, where a scenario file or a table declares them."""
+    definitions: dict[str, str] = field(default_factory=dict, hash=False)
+    """Those that a table has brought from the scenario file that it was written from."""
+
+    def resting_at_first_values(self) -> "InputSpace":
+        """As the inputs of a scenario file do."""
+        first = self.assignment(0)
+        return replace(self, resting={n: first[n] for n in self.names if n not in self.parameters})
 
     def plain_name(self, name: str) -> str:
         """`name` without the unit that it ends in: `speed` for `speed [km/h]`."""

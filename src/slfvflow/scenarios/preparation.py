@@ -56,7 +56,10 @@ def prepare(folder: Path, settings: ScenarioSettings) -> None:
 
 
 def _worth_showing(records: list[logging.LogRecord]) -> list[str]:
-    """The first few warnings of each kind, and a count of the others."""
+    """The first few warnings of each kind, and a count of the others.
+
+    Warnings are of one kind if they have one format string, so what varies goes in their arguments.
+    """
     kinds: dict[object, dict[str, None]] = {}
     for record in records:
         kinds.setdefault(record.msg, {})[record.getMessage()] = None
@@ -90,7 +93,8 @@ def _open(folder: Path, _written: int) -> ScenarioSet:
         return SortedTable(folder)
     with np.load(folder / "automaton.npz") as arrays:
         automaton = Automaton(**arrays)
-    generator = Generator(_Inputs.read(folder / "inputs.json").inputs, automaton, summary.horizon)
+    inputs = _Inputs.read(folder / "inputs.json").inputs.resting_at_first_values()
+    generator = Generator(inputs, automaton, summary.horizon)
     if summary.scenarios == summary.population:
         return generator
     sample = Sample(summary.population, summary.seed, np.load(folder / "sample.npy"))
@@ -125,11 +129,12 @@ def _compile(folder: Path, settings: ScenarioSettings) -> SetSummary:
 
 
 def _require_within_limits(path: Path, horizon: int, size: int, population: int | None) -> None:
-    """With no `population`, `size` is what a set of _MOST_COUNTED would give."""
-    is_whole = size == (population or _MOST_COUNTED)
+    """A `population` of None is more than _MOST_COUNTED, and `size` is then a lower bound."""
+    is_lower_bound = population is None
+    is_whole = size == (_MOST_COUNTED if is_lower_bound else population)
     limit = MOST_SCENARIOS if is_whole else MOST_SAMPLED
     if size > limit:
-        amount = number(size) if population else f"{number(size)} or more"
+        amount = f"{number(size)} or more" if is_lower_bound else number(size)
         raise UserError(
             f"{path}: {amount} scenarios at horizon {horizon} are past the limit of "
             f"{limit:,}; set a smaller scenarios.sample or horizon, or add constraints"

@@ -1,6 +1,7 @@
 """Turn the cells of one input into values."""
 
 import json
+import math
 import re
 from decimal import Decimal
 from typing import Any, Literal, NamedTuple
@@ -18,6 +19,7 @@ _BOOLEANS = {"true": True, "false": False}
 _KINDS = {bool: "a Boolean", int: "a number", float: "a number", str: "text"}
 _IF_UNCHANGED = "if that means no change, set table_options.empty_cells to unchanged"
 _LEADING_ZERO = re.compile("0[0-9]+")
+_JSON_NUMBER = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?([eE][-+]?[0-9]+)?")
 _NOT_FINITE = re.compile("[-+]?(nan|inf|infinity)", re.IGNORECASE)
 _PERCENTAGE = re.compile(r"([-+]?[0-9]+(?:\.[0-9]+)?(?:e[-+][0-9]{1,2})?) ?%")
 _SPREADSHEET_ERROR = re.compile(r"#N/A|#NV|#[A-ZÄÖÜ/0]{3,12}[!?]|Err:5[0-9]{2}")
@@ -106,6 +108,20 @@ class InputCells:
             self._readings.add("As floats, the largest integers of {} are rounded.", self.name)
         return [float(cell) + 0.0 for cell in cells]  # the sum turns -0.0 into 0.0
 
+    def read_before(self, cell: str, where: str) -> Value:
+        """The declared value before step 0. Call it once the rows have been read."""
+        text = unquoted(cell)
+        if text is not None or self._types == "text":
+            value: Value = cell if text is None else text
+        else:
+            value = _declared_value(cell)
+        if self._first and (kind := _KINDS[type(self._first[0])]) != _KINDS[type(value)]:
+            raise UserError(
+                f"{where}: {self.name} is declared to be {shown(cell)} before step 0, "
+                f"but {self._cite(self._first)} is {kind}"
+            )
+        return value
+
     def warn_of_errors(self) -> None:
         if self._first_error:
             error, place = self._first_error
@@ -116,7 +132,7 @@ class InputCells:
         if _LEADING_ZERO.fullmatch(cell):
             return cell
         if (number := numbers.read(cell, place)) is not None:
-            if numbers.in_workbook and number != 0:
+            if number != 0:
                 self._note_unit("", cell, place)
             return number
         if numbers.in_workbook and (found := _PERCENTAGE.fullmatch(cell)):
@@ -184,6 +200,13 @@ def unquoted(cell: str) -> str | None:
         return str(json.loads(cell)) if cell.startswith('"') else None
     except ValueError:
         return None
+
+
+def _declared_value(cell: str) -> Value:
+    """A number or Boolean as JSON has it, whatever the file's decimal mark; or else text."""
+    if _JSON_NUMBER.fullmatch(cell) and math.isfinite(float(cell)):
+        return int(cell) if cell.lstrip("-").isdigit() else float(cell)
+    return _BOOLEANS.get(cell.lower(), unguarded(cell))
 
 
 def _plain(number: float) -> int | float:

@@ -1,7 +1,7 @@
-"""The empty column whose title says what the other columns of a written table cannot show.
+"""A column of metadata, with a title such as `slfvflow: {parameters: [mass]}` and empty cells.
 
-A title such as `slfvflow: {parameters: [mass]}` leaves the file an ordinary table, whose other
-columns keep their names and places, and it survives a spreadsheet and any order of the rows.
+It leaves the file an ordinary table, whose other columns keep their names and places, and it
+survives a spreadsheet and any order of the rows.
 """
 
 import math
@@ -24,9 +24,13 @@ class Declaration(BaseModel):
     units: dict[str, str] = {}
     """In place of what a title seems to give. "" stands for none."""
     names: dict[str, str] = {}
-    """Of the inputs whose names cannot be titles."""
+    """The real name of an input, by its column: one called `horizon` needs another title."""
     unused: dict[str, list[str]] = {}
     """Text that an input has in no row, but that a property may name. Its column is exact."""
+    before: dict[str, str] = {}
+    """The value of every input before step 0, written as a cell of an exact column is."""
+    definitions: dict[str, str] = {}
+    """Those of the scenario file that the table was written from, for properties to use."""
 
     @classmethod
     def read(cls, title: str) -> "Declaration":
@@ -43,14 +47,24 @@ class Declaration(BaseModel):
             ) from None
 
     def title(self) -> str:
-        stated = self.model_dump(exclude_defaults=True)
+        stated = dict(sorted(self.model_dump(exclude_defaults=True).items()))
         text = yaml.dump(
-            stated, None, _OneLine, default_flow_style=True, width=math.inf, allow_unicode=True
+            stated,
+            None,
+            _OneLine,
+            default_flow_style=True,
+            width=math.inf,
+            allow_unicode=True,
+            sort_keys=False,  # The order of definitions matters.
         )
         return f"{PREFIX} {text.strip()}"
 
     def columns(self) -> list[str]:
-        return [*self.parameters, *self.exact, *self.units, *self.names, *self.unused]
+        return [*self.parameters, *self.exact, *self.units, *self.names, *self.unused, *self.before]
+
+    @property
+    def is_needed(self) -> bool:
+        return bool(self.columns() or self.definitions)
 
 
 class _OneLine(yaml.SafeDumper):

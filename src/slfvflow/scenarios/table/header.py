@@ -1,5 +1,6 @@
 """What each column of a table is for."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import chain
@@ -9,8 +10,15 @@ from slfvflow.scenarios.table.declaration import PREFIX, Declaration
 from slfvflow.scenarios.table.places import shown
 from slfvflow.scenarios.table.readings import Readings, warn
 from slfvflow.scenarios.table.roles import Titled, find_roles, found_titles, input_and_step
-from slfvflow.scenarios.table.times import UNIT_NAMES, Likelihood, likelihood, unit_of
-from slfvflow.scenarios.table.titles import meant_by, tidy, unit_in, without_unit
+from slfvflow.scenarios.table.times import (
+    UNIT_NAMES,
+    Likelihood,
+    clock_form_of,
+    likelihood,
+    unit_named,
+    unit_of,
+)
+from slfvflow.scenarios.table.titles import is_first_element, meant_by, tidy, unit_in, without_unit
 from slfvflow.support.errors import UserError, suggest
 from slfvflow.support.limits import MOST_STEPS
 
@@ -21,6 +29,9 @@ _LAYOUTS = (
     "and a wide one columns like valve_0, valve_1"
 )
 _IF_NO_HEADER = "if the file has no header, name its columns in table_options.columns"
+_LIKE_NAMES = re.compile(
+    r"(scenario|test[ _-]?case)s?[ _.-]?(name|id|no\.?|nr\.?|number|#)?", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -37,12 +48,19 @@ class Header:
     parameters: tuple[str, ...]
     untitled: list[int]
     time_unit: str | None
+    clock_form: str | None
+    """Such as `mm:ss`, if that is all that is known of the times' unit."""
     units: dict[str, str]
     """Of the inputs and parameters that have one, as written."""
     exact: frozenset[int]
     """The columns in which each cell has the type that it is written in."""
     unused: dict[int, list[str]]
     """By column, the values that its input is declared to have besides those in the rows."""
+    before: dict[int, str]
+    """By column, the cell that its input is declared to have before step 0."""
+    definitions: dict[str, str]
+    ratios: frozenset[str] = frozenset()
+    """The inputs that have a `-` in the row of units."""
 
     @property
     def layout(self) -> str:
@@ -51,6 +69,13 @@ class Header:
     @property
     def used(self) -> list[int]:
         return list(dict.fromkeys(chain(self.roles.values(), *self.inputs.values())))
+
+    def cells_before(self) -> list[str]:
+        """Those of the inputs, in order and without the parameters; or none."""
+        if not self.before:
+            return []
+        columns_by_input = list(self.inputs.values())[len(self.parameters) :]
+        return [self.before[columns[0]] for columns in columns_by_input]
 
 
 def read_header(titles: list[str], where: str, options: TableOptions) -> Header:
@@ -78,7 +103,16 @@ def _read(titles: list[str], where: str, options: TableOptions) -> Header:
     if len(set(name_of.values())) < len(inputs):
         raise ValueError(f"the title that starts with '{PREFIX}' gives two columns one name")
     units = {title: unit for title in inputs for n in inputs[title] if (unit := unit_in(titled[n]))}
+    units = {title: unit for title, unit in units.items() if not is_first_element(title, inputs)}
     units |= declared.units
+    if declared.before and not roles.keys() & {"step", "time"}:
+        raise ValueError(f"only a long table may have 'before' in its '{PREFIX}' title")
+    if declared.before and (missing := sorted(inputs.keys() - parameters - declared.before.keys())):
+        raise ValueError(
+            f"the title that starts with '{PREFIX}' should give {shown(missing[0])} a value "
+            "under 'before', as it does the other inputs"
+        )
+    time_title = titled[roles["time"]] if "time" in roles and not options.time_unit else None
     exact = {*declared.exact, *declared.unused}
     order = sorted(inputs, key=lambda t: (t not in parameters, name_of[t].casefold(), name_of[t]))
     return Header(
@@ -88,11 +122,13 @@ def _read(titles: list[str], where: str, options: TableOptions) -> Header:
         inputs={name_of[title]: inputs[title] for title in order},
         parameters=tuple(name_of[title] for title in order if title in parameters),
         untitled=sorted(kept.keys() - titled.keys()),
-        time_unit=options.time_unit
-        or (unit_of(titled[roles["time"]]) if "time" in roles else None),
+        time_unit=unit_of(time_title) if time_title else options.time_unit,
+        clock_form=clock_form_of(time_title) if time_title else None,
         units={name_of[title]: units[title] for title in order if units.get(title)},
         exact=frozenset(n for n, title in titled.items() if title in exact),
         unused={n: declared.unused[t] for n, t in titled.items() if t in declared.unused},
+        before={n: declared.before[t] for n, t in titled.items() if t in declared.before},
+        definitions=declared.definitions,
     )
 
 
@@ -211,6 +247,26 @@ def state_roles(header: Header, options: TableOptions, readings: Readings) -> No
         readings.add("A row is a scenario, with a column for each step.")
     for name in header.parameters:
         readings.add("The model gets {} before it starts, as a parameter.", name)
+    _warn_of_doubtful_inputs(header)
+
+
+def _warn_of_doubtful_inputs(header: Header) -> None:
+    """A Python model ignores an input that it does not know, so nothing else would show these."""
+    for name in header.inputs:
+        if "scenario" not in header.roles and _LIKE_NAMES.fullmatch(name):
+            text = (
+                "column %s is taken for an input, and the whole file for one scenario; "
+                "if it holds the scenarios' names, set table_options.scenario_column"
+            )
+            warn(header.where, text, shown(name))
+        plain_name, unit = without_unit(name)
+        is_a_length = unit_named(unit) or unit.casefold() in ("step", "steps")
+        if plain_name.casefold() == "horizon" and is_a_length:
+            text = (
+                "column %s is taken for an input; the scenarios' lengths are read only from a "
+                "column called 'horizon', in steps"
+            )
+            warn(header.where, text, shown(name))
 
 
 def require_alike(header: Header, first: Header, readings: Readings) -> None:
@@ -219,6 +275,10 @@ def require_alike(header: Header, first: Header, readings: Readings) -> None:
         raise UserError(f"{header.where}: is {header.layout}, but {first.where} is {first.layout}")
     if len(header.parameters) != len(first.parameters):
         raise UserError(f"{header.where}: has other parameters than {first.where}")
+    if header.definitions != first.definitions:
+        raise UserError(f"{header.where}: declares other definitions than {first.where}")
+    if header.cells_before() != first.cells_before():
+        raise UserError(f"{header.where}: declares other values before step 0 than {first.where}")
     pairs = zip(header.inputs, first.inputs, strict=False)
     respelt = [(own, name) for own, name in pairs if own != name]
     if len(header.inputs) != len(first.inputs) or any(

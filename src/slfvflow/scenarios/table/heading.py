@@ -160,9 +160,10 @@ def _before_the_data(text: Text, lines: list[str], columns: list[str], separator
     is_wide = any((found := input_and_step(name)) and found[1] == 0 for name in columns)
     while len(lines) <= MOST_TITLE_ROWS and (line := text.read()):
         lines.append(line)
-        splits = {mark: _less_empty_ends(split(line, mark)) for mark in separators}
+        splits = {mark: _less_empty_ends(split(line, mark), len(columns)) for mark in separators}
         numbers = {mark: sum(map(_is_number_or_time, cells)) for mark, cells in splits.items()}
-        if is_comment(line) or not all(splits.values()) or not (is_wide or any(numbers.values())):
+        is_blank = not all("".join(cells).strip() for cells in splits.values())
+        if is_comment(line) or is_blank or not (is_wide or any(numbers.values())):
             continue
         # The comma comes last, as it may be the decimal mark.
         separator = max(
@@ -176,8 +177,8 @@ def _before_the_data(text: Text, lines: list[str], columns: list[str], separator
     raise UserError(f"{text.path}: has no row of data in its first {MOST_TITLE_ROWS:,} rows")
 
 
-def _less_empty_ends(cells: list[str]) -> list[str]:
-    while cells and not cells[-1].strip():
+def _less_empty_ends(cells: list[str], width: int) -> list[str]:
+    while len(cells) > width and not cells[-1].strip():
         cells.pop()
     return cells
 

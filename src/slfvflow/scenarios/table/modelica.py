@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from slfvflow.config.table_keys import TableOptions
-from slfvflow.scenarios.table.header import MOST_COLUMNS
+from slfvflow.scenarios.table.header import MOST_COLUMNS, Header
 from slfvflow.scenarios.table.heading import MOST_TITLE_ROWS
 from slfvflow.scenarios.table.places import row_error, shown
 from slfvflow.scenarios.table.records import Record, Stretches, in_stretches
@@ -48,8 +48,9 @@ class ModelicaTable:
             raise self._error(f"has {width} columns, but table_options.columns names {named}")
         self.titles = options.columns or ["time", *(f"column{n}" for n in range(2, width + 1))]
 
-    def read(self, size: int) -> Stretches:
-        return in_stretches(_last_of_each_time(self._records()), len(self.titles), size)
+    def read(self, header: Header, size: int) -> Stretches:
+        records = _last_of_each_time(self._records(), list(header.roles.values()))
+        return in_stretches(records, len(self.titles), size)
 
     def _find(self, wanted: str | None) -> tuple[str, int, int]:
         names = []
@@ -89,9 +90,14 @@ class ModelicaTable:
         return row_error(self._text.path, self._text.lines_read, cause)
 
 
-def _last_of_each_time(records: Iterator[Record]) -> Iterator[Record]:
+def _last_of_each_time(records: Iterator[Record], key_columns: list[int]) -> Iterator[Record]:
     """Rows with one time are a jump: the first ends a slope, and the last holds from then on."""
-    for _, rows in groupby(records, key=lambda record: float(record[1][0])):
+
+    def name_and_time(record: Record) -> list[float]:
+        _, cells = record
+        return [float(cells[column]) for column in key_columns]
+
+    for _, rows in groupby(records, key=name_and_time):
         yield deque(rows, maxlen=1)[0]
 
 

@@ -17,6 +17,7 @@ from slfvflow.scenarios.table.delimited import DelimitedFile
 from slfvflow.scenarios.table.header import Header, read_header
 from slfvflow.scenarios.table.heading import SPACES, find_heading
 from slfvflow.scenarios.table.modelica import ModelicaTable, is_modelica_table
+from slfvflow.scenarios.table.number_formats import with_number_formats
 from slfvflow.scenarios.table.numbers import Numbers
 from slfvflow.scenarios.table.places import Places, row_error, shown
 from slfvflow.scenarios.table.readings import Readings
@@ -52,7 +53,10 @@ class Opener:
         if is_workbook(path):
             with self._copy_of_sheet(file).open("rb") as copy:
                 opened = self._open_sheet(Text(copy, path, "utf-8"), self._sheets[file], size)
-                yield self._with_units(opened, path)
+                header, numbers, stretches = self._with_units(opened, path)
+                formats = self._sheets[file].formats
+                header = with_number_formats(header, formats, self.options, self.readings)
+                yield Opened(header, numbers, stretches)
             return
         with unpacked(path) as stream:
             if stream.peek(4).startswith(parquet.MAGIC):
@@ -73,6 +77,7 @@ class Opener:
     def _open_sheet(self, copy: Text, facts: SheetFacts, size: int) -> Opened:
         sheet = Sheet(copy, facts, self.options)
         header = self._header(sheet.titles, copy.path, sheet.header_row)
+        facts.formats.start_below(sheet.header_row)
         if facts.is_guess:
             self.readings.add(
                 "Sheet {} is read; the others are hidden or hold no table.", shown(facts.name)
@@ -111,7 +116,7 @@ class Opener:
         if not self.options.columns:
             for name in header.inputs:
                 self.readings.add("The inputs are {}; table_options.columns can name them.", name)
-        return Opened(header, Numbers(self.places, ".", "."), table.read(size))
+        return Opened(header, Numbers(self.places, ".", "."), table.read(header, size))
 
     def _open_parquet(self, stream: io.BufferedReader, path: Path, size: int) -> Opened:
         if self.options.columns:
@@ -136,6 +141,8 @@ class Opener:
         time_units, units = {}, dict(header.units)
         if "time" in header.roles:
             time_units[header.roles["time"]] = header.time_unit or "s"
+            if file.holds_durations(header.roles["time"]):
+                header = replace(header, clock_form=None)
         for name, columns in header.inputs.items():
             if any(map(file.holds_durations, columns)):
                 if not (unit := unit_named(units.setdefault(name, "s"))):

@@ -76,6 +76,10 @@ class Steps:
     def _seconds(self, rows: Rows, cell: str, place: int) -> float | None:
         unit = rows.header.time_unit
         if (number := rows.numbers.read(cell, place)) is not None:
+            if number and (form := rows.header.clock_form):
+                # 1.30 may be meant as 1:30, and a spreadsheet exports 1:00 as 0.0417 days.
+                cause = f"is not in the form {form}; write it so, or set table_options.time_unit"
+                raise self._error("time", cell, place, cause)
             return number * float(SECONDS_IN[unit or "s"])
         if (seconds := clock_seconds(cell, unit)) is None:
             return None

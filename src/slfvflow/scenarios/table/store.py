@@ -44,6 +44,8 @@ class _TableInputs(Record):
     parameters: tuple[str, ...] = ()
     units: dict[str, str] = {}
     steady: tuple[str, ...] = ()
+    resting: dict[str, Value] = {}
+    definitions: dict[str, str] = {}
 
 
 class SortedTable:
@@ -68,7 +70,13 @@ class SortedTable:
     def inputs(self) -> InputSpace:
         stored = _TableInputs.read(self._folder / "inputs.json")
         return InputSpace(
-            stored.names, stored.values, stored.parameters, units=stored.units, steady=stored.steady
+            stored.names,
+            stored.values,
+            stored.parameters,
+            units=stored.units,
+            steady=stored.steady,
+            resting=stored.resting,
+            definitions=stored.definitions,
         )
 
     def slice(self, start: int, stop: int) -> Slice:
@@ -136,6 +144,8 @@ def write_store(
         parameters=inputs.parameters,
         units=inputs.units,
         steady=inputs.steady,
+        resting=inputs.resting,
+        definitions=inputs.definitions,
     )
     stored.write(folder / "inputs.json")
     count = index[-1][-1] + 1 if index else 0

@@ -103,6 +103,13 @@ def unit_named(cell: str) -> str | None:
     return _UNITS.get(cell.strip(" ()[].").lower().removeprefix("in "))
 
 
+def clock_form_of(title: str) -> str | None:
+    """`mm:ss` for the title `time [mm:ss]`, and None for `time [min]`."""
+    name, written = without_unit(title)
+    form = written or name.rpartition(" ")[2]
+    return form if ":" in form and unit_named(form) else None
+
+
 def unit_of(title: str) -> str | None:
     """That of a column of times, or None if its title names none.
 

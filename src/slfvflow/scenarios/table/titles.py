@@ -2,10 +2,11 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 _BRACKETED = re.compile(r"(.*?) ?(?:\(([^()]*)\)|\[([^\[\]]*)\])")
-_ARRAY_ELEMENT = re.compile(r".*\S\[[0-9, ]+\]")
+_ARRAY_ELEMENT = re.compile(r".*\S(?:\[[0-9, ]+\]|\((?!1\))[0-9, ]+\))")
+"""As `force[2]` and `force(2)`. In `force(1)`, the 1 may be the unit of a ratio."""
 _AFTER_A_WORD = re.compile(r"(.+?)(?:, ?| in | / )(\S+)")
 _SYMBOL = (
     r"(?:[kMGcmµμu]?(?:m|g|s|N|Nm|Pa|bar|W|Wh|J|V|A|Ah|Hz|l|L|Ohm|Ω)|hPa|K|°[CF]?|deg[CF]?|rad"
@@ -33,6 +34,11 @@ def unit_in(title: str) -> str:
         return bracketed.removeprefix("in ")
     found = _AFTER_A_WORD.fullmatch(title)
     return found[2] if found and is_common_unit(found[2]) else ""
+
+
+def is_first_element(title: str, titles: Container[str]) -> bool:
+    """Whether it is such as `force(1)`, with a `force(2)` among the `titles`."""
+    return title.endswith("(1)") and f"{title.removesuffix('(1)')}(2)" in titles
 
 
 def is_common_unit(text: str) -> bool:

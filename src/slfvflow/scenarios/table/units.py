@@ -7,11 +7,12 @@ from slfvflow.config.table_keys import TableOptions
 from slfvflow.scenarios.table.header import Header
 from slfvflow.scenarios.table.places import shown
 from slfvflow.scenarios.table.readings import warn
-from slfvflow.scenarios.table.times import unit_named
+from slfvflow.scenarios.table.times import clock_form_of, clock_seconds, unit_named
 from slfvflow.scenarios.table.titles import is_common_unit
 from slfvflow.support.errors import UserError
 
 _PLACEHOLDER = re.compile(r"[-\u2013\u2014#]?|units?:?|einheit(en)?:?|unités?:?", re.IGNORECASE)
+_DASHES = {"-", "\u2013", "\u2014"}
 _BRACKETED = re.compile(r"\[(.*)\]|\((.*)\)")
 _NUMBER = re.compile(r"[-+]?[.,]?[0-9][0-9.,]*([eE][-+]?[0-9]+)?")
 
@@ -24,6 +25,8 @@ def is_row_of_units(header: Header, cells: dict[int, str]) -> bool:
     if not _PLACEHOLDER.fullmatch(roles.pop("scenario", "")):
         return False
     values = [cells[column] for columns in header.inputs.values() for column in columns]
+    if clock_seconds(roles.get("time", ""), "min") is not None:
+        return False
     # 1 is the unit of a ratio.
     if any(map(_NUMBER.fullmatch, [*roles.values(), *(set(values) - {"1"})])):
         return False
@@ -34,7 +37,7 @@ def is_row_of_units(header: Header, cells: dict[int, str]) -> bool:
 
 def with_row_of_units(header: Header, cells: dict[int, str], options: TableOptions) -> Header:
     """Raises ValueError if the row contradicts the titles, or itself."""
-    units = dict(header.units)
+    units, ratios = dict(header.units), set()
     for name, columns in header.inputs.items():
         written = {_unbracketed(cells[column]) for column in columns}
         stated = {unit for unit in written if not _PLACEHOLDER.fullmatch(unit)}
@@ -44,9 +47,14 @@ def with_row_of_units(header: Header, cells: dict[int, str], options: TableOptio
             raise ValueError(f"{name} has the units {' and '.join(sorted(stated))}")
         if stated:
             units[name] = stated.pop()
+        elif written & _DASHES:
+            ratios.add(name)
+    header = replace(header, units=units, ratios=frozenset(ratios))
     if "time" not in header.roles or options.time_unit:
-        return replace(header, units=units)
-    return replace(header, units=units, time_unit=_time_unit(header, cells[header.roles["time"]]))
+        return header
+    cell = cells[header.roles["time"]]
+    clock_form = header.clock_form or clock_form_of(_unbracketed(cell))
+    return replace(header, time_unit=_time_unit(header, cell), clock_form=clock_form)
 
 
 def _time_unit(header: Header, cell: str) -> str | None:

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from slfvflow.config.table_keys import TableOptions
-from slfvflow.scenarios.inputs import InputSpace
+from slfvflow.scenarios.inputs import InputSpace, Value
 from slfvflow.scenarios.table.cells import Cell, Exact, InputCells
 from slfvflow.scenarios.table.header import Header
 from slfvflow.scenarios.table.numbers import Numbers
@@ -39,6 +39,13 @@ class Vocabulary:
         """Whether some ids stand for rows with empty cells, which must be filled in."""
         types = _types(headers, options)
         as_fractions = options.percentages == "fractions"
+        ratios = {
+            name
+            for header in headers
+            for name, own_name in zip(first.inputs, header.inputs, strict=True)
+            if own_name in header.ratios
+        }
+        self._first_header = first
         self._inputs = [
             InputCells(
                 name,
@@ -46,7 +53,7 @@ class Vocabulary:
                 readings,
                 unit=units.get(name, ""),
                 types=types[name],
-                as_fractions=as_fractions,
+                as_fractions=as_fractions or name in ratios,
             )
             for name in types
         ]
@@ -100,7 +107,20 @@ class Vocabulary:
         for each in self._inputs:
             each.warn_of_errors()
         units = {each.name: each.unit for each in self._inputs if each.unit}
-        return InputSpace(tuple(self.names), values, self.parameters, units=units), codes
+        inputs = InputSpace(
+            tuple(self.names),
+            values,
+            self.parameters,
+            units=units,
+            resting=self._resting_values(),
+            definitions=self._first_header.definitions,
+        )
+        return inputs, codes
+
+    def _resting_values(self) -> dict[str, Value]:
+        header, inputs = self._first_header, self._inputs[len(self.parameters) :]
+        pairs = zip(inputs, header.cells_before(), strict=False)
+        return {each.name: each.read_before(cell, header.where) for each, cell in pairs}
 
     def _identify(self, numbers: Numbers, cells: list[str], place: int) -> int:
         pairs = zip(self._inputs, cells, strict=True)

@@ -8,11 +8,11 @@ import zipfile
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, field
-from functools import lru_cache
 from pathlib import Path
 from typing import IO, Any
 from xml.parsers import expat
 
+from slfvflow.scenarios.table.number_formats import NumberFormats, without_literals
 from slfvflow.support.errors import UserError, suggest
 
 MOST_UNPACKED_BYTES = 2 * 10**9
@@ -21,8 +21,6 @@ MOST_ROWS = 2**20
 UNCALCULATED = "\ufffcformula"
 """Stands for a formula with no result, which matters only in a column that is read."""
 
-_LITERALS = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')
-"""The parts of a number format that do not act on the number."""
 _TRUE = ("1", "true")
 _NO_TIME = datetime.timedelta()
 
@@ -41,6 +39,7 @@ class SheetFacts:
     awaits_calculation: bool = False
     """Whether the program that wrote it left the formulas to the one that opens it."""
     has_formulas: bool = False
+    formats: NumberFormats = field(default_factory=NumberFormats)
 
 
 def is_workbook(path: Path) -> bool:
@@ -65,7 +64,7 @@ def write_as_csv(path: Path, sheet: str | None, target: IO[str]) -> SheetFacts:
                 raise ValueError(f"it holds more than the limit of {MOST_UNPACKED_BYTES:,} bytes")
             values, formulas = load(with_results=True), load(with_results=False)
             facts = _choose(values, sheet, path)
-            # When openpyxl streams a sheet, it tells neither of these nor where the sheet lies.
+            # A streamed sheet does not show merged and hidden cells, so the XML is read too.
             for member in ("xl/workbook.xml", values[facts.name]._worksheet_path):
                 _scan(stack.enter_context(archive.open(member)), _noting_in(facts))
             _write(values[facts.name], formulas[facts.name], facts, path, target)
@@ -138,8 +137,9 @@ def _noting_in(facts: SheetFacts) -> Callable[[str, dict[str, str]], None]:
 
 
 def _write(values: Any, formulas: Any, facts: SheetFacts, path: Path, target: IO[str]) -> None:
-    def spelt(cell: Any, written: Any) -> str:
-        if cell.value == written:
+    def spelt(cell: Any, source: Any) -> str:
+        is_formula = cell.value != source
+        if not is_formula:
             return _as_shown(cell, values.parent.epoch)
         facts.has_formulas = True
         is_missing = cell.value is None and cell.data_type != "str"
@@ -151,10 +151,12 @@ def _write(values: Any, formulas: Any, facts: SheetFacts, path: Path, target: IO
 
     writer = csv.writer(target, lineterminator="\n")
     rows = zip(_rows(values, values_only=False), _rows(formulas), strict=True)
-    for number, (row, written) in enumerate(rows, 1):
+    for number, (row, sources) in enumerate(rows, 1):
         if number > MOST_ROWS:
             raise UserError(f"{path}: has more than the limit of {MOST_ROWS:,} rows")
-        writer.writerow(spelt(*pair) for pair in zip(row, written, strict=True))
+        writer.writerow(spelt(*pair) for pair in zip(row, sources, strict=True))
+        for column, cell in enumerate(row):
+            facts.formats.add(cell, number, column)
 
 
 def _as_shown(cell: Any, epoch: datetime.datetime) -> str:
@@ -168,7 +170,7 @@ def _as_shown(cell: Any, epoch: datetime.datetime) -> str:
     if isinstance(value, datetime.datetime) and not _shows_a_date(cell.number_format):
         return _clock(value, epoch)
     if isinstance(value, int | float) and not isinstance(value, bool):
-        if "%" in _acting(cell.number_format):
+        if "%" in without_literals(cell.number_format):
             return f"{value * 100:.15g}%"
         # Excel keeps 15 digits, and the rest is the noise of its sums.
         return f"{value:.15g}" if isinstance(value, float) else str(value)
@@ -186,10 +188,5 @@ def _clock(value: Any, epoch: datetime.datetime) -> str:
 
 
 def _shows_a_date(number_format: str) -> bool:
-    acting = _acting(number_format).lower()
-    return not re.search("[hs]", acting) or bool(re.search("y|d.*m.*h|m.*d.*h", acting))
-
-
-@lru_cache(maxsize=1000)
-def _acting(number_format: str) -> str:
-    return _LITERALS.sub("", number_format)
+    codes = without_literals(number_format).lower()
+    return not re.search("[hs]", codes) or bool(re.search("y|d.*m.*h|m.*d.*h", codes))

@@ -27,7 +27,7 @@ _NOWHERE = Places([Path()])
 def scenario_csv(label: str, inputs: InputSpace, codes: Ints) -> str:
     """A long table, with a declaration only if the scenario cannot do without."""
     declared = _declaration(inputs, {label: codes})
-    if declared.columns():
+    if declared.is_needed:
         return scenarios_csv(inputs, {label: codes})
     return _table(inputs, {label: codes}, declared, with_horizons=False)
 
@@ -35,7 +35,12 @@ def scenario_csv(label: str, inputs: InputSpace, codes: Ints) -> str:
 def scenarios_csv(inputs: InputSpace, scenarios: Scenarios, horizon: int | None = None) -> str:
     """A long table on which the study's properties can be judged. `horizon` is its config's."""
     declared = _declaration(inputs, scenarios)
-    declared = declared.model_copy(update={"unused": _unused_text(inputs, scenarios)})
+    for_properties = {
+        "unused": _unused_text(inputs, scenarios),
+        "before": _cells_before(inputs, scenarios),
+        "definitions": inputs.definitions,
+    }
+    declared = declared.model_copy(update=for_properties)
     # A scenario with no horizon of its own would last to that of the config.
     lengths = {len(codes) for codes in scenarios.values()}
     if horizon is not None:
@@ -45,7 +50,11 @@ def scenarios_csv(inputs: InputSpace, scenarios: Scenarios, horizon: int | None 
 
 def _declaration(inputs: InputSpace, scenarios: Scenarios) -> Declaration:
     titles = _titles(inputs.names)
-    exact = [titles[name] for name, used in _used(inputs, scenarios) if not _reads_back(used)]
+    exact = [
+        titles[name]
+        for name, used in _used(inputs, scenarios)
+        if not _reads_back(used) or _rests_at_another_kind(inputs, name, used)
+    ]
     if not all(map(_stays_as_it_is, scenarios)):
         exact.insert(0, "scenario")
     units = {title: inputs.units.get(name, "") for name, title in titles.items()}
@@ -55,6 +64,32 @@ def _declaration(inputs: InputSpace, scenarios: Scenarios) -> Declaration:
         units={title: unit for title, unit in units.items() if unit != unit_in(title)},
         names={title: name for name, title in titles.items() if title != name},
     )
+
+
+def _rests_at_another_kind(inputs: InputSpace, name: str, used: set[Exact]) -> bool:
+    """As a gear does that rests at `P`, and is 1 or 2 in the rows."""
+    kinds = {each.kind for each in used}
+    return name in inputs.resting and Exact.of(inputs.resting[name]).kind not in kinds
+
+
+def _cells_before(inputs: InputSpace, scenarios: Scenarios) -> dict[str, str]:
+    """The resting values, unless a table that declares none has the same."""
+    first_steps = [inputs.assignment(int(codes[0])) for codes in scenarios.values()]
+    if all(
+        Exact.of(value) == Exact.of(False if isinstance(first[name], bool) else first[name])
+        for name, value in inputs.resting.items()
+        for first in first_steps
+    ):
+        return {}
+    titles = _titles(inputs.names)
+    return {titles[name]: _cell_before(value) for name, value in inputs.resting.items()}
+
+
+def _cell_before(value: Value) -> str:
+    if not isinstance(value, str):
+        return spell(value)
+    is_plain_word = value.isidentifier() and value.isascii() and _reads_back({Exact.of(value)})
+    return value if is_plain_word else _quoted(value)
 
 
 def _unused_text(inputs: InputSpace, scenarios: Scenarios) -> dict[str, list[str]]:
@@ -94,13 +129,13 @@ def _table(
     header = ["scenario", "step", *titles]
     if with_horizons:
         header.append("horizon")
-    if declared.columns():
+    if declared.is_needed:
         header.append(declared.title())
     rows: list[Row] = []
     for label, codes in scenarios.items():
         name = _quoted(label) if "scenario" in exact else label
         ending: list[int | None] = [len(codes)] if with_horizons else []
-        if declared.columns():
+        if declared.is_needed:
             ending.append(None)
         rows += ([name, step, *cells[int(code)], *ending] for step, code in enumerate(codes))
     return csv_text(header, rows)

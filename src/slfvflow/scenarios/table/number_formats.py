@@ -1,0 +1,122 @@
+"""What a workbook's number formats say of a column: `0 "min"` shows a 2 as `2 min`."""
+
+import datetime
+import re
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+from slfvflow.config.table_keys import TableOptions
+from slfvflow.scenarios.table.header import Header
+from slfvflow.scenarios.table.places import shown
+from slfvflow.scenarios.table.readings import Readings, warn
+from slfvflow.scenarios.table.times import unit_named
+from slfvflow.scenarios.table.titles import is_common_unit
+from slfvflow.support.errors import UserError
+
+_LITERALS = re.compile(r'"([^"]*)"|\\(.)|[_*].|\[[^\]]*\]')
+"""The parts of a number format that do not act on the number. The groups are shown as text."""
+_SHOWS_THOUSANDS = re.compile(r"[0#?],(?![0#?])")
+"""`0.0,"kW"` shows 1500 as 1.5 kW, so that unit is not the one of the cell's value."""
+
+
+class NumberFormats:
+    """Which units the cells of each column show. Rows count from 1, and columns from 0."""
+
+    def __init__(self) -> None:
+        self._last_row_by_unit: dict[int, dict[str, int]] = {}
+        """By column. The unit "" is that of a plain number other than 0."""
+        self._last_row_of_hours: dict[int, int] = {}
+        """By column, of the clock times that show hours and no seconds."""
+        self._header_row = 0
+
+    def add(self, cell: Any, row: int, column: int) -> None:
+        is_number = type(cell.value) in (int, float)
+        unit = _unit_shown(cell.number_format) if is_number else ""
+        if unit or (is_number and cell.value != 0):
+            self._last_row_by_unit.setdefault(column, {})[unit] = row
+        is_clock = isinstance(cell.value, datetime.time | datetime.timedelta | datetime.datetime)
+        if is_clock and "s" not in without_literals(cell.number_format).lower():
+            self._last_row_of_hours[column] = row
+
+    def start_below(self, header_row: int) -> None:
+        self._header_row = header_row
+
+    def units(self, columns: list[int]) -> set[str]:
+        return {
+            unit
+            for column in columns
+            for unit, row in self._last_row_by_unit.get(column, {}).items()
+            if row > self._header_row
+        }
+
+    def shows_hours_and_minutes(self, column: int) -> bool:
+        return self._last_row_of_hours.get(column, 0) > self._header_row
+
+
+def with_number_formats(
+    header: Header, formats: NumberFormats, options: TableOptions, readings: Readings
+) -> Header:
+    """A unit that the cells show counts where the titles and the row of units give none."""
+    units = dict(header.units)
+    for name, columns in header.inputs.items():
+        found = formats.units(columns)
+        if name in units:
+            for unit in sorted(found - {"", units[name]}):
+                text = "the cells of %s show the unit %s, but they are taken to be in %s"
+                warn(header.where, text, name, unit, units[name])
+        elif any(found):
+            units[name] = _only_unit(header, name, found)
+            readings.add("The cells' number format gives the unit of {}.", name)
+    header = replace(header, units=units)
+    if "time" not in header.roles:
+        return header
+    _refuse_minutes_stored_as_hours(header, formats)
+    found = formats.units([header.roles["time"]])
+    if options.time_unit or not any(found):
+        return header
+    return replace(header, time_unit=_time_unit(header, found))
+
+
+def _time_unit(header: Header, found: set[str]) -> str:
+    title = shown(header.titled[header.roles["time"]])
+    written = _only_unit(header, title, found - {""} if header.time_unit else found)
+    unit = unit_named(written)
+    if not unit or header.time_unit not in (None, unit):
+        raise UserError(
+            f"{header.where}: the cells of {title} show the unit {written}; "
+            "set table_options.time_unit to the one that is meant"
+        )
+    return unit
+
+
+def _only_unit(header: Header, name: str, found: set[str]) -> str:
+    if len(found) > 1:
+        listed = " and ".join(sorted(unit or "no unit" for unit in found))
+        raise UserError(f"{header.where}: the cells of {name} show {listed}; give them one format")
+    return next(iter(found))
+
+
+def _refuse_minutes_stored_as_hours(header: Header, formats: NumberFormats) -> None:
+    """Excel takes a typed 1:30 for an hour and a half, whatever the title says."""
+    expects_minutes = header.clock_form and header.time_unit == "min"
+    if expects_minutes and formats.shows_hours_and_minutes(header.roles["time"]):
+        raise UserError(
+            f"{header.where}: the times should be {header.clock_form}, but their cells hold hours "
+            "and minutes; type 1:30 as 0:01:30, or correct the unit"
+        )
+
+
+@lru_cache(maxsize=1000)
+def without_literals(number_format: str) -> str:
+    return _LITERALS.sub("", number_format)
+
+
+@lru_cache(maxsize=1000)
+def _unit_shown(number_format: str) -> str:
+    """The text that a positive number is shown with, if that is a unit; or else ""."""
+    positive = number_format.partition(";")[0]
+    if _SHOWS_THOUSANDS.search(without_literals(positive)):
+        return ""
+    text = "".join(quoted or escaped for quoted, escaped in _LITERALS.findall(positive)).strip()
+    return text if is_common_unit(text) or unit_named(text) else ""

@@ -141,6 +141,20 @@ def test_a_ramp_is_exact_between_its_ends():
     assert judge(text, ramps=("u",), period=0.5, u=[0.1, 0.3]) == (0, True)
 
 
+@pytest.mark.parametrize("side", ["u", "abs(u)", "max(u, 0)", "same"])
+def test_a_ramp_is_exact_with_no_arithmetic_on_it(side):
+    ramp = {"ramps": ("u",), "period": 0.25, "u": [0, 0.3], "definitions": {"same": "u"}}
+    assert judge(f"always({side} != 0.225)", **ramp) == (0, False)
+    assert judge(f"always[1.25:1.25]({side} <= 0.075)", **ramp) == (0, True)
+
+
+def test_the_monitor_tells_which_signals_are_read_as_floats():
+    properties = {"exact": "id > 5 and y < u", "floats": "y < twice"}
+    named = {"scenario_definitions": {"twice": "id + previous(id)"}}
+    found = monitor_of(properties, ["y"], INPUTS, **named).read_as_floats
+    assert found == {"exact": {"y", "u"}, "floats": {"y", "id"}}
+
+
 def test_beside_an_output_a_definition_is_rounded_once_and_the_rest_is_floats():
     assert judge("y == total", 0.3, definitions={"total": "u + v"}, u=[0.1], v=[0.2])[1]
     assert judge("y == same", 2 / 3, definitions={"same": "u + 0.7 - 0.7"}, u=[2 / 3])[1]
@@ -148,7 +162,9 @@ def test_beside_an_output_a_definition_is_rounded_once_and_the_rest_is_floats():
     assert judge("y == u + v", 0.1 + 0.2, u=[0.1], v=[0.2])[1]
 
 
-@pytest.mark.parametrize("text", ["y < id", f"y > -{BIG + 1}", "y < n + 1", "y < one_more"])
+@pytest.mark.parametrize(
+    "text", ["y < id", f"y > -{BIG + 1}", "y < n + 1", "y < n * -3", "y < one_more"]
+)
 def test_a_whole_number_that_would_be_rounded_is_refused(text):
     with pytest.raises(UserError, match=r"property 'p': .* past 2\^53"):
         judge(text, definitions={"one_more": "n + 1"}, id=[BIG + 1], n=[BIG])

@@ -49,7 +49,9 @@ def test_a_definition_of_the_config_may_stand_for_an_input_or_a_value():
 @pytest.mark.parametrize(
     ("text", "named", "message"),
     [
-        ("mode == ok", {}, "'mode' has named values"),
+        ("mode == ok", {}, "'mode' has named values, and 'ok' is an output"),
+        ("mode == 1 + speeed", {}, "'speeed' is not an input or output"),
+        ("early", {"definitions": {"early": "mode == good", "good": "OK"}}, "must come first"),
         ("FAULT", {"scenario_definitions": {"fault": "u == 1"}}, "write Fault or fault"),
         ("early", {"definitions": {"early": "fault", "fault": "u == 1"}}, "must come first"),
         ("mode == OK", {"definitions": {"OK": "previous(mode)"}}, "ambiguous"),
@@ -58,6 +60,20 @@ def test_a_definition_of_the_config_may_stand_for_an_input_or_a_value():
 def test_a_word_that_fits_two_things_is_refused(text, named, message):
     with pytest.raises(UserError, match=message):
         monitor(text, ["ok", "Fault"], **named)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("mode == true", [True, False, False]),
+        ("true != mode", [False, True, True]),
+        ("mode == 1", [False, True, False]),
+    ],
+)
+def test_a_boolean_among_named_values_is_a_value_of_its_own(text, expected):
+    judged = monitor(text, inputs=InputSpace(("mode",), ((True,), (1,), ("auto",))))
+    codes = np.arange(3, dtype=np.int32).reshape(3, 1)
+    assert [judged.judge_from_start(c, np.zeros((1, 1))).holds[0] for c in codes] == expected
 
 
 @pytest.mark.parametrize("others", [[], [(False, -5, "a")]])
@@ -99,6 +115,40 @@ def test_at_time_0_an_input_has_no_value(text, expected):
     assert judged.judge_from_start(np.zeros(3, np.int32), np.ones((3, 1))).holds == [expected]
 
 
+def holds_after_a_request_at_time_0(text, replies=(0, 0, 0)):
+    """`reply` has no value at time 0, and `u` is 0 throughout."""
+    judged = monitor(text, ["request", "reply"], initial={"request": 1})
+    samples = np.array([[0, reply] for reply in replies], float)
+    return judged.judge_from_start(np.zeros(len(replies), np.int32), samples)
+
+
+@pytest.mark.parametrize(
+    "response",
+    [
+        "next(reply)",
+        "eventually[1:2](reply)",
+        "eventually[0:2](reply)",
+        "eventually[0:2](reply or u == 1)",
+        "eventually[0:2](reply and not request)",
+        "eventually[0:2](reply) or always[2:2](false)",
+        "always[0:1](reply)",
+        "u == 0 until[0:2] reply",
+        "request and next(reply and step == 0)",
+    ],
+)
+def test_a_request_at_time_0_needs_its_response(response):
+    text = f"always(request -> ({response}))"
+    assert holds_after_a_request_at_time_0(text, replies=(0, 0, 1)).holds == [False]
+    answered = holds_after_a_request_at_time_0(text, replies=(1, 0, 0))
+    assert answered.holds == answered.premises == [True]
+
+
+@pytest.mark.parametrize("part", ["next(step > 0)", "eventually[0:1](reply)"])
+def test_a_conjunct_of_time_0_does_not_make_a_part_start_earlier(part):
+    for text in f"always({part})", f"always(request < 2 and {part})":
+        assert holds_after_a_request_at_time_0(text, replies=(0, 1, 1)).holds == [True]
+
+
 def test_a_conjunct_does_not_move_a_window():
     samples = np.array([[12.0], [1], [1]])
     judged = monitor("always[1:1](y < 10) and u < 99")
@@ -123,6 +173,7 @@ def test_a_value_at_time_0_in_some_settings_only_is_refused():
         ("v + 0.2 < 1", {}, True),
         ("y < sum", {"scenario_definitions": {"sum": "v + 0.2"}}, True),
         ("y < 1 and u == 1", {"initial": {"y": 0}}, True),
+        ("always(y < 1 -> next(u == 1))", {"initial": {"y": 0}}, True),
         ("mode == Mode", {}, True),
         ("Y", {"scenario_definitions": {"Y": "u == 1"}}, True),
         ("early", {"scenario_definitions": {"early": "step < 1"}, "outputs": ["step"]}, True),
@@ -130,6 +181,19 @@ def test_a_value_at_time_0_in_some_settings_only_is_refused():
 )
 def test_only_what_earlier_releases_read_otherwise_has_particulars(text, more, is_particular):
     assert bool(monitor(text, **more).particulars["p"]) == is_particular
+
+
+def test_the_texts_that_name_kept_outcomes_are_frozen():
+    text = "always[1:1](mode == Mode) and y < 1 and previous(v) + 1 / 3 < 1e-30"
+    found = monitor(text, initial={"y": 0}, from_table=True).particulars["p"]
+    assert found.pop(3).startswith("limbs for ")
+    assert found == [
+        "a conjunct in model time",
+        "exact arithmetic",
+        "inputs rest as in a table",
+        "the word Mode",
+        "time 0 beside an input",
+    ]
 
 
 def test_outcomes_of_a_scenario_file_are_not_reused_for_a_table(tmp_path):

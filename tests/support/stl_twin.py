@@ -24,6 +24,7 @@ ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul}
 SPANS = ("always", "eventually", "historically", "once")
 CONNECTIVES = ("not", "and", "or", "implies", "iff", "xor")
 NEIGHBOURS = ("next", "s_next", "prev", "s_prev")
+FUTURE = ("always", "eventually", "until", "unless", "next", "s_next")
 PAST = ("historically", "once", "since", "prev", "s_prev")
 
 windows = st.none() | st.lists(st.integers(0, 7), min_size=2, max_size=2).map(sorted).map(tuple)
@@ -116,7 +117,7 @@ def names_in(node):
 def looks_ahead(node):
     if node[0] in CONNECTIVES:
         return all(map(looks_ahead, node[2:]))
-    return node[0] in ("always", "eventually", "until", "unless", "next", "s_next")
+    return node[0] in FUTURE
 
 
 def has_outermost_bounds(node):
@@ -134,6 +135,7 @@ class Twin:
 
     A step has `a_step` samples. If the trace `goes_on`, whatever comes after it is taken to be as
     good as can be. Up to sample `blank[0]`, a part with no value at time 0 counts as `blank[1]`.
+    A future operator is no such part, unless it stands alone, as `blank[2]` tells.
     """
 
     def __init__(self, trace, compare, offered, a_step=1, goes_on=False):
@@ -146,7 +148,7 @@ class Twin:
         parts = [node]
         if not looks_ahead(node):
             parts = [("always", None, node), *filter(has_outermost_bounds, conjuncts(node))]
-        return least(self._outermost(part, math.inf, (0, math.inf)) for part in parts)
+        return least(self._outermost(part, math.inf, (0, math.inf, False)) for part in parts)
 
     def _firsts(self, node):
         """The first sample of each comparison."""
@@ -160,17 +162,19 @@ class Twin:
             return self._connect(name, operands, self._outermost, hope, blank)
         if name in NEIGHBOURS or window == (0, 0):
             distance = self.a_step if name in NEIGHBOURS else 0
-            blanks = [(distance, blank[1])] if len(self.firsts(node)) == 2 else neutral(name)
+            blanks = [(distance, blank[1], True)] if len(self.firsts(node)) == 2 else neutral(name)
             at_each = [
-                self._temporal(node, (distance, distance), first, hope, blanks)
+                self._temporal(node, (distance, distance), first, hope, blanks, first)
                 for first in self.firsts(node)
             ]
             return least(at_each) if blank[1] > 0 else most(at_each)
-        return self._temporal(node, window or (0, math.inf), 0, hope, neutral(name))
+        first, window = min(self.firsts(node)), window or (0, math.inf)
+        return self._temporal(node, window, 0, hope, neutral(name, alone=True), first)
 
-    def _at(self, node, now, hope=math.inf, blank=(0, math.inf)):
+    def _at(self, node, now, hope=math.inf, blank=(0, math.inf, False)):
         name, window, *operands = node
-        if now <= blank[0] and self.firsts(node) == {1}:
+        may_look_ahead = name in (*CONNECTIVES, *FUTURE) and not blank[2]
+        if now <= blank[0] and self.firsts(node) == {1} and not may_look_ahead:
             return blank[1]
         if name in COMPARISONS:
             return self.compare(name, *(value(side, self.trace[now]) for side in operands))
@@ -178,18 +182,24 @@ class Twin:
             return self._connect(
                 name, operands, lambda p, *more: self.at(p, now, *more), hope, blank
             )
+        blank = (*blank[:2], False)
         if name in ("rise", "fall"):
             p = operands[0] if name == "rise" else ("not", None, operands[0])
             was_false = self.at(("prev", None, ("not", None, p)), now, hope)
             return least([self.at(p, now, hope, blank), was_false])
         if name in NEIGHBOURS:
             window = (self.a_step, self.a_step)
-        blanks = neutral(name) if name in PAST and now > blank[0] else [blank]
-        return self._temporal(node, window or (0, math.inf), now, hope, blanks)
+        window = window or (0, math.inf)
+        sees_others = now > blank[0] if name in PAST else window[1] >= 1
+        first = min(self.firsts(node)) if name in PAST else 0
+        blanks = neutral(name) if sees_others else [blank]
+        return self._temporal(node, window, now, hope, blanks, first)
 
     def _connect(self, name, operands, of, hope, blank):
         p, q = operands[0], operands[-1]
-        same, opposite = (hope, blank), (-hope, (blank[0], -blank[1]))
+        last, truth, alone = blank
+        alone &= name in (("not", "and") if truth > 0 else ("not", "or", "implies"))
+        same, opposite = (hope, (last, truth, alone)), (-hope, (last, -truth, alone))
         match name:
             case "not":
                 return -of(p, *opposite)
@@ -203,10 +213,10 @@ class Twin:
                 return least(self._connect("implies", way, of, *same) for way in ((p, q), (q, p)))
         return -self._connect("iff", operands, of, *opposite)
 
-    def _temporal(self, node, window, now, hope, blanks):
+    def _temporal(self, node, window, now, hope, blanks, first):
         name, p, q = node[0], (node[2], blanks[0]), (node[-1], blanks[-1])
         way = -1 if name in PAST else 1
-        samples = range(min(self.firsts(node)), len(self.trace))
+        samples = range(first, len(self.trace))
 
         def values(operand, fits):
             part, blank = operand
@@ -226,7 +236,7 @@ class Twin:
                 return most(values(p, inside) + to_come)
             case "unless":
                 lasting = least(values(p, lambda distance: 0 <= distance <= window[1]) + to_come)
-                until = self._temporal(("until", *node[1:]), window, now, hope, blanks)
+                until = self._temporal(("until", *node[1:]), window, now, hope, blanks, first)
                 return most([lasting, until])
         met = [
             least([self.at(q[0], k, hope, q[1]), up_to(way * (k - now))])
@@ -238,8 +248,9 @@ class Twin:
         return least([most(met), up_to(window[0])])
 
 
-def neutral(name):
+def neutral(name, alone=False):
     """For each operand, the blank with which time 0 does not count."""
     if name in ("until", "unless", "since"):
-        return [(0, math.inf), (0, -math.inf)]
-    return [(0, math.inf if name in ("always", "historically", "next", "prev") else -math.inf)]
+        return [(0, math.inf, alone), (0, -math.inf, alone)]
+    is_universal = name in ("always", "historically", "next", "prev")
+    return [(0, math.inf if is_universal else -math.inf, alone)]

@@ -73,10 +73,12 @@ class Formula:
     """For a name, how many times `previous` stands around it."""
     quoted: bool = field(default=False, compare=False)
     """Whether a name stood in backticks."""
-    written: tuple[str, str] | None = field(default=None, compare=False)
+    unresolved_leaf: tuple[str, str] | None = field(default=None, compare=False)
     """The operator and the text that a leaf had before it was resolved."""
-    exact: bool = False
-    """Whether this is a scenario file's definition, whose value is worked out exactly."""
+    is_scenario_definition: bool = False
+    """The value of such a definition is worked out exactly."""
+    is_integer: bool = False
+    """Whether a number was written with no point and no exponent."""
 
     @cached_property
     def depth(self) -> int:
@@ -94,18 +96,18 @@ class Formula:
 
     def outline(self) -> list[object]:
         """What it says, as data, whatever the spaces, brackets and comments in its text."""
-        operator, text = self.written or (self.operator, self.text)
+        operator, text = self.unresolved_leaf or (self.operator, self.text)
         operands = [operand.outline() for operand in self.operands]
         return [operator, text, *map(float, self.window), self.lag, *operands]
 
     def resolution(self) -> list[object]:
         """What each part of the outline has turned out to be."""
-        return [[part.operator, part.text, part.exact] for part in self.parts()]
+        return [[part.operator, part.text, part.is_scenario_definition] for part in self.parts()]
 
     @property
     def is_word(self) -> bool:
         """Whether this was written as a name, whatever it has turned out to mean."""
-        operator, _ = self.written or (self.operator, self.text)
+        operator, _ = self.unresolved_leaf or (self.operator, self.text)
         return operator == "name"
 
     @property

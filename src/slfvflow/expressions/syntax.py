@@ -95,7 +95,7 @@ def earlier(formula: Formula, steps: int) -> Formula:
     return replace(formula, operands=tuple(earlier(part, steps) for part in formula.operands))
 
 
-def either(condition: Formula, chosen: Formula, other: Formula) -> Formula:
+def if_then_else(condition: Formula, chosen: Formula, other: Formula) -> Formula:
     """An `if` between two conditions, in plain connectives."""
     denied = checked(Formula("not", (condition,)))
     cases = Formula("or", (denied, chosen)), Formula("or", (condition, other))
@@ -127,16 +127,16 @@ def _refuse_ambiguity(syntax: Syntax) -> None:
 class _FormulaBuilder(Transformer_NonRecursive[Token, Formula]):
     """Turns each rule of the grammar into a formula."""
 
-    def __init__(self, source: str, temporal: bool) -> None:
+    def __init__(self, source: str, is_in_the_config: bool) -> None:
         super().__init__()
-        self._source, self._temporal = source, temporal
+        self._source, self._is_in_the_config = source, is_in_the_config
 
     def group(self, inner: Formula) -> Formula:
         return inner
 
     def name(self, token: Token) -> Formula:
         # `TRUE` may be a signal's exact name, and in a scenario file so may `true`.
-        if self._temporal and token in ("true", "false"):
+        if self._is_in_the_config and token in ("true", "false"):
             return Formula(str(token), text=str(token))
         return Formula("name", text=str(token))
 
@@ -151,13 +151,13 @@ class _FormulaBuilder(Transformer_NonRecursive[Token, Formula]):
             raise fault(token, "this number is too large")
         if not SHORT_NUMBER.fullmatch(token):
             raise fault(token, "this number has too many digits")
-        return Formula("number", text=str(token))
+        return Formula("number", text=str(token), is_integer=token.isdigit())
 
     def signed(self, sign: Token, operand: Formula) -> Formula:
         if sign == "+":
             return operand
         if operand.operator == "number":
-            return Formula("number", text=_negated(operand.text))
+            return replace(operand, text=_negated(operand.text))
         return _apply(sign.update(value="negative"), [operand])
 
     def call(self, name: Token, *operands: Formula) -> Formula:
@@ -204,11 +204,11 @@ class _FormulaBuilder(Transformer_NonRecursive[Token, Formula]):
         return _apply(negation, [listed]) if negation else listed
 
     def choice(self, condition: Formula, chosen: Formula, other: Formula) -> Formula:
-        if not self._temporal:
+        if not self._is_in_the_config:
             return checked(Formula("if", (condition, chosen, other)))
         if not all(part.is_condition or part.operator == "name" for part in (chosen, other)):
             raise ExpressionError("column 1: in a property, 'if' chooses between conditions")
-        return either(condition, chosen, other)
+        return if_then_else(condition, chosen, other)
 
     def timed_prefix(self, operator: Token, window: Window | None, operand: Formula) -> Formula:
         return _apply(operator, [operand], window)

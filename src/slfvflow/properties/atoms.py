@@ -7,10 +7,15 @@ from functools import reduce
 
 from slfvflow.expressions.formula import CONNECTIVES, EQUALITIES, LOGICAL, ORDERINGS, Formula
 from slfvflow.expressions.parser import ExpressionError
-from slfvflow.properties.exact import LARGEST_WHOLE, ExactArithmetic, as_float, past_floats
+from slfvflow.properties.exact import (
+    LARGEST_WHOLE,
+    ExactArithmetic,
+    past_floats,
+    require_fits_a_double,
+)
+from slfvflow.properties.leaves import LeafRows
 from slfvflow.properties.operators import Bounds, Operators
 from slfvflow.properties.program import Op, Row
-from slfvflow.properties.readings import Readings
 from slfvflow.scenarios.constraints.expressions import exact
 
 _ARITHMETIC = {
@@ -30,19 +35,22 @@ _ARITHMETIC = {
     "min": Op.MIN,
     "max": Op.MAX,
 }
+_CONSTANTS = ("text", "number", "true", "false")
 
 
 class Atoms:
     """For one property, whose words are resolved."""
 
-    def __init__(self, readings: Readings) -> None:
-        self._readings, self._signals = readings, readings.signals
-        self._assembler, self._emit = readings.assembler, readings.assembler.emit
-        self._exact = ExactArithmetic(readings, self.condition)
-        self._labels: dict[str, float] = {}
+    def __init__(self, leaf_rows: LeafRows) -> None:
+        self._leaf_rows, self._signals = leaf_rows, leaf_rows.signals
+        self._assembler, self._emit = leaf_rows.assembler, leaf_rows.assembler.emit
+        self._exact = ExactArithmetic(leaf_rows, self.condition)
+        self._enum_indices: dict[str, float] = {}
         self._known: dict[Formula, Row] = {}
+        self.read_as_floats: set[str] = set()
+        """The signals of the comparisons that are not exact."""
 
-    def operator(self, formula: Formula) -> str | None:
+    def logical_operator(self, formula: Formula) -> str | None:
         """Its logical or temporal operator, or None for an atom."""
         if formula.operator in EQUALITIES and self._compares_conditions(formula):
             return "iff" if formula.operator == "==" else "xor"
@@ -64,7 +72,7 @@ class Atoms:
 
     def _condition(self, formula: Formula) -> Row:
         assembler = self._assembler
-        if (connective := self.operator(formula)) in CONNECTIVES:
+        if (connective := self.logical_operator(formula)) in CONNECTIVES:
             operands = [Bounds(row, row) for row in map(self.condition, formula.operands)]
             return Operators(assembler, origin=0).connect(connective, *operands).low
         match formula.operator:
@@ -77,7 +85,7 @@ class Atoms:
             case "!=":
                 return assembler.negate(self._equal(*formula.operands))
             case operator if operator in ORDERINGS:
-                return self._order(operator, *self._sides(*formula.operands))
+                return self._order(operator, *self._comparable_rows(*formula.operands))
             case "if":
                 raise ExpressionError("a definition is a value here; compare it with another")
         if formula.operator == "name" or _is_bit(formula):
@@ -94,30 +102,37 @@ class Atoms:
     def _equal(self, left: Formula, right: Formula) -> Row:
         if self._signals.named_values(left) or self._signals.named_values(right):
             return self._same_value(left, right)
-        a, b = self._sides(left, right)
+        a, b = self._comparable_rows(left, right)
         return self._emit(Op.MIN, self._order("<=", a, b), self._order(">=", a, b))
 
-    def _sides(self, left: Formula, right: Formula) -> tuple[Row, Row]:
+    def _comparable_rows(self, left: Formula, right: Formula) -> tuple[Row, Row]:
         """Two rows that compare as the two numbers do, and differ by as much."""
         arithmetic, sides = self._exact, (left, right)
         for side in sides:
             self._require_number(side)
-        if not all(map(arithmetic.covers, sides)):
+        if not all(map(arithmetic.can_evaluate, sides)):
             for side in sides:
-                self._refuse_rounded_wholes(side)
-        elif not all(map(arithmetic.floats_suffice, sides)):
-            difference, gap = Formula("-", (right, left)), arithmetic.gap(left, right)
-            gap = arithmetic.unless_undefined(difference, gap, lambda: self._float(difference))
-            return self._assembler.constant(0.0), gap
-        return self._float(left), self._float(right)
+                self._refuse_rounded_integers(side)
+                self.read_as_floats.update(self._signals.read_by(side))
+            return self._float(left), self._float(right)
+        if all(map(arithmetic.floats_suffice, sides)):
+            return self._float(left), self._float(right)
+        return self._assembler.constant(0.0), self._exact_difference(left, right)
+
+    def _exact_difference(self, left: Formula, right: Formula) -> Row:
+        """`right - left`. A division by zero gives what it gives in floats."""
+        difference = Formula("-", (right, left))
+        return self._exact.with_fallback_on_zero_division(
+            difference, self._exact.gap(left, right), lambda: self._float(difference)
+        )
 
     def _float(self, term: Formula) -> Row:
         emit = self._emit
         if term.operator == "number":
             return self._assembler.constant(float(term.text))
         if term.operator in ("name", "step"):
-            return self._readings.number(term)
-        if term.exact and not self._exact.floats_suffice(term):
+            return self._leaf_rows.number(term)
+        if term.is_scenario_definition and not self._exact.floats_suffice(term):
             return self._exact.value(term)
         rows = [self._float(operand) for operand in term.operands]
         if term.operator == "log":
@@ -134,55 +149,66 @@ class Atoms:
             for operand in term.operands:
                 self._require_number(operand)
 
-    def _refuse_rounded_wholes(self, term: Formula) -> None:
-        """In a term that is worked out in floats."""
-        if term.exact and term.operands and not self._exact.floats_suffice(term):
+    def _refuse_rounded_integers(self, term: Formula) -> None:
+        """`term` is worked out in floats, which must not change any integer in it."""
+        if term.is_scenario_definition and term.operands and not self._exact.floats_suffice(term):
             return
-        if term.operator == "number" and self._is_whole(term):
-            as_float(int(term.text))
+        if term.operator == "number" and self._is_integer(term):
+            require_fits_a_double(int(Fraction(term.text)))
         elif self._signals.names_an_input(term):
             for value in self._signals.distinct(term.text):
                 if isinstance(value, int):
-                    as_float(value)
-        elif self._is_whole(term) and self._exact.largest(term) > LARGEST_WHOLE:
+                    require_fits_a_double(value)
+        elif self._is_integer(term) and self._exact.largest(term) > LARGEST_WHOLE:
             raise past_floats("the range of a calculation on whole numbers")
         for operand in term.operands:
-            self._refuse_rounded_wholes(operand)
+            self._refuse_rounded_integers(operand)
 
-    def _is_whole(self, term: Formula) -> bool:
+    def _is_integer(self, term: Formula) -> bool:
         """Whether `term` is made of whole numbers that were written as such."""
         if term.operator == "number":
-            return not set(term.text) & set(".eE")
+            return term.is_integer
         if self._signals.names_an_input(term):
             return all(isinstance(value, int) for value in self._signals.distinct(term.text))
         keeps_whole = term.operator in ("step", "+", "-", "*", "%", "negative", "abs", "min", "max")
-        return keeps_whole and all(map(self._is_whole, term.operands))
+        return keeps_whole and all(map(self._is_integer, term.operands))
 
     def _same_value(self, left: Formula, right: Formula) -> Row:
         """An equality of which one side has named values. It has no margin."""
-        signals = self._signals
-        for name, other in (left, right), (right, left):
-            if name.operator == "name" and signals.named_values(name):
-                if other.operator in ("text", "number"):
-                    wanted = other.text if other.operator == "text" else Fraction(other.text)
-                    fits = {value: exact(value) == wanted for value in signals.distinct(name.text)}
-                    return self._truths([fits[value] for value in signals.values(name.text)], name)
-            else:
-                self._require_comparable(name, other)
-        same_label = self._emit(Op.SAME, self._label(left), self._label(right))
+        for side, other in (left, right), (right, left):
+            is_an_enum_input = side.operator == "name" and self._signals.named_values(side)
+            if is_an_enum_input and other.operator in _CONSTANTS:
+                return self._has_value(side, other)
+        self._require_comparable(left, right)
+        self._require_comparable(right, left)
+        same_name = self._emit(Op.SAME, self._enum_index(left), self._enum_index(right))
         if not (self._may_be_a_number(left) and self._may_be_a_number(right)):
-            return same_label
+            return same_name
         same_number = self._emit(
             Op.SAME, self._exact.gap(left, right), self._assembler.constant(0.0)
         )
-        return self._emit(Op.MIN, same_label, same_number)
+        return self._emit(Op.MIN, same_name, same_number)
+
+    def _has_value(self, name: Formula, constant: Formula) -> Row:
+        values = self._signals.values(name.text)
+        if constant.operator in ("true", "false"):
+            truth = constant.operator == "true"
+            return self._truths([value is truth for value in values], name)
+        wanted = constant.text if constant.operator == "text" else Fraction(constant.text)
+        fitting = {value for value in self._signals.distinct(name.text) if exact(value) == wanted}
+        # In Python, true equals 1.
+        return self._truths([not isinstance(v, bool) and v in fitting for v in values], name)
 
     def _require_comparable(self, side: Formula, named: Formula) -> None:
         if self._signals.named_values(side) or side.operator == "number":
             return
-        if self._exact.covers(side) and self._may_be_a_number(named):
+        if self._exact.can_evaluate(side) and self._may_be_a_number(named):
             self._require_number(side)
             return
+        if named.operator == "name" and side.text in self._signals.outputs:
+            raise self._signals.needs_a_value(
+                named.text, f"has named values, and '{side.text}' is an output"
+            )
         if named.operator == "name":
             raise self._signals.needs_a_value(named.text, "has named values")
         subject = f"'{side.text}'" if side.operator == "name" else "this"
@@ -196,25 +222,27 @@ class Atoms:
             return not all(isinstance(value, str) for value in self._signals.distinct(term.text))
         return term.operator != "text"
 
-    def _label(self, term: Formula) -> Row:
+    def _enum_index(self, term: Formula) -> Row:
         """A number for each named value, and 0 wherever `term` is a number."""
 
-        def label(value: object) -> float:
+        def index(value: object) -> float:
             if not isinstance(value, str):
                 return 0.0
-            return self._labels.setdefault(value, len(self._labels) + 1.0)
+            return self._enum_indices.setdefault(value, len(self._enum_indices) + 1.0)
 
         if term.operator == "if":
             condition, chosen, other = term.operands
-            rows = self._label(chosen), self._label(other)
+            rows = self._enum_index(chosen), self._enum_index(other)
             return self._assembler.select(self.condition(condition), *rows)
         if self._signals.names_an_input(term):
-            return self._readings.by_code(list(map(label, self._signals.values(term.text))), term)
-        return self._assembler.constant(label(term.text) if term.operator == "text" else 0.0)
+            return self._leaf_rows.by_code(list(map(index, self._signals.values(term.text))), term)
+        return self._assembler.constant(index(term.text) if term.operator == "text" else 0.0)
 
     def _truths(self, by_code: Sequence[bool], name: Formula) -> Row:
         """A condition with no margin of its own, which leaves robustness to those around it."""
-        return self._readings.by_code([math.inf if truth else -math.inf for truth in by_code], name)
+        return self._leaf_rows.by_code(
+            [math.inf if truth else -math.inf for truth in by_code], name
+        )
 
 
 def _is_bit(formula: Formula) -> bool:

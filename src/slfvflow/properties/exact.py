@@ -6,15 +6,17 @@ Floats are quicker, so they are kept wherever they are sure to give the same ans
 from collections.abc import Callable, Mapping
 from fractions import Fraction
 from functools import reduce
+from itertools import repeat
 from math import lcm
 from typing import Any
 
 from slfvflow.expressions.formula import Formula
 from slfvflow.expressions.parser import ExpressionError
 from slfvflow.properties.integers import Integer, Limb, bound_of
+from slfvflow.properties.leaves import LeafRows
+from slfvflow.properties.particulars import Particular
 from slfvflow.properties.program import Op, Row
 from slfvflow.properties.ratios import Ratio, Ratios
-from slfvflow.properties.readings import Readings
 from slfvflow.scenarios.constraints.expressions import OPERATORS, Number, exact, simplest
 from slfvflow.scenarios.inputs import Value
 from slfvflow.support.files import digest
@@ -31,29 +33,29 @@ _RATIONAL = ("+", "-", "*", "/", "%", *_KEEPING_DIGITS)
 class ExactArithmetic:
     """For one property. A named value counts as 0, so the caller must tell those apart."""
 
-    def __init__(self, readings: Readings, condition: Callable[[Formula], Row]) -> None:
+    def __init__(self, leaf_rows: LeafRows, condition: Callable[[Formula], Row]) -> None:
         """`condition` gives the row for the condition of an `if`."""
-        self._readings, self._signals, self._condition = readings, readings.signals, condition
-        self._assembler, self._ratios = readings.assembler, Ratios(readings.assembler)
+        self._leaf_rows, self._signals, self._condition = leaf_rows, leaf_rows.signals, condition
+        self._assembler, self._ratios = leaf_rows.assembler, Ratios(leaf_rows.assembler)
         self._known: dict[Formula, Ratio] = {}
 
-    def covers(self, term: Formula) -> bool:
+    def can_evaluate(self, term: Formula) -> bool:
         """Whether `term` reads no output, and has no function such as `sqrt`."""
         if term.operator == "name":
             return self._signals.is_input(term.text)
         if term.operator == "pow":
-            return _exponent(term) is not None and self.covers(term.operands[0])
+            return _exponent(term) is not None and self.can_evaluate(term.operands[0])
         if term.operator in _RATIONAL:
-            return all(map(self.covers, term.operands))
+            return all(map(self.can_evaluate, term.operands))
         return term.operator in ("number", "step", "text", "if")
 
     def floats_suffice(self, term: Formula) -> bool:
-        """Whether floats come to the one that shows the exact value, and so compare alike."""
+        """Whether float arithmetic gives the same result, and so compares alike."""
         if term.operator in _KEEPING_DIGITS:
             return all(map(self.floats_suffice, term.operands))
         if term.operator == "number":
             return Fraction(term.text) == exact(float(term.text))
-        if term.operator == "name":
+        if term.operator == "name" and not self._varies_in_a_step(term):
             return not any(map(_is_large_whole, self._signals.distinct(term.text)))
         parts = list(term.parts())
         if any(part.operator == "if" for part in parts):
@@ -65,7 +67,9 @@ class ExactArithmetic:
         gap = self._ratios.subtract(self._ratio(right), self._ratio(left))
         return self._rounded(gap, Formula("-", (right, left)))
 
-    def unless_undefined(self, term: Formula, row: Row, otherwise: Callable[[], Row]) -> Row:
+    def with_fallback_on_zero_division(
+        self, term: Formula, row: Row, otherwise: Callable[[], Row]
+    ) -> Row:
         """`row`, but `otherwise` at the samples where `term` divides by zero."""
         divisors = [part.operands[1] for part in term.parts() if part.operator in ("/", "%")]
         integers = self._ratios.integers
@@ -83,9 +87,9 @@ class ExactArithmetic:
         """The float that is nearest to the value of a scenario file's definition."""
         ratio = self._ratio(definition)
         leaves = [part for part in definition.parts() if part.operator in ("name", "step")]
-        if self._ratios.rounds_once(ratio) or not self._follow_from_one_code(leaves):
+        if self._ratios.rounds_once(ratio) or not self._depend_on_one_steps_inputs(leaves):
             return self._rounded(ratio, definition)
-        self._readings.particulars.add("exact arithmetic")
+        self._leaf_rows.particulars.add(Particular.EXACT_ARITHMETIC)
         if not leaves:
             return self._assembler.constant(as_float(_evaluate(definition, {})))
         names = self._signals.read_by(definition)
@@ -94,28 +98,29 @@ class ExactArithmetic:
             row: as_float(_evaluate(definition, dict(zip(names, row, strict=True))))
             for row in set(rows)
         }
-        return self._readings.by_code([results[row] for row in rows], leaves[0])
+        return self._leaf_rows.by_code([results[row] for row in rows], leaves[0])
 
     def largest(self, term: Formula) -> int:
         """A bound on the size of `term`."""
         ratio = self._ratio(term)
         return bound_of(ratio.numerator) // ratio.scale
 
-    def _follow_from_one_code(self, leaves: list[Formula]) -> bool:
+    def _depend_on_one_steps_inputs(self, leaves: list[Formula]) -> bool:
         if any(leaf.operator == "step" or self._varies_in_a_step(leaf) for leaf in leaves):
             return False
         return len({leaf.lag for leaf in leaves}) <= 1
 
     def _varies_in_a_step(self, name: Formula) -> bool:
-        return self._signals.is_ramp(name.text) and self._readings.samples_a_step > 1
+        return self._signals.is_ramp(name.text) and self._leaf_rows.samples_a_step > 1
 
     def _rounded(self, ratio: Ratio, term: Formula) -> Row:
-        particulars, signals = self._readings.particulars, self._signals
-        particulars.add("exact arithmetic")
+        particulars, signals = self._leaf_rows.particulars, self._signals
+        particulars.add(Particular.EXACT_ARITHMETIC)
         if not self._ratios.rounds_once(ratio):
             # The limbs follow from all the values of the inputs, and so may the last digit.
             inputs = filter(signals.is_input, signals.read_by(term))
-            particulars.add(f"limbs for {digest([signals.distinct(name) for name in inputs])}")
+            values = [signals.distinct(name) for name in inputs]
+            particulars.add(f"{Particular.LIMBS} {digest(values)}")
         return self._ratios.rounded(ratio)
 
     def _ratio(self, term: Formula) -> Ratio:
@@ -130,7 +135,7 @@ class ExactArithmetic:
         if (value := _constant(term)) is not None:
             return ratios.constant(value)
         if term.operator == "step":
-            return Ratio((Limb(self._readings.number(term), MOST_STEPS),))
+            return Ratio((Limb(self._leaf_rows.number(term), MOST_STEPS),))
         if term.operator == "name":
             return self._input(term)
         if term.operator == "if":
@@ -144,7 +149,9 @@ class ExactArithmetic:
             case "abs":
                 return ratios.absolute(operands[0])
             case "pow":
-                return reduce(ratios.multiply, [operands[0]] * (_exponent(term) or 1))
+                exponent = _exponent(term)
+                assert exponent is not None
+                return reduce(ratios.multiply, repeat(operands[0], exponent))
             case "%":
                 return ratios.remainder(operands[0], operands[1], _constant(term.operands[1]))
             case "/" if divisor := _constant(term.operands[1]):
@@ -160,24 +167,24 @@ class ExactArithmetic:
         return reduce(combine[term.operator], operands)
 
     def _input(self, name: Formula) -> Ratio:
-        readings, integers = self._readings, self._ratios.integers
+        leaf_rows, integers = self._leaf_rows, self._ratios.integers
         numbers = {value: _number(value) for value in self._signals.distinct(name.text)}
         scale = lcm(*{number.denominator for number in numbers.values()})
         scaled = {v: n.numerator * (scale // n.denominator) for v, n in numbers.items()}
         by_code = [scaled[value] for value in self._signals.values(name.text)]
         numerator = integers.table(by_code, self._assembler.by_code)
         if self._varies_in_a_step(name):
-            numerator, scale = self._ramp(numerator), scale * readings.samples_a_step
-        lagged = tuple(Limb(readings.earlier(row, name), bound) for row, bound in numerator)
+            numerator, scale = self._ramp(numerator), scale * leaf_rows.samples_a_step
+        lagged = tuple(Limb(leaf_rows.apply_previous(row, name), bound) for row, bound in numerator)
         return Ratio(lagged, scale)
 
     def _ramp(self, end: Integer) -> Integer:
         """Its value, times the samples in a step."""
-        readings, integers = self._readings, self._ratios.integers
-        start = tuple(Limb(readings.step_before(row), bound) for row, bound in end)
-        to_come = (Limb(readings.samples_to_come(), readings.samples_a_step),)
+        leaf_rows, integers = self._leaf_rows, self._ratios.integers
+        start = tuple(Limb(leaf_rows.step_before(row), bound) for row, bound in end)
+        to_come = (Limb(leaf_rows.samples_to_come(), leaf_rows.samples_a_step),)
         still_to_go = integers.multiply(integers.subtract(start, end), to_come)
-        return integers.add(integers.times(end, readings.samples_a_step), still_to_go)
+        return integers.add(integers.times_constant(end, leaf_rows.samples_a_step), still_to_go)
 
 
 def as_float(number: Number) -> float:
@@ -189,6 +196,10 @@ def as_float(number: Number) -> float:
     if isinstance(number, int) and nearest != number:
         raise past_floats(f"the whole number {number}")
     return nearest
+
+
+def require_fits_a_double(integer: int) -> None:
+    as_float(integer)
 
 
 def past_floats(subject: str) -> ExpressionError:

@@ -74,7 +74,7 @@ class Integers:
                 limbs[i + j] = self._sum(limbs[i + j], product)
         return self._checked(limbs)
 
-    def times(self, a: Integer, factor: int) -> Integer:
+    def times_constant(self, a: Integer, factor: int) -> Integer:
         return a if factor == 1 else self.multiply(a, self.constant(factor))
 
     def remainder(self, a: Integer, modulus: int) -> Integer:
@@ -101,7 +101,10 @@ class Integers:
         return self._emit(Op.SAME, self.rounded(a), self._zero.row)
 
     def rounded(self, a: Integer) -> Row:
-        """As one float, whose sign is right: once a sum is rounded, no lower limb outweighs it."""
+        """As one float, whose sign is right.
+
+        A partial sum is rounded only past 2^53, and no lower limb is large enough to turn that.
+        """
         total, base = a[-1].row, self._assembler.constant(float(_BASE))
         for limb in reversed(a[:-1]):
             total = self._emit(Op.ADD, self._emit(Op.MULTIPLY, total, base), limb.row)

@@ -56,9 +56,11 @@ class Monitor:
         self.formulas: dict[str, Formula] = {}
         """With their words resolved and their definitions put in."""
         self.particulars: dict[str, list[str]] = {}
-        """What decides the outcomes of each property, beyond its outline. For most, nothing."""
+        """For most properties, none. See `particulars.py`."""
         self.signals: dict[str, list[str]] = {}
         """The inputs and outputs that each property reads, in the order that it names them."""
+        self.read_as_floats: dict[str, set[str]] = {}
+        """Those of them that it reads in a comparison that is not exact."""
         self.premises: list[tuple[str, str]] = []
         """The property and the text of each premise."""
         self.grid, self.width, self._codes = grid, len(outputs), len(inputs.values)
@@ -161,7 +163,9 @@ class Monitor:
                 for premise, row in translation.premises():
                     self.premises.append((name, premise))
                     premises.append(row)
-                self.particulars[name] = sorted(names.particulars | translation.particulars)
+                self.read_as_floats[name] = translation.read_as_floats
+                particulars = names.particulars | translation.particulars
+                self.particulars[name] = sorted(map(str, particulars))
         except ExpressionError as error:
             raise UserError(f"{place}{error}") from None
         return results, premises

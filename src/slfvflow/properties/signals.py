@@ -55,7 +55,9 @@ class Signals:
 
     def distinct(self, name: str) -> tuple[Value, ...]:
         if name not in self._distinct:
-            self._distinct[name] = tuple(dict.fromkeys(self.values(name)))
+            # In Python, true equals 1.
+            kinds = dict.fromkeys((isinstance(value, bool), value) for value in self.values(name))
+            self._distinct[name] = tuple(value for _, value in kinds)
         return self._distinct[name]
 
     def numbers(self, name: str) -> list[float]:
@@ -73,7 +75,9 @@ class Signals:
 
     def is_boolean(self, formula: Formula) -> bool:
         """Whether `formula` is an input of true and false."""
-        return self.names_an_input(formula) and isinstance(self.values(formula.text)[0], bool)
+        if not self.names_an_input(formula):
+            return False
+        return all(isinstance(value, bool) for value in self.distinct(formula.text))
 
     def names_an_input(self, formula: Formula) -> bool:
         return formula.operator == "name" and self.is_input(formula.text)

@@ -12,30 +12,32 @@ from slfvflow.expressions.formula import (
     Window,
 )
 from slfvflow.properties.atoms import Atoms
+from slfvflow.properties.leaves import LeafRows
 from slfvflow.properties.operators import Bounds, Operators, Span
+from slfvflow.properties.particulars import Particular
 from slfvflow.properties.program import Assembler, Row
-from slfvflow.properties.readings import Readings
 from slfvflow.properties.signals import Signals
-from slfvflow.properties.time_zero import Start, TimeZero, neutral_fills
+from slfvflow.properties.time_zero import Default, Start, TimeZero, neutral_defaults
 from slfvflow.support.grid import Grid
 
 _ONE_STEP_AWAY = NEIGHBOURS | {"rise", "fall"}
 
 
-class _Place(NamedTuple):
-    """Where a part of a property stands."""
+class _Context(NamedTuple):
+    """What a part of a property takes from the operators above it."""
 
-    origin: int
-    """The number of the earliest sample that the operator above it looks at."""
+    first_sample: int
+    """The number of the earliest sample that the operator above it looks at: 0 or 1."""
     outermost: bool = False
     """Whether only connectives stand above it, so that its window is in model time."""
-    fill: bool = True
-    """The truth that it takes at time 0, if it has no value then. See `time_zero.py`."""
-    last_blank: int = 0
-    """The last sample that stands for time 0. Under an outermost `next`, it is a step later."""
+    default: Default = Default()
+    last_undefined_sample: int = 0
+    """`next(level < 10 and u < 99)` reads `u` a sample after `level`, as each counts from its own
+    first sample. So there `u < 99` is undefined for a whole step."""
 
-    def negated(self) -> "_Place":
-        return self._replace(fill=not self.fill)
+    def with_truth(self, truth: bool) -> "_Context":
+        """For a part that does not stand alone."""
+        return self._replace(default=Default(truth))
 
 
 class Translation:
@@ -44,181 +46,216 @@ class Translation:
     def __init__(
         self, formula: Formula, assembler: Assembler, signals: Signals, grid: Grid
     ) -> None:
-        readings = Readings(assembler, signals, grid.samples_a_step)
-        self.particulars = readings.particulars
-        """What the rows depend on that the formula's outline does not show."""
-        self._written, self._grid, self._atoms = formula, grid, Atoms(readings)
+        leaves = LeafRows(assembler, signals, grid.samples_a_step)
+        self._written, self._grid, self._atoms = formula, grid, Atoms(leaves)
+        self.particulars, self.read_as_floats = leaves.particulars, self._atoms.read_as_floats
         # Judged at the first sample alone, `level < 10` would pass whatever came later.
         self._formula = formula if formula.looks_ahead else Formula("always", (formula,))
-        self._time_zero = TimeZero(self._atoms, signals)
-        self._from = [Operators(assembler, origin) for origin in (0, 1)]
-        self._known: dict[tuple[int, _Place], Bounds] = {}
+        self._time_zero = TimeZero(self._atoms, signals, grid.period)
+        self._assembler, self._operators = assembler, Operators(assembler, origin=0)
+        self._translated: dict[tuple[int, _Context], Bounds] = {}
         self._starts_late = Start.LATER in self._time_zero.start(formula)
-        self._top = _Place(1 if self._starts_late else signals.earliest, outermost=True)
+        self._top = _Context(1 if self._starts_late else signals.earliest, outermost=True)
 
     def result(self) -> Row:
         results = [self._bounds(self._formula, self._top)]
         if not self._written.looks_ahead:
             for part in _conjuncts(self._written):
                 # Under an `always` that starts after time 0, the part's own window would be missed.
-                if part.has_outermost_bounds and not self._has_only_time_zero(part):
-                    self.particulars.add("a conjunct in model time")
+                if part.has_outermost_bounds and self._time_zero.start(part) is not Start.AT_ZERO:
+                    self.particulars.add(Particular.CONJUNCT_IN_MODEL_TIME)
                     results.append(self._bounds(part, self._top))
-        return self._from[0].connect("and", *results).high
+        return self._operators.connect("and", *results).high
 
     def premises(self) -> Iterator[tuple[str, Row]]:
         """Each premise as written, and whether it held anywhere that its implication applied."""
-        return self._premises(self._formula, self._from[0].true, self._top)
+        return self._premises(self._formula, self._operators.true, self._top)
+
+    def _operators_from(self, first_sample: int) -> Operators:
+        return Operators(self._assembler, first_sample)
 
     def _premises(
-        self, formula: Formula, applies: Bounds, place: _Place
+        self, formula: Formula, applies: Bounds, context: _Context
     ) -> Iterator[tuple[str, Row]]:
+        """`applies` is true at the samples where `formula` is asked for."""
         if not any(part.operator == "implies" for part in formula.parts()):
             return
-        place = place._replace(origin=self._origin(formula, place))
-        operators, operator = self._from[place.origin], formula.operator
+        context = context._replace(first_sample=self._first_sample_judged(formula, context))
+        operators, operator = self._operators_from(context.first_sample), formula.operator
         if operator == "implies":
-            premise = self._bounds(formula.operands[0], place._replace(fill=False))
+            premise = self._bounds(formula.operands[0], context.with_truth(False))
             held = applies = operators.connect("and", applies, premise)
-            if not place.outermost:
+            if not context.outermost:
                 held = operators.back("once", (0, FOREVER), applies)
             yield formula.premise, held.low
-            yield from self._premises(formula.operands[1], applies, place)
+            yield from self._premises(formula.operands[1], applies, context)
             return
+        operand_context = context if operator in CONNECTIVES else _Context(context.first_sample)
         for number, operand in enumerate(formula.operands):
-            inside = applies if operator in CONNECTIVES else operators.true
-            if operator in FUTURE:
-                first, last = self._span(formula, place)
-                if place.outermost and self._is_split(formula, place):
-                    last += 1
-                span = (first if number == len(formula.operands) - 1 else 0, last)
-                if place.outermost:
-                    inside = operators.only_within(operators.true, span)
-                else:
-                    inside = operators.back("once", span, applies)
-            below = place if operator in CONNECTIVES else _Place(place.origin)
-            yield from self._premises(operand, inside, below)
+            operand_applies = self._where_operand_applies(formula, number, applies, context)
+            yield from self._premises(operand, operand_applies, operand_context)
 
-    def _bounds(self, formula: Formula, place: _Place) -> Bounds:
-        if self._time_zero.start(formula) is Start.AT_ZERO or place.origin == 1:
-            # It has no blank to fill, so one translation serves both ways.
-            place = place if place.outermost else _Place(place.origin)
-        if (key := (id(formula), place)) not in self._known:
-            origin = self._origin(formula, place)
-            bounds = self._translate(formula, place._replace(origin=origin))
-            if origin > place.origin and not place.outermost:
-                known = (place.last_blank + 1, FOREVER)
-                bounds = self._from[0].only_within(bounds, known, elsewhere=place.fill)
-            self._known[key] = bounds
-        return self._known[key]
+    def _where_operand_applies(
+        self, formula: Formula, number: int, applies: Bounds, context: _Context
+    ) -> Bounds:
+        operators = self._operators_from(context.first_sample)
+        if formula.operator in CONNECTIVES:
+            return applies
+        if formula.operator not in FUTURE:
+            return operators.true
+        first, last = self._span(formula, context)
+        if number < len(formula.operands) - 1:
+            first = 0  # The left side of `until` must also hold before the window.
+        if not context.outermost:
+            return operators.back("once", (first, last), applies)
+        if self._is_judged_at_two_samples(formula, context):
+            last += 1
+        return operators.only_within(operators.true, (first, last))
 
-    def _origin(self, formula: Formula, place: _Place) -> int:
-        """The number of the earliest sample at which `formula` is judged."""
-        start, operator = self._time_zero.start(formula), self._atoms.operator(formula)
-        if start is Start.ANY:
-            return place.origin
-        if not place.outermost:
-            return 1 if place.origin or self._time_zero.is_idle(formula, place.fill) else 0
-        if operator in CONNECTIVES:
-            return place.origin
-        fills = neutral_fills(formula.operator)
-        if _is_a_point(formula):
-            fills = (place.fill,) * len(formula.operands)
-        if start is Start.LATER or all(map(self._is_idle, formula.operands, fills)):
-            return 1
-        if self._starts_late:
-            self.particulars.add("time 0 beside an input")
-        return 0
+    def _bounds(self, formula: Formula, context: _Context) -> Bounds:
+        needs_no_default = self._time_zero.start(formula) is Start.AT_ZERO or context.first_sample
+        if needs_no_default and not context.outermost:
+            context = _Context(context.first_sample)  # One translation then serves every default.
+        if (key := (id(formula), context)) not in self._translated:
+            self._translated[key] = self._with_default_at_zero(formula, context)
+        return self._translated[key]
 
-    def _is_idle(self, operand: Formula, fill: bool) -> bool:
-        is_constant = self._time_zero.start(operand) is Start.ANY
-        return is_constant or self._time_zero.is_idle(operand, fill)
+    def _with_default_at_zero(self, formula: Formula, context: _Context) -> Bounds:
+        first_sample = self._first_sample_judged(formula, context)
+        bounds = self._translate(formula, context._replace(first_sample=first_sample))
+        if context.outermost or first_sample == context.first_sample:
+            return bounds
+        defined = (context.last_undefined_sample + 1, FOREVER)
+        return self._operators.only_within(bounds, defined, elsewhere=context.default.truth)
 
-    def _has_only_time_zero(self, formula: Formula) -> bool:
-        return self._time_zero.start(formula) is Start.AT_ZERO
+    def _first_sample_judged(self, formula: Formula, context: _Context) -> int:
+        if self._time_zero.start(formula) is Start.ANY:
+            return context.first_sample
+        if not context.outermost:
+            if context.first_sample == 1:
+                return 1
+            return 1 if self._time_zero.ignores_sample_zero(formula, context.default) else 0
+        if self._atoms.logical_operator(formula) in CONNECTIVES:
+            return context.first_sample
+        return 0 if self._outermost_needs_sample_zero(formula, context) else 1
 
-    def _is_split(self, outermost: Formula, place: _Place) -> bool:
-        """Whether it asks for the earliest sample, which is not the same for all its parts."""
+    def _outermost_needs_sample_zero(self, formula: Formula, context: _Context) -> bool:
+        time_zero = self._time_zero
+        defaults = neutral_defaults(formula.operator, outermost=True)
+        if _looks_at_one_sample(formula):
+            defaults = [Default(context.default.truth, stands_alone=True)] * len(defaults)
+        return any(
+            time_zero.start(operand) is not Start.ANY
+            and not time_zero.ignores_sample_zero(operand, default)
+            for operand, default in zip(formula.operands, defaults, strict=True)
+        )
+
+    def _is_judged_at_two_samples(self, outermost: Formula, context: _Context) -> bool:
+        """In `always[0:0](level < 10 and u < 99)`, the level is read at sample 0 and `u` at 1."""
         is_mixed = self._time_zero.start(outermost) is Start.MIXED
-        return is_mixed and place.origin == 0 and _is_a_point(outermost)
+        return is_mixed and context.first_sample == 0 and _looks_at_one_sample(outermost)
 
-    def _translate(self, formula: Formula, place: _Place) -> Bounds:
-        operator = self._atoms.operator(formula)
+    def _translate(self, formula: Formula, context: _Context) -> Bounds:
+        operator = self._atoms.logical_operator(formula)
         if operator is None:
-            return Bounds(*[self._atoms.condition(formula)] * 2)
+            row = self._atoms.condition(formula)
+            return Bounds(row, row)
         if operator in CONNECTIVES:
-            return self._connect(operator, formula.operands, place)
-        if place.outermost:
-            return self._outermost(formula, place)
-        if operator in FUTURE:
-            operands = [self._bounds(operand, place) for operand in formula.operands]
-            span = self._span(formula, place)
-            return self._from[place.origin].ahead(operator, span, *operands, outermost=False)
-        return self._past(formula, place)
+            return self._connect(operator, formula.operands, context)
+        if context.outermost:
+            return self._outermost(formula, context)
+        context = context.with_truth(context.default.truth)
+        return (
+            self._future(formula, context) if operator in FUTURE else self._past(formula, context)
+        )
 
-    def _connect(self, operator: str, operands: tuple[Formula, ...], place: _Place) -> Bounds:
-        connect = self._from[0].connect
+    def _connect(self, operator: str, operands: tuple[Formula, ...], context: _Context) -> Bounds:
+        connect, default = self._operators.connect, context.default
         if operator == "xor":
-            return connect("not", self._connect("iff", operands, place.negated()))
+            negated = context.with_truth(not default.truth)
+            return connect("not", self._connect("iff", operands, negated))
         if operator == "iff":
-            ways = [self._connect("implies", way, place) for way in (operands, operands[::-1])]
+            inside = context.with_truth(default.truth)
+            ways = [self._connect("implies", way, inside) for way in (operands, operands[::-1])]
             return connect("and", *ways)
-        places = [place] * len(operands)
-        if operator in ("not", "implies"):
-            places[0] = place.negated()
-        return connect(operator, *map(self._bounds, operands, places))
+        defaults = default.of_operands(operator, len(operands))
+        contexts = [context._replace(default=each) for each in defaults]
+        return connect(operator, *map(self._bounds, operands, contexts))
 
-    def _outermost(self, formula: Formula, place: _Place) -> Bounds:
-        operator, span = formula.operator, self._span(formula, place)
-        if not self._is_split(formula, place):
-            places = [_Place(place.origin, fill=fill) for fill in neutral_fills(operator)]
-            operands = map(self._bounds, formula.operands, places)
-            return self._from[place.origin].ahead(operator, span, *operands, outermost=True)
-        # Both samples must bear it out, so that neither can hide what the other shows.
-        inside = _Place(0, fill=place.fill, last_blank=span[0])
-        judged = [self._bounds(operand, inside) for operand in formula.operands]
-        at_each = [
-            self._from[origin].ahead(operator, (span[0] + origin,) * 2, *judged, outermost=True)
-            for origin in (0, 1)
-        ]
-        return self._from[0].connect("and" if place.fill else "or", *at_each)
+    def _neutral_operands(self, formula: Formula, context: _Context) -> list[Bounds]:
+        """Those of a temporal operator, for which their undefined parts do not count."""
+        defaults = neutral_defaults(formula.operator, context.outermost)
+        contexts = [_Context(context.first_sample, default=each) for each in defaults]
+        return list(map(self._bounds, formula.operands, contexts))
 
-    def _past(self, formula: Formula, place: _Place) -> Bounds:
-        operators, operator = self._from[place.origin], formula.operator
-        span = self._span(formula, place)
+    def _outermost(self, formula: Formula, context: _Context) -> Bounds:
+        operator, span = formula.operator, self._span(formula, context)
+        if context.first_sample == 0 and self._starts_late:
+            self.particulars.add(Particular.TIME_ZERO_BESIDE_AN_INPUT)
+        if not self._is_judged_at_two_samples(formula, context):
+            operands = self._neutral_operands(formula, context)
+            operators = self._operators_from(context.first_sample)
+            return operators.ahead(operator, span, *operands, outermost=True)
+        truth, distance = context.default.truth, span[0]
+        default = Default(truth, stands_alone=True)
+        inside = _Context(0, default=default, last_undefined_sample=distance)
+        operands = [self._bounds(operand, inside) for operand in formula.operands]
+        at_each = []
+        for first_sample in 0, 1:
+            operators, sample = self._operators_from(first_sample), first_sample + distance
+            at_each.append(operators.ahead(operator, (sample, sample), *operands, outermost=True))
+        # Where one of the two comes to the default, the other decides.
+        return self._operators.connect("and" if truth else "or", *at_each)
+
+    def _future(self, formula: Formula, context: _Context) -> Bounds:
+        if self._time_zero.sees_later_samples(formula):
+            operands = self._neutral_operands(formula, context)
+        else:
+            operands = [self._bounds(operand, context) for operand in formula.operands]
+        operators, span = self._operators_from(context.first_sample), self._span(formula, context)
+        return operators.ahead(formula.operator, span, *operands, outermost=False)
+
+    def _past(self, formula: Formula, context: _Context) -> Bounds:
+        operators, operator = self._operators_from(context.first_sample), formula.operator
+        span = self._span(formula, context)
         if operator in ("rise", "fall"):
-            connective = "and" if operator == "rise" else "not"
-            now = self._connect(connective, formula.operands, place)
-            before = self._connect(connective, formula.operands, _Place(place.origin, fill=False))
+            now = self._what_rises(formula, context)
+            before = self._what_rises(formula, _Context(context.first_sample).with_truth(False))
             was_false = operators.back("prev", span, operators.negation(before))
             return operators.connect("and", now, was_false)
-        places = [_Place(place.origin, fill=fill) for fill in neutral_fills(operator)]
-        later = operators.back(operator, span, *map(self._bounds, formula.operands, places))
-        if place.origin or self._time_zero.start(formula) is not Start.MIXED:
+        later = operators.back(operator, span, *self._neutral_operands(formula, context))
+        if context.first_sample or self._time_zero.start(formula) is not Start.MIXED:
             return later
-        # At time 0 itself, what is unknown is left to the operator above.
-        at_zero = operators.back(
-            operator, span, *(self._bounds(p, place) for p in formula.operands)
-        )
-        at_zero = operators.only_within(at_zero, (0, place.last_blank))
-        later = operators.only_within(later, (place.last_blank + 1, FOREVER))
+        # At time 0 itself, what is undefined is left to the operator above.
+        operands = [self._bounds(operand, context) for operand in formula.operands]
+        last_undefined = context.last_undefined_sample
+        at_zero = operators.back(operator, span, *operands)
+        at_zero = operators.only_within(at_zero, (0, last_undefined))
+        later = operators.only_within(later, (last_undefined + 1, FOREVER))
         return operators.connect("or", at_zero, later)
 
-    def _span(self, formula: Formula, place: _Place) -> Span:
-        origin = place.origin if place.outermost else 0
+    def _what_rises(self, edge: Formula, context: _Context) -> Bounds:
+        """`p` for `rise(p)`, and `not p` for `fall(p)`."""
+        if edge.operator == "rise":
+            return self._bounds(edge.operands[0], context)
+        return self._connect("not", edge.operands, context)
+
+    def _span(self, formula: Formula, context: _Context) -> Span:
+        origin = context.first_sample if context.outermost else 0
         if formula.operator in _ONE_STEP_AWAY:
-            return (origin + self._grid.samples_a_step,) * 2
+            sample = origin + self._grid.samples_a_step
+            return sample, sample
         if formula.window == Window(0, 0):
             return origin, origin
         first, last = formula.window.samples(self._grid.period)
-        has_late_parts = Start.LATER in self._time_zero.start(formula)
-        if place.outermost and last < (1 if has_late_parts else origin):
+        first_usable_sample = 1 if Start.LATER in self._time_zero.start(formula) else origin
+        if context.outermost and last < first_usable_sample:
             raise formula.window.holds_no_sample(self._grid.period)
         return max(first, origin), last
 
 
-def _is_a_point(outermost: Formula) -> bool:
-    """Whether it looks at one sample, which is counted from the earliest that there is."""
+def _looks_at_one_sample(outermost: Formula) -> bool:
+    """Such a sample is counted from the earliest that there is."""
     return outermost.operator in NEIGHBOURS or outermost.window == Window(0, 0)
 
 

@@ -187,11 +187,11 @@ class _Builder:
     def _choice(
         self, condition: Syntax, chosen: Syntax, other: Syntax, values: Sequence[str]
     ) -> Expression:
-        first, second = self._alike(chosen, other, values)
+        first, second = self._resolve_pair(chosen, other, values)
         kind = first.kind if first.kind is second.kind else Kind.NAMED
         return Expression("if", kind, (self.build(condition, Kind.CONDITION), first, second))
 
-    def _alike(
+    def _resolve_pair(
         self, left: Syntax, right: Syntax, values: Sequence[str] = ()
     ) -> tuple[Expression, Expression]:
         """Two expressions that can be equal. Either tells which named values the other may use."""
@@ -212,7 +212,7 @@ class _Builder:
 
     def _compare(self, left: Syntax, operator: str, right: Syntax) -> Expression:
         if operator in ("==", "!="):
-            operands = self._alike(left, right)
+            operands = self._resolve_pair(left, right)
         else:
             operands = self.build(left, Kind.NUMBER), self.build(right, Kind.NUMBER)
         comparison = Expression(operator, Kind.CONDITION, operands)

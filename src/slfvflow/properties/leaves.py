@@ -3,23 +3,24 @@
 from collections.abc import Sequence
 
 from slfvflow.expressions.formula import Formula
+from slfvflow.properties.particulars import Particular
 from slfvflow.properties.program import Assembler, Op, Row
 from slfvflow.properties.signals import Signals
 
 
-class Readings:
+class LeafRows:
     def __init__(self, assembler: Assembler, signals: Signals, samples_a_step: int) -> None:
         self.assembler, self.signals, self.samples_a_step = assembler, signals, samples_a_step
         self.particulars: set[str] = set()
-        """What the rows depend on that the formula's outline does not show."""
+        """See `particulars.py`."""
 
     def number(self, leaf: Formula) -> Row:
         """A signal, or `step`."""
         signals, name = self.signals, leaf.text
         if leaf.operator == "step":
-            return self._lagged(self._step_and_part()[0], leaf.lag, first=1)
+            return self._lagged(self._step_index(), leaf.lag, first=1)
         if signals.is_ramp(name):
-            return self.earlier(self._ramp(name), leaf)
+            return self.apply_previous(self._ramp(name), leaf)
         if signals.is_input(name):
             return self.by_code(signals.numbers(name), leaf)
         output = self.assembler.emit(Op.OUTPUT, first=signals.outputs[name])
@@ -27,17 +28,18 @@ class Readings:
 
     def by_code(self, values: Sequence[float], name: Formula) -> Row:
         """A function of the input that `name` reads."""
-        return self.earlier(self.assembler.by_code(values), name)
+        return self.apply_previous(self.assembler.by_code(values), name)
 
-    def earlier(self, row: Row, name: Formula) -> Row:
-        """`row` as it was when `name` is read. Sample 0 has the code at which inputs rest.
+    def apply_previous(self, row: Row, name: Formula) -> Row:
+        """`row`, a step earlier for each `previous` around `name`.
 
-        A table declares no such values, and its other scenarios must have no say. So there a
-        Boolean rests at false, and any other input at the value of the scenario's own first step.
+        `previous(u)` needs a value in step 0. A scenario file gives one, and sample 0 holds it. A
+        table gives none, and the value must not depend on its other scenarios. So there a Boolean
+        rests at false, and any other input at the value of the scenario's own first step.
         """
         signals = self.signals
         if name.lag and signals.from_table and not signals.is_parameter(name.text):
-            self.particulars.add("inputs rest as in a table")
+            self.particulars.add(Particular.RESTING_AS_IN_A_TABLE)
             return self._lagged(row, name.lag, first=0 if signals.is_boolean(name) else 1)
         return self._lagged(row, name.lag, first=0)
 
@@ -48,15 +50,23 @@ class Readings:
     def samples_to_come(self) -> Row:
         """In the step that holds a sample."""
         last_part = self.assembler.constant(self.samples_a_step - 1.0)
-        return self.assembler.emit(Op.SUBTRACT, last_part, self._step_and_part()[1])
+        return self.assembler.emit(Op.SUBTRACT, last_part, self._sample_in_step())
 
-    def _step_and_part(self) -> tuple[Row, Row]:
-        """The step that ends with a sample or holds it, and the samples before it in that step."""
-        emit, constant = self.assembler.emit, self.assembler.constant
-        parts = constant(float(self.samples_a_step))
-        earlier = emit(Op.SUBTRACT, emit(Op.CLOCK), constant(1.0))
-        part = emit(Op.MODULO, earlier, parts)
-        return emit(Op.DIVIDE, emit(Op.SUBTRACT, earlier, part), parts), part
+    def _step_index(self) -> Row:
+        """Of the step that holds a sample, or ends with it."""
+        emit, a_step = self.assembler.emit, self.assembler.constant(float(self.samples_a_step))
+        in_whole_steps = emit(Op.SUBTRACT, self._samples_before(), self._sample_in_step())
+        return emit(Op.DIVIDE, in_whole_steps, a_step)
+
+    def _sample_in_step(self) -> Row:
+        """Counted from 0."""
+        a_step = self.assembler.constant(float(self.samples_a_step))
+        return self.assembler.emit(Op.MODULO, self._samples_before(), a_step)
+
+    def _samples_before(self) -> Row:
+        """Not counting that of time 0."""
+        emit = self.assembler.emit
+        return emit(Op.SUBTRACT, emit(Op.CLOCK), self.assembler.constant(1.0))
 
     def _ramp(self, name: str) -> Row:
         """By the arithmetic of `InputSpace.ramped`, so that it is what the model was given."""

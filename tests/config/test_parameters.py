@@ -7,6 +7,7 @@ from support.studies import Folder
 
 from slfvflow.config.digests import ModelSettings
 from slfvflow.config.loading import load_study, with_typed_parameters
+from slfvflow.config.parameters import require_deliverable
 from slfvflow.support.errors import UserError
 
 WRITTEN = """{1: a, "1": b, 2.5: c, false: d, ~: [{-3: .inf}, .nan, '.inf', 1.0], "<<": 007}"""
@@ -76,6 +77,12 @@ def test_merged_mappings_keep_them(tmp_path):
     assert load_study(study.config_file).simulator.parameters == {"table": {1: "a", 2: "b"}}
 
 
+def test_matlab_takes_a_large_integer_that_a_double_holds():
+    require_deliverable({"k": 2**60}, "simulink")
+    with pytest.raises(ValueError, match="MATLAB would round"):
+        require_deliverable({"k": 10**400}, "simulink")
+
+
 def test_the_command_line_keeps_them():
     as_snakemake_reads = {"simulator": {"parameters": {"k": {"1": "2", "a": "3"}}}, "seed": 3}
     words = ["simulator={parameters: {k: {1: 2, a: '3'}}}", "seed=3"]
@@ -91,6 +98,8 @@ def test_the_command_line_keeps_them():
         ("python: model.py:Box", "{1: a, +1: b}", "appears twice"),
         ("python: model.py:Box", "{.nan: a}", "NaN cannot be a key"),
         ("python: model.py:Box", "{!!str 1: a}", "put quotes"),
+        ("python: model.py:Box", "[1e400]", "1e400 is too large"),
+        ("python: model.py:Box", "{1e-400: a}", "1e-400 is too small"),
         ("command: [python, model.py]", "[{1: a}]", "put quotes around the key 1"),
         ("command: [python, model.py]", ".inf", "JSON, which has no number inf"),
         ("simulink: model.slx", "{'1': a}", "cannot name a field"),

@@ -11,6 +11,7 @@ import math
 import re
 from contextlib import suppress
 from dataclasses import dataclass, field
+from decimal import Decimal
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -67,6 +68,8 @@ class Document:
     path: Path
     data: Any = None
     lines: dict[Place, int] = field(default_factory=dict)
+    rounded: dict[Place, str] = field(default_factory=dict)
+    """What to say of each number that has more digits than a float holds."""
 
     @classmethod
     def read(cls, path: Path) -> "Document":
@@ -130,9 +133,23 @@ class Document:
         assert isinstance(node, yaml.ScalarNode)
         if place[:1] in _WITH_EXPRESSIONS and "//" in node.value:
             return self._unfolded(node, place)
+        self._check_digits(node, place)
         if _is_in_a_parameter(place):
             return _parameter_scalar(node)
         return node.value if node.style else parse_scalar(node.value)
+
+    def _check_digits(self, node: yaml.ScalarNode, place: Place) -> None:
+        if node.style or not _REAL.fullmatch(node.value):
+            return
+        nearest, written = float(node.value), f"{node.value:.60}"
+        if math.isinf(nearest):
+            raise self.error(place, f"{written} is too large to be a finite number in 64 bits")
+        if nearest == 0:
+            mantissa = node.value.lower().partition("e")[0]
+            if Decimal(mantissa) != 0:
+                raise self.error(place, f"{written} is too small for a 64-bit float")
+        elif Decimal(node.value) != Decimal(repr(nearest)):
+            self.rounded[place] = f"{written} is rounded to {nearest!r}, the nearest 64-bit float"
 
     def _unfolded(self, node: yaml.ScalarNode, place: Place) -> str:
         source = (node.start_mark.buffer or "")[node.start_mark.pointer : node.end_mark.pointer]
@@ -143,7 +160,7 @@ class Document:
 
     def _convert_mapping(self, node: yaml.MappingNode, place: Place) -> dict[Any, Any]:
         mapping: dict[Any, Any] = {}
-        keys: dict[Any, Any] = {}
+        first_spelling: dict[Any, Any] = {}  # 1, 1.0 and true are one key in Python.
         merged: Any = None
         has_typed_keys = _is_in_a_parameter(place)
         for written, value in node.value:
@@ -157,13 +174,15 @@ class Document:
                 merged = self._merged(value, inner)
                 continue
             key = self._typed_key(written, inner) if has_typed_keys else written.value
-            if key in keys:
-                self._require_same_type(key, keys[key], inner)
+            if key in first_spelling:
+                self._require_same_type(key, first_spelling[key], inner)
                 raise self.error(inner, "this key appears twice")
-            keys[key], mapping[key] = key, self._convert(value, inner)
+            first_spelling[key] = key
+            mapping[key] = self._convert(value, inner)
         for defaults in merged or ():
             for key in defaults:
-                self._require_same_type(key, keys.setdefault(key, key), (*place, "<<"))
+                first_spelling.setdefault(key, key)
+                self._require_same_type(key, first_spelling[key], (*place, "<<"))
             mapping = defaults | mapping
         return mapping
 
@@ -176,6 +195,7 @@ class Document:
 
     def _typed_key(self, node: yaml.ScalarNode, place: Place) -> Any:
         self._refuse_a_tag(node, place)
+        self._check_digits(node, place)
         key = _parameter_scalar(node)
         if isinstance(key, float) and math.isnan(key):
             raise self.error(place, "NaN cannot be a key, since it equals nothing")
@@ -194,12 +214,18 @@ class Document:
 
 def _is_in_a_parameter(place: Place) -> bool:
     """Whether `place` is the value of one of `simulator.parameters`, or lies within one."""
+    keys = _without_merge_keys(place)
+    return keys[:2] == ["simulator", "parameters"] and len(keys) > 2
+
+
+def _without_merge_keys(place: Place) -> list[str | int]:
+    """Where a value ends up: `a: {<<: [{b: 1}]}` puts it at `a.b`."""
     keys: list[str | int] = []
     for before, key in pairwise(("", *place)):
         is_of_a_merge = key == "<<" or (before == "<<" and isinstance(key, int))
         if not is_of_a_merge:
             keys.append(key)
-    return keys[:2] == ["simulator", "parameters"] and len(keys) > 2
+    return keys
 
 
 def _parameter_scalar(node: yaml.ScalarNode) -> bool | int | float | str | None:

@@ -16,6 +16,9 @@ MOST_VALUES = 100_000
 _AMOUNT = r"(?:(?:\d+(?:\.\d+)?|\.\d+)(?:e[-+]?\d+)?|pi|π)"
 _RANGE = re.compile(rf"[-+]?{_AMOUNT}(?:\s*(?:to|:|\.\.\.?|…)\s*[-+]?{_AMOUNT})+")
 _ARITHMETIC = re.compile(r"(?=.*(?:pi|π|sqrt|[\d)] ?[-+*/^]))(?:[-+*/^()\s\d.π]|pi|sqrt)+")
+_NUMBER_IN_OTHER_YAML = re.compile(
+    r"[-+]?(0x[\da-f_]+|0o[0-7_]+|0b[01_]+|\d{1,3}(_\d{3})+(\.\d*)?|\.inf|\.nan)", re.IGNORECASE
+)
 
 
 def _read_text(written: Any) -> str:
@@ -92,7 +95,7 @@ def likely_slip(value: Value) -> str | None:
         return None
     if _RANGE.fullmatch(value):
         return f"'{value}' is a name here, not a range; write {{from: ..., to: ..., levels: ...}}"
-    if _ARITHMETIC.fullmatch(value):
+    if _ARITHMETIC.fullmatch(value) or _NUMBER_IN_OTHER_YAML.fullmatch(value):
         return f"'{value}' is a name here, not a number; write its digits"
     return None
 

@@ -63,7 +63,7 @@ class Comparison(Record):
     new_errors: int = 0
     """Scenarios that passed, and that the model now does not finish."""
     unjudged: int = 0
-    """Scenarios that the model did not finish, and that might have shown a new violation."""
+    """Errors, and failures that ended before another property was decided."""
     examples: list[str]
     """Some that newly fail, as the new study calls them."""
     properties: dict[str, PropertyChange]
@@ -123,8 +123,8 @@ def _unjudged(pairs: pl.DataFrame, properties: int) -> pl.Series:
     unjudged = pairs["status"] == "error"
     for n in range(properties):
         held = pairs[f"margin{n}_old"].is_not_null() & ~pairs[f"violates{n}_old"]
-        is_open = pairs[f"margin{n}"].is_null() & ~pairs[f"violates{n}"]
-        unjudged |= held & is_open
+        is_undecided_now = pairs[f"margin{n}"].is_null() & ~pairs[f"violates{n}"]
+        unjudged |= held & is_undecided_now
     return unjudged
 
 
@@ -139,12 +139,12 @@ def _doubts(old: Finished, new: Finished, counts: Counter[str], names: list[str]
         yield f"the new run did not finish {counted(counts['unjudged'], 'scenario')}"
     for side, verdict in ("old", old.verdict), ("new", new.verdict):
         # With no failure, an inconclusive old run has nothing that could mask a new one.
-        could_mislead = side == "new" or verdict.failed > 0
+        could_mask_a_failure = side == "new" or verdict.failed > 0
         if verdict.stopped:
             yield f"the {side} run stopped after {verdict.verified:,} of {verdict.scenarios:,}"
         elif verdict.audit.disagreements:
             yield f"the audit of the {side} run disagreed"
-        elif verdict.verdict == "inconclusive" and could_mislead:
+        elif verdict.verdict == "inconclusive" and could_mask_a_failure:
             yield f"the {side} verdict is inconclusive"
 
 

@@ -1,4 +1,4 @@
-"""CSV that a spreadsheet shows as it is, and never runs."""
+"""Write CSV, escaping text that a spreadsheet would take for a formula."""
 
 import csv
 import io
@@ -19,12 +19,12 @@ def csv_text(header: Sequence[str], rows: Iterable[Row]) -> str:
     return text.getvalue()
 
 
-def guarded(text: str) -> str:
+def escape_formula(text: str) -> str:
     """An apostrophe keeps a spreadsheet from running text as a formula."""
     return f"'{text}" if _FORMULA.match(text) else text
 
 
-def unguarded(cell: str) -> str:
+def unescape_formula(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell[1:]) else cell
 
 
@@ -33,4 +33,4 @@ def _cell(value: bool | int | float | str | None) -> str:
         return ""
     if isinstance(value, bool):
         return str(value).lower()
-    return guarded(value) if isinstance(value, str) else str(value)
+    return escape_formula(value) if isinstance(value, str) else str(value)

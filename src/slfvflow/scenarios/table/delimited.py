@@ -11,7 +11,7 @@ from itertools import chain
 import numpy as np
 import polars as pl
 
-from slfvflow.scenarios.table.heading import SPACES, Heading, split
+from slfvflow.scenarios.table.header_row import SPACES, HeaderRow, split
 from slfvflow.scenarios.table.places import row_error, shown
 from slfvflow.scenarios.table.records import Record, Stretches, in_stretches, is_comment
 from slfvflow.scenarios.table.text import Text
@@ -19,9 +19,9 @@ from slfvflow.support.wording import counted
 
 
 class DelimitedFile:
-    def __init__(self, text: Text, heading: Heading) -> None:
+    def __init__(self, text: Text, header_row: HeaderRow) -> None:
         """`text` is at the first row of data."""
-        self._text, self.separator, self.titles = text, heading.separator, heading.titles
+        self._text, self.separator, self.titles = text, header_row.separator, header_row.titles
 
     def read(self, characters: int) -> Stretches:
         """Stretches of about that size."""

@@ -10,8 +10,8 @@ import polars as pl
 
 from slfvflow.config.table_keys import TableOptions
 from slfvflow.scenarios.table.keys import Assignments
+from slfvflow.scenarios.table.notes import ImportNotes
 from slfvflow.scenarios.table.places import Places, shown
-from slfvflow.scenarios.table.readings import Readings
 from slfvflow.scenarios.table.rows import TOTALS, Rows
 from slfvflow.scenarios.table.vocabulary import Vocabulary
 from slfvflow.support.arrays import Ints, Longs
@@ -29,9 +29,9 @@ class Layout(ABC):
     """Turns rows into scenarios in two passes. Between them, rows are grouped by name on disk."""
 
     def __init__(
-        self, places: Places, vocabulary: Vocabulary, source: TableSource, readings: Readings
+        self, places: Places, vocabulary: Vocabulary, source: TableSource, notes: ImportNotes
     ) -> None:
-        self.readings = readings
+        self.notes = notes
         self.places, self.vocabulary, self.options = places, vocabulary, source.options
         self.horizon, self.quantum = source.horizon, source.quantum
         self.longest = self.horizon or 1
@@ -48,7 +48,7 @@ class Layout(ABC):
         The rows have gained the columns `name`, `place`, and `scenario`, which counts up from 0.
         """
 
-    def filled_in(self, packed: pl.DataFrame) -> pl.DataFrame:
+    def forward_filled(self, packed: pl.DataFrame) -> pl.DataFrame:
         """The same scenarios, by rows whose ids have no gaps."""
         return packed
 

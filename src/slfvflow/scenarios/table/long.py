@@ -8,10 +8,10 @@ import polars as pl
 
 from slfvflow.scenarios.table.keys import Assignments, changes
 from slfvflow.scenarios.table.layout import Layout, TableSource
+from slfvflow.scenarios.table.notes import ImportNotes, warn
 from slfvflow.scenarios.table.places import Places, shown
-from slfvflow.scenarios.table.readings import Readings, warn
 from slfvflow.scenarios.table.rows import Rows, translate
-from slfvflow.scenarios.table.steps import OVER_LIMIT, Steps
+from slfvflow.scenarios.table.steps import OVER_LIMIT, StepParser
 from slfvflow.scenarios.table.vocabulary import Vocabulary
 from slfvflow.support.arrays import Bools, Ints, Longs, numbered
 from slfvflow.support.limits import MOST_INPUT_VALUES, MOST_STEPS
@@ -21,6 +21,13 @@ _NO_HORIZON = 0
 _FAR_SHORTER = 5
 
 
+class _Length(NamedTuple):
+    steps: int
+    place: int
+    """Of the scenario's last row."""
+    name: str
+
+
 class _Events(NamedTuple):
     """Packed rows in order of scenario and time."""
 
@@ -28,7 +35,7 @@ class _Events(NamedTuple):
     scenarios: Longs
     steps: Ints
     codes: Ints
-    moments: Longs
+    time_keys: Longs
     """Equal for the rows of one scenario and time."""
 
     def take(self, which: Bools | Longs) -> "_Events":
@@ -37,43 +44,48 @@ class _Events(NamedTuple):
             self.scenarios[which],
             self.steps[which],
             self.codes[which],
-            self.moments[which],
+            self.time_keys[which],
         )
 
 
 class Long(Layout):
     def __init__(
-        self, places: Places, vocabulary: Vocabulary, source: TableSource, readings: Readings
+        self, places: Places, vocabulary: Vocabulary, source: TableSource, notes: ImportNotes
     ) -> None:
-        super().__init__(places, vocabulary, source, readings)
-        self._holds = source.options.off_grid == "hold"
-        self._steps = Steps(places, readings, source.quantum, self._holds)
-        self._first_unseen: int | None = None
+        super().__init__(places, vocabulary, source, notes)
+        self._allows_off_grid_times = source.options.off_grid == "hold"
+        self._steps = StepParser(places, notes, source.quantum, self._allows_off_grid_times)
+        self._first_lost_place: int | None = None
         """The place of a value that is replaced before a step starts."""
         self._by_file = False
-        self._lengths: list[tuple[int, int, str]] = []
-        """The steps, place and name of the shortest and the longest scenario with no horizon."""
+        self._shortest: _Length | None = None
+        self._longest: _Length | None = None
+        """Among the scenarios with no horizon."""
 
     def pack(self, rows: Rows) -> pl.DataFrame:
         inputs = [rows.column(column) for (column,) in rows.header.inputs.values()]
         self._by_file |= "scenario" not in rows.header.roles
-        positions, horizons = self._steps.positions(rows), self._own_horizons(rows)
-        steps = np.ceil(positions).astype(np.int32)
+        fractional_steps, horizons = self._steps.fractional_steps(rows), self._own_horizons(rows)
+        steps = np.ceil(fractional_steps).astype(np.int32)
         if self.horizon is None:
             self.longest = max(self.longest, int(steps.max()) + 1, int(horizons.max()))
         ids = self.vocabulary.identify(inputs, rows.places, rows.numbers)
         packed = pl.DataFrame({"step": steps, "id": ids, "horizon": horizons})
-        return packed.with_columns(position=positions) if self._holds else packed
+        return (
+            packed.with_columns(position=fractional_steps)
+            if self._allows_off_grid_times
+            else packed
+        )
 
     def assemble(self, packed: pl.DataFrame, codes: Ints) -> Assignments:
-        events = self._one_a_step(packed, _distinct_events(packed, codes))
+        events = self._last_event_per_step(packed, _distinct_events(packed, codes))
         horizons = self._horizons(packed, events)
         ends = horizons[events.scenarios]
         late = events.steps > ends
         # Exports often close with a row at the end time that only repeats the last value.
         changes_at_the_end = (events.steps == ends) & changes(events.codes)
-        if self._holds:
-            self._note_unseen(packed, events.rows[changes_at_the_end])
+        if self._allows_off_grid_times:
+            self._note_lost_values(packed, events.rows[changes_at_the_end])
         else:
             late |= changes_at_the_end
         if late.any():
@@ -83,13 +95,13 @@ class Long(Layout):
         events = events.take(events.steps < ends)
         return Assignments(events.steps, events.codes, horizons)
 
-    def filled_in(self, packed: pl.DataFrame) -> pl.DataFrame:
+    def forward_filled(self, packed: pl.DataFrame) -> pl.DataFrame:
         """Each input is followed through the rows that give it a value."""
         known, ids = self.vocabulary.rows(), packed["id"].to_numpy()
         used, ids = np.unique(ids, return_inverse=True)
         rows = packed.with_columns(id=ids, horizon=self._stated_horizons(packed))
         steps = rows.unique(["scenario", "step"], keep="first").sort("scenario", "step")
-        wanted = _moments(steps["scenario"].to_numpy(), steps["step"].to_numpy())
+        wanted = _step_keys(steps["scenario"].to_numpy(), steps["step"].to_numpy())
         sources = []
         for column, name in enumerate(self.vocabulary.names):
             cells = [known[each][column] for each in used]
@@ -98,30 +110,37 @@ class Long(Layout):
                 blamed = np.flatnonzero(steps["scenario"] == unset[0])
                 self.refuse(steps, blamed, f"has no value for {name} at step 0")
             values = numbered(cells)
-            events = self._one_a_step(given, _distinct_events(given, values))
-            latest = _moments(events.scenarios, events.steps).searchsorted(wanted, "right") - 1
-            sources.append(used[np.unique(values, return_index=True)[1]][events.codes[latest]])
-        mixes, first, which = np.unique(sources, axis=1, return_index=True, return_inverse=True)
+            events = self._last_event_per_step(given, _distinct_events(given, values))
+            latest = _step_keys(events.scenarios, events.steps).searchsorted(wanted, "right") - 1
+            id_with_value = used[np.unique(values, return_index=True)[1]]
+            value_in_force = events.codes[latest]
+            sources.append(id_with_value[value_in_force])
+        combinations, first, which = np.unique(
+            sources, axis=1, return_index=True, return_inverse=True
+        )
         found = [
             self.vocabulary.id_of(tuple(known[each][n] for n, each in enumerate(mix)), place)
-            for mix, place in zip(mixes.T, steps["place"].gather(first), strict=True)
+            for mix, place in zip(combinations.T, steps["place"].gather(first), strict=True)
         ]
         return steps.with_columns(id=np.array(found, np.int32)[which]).drop("scenario")
 
     def finish(self) -> None:
-        if self._first_unseen is not None:
-            self.readings.add(
+        if self._first_lost_place is not None:
+            self.notes.add(
                 "Some values are in force at the start of no step, so the model never gets them; "
                 "the first is in {}.",
-                self.places.describe(self._first_unseen),
+                self.places.describe(self._first_lost_place),
             )
-        if self._lengths and self._lengths[0][0] * _FAR_SHORTER <= self._lengths[-1][0]:
-            (steps, place, name), (most, _, longest) = self._lengths
+        shortest, longest = self._shortest, self._longest
+        if shortest and longest and shortest.steps * _FAR_SHORTER <= longest.steps:
             warn(
-                self.places.describe(place),
+                self.places.describe(shortest.place),
                 "scenario %s ends with this row, after %s, while %s lasts %s; "
                 "set scenarios.horizon to give all the same length",
-                *(shown(name), counted(steps, "step"), shown(longest), f"{most:,}"),
+                shown(shortest.name),
+                counted(shortest.steps, "step"),
+                shown(longest.name),
+                f"{longest.steps:,}",
             )
 
     def _own_horizons(self, rows: Rows) -> Ints:
@@ -139,31 +158,34 @@ class Long(Layout):
             raise self.places.error(place, cause)
         return horizon
 
-    def _one_a_step(self, packed: pl.DataFrame, events: _Events) -> _Events:
+    def _last_event_per_step(self, packed: pl.DataFrame, events: _Events) -> _Events:
         """The event that is in force at the start of each step that has any."""
-        events = self._one_a_moment(packed, events)
-        if not self._holds:
+        events = self._resolve_duplicate_times(packed, events)
+        if not self._allows_off_grid_times:
             return events
-        opens_step = changes(_moments(events.scenarios, events.steps))
-        kept = events.take(np.roll(opens_step, -1))
-        own = opens_step.cumsum() - 1
+        opens_step = changes(_step_keys(events.scenarios, events.steps))
+        is_last_of_step = np.roll(opens_step, -1)
+        kept = events.take(is_last_of_step)
+        step_index = opens_step.cumsum() - 1
+        # A value is lost unless it is kept for its own step, or was for the one before.
         # No event comes before the one at step 0, so the step before is of the same scenario.
-        is_seen = (events.codes == kept.codes[own]) | (events.codes == kept.codes[own - 1])
-        self._note_unseen(packed, events.rows[~is_seen])
+        kept_now, kept_before = kept.codes[step_index], kept.codes[step_index - 1]
+        reaches_the_model = (events.codes == kept_now) | (events.codes == kept_before)
+        self._note_lost_values(packed, events.rows[~reaches_the_model])
         return kept
 
-    def _note_unseen(self, packed: pl.DataFrame, rows: Longs) -> None:
+    def _note_lost_values(self, packed: pl.DataFrame, rows: Longs) -> None:
         if len(rows):
             first = int(packed["place"].to_numpy()[rows].min())
-            self._first_unseen = min(first, self._first_unseen or first)
+            self._first_lost_place = min(first, self._first_lost_place or first)
 
-    def _one_a_moment(self, packed: pl.DataFrame, events: _Events) -> _Events:
+    def _resolve_duplicate_times(self, packed: pl.DataFrame, events: _Events) -> _Events:
         """Settle times with two values: one must be the value so far, and the other takes over."""
         opens = changes(events.scenarios)
         if (unset := opens & (events.steps > 0)).any():
             cause = f"has no value at step 0; it starts at step {events.steps[unset][0]}"
             self.refuse(packed, events.rows[unset], cause)
-        firsts = np.flatnonzero(changes(events.moments))
+        firsts = np.flatnonzero(changes(events.time_keys))
         if len(firsts) == len(opens):
             return events
         sizes = np.diff(firsts, append=len(opens))
@@ -206,28 +228,31 @@ class Long(Layout):
 
     def _note_lengths(self, packed: pl.DataFrame, last: _Events) -> None:
         """`last` has the last rows of scenarios that end there for want of a horizon."""
-        for at in (last.steps.argmin(), last.steps.argmax()) if len(last.steps) else ():
+        if not len(last.steps):
+            return
+        for at in last.steps.argmin(), last.steps.argmax():
             name, place = packed.select("name", "place").row(int(last.rows[at]))
-            self._lengths = sorted([*self._lengths, (int(last.steps[at]) + 1, place, name)])
-        del self._lengths[1:-1]
+            length = _Length(int(last.steps[at]) + 1, place, name)
+            self._shortest = min(length, self._shortest or length)
+            self._longest = max(length, self._longest or length)
 
 
 def _distinct_events(packed: pl.DataFrame, codes: Ints) -> _Events:
     scenarios, steps = packed["scenario"].to_numpy().astype(np.int64), packed["step"].to_numpy()
     if "position" in packed.columns:
         ranks = packed.select(pl.struct("scenario", "position").rank("dense")).to_series()
-        moments = ranks.to_numpy().astype(np.int64)
+        time_keys = ranks.to_numpy().astype(np.int64)
     else:
-        moments = _moments(scenarios, steps)
+        time_keys = _step_keys(scenarios, steps)
     own_codes = codes[packed["id"].to_numpy()]
-    events = _Events(np.arange(len(packed)), scenarios, steps, own_codes, moments)
+    events = _Events(np.arange(len(packed)), scenarios, steps, own_codes, time_keys)
     # 37 bits go to the step and code, which leaves room for 67 million scenarios at once.
-    keys = moments * MOST_INPUT_VALUES + events.codes
+    keys = time_keys * MOST_INPUT_VALUES + events.codes
     order = np.argsort(keys, kind="stable")
     return events.take(order[changes(keys[order])])
 
 
-def _moments(scenarios: Longs, steps: Ints) -> Longs:
+def _step_keys(scenarios: Longs, steps: Ints) -> Longs:
     return scenarios.astype(np.int64) * (MOST_STEPS + 1) + steps
 
 

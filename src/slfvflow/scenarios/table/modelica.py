@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from slfvflow.config.table_keys import TableOptions
-from slfvflow.scenarios.table.header import MOST_COLUMNS, Header
-from slfvflow.scenarios.table.heading import MOST_TITLE_ROWS
+from slfvflow.scenarios.table.columns import MOST_COLUMNS, ColumnRoles
+from slfvflow.scenarios.table.header_row import MOST_PREAMBLE_ROWS
 from slfvflow.scenarios.table.places import row_error, shown
 from slfvflow.scenarios.table.records import Record, Stretches, in_stretches
 from slfvflow.scenarios.table.text import Text
@@ -29,10 +29,10 @@ def is_modelica_table(text: Text) -> bool:
     """Leaves `text` at its start."""
     lines = [text.read()]
     if lines[0].startswith("#1"):
-        while lines[-1] and not _less_comment(lines[-1]) and len(lines) <= MOST_TITLE_ROWS:
+        while lines[-1] and not _without_comment(lines[-1]) and len(lines) <= MOST_PREAMBLE_ROWS:
             lines.append(text.read())
     text.unread("".join(lines))
-    return len(lines) > 1 and bool(_DECLARATION.fullmatch(_less_comment(lines[-1])))
+    return len(lines) > 1 and bool(_DECLARATION.fullmatch(_without_comment(lines[-1])))
 
 
 class ModelicaTable:
@@ -48,7 +48,7 @@ class ModelicaTable:
             raise self._error(f"has {width} columns, but table_options.columns names {named}")
         self.titles = options.columns or ["time", *(f"column{n}" for n in range(2, width + 1))]
 
-    def read(self, header: Header, size: int) -> Stretches:
+    def read(self, header: ColumnRoles, size: int) -> Stretches:
         records = _last_of_each_time(self._records(), list(header.roles.values()))
         return in_stretches(records, len(self.titles), size)
 
@@ -84,7 +84,7 @@ class ModelicaTable:
             raise row_error(self._text.path, self.header_row, f"{cause}, but has {count:,} in all")
 
     def _lines(self) -> Iterator[str]:
-        return map(_less_comment, iter(self._text.read, ""))
+        return map(_without_comment, iter(self._text.read, ""))
 
     def _error(self, cause: str) -> UserError:
         return row_error(self._text.path, self._text.lines_read, cause)
@@ -101,5 +101,5 @@ def _last_of_each_time(records: Iterator[Record], key_columns: list[int]) -> Ite
         yield deque(rows, maxlen=1)[0]
 
 
-def _less_comment(line: str) -> str:
+def _without_comment(line: str) -> str:
     return line.partition("#")[0].strip()

@@ -7,10 +7,10 @@ from functools import lru_cache
 from typing import Any
 
 from slfvflow.config.table_keys import TableOptions
-from slfvflow.scenarios.table.header import Header
+from slfvflow.scenarios.table.columns import ColumnRoles
+from slfvflow.scenarios.table.notes import ImportNotes, warn
 from slfvflow.scenarios.table.places import shown
-from slfvflow.scenarios.table.readings import Readings, warn
-from slfvflow.scenarios.table.times import unit_named
+from slfvflow.scenarios.table.times import parse_time_unit
 from slfvflow.scenarios.table.titles import is_common_unit
 from slfvflow.support.errors import UserError
 
@@ -55,8 +55,8 @@ class NumberFormats:
 
 
 def with_number_formats(
-    header: Header, formats: NumberFormats, options: TableOptions, readings: Readings
-) -> Header:
+    header: ColumnRoles, formats: NumberFormats, options: TableOptions, notes: ImportNotes
+) -> ColumnRoles:
     """A unit that the cells show counts where the titles and the row of units give none."""
     units = dict(header.units)
     for name, columns in header.inputs.items():
@@ -67,7 +67,7 @@ def with_number_formats(
                 warn(header.where, text, name, unit, units[name])
         elif any(found):
             units[name] = _only_unit(header, name, found)
-            readings.add("The cells' number format gives the unit of {}.", name)
+            notes.add("The cells' number format gives the unit of {}.", name)
     header = replace(header, units=units)
     if "time" not in header.roles:
         return header
@@ -78,10 +78,10 @@ def with_number_formats(
     return replace(header, time_unit=_time_unit(header, found))
 
 
-def _time_unit(header: Header, found: set[str]) -> str:
+def _time_unit(header: ColumnRoles, found: set[str]) -> str:
     title = shown(header.titled[header.roles["time"]])
     written = _only_unit(header, title, found - {""} if header.time_unit else found)
-    unit = unit_named(written)
+    unit = parse_time_unit(written)
     if not unit or header.time_unit not in (None, unit):
         raise UserError(
             f"{header.where}: the cells of {title} show the unit {written}; "
@@ -90,14 +90,14 @@ def _time_unit(header: Header, found: set[str]) -> str:
     return unit
 
 
-def _only_unit(header: Header, name: str, found: set[str]) -> str:
+def _only_unit(header: ColumnRoles, name: str, found: set[str]) -> str:
     if len(found) > 1:
         listed = " and ".join(sorted(unit or "no unit" for unit in found))
         raise UserError(f"{header.where}: the cells of {name} show {listed}; give them one format")
     return next(iter(found))
 
 
-def _refuse_minutes_stored_as_hours(header: Header, formats: NumberFormats) -> None:
+def _refuse_minutes_stored_as_hours(header: ColumnRoles, formats: NumberFormats) -> None:
     """Excel takes a typed 1:30 for an hour and a half, whatever the title says."""
     expects_minutes = header.clock_form and header.time_unit == "min"
     if expects_minutes and formats.shows_hours_and_minutes(header.roles["time"]):
@@ -119,4 +119,4 @@ def _unit_shown(number_format: str) -> str:
     if _SHOWS_THOUSANDS.search(without_literals(positive)):
         return ""
     text = "".join(quoted or escaped for quoted, escaped in _LITERALS.findall(positive)).strip()
-    return text if is_common_unit(text) or unit_named(text) else ""
+    return text if is_common_unit(text) or parse_time_unit(text) else ""

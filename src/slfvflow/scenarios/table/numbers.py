@@ -3,8 +3,8 @@
 import math
 import re
 
+from slfvflow.scenarios.table.notes import ImportNotes
 from slfvflow.scenarios.table.places import Places, shown
-from slfvflow.scenarios.table.readings import Readings
 
 _PLAIN = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 _GROUPED = re.compile(
@@ -45,16 +45,16 @@ class Numbers:
             raise self._places.error(place, f"{shown(cell)} is too large")
         return int(digits) if digits.lstrip("+-").isdigit() else number
 
-    def finish(self, readings: Readings) -> None:
+    def finish(self, notes: ImportNotes) -> None:
         """Refuse a file in which the unusual mark may only ever have separated thousands."""
         if self._first and not self._proven and self._first[0] != self._usual:
             mark, cell, place = self._first
             cause = f"the {mark!r} in {shown(cell)} may mark decimals or thousands; {_SETTLE}"
             raise self._places.error(place, cause)
         if self._has_comma:
-            readings.add("The decimal mark is a comma.")
+            notes.add("The decimal mark is a comma.")
         if self._has_thousands:
-            readings.add("Numbers are written with their thousands separated.")
+            notes.add("Numbers are written with their thousands separated.")
 
     def _ungrouped(self, cell: str, place: int) -> str:
         grouped = _GROUPED.fullmatch(cell)

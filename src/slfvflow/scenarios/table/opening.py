@@ -13,18 +13,18 @@ import polars as pl
 
 from slfvflow.config.table_keys import TableOptions
 from slfvflow.scenarios.table import parquet
+from slfvflow.scenarios.table.columns import ColumnRoles, read_header
 from slfvflow.scenarios.table.delimited import DelimitedFile
-from slfvflow.scenarios.table.header import Header, read_header
-from slfvflow.scenarios.table.heading import SPACES, find_heading
+from slfvflow.scenarios.table.header_row import SPACES, find_header_row
 from slfvflow.scenarios.table.modelica import ModelicaTable, is_modelica_table
+from slfvflow.scenarios.table.notes import ImportNotes
 from slfvflow.scenarios.table.number_formats import with_number_formats
 from slfvflow.scenarios.table.numbers import Numbers
 from slfvflow.scenarios.table.places import Places, row_error, shown
-from slfvflow.scenarios.table.readings import Readings
 from slfvflow.scenarios.table.records import Stretches
 from slfvflow.scenarios.table.sheet import Sheet
 from slfvflow.scenarios.table.text import Text
-from slfvflow.scenarios.table.times import UNIT_NAMES, unit_named
+from slfvflow.scenarios.table.times import UNIT_NAMES, parse_time_unit
 from slfvflow.scenarios.table.titles import tidy
 from slfvflow.scenarios.table.units import is_row_of_units, with_row_of_units
 from slfvflow.scenarios.table.unpack import unpacked
@@ -33,7 +33,7 @@ from slfvflow.support.errors import UserError
 
 
 class Opened(NamedTuple):
-    header: Header
+    header: ColumnRoles
     numbers: Numbers
     stretches: Stretches
 
@@ -42,7 +42,7 @@ class Opened(NamedTuple):
 class Opener:
     places: Places
     options: TableOptions
-    readings: Readings
+    notes: ImportNotes
     scratch: Path
     _sheets: dict[int, SheetFacts] = field(default_factory=dict)
 
@@ -55,7 +55,7 @@ class Opener:
                 opened = self._open_sheet(Text(copy, path, "utf-8"), self._sheets[file], size)
                 header, numbers, stretches = self._with_units(opened, path)
                 formats = self._sheets[file].formats
-                header = with_number_formats(header, formats, self.options, self.readings)
+                header = with_number_formats(header, formats, self.options, self.notes)
                 yield Opened(header, numbers, stretches)
             return
         with unpacked(path) as stream:
@@ -78,44 +78,44 @@ class Opener:
         sheet = Sheet(copy, facts, self.options)
         header = self._header(sheet.titles, copy.path, sheet.header_row)
         facts.formats.start_below(sheet.header_row)
-        if facts.is_guess:
-            self.readings.add(
+        if facts.was_auto_selected:
+            self.notes.add(
                 "Sheet {} is read; the others are hidden or hold no table.", shown(facts.name)
             )
         if any(rows.start > sheet.header_row for rows, _ in facts.merged):
-            self.readings.add("A merged cell counts in each of its rows and columns.")
+            self.notes.add("A merged cell counts in each of its rows and columns.")
         numbers = Numbers(self.places, None, ".", in_workbook=True)
         return Opened(header, numbers, sheet.read(header, size))
 
     def _open_text(self, text: Text, size: int) -> Opened:
-        heading = find_heading(text, self.options)
-        header = self._header(heading.titles, text.path, heading.row)
-        if heading.separator == SPACES:
-            self.readings.add("Columns are separated by spaces.")
-        usual_mark = "," if heading.separator == ";" else "."
+        header_row = find_header_row(text, self.options)
+        header = self._header(header_row.titles, text.path, header_row.row)
+        if header_row.separator == SPACES:
+            self.notes.add("Columns are separated by spaces.")
+        usual_mark = "," if header_row.separator == ";" else "."
         numbers = Numbers(self.places, self.options.decimal, usual_mark)
-        return Opened(header, numbers, DelimitedFile(text, heading).read(size))
+        return Opened(header, numbers, DelimitedFile(text, header_row).read(size))
 
-    def _header(self, titles: list[str], path: Path, row: int) -> Header:
+    def _header(self, titles: list[str], path: Path, row: int) -> ColumnRoles:
         if self.options.columns:
             if row:
-                self.readings.add("The data starts in row {}.", str(row + 1))
+                self.notes.add("The data starts in row {}.", str(row + 1))
             return read_header(titles, f"{path}, table_options.columns", self.options)
         if row > 1:
-            self.readings.add("The header is in row {}, and what is above is left out.", str(row))
+            self.notes.add("The header is in row {}, and what is above is left out.", str(row))
         return read_header(titles, f"{path}, row {row}", self.options)
 
     def _open_modelica(self, text: Text, size: int) -> Opened:
         table = ModelicaTable(text, self.options)
         header = read_header(table.titles, f"{text.path}, row {table.header_row}", self.options)
-        self.readings.add(
+        self.notes.add(
             "Each value of the Modelica matrix {} holds until the next row, where Modelica would "
             "by default interpolate.",
             table.name,
         )
         if not self.options.columns:
             for name in header.inputs:
-                self.readings.add("The inputs are {}; table_options.columns can name them.", name)
+                self.notes.add("The inputs are {}; table_options.columns can name them.", name)
         return Opened(header, Numbers(self.places, ".", "."), table.read(header, size))
 
     def _open_parquet(self, stream: io.BufferedReader, path: Path, size: int) -> Opened:
@@ -135,8 +135,8 @@ class Opener:
         return Opened(header, Numbers(self.places, None, "."), stretches)
 
     def _units_of_durations(
-        self, header: Header, file: parquet.ParquetFile
-    ) -> tuple[Header, dict[int, str]]:
+        self, header: ColumnRoles, file: parquet.ParquetFile
+    ) -> tuple[ColumnRoles, dict[int, str]]:
         """A duration has a length of its own, so it is counted in the unit of its column."""
         time_units, units = {}, dict(header.units)
         if "time" in header.roles:
@@ -145,11 +145,11 @@ class Opener:
                 header = replace(header, clock_form=None)
         for name, columns in header.inputs.items():
             if any(map(file.holds_durations, columns)):
-                if not (unit := unit_named(units.setdefault(name, "s"))):
+                if not (unit := parse_time_unit(units.setdefault(name, "s"))):
                     cause = f"{name} is in {units[name]}, but holds durations"
                     raise UserError(f"{header.where}: {cause}")
                 time_units |= dict.fromkeys(columns, unit)
-                self.readings.add(f"Durations in {{}} are read as {UNIT_NAMES[unit]}.", name)
+                self.notes.add(f"Durations in {{}} are read as {UNIT_NAMES[unit]}.", name)
         return replace(header, units=units), time_units
 
     def _with_units(self, opened: Opened, path: Path) -> Opened:
@@ -167,7 +167,7 @@ class Opener:
                         header = with_row_of_units(header, row, self.options)
                     except ValueError as error:
                         raise row_error(path, rows[position], str(error)) from None
-                    self.readings.add("Row {} holds units.", str(rows[position]))
+                    self.notes.add("Row {} holds units.", str(rows[position]))
                     first_of_data += 1
                 rest = cells[first_of_data:], rows[first_of_data:]
                 return Opened(header, numbers, chain([rest], stretches))

@@ -2,39 +2,47 @@
 
 import re
 from collections.abc import Iterable
+from enum import IntEnum
 
 from slfvflow.config.table_keys import TableOptions
 from slfvflow.scenarios.table.places import shown
-from slfvflow.scenarios.table.times import guess_time_column, looks_like_time, unit_named
-from slfvflow.scenarios.table.titles import may_mean, meant_by, tidy, without_unit
-
-SURELY = 4
-"""The likeness of a row that names both scenarios and steps."""
+from slfvflow.scenarios.table.times import guess_time_column, looks_like_time, parse_time_unit
+from slfvflow.scenarios.table.titles import may_mean, meant_by, split_unit, tidy
 
 _ROLE = re.compile(r"(scenario|step|horizon)|(time) ?(?:\(s\)|\[s\])?", re.IGNORECASE)
 _WIDE = re.compile(r"(.*[^ _])[ _]+([0-9]{1,9})")
 
-Titled = dict[int, str]
+TitlesByColumn = dict[int, str]
 
 
-def likeness(titles: Iterable[str], options: TableOptions) -> int:
-    """How much a row looks like a header, from 0 to `SURELY`.
+class HeaderEvidence(IntEnum):
+    """What the cells of a row name, from the least sign of a header to the most."""
 
-    Steps or times count most. `Scenario` alone may be a label above the table, and a title such
-    as `seconds` may be no more than a unit.
-    """
+    NONE = 0
+    NAMES_OR_TIME_UNIT = 1
+    """`Scenario` alone may be a label above the table, and `seconds` no more than a unit."""
+    STEPS_OR_TIMES = 2
+    NAMES_AND_TIME_UNIT = 3
+    NAMES_AND_STEPS_OR_TIMES = 4
+
+
+def header_evidence(titles: Iterable[str], options: TableOptions) -> HeaderEvidence:
     tidied = [tidy(title) for title in titles]
     roles = {role_of(title) for title in tidied}
     has_names = "scenario" in roles or any(may_mean(options.scenario_column, t) for t in tidied)
+    has_steps = "step" in roles or any(map(_is_first_step, tidied))
     times = [t for t in tidied if looks_like_time(t) or may_mean(options.time_column, t)]
-    if "step" in roles or any(map(_is_first_step, tidied)) or not all(map(unit_named, times)):
-        return SURELY if has_names else 2
+    has_times = any(not parse_time_unit(title) for title in times)
+    if has_steps or has_times:
+        return (
+            HeaderEvidence.NAMES_AND_STEPS_OR_TIMES if has_names else HeaderEvidence.STEPS_OR_TIMES
+        )
     if has_names and times:
-        return 3
-    return 1 if has_names or times else 0
+        return HeaderEvidence.NAMES_AND_TIME_UNIT
+    return HeaderEvidence.NAMES_OR_TIME_UNIT if has_names or times else HeaderEvidence.NONE
 
 
-def find_roles(titled: Titled, options: TableOptions) -> dict[str, int]:
+def find_roles(titled: TitlesByColumn, options: TableOptions) -> dict[str, int]:
     """The columns among scenario, step, time and horizon. Raises ValueError."""
     named = {"scenario": options.scenario_column, "time": options.time_column}
     roles = {role: _column_called(name, titled) for role, name in named.items() if name}
@@ -67,16 +75,16 @@ def role_of(title: str) -> str | None:
 
 def input_and_step(title: str) -> tuple[str, int] | None:
     """`valve_3` is step 3 of `valve`, in a wide table."""
-    match = _WIDE.fullmatch(without_unit(title)[0])
+    match = _WIDE.fullmatch(split_unit(title)[0])
     return (match[1], int(match[2])) if match else None
 
 
-def found_titles(titled: Titled) -> str:
+def found_titles(titled: TitlesByColumn) -> str:
     more = ", ..." if len(titled) > 8 else ""
     return f"found {', '.join(map(shown, list(titled.values())[:8])) or 'none'}{more}"
 
 
-def _column_called(name: str, titled: Titled) -> int:
+def _column_called(name: str, titled: TitlesByColumn) -> int:
     titles = meant_by(name, titled.values())
     columns = [column for column, title in titled.items() if title in titles]
     if not columns:

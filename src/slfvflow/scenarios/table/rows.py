@@ -11,11 +11,11 @@ import numpy as np
 import polars as pl
 
 from slfvflow.scenarios.table.cells import unquoted
-from slfvflow.scenarios.table.header import Header
+from slfvflow.scenarios.table.columns import ColumnRoles
+from slfvflow.scenarios.table.notes import warn
 from slfvflow.scenarios.table.numbers import Numbers
 from slfvflow.scenarios.table.opening import Opener
 from slfvflow.scenarios.table.places import Places, place_before, shown
-from slfvflow.scenarios.table.readings import warn
 from slfvflow.scenarios.table.titles import tidy
 from slfvflow.support.arrays import Bools, Ints, Longs
 from slfvflow.support.errors import UserError
@@ -32,7 +32,7 @@ _CELLS_OF_A_GLANCE = 1000
 class Rows:
     """Rows of one file, none of them blank."""
 
-    header: Header
+    header: ColumnRoles
     numbers: Numbers
     names: pl.Series
     places: Longs
@@ -51,7 +51,7 @@ class Reader:
     def places(self) -> Places:
         return self.opener.places
 
-    def header(self, file: int) -> Header:
+    def header(self, file: int) -> ColumnRoles:
         with self.opener.opened(file, _CELLS_OF_A_GLANCE) as opened:
             return opened.header
 
@@ -68,9 +68,9 @@ class Reader:
                         yield rows
         if not count and "scenario" not in header.roles:
             raise UserError(f"{self.places.files[file]}: there are no rows below the header")
-        numbers.finish(self.opener.readings)
+        numbers.finish(self.opener.notes)
 
-    def _refuse_untitled(self, header: Header, cells: pl.DataFrame, places: Longs) -> None:
+    def _refuse_untitled(self, header: ColumnRoles, cells: pl.DataFrame, places: Longs) -> None:
         for column in header.untitled:
             values = cells.get_column(str(column))
             if len(filled := (~is_blank(values)).arg_true()):
@@ -81,7 +81,7 @@ class Reader:
                 )
 
     def _named(
-        self, header: Header, numbers: Numbers, cells: pl.DataFrame, places: Longs, file: int
+        self, header: ColumnRoles, numbers: Numbers, cells: pl.DataFrame, places: Longs, file: int
     ) -> Rows:
         if (column := header.roles.get("scenario")) is None:
             blank = pl.Series(_blank_rows(header, cells))
@@ -99,7 +99,7 @@ class Reader:
         if not (named := sizes > 0).all():
             self._require_blank(header, cells.filter(~named), places[~named])
             names, cells, places = names.filter(named), cells.filter(named), places[named]
-        return _less_totals(Rows(header, numbers, names, places, cells), self.places)
+        return _without_totals(Rows(header, numbers, names, places, cells), self.places)
 
     @cached_property
     def _file_names(self) -> list[str]:
@@ -113,16 +113,16 @@ class Reader:
                 raise UserError(f"{path}: would give a scenario the same name as {other} does")
         return list(names)
 
-    def _require_blank(self, header: Header, cells: pl.DataFrame, places: Longs) -> None:
+    def _require_blank(self, header: ColumnRoles, cells: pl.DataFrame, places: Longs) -> None:
         if not (blank := _blank_rows(header, cells)).all():
             raise self.places.error(places[blank.argmin()], "the row has no scenario name")
 
 
-def _blank_rows(header: Header, cells: pl.DataFrame) -> Bools:
+def _blank_rows(header: ColumnRoles, cells: pl.DataFrame) -> Bools:
     return np.all([is_blank(cells.get_column(str(n))).to_numpy() for n in header.used], axis=0)
 
 
-def _less_totals(rows: Rows, places: Places) -> Rows:
+def _without_totals(rows: Rows, places: Places) -> Rows:
     """A long table's row of totals has no time, and is left out. A wide one's is a scenario."""
     column = rows.header.roles.get("step", rows.header.roles.get("time"))
     times = None if column is None else rows.column(column)

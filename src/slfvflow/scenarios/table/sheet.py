@@ -2,12 +2,13 @@
 
 import csv
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 from slfvflow.config.table_keys import TableOptions
-from slfvflow.scenarios.table.header import Header
-from slfvflow.scenarios.table.heading import find_heading
+from slfvflow.scenarios.table.columns import ColumnRoles
+from slfvflow.scenarios.table.header_row import find_header_row
+from slfvflow.scenarios.table.notes import warn
 from slfvflow.scenarios.table.places import row_error, shown
-from slfvflow.scenarios.table.readings import warn
 from slfvflow.scenarios.table.records import Record, Stretches, in_stretches, is_number
 from slfvflow.scenarios.table.text import Text
 from slfvflow.scenarios.table.times import clock_seconds
@@ -17,21 +18,30 @@ from slfvflow.support.errors import UserError
 _MOST_NOTES = 100
 
 
+class _MergedCell(NamedTuple):
+    rows: range
+    columns: range
+    value: str
+
+
 class Sheet:
     def __init__(self, copy: Text, facts: SheetFacts, options: TableOptions) -> None:
         """Read the sheet's `copy` in CSV up to the header."""
         self._copy, self._facts = copy, facts
-        self.header_row, _, titles = find_heading(copy, options, ",")
+        self.header_row, _, titles = find_header_row(copy, options, ",")
         if UNCALCULATED in titles:
             raise self._uncalculated(self.header_row)
         width = max((n + 1 for n, title in enumerate(titles) if title.strip()), default=0)
         # The next column may be an input that lacks its title. Those further out are notes.
         self.titles = [*titles[:width], ""]
 
-    def read(self, header: Header, size: int) -> Stretches:
+    def read(self, header: ColumnRoles, size: int) -> Stretches:
         lines = csv.reader(iter(self._copy.read, ""))
-        records = self._less_notes_below(self._fitted(enumerate(lines, self.header_row + 1)))
-        return in_stretches(self._checked(self._unmerged(records), header), len(self.titles), size)
+        records = self._fitted(enumerate(lines, self.header_row + 1))
+        records = self._without_notes_below(records)
+        records = self._unmerged(records)
+        records = self._checked(records, header)
+        return in_stretches(records, len(self.titles), size)
 
     def _fitted(self, records: Iterable[Record]) -> Iterator[Record]:
         width, has_warned = len(self.titles), False
@@ -42,7 +52,7 @@ class Sheet:
                 warn(self._where(row), text, shown(note))
             yield row, cells[:width] + [""] * (width - len(cells))
 
-    def _less_notes_below(self, records: Iterable[Record]) -> Iterator[Record]:
+    def _without_notes_below(self, records: Iterable[Record]) -> Iterator[Record]:
         """A note is a lone cell of text. An empty row comes before the notes, and no data after."""
         notes: list[Record] = []
         follows_gap = False
@@ -68,19 +78,20 @@ class Sheet:
         for rows, columns in self._facts.merged:
             if columns.start < len(self.titles):
                 starting.setdefault(rows.start, []).append((rows, columns))
-        current: list[tuple[range, range, str]] = []
+        current: list[_MergedCell] = []
         for row, cells in records:
             is_empty = not any(cells)
-            current = [merged for merged in current if row in merged[0]]
-            current += [(*merged, cells[merged[1].start]) for merged in starting.get(row, ())]
-            if is_empty and all(columns.start == 0 for _, columns, _ in current):
-                continue  # A name that reaches over a spare row sets nothing there.
+            current = [merged for merged in current if row in merged.rows]
+            for rows, columns in starting.get(row, ()):
+                current.append(_MergedCell(rows, columns, cells[columns.start]))
+            if is_empty and all(merged.columns.start == 0 for merged in current):
+                continue  # An empty row is skipped, even if a merged scenario name covers it.
             for _, columns, value in current:
                 for column in range(columns.start, min(columns.stop, len(cells))):
                     cells[column] = value
             yield row, cells
 
-    def _checked(self, records: Iterable[Record], header: Header) -> Iterator[Record]:
+    def _checked(self, records: Iterable[Record], header: ColumnRoles) -> Iterator[Record]:
         used, facts = header.used, self._facts
         if hidden := [n for n in used if any(n in columns for columns in facts.hidden_columns)]:
             text = "column %s is hidden, and is read all the same"

@@ -16,13 +16,13 @@ import polars as pl
 
 from slfvflow.config.table_keys import TableOptions
 from slfvflow.scenarios.inputs import InputSpace
-from slfvflow.scenarios.table.header import Header, require_alike, state_roles
+from slfvflow.scenarios.table.columns import ColumnRoles, report_roles, require_alike
 from slfvflow.scenarios.table.keys import Assignments, KeyFormat, changes
 from slfvflow.scenarios.table.layout import Layout, TableSource
 from slfvflow.scenarios.table.long import Long
+from slfvflow.scenarios.table.notes import ImportNotes
 from slfvflow.scenarios.table.opening import Opener
 from slfvflow.scenarios.table.places import Places
-from slfvflow.scenarios.table.readings import Readings
 from slfvflow.scenarios.table.rows import Reader
 from slfvflow.scenarios.table.spill import Sorter
 from slfvflow.scenarios.table.store import write_store
@@ -50,15 +50,15 @@ def sort_table(
     room = _room(source.options)
     piece = min(room // 8, _MOST_PIECE_BYTES)
     with _scratch_beside(folder) as scratch:
-        readings = Readings()
-        opener = Opener(Places(source.files), source.options, readings, scratch)
+        notes = ImportNotes()
+        opener = Opener(Places(source.files), source.options, notes, scratch)
         reader = Reader(opener, batch_cells=piece // 4)
-        layout = _layout(source, reader, readings)
+        layout = _layout(source, reader, notes)
         by_name = Sorter(scratch, room, "hash")
         grouped = by_name.sort(_packed_rows(reader, layout))
         if layout.vocabulary.has_gaps:
             parts = (part for frame in grouped for part in by_name.pieces(frame, piece))
-            grouped = by_name.sort(layout.filled_in(_numbered(part)) for part in parts)
+            grouped = by_name.sort(layout.forward_filled(_numbered(part)) for part in parts)
         inputs, codes = layout.vocabulary.finish()
         if not inputs.values:
             raise UserError(f"{source.files[0]}: there are no rows below the header")
@@ -71,7 +71,7 @@ def sort_table(
         steady = [n for n in inputs.names if n not in {*inputs.parameters, *scenarios.changing}]
         inputs = replace(inputs, steady=tuple(steady))
         write_store(folder, map(scenarios.decode, ordered), inputs, scenarios.keys, scenarios.count)
-    return readings.sentences()
+    return notes.sentences()
 
 
 def _room(options: TableOptions) -> int:
@@ -93,27 +93,27 @@ def _scratch_beside(folder: Path) -> Iterator[Path]:
         shutil.rmtree(scratch, ignore_errors=True)
 
 
-def _layout(source: TableSource, reader: Reader, readings: Readings) -> Layout:
+def _layout(source: TableSource, reader: Reader, notes: ImportNotes) -> Layout:
     """Check the headers of all files first, so that a wrong one is not found hours later."""
     first = reader.header(0)
     headers = [first]
     for header in map(reader.header, range(1, len(source.files))):
-        require_alike(header, first, readings)
+        require_alike(header, first, notes)
         headers.append(header)
     for header in headers:
-        state_roles(header, source.options, readings)
+        report_roles(header, source.options, notes)
     widest = max(headers, key=_steps)
     if first.layout == "wide" and _steps(widest) < (source.horizon or 0):
         raise UserError(
             f"{widest.where}: has columns for {_steps(widest)} steps, but the horizon is "
             f"{source.horizon}; add the other steps, or leave horizon out of the config"
         )
-    vocabulary = Vocabulary(headers, source.options, reader.places, readings)
+    vocabulary = Vocabulary(headers, source.options, reader.places, notes)
     kind = Long if first.layout == "long" else Wide
-    return kind(reader.places, vocabulary, source, readings)
+    return kind(reader.places, vocabulary, source, notes)
 
 
-def _steps(header: Header) -> int:
+def _steps(header: ColumnRoles) -> int:
     return max(map(len, header.inputs.values()))
 
 
@@ -153,7 +153,7 @@ class _Scenarios:
     def encode(self, packed: pl.DataFrame) -> pl.DataFrame:
         packed = _numbered(packed)
         assignments = self.layout.assemble(packed, self.codes)
-        self._note_changes(packed, assignments)
+        self._track_changing_inputs(packed, assignments)
         keys = self.keys.encode(assignments)
         firsts = np.flatnonzero(changes(packed["scenario"].to_numpy()))
         self.count += len(firsts)
@@ -166,8 +166,8 @@ class _Scenarios:
             }
         )
 
-    def _note_changes(self, packed: pl.DataFrame, assignments: Assignments) -> None:
-        """A parameter may not change."""
+    def _track_changing_inputs(self, packed: pl.DataFrame, assignments: Assignments) -> None:
+        """Adds them to `changing`, and refuses a parameter that changes."""
         steps, codes, _ = assignments
         for name, numbers in self._values.items():
             if name in self.changing:

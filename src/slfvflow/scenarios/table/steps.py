@@ -5,8 +5,8 @@ import math
 import numpy as np
 import polars as pl
 
+from slfvflow.scenarios.table.notes import ImportNotes
 from slfvflow.scenarios.table.places import Places, shown
-from slfvflow.scenarios.table.readings import Readings
 from slfvflow.scenarios.table.rows import Rows, translate
 from slfvflow.scenarios.table.times import clock_seconds, quantum_advice
 from slfvflow.support.arrays import Floats
@@ -17,22 +17,26 @@ from slfvflow.support.limits import MOST_STEPS
 OVER_LIMIT = f"is past the limit of {MOST_STEPS:,} steps"
 
 
-class Steps:
-    def __init__(self, places: Places, readings: Readings, quantum: float, holds: bool) -> None:
-        """`holds` allows times between steps."""
-        self._places, self._readings = places, readings
-        self._quantum, self._holds = quantum, holds
+class StepParser:
+    def __init__(
+        self, places: Places, notes: ImportNotes, quantum: float, allows_off_grid_times: bool
+    ) -> None:
+        self._places, self._notes = places, notes
+        self._quantum, self._allows_off_grid_times = quantum, allows_off_grid_times
 
-    def positions(self, rows: Rows) -> Floats:
+    def fractional_steps(self, rows: Rows) -> Floats:
         """How many steps after the start each row stands."""
-        steps, *timed = [
-            self._column(role, rows) for role in ("step", "time") if role in rows.header.roles
-        ]
-        if timed and len(wrong := np.flatnonzero(steps != timed[0])):
+        if "step" not in rows.header.roles:
+            return self._column("time", rows)
+        steps = self._column("step", rows)
+        if "time" not in rows.header.roles:
+            return steps
+        steps_by_time = self._column("time", rows)
+        if len(wrong := np.flatnonzero(steps != steps_by_time)):
             raise self._places.error(
                 rows.places[wrong[0]],
                 f"step is {steps[wrong[0]]:g}, but with a quantum of {self._quantum} "
-                f"the time is that of step {timed[0][wrong[0]]:g}",
+                f"the time is that of step {steps_by_time[wrong[0]]:g}",
             )
         return steps
 
@@ -46,14 +50,14 @@ class Steps:
     def _column(self, role: str, rows: Rows) -> Floats:
         found: list[float] = []
 
-        def note(cells: list[str], place: int) -> int:
+        def index_of_steps(cells: list[str], place: int) -> int:
             if role == "time":
                 found.append(self._of_time(rows, cells[0], place))
             else:
                 found.append(self.whole(role, rows, cells[0], place))
             return len(found) - 1
 
-        which = translate([rows.column(rows.header.roles[role])], rows.places, note)
+        which = translate([rows.column(rows.header.roles[role])], rows.places, index_of_steps)
         return np.array(found, np.float64)[which]
 
     def _of_time(self, rows: Rows, cell: str, place: int) -> float:
@@ -61,16 +65,17 @@ class Steps:
         if seconds is None and clock_seconds(cell, "min") is not None:
             cause = "is not a number; set table_options.time_unit to h for h:mm, or min for mm:ss"
             raise self._error("time", cell, place, cause)
-        steps = self._checked("time", seconds and seconds / self._quantum, cell, place)
+        unchecked = None if seconds is None else seconds / self._quantum
+        steps = self._checked("time", unchecked, cell, place)
         if steps.is_integer():
             return steps
-        if not self._holds:
+        if not self._allows_off_grid_times:
             cause = (
                 f"is not a multiple of the quantum, {self._quantum}; {self._advice(rows, place)}, "
                 "or set table_options.off_grid to hold"
             )
             raise self._error("time", cell, place, cause)
-        self._readings.add("Some times lie between steps: a step takes the value at its start.")
+        self._notes.add("Some times lie between steps: a step takes the value at its start.")
         return steps
 
     def _seconds(self, rows: Rows, cell: str, place: int) -> float | None:
@@ -87,7 +92,7 @@ class Steps:
             parts = "hours, minutes and seconds, whatever the column's unit"
         else:
             parts = "hours and minutes" if unit == "h" else "minutes and seconds"
-        self._readings.add(f"Clock times are read as {parts}.")
+        self._notes.add(f"Clock times are read as {parts}.")
         return seconds
 
     def _checked(self, role: str, steps: float | None, cell: str, place: int) -> float:

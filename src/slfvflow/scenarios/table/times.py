@@ -5,7 +5,7 @@ from enum import IntEnum
 from fractions import Fraction
 from math import gcd, lcm
 
-from slfvflow.scenarios.table.titles import without_unit
+from slfvflow.scenarios.table.titles import split_unit
 from slfvflow.support.limits import MOST_STEPS
 
 UNIT_NAMES = {
@@ -31,12 +31,12 @@ _OTHER_UNITS = re.compile(
     r"|giorni|x?[0-9]+[a-zµ]+|x[0-9]+|10+"
 )
 _BEFORE_A_UNIT = {"in", "en", "em", "/"}
-_NEUTRAL = re.compile(
+_WORDS_OF_A_TIME_AXIS = re.compile(
     "test|sim|simulation|cyc|cycle|elapsed|run|total|model|abs|absolute|rel|relative|"
     "stamp|point|step|index|idx|value|values|vector|axis|since|from|start|scenario|utc|global|local"
 )
-"""Words that leave a title one of the scenario's own time."""
-_OF_ANOTHER_TIME = re.compile(
+"""As in `elapsed time`: with these words, a title still means the scenario's time."""
+_WORDS_OF_A_DURATION = re.compile(
     "to|until|till|gap|headway|delay|constant|const|left|remaining|reaction|dead|dwell|limit|per"
 )
 _CLOCK = re.compile(r"(-?)([0-9]{1,9}):([0-5][0-9])(?::([0-5][0-9]))?([.,][0-9]{1,12})?")
@@ -53,13 +53,13 @@ class Likelihood(IntEnum):
     """As `t_amb` is."""
     LIKELY = 3
     """As `Logger time` is."""
-    PLAIN = 4
+    CERTAIN = 4
     """The title says no more than time and its unit."""
 
 
 def looks_like_time(title: str) -> bool:
     """Such as `t`, `Test Time, secs` or `cycSecs`. A capital T may be a temperature."""
-    words = _words(name := without_unit(title)[0])
+    words = _words(name := split_unit(title)[0])
     in_seconds = {"sec", "secs", "seconds"} & set(words) and not {"per", "/"} & set(words)
     return bool(_TIME_WORDS & set(words) or in_seconds or re.fullmatch(r"t([ _/]+\w+)?", name))
 
@@ -67,16 +67,16 @@ def looks_like_time(title: str) -> bool:
 def likelihood(title: str) -> Likelihood:
     if not looks_like_time(title):
         return Likelihood.NONE
-    name, unit = without_unit(title)
+    name, unit = split_unit(title)
     words = _words(name)
-    others = [word for word in words if not _is_of_time(word)]
+    others = [word for word in words if not _fits_a_time_axis(word)]
     if words[-1] in _BEFORE_A_UNIT:  # as in t_in, which is a temperature
         others.append(words[-1])
-    has_other_unit = unit and not unit_named(unit) and not _OTHER_UNITS.fullmatch(unit)
-    if any(map(_OF_ANOTHER_TIME.fullmatch, others)) or (name == "t" and has_other_unit):
+    has_other_unit = unit and not parse_time_unit(unit) and not _OTHER_UNITS.fullmatch(unit)
+    if any(map(_WORDS_OF_A_DURATION.fullmatch, others)) or (name == "t" and has_other_unit):
         return Likelihood.DOUBTFUL
     if all(map(_OTHER_UNITS.fullmatch, others)):
-        return Likelihood.PLAIN
+        return Likelihood.CERTAIN
     return Likelihood.POSSIBLE if words[0] == "t" else Likelihood.LIKELY
 
 
@@ -99,41 +99,47 @@ def guess_time_column(titled: dict[int, str]) -> int | None:
     return best
 
 
-def unit_named(cell: str) -> str | None:
+def parse_time_unit(cell: str) -> str | None:
     return _UNITS.get(cell.strip(" ()[].").lower().removeprefix("in "))
 
 
 def clock_form_of(title: str) -> str | None:
     """`mm:ss` for the title `time [mm:ss]`, and None for `time [min]`."""
-    name, written = without_unit(title)
+    name, written = split_unit(title)
     form = written or name.rpartition(" ")[2]
-    return form if ":" in form and unit_named(form) else None
+    return form if ":" in form and parse_time_unit(form) else None
 
 
-def unit_of(title: str) -> str | None:
+def time_unit_of_title(title: str) -> str | None:
     """That of a column of times, or None if its title names none.
 
     Raises ValueError if a part of the title may be a unit that is not known.
     """
-    name, written = without_unit(title)
+    name, written = split_unit(title)
     unknown = ValueError(f"the unit of {title!r} is not known; set table_options.time_unit")
     if written:
-        if not (unit := unit_named(written)):
+        if not (unit := parse_time_unit(written)):
             raise unknown
         return unit
-    if unit := unit_named(name.rpartition(" ")[2]):
+    if unit := parse_time_unit(name.rpartition(" ")[2]):
         words = _words(name.rpartition(" ")[0])
     else:
         words = _words(name)
         unit = next((_UNITS[word] for word in reversed(words) if word in _UNITS), None)
     if any(map(_OTHER_UNITS.fullmatch, words)):
         raise unknown
-    # A unit stands last, as in `Zeit in Tagen` and `time_m`.
-    follows_time = _TIME_WORDS & set(words[:-1]) or _BEFORE_A_UNIT & set(words[-2:-1])
-    is_of_another_time = any(map(_OF_ANOTHER_TIME.fullmatch, words))
-    if not unit and follows_time and not _is_of_time(words[-1]) and not is_of_another_time:
+    if not unit and _last_word_may_be_an_unknown_unit(words):
         raise unknown
     return unit
+
+
+def _last_word_may_be_an_unknown_unit(words: list[str]) -> bool:
+    """As in `Zeit in Tagen` and `time_m`."""
+    if len(words) < 2 or any(map(_WORDS_OF_A_DURATION.fullmatch, words)):
+        return False
+    *earlier, last = words
+    stands_where_a_unit_would = earlier[-1] in _BEFORE_A_UNIT or not _TIME_WORDS.isdisjoint(earlier)
+    return stands_where_a_unit_would and not _fits_a_time_axis(last)
 
 
 def clock_seconds(cell: str, unit: str | None = None) -> float | None:
@@ -163,9 +169,9 @@ def quantum_advice(seconds: list[float], quantum: float) -> str:
     return f"a quantum of {float(grain):.12g} would fit these times"
 
 
-def _is_of_time(word: str) -> bool:
+def _fits_a_time_axis(word: str) -> bool:
     known = (_TIME_WORDS, _UNITS, _BEFORE_A_UNIT, {"t"})
-    return any(word in words for words in known) or bool(_NEUTRAL.fullmatch(word))
+    return any(word in words for words in known) or bool(_WORDS_OF_A_TIME_AXIS.fullmatch(word))
 
 
 def _words(title: str) -> list[str]:

@@ -20,7 +20,7 @@ def tidy(text: str) -> str:
     return unicodedata.normalize("NFC", text.strip()).replace("\xa0", " ")
 
 
-def without_unit(title: str) -> tuple[str, str]:
+def split_unit(title: str) -> tuple[str, str]:
     """`speed [m/s]` is `speed` and `m/s`. In `force[2]`, the brackets are part of the name."""
     found = _BRACKETED.fullmatch(title)
     if not found or not found[1] or _ARRAY_ELEMENT.fullmatch(title):
@@ -28,9 +28,9 @@ def without_unit(title: str) -> tuple[str, str]:
     return found[1], (found[2] or found[3] or "").strip()
 
 
-def unit_in(title: str) -> str:
+def unit_of_title(title: str) -> str:
     """Any unit in brackets, or a common one as in `Speed, mph` and `speed in km/h`; or else ""."""
-    if bracketed := without_unit(title)[1]:
+    if bracketed := split_unit(title)[1]:
         return bracketed.removeprefix("in ")
     found = _AFTER_A_WORD.fullmatch(title)
     return found[2] if found and is_common_unit(found[2]) else ""
@@ -53,7 +53,7 @@ def meant_by(name: str, titles: Iterable[str]) -> list[str]:
     name, titles = tidy(name), list(dict.fromkeys(titles))
     if name in titles:
         return [name]
-    if exact := [title for title in titles if without_unit(title)[0] == name]:
+    if exact := [title for title in titles if split_unit(title)[0] == name]:
         return exact
     loose = [title for title in titles if may_mean(name, title)]
     if len(loose) > 1:
@@ -64,4 +64,4 @@ def meant_by(name: str, titles: Iterable[str]) -> list[str]:
 def may_mean(name: str | None, title: str) -> bool:
     if name is None:
         return False
-    return tidy(name).casefold() in (title.casefold(), without_unit(title)[0].casefold())
+    return tidy(name).casefold() in (title.casefold(), split_unit(title)[0].casefold())

@@ -4,10 +4,10 @@ import re
 from dataclasses import replace
 
 from slfvflow.config.table_keys import TableOptions
-from slfvflow.scenarios.table.header import Header
+from slfvflow.scenarios.table.columns import ColumnRoles
+from slfvflow.scenarios.table.notes import warn
 from slfvflow.scenarios.table.places import shown
-from slfvflow.scenarios.table.readings import warn
-from slfvflow.scenarios.table.times import clock_form_of, clock_seconds, unit_named
+from slfvflow.scenarios.table.times import clock_form_of, clock_seconds, parse_time_unit
 from slfvflow.scenarios.table.titles import is_common_unit
 from slfvflow.support.errors import UserError
 
@@ -17,10 +17,10 @@ _BRACKETED = re.compile(r"\[(.*)\]|\((.*)\)")
 _NUMBER = re.compile(r"[-+]?[.,]?[0-9][0-9.,]*([eE][-+]?[0-9]+)?")
 
 
-def is_row_of_units(header: Header, cells: dict[int, str]) -> bool:
+def is_row_of_units(header: ColumnRoles, cells: dict[int, str]) -> bool:
     """Whether the first row below the header, whose `cells` these are, holds units."""
     roles = {role: _unbracketed(cells[column]) for role, column in header.roles.items()}
-    if unit_named(roles.get("time", "")):
+    if parse_time_unit(roles.get("time", "")):
         return True
     if not _PLACEHOLDER.fullmatch(roles.pop("scenario", "")):
         return False
@@ -35,7 +35,9 @@ def is_row_of_units(header: Header, cells: dict[int, str]) -> bool:
     )
 
 
-def with_row_of_units(header: Header, cells: dict[int, str], options: TableOptions) -> Header:
+def with_row_of_units(
+    header: ColumnRoles, cells: dict[int, str], options: TableOptions
+) -> ColumnRoles:
     """Raises ValueError if the row contradicts the titles, or itself."""
     units, ratios = dict(header.units), set()
     for name, columns in header.inputs.items():
@@ -57,10 +59,10 @@ def with_row_of_units(header: Header, cells: dict[int, str], options: TableOptio
     return replace(header, time_unit=_time_unit(header, cell), clock_form=clock_form)
 
 
-def _time_unit(header: Header, cell: str) -> str | None:
+def _time_unit(header: ColumnRoles, cell: str) -> str | None:
     if _PLACEHOLDER.fullmatch(_unbracketed(cell)):
         return header.time_unit
-    if not (unit := unit_named(cell)):
+    if not (unit := parse_time_unit(cell)):
         raise ValueError(
             f"the unit of time {shown(cell)} is not known; set table_options.time_unit"
         )
@@ -77,7 +79,7 @@ def _unbracketed(cell: str) -> str:
     return (found[1] or found[2] or "").strip() if found else cell
 
 
-def shared_units(headers: list[Header]) -> dict[str, str]:
+def shared_units(headers: list[ColumnRoles]) -> dict[str, str]:
     """The units of files that have the same inputs, by the names in the first of them."""
     units = {}
     for position, name in enumerate(headers[0].inputs):

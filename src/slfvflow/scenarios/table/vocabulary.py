@@ -9,11 +9,11 @@ import polars as pl
 
 from slfvflow.config.table_keys import TableOptions
 from slfvflow.scenarios.inputs import InputSpace, Value
-from slfvflow.scenarios.table.cells import Cell, Exact, InputCells
-from slfvflow.scenarios.table.header import Header
+from slfvflow.scenarios.table.cells import Cell, InputCells, TypedValue
+from slfvflow.scenarios.table.columns import ColumnRoles
+from slfvflow.scenarios.table.notes import ImportNotes, warn
 from slfvflow.scenarios.table.numbers import Numbers
 from slfvflow.scenarios.table.places import Places, shown
-from slfvflow.scenarios.table.readings import Readings, warn
 from slfvflow.scenarios.table.rows import translate
 from slfvflow.scenarios.table.titles import meant_by
 from slfvflow.scenarios.table.units import shared_units
@@ -29,12 +29,12 @@ class Vocabulary:
     """Gives each joint value of the inputs an id as it comes, and a code once all have come."""
 
     def __init__(
-        self, headers: list[Header], options: TableOptions, places: Places, readings: Readings
+        self, headers: list[ColumnRoles], options: TableOptions, places: Places, notes: ImportNotes
     ) -> None:
         """`headers` are those of all the files, which have the same inputs."""
         first, units = headers[0], shared_units(headers)
         self.parameters, self._may_be_empty = first.parameters, first.layout == "long"
-        self._is_told = options.empty_cells is not None
+        self._should_warn_of_empty_cells = options.empty_cells is None
         self.has_gaps = False
         """Whether some ids stand for rows with empty cells, which must be filled in."""
         types = _types(headers, options)
@@ -50,15 +50,15 @@ class Vocabulary:
             InputCells(
                 name,
                 places,
-                readings,
+                notes,
                 unit=units.get(name, ""),
                 types=types[name],
                 as_fractions=as_fractions or name in ratios,
             )
             for name in types
         ]
-        self._unused = {
-            (position, text if types[name] == "text" else Exact.of(text))
+        self._extra_values = {
+            (position, text if types[name] == "text" else TypedValue.of(text))
             for header in headers
             for position, (name, columns) in enumerate(
                 zip(types, header.inputs.values(), strict=True)
@@ -90,18 +90,19 @@ class Vocabulary:
         """The ordered values, and the code of each id that has no gap."""
         whole = [None not in row for row in self._ids]
         cells = zip(*compress(self._ids, whole), strict=True)
-        columns = map(InputCells.of_one_type, self._inputs, cells)
+        columns = map(InputCells.to_common_type, self._inputs, cells)
         by_id = list(zip(*columns, strict=True))
         self._ids.clear()
         distinct = set(by_id)
         if distinct:
+            # A made-up row for each, which no scenario has, so that a property may name the value.
             least = min(distinct)
-            distinct |= {(*least[:n], cell, *least[n + 1 :]) for n, cell in self._unused}
+            distinct |= {(*least[:n], cell, *least[n + 1 :]) for n, cell in self._extra_values}
         numbers = {row: code for code, row in enumerate(sorted(distinct))}
         codes = np.full(len(whole), -1, np.int32)
         codes[np.array(whole, bool)] = [numbers[row] for row in by_id]
         values = tuple(
-            tuple(cell.value if isinstance(cell, Exact) else cell for cell in row)
+            tuple(cell.value if isinstance(cell, TypedValue) else cell for cell in row)
             for row in numbers
         )
         for each in self._inputs:
@@ -129,8 +130,8 @@ class Vocabulary:
     def _read(self, column: InputCells, cell: str, place: int, numbers: Numbers) -> Cell | None:
         if cell or not self._may_be_empty:
             return column.read(cell, place, numbers)
-        if not (self._is_told or column.name in self.parameters):
-            self._is_told = True
+        if self._should_warn_of_empty_cells and column.name not in self.parameters:
+            self._should_warn_of_empty_cells = False
             warn(
                 self._places.describe(place),
                 "%s is empty, so it keeps its value; if that is meant here and "
@@ -153,15 +154,17 @@ class Vocabulary:
 
 
 def _types(
-    headers: list[Header], options: TableOptions
-) -> dict[str, Literal["alike", "exact", "text"]]:
+    headers: list[ColumnRoles], options: TableOptions
+) -> dict[str, Literal["uniform", "per_cell", "text"]]:
     """How the cells of each input get their types."""
     first = headers[0]
-    types: dict[str, Literal["alike", "exact", "text"]] = dict.fromkeys(first.inputs, "alike")
+    types: dict[str, Literal["uniform", "per_cell", "text"]] = dict.fromkeys(
+        first.inputs, "uniform"
+    )
     for header in headers:
         for name, columns in zip(first.inputs, header.inputs.values(), strict=True):
             if columns[0] in header.exact:
-                types[name] = "exact"
+                types[name] = "per_cell"
     for name in options.text_inputs:
         try:
             meant = meant_by(name, first.inputs)

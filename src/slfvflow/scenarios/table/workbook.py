@@ -30,7 +30,7 @@ class SheetFacts:
     """What a sheet holds besides its cells. Rows count from 1, and columns from 0."""
 
     name: str = ""
-    is_guess: bool = False
+    was_auto_selected: bool = False
     """Whether it was chosen over sheets that are hidden, or hold only text."""
     merged: list[tuple[range, range]] = field(default_factory=list)
     """The rows and the columns of each merged cell."""
@@ -94,7 +94,7 @@ def _choose(workbook: Any, wanted: str | None, path: Path) -> SheetFacts:
     if len(choices) > 1:
         listed = ", ".join(choices[:12])
         raise UserError(f"{path}: has the sheets {listed}; name one in table_options.sheet")
-    return SheetFacts(choices[0], is_guess=len(filled) > 1)
+    return SheetFacts(choices[0], was_auto_selected=len(filled) > 1)
 
 
 def _may_hold_a_table(sheet: Any) -> bool:

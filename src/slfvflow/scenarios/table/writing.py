@@ -6,15 +6,15 @@ from itertools import count
 from pathlib import Path
 
 from slfvflow.scenarios.inputs import InputSpace, Value, spell
-from slfvflow.scenarios.table.cells import Exact, InputCells
+from slfvflow.scenarios.table.cells import InputCells, TypedValue
 from slfvflow.scenarios.table.declaration import PREFIX, Declaration
+from slfvflow.scenarios.table.notes import ImportNotes
 from slfvflow.scenarios.table.numbers import Numbers
 from slfvflow.scenarios.table.places import Places
-from slfvflow.scenarios.table.readings import Readings
 from slfvflow.scenarios.table.roles import role_of
-from slfvflow.scenarios.table.titles import tidy, unit_in
+from slfvflow.scenarios.table.titles import tidy, unit_of_title
 from slfvflow.support.arrays import Ints
-from slfvflow.support.csv_text import Row, csv_text, guarded
+from slfvflow.support.csv_text import Row, csv_text, escape_formula
 from slfvflow.support.errors import UserError
 
 Scenarios = Mapping[str, Ints]
@@ -53,30 +53,31 @@ def _declaration(inputs: InputSpace, scenarios: Scenarios) -> Declaration:
     exact = [
         titles[name]
         for name, used in _used(inputs, scenarios)
-        if not _reads_back(used) or _rests_at_another_kind(inputs, name, used)
+        if not _round_trips(used) or _rests_at_another_kind(inputs, name, used)
     ]
-    if not all(map(_stays_as_it_is, scenarios)):
+    if not all(map(_survives_as_a_name, scenarios)):
         exact.insert(0, "scenario")
     units = {title: inputs.units.get(name, "") for name, title in titles.items()}
     return Declaration(
         parameters=[titles[name] for name in inputs.parameters],
         exact=exact,
-        units={title: unit for title, unit in units.items() if unit != unit_in(title)},
+        units={title: unit for title, unit in units.items() if unit != unit_of_title(title)},
         names={title: name for name, title in titles.items() if title != name},
     )
 
 
-def _rests_at_another_kind(inputs: InputSpace, name: str, used: set[Exact]) -> bool:
+def _rests_at_another_kind(inputs: InputSpace, name: str, used: set[TypedValue]) -> bool:
     """As a gear does that rests at `P`, and is 1 or 2 in the rows."""
     kinds = {each.kind for each in used}
-    return name in inputs.resting and Exact.of(inputs.resting[name]).kind not in kinds
+    return name in inputs.resting and TypedValue.of(inputs.resting[name]).kind not in kinds
 
 
 def _cells_before(inputs: InputSpace, scenarios: Scenarios) -> dict[str, str]:
     """The resting values, unless a table that declares none has the same."""
     first_steps = [inputs.assignment(int(codes[0])) for codes in scenarios.values()]
     if all(
-        Exact.of(value) == Exact.of(False if isinstance(first[name], bool) else first[name])
+        TypedValue.of(value)
+        == TypedValue.of(False if isinstance(first[name], bool) else first[name])
         for name, value in inputs.resting.items()
         for first in first_steps
     ):
@@ -88,7 +89,9 @@ def _cells_before(inputs: InputSpace, scenarios: Scenarios) -> dict[str, str]:
 def _cell_before(value: Value) -> str:
     if not isinstance(value, str):
         return spell(value)
-    is_plain_word = value.isidentifier() and value.isascii() and _reads_back({Exact.of(value)})
+    is_plain_word = (
+        value.isidentifier() and value.isascii() and _round_trips({TypedValue.of(value)})
+    )
     return value if is_plain_word else _quoted(value)
 
 
@@ -104,11 +107,11 @@ def _unused_text(inputs: InputSpace, scenarios: Scenarios) -> dict[str, list[str
     return unused
 
 
-def _used(inputs: InputSpace, scenarios: Scenarios) -> Iterator[tuple[str, set[Exact]]]:
+def _used(inputs: InputSpace, scenarios: Scenarios) -> Iterator[tuple[str, set[TypedValue]]]:
     """Each name, and the values that it has in `scenarios`."""
     rows = [inputs.values[code] for code in _codes(scenarios)]
     for position, name in enumerate(inputs.names):
-        yield name, {Exact.of(row[position]) for row in rows}
+        yield name, {TypedValue.of(row[position]) for row in rows}
 
 
 def _codes(scenarios: Scenarios) -> set[int]:
@@ -148,39 +151,39 @@ def _titles(names: tuple[str, ...]) -> dict[str, str]:
 
 
 def _can_be_a_title(name: str) -> bool:
-    return _stays_as_it_is(name) and not role_of(name) and not name.startswith(PREFIX)
+    return _survives_as_a_name(name) and not role_of(name) and not name.startswith(PREFIX)
 
 
-def _stays_as_it_is(text: str) -> bool:
-    return _is_tidy(text) and guarded(text) == text
+def _survives_as_a_name(text: str) -> bool:
+    return _is_tidy(text) and escape_formula(text) == text
 
 
 def _is_tidy(text: str) -> bool:
     return bool(text) and text.isprintable() and tidy(text) == text
 
 
-def _reads_back(values: set[Exact]) -> bool:
+def _round_trips(values: set[TypedValue]) -> bool:
     """Whether an ordinary column would give these values. The reader itself is asked."""
     ordered = sorted(values)
-    reader, numbers = InputCells("", _NOWHERE, Readings()), Numbers(_NOWHERE, None, ".")
+    reader, numbers = InputCells("", _NOWHERE, ImportNotes()), Numbers(_NOWHERE, None, ".")
     cells = [_as_written(each.value) for each in ordered]
     if not all(map(_is_tidy, cells)):
         return False
     try:
-        found = reader.of_one_type(tuple(reader.read(cell, 0, numbers) for cell in cells))
+        found = reader.to_common_type(tuple(reader.read(cell, 0, numbers) for cell in cells))
     except UserError:
         return False
     return list(map(repr, found)) == [each.spelling for each in ordered]
 
 
 def _as_written(value: Value) -> str:
-    return guarded(value) if isinstance(value, str) else spell(value)
+    return escape_formula(value) if isinstance(value, str) else spell(value)
 
 
 def _exact_cell(value: Value) -> Value:
     if not isinstance(value, str):
         return value
-    is_plain = not value.startswith('"') and _reads_back({Exact.of(value)})
+    is_plain = not value.startswith('"') and _round_trips({TypedValue.of(value)})
     return value if is_plain else _quoted(value)
 
 

@@ -5,7 +5,7 @@ import logging
 _MOST_NAMED = 5
 
 
-class Readings:
+class ImportNotes:
     """The guesses and conversions, in one sentence for each kind however many files there are."""
 
     def __init__(self) -> None:
@@ -27,5 +27,8 @@ def _listed(subjects: list[str]) -> str:
 
 
 def warn(where: object, text: str, *values: object) -> None:
-    """`values` fill the `%s` of `text`, by which warnings of one kind are told from the others."""
+    """`values` fill the `%s` of `text`, which must be a constant.
+
+    The summary shows only the first few warnings that have the same `text`.
+    """
     logging.getLogger(__name__).warning("%s: warning: " + text, where, *values)

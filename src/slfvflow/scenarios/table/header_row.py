@@ -7,13 +7,13 @@ from typing import NamedTuple
 from slfvflow.config.table_keys import TableOptions
 from slfvflow.scenarios.table.places import row_error
 from slfvflow.scenarios.table.records import is_comment, is_number
-from slfvflow.scenarios.table.roles import SURELY, input_and_step, likeness
+from slfvflow.scenarios.table.roles import HeaderEvidence, header_evidence, input_and_step
 from slfvflow.scenarios.table.text import Text
 from slfvflow.scenarios.table.times import clock_seconds
 from slfvflow.support.errors import UserError
 
-MOST_TITLE_ROWS = 1000
-MOST_TITLE_CHARACTERS = 200_000
+MOST_PREAMBLE_ROWS = 1000
+MOST_PREAMBLE_CHARACTERS = 200_000
 
 SPACES = " "
 """As a separator, any run of spaces and tabs."""
@@ -26,7 +26,7 @@ _SPACED_TITLE = re.compile(r'"([^"]*)"(?!\S)|(\S+(?: ?(?:\[[^][]*\]|\([^()]*\))(
 _WIDE_GAP = re.compile(r"\s{2,}|\t")
 
 
-class Heading(NamedTuple):
+class HeaderRow(NamedTuple):
     row: int
     """The last row before the data: the header's, if there is one."""
     separator: str
@@ -37,20 +37,24 @@ class _Candidate(NamedTuple):
     """A row that may be the header."""
 
     only_words: bool
-    likeness: int
+    evidence: HeaderEvidence
     columns: int
-    heading: Heading
+    header_row: HeaderRow
+
+    @property
+    def is_certain(self) -> bool:
+        return self.evidence == HeaderEvidence.NAMES_AND_STEPS_OR_TIMES
 
 
-def find_heading(text: Text, options: TableOptions, separators: str = SEPARATORS) -> Heading:
+def find_header_row(text: Text, options: TableOptions, separators: str = SEPARATORS) -> HeaderRow:
     """Leaves `text` at the first row of data."""
     lines: list[str] = []
     if options.columns:
-        heading = _before_the_data(text, lines, options.columns, separators)
+        header_row = _find_first_data_row(text, lines, options.columns, separators)
     else:
-        heading = _likeliest_header(text, lines, options, separators)
-    text.unread("".join(lines[heading.row :]))
-    return heading
+        header_row = _likeliest_header(text, lines, options, separators)
+    text.unread("".join(lines[header_row.row :]))
+    return header_row
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -66,49 +70,54 @@ def split(line: str, separator: str) -> list[str]:
 
 def _likeliest_header(
     text: Text, lines: list[str], options: TableOptions, separators: str
-) -> Heading:
+) -> HeaderRow:
     """The first row that is surely a header, or else the likeliest. `lines` gets what is read."""
-    marks = separators.replace(SPACES, "")
+    punctuation = separators.replace(SPACES, "")
     best: _Candidate | None = None
-    numeric = characters = 0
-    while len(lines) <= MOST_TITLE_ROWS and (line := text.read()):
+    data_rows_since_best = characters = 0
+    while len(lines) <= MOST_PREAMBLE_ROWS and (line := text.read()):
         lines.append(line)
-        headings = (Heading(len(lines), mark, split(line, mark)) for mark in marks)
-        found = max((_candidate(heading, options) for heading in headings), key=_rank)
-        if found.likeness == SURELY:
+        header_rows = (HeaderRow(len(lines), mark, split(line, mark)) for mark in punctuation)
+        found = max((_candidate(header_row, options) for header_row in header_rows), key=_rank)
+        if found.is_certain:
             best = found
             break
         if found.columns and (best is None or _rank(found) > _rank(best)):
-            best, numeric = found, 0
-        numeric, characters = numeric + line[0].isdigit(), characters + len(line)
-        is_settled = best and best.likeness and numeric > _ENOUGH_DATA
-        if is_settled or characters > MOST_TITLE_CHARACTERS:
+            best, data_rows_since_best = found, 0
+        if line[0].isdigit():
+            data_rows_since_best += 1
+        characters += len(line)
+        has_seen_enough = best and best.evidence and data_rows_since_best > _ENOUGH_DATA
+        if has_seen_enough or characters > MOST_PREAMBLE_CHARACTERS:
             break
     if best is None:
         raise UserError(f"{text.path}: is empty")
-    if SPACES in separators and not _separates_the_data(best, lines):
+    if SPACES in separators and not _separator_fits_data_rows(best, lines):
         best = _header_with_spaces(lines, options) or best
-    if best.likeness:
+    if best.evidence:
         _refuse_data_above(text, lines, best)
-    return best.heading
+    return best.header_row
 
 
-def _candidate(heading: Heading, options: TableOptions) -> _Candidate:
-    filled = [title for title in heading.titles if title.strip()]
+def _candidate(header_row: HeaderRow, options: TableOptions) -> _Candidate:
+    filled = [title for title in header_row.titles if title.strip()]
     only_words = len(filled) > 1 and not any(map(is_number, filled))
-    return _Candidate(only_words, likeness(heading.titles, options), len(filled), heading)
+    return _Candidate(
+        only_words, header_evidence(header_row.titles, options), len(filled), header_row
+    )
 
 
 def _rank(found: _Candidate) -> tuple[int, ...]:
-    """Of two that both mention time, the first is rather a title."""
-    return found.likeness == SURELY, *found[:3], found.heading.row if found.likeness else 0
+    """Of two rows that mention time, the later wins: the earlier is probably a caption."""
+    lateness = found.header_row.row if found.evidence else 0
+    return found.is_certain, found.only_words, found.evidence, found.columns, lateness
 
 
-def _separates_the_data(found: _Candidate, lines: list[str]) -> bool:
+def _separator_fits_data_rows(found: _Candidate, lines: list[str]) -> bool:
     """Whether it is a header, and its separator serves in the first row that has a number."""
-    if not found.likeness or found.columns < 2:
+    if not found.evidence or found.columns < 2:
         return False
-    row, separator, _ = found.heading
+    row, separator, _ = found.header_row
     for line in lines[row:]:
         if _has_a_number(line, separator):
             return True
@@ -132,20 +141,20 @@ def _header_with_spaces(lines: list[str], options: TableOptions) -> _Candidate |
         words = line.strip().lstrip("#%").strip()
         by_word = [bare or quoted for quoted, bare in _SPACED_TITLE.findall(words)]
         for titles in (by_word, _WIDE_GAP.split(words)):
-            found = _candidate(Heading(row, SPACES, titles), options)
+            found = _candidate(HeaderRow(row, SPACES, titles), options)
             has_other_separator = any(title.endswith((",", ";", "|")) for title in titles)
-            if found.only_words and found.likeness and not has_other_separator:
+            if found.only_words and found.evidence and not has_other_separator:
                 candidates.append(found)
-    return next((each for each in candidates if each.likeness == SURELY), None)
+    return next((each for each in candidates if each.is_certain), None)
 
 
 def _refuse_data_above(text: Text, lines: list[str], header: _Candidate) -> None:
-    header_row, separator, _ = header.heading
+    header_row, separator, _ = header.header_row
     for row, line in enumerate(lines[: header_row - 1], 1):
         cells = [cell for cell in split(line, separator) if cell.strip()]
         # Two cells may be a label and its value, and spaces split any sentence.
-        telling = cells[:1] if header.columns == 2 or separator == SPACES else cells
-        if len(cells) >= header.columns and any(map(is_number, telling)) and line[0] != "#":
+        cells_to_test = cells[:1] if header.columns == 2 or separator == SPACES else cells
+        if len(cells) >= header.columns and any(map(is_number, cells_to_test)) and line[0] != "#":
             raise row_error(
                 text.path,
                 row,
@@ -154,13 +163,17 @@ def _refuse_data_above(text: Text, lines: list[str], header: _Candidate) -> None
             )
 
 
-def _before_the_data(text: Text, lines: list[str], columns: list[str], separators: str) -> Heading:
+def _find_first_data_row(
+    text: Text, lines: list[str], columns: list[str], separators: str
+) -> HeaderRow:
     """For a file whose columns the config names. `lines` gets what is read."""
-    # A row of a long table has a number, its time, which tells it from a title.
+    # A row of a long table has a number, its time, which tells it from a caption.
     is_wide = any((found := input_and_step(name)) and found[1] == 0 for name in columns)
-    while len(lines) <= MOST_TITLE_ROWS and (line := text.read()):
+    while len(lines) <= MOST_PREAMBLE_ROWS and (line := text.read()):
         lines.append(line)
-        splits = {mark: _less_empty_ends(split(line, mark), len(columns)) for mark in separators}
+        splits = {
+            mark: _without_trailing_blanks(split(line, mark), len(columns)) for mark in separators
+        }
         numbers = {mark: sum(map(_is_number_or_time, cells)) for mark, cells in splits.items()}
         is_blank = not all("".join(cells).strip() for cells in splits.values())
         if is_comment(line) or is_blank or not (is_wide or any(numbers.values())):
@@ -173,11 +186,11 @@ def _before_the_data(text: Text, lines: list[str], columns: list[str], separator
         if len(splits[separator]) != len(columns) and not is_wide:
             cause = f"has {len(splits[separator])} cells, but table_options.columns names"
             raise row_error(text.path, len(lines), f"{cause} {len(columns)}")
-        return Heading(len(lines) - 1, separator, columns)
-    raise UserError(f"{text.path}: has no row of data in its first {MOST_TITLE_ROWS:,} rows")
+        return HeaderRow(len(lines) - 1, separator, columns)
+    raise UserError(f"{text.path}: has no row of data in its first {MOST_PREAMBLE_ROWS:,} rows")
 
 
-def _less_empty_ends(cells: list[str], width: int) -> list[str]:
+def _without_trailing_blanks(cells: list[str], width: int) -> list[str]:
     while len(cells) > width and not cells[-1].strip():
         cells.pop()
     return cells

@@ -7,18 +7,24 @@ from itertools import chain
 
 from slfvflow.config.table_keys import TableOptions
 from slfvflow.scenarios.table.declaration import PREFIX, Declaration
+from slfvflow.scenarios.table.notes import ImportNotes, warn
 from slfvflow.scenarios.table.places import shown
-from slfvflow.scenarios.table.readings import Readings, warn
-from slfvflow.scenarios.table.roles import Titled, find_roles, found_titles, input_and_step
+from slfvflow.scenarios.table.roles import TitlesByColumn, find_roles, found_titles, input_and_step
 from slfvflow.scenarios.table.times import (
     UNIT_NAMES,
     Likelihood,
     clock_form_of,
     likelihood,
-    unit_named,
-    unit_of,
+    parse_time_unit,
+    time_unit_of_title,
 )
-from slfvflow.scenarios.table.titles import is_first_element, meant_by, tidy, unit_in, without_unit
+from slfvflow.scenarios.table.titles import (
+    is_first_element,
+    meant_by,
+    split_unit,
+    tidy,
+    unit_of_title,
+)
 from slfvflow.support.errors import UserError, suggest
 from slfvflow.support.limits import MOST_STEPS
 
@@ -35,11 +41,11 @@ _LIKE_NAMES = re.compile(
 
 
 @dataclass(frozen=True)
-class Header:
+class ColumnRoles:
     """Columns by their position, from 0."""
 
     where: str
-    titled: Titled
+    titled: TitlesByColumn
     roles: dict[str, int]
     """The columns among scenario, step, time and horizon."""
     inputs: dict[str, list[int]]
@@ -78,7 +84,7 @@ class Header:
         return [self.before[columns[0]] for columns in columns_by_input]
 
 
-def read_header(titles: list[str], where: str, options: TableOptions) -> Header:
+def read_header(titles: list[str], where: str, options: TableOptions) -> ColumnRoles:
     """`where` names the file and row in messages."""
     if len(titles) > MOST_COLUMNS:
         raise UserError(f"{where}: has more than the limit of {MOST_COLUMNS:,} columns")
@@ -88,21 +94,23 @@ def read_header(titles: list[str], where: str, options: TableOptions) -> Header:
         raise UserError(f"{where}: {error}") from None
 
 
-def _read(titles: list[str], where: str, options: TableOptions) -> Header:
+def _read(titles: list[str], where: str, options: TableOptions) -> ColumnRoles:
     tidied = list(map(tidy, titles))
     declared = _declaration(titles, tidied)
     unwanted = {title for name in options.ignore_columns for title in meant_by(name, tidied)}
     kept = {n: t for n, t in enumerate(tidied) if t not in unwanted and not t.startswith(PREFIX)}
     titled = {n: title for n, title in kept.items() if title}
     roles = find_roles(titled, options)
-    inputs, constant = _inputs(titled, roles)
+    inputs, stepless = _inputs(titled, roles)
     listed = [*options.parameters, *(title for title in declared.parameters if title in inputs)]
-    parameters = _parameters(inputs, constant, listed, where)
+    parameters = _parameters(inputs, stepless, listed, where)
 
     name_of = {title: declared.names.get(title, title) for title in inputs}
     if len(set(name_of.values())) < len(inputs):
         raise ValueError(f"the title that starts with '{PREFIX}' gives two columns one name")
-    units = {title: unit for title in inputs for n in inputs[title] if (unit := unit_in(titled[n]))}
+    units = {
+        title: unit for title in inputs for n in inputs[title] if (unit := unit_of_title(titled[n]))
+    }
     units = {title: unit for title, unit in units.items() if not is_first_element(title, inputs)}
     units |= declared.units
     if declared.before and not roles.keys() & {"step", "time"}:
@@ -115,14 +123,14 @@ def _read(titles: list[str], where: str, options: TableOptions) -> Header:
     time_title = titled[roles["time"]] if "time" in roles and not options.time_unit else None
     exact = {*declared.exact, *declared.unused}
     order = sorted(inputs, key=lambda t: (t not in parameters, name_of[t].casefold(), name_of[t]))
-    return Header(
+    return ColumnRoles(
         where=where,
         titled=titled,
         roles=roles,
         inputs={name_of[title]: inputs[title] for title in order},
         parameters=tuple(name_of[title] for title in order if title in parameters),
         untitled=sorted(kept.keys() - titled.keys()),
-        time_unit=unit_of(time_title) if time_title else options.time_unit,
+        time_unit=time_unit_of_title(time_title) if time_title else options.time_unit,
         clock_form=clock_form_of(time_title) if time_title else None,
         units={name_of[title]: units[title] for title in order if units.get(title)},
         exact=frozenset(n for n, title in titled.items() if title in exact),
@@ -146,27 +154,29 @@ def _declaration(titles: list[str], tidied: list[str]) -> Declaration:
 
 
 def _parameters(
-    inputs: Iterable[str], constant: list[str], listed: list[str], where: str
+    inputs: Iterable[str], stepless: list[str], listed: list[str], where: str
 ) -> set[str]:
-    """`constant` has the columns of a wide table that are not for a step."""
+    """`stepless` has the columns of a wide table that have no step number."""
     named: set[str] = set()
     for each in listed:
         if not (meant := meant_by(each, inputs)):
             hint = suggest(each, inputs)
             raise ValueError(f"table_options.parameters lists {shown(each)}; {hint}")
         named.update(meant)
-    for name in sorted(set(constant) - named):
+    for name in sorted(set(stepless) - named):
         warn(
             where,
             "column %s is for no step, so it is taken as a parameter; list it in "
             "table_options.parameters or ignore_columns",
             shown(name),
         )
-    return named | set(constant)
+    return named | set(stepless)
 
 
-def _inputs(titled: Titled, roles: dict[str, int]) -> tuple[dict[str, list[int]], list[str]]:
-    """Their columns, and which of them are in a wide table but for no step."""
+def _inputs(
+    titled: TitlesByColumn, roles: dict[str, int]
+) -> tuple[dict[str, list[int]], list[str]]:
+    """Their columns, and which of them are in a wide table but have no step number."""
     others = {n: title for n, title in titled.items() if n not in roles.values()}
     found = found_titles(titled)
     if roles.keys() & {"step", "time"}:
@@ -186,17 +196,17 @@ def _inputs(titled: Titled, roles: dict[str, int]) -> tuple[dict[str, list[int]]
         raise ValueError("a wide table has no column 'horizon': a scenario ends with its cells")
     inputs = _wide_inputs({n: title for n, title in others.items() if input_and_step(title)})
     steps = len(next(iter(inputs.values())))
-    constant: list[str] = []
+    stepless: list[str] = []
     for column, title in others.items():
         if not input_and_step(title):
-            if (name := without_unit(title)[0]) in inputs:
+            if (name := split_unit(title)[0]) in inputs:
                 raise ValueError(f"column {shown(title)} has no step, but others of {name} have")
             inputs[name] = [column] * steps
-            constant.append(name)
-    return inputs, constant
+            stepless.append(name)
+    return inputs, stepless
 
 
-def _wide_inputs(titled: Titled) -> dict[str, list[int]]:
+def _wide_inputs(titled: TitlesByColumn) -> dict[str, list[int]]:
     parsed = {n: found for n, title in titled.items() if (found := input_and_step(title))}
     columns: dict[str, dict[int, int]] = {name: {} for name, step in parsed.values() if step == 0}
     spellings: dict[str, list[str]] = {}
@@ -214,43 +224,43 @@ def _wide_inputs(titled: Titled) -> dict[str, list[int]]:
     for name, by_step in columns.items():
         if (missing := next((step for step in steps if step not in by_step), None)) is not None:
             raise ValueError(f"there is no column {shown(f'{name}_{missing}')}; {_LAYOUTS}")
-        if len(units := {without_unit(titled[n])[1] for n in by_step.values()} - {""}) > 1:
+        if len(units := {split_unit(titled[n])[1] for n in by_step.values()} - {""}) > 1:
             raise ValueError(f"the columns of {name} have the units {', '.join(sorted(units))}")
     return {name: [by_step[step] for step in steps] for name, by_step in columns.items()}
 
 
-def state_roles(header: Header, options: TableOptions, readings: Readings) -> None:
+def report_roles(header: ColumnRoles, options: TableOptions, notes: ImportNotes) -> None:
     """Say what the columns were taken for, and warn where that may be wrong."""
     title_of = {role: shown(header.titled[column]) for role, column in header.roles.items()}
     if "scenario" in title_of:
-        readings.add("Names are in column {}.", title_of["scenario"])
+        notes.add("Names are in column {}.", title_of["scenario"])
     else:
-        readings.add("There is no column of names, so a file is one scenario.")
+        notes.add("There is no column of names, so a file is one scenario.")
     if "time" in title_of:
         unit = UNIT_NAMES[header.time_unit] if header.time_unit else "no unit, so seconds"
-        readings.add("Times are in column {}.", f"{title_of['time']} ({unit})")
+        notes.add("Times are in column {}.", f"{title_of['time']} ({unit})")
         is_guess = not options.time_column
-        if is_guess and likelihood(header.titled[header.roles["time"]]) < Likelihood.PLAIN:
+        if is_guess and likelihood(header.titled[header.roles["time"]]) < Likelihood.CERTAIN:
             text = (
                 "column %s is taken for the time; if that is right, set table_options.time_column"
             )
             warn(header.where, text, title_of["time"])
     if "step" in title_of:
-        readings.add("Steps are in column {}.", title_of["step"])
+        notes.add("Steps are in column {}.", title_of["step"])
     if "step" in title_of and "time" not in title_of:
         for name in header.inputs:
-            if likelihood(name) == Likelihood.PLAIN:
-                readings.add("Beside the steps, {} is an input, and not the time.", shown(name))
+            if likelihood(name) == Likelihood.CERTAIN:
+                notes.add("Beside the steps, {} is an input, and not the time.", shown(name))
     if "horizon" in title_of:
-        readings.add("The scenarios' lengths in steps are in column {}.", title_of["horizon"])
+        notes.add("The scenarios' lengths in steps are in column {}.", title_of["horizon"])
     if header.layout == "wide":
-        readings.add("A row is a scenario, with a column for each step.")
+        notes.add("A row is a scenario, with a column for each step.")
     for name in header.parameters:
-        readings.add("The model gets {} before it starts, as a parameter.", name)
+        notes.add("The model gets {} before it starts, as a parameter.", name)
     _warn_of_doubtful_inputs(header)
 
 
-def _warn_of_doubtful_inputs(header: Header) -> None:
+def _warn_of_doubtful_inputs(header: ColumnRoles) -> None:
     """A Python model ignores an input that it does not know, so nothing else would show these."""
     for name in header.inputs:
         if "scenario" not in header.roles and _LIKE_NAMES.fullmatch(name):
@@ -259,8 +269,8 @@ def _warn_of_doubtful_inputs(header: Header) -> None:
                 "if it holds the scenarios' names, set table_options.scenario_column"
             )
             warn(header.where, text, shown(name))
-        plain_name, unit = without_unit(name)
-        is_a_length = unit_named(unit) or unit.casefold() in ("step", "steps")
+        plain_name, unit = split_unit(name)
+        is_a_length = parse_time_unit(unit) or unit.casefold() in ("step", "steps")
         if plain_name.casefold() == "horizon" and is_a_length:
             text = (
                 "column %s is taken for an input; the scenarios' lengths are read only from a "
@@ -269,7 +279,7 @@ def _warn_of_doubtful_inputs(header: Header) -> None:
             warn(header.where, text, shown(name))
 
 
-def require_alike(header: Header, first: Header, readings: Readings) -> None:
+def require_alike(header: ColumnRoles, first: ColumnRoles, notes: ImportNotes) -> None:
     """Refuse a file that cannot belong to the same table as the `first`."""
     if header.layout != first.layout:
         raise UserError(f"{header.where}: is {header.layout}, but {first.where} is {first.layout}")
@@ -280,15 +290,13 @@ def require_alike(header: Header, first: Header, readings: Readings) -> None:
     if header.cells_before() != first.cells_before():
         raise UserError(f"{header.where}: declares other values before step 0 than {first.where}")
     pairs = zip(header.inputs, first.inputs, strict=False)
-    respelt = [(own, name) for own, name in pairs if own != name]
+    differing_in_case = [(own, name) for own, name in pairs if own != name]
     if len(header.inputs) != len(first.inputs) or any(
-        own.casefold() != name.casefold() or own in first.inputs for own, name in respelt
+        own.casefold() != name.casefold() or own in first.inputs for own, name in differing_in_case
     ):
         raise UserError(
             f"{header.where}: has the inputs {', '.join(header.inputs)}, "
             f"but {first.where} has {', '.join(first.inputs)}"
         )
-    for own, name in respelt:
-        readings.add(
-            "Titles that differ in case between files are one input: {}.", f"{own} is {name}"
-        )
+    for own, name in differing_in_case:
+        notes.add("Titles that differ in case between files are one input: {}.", f"{own} is {name}")

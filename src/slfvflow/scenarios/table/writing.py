@@ -75,15 +75,21 @@ def _rests_at_another_kind(inputs: InputSpace, name: str, used: set[TypedValue])
 def _cells_before(inputs: InputSpace, scenarios: Scenarios) -> dict[str, str]:
     """The resting values, unless a table that declares none has the same."""
     first_steps = [inputs.assignment(int(codes[0])) for codes in scenarios.values()]
-    if all(
-        TypedValue.of(value)
-        == TypedValue.of(False if isinstance(first[name], bool) else first[name])
-        for name, value in inputs.resting.items()
-        for first in first_steps
-    ):
+    if all(_rests_so_by_default(inputs, name, first_steps) for name in inputs.resting):
         return {}
     titles = _titles(inputs.names)
     return {titles[name]: _cell_before(value) for name, value in inputs.resting.items()}
+
+
+def _rests_so_by_default(
+    inputs: InputSpace, name: str, first_steps: list[dict[str, Value]]
+) -> bool:
+    """In a table, a Boolean rests at false, and any other input at its first step's value."""
+    resting = inputs.resting[name]
+    are_booleans = [isinstance(value, bool) for value in inputs.column(name)]
+    if any(are_booleans):
+        return all(are_booleans) and resting is False
+    return all(TypedValue.of(first[name]) == TypedValue.of(resting) for first in first_steps)
 
 
 def _cell_before(value: Value) -> str:

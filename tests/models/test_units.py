@@ -23,6 +23,8 @@ UNITS = """<UnitDefinitions>
 <Unit name="m3"><BaseUnit m="3"/><DisplayUnit name="gal" factor="200"/></Unit>
 <Unit name="thirst"><DisplayUnit name="range" factor="100" inverse="true"/></Unit>
 <Unit name="warmth"><BaseUnit K="1" factor="2" offset="100"/></Unit>
+<Unit name="psi"><BaseUnit kg="1" m="-1" s="-2"/></Unit>
+<Unit name="degR"><BaseUnit K="1"/></Unit>
 </UnitDefinitions>"""
 ECHO = "real[1][0] = real[0][0]; real[3][0] = real[2][0]"
 
@@ -41,6 +43,9 @@ def definitions(tmp_path_factory):
         (80, "℃", "K", 353.15),
         (212, "deg F", "K", 373.15),
         (300, "K", "degC", 26.85),
+        (10, "delta_degC", "degC", 10),
+        (18, "Δ°F", "degC", 10),
+        (10, "degC", "delta_degC", 10),
         (300, "K", "warmth", 100),
         (26.85, "degC", "warmth", 100),
         (4, "range", "thirst", 25),
@@ -91,6 +96,8 @@ def test_a_value_is_converted_with_one_rounding(definitions, value, written, own
         ("barg", "Pa", "no one known meaning"),
         ("dB", "1", "no one known meaning"),
         ("9**9**9**9", "1", "no one known meaning"),
+        ("bar", "psi", "defines psi without the factor"),
+        ("K", "degR", "defines degR without the factor"),
         ("K", "thirst", "does not define thirst"),
     ],
 )

@@ -31,6 +31,9 @@ class Converter:
                     "in the FMU's unit; write the table in that unit"
                 )
             if set(conversions) != {UNCHANGED}:
+                pairs = zip(elements[name], conversions, strict=True)
+                changed = next(element for element, each in pairs if each != UNCHANGED)
+                self.units.converted[name] = declared(changed.variable, "unit")
                 columns[name] = self._column(name, space, conversions)
         if not columns:
             return space
@@ -38,37 +41,38 @@ class Converter:
         return replace(space, values=tuple(zip(*every, strict=True)))
 
     def _conversion(self, element: Element, written: str) -> Conversion:
-        if not (own := _unit_of(element)):
+        if not (fmu_unit := _unit_of(element)):
             return UNCHANGED
         variable = element.variable
         is_difference = variable.relativeQuantity
         if is_difference is None:
             is_difference = declared(variable, "relativeQuantity")
         try:
-            return self._definitions.conversion(written, own, bool(is_difference))
+            return self._definitions.conversion(written, fmu_unit, bool(is_difference))
         except UnitError as reason:
             raise UserError(
-                f"{self._label}: '{element.name}' is in {own}, and the table gives it in "
-                f"{written:.60}: {reason}. Write the table in {own}, or in a unit that "
+                f"{self._label}: '{element.name}' is in {fmu_unit}, and the table gives it in "
+                f"{written:.60}: {reason}. Write the table in {fmu_unit}, or in a unit that "
                 "converts to it"
             ) from None
 
     def _describe(
         self, name: str, written: str, elements: list[Element], conversions: list[Conversion]
     ) -> None:
-        for own, conversion in dict.fromkeys(
+        for fmu_unit, conversion in dict.fromkeys(
             zip(map(_unit_of, elements), conversions, strict=True)
         ):
-            if not own:
+            if not fmu_unit:
                 sentence = went_in_as_written(name, written)
             elif conversion == UNCHANGED:
-                sentence = f"'{name}' went in as written, in {written}: the FMU has it in {own}."
+                sentence = (
+                    f"'{name}' went in as written, in {written}: the FMU has it in {fmu_unit}."
+                )
             else:
                 sentence = (
-                    f"'{name}' was converted from {written} to the FMU's {own}: "
+                    f"'{name}' was converted from {written} to the FMU's {fmu_unit}: "
                     f"x went in as {conversion.formula()}."
                 )
-                self.units.converted[name] = own
             self.units.conversions.append(sentence)
 
     def _column(self, name: str, space: InputSpace, conversions: list[Conversion]) -> list[Value]:

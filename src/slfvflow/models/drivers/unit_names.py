@@ -17,7 +17,7 @@ _FACTOR = re.compile(
 )
 _BETWEEN_FACTORS = re.compile(r"[ ./*()]*1?[ ./*()]*")
 _SPELLINGS = {
-    # pint reads the first of these as a count of yarn, and "kmph" as 1,000 miles an hour.
+    # pint reads "Nm" as a count of yarn, and "kmph" as 1,000 miles an hour.
     **{f"{prefix}Nm": f"{prefix}N*m" for prefix in ("", "m", "k", "M")},
     **{f"{prefix}Ohm": f"{prefix}ohm" for prefix in ("", "m", "k", "M")},
     **dict.fromkeys(("kmph", "kmh", "KPH"), "km/hour"),
@@ -40,7 +40,7 @@ _DIFFER_BY_COUNTRY = ("ton", "gallon", "quart", "pint", "fluid_ounce", "hundredw
 _COUNTS_OF_TURNS = ("turn", "revolutions_per_minute", "revolutions_per_second", "hertz")
 
 
-class Meaning(NamedTuple):
+class BaseUnitForm(NamedTuple):
     """A value in the unit is `factor * value + offset` in base units."""
 
     powers: tuple[int, ...]
@@ -51,9 +51,11 @@ class Meaning(NamedTuple):
     offset: Fraction = Fraction(0)
     counts_turns: bool = False
     """Whether it is such as rpm, Hz or 1/min, which all count whole turns."""
+    is_difference: bool = False
+    """Whether it is such as delta_degC, which converts to any other without an offset."""
 
 
-def meaning_of(name: str) -> Meaning | None:
+def pint_definition(name: str) -> BaseUnitForm | None:
     """None for a name that is unknown, has several meanings, or is on a logarithmic scale."""
     if len(name) > MOST_CHARACTERS:
         return None
@@ -69,10 +71,19 @@ def _for_pint(name: str) -> str:
         return "dimensionless"
     text = _DEGREES.sub(r"deg\1", text).replace("\N{MINUS SIGN}", "-")
     text = re.sub("[·\N{DOT OPERATOR}]", ".", text)
-    if not all(map(_BETWEEN_FACTORS.fullmatch, _FACTOR.sub("\0", text).split("\0"))):
+    if not _is_product_of_units(text):
         raise ValueError("not a product of units")
     text = _FACTOR.sub(_spelled_out, text).replace(".", "*")
     return f"1{text}" if text.startswith("/") else text
+
+
+def _is_product_of_units(text: str) -> bool:
+    gap_start = 0
+    for factor in _FACTOR.finditer(text):
+        if not _BETWEEN_FACTORS.fullmatch(text, gap_start, factor.start()):
+            return False
+        gap_start = factor.end()
+    return bool(_BETWEEN_FACTORS.fullmatch(text, gap_start))
 
 
 def _spelled_out(factor: re.Match[str]) -> str:
@@ -80,12 +91,13 @@ def _spelled_out(factor: re.Match[str]) -> str:
     return f"({symbol})**({factor['power']})" if factor["power"] else f"({symbol})"
 
 
-def _from_pint(text: str) -> Meaning | None:
+def _from_pint(text: str) -> BaseUnitForm | None:
     registry = _registry()
     named = dict(registry.parse_units_as_container(text))
     plain_names = {registry.parse_unit_name(name)[0][1] for name in named}
     if plain_names.intersection(_DIFFER_BY_COUNTRY):
         return None
+    # What 0 becomes is the offset. 1 then gives the factor, and 2 shows if the scale is linear.
     zero, one, two = (registry.Quantity(Fraction(n), text).to_root_units() for n in range(3))
     factor = one.magnitude - zero.magnitude
     roots = dict(one.unit_items())
@@ -98,7 +110,9 @@ def _from_pint(text: str) -> Meaning | None:
     in_kilograms = Fraction(factor) / Fraction(1000) ** powers[0]
     counts_turns = bool(plain_names.intersection(_COUNTS_OF_TURNS)) or named == {"minute": -1}
     angle = int(roots.get("radian", 0))
-    return Meaning(powers, angle, in_kilograms, Fraction(zero.magnitude), counts_turns)
+    is_difference = any(name.startswith("delta_") for name in plain_names)
+    offset = Fraction(zero.magnitude)
+    return BaseUnitForm(powers, angle, in_kilograms, offset, counts_turns, is_difference)
 
 
 @cache

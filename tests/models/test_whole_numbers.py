@@ -57,6 +57,15 @@ def test_a_python_model(tmp_path, wrapped):
     assert (warned, samples[:, 2].tolist()) == ([2, 3], [1, 0, 1, 255])
 
 
+def test_a_decimal_past_the_doubles_is_not_taken_for_infinity(tmp_path):
+    (tmp_path / "huge.py").write_text(
+        "import decimal\nclass Huge:\n  def step(self, inputs, time, dt):\n"
+        "    return dict(y=decimal.Decimal('1e400'))"
+    )
+    _, trace = straight(model_of(python=tmp_path / "huge.py:Huge"), [0])
+    assert "'y' is too large for a floating-point number" in trace.cause
+
+
 PROGRAM = f"""
 import sys
 for line in sys.stdin:

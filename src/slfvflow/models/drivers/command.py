@@ -144,7 +144,7 @@ class CommandDriver(Driver):
             raise Breakdown(f"the answer to OUTPUT should have {self._width} values for each step")
         for start in range(0, len(words), self._width):
             sample = [_number(words[start + at]) for at in self._columns]
-            if not math.hypot(*sample) < LARGEST_EXACT:  # Quick, and also true with a NaN.
+            if _may_have_huge_value(sample):
                 spelled = (words[start + at] for at in self._columns)
                 self._warn_of_rounding(dict(zip(self.outputs, spelled, strict=True)))
             self._recorder.add(sample)
@@ -205,6 +205,11 @@ def spell_values(values: Mapping[str, Any]) -> str:
     """` name=value` for each, in JSON without a space, so that a line splits at its spaces."""
     texts = {name: json.dumps(value, separators=(",", ":")) for name, value in values.items()}
     return "".join(f" {name}=" + text.replace(" ", r"\u0020") for name, text in texts.items())
+
+
+def _may_have_huge_value(sample: list[float]) -> bool:
+    """The norm is a quick bound on every value. It bounds none if one is NaN."""
+    return not math.hypot(*sample) < LARGEST_EXACT
 
 
 def _number(word: str) -> float:

@@ -172,9 +172,11 @@ class PythonDriver(Driver):
     def _real(self, name: str, value: Any) -> float:
         """numpy would turn a complex number into a real one, and only warn."""
         try:
-            if _is_exact(value):
+            if _may_exceed_double_precision(value):
                 if isinstance(value, numbers.Integral):
                     self._whole_types.add(type(value))
+                if isinstance(value, Decimal) and value.is_finite() and math.isinf(value):
+                    raise OverflowError  # As `float` does for the other types.
                 if abs(float(value)) >= LARGEST_EXACT and _is_past_doubles(value):
                     self._recorder.warn(rounding_warning(name))
             elif isinstance(value, numbers.Real) or type(value).__name__ == "bool":
@@ -196,7 +198,7 @@ class PythonDriver(Driver):
         )
 
 
-def _is_exact(value: Any) -> bool:
+def _may_exceed_double_precision(value: Any) -> bool:
     """Whether it is of a type that may have more digits than a double."""
     is_array_of_integers = getattr(getattr(value, "dtype", None), "kind", None) in ("i", "u")
     return is_array_of_integers or isinstance(value, numbers.Rational | Decimal)

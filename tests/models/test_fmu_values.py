@@ -4,7 +4,8 @@ import re
 
 import pytest
 from support.drivers import refusal, simulating, straight
-from support.shelves import U, Y, shelf, variable
+from support.shelves import U, Y, shelf, shelf_sources, variable
+from support.studies import Folder
 
 from slfvflow.campaign.commands import RUN
 from slfvflow.scenarios.inputs import InputSpace
@@ -119,30 +120,107 @@ def test_a_parameter_that_the_first_step_overwrites_is_refused(tmp_path, version
     assert "'k' was set to 4, but after a step" in refusal(model(parameters={"k": 4}))
 
 
+@every_kind
+def test_an_input_that_is_clamped_in_only_one_state_is_refused(tmp_path, version, kind):
+    """The same value arrives in the steps before that state, and after it."""
+    count = variable("n", 2, "input", "Int32")
+    clamp = "real[1][0] += 1; if (whole[2][0] && real[1][0] > 20 && !real[3][0]++) real[0][0] = 0"
+    model = shelf(tmp_path, [U, Y, count], version=version, kind=kind, step=clamp)
+    inputs = InputSpace(("u", "n"), ((7, 0), (7, 1)))
+    for streamlined in False, True:
+        with simulating(model(inputs=inputs), streamlined=streamlined) as simulator:
+            simulator.execute([(RUN, 1, 1), (RUN, 0, 1)])
+            with pytest.raises(UserError, match="set to 7, but after a step the FMU holds 0"):
+                simulator.execute([(RUN, 1, 30)])
+
+
+def test_an_input_that_the_fmu_rounds_is_accepted_in_every_step(tmp_path):
+    model = shelf(tmp_path, step=f"real[0][0] = (float)real[0][0]; {ECHO}")
+    inputs = InputSpace(("u",), ((0.1,), (0.2,)))
+    for streamlined in False, True:
+        with simulating(model(inputs=inputs), streamlined=streamlined) as simulator:
+            for _ in range(2):
+                samples = simulator.execute([(RUN, 0, 2), (RUN, 1, 2)])
+                assert samples[-1].tolist() == [pytest.approx(0.2)]
+
+
 def test_an_fmu_that_fails_when_asked_for_an_input_still_runs_with_a_warning(tmp_path):
     fail = "if (r == 0) { s.broken = true; return FAILED; }"
-    started, trace = straight(shelf(tmp_path, get=fail, step=ECHO)(), [3])
-    assert trace.samples.tolist() == [[3], [3]] and not trace.warnings
-    assert "does not give back 'u'" in started.notes[0]
+    _, trace = straight(shelf(tmp_path, get=fail, step=ECHO)(), [3])
+    assert trace.samples.tolist() == [[3], [3]]
+    assert "does not give back 'u'" in trace.warnings[0]
+
+
+def test_a_pass_on_values_that_cannot_be_read_back_has_a_caveat(tmp_path):
+    variables = [U, Y, variable("k", 2, "parameter")]
+    shelf_sources(tmp_path / "fmu", variables, get="if (r == 2) return FAILED", step=ECHO)
+    study = Folder(
+        tmp_path,
+        strict=True,
+        scenarios={"horizon": 1},
+        simulator={"python": None, "fmu": "fmu", "parameters": {"k": 10}},
+        properties={"bounded": "always(y < 5)"},
+    ).write({"scenarios.yaml": "inputs: {u: [0, 1]}"})
+    verdict = study.run_stages()
+    (caveat,) = verdict["caveats"]
+    assert verdict["verdict"] == "inconclusive" and "does not give back 'k'" in caveat["text"]
 
 
 def test_an_fmu_that_answers_every_question_with_its_output_runs_with_a_warning(tmp_path):
-    model = shelf(tmp_path, get="v[0] = 0; return OK")
-    started, trace = straight(model(), [3])
-    assert trace.cause is None and "does not give back 'u'" in started.notes[0]
+    _, trace = straight(shelf(tmp_path, get="v[0] = 0; return OK")(), [3])
+    assert trace.cause is None and "does not give back 'u'" in trace.warnings[0]
 
 
-@pytest.mark.parametrize(("start", "is_noticed_at_once"), [("", False), ("real[1][0] = 9", True)])
-def test_an_output_given_for_an_input_is_never_taken_in_silence(
-    tmp_path, start, is_noticed_at_once
-):
-    model = shelf(tmp_path, get="r = 1", start=start, step="real[1][0] += 1")
-    started, trace = straight(model(), [7])
-    assert trace.cause is None
-    assert (bool(started.notes), bool(trace.warnings)) == (
-        is_noticed_at_once,
-        not is_noticed_at_once,
+@pytest.mark.parametrize(
+    ("start", "warning"),
+    [("", "answers every request with an output"), ("real[1][0] = 9", "give back 'k', 'u'")],
+)
+def test_an_output_given_for_an_input_is_never_taken_in_silence(tmp_path, start, warning):
+    variables = [U, Y, variable("k", 2, "parameter")]
+    model = shelf(tmp_path, variables, get="r = 1", start=start, step="real[1][0] += 1")
+    _, trace = straight(model(parameters={"k": 0}), [7])
+    assert trace.cause is None and warning in trace.warnings[0]
+
+
+@pytest.fixture(scope="module")
+def gearbox(tmp_path_factory):
+    """Its items are named by numbers other than their own."""
+    items = "".join(f'<Item name="{name}" value="{n}"/>' for n, name in enumerate("R12", 1))
+    types = (
+        f'<TypeDefinitions><EnumerationType name="G">{items}</EnumerationType></TypeDefinitions>'
     )
+    gear = {"declaredType": "G", "start": "2"}
+    variables = [
+        *(variable("u", 0, "input", "Enumeration", **gear), Y),
+        variable("gears", 2, "parameter", "Enumeration", '<Dimension start="2"/>', **gear),
+        variable("label", 3, "parameter", "String", '<Start value=""/>', start=None),
+    ]
+    script = {
+        "defaults": "whole[0][0] = size[2] = 2",
+        "step": "real[1][0] = 10 * whole[0][0] + whole[2][1]",
+    }
+    return shelf(tmp_path_factory.mktemp("fmu"), variables, units=types, **script)
+
+
+def test_the_start_of_an_enumeration_is_a_number_and_never_a_name(gearbox):
+    model = gearbox(inputs=InputSpace(("u",), (("R",),)), parameters={"gears[1]": "R"})
+    started, trace = straight(model, [0])
+    assert trace.samples[0].tolist() == [12] and not trace.warnings and not started.notes
+
+
+def test_a_number_that_is_taken_as_a_name_or_as_text_is_told(gearbox):
+    model = gearbox(inputs=InputSpace(("u",), ((2,),)), parameters={"label": 1.10})
+    as_text, as_name = straight(model, [0])[0].notes
+    assert "'label' is a String, so 1.1 goes in as the text '1.1'" in as_text
+    assert "it is taken as the name, so the FMU gets 3" in as_name
+
+
+def test_an_input_that_nothing_sets_is_told(tmp_path):
+    load = variable("load", 2, "input", inside='<Alias name="shaft.load"/>')
+    model = shelf(tmp_path, [U, Y, load])
+    (note,) = straight(model(), [0])[0].notes
+    assert "nothing sets the FMU's input 'load', so the start value holds" in note
+    assert not straight(model(parameters={"shaft.load": 0}), [0])[0].notes
 
 
 @pytest.mark.parametrize("version", [2, 3])

@@ -53,3 +53,27 @@ def test_an_event_at_the_very_end_is_not_passed_over(tmp_path):
     assert (verdict["verdict"], verdict["caveats"]) == ("inconclusive", [])
     assert "after it, scenario 0 violates bounded. Make the scenarios a" in verdict["statement"]
     assert study.change(scenarios={"horizon": 3}).run_stages()["verdict"] == "fail"
+
+
+def test_the_last_event_is_not_blamed_for_what_the_finer_step_finds(tmp_path):
+    pulse = "fabs(s.t - 0.7) < 0.003"
+    event = f"if ({pulse}) s.a = 1; if (s.t >= s.next) s.b = 1, s.next = INFINITY"
+    parts = {"start": "s.next = 2", "indicator": f"z = {pulse} ? 1 : -1", "event": event}
+    study = study_of(tmp_path, "always(a < 1)", step=0.5, **parts)
+    verdict = study.change(properties={"quiet": "always(b < 1)"}).run_stages()
+    assert verdict["statement"].startswith("The verdict depends on the solver's step")
+    assert ["very end" in caveat["text"] for caveat in verdict["caveats"]] == [False, True]
+
+
+def test_an_event_at_the_very_end_of_few_scenarios_is_not_passed_over(tmp_path):
+    """Of 49 scenarios, only that with the inputs 3 and 2 raises the alarm."""
+    alarm = "if (s.t >= s.next) s.a = s.u == 2 && fabs(s.x - 5) < 0.1, s.next = INFINITY"
+    parts = {"start": "s.next = 2", "slopes": "s.dx = s.u", "event": alarm}
+    study = study_of(tmp_path, "a < 1", step=0.5, **parts)
+    verdict = study.write({"scenarios.yaml": "inputs: {u: 0 to 6}"}).run_stages()
+    (caveat,) = verdict["caveats"]
+    assert verdict["verdict"] == "inconclusive"
+    assert "In 1 scenario, an event just after the last sample changes 'a'" in caveat["text"]
+    unaffected = {"bounded": "always[0:1.5](a < 1)", "other": "always(y < 20)"}
+    verdict = study.change(properties=unaffected).run_stages()
+    assert (verdict["verdict"], verdict["caveats"]) == ("pass", [])

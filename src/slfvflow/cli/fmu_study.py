@@ -17,7 +17,7 @@ from slfvflow.models.drivers.fmu_description import (
     experiment_of,
     read_description,
 )
-from slfvflow.models.drivers.fmu_variables import NOT_NUMBERS, Variables, declared
+from slfvflow.models.drivers.fmu_variables import NOT_NUMBERS, Variables, declared, items_of
 from slfvflow.scenarios.constraints.reader import TABLE_COLUMNS
 from slfvflow.scenarios.inputs import Value, spell
 
@@ -103,6 +103,7 @@ def _scenarios(description: Any, inputs: list[_Input]) -> Iterator[str]:
         yield "# parameters:"
     for variable in parameters[:_MOST_LISTED]:
         start = variable.start if variable.type == "String" else parse_scalar(variable.start)
+        start = _as_in_a_scenario(variable, start)
         listed = f"#   {_text(variable.name)}: [{_text('' if start is None else start)}]"
         yield listed + _comment(_about(variable))
     if more := len(parameters[_MOST_LISTED:]):
@@ -113,10 +114,12 @@ def _times(experiment: Experiment, most_calls: int) -> tuple[float | None, float
     """The step, if there is one, and a quantum that spreads the horizon over the experiment."""
     length = (experiment.stop or 0) - experiment.start
     quantum = length / _HORIZON if 0 < length < UNBOUNDED else 1.0
-    if not (unit := experiment.internal_step or experiment.step):
+    if not (base_step := experiment.internal_step or experiment.step):
         return None, float(f"{quantum:.6g}")
-    step = Fraction(repr(unit)) * max(1, round((experiment.step or unit) / unit))
-    return float(step), float(step * min(max(1, round(quantum / step)), most_calls))
+    base_steps_a_call = max(1, round((experiment.step or base_step) / base_step))
+    step = Fraction(repr(base_step)) * base_steps_a_call
+    calls_a_quantum = min(max(1, round(quantum / step)), most_calls)
+    return float(step), float(step * calls_a_quantum)
 
 
 def _inputs(description: Any, variables: Variables) -> Iterator[_Input]:
@@ -129,7 +132,9 @@ def _inputs(description: Any, variables: Variables) -> Iterator[_Input]:
             levels, remark = levels_of(variable, start, variables.accessor(variable)[1])
             values, count = f"[{', '.join(map(_text, levels))}]", len(levels)
             if combinations * count > _MOST_COMBINATIONS:
-                values, count, remark = f"[{_text(start)}]", 1, f"or {values}"
+                # Hold the input at its start, and list its levels in the comment.
+                held = _as_in_a_scenario(variable, start)
+                values, count, remark = f"[{_text(held)}]", 1, f"or {values}"
             combinations *= count
             yield _Input(
                 element.name, values, count, "; ".join(filter(None, [_about(variable), remark]))
@@ -152,6 +157,13 @@ def _starts(variable: Any, variables: Variables) -> list[Value]:
     is_enumeration = variable.type == "Enumeration"
     start = int(variable.declaredType.items[0].value) if is_enumeration else 0
     return [start] * variables.size(variable)
+
+
+def _as_in_a_scenario(variable: Any, start: Any) -> Any:
+    """An item goes by its name, since its number may be the name of another."""
+    if variable.type != "Enumeration":
+        return start
+    return next((name for name, number in items_of(variable).items() if number == start), start)
 
 
 def _outputs(description: Any) -> list[Any]:

@@ -1,13 +1,18 @@
 """What a verdict rests on that its reader would not assume. A clean study has none."""
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from slfvflow.expressions.formula import FUTURE, Formula
+from slfvflow.models.drivers import last_event
 from slfvflow.models.drivers.whole_numbers import LARGEST_EXACT
+from slfvflow.models.processes.board import kind_of_warning
 from slfvflow.properties.coverage import has_margin, seconds_needed
 from slfvflow.properties.monitor import Monitor
 from slfvflow.results.records import Caveat, Remarks, Simulated
 from slfvflow.scenarios.inputs import InputSpace
+from slfvflow.support.grid import Grid
 from slfvflow.support.wording import counted
 from slfvflow.verdict.finer_step import FinerStep
 from slfvflow.verdict.survey import Survey
@@ -35,6 +40,7 @@ class Grounds:
             *self._on_properties(),
             *self._on_inputs_read(),
             *self._on_the_model(),
+            *self._on_the_last_event(),
             *self._on_inherited_outcomes(),
         ]
 
@@ -86,17 +92,20 @@ class Grounds:
                 )
             wholes = (value for value in self.inputs.column(name) if isinstance(value, int))
             if any(abs(value) > LARGEST_EXACT for value in wholes):
+                got_them = "" if name in self.converted_inputs else "The model got them exactly. "
                 yield Caveat(
                     kind="warning",
                     text=f"Property '{readers[0]}' reads '{name}', which has whole numbers past "
-                    "2^53. The model got them exactly, but the property saw them rounded.",
+                    f"2^53. {got_them}The property saw them rounded.",
                 )
 
     def _on_the_model(self) -> Iterator[Caveat]:
         remarks, grid = self.simulated.remarks, self.monitor.grid
         # Outcomes of an earlier release lack the warnings that it did not know of.
         warnings = self.audited.warnings | remarks.warnings
-        quotes = sorted(warnings.values(), key=lambda quote: (-quote.scenarios, quote.text))
+        on_last_event = _last_event_kinds(self.survey.columns.outputs)
+        own = [quote for kind, quote in warnings.items() if kind not in on_last_event]
+        quotes = sorted(own, key=lambda quote: (-quote.scenarios, quote.text))
         for number, quote in enumerate(quotes[:_WARNINGS_QUOTED], 1):
             others = len(quotes) - number if number == _WARNINGS_QUOTED else 0
             yield Caveat(
@@ -111,14 +120,34 @@ class Grounds:
                 f"{counted(faults.scenarios, 'scenario')} ({faults.text}). From a fresh start it "
                 "did not, and that outcome counts. Try other simulator.snapshots.",
             )
-        if self.finer_step and (text := self.finer_step.caveat()):
-            yield Caveat(kind="step", text=text)
+        if self.finer_step:
+            yield from (Caveat(kind="step", text=text) for text in self.finer_step.caveats())
         if grid.period_origin == "limit":
             yield Caveat(
                 kind="samples",
                 text=f"A sample for each step of {grid.step:g} s would be too many, so properties "
                 f"saw one every {grid.period:g} s. Set simulator.sample_period.",
             )
+
+    def _on_the_last_event(self) -> Iterator[Caveat]:
+        """For the scenarios that the finer test did not run through an event at their end."""
+        finer, monitor, survey = self.finer_step, self.monitor, self.survey
+        if not finer or survey.failed or finer.last_events or finer.reruns >= survey.passed:
+            return
+        warnings = self.audited.warnings | self.simulated.remarks.warnings
+        seconds = self.simulated.fewest_steps * monitor.grid.quantum
+        for name, formula in monitor.formulas.items():
+            outputs = [each for each in survey.columns.outputs if each in monitor.signals[name]]
+            quotes = [warnings[kind] for kind in _last_event_kinds(outputs) if kind in warnings]
+            # One that does not look ahead is read as `always`.
+            seen = _seconds_seen(formula, monitor.grid) if formula.looks_ahead else math.inf
+            if quotes and seen >= seconds * (1 - 1e-9):
+                yield Caveat(
+                    kind="step",
+                    text=f"In {counted(quotes[0].scenarios, 'scenario')}, {quotes[0].text}, and "
+                    f"property '{name}' did not see that. Make the scenarios a step longer to see "
+                    f"it, or end the property's window before {seconds:.12g} s.",
+                )
 
     def _on_inherited_outcomes(self) -> Iterator[Caveat]:
         if (inherited := self.simulated.remarks.inherited) and self.newly_watched:
@@ -130,3 +159,19 @@ class Grounds:
                 text=f"{counted(inherited, 'outcome')} came from an earlier release, which did not "
                 f"watch {', '.join(names)}. If that has changed since, run with --fresh.",
             )
+
+
+def _last_event_kinds(outputs: Sequence[str]) -> list[str]:
+    """The kinds of warning by which a driver says that the last event may change these outputs."""
+    if not outputs:
+        return []
+    texts = [*map(last_event.about_output, outputs), last_event.ABOUT_MANY]
+    return list(map(kind_of_warning, texts))
+
+
+def _seconds_seen(formula: Formula, grid: Grid) -> float:
+    """No sample after this time counts towards it."""
+    inner = max((_seconds_seen(operand, grid) for operand in formula.operands), default=0.0)
+    if formula.operator in ("next", "s_next"):
+        return inner + grid.period + grid.quantum  # The earliest sample may be at one period.
+    return inner + formula.window.last if formula.operator in FUTURE else inner

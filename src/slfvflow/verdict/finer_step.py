@@ -1,8 +1,12 @@
-"""See whether a much finer step of an FMU matters, unless its own solver was given a named one."""
+"""Rerun a few scenarios with a much finer step, and see whether that matters.
+
+This is done for every model-exchange FMU, and for a co-simulation FMU whose step had to be guessed.
+"""
 
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +16,7 @@ from slfvflow.models.processes.host import Host
 from slfvflow.properties.monitor import Monitor
 from slfvflow.simulation.bench import Bench, Recorded, for_about
 from slfvflow.simulation.outcome import Outcome, outcome_of
-from slfvflow.support.arrays import Floats, Ints
+from slfvflow.support.arrays import Bools, Floats, Ints
 from slfvflow.support.grid import Grid, fraction_of
 from slfvflow.support.sequences import in_turn
 from slfvflow.verdict.survey import Survey
@@ -27,37 +31,54 @@ _CLEAR_CHANGE = 0.02
 _JUMP = 10
 """An output jumps if it moves this many times further than between the samples on either side."""
 _ROUNDING, _LEAST_ROUNDING = 1e-9, 1e-15
+_SPARE_SECONDS = 10
+_SPARE_FACTOR = 3 * 2
+"""A rerun may take 3 times as long as expected, doubled because `_traces` may add a step."""
+
+
+class Rerun(NamedTuple):
+    """What became of a scenario with the finer step, and after any event at its very end."""
+
+    scenario: int | str
+    violated: list[str]
+    is_due_to_last_event: bool
+    """Whether that event turned a pass into a failure, or a failure into a pass."""
+
+    def __str__(self) -> str:
+        result = f"violates {', '.join(self.violated)}" if self.violated else "passes"
+        return f"scenario {self.scenario} {result}"
 
 
 @dataclass
 class FinerStep:
     study: Grid
     finer: Grid
-    reversal: str | None = None
+    reruns: int = 0
+    reversal: Rerun | None = None
     """A scenario that shows the verdict to be another at this step."""
     changes: list[str] = field(default_factory=list)
     """What else was not the same."""
-    last_events: list[str] = field(default_factory=list)
-    """Scenarios that an event at their very end turns, in the words of `reversal`."""
+    last_events: list[Rerun] = field(default_factory=list)
+    """Scenarios in which an event at the very end changes which properties are violated."""
 
-    def caveat(self) -> str | None:
+    def caveats(self) -> Iterator[str]:
         if self.changes and self.study.is_model_exchange:
-            return (
+            yield (
                 f"The FMU was solved with {_solver(self.study)}. With {_solver(self.finer)}, "
                 f"{self.changes[0]}. {_SOLVER_REMEDY}"
             )
-        if self.changes:
-            return (
+        elif self.changes:
+            yield (
                 f"The FMU declares no step, and was stepped by {self.study.step:g} s. With "
                 f"{self.finer.step:g} s, {self.changes[0]}. Set simulator.communication_step."
             )
-        if self.last_events and self.reversal not in self.last_events:
-            return f"{_LAST_EVENT} After it, {self.last_events[0]}. {_LAST_EVENT_REMEDY}"
-        return None
+        is_in_the_statement = self.reversal and self.reversal.is_due_to_last_event
+        if self.last_events and not is_in_the_statement:
+            yield f"{_LAST_EVENT} After it, {self.last_events[0]}. {_LAST_EVENT_REMEDY}"
 
     def statement(self, failures: str) -> str:
         """Why there is no verdict. `failures` says how many failed, as in "3 of 9 scenarios"."""
-        if self.reversal in self.last_events:
+        if self.reversal and self.reversal.is_due_to_last_event:
             return (
                 f"{_LAST_EVENT} Before it, {failures} failed, but after it, {self.reversal}. "
                 f"{_LAST_EVENT_REMEDY}"
@@ -85,46 +106,55 @@ def _solver(grid: Grid) -> str:
 
 def try_finer_step(bench: Bench, survey: Survey, seconds: float) -> FinerStep | None:
     grid = bench.validation.grid
-    # The step that a model-exchange FMU declares says nothing of what our solver needs. Nor does a
-    # step in the config excuse it: one that is fine enough passes the test.
+    # The step that a model-exchange FMU declares says nothing of what our solver needs. So it is
+    # tested even if the config sets a step; one that is fine enough passes the test.
     if not (grid.step_is_a_guess or grid.is_model_exchange):
         return None
     found = FinerStep(grid, _finer_grid(grid, bench.model))
-    telling = in_turn(survey.counterexamples, survey.closest, survey.extremes, survey.passes)
-    chosen = list({each.scenario: each for each in telling}.values())
-    each = found.finer.samples_a_step // grid.samples_a_step
+    candidates = in_turn(survey.counterexamples, survey.closest, survey.extremes, survey.passes)
+    chosen = list({each.scenario: each for each in candidates}.values())
+    fine_per_sample = found.finer.samples_a_step // grid.samples_a_step
     # A sample period in the config is part of what the properties mean.
-    judged_every = each if grid.period_origin == "config" else 1
-    monitor = bench.monitor if judged_every == each else bench.monitor_on(found.finer)
+    judged_every = fine_per_sample if grid.period_origin == "config" else 1
+    monitor = bench.monitor if judged_every == fine_per_sample else bench.monitor_on(found.finer)
+    changes = _Changes(bench.model.outputs, grid.is_model_exchange)
 
-    failing, passing, changes = [], [], _Changes(bench.model.outputs, grid.is_model_exchange)
+    def rerun_of(recorded: Recorded, host: Host) -> Rerun | None:
+        """None if it could not be run to its end, and violated nothing until then."""
+        codes, began = bench.scenarios.find(str(recorded.scenario)), time.monotonic()
+        coarse = bench.host.straight(codes).samples
+        expected_seconds = _TIMES_FINER * (time.monotonic() - began)
+        host.timeout = _SPARE_SECONDS + _SPARE_FACTOR * expected_seconds
+        trace, after_last_event = _traces(host, found.finer, codes)
+        changes.add(coarse, trace.samples, fine_per_sample)
+
+        def violated_in(judged: Trace) -> list[str]:
+            outcome = _outcome(monitor, codes, judged, judged_every)
+            return _violations(recorded, outcome, monitor, _rounding_of(coarse))
+
+        before = violated_in(trace)
+        after = violated_in(after_last_event) if after_last_event else before
+        rerun = Rerun(recorded.scenario, after, is_due_to_last_event=bool(before) != bool(after))
+        if after != before:
+            found.last_events.append(rerun)
+        if trace.cause and not after:
+            found.changes.append(f"scenario {recorded.scenario} could not be run: {trace.cause}")
+            return None
+        return rerun
+
+    failing, newly_passing = [], []
     with Host(_model_on(found.finer, bench.model)) as host:
-        for before in for_about(seconds, chosen[:_MOST_SCENARIOS]):
-            codes, began = bench.scenarios.find(str(before.scenario)), time.monotonic()
-            coarse = bench.host.straight(codes).samples
-            # A model-exchange scenario of one step runs for two.
-            host.timeout = 10 + 6 * _TIMES_FINER * (time.monotonic() - began)
-            trace, *closed = _traces(host, found.finer, codes)
-            changes.add(coarse, trace.samples, each)
-            rounding = _rounding_of(coarse)
-            judged = [
-                _violations(before, _outcome(monitor, codes, one, judged_every), monitor, rounding)
-                for one in (trace, *closed)
-            ]
-            violated = judged[-1]
-            turn = f"violates {', '.join(violated)}" if violated else "passes"
-            turn = f"scenario {before.scenario} {turn}"
-            if violated != judged[0]:
-                found.last_events.append(turn)
-            if violated:
-                failing.append(turn)
-            elif trace.cause:
-                found.changes.append(f"scenario {before.scenario} could not be run: {trace.cause}")
-            elif before.violated:
-                passing.append(turn)
+        for recorded in for_about(seconds, chosen[:_MOST_SCENARIOS]):
+            if not (rerun := rerun_of(recorded, host)):
+                continue
+            found.reruns += 1
+            if rerun.violated:
+                failing.append(rerun)
+            elif recorded.violated:
+                newly_passing.append(rerun)
 
     if bool(failing) != bool(survey.failed):
-        found.reversal = next(iter(failing or passing), None)
+        found.reversal = next(iter(failing or newly_passing), None)
     if change := changes.clearest():
         found.changes.insert(0, change)
     return found
@@ -135,18 +165,25 @@ def _finer_grid(grid: Grid, model: Model) -> Grid:
     assert grid.step
     calls = round(grid.quantum / grid.step)
     is_long = grid.is_model_exchange and calls * model.horizon > _LONG
-    times = min(_TIMES_FINER_IF_LONG if is_long else _TIMES_FINER, MOST_CALLS_A_STEP // calls)
+    wanted_divisor = _TIMES_FINER_IF_LONG if is_long else _TIMES_FINER
+    step_divisor = min(wanted_divisor, MOST_CALLS_A_STEP // calls)
     most_samples = min(MOST_SAMPLES, MOST_VALUES // len(model.outputs))
-    room = most_samples // (grid.samples_a_step * (model.horizon + 1))
-    parts = max(n for n in range(1, times + 1) if times % n == 0 and n <= max(room, 1))
+    most_fine_per_sample = most_samples // (grid.samples_a_step * (model.horizon + 1))
+    period_divisor = _largest_divisor(step_divisor, at_most=max(most_fine_per_sample, 1))
     finer = replace(
-        grid, step=fraction_of(grid.step, times), period=fraction_of(grid.period, parts)
+        grid,
+        step=fraction_of(grid.step, step_divisor),
+        period=fraction_of(grid.period, period_divisor),
     )
     if tolerance := grid.solver_tolerance:
         # Where the solver's own steps are short already, only a tighter tolerance changes them.
         tighter = max(fraction_of(tolerance, _TIMES_FINER), _TIGHTEST_TOLERANCE)
         return replace(finer, solver_tolerance=min(tighter, tolerance))
     return finer
+
+
+def _largest_divisor(number: int, at_most: int) -> int:
+    return max(each for each in range(1, min(number, at_most) + 1) if number % each == 0)
 
 
 def _model_on(grid: Grid, model: Model) -> Model:
@@ -160,26 +197,32 @@ def _model_on(grid: Grid, model: Model) -> Model:
     return replace(model, config=model.config.model_copy(update=keys), horizon=horizon)
 
 
-def _traces(host: Host, grid: Grid, codes: Ints) -> Iterator[Trace]:
-    """The scenario's trace, and then the same after an event at its very end, if there is one.
+def _traces(host: Host, grid: Grid, codes: Ints) -> tuple[Trace, Trace | None]:
+    """The scenario's trace, and the same after an event at its very end, if there is one.
 
     Model exchange leaves such an event for the next step, so that step is run with inputs held.
     """
     if not grid.is_model_exchange or len(codes) == host.model.horizon:
-        yield host.straight(codes)
-        return
+        return host.straight(codes), None
     longer, end = host.straight(np.append(codes, codes[-1])), len(codes) * grid.samples_a_step
     if len(longer.samples) < end:
-        yield longer
-        return
+        return longer, None
     trace = longer._replace(samples=longer.samples[:end], cause=None)
-    yield trace
-    if len(around := longer.samples[end - 2 : end + 2]) == 4:
-        before, across, after = np.abs(np.diff(np.nan_to_num(around), axis=0))
-        if (jumps := across / _JUMP > np.maximum(before, after)).any():
-            samples = trace.samples.copy()
-            samples[-1, jumps] = longer.samples[end, jumps]
-            yield trace._replace(samples=samples)
+    jumps = _outputs_that_jump_at(longer.samples, end)
+    if not jumps.any():
+        return trace, None
+    samples = trace.samples.copy()
+    samples[-1, jumps] = longer.samples[end, jumps]
+    return trace, trace._replace(samples=samples)
+
+
+def _outputs_that_jump_at(samples: Floats, end: int) -> Bools:
+    """Between rows `end - 1` and `end`. To tell takes two samples on either side of the end."""
+    if not 2 <= end <= len(samples) - 2:
+        return np.zeros(samples.shape[1], np.bool_)
+    before, across, after = np.abs(np.diff(np.nan_to_num(samples[end - 2 : end + 2]), axis=0))
+    jumps: Bools = across / _JUMP > np.maximum(before, after)
+    return jumps
 
 
 def _outcome(monitor: Monitor, codes: Ints, trace: Trace, every: int) -> Outcome:
@@ -211,12 +254,11 @@ class _Changes:
         self._outputs, self._events_may_shift = outputs, events_may_shift
         self._pairs: list[Floats] = []
 
-    def add(self, coarse: Floats, fine: Floats, each: int) -> None:
-        """`fine` has `each` samples for one of `coarse`."""
-        count = min(len(coarse), len(fine) // each)
-        coarse, rows = coarse[:count], np.arange(1, count + 1) * each - 1
+    def add(self, coarse: Floats, fine: Floats, fine_per_sample: int) -> None:
+        count = min(len(coarse), len(fine) // fine_per_sample)
+        coarse, rows = coarse[:count], np.arange(1, count + 1) * fine_per_sample - 1
         nearest = fine[rows]
-        if self._events_may_shift and each > 1:
+        if self._events_may_shift and fine_per_sample > 1:
             # An event at a sample's time falls on either side of it, however fine the step.
             for shift in (-1, 1):
                 beside = fine[np.clip(rows + shift, 0, len(fine) - 1)]

@@ -46,7 +46,9 @@ class CoSimulationDriver(FmuDriver):
         if not self.has_own_loop:
             return None
         reading = self._getters, self._cells
-        checks = Checks(self._confirmed, self._confirm_inputs, self._warn_of_rounding)
+        checks = Checks(
+            self._input_reader, self._confirmed, self._confirm_inputs, self._warn_of_rounding
+        )
         loop = KernelLoop(
             self._fmu, self.grid, self._input_setters, reading, self._recorder, checks
         )
@@ -69,3 +71,5 @@ class CoSimulationDriver(FmuDriver):
                         self._recorder.add(self._read())
                     raise
             self._recorder.add(self._read())
+            if (period + 1) % self._samples_a_step == 0:
+                self._check_inputs(code, is_ramping=before is not None)

@@ -13,7 +13,7 @@ from slfvflow.models.drivers.fmu_instance import Action, Call
 from slfvflow.models.drivers.fmu_loop import Cell
 from slfvflow.models.drivers.fmu_preparation import PreparedFmu
 from slfvflow.models.drivers.fmu_read_back import ReadBack, ReadError
-from slfvflow.models.drivers.fmu_variables import Element, Values, is_given
+from slfvflow.models.drivers.fmu_variables import Element, Values, is_input_or_parameter
 from slfvflow.models.drivers.whole_numbers import LARGEST_EXACT, rounding_warning
 from slfvflow.support.errors import UserError
 
@@ -37,7 +37,8 @@ class FmuDriver(Driver):
         self._input_setters = lru_cache(_MOST_CACHED_INPUTS)(
             lambda code: self._setters(self._input_values(code))
         )
-        self._confirmed = bytearray(len(self._inputs.values))
+        self._confirmed: dict[int, bytes] = {}
+        """For an input code, what the FMU gave back when its values were found to have arrived."""
         self._latest_ramps: Values = {}
         self._unreadable: set[Any] = set()
         self._at_start = prepared.values(prepared.setup.start_values(first))
@@ -45,7 +46,7 @@ class FmuDriver(Driver):
             self._start()
             self._getters, self._cells = self._readers(list(prepared.outputs.values()))
             self._sample = _sampler(self._cells)
-            self._long_columns = [n for n, cell in enumerate(self._cells) if _is_long(cell)]
+            self._int64_columns = [n for n, cell in enumerate(self._cells) if _is_int64(cell)]
             self.initial = dict(zip(self.outputs, map(float, self._read()), strict=True))
         except (Failure, UserError):
             self._fmu.close()
@@ -53,13 +54,9 @@ class FmuDriver(Driver):
 
     def run(self, code: int, periods: range) -> None:
         self._advance(code, periods, None)
-        if not self._confirmed[code]:
-            self._confirm_inputs(code)
 
     def ramp(self, before: int, code: int, periods: range) -> None:
         self._advance(code, periods, before)
-        if not self._confirmed[code]:
-            self._confirm_inputs(code, self._latest_ramps)
 
     def store(self, name: int) -> Any:
         if not self._can_store:
@@ -82,7 +79,7 @@ class FmuDriver(Driver):
 
     @abstractmethod
     def _advance(self, code: int, periods: range, before: int | None) -> None:
-        """With `before`, the ramps move on from that input."""
+        """Each step ends with `_check_inputs`. With `before`, ramps move on from that input."""
 
     def _start(self) -> None:
         while True:
@@ -92,15 +89,17 @@ class FmuDriver(Driver):
                 self._initialize()
                 break
             except ReadError as error:
+                # Start again, without reading those variables.
                 self._unreadable.update(error.variables)
                 self._fmu.close()
         self._unconfirmed_parameters = {
             element: value
             for element, value in self._at_start.items()
-            if is_given(element.variable)
+            if is_input_or_parameter(element.variable)
         }
         """Unlike states, these must outlast the first step, in which some FMUs end their start."""
-        self.notes = [*self.notes, *self._read_back.notes()]
+        self._read_back.warn_of_unconfirmed()
+        self._input_reader = self._read_back.reader_of(e.variable for e in self._input_values(0))
 
     def _initialize(self) -> None:
         fmu = self._fmu
@@ -117,13 +116,24 @@ class FmuDriver(Driver):
         self._read_back.expect_starts(e for e in self._input_values(0) if e not in self._at_start)
         self._read_back.require(self._at_start, "after initialisation")
 
+    def _check_inputs(self, code: int, is_ramping: bool) -> None:
+        """After every step, since an FMU may override an input in only some of its states."""
+        for getter in self._input_reader.calls:
+            if status := getter():
+                self._fmu.require(status, Action.READ_BACK.words)
+        if self._confirmed.get(code) != bytes(self._input_reader.held):
+            self._confirm_inputs(code, self._latest_ramps if is_ramping else None)
+
     def _confirm_inputs(self, code: int, ramps: Values | None = None) -> None:
-        """Once for each code, and after a step: co-simulation allows no reading before it."""
-        expected = self._unconfirmed_parameters | self._input_values(code) | (ramps or {})
-        self._read_back.require(expected, "after a step")
+        """Compare value by value, which is slow, but allows for rounding."""
+        own_values = self._input_values(code)
+        inputs = own_values | (ramps or {})
+        self._read_back.require(self._unconfirmed_parameters | inputs, "after a step")
         self._unconfirmed_parameters = {}
-        if not ramps:  # A ramp may not yet have reached the code's own value.
-            self._confirmed[code] = True
+        if len(self._confirmed) >= _MOST_CACHED_INPUTS:
+            self._confirmed.clear()
+        if inputs == own_values:  # A ramp may end a rounding error short of them.
+            self._confirmed[code] = bytes(self._input_reader.held)
 
     def _warn_of_rounding(self, column: int) -> None:
         self._recorder.warn(rounding_warning(self.outputs[column]))
@@ -154,7 +164,7 @@ class FmuDriver(Driver):
             if status := getter():
                 self._fmu.require(status, Action.GET.words)
         sample = self._sample()
-        for column in self._long_columns:
+        for column in self._int64_columns:
             if abs(sample[column]) > LARGEST_EXACT:
                 self._warn_of_rounding(column)
         return sample
@@ -163,7 +173,7 @@ class FmuDriver(Driver):
         """A call for each type. FMI sets an array whole, so its other elements keep their start."""
         whole: dict[Any, list[Any]] = {}
         for variable in dict.fromkeys(element.variable for element in values):
-            whole[variable] = self._prepared.neighbours(variable)
+            whole[variable] = self._prepared.default_values_of(variable)
         for element, value in (*self._at_start.items(), *values.items()):
             if element.variable in whole:
                 whole[element.variable][element.place] = value
@@ -197,8 +207,8 @@ class FmuDriver(Driver):
         return groups
 
 
-def _is_long(cell: Cell) -> bool:
-    """Whether it holds whole numbers of 64 bits."""
+def _is_int64(cell: Cell) -> bool:
+    """Signed or not."""
     return sizeof(cell.buffer._type_) == 8 and cell.buffer._type_ is not c_double
 
 

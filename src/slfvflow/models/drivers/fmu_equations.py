@@ -20,7 +20,7 @@ MOST_EVENT_ITERATIONS = 10_000
 _FLAGS = ("again", "stops", "new_nominals", "new_states", "has_time")
 
 
-class Memory(NamedTuple):
+class EventState(NamedTuple):
     """What belongs with a stored state of the FMU."""
 
     is_in_event: bool
@@ -36,14 +36,18 @@ class FmuEquations:
         self._fmu, self._call = fmu, cache(fmu.bind)
         self._is_fmi2 = description.fmiVersion[0] == "2"
         self._boolean = c_int if self._is_fmi2 else c_bool
+        # The first event may wait for the first step, but a missing function should stop the start.
+        self._call("NewDiscreteStates" if self._is_fmi2 else "UpdateDiscreteStates")
         self._reports_steps = description.modelExchange.needsCompletedIntegratorStep
         fields = [*((flag, self._boolean) for flag in _FLAGS), ("time", c_double)]
         self._event = type("EventInfo", (Structure,), {"_fields_": fields})()
         self.sizes = description.numberOfContinuousStates, description.numberOfEventIndicators
         if not self._is_fmi2 and any(each.dimensions for each in description.modelVariables):
             self.sizes = self._count("ContinuousStates"), self._count("EventIndicators")
-        self._states, self._indicators = map(c_size_t, self.sizes)
-        self._slopes = "GetDerivatives" if self._is_fmi2 else "GetContinuousStateDerivatives"
+        self._state_count, self._indicator_count = map(c_size_t, self.sizes)
+        self._derivatives_function = (
+            "GetDerivatives" if self._is_fmi2 else "GetContinuousStateDerivatives"
+        )
         self.on_move: Callable[[float], None] | None = None
         """Sets the inputs that change between events."""
         self.wants_to_stop = False
@@ -56,14 +60,14 @@ class FmuEquations:
         with suppress(MissingFunction):
             self._get_nominals = self._call("GetNominalsOfContinuousStates")
 
-    def memory(self) -> Memory:
-        return Memory(self.is_in_event, self._event.has_time, self._event.time)
+    def event_state(self) -> EventState:
+        return EventState(self.is_in_event, self._event.has_time, self._event.time)
 
-    def recall(self, memory: Memory) -> None:
+    def restore_event_state(self, stored: EventState) -> None:
         """Call this before the state is loaded, as not every FMU's state includes its mode."""
-        if memory.is_in_event and not (self.is_in_event or self.wants_to_stop):
+        if stored.is_in_event and not (self.is_in_event or self.wants_to_stop):
             self.begin_event()
-        self.is_in_event, self._event.has_time, self._event.time = memory
+        self.is_in_event, self._event.has_time, self._event.time = stored
         self.wants_to_stop = False
 
     def set_time(self, time: float) -> None:
@@ -74,33 +78,38 @@ class FmuEquations:
             return False
         if self.on_move:
             self.on_move(time)
-        if not self._states:
+        if not self._state_count:
             return True
         values = c_void_p(states)
-        return self._try("setting its states", "SetContinuousStates", values, self._states)
+        return self._try("setting its states", "SetContinuousStates", values, self._state_count)
 
     def derivatives(self, into: int) -> bool:
-        return self._try("computing its derivatives", self._slopes, c_void_p(into), self._states)
+        return self._try(
+            "computing its derivatives",
+            self._derivatives_function,
+            c_void_p(into),
+            self._state_count,
+        )
 
     def indicators(self, into: Any) -> bool:
         action = "computing its event indicators"
-        return self._try(action, "GetEventIndicators", into, self._indicators)
+        return self._try(action, "GetEventIndicators", into, self._indicator_count)
 
     def states(self, into: int) -> None:
-        self._ask("reading its states", "GetContinuousStates", c_void_p(into), self._states)
+        self._ask("reading its states", "GetContinuousStates", c_void_p(into), self._state_count)
 
     def nominals(self) -> Floats:
-        """FMI has a library give 1 for a nominal that it does not know. The description may."""
+        """An FMU returns 1 for a nominal that it does not know. Its description may have one."""
         given, described = self._nominals, self._declared_nominals
         given[:] = 0.0
         if self._get_nominals is None:
             return described
-        status = self._get_nominals(self._nominals_address, self._states)
+        status = self._get_nominals(self._nominals_address, self._state_count)
         if status == DISCARD:
             return described
         self._fmu.require(status, "reading its nominals")
         nominals = np.where(np.isfinite(given) & (given != 0), abs(given), described)
-        # The 1 may be meant, so only a stricter nominal takes its place.
+        # 1 may also be the true nominal, so the description's replaces it only if it is smaller.
         return np.where(given == 1, np.minimum(described, 1), nominals)
 
     def complete_step(self) -> bool:

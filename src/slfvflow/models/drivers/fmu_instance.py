@@ -36,11 +36,11 @@ _SLACK = 1e-3
 class Action(IntEnum):
     """What an FMU is asked to do, again and again."""
 
-    SET, GET, STORE, LOAD, FREE, STEP = range(6)
+    SET, GET, READ_BACK, STORE, LOAD, FREE, STEP = range(7)
 
     @property
     def words(self) -> str:
-        values = ("setting the inputs", "reading the outputs")
+        values = ("setting the inputs", "reading the outputs", "reading back the inputs")
         return (*values, "storing its state", "loading a state", "freeing a state")[self]
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from slfvflow.campaign.commands import FREE, LOAD, RUN, STORE, Commands
 from slfvflow.models.drivers.base import Recorder
 from slfvflow.models.drivers.fmu_instance import Action, Call, Instance
+from slfvflow.models.drivers.fmu_read_back import InputReader
 from slfvflow.models.drivers.whole_numbers import LARGEST_EXACT
 from slfvflow.models.processes.board import COMMAND, ENDED, HALT, WRITTEN
 from slfvflow.support.arrays import Floats, Longs, with_room
@@ -41,8 +42,9 @@ class Cell(NamedTuple):
 class Checks(NamedTuple):
     """The driver's guards against a value that changes on its way in or out."""
 
-    confirmed: bytearray
-    """For each input code, whether its values have been read back."""
+    input_reader: InputReader
+    confirmed: dict[int, bytes]
+    """For an input code, what the reader holds when its values have arrived."""
     confirm: Callable[[int], None]
     warn_of_rounding: Callable[[int], None]
     """It takes an output's column."""
@@ -73,10 +75,15 @@ class _Tables(NamedTuple):
     """For each input in use, its calls."""
     unconfirmed: Longs
     """For each input in use, whether it is yet to be read back."""
+    confirmed: Longs
+    """For each input in use, what `held` should be after a step."""
+    input_getters: Longs
+    held: Longs
+    """Where those calls leave the inputs that the FMU holds."""
     getters: Longs
     cells: Longs
     """For each output its address, its type, and whether it is a Boolean."""
-    rounded_in: Longs
+    last_warned_command: Longs
     """For each output, the last command of the block in which it was too large to be exact."""
     states: Longs
     """For each id, the FMU's handle and the period at which it was stored."""
@@ -122,6 +129,8 @@ class KernelLoop:
             for buffer, place, truth in reading[1]
         ]
         self._tables = _empty_tables()._replace(
+            input_getters=_words(checks.input_reader.calls),
+            held=np.frombuffer(checks.input_reader.held, np.int64),
             getters=_words(reading[0]),
             cells=np.array(cells, np.int64),
             has_warned=np.frombuffer(memoryview(fmu.has_warned), np.int64),
@@ -137,12 +146,15 @@ class KernelLoop:
         operands[running] = np.cumsum(used)[operands[running]] - 1
         self._codes = np.flatnonzero(used)
         calls = [self._setters_of(code) for code in self._codes.tolist()] or [[]]
-        confirmed = np.frombuffer(self._checks.confirmed, np.bool_)[self._codes]
+        answers = [self._checks.confirmed.get(code) for code in self._codes.tolist()]
+        blank = bytes(self._tables.held.nbytes)
+        confirmed = np.frombuffer(bytearray().join(each or blank for each in answers), np.int64)
         ids = int(operands.max(where=opcodes == STORE, initial=0)) + 1
         self._tables = tables = self._tables._replace(
             setters=np.stack([_words(each) for each in calls]),
-            unconfirmed=(~confirmed).astype(np.int64),
-            rounded_in=np.full(len(self._tables.cells), -1, np.int64),
+            unconfirmed=np.array([each is None for each in answers], np.int64),
+            confirmed=confirmed.reshape(len(answers), len(self._tables.held)),
+            last_warned_command=np.full(len(self._tables.cells), -1, np.int64),
             states=with_room(self._tables.states, ids),
         )
         values = int(steps[running].sum()) * self._fmu.samples_a_step * len(tables.cells)
@@ -154,20 +166,20 @@ class KernelLoop:
             raise self._failure
         return played
 
-    def _answer(self, action: int, status: int, now: float) -> int:
+    def _answer(self, action: int, argument: int, now: float) -> int:
         """Whether the loop may go on. An exception cannot pass through compiled code.
 
-        For the two checks, `status` is the place of an input or of an output.
+        `argument` is the call's status, or for the two checks the place of an input or an output.
         """
         try:
             if action == Action.STEP:
-                self._instance.after_step(status, now)
+                self._instance.after_step(argument, now)
             elif action == _CONFIRM:
-                self._checks.confirm(int(self._codes[status]))
+                self._checks.confirm(int(self._codes[argument]))
             elif action == _ROUNDED:
-                self._checks.warn_of_rounding(status)
+                self._checks.warn_of_rounding(argument)
             else:
-                self._instance.require(status, Action(action).words)
+                self._instance.require(argument, Action(action).words)
         except BaseException as failure:
             self._failure = failure
             return _IN_ORDER if self._instance.ended_in_order else _FAILED
@@ -183,7 +195,10 @@ def _empty_tables() -> _Tables:
     return _Tables(
         setters=np.zeros((1, 0, _WORDS), np.int64),
         unconfirmed=np.zeros(0, np.int64),
-        rounded_in=np.zeros(0, np.int64),
+        confirmed=np.zeros((0, 0), np.int64),
+        input_getters=np.zeros((0, _WORDS), np.int64),
+        held=np.zeros(0, np.int64),
+        last_warned_command=np.zeros(0, np.int64),
         getters=np.zeros((0, _WORDS), np.int64),
         cells=np.zeros((0, 3), np.int64),
         states=np.zeros((0, 2), np.int64),
@@ -223,9 +238,7 @@ def _play(fmu: _Fmu, tables: _Tables, commands: Commands, samples: Floats, count
             for _ in range(steps):
                 if not _step(fmu, tables, tables.setters[operand], samples, counters):
                     return index
-            if tables.unconfirmed[operand]:
-                tables.unconfirmed[operand] = 0
-                if call(fmu.consult, (_CONFIRM, np.int64(operand), 0.0)) != _FINE:
+                if not _check_inputs(fmu, tables, operand):
                     return index
         elif opcode <= FREE:
             if not _use_state(fmu, tables, opcode, tables.states[operand]):
@@ -267,11 +280,30 @@ def _step(fmu: _Fmu, tables: _Tables, setters: Longs, samples: Floats, counters:
 
 
 @inlined
+def _check_inputs(fmu: _Fmu, tables: _Tables, operand: int) -> bool:
+    """The driver is asked only if the FMU gives back something new for this input."""
+    if not _make_calls(fmu, tables.input_getters, Action.READ_BACK):
+        return False
+    differences = tables.unconfirmed[operand]
+    for word in range(len(tables.held)):
+        differences |= tables.held[word] ^ tables.confirmed[operand, word]
+    if not differences:
+        return True
+    tables.unconfirmed[operand] = 0
+    for word in range(len(tables.held)):
+        tables.confirmed[operand, word] = tables.held[word]
+    return call(fmu.consult, (_CONFIRM, np.int64(operand), 0.0)) == _FINE
+
+
+@inlined
 def _report_rounding(fmu: _Fmu, tables: _Tables, column: int, command: int) -> None:
     address, kind = tables.cells[column, 0], tables.cells[column, 1]
-    is_news = kind in (_INT64, _UINT64) and tables.rounded_in[column] != command
-    if is_news and _is_past_exact(address, kind):
-        tables.rounded_in[column] = command
+    is_64_bit, already_warned = (
+        kind in (_INT64, _UINT64),
+        tables.last_warned_command[column] == command,
+    )
+    if is_64_bit and not already_warned and _is_past_exact(address, kind):
+        tables.last_warned_command[column] = command
         call(fmu.consult, (_ROUNDED, column, 0.0))
 
 

@@ -12,7 +12,14 @@ from slfvflow.models.drivers.fmu_conversion import Converter
 from slfvflow.models.drivers.fmu_description import experiment_of, read_description
 from slfvflow.models.drivers.fmu_instance import Instance, Instance2, Instance3
 from slfvflow.models.drivers.fmu_loop import load_kernel
-from slfvflow.models.drivers.fmu_variables import Element, Values, Variables, remark_on
+from slfvflow.models.drivers.fmu_variables import (
+    Element,
+    Values,
+    Variables,
+    remark_on,
+    remark_on_reading,
+    some_names,
+)
 from slfvflow.models.drivers.timing import fmu_grid, require_room_for_ramps
 from slfvflow.models.watching import access_log
 from slfvflow.scenarios.inputs import InputSpace, Value
@@ -40,6 +47,7 @@ class PreparedFmu:
         self.outputs: dict[str, Element] = variables.outputs(setup.outputs)
         self._convert_units()
         self._check_values()
+        self._note_unset_inputs()
         self._arrays = self._starts_of_arrays()
         for name in setup.inputs.ramps:
             variables.require_ramp(self._elements[name], continuous=self.is_model_exchange)
@@ -61,7 +69,7 @@ class PreparedFmu:
             found |= self.variables.assign(self._elements[name], value)
         return found
 
-    def neighbours(self, variable: Any) -> list[Any]:
+    def default_values_of(self, variable: Any) -> list[Any]:
         """What the elements of `variable` are set to, where the study gives them no value."""
         return list(self._arrays[variable]) if variable.dimensions else [None]
 
@@ -80,10 +88,13 @@ class PreparedFmu:
         constants = self._places(list(setup.parameters))
         varied = self._places([*setup.settings.names, *setup.inputs.names])
         for place in (each for each in varied if each in constants):
-            (constant, below), (name, above) = constants[place], varied[place]
-            is_start_value = name in setup.inputs.names
+            (constant, constant_element), (name, varied_element) = constants[place], varied[place]
+            is_alias = constant_element.name != varied_element.name
+            is_start_value = name in setup.inputs.names  # A constant `u` for the input `u`.
+            # A constant `k` gives the other elements, beside the scenarios' `k[1]`.
             is_within_array = len(self._elements[constant]) > len(self._elements[name])
-            if below.name != above.name or not (is_start_value or is_within_array):
+            may_override = is_start_value or is_within_array
+            if is_alias or not may_override:
                 raise self._two_names(constant, name)
 
     def _places(self, names: list[str]) -> dict[tuple[str, int, int], tuple[str, Element]]:
@@ -123,6 +134,19 @@ class PreparedFmu:
         assigned = [pair for value in values for pair in self.values({name: value}).items()]
         if note := next(filter(None, (remark_on(*pair) for pair in assigned)), None):
             self.notes.append(note)
+        elements = self._elements[name]
+        written = (self.variables.as_written(elements, value).items() for value in values)
+        remarks = (remark_on_reading(*pair) for pairs in written for pair in pairs)
+        if note := next(filter(None, remarks), None):
+            self.notes.append(note)
+
+    def _note_unset_inputs(self) -> None:
+        given = (element for elements in self._elements.values() for element in elements)
+        if unset := self.variables.inputs_besides(given):
+            self.notes.append(
+                f"nothing sets the FMU's input {some_names(unset)}, so the start value holds "
+                "throughout; give a value in the scenarios or in simulator.parameters"
+            )
 
     def _starts_of_arrays(self) -> dict[Any, list[Any]]:
         """FMI sets an array whole, so one that is given in part needs its start values."""
@@ -130,7 +154,8 @@ class PreparedFmu:
         at_start = self.values(setup.start_values(0))
         in_steps = at_start | self.values(setup.inputs.assignment(0))
         starts = {}
-        # An array that is set at the start must be complete by then, so that comes last.
+        # An array that is set at the start must be complete by then, so `at_start` goes last and
+        # overwrites what `in_steps` found.
         for values in in_steps, at_start:
             places = defaultdict(set)
             for element in values:

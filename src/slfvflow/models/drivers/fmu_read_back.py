@@ -1,18 +1,19 @@
 """Ask an FMU for the values that it was given, and refuse it if it holds others.
 
 Some hand-written FMUs answer with an output, whatever they are asked for. Such an answer says
-nothing of the value, so they are run, with a warning or a caveat.
+nothing of the value, so they are run, with a caveat.
 """
 
 import ctypes
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from slfvflow.models.drivers.fmu_instance import Call, Instance
 from slfvflow.models.drivers.fmu_library import MissingFunction
 from slfvflow.models.drivers.fmu_numbers import in_single_precision
-from slfvflow.models.drivers.fmu_variables import Element, Values, Variables
+from slfvflow.models.drivers.fmu_variables import Element, Values, Variables, some_names
 from slfvflow.scenarios.inputs import spell
 from slfvflow.support.errors import UserError
 
@@ -20,7 +21,7 @@ _ROUNDING = 1e-12
 """An FMU may keep a value scaled, and give it back with other last digits."""
 _UNTOUCHED = b"\xa5"
 _MOST_COMPARED = 20
-_MOST_NAMED = 3
+_WORD = 8
 
 
 class ReadError(Exception):
@@ -33,6 +34,14 @@ class ReadError(Exception):
 class _Getter(NamedTuple):
     call: Call
     buffer: Any
+
+
+class InputReader(NamedTuple):
+    """Calls that read many inputs at once, which is cheap enough to do after every step."""
+
+    calls: list[Call]
+    held: bytearray
+    """Where they leave the values, in whole words of 64 bits."""
 
 
 class ReadBack:
@@ -49,37 +58,53 @@ class ReadBack:
         """`given` has the variables that are ever set. The `unreadable` are not asked for."""
         self._fmu, self._variables, self._warn = fmu, variables, warn
         self._getters: dict[Any, _Getter] = {}
-        self._is_careful: dict[str, bool] = {}
-        self._unconfirmed: list[str] = []
+        self._getter_is_reliable: dict[str, bool] = {}
+        """By type: whether it writes just the values asked for, and returns start values."""
+        self._given = list(dict.fromkeys(given))
         failed = []
-        for variable in dict.fromkeys(given):
-            if variable in unreadable:
-                self._unconfirmed.append(variable.name)
-            elif not self._try_to_read(variable):
+        for variable in self._given:
+            if variable not in unreadable and self._fails_to_read(variable):
                 failed.append(variable)
         if failed:
             raise ReadError(failed)
 
-    def notes(self) -> list[str]:
-        if not self._unconfirmed:
-            return []
-        names = ", ".join(f"'{name}'" for name in self._unconfirmed[:_MOST_NAMED])
-        if more := len(self._unconfirmed[_MOST_NAMED:]):
-            names += f" and {more:,} more"
-        return [f"the FMU does not give back {names} as FMI asks, so what it holds is not certain"]
+    def warn_of_unconfirmed(self) -> None:
+        """The FMU might hold anything for these, so the verdict must say so."""
+        if unconfirmed := [each.name for each in self._given if not self._can_confirm(each)]:
+            self._warn(
+                f"the FMU does not give back {some_names(unconfirmed)} as FMI asks, "
+                "so what it holds is not certain"
+            )
 
     def expect_starts(self, unset: Iterable[Element]) -> None:
-        """An FMU that does not give back an input's own start value is careless."""
+        """A getter that does not give back an input's own start value is not reliable."""
         for element in unset:
             variable = element.variable
             if variable not in self._getters or variable.start is None or variable.dimensions:
                 continue
-            type_name, _ = self._variables.accessor(variable)
-            (start,) = self._variables.assign([element], variable.start).values()
-            held = self._getters[variable].buffer[0]
-            if self._is_careful[type_name] and not _has_arrived(element, start, held):
-                self._is_careful[type_name] = False
-                self._unconfirmed.append(variable.name)
+            (start,) = self._variables.start_values(variable)
+            if not _has_arrived(element, start, self._getters[variable].buffer[0]):
+                type_name, _ = self._variables.accessor(variable)
+                self._getter_is_reliable[type_name] = False
+
+    def reader_of(self, inputs: Iterable[Any]) -> InputReader:
+        """Strings are left out, as their addresses say nothing of their text."""
+        by_type = defaultdict(list)
+        for variable in dict.fromkeys(inputs):
+            if self._can_confirm(variable) and variable.type != "String":
+                by_type[self._variables.accessor(variable)].append(variable)
+        places, length = [], 0
+        for (type_name, c_type), variables in by_type.items():
+            array_type = c_type * sum(map(self._variables.size, variables))
+            references = [variable.valueReference for variable in variables]
+            places.append((f"Get{type_name}", references, array_type, length))
+            length += _WORD * math.ceil(ctypes.sizeof(array_type) / _WORD)
+        held = bytearray(length)
+        calls = [
+            self._fmu.access(function, references, array_type.from_buffer(held, offset))
+            for function, references, array_type, offset in places
+        ]
+        return InputReader(calls, held)
 
     def require(self, values: Values, moment: str) -> None:
         """`moment` is such as "after initialisation"."""
@@ -92,9 +117,14 @@ class ReadBack:
                 fetched = getter
             held = getter.buffer[element.place]
             if not _has_arrived(element, value, held):
-                self._object(element, value, held, moment)
+                self._report_mismatch(element, value, held, moment)
 
-    def _object(self, element: Element, value: Any, held: Any, moment: str) -> None:
+    def _can_confirm(self, variable: Any) -> bool:
+        type_name, _ = self._variables.accessor(variable)
+        return variable in self._getters and self._getter_is_reliable[type_name]
+
+    def _report_mismatch(self, element: Element, value: Any, held: Any, moment: str) -> None:
+        """Refuse the study, unless the FMU may be answering with an output."""
         variable = element.variable
         type_name, _ = self._variables.accessor(variable)
         finding = (
@@ -103,36 +133,35 @@ class ReadBack:
         )
         answer = self._answer(variable, variable.valueReference)
         others = self._variables.outputs_of_type(type_name, variable)[:_MOST_COMPARED]
-        is_an_outputs = any(self._answer(each, each.valueReference) == answer for each in others)
-        if not self._is_careful[type_name]:
-            if is_an_outputs or answer is None:
-                return  # The notes say that it is not certain.
-        elif is_an_outputs and self._is_stock_answer(variable, answer):
-            self._warn(f"{finding}, if it does not give an output for whatever it is asked")
+        equals_an_output = any(self._answer(each, each.valueReference) == answer for each in others)
+        if not self._can_confirm(variable):
+            if equals_an_output or answer is None:
+                return  # `warn_of_unconfirmed` has named it.
+        elif equals_an_output and self._ignores_value_reference(variable, answer):
+            self._warn(f"{finding}; or else the FMU answers every request with an output")
             return
         raise UserError(f"{self._variables.label}: {finding}. {_advice(variable)}")
 
-    def _try_to_read(self, variable: Any) -> bool:
+    def _fails_to_read(self, variable: Any) -> bool:
+        """Whether the FMU answers with an error. If it has a getter that works, that is kept."""
         try:
             getter = self._getter(variable, [variable.valueReference])
         except MissingFunction:
-            self._unconfirmed.append(variable.name)
-            return True
-        if not self._fmu.attempt(getter.call):
             return False
+        if not self._fmu.attempt(getter.call):
+            return True
         self._getters[variable] = getter
         type_name, _ = self._variables.accessor(variable)
-        if type_name not in self._is_careful:
-            self._is_careful[type_name] = all(self._fills_exactly(variable, n) for n in (1, 2))
-        if not self._is_careful[type_name]:
-            self._unconfirmed.append(variable.name)
-        return True
+        if type_name not in self._getter_is_reliable:
+            fills_exactly = all(self._fills_exactly(variable, times) for times in (1, 2))
+            self._getter_is_reliable[type_name] = fills_exactly
+        return False
 
     def _getter(self, variable: Any, references: list[int]) -> _Getter:
         type_name, c_type = self._variables.accessor(variable)
         size = len(references) * self._variables.size(variable)
-        # A careless FMU writes its outputs, however many values were asked for.
-        room = (c_type * (size + self._variables.most_values))()
+        # Some FMUs write all their outputs, however many values were asked for.
+        room = (c_type * (size + self._variables.spare_buffer_length))()
         asked = (c_type * size).from_buffer(room)
         return _Getter(self._fmu.access(f"Get{type_name}", references, asked), room)
 
@@ -147,8 +176,8 @@ class ReadBack:
         last, beyond = content[end - width : end], content[end : end + width]
         return last != _UNTOUCHED * width and beyond == _UNTOUCHED * width
 
-    def _is_stock_answer(self, variable: Any, answer: bytes | None) -> bool:
-        """Whether all that is set of this type gets it, and even a reference that is not in use."""
+    def _ignores_value_reference(self, variable: Any, answer: bytes | None) -> bool:
+        """Whether every variable of this type, and an unused reference too, reads as `answer`."""
         accessor = self._variables.accessor
         alike = [each for each in self._getters if accessor(each) == accessor(variable)]
         if any(self._answer(each, each.valueReference) != answer for each in alike):

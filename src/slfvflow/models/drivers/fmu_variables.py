@@ -2,7 +2,7 @@
 
 import ctypes
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from itertools import product
 from typing import Any, NamedTuple
@@ -26,6 +26,7 @@ REALS = ("Real", "Float64", "Float32")
 NOT_NUMBERS = ("String", "Binary", "Clock")
 MOST_ELEMENTS = 1_000_000
 _SINGLE_DIGITS = 7
+_MOST_NAMED = 3
 _MOST_SPARE_VALUES = 4096
 
 
@@ -101,6 +102,10 @@ class Variables:
         }
 
     def assign(self, elements: list[Element], value: Any) -> Values:
+        """`value` for `elements`, in their types."""
+        return {e: self._convert(e, part) for e, part in self.as_written(elements, value).items()}
+
+    def as_written(self, elements: list[Element], value: Any) -> Values:
         """`value` for `elements`. An array takes a list, or its values with spaces between."""
         parts = _flat(value.split() if isinstance(value, str) and len(elements) > 1 else value)
         if len(parts) != len(elements):
@@ -108,22 +113,36 @@ class Variables:
                 f"{self.label}: '{elements[0].name.rpartition('[')[0] or elements[0].name}' "
                 f"has size {len(elements)}, so it cannot be {value!r:.60}"
             )
-        return {e: self._convert(e, part) for e, part in zip(elements, parts, strict=True)}
+        return dict(zip(elements, parts, strict=True))
+
+    def inputs_besides(self, given: Iterable[Element]) -> list[str]:
+        """The names of the FMU's inputs of which no part, and no alias, is `given`."""
+        taken = {self._address(element.variable) for element in given}
+        names: dict[tuple[str, int], str] = {}
+        for variable in self._all:
+            if variable.causality == "input" and _is_settable(variable):
+                names.setdefault(self._address(variable), variable.name)
+        return [name for address, name in names.items() if address not in taken]
 
     def start_values(self, variable: Any) -> list[Any]:
-        """The values that the description gives to an array's elements. None is made up."""
-        elements, starts = self._elements(variable.name, variable), variable.start or []
+        """Those of the description. Raises if it has none for an array of this size."""
+        elements, starts = self._elements(variable.name, variable), variable.start
         if isinstance(starts, str):
             starts = [starts] if variable.type == "String" else starts.split()
+        starts = starts or []
         is_resized = tuple(self._shape(variable)) != variable.shape
-        if len(starts) == 1 and not (is_resized and math.prod(variable.shape) == 1):
-            starts = starts * len(elements)  # The standard lets one value stand for all.
+        was_one_element = is_resized and math.prod(variable.shape) == 1
+        one_value_stands_for_all = len(starts) == 1 and not was_one_element
+        if one_value_stands_for_all:
+            starts = starts * len(elements)
         elif is_resized or len(starts) != len(elements):
             raise UserError(
                 f"{self.label}: only a part of '{variable.name}' is set, and the FMU has no start "
                 f"values for an array of size {' x '.join(map(str, self._shape(variable)))}; give "
                 f"the whole of '{variable.name}' in simulator.parameters, as a list"
             )
+        if variable.type == "Enumeration":  # These are numbers, even if an item has such a name.
+            return [int(start) for start in starts]
         return list(self.assign(elements, starts).values())
 
     def outputs_of_type(self, type_name: str, besides: Any) -> list[Any]:
@@ -136,8 +155,8 @@ class Variables:
         return min(max(each.valueReference for each in self._all) + 1, 2**32 - 1)
 
     @cached_property
-    def most_values(self) -> int:
-        """That the FMU might write for one call, at least 1."""
+    def spare_buffer_length(self) -> int:
+        """Room for all the outputs, which some FMUs write whatever they are asked for."""
         sizes = (self.size(each) for each in self._all if each.causality == "output")
         return 1 + min(sum(sizes), _MOST_SPARE_VALUES)
 
@@ -151,6 +170,9 @@ class Variables:
         enumeration = "Integer" if self._is_fmi2 else "Int64"
         name = enumeration if variable.type == "Enumeration" else variable.type
         return name, _C_TYPES[name]
+
+    def _address(self, variable: Any) -> tuple[str, int]:
+        return self.accessor(variable)[0], variable.valueReference
 
     def _find(
         self, name: str, fits: Callable[[Any], bool], rule: str, advice: str = ""
@@ -209,7 +231,7 @@ class Variables:
             number = as_double(value)
             converted, expected = as_boolean(value if number is None else number), "true or false"
         elif variable.type == "Enumeration":
-            items = {item.name: int(item.value) for item in variable.declaredType.items}
+            items = items_of(variable)
             converted = items.get(str(value), as_whole(value))
             converted = converted if converted in items.values() else None
             expected = f"one of {', '.join(items)}"
@@ -233,6 +255,35 @@ def declared(variable: Any, attribute: str) -> Any:
     return getattr(variable, attribute, None) or getattr(variable.declaredType, attribute, None)
 
 
+def some_names(names: list[str]) -> str:
+    """The first few in quotes, and a count of the rest."""
+    named, rest = ", ".join(f"'{name}'" for name in names[:_MOST_NAMED]), names[_MOST_NAMED:]
+    return f"{named} and {len(rest):,} more" if rest else named
+
+
+def items_of(enumeration: Any) -> dict[str, int]:
+    return {item.name: int(item.value) for item in enumeration.declaredType.items}
+
+
+def remark_on_reading(element: Element, written: Any) -> str | None:
+    """If `written` is not text, and the FMU may get other text or another item than was meant."""
+    variable = element.variable
+    if variable.type == "String" and not isinstance(written, str):
+        return (
+            f"'{element.name}' is a String, so {spell(written)} goes in as the text "
+            f"'{spell(written)}'; to keep its spelling, quote it or list it in text_inputs"
+        )
+    if variable.type == "Enumeration" and not isinstance(written, str):
+        items = items_of(variable)
+        number = items.get(str(written), written)
+        if number != written and written in items.values():
+            return (
+                f"'{element.name}' is set to {written}, which is both an item's name and another's "
+                f"number; it is taken as the name, so the FMU gets {number}"
+            )
+    return None
+
+
 def remark_on(element: Element, value: Any) -> str | None:
     """If the FMU can take `value`, but it is outside the declared range or loses digits."""
     if isinstance(value, bytes):
@@ -250,7 +301,7 @@ def remark_on(element: Element, value: Any) -> str | None:
     return None
 
 
-def is_given(variable: Any) -> bool:
+def is_input_or_parameter(variable: Any) -> bool:
     """Whether it keeps what it is set to, as a state does not."""
     return variable.causality in ("input", "parameter", "structuralParameter")
 
@@ -267,7 +318,7 @@ def _is_input(variable: Any) -> bool:
 def _is_settable(variable: Any) -> bool:
     if variable.type in ("Binary", "Clock") or variable.variability == "constant":
         return False
-    return is_given(variable) or variable.initial in ("exact", "approx")
+    return is_input_or_parameter(variable) or variable.initial in ("exact", "approx")
 
 
 def _flat(value: Any) -> list[Any]:

@@ -1,0 +1,28 @@
+"""How a driver says that an event just after a scenario's last sample changes some outputs.
+
+It travels with the scenario's warnings. The verdict looks it up by `about_output` and `ABOUT_MANY`,
+and turns it into a caveat only if a property would have seen the change.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+ABOUT_MANY = "an event just after the last sample changes some outputs"
+_MOST_NAMED, _MOST_OUTPUTS = 3, 50
+"""A scenario and a study keep only so many kinds of warning, and the model's own need room."""
+_ROUNDING = 1e-9
+
+
+def about_output(name: str) -> str:
+    return f"an event just after the last sample changes '{name}'"
+
+
+def warnings_of_change(
+    outputs: Sequence[str], before: Sequence[float], after: Sequence[float]
+) -> list[str]:
+    same = np.isclose(before, after, rtol=_ROUNDING, atol=0, equal_nan=True)
+    changed = [name for name, is_same in zip(outputs, same, strict=True) if not is_same]
+    if changed and (len(changed) > _MOST_NAMED or len(outputs) > _MOST_OUTPUTS):
+        return [ABOUT_MANY]
+    return [about_output(name) for name in changed]

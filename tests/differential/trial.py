@@ -70,10 +70,6 @@ def study_of_counterexamples(study, folder):
     labels = [each["scenario"] for each in folder.read("verdict")["counterexamples"]]
     if not labels:
         return None
-    if not study.is_table:
-        # A table has no definitions, and `previous` sees other values before its first step.
-        folder.config.update(definitions={}, properties={"low": "x < 0.5137"})
-        write_config(folder)
     outcomes = Study(folder.config_file).outcomes()
     expected = {str(label): outcomes[label] for label in labels}
 

@@ -73,7 +73,9 @@ def _meaning(bench: Bench) -> str:
     inputs, particulars = bench.scenarios.inputs, _particulars(bench)
     resting = {n: value for n, value in inputs.assignment(0).items() if n not in inputs.parameters}
     # A table's first values never matter, but they are in the names of journals that are sound.
-    before = resting if looks_back and not (particulars and bench.properties.from_table) else None
+    rests_by_default = bench.properties.from_table and not inputs.resting
+    is_named = looks_back and not (particulars and rests_by_default)
+    before = (inputs.resting or resting) if is_named else None
     facts = [[formula.outline() for formula in formulas], before, Layout.of(bench.monitor)]
     return _name(*facts, particulars) if particulars else _name(*facts)
 

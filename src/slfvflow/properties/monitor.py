@@ -67,13 +67,14 @@ class Monitor:
 
         # Each setting gets a code at which the inputs rest before the first step.
         self._inputs, self._initial, self._outputs = inputs, initial, outputs
-        rest = _resting_values(inputs, settings.from_table)
+        rests_by_default = settings.from_table and not inputs.resting
+        rest = _resting_values(inputs, rests_by_default)
         met = dict.fromkeys(map(inputs.setting, range(self._codes if inputs.parameters else 1)))
         self._resting = {setting: code for code, setting in enumerate(met, self._codes)}
         space = replace(inputs, values=(*inputs.values, *(setting + rest for setting in met)))
 
         assembler = Assembler(horizon * grid.samples_a_step)
-        signals = Signals(outputs, space, initial, settings.from_table)
+        signals = Signals(outputs, space, initial, rests_by_default)
         rows = self._translate(settings, signals, assembler)
         program = assembler.assemble(*rows)
         self.instructions, self.state_bytes = len(program.instructions), 8 * program.state_size
@@ -153,7 +154,8 @@ class Monitor:
     ) -> tuple[list[Row], list[Row]]:
         results, premises, place = [], [], ""
         try:
-            names = Names(settings.scenario_definitions, settings.definitions, signals)
+            of_scenarios = settings.scenario_definitions or self._inputs.definitions
+            names = Names(of_scenarios, settings.definitions, signals)
             for name, text in settings.properties.items():
                 place = f"property '{name}': "
                 formula = self.formulas[name] = require_condition(names.resolve(parse(text)))
@@ -172,7 +174,9 @@ class Monitor:
 
 
 def _resting_values(inputs: InputSpace, from_table: bool) -> tuple[Value, ...]:
-    """A scenario file's first declared values. In a table, only the Booleans' are ever read."""
+    """The declared values. In a table that declares none, only the Booleans' are ever read."""
+    if inputs.resting:
+        return tuple(inputs.resting[name] for name in inputs.names[len(inputs.parameters) :])
     first = inputs.values[0][len(inputs.parameters) :]
     if not from_table:
         return first

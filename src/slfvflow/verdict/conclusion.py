@@ -1,5 +1,6 @@
 """The stage after simulation: survey the outcomes, put some to the test, and give the verdict."""
 
+from dataclasses import replace
 from functools import partial
 
 from slfvflow.config.digests import ModelSettings, PropertySettings, StudySettings
@@ -52,7 +53,9 @@ def conclude(
         audited = audit(bench, auditor, surveyed, explained, effort.seconds)
         finer_step = try_finer_step(bench, surveyed, effort.seconds)
         audited = _with_memory(bench, archive, audited, blaming(snapshots, earlier))
-        failures = _counterexamples_csv(bench.scenarios, audited, study.scenarios.horizon)
+        failures = _counterexamples_csv(
+            bench.scenarios, audited, study.scenarios.horizon, bench.properties
+        )
         sources, home = bench.sources(), model.simulator.home
     if changed := archive.changes(home):
         raise changed_during_the_run(changed[0])
@@ -104,14 +107,17 @@ def read_synopsis(results: Results, study: Study, properties: PropertySettings) 
     return synopsis
 
 
-def _counterexamples_csv(scenarios: ScenarioSet, audited: Audit, horizon: int | None) -> str | None:
+def _counterexamples_csv(
+    scenarios: ScenarioSet, audited: Audit, horizon: int | None, properties: PropertySettings
+) -> str | None:
     """The reported failures, as a table of scenarios."""
     labels = [each.scenario for each in audited.counterexamples]
     if not labels:
         return None
     steps = zip(labels, scenarios.steps_of(labels), strict=True)
     failures = {str(label): codes[codes != ENDED] for label, codes in steps}
-    return scenarios_csv(scenarios.inputs, failures, horizon)
+    definitions = properties.scenario_definitions or scenarios.inputs.definitions
+    return scenarios_csv(replace(scenarios.inputs, definitions=definitions), failures, horizon)
 
 
 def _batches(results: Results) -> range:

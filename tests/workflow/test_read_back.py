@@ -1,0 +1,27 @@
+"""Counterexamples fail again as a table, with the same properties."""
+
+import pytest
+from support.studies import Folder
+
+SCENARIOS = """
+inputs: {u: [0, 2], door: [true, false]}
+definitions: {X: u - previous(u) > 1, opened: door and not previous(door), either: X or opened}
+"""
+
+
+@pytest.mark.parametrize("formula", ["previous(u) == u and previous(door) == door", "not either"])
+def test_resting_values_and_definitions_are_carried(tmp_path, formula):
+    study = Folder(tmp_path, scenarios={"horizon": 1}, properties={"bounded": formula})
+    assert study.write({"scenarios.yaml": SCENARIOS}).run_stages()["failed"] > 1
+    failures = study.outcomes().filter(status="fail")
+    written = (study.results / "counterexamples.csv").read_text()
+
+    study.write({"t.csv": written}).change(scenarios={"generator": None, "table": "t.csv"})
+    assert study.run_stages("verify", "--fresh")["failed"] == len(failures)
+    assert study.outcomes()["bounded"].to_list() == failures["bounded"].to_list()
+
+    # With other values before step 0, the kept outcomes must not be used.
+    assert "u: '0'" in written
+    study.write({"t.csv": written.replace("u: '0'", "u: '2'")})
+    study.run_stages()
+    assert study.outcomes()["bounded"].to_list() != failures["bounded"].to_list()

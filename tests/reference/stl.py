@@ -131,17 +131,24 @@ class Trace:
                 return ARITHMETIC[function](*(self.value(each, now) for each in operands))
         return self.truth(expression, now).holds
 
-    def truth(self, formula, now, outermost=False, missing=None):
-        """At time 0, `missing` is the truth of a part that has no value yet."""
+    def truth(self, formula, now, outermost=False, missing=None, alone=False):
+        """At time 0, `missing` is the truth of a part that has no value yet.
+
+        A window is not missing, unless it is `alone`: in a part that could be a property by itself.
+        """
         if self.starts(formula) == {1}:
-            if now == 0 and not outermost:
+            if now > 0 or outermost:
+                return self.after_time_0.truth(formula, max(now, 1), outermost)
+            connectives = {"not", "and", "or", "implies", "iff", "xor", "if_then_else"}
+            if alone or formula[0] not in FUTURE | connectives:
                 return TRUE if missing else FALSE
-            return self.after_time_0.truth(formula, max(now, 1), outermost)
+        if formula[0] in ("rise", "fall", "or" if missing else "and"):
+            alone = False
         if formula[0] in FUTURE | PAST:
             return self.temporal(formula, now, outermost, missing)
 
         def part(operand):
-            return self.truth(operand, now, outermost, missing)
+            return self.truth(operand, now, outermost, missing, alone)
 
         match formula:
             case "constant" | "signal", _:
@@ -159,7 +166,7 @@ class Trace:
                 return part(("rise", ("not", p)))
             case "not", p:
                 opposite = None if missing is None else not missing
-                return negation(self.truth(p, now, outermost, opposite))
+                return negation(self.truth(p, now, outermost, opposite, alone))
             case "and", p, q:
                 return all_of(part(p), part(q))
             case "or", p, q:
@@ -177,8 +184,10 @@ class Trace:
     def temporal(self, formula, now, outermost, missing):
         def over(samples, operand, harmless):
             """Time 0 counts only for what it shows whatever the missing parts are."""
-            taken = missing if now == 0 and not outermost else harmless
-            return [self.truth(operand, sample, missing=taken) for sample in samples]
+            is_all_at_time_0 = formula[0] in PAST or (0, 0) in formula
+            is_all_at_time_0 |= self.holds_only_time_0(formula)
+            taken = missing if now == 0 and not outermost and is_all_at_time_0 else harmless
+            return [self.truth(operand, each, missing=taken, alone=outermost) for each in samples]
 
         def every(samples, operand):
             return all_of(*over(samples, operand, harmless=True))

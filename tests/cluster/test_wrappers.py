@@ -2,12 +2,17 @@
 
 import json
 import os
+import shlex
 import subprocess
 
 import pytest
+from snakemake_executor_plugin_slurm import job_status_query
 
+from slfvflow.cluster.duplicates import submission_under_way
 from slfvflow.cluster.installation import install_wrappers
 from slfvflow.cluster.job_records import JobRecords
+from slfvflow.cluster.ledger import Ledger
+from slfvflow.cluster.states import states
 from slfvflow.cluster.usage import read_usage
 from slfvflow.results.folder import Results
 from slfvflow.results.reporting import LAUNCHED
@@ -17,6 +22,9 @@ cd "$(dirname "$0")"; name=$(basename "$0")
 echo "$@" >>$name.calls
 [ -z "$SQUEUE_PARTITION" ] || [ $name != squeue ] || exit 0
 if [ -s $name.refusals ]; then head -1 $name.refusals >&2; sed -i 1d $name.refusals; exit 1; fi
+if [ $name = squeue ] && [ "$1" = '--format=%i|%k' ] && [ -e comments.answer ]; then
+    name=comments
+fi
 cat $name.answer
 """
 POLLS = [
@@ -60,11 +68,20 @@ class Cluster:
         self.states()
 
     def states(self, poll=POLLS[0]):
-        lines = subprocess.check_output(poll.split(), text=True).splitlines()
+        lines = subprocess.check_output(shlex.split(poll), text=True).splitlines()
         return dict(line.split("|") for line in lines)
 
     def calls(self, name):
         return (self.folder / f"{name}.calls").read_text()
+
+    def ledger(self):
+        return Ledger(*self.folder.glob("a folder/slurm-*"))
+
+    def let_ten_minutes_pass(self):
+        records = JobRecords(*self.folder.glob("logs/slurm/*"))
+        for job in records.jobs():
+            if job.missing_since:
+                records.note(job._replace(missing_since=job.missing_since - 601))
 
     def told(self):
         return json.loads((self.folder / "logs/progress.jsonl").read_text())
@@ -96,8 +113,8 @@ def test_a_purged_job_is_known_by_the_accounts_or_else_by_what_it_left(cluster):
     for _ in range(3):
         cluster.submit()
     cluster.says(sacct="2|RUNNING\n4|CANCELLED by 1000\n5|OUT_OF_MEMORY\n")
-    states = ["COMPLETED", "FAILED", "CANCELLED", "CANCELLED", "OUT_OF_MEMORY"]
-    assert cluster.states() == dict(zip("12345", states, strict=True))
+    expected = ["COMPLETED", "FAILED", "CANCELLED", "CANCELLED", "OUT_OF_MEMORY"]
+    assert cluster.states() == dict(zip("12345", expected, strict=True))
 
 
 def test_a_controller_that_does_not_answer_ends_no_job(cluster):
@@ -131,7 +148,15 @@ def test_nothing_is_submitted_once_the_run_has_cancelled_its_jobs(cluster):
     assert (cluster.calls("scancel"), cluster.calls("sbatch").count("--comment")) == ("1\n", 1)
 
 
-@pytest.mark.parametrize(("rule", "accepted"), [("verdict", False), ("simulate", True)])
+@pytest.mark.parametrize(
+    ("rule", "accepted"),
+    [
+        ("verdict", False),
+        ("simulate", True),
+        ("slfv_simulate_wildcards_7", True),
+        ("simulate_verdict_wildcards_simulate", False),
+    ],
+)
 def test_only_simulation_is_tried_again_after_three_errors_of_its_own(cluster, rule, accepted):
     for number in "123":
         cluster.submit(rule)
@@ -167,9 +192,7 @@ def test_a_job_that_only_the_accounts_show_as_running_is_left_alone_for_a_while(
     cluster.says(sacct="1|RUNNING\n")
     assert cluster.states() == cluster.states() == {"1": "RUNNING"}
 
-    records = JobRecords(*cluster.folder.glob("logs/slurm/*"))
-    (job,) = records.jobs()
-    records.note(job._replace(missing_since=job.missing_since - 601))
+    cluster.let_ten_minutes_pass()
     assert (cluster.states(), cluster.calls("scancel")) == ({"1": "CANCELLED"}, "1\n")
 
 
@@ -243,3 +266,106 @@ def test_usage_counts_the_jobs_and_the_core_time_that_they_booked(cluster):
     usage = read_usage(Results(cluster.folder))
     assert (usage.running, usage.waiting, usage.ended, usage.simulated_seconds) == (1, 1, 1, 30)
     assert 400 <= usage.booked_core_seconds < 500
+
+
+def test_a_purged_job_is_retried_at_once_where_sacct_always_fails(cluster):
+    cluster.submit()
+    cluster.refuses("sacct", *["Slurm accounting storage is disabled"] * 9)
+    assert (cluster.states(), cluster.calls("scancel")) == ({"1": "CANCELLED"}, "1\n")
+
+
+def test_a_purged_job_waits_out_an_outage_of_sacct_but_not_for_ever(cluster):
+    cluster.submit()
+    cluster.submit()
+    cluster.says(squeue="1|RUNNING|None\n2|RUNNING|None\n", sacct="1|RUNNING\n")
+    cluster.states()
+    cluster.says(squeue="", sacct="1|OUT_OF_MEMORY\n")
+    cluster.refuses("sacct", "Connection refused")
+    assert cluster.states() == {"1": "RUNNING", "2": "RUNNING"}
+
+    cluster.says(sacct="1|OUT_OF_MEMORY\n2|RUNNING\n")
+    assert cluster.states() == {"1": "OUT_OF_MEMORY", "2": "RUNNING"}
+    cluster.refuses("sacct", "Connection refused")
+    cluster.let_ten_minutes_pass()
+    assert (cluster.states()["2"], cluster.calls("scancel")) == ("CANCELLED", "2\n")
+
+
+def test_a_slow_sacct_ends_no_job(cluster, monkeypatch):
+    cluster.submit()
+    (cluster.folder / "sacct").write_text("#!/bin/sh\nexec sleep 30\n")
+    monkeypatch.setattr("slfvflow.cluster.ledger._QUERY_SECONDS", 1)
+    assert dict(states(cluster.ledger(), "run")) == {"1": "RUNNING"}
+
+
+def test_the_wait_for_sacct_starts_afresh_once_the_queue_has_listed_the_job(cluster):
+    cluster.submit()
+    cluster.says(sacct="1|RUNNING\n")
+    cluster.states()
+    cluster.end_latest_job("RUNNING")
+    cluster.let_ten_minutes_pass()
+    cluster.says(squeue="")
+    assert cluster.states() == {"1": "RUNNING"}
+
+
+def test_a_lost_reply_is_known_by_the_queue_whatever_sbatch_says(cluster):
+    cluster.refuses("sbatch", "Words never seen before")
+    cluster.says(comments="8|rule_verdict\n")
+    assert cluster.submit("verdict").stdout == "8\n"
+
+
+def test_a_refusal_is_passed_on_even_if_the_queue_cannot_be_read(cluster):
+    cluster.refuses("sbatch", "No cluster 'x' known by database")
+    cluster.refuses("squeue", "No cluster 'x' known by database")
+    assert cluster.submit().returncode == 1
+    assert len(cluster.calls("squeue").splitlines()) == 1
+
+
+def test_a_duplicate_that_shows_late_is_cancelled_but_no_job_that_is_being_submitted(cluster):
+    cluster.refuses("sbatch", "Message receive failure")
+    assert cluster.submit("verdict").stdout == "1\n"
+    cluster.says(
+        squeue="1|RUNNING|None\n8|PENDING|None\n9|PENDING|None\n",
+        comments="1|rule_verdict\n8|rule_verdict\n9|rule_slice\n",
+    )
+    with submission_under_way(cluster.ledger(), "rule_verdict"):
+        cluster.states()
+    assert not (cluster.folder / "scancel.calls").exists()
+    assert (cluster.states()["1"], cluster.calls("scancel")) == ("RUNNING", "8\n")
+
+
+def test_a_submission_that_succeeds_reads_neither_the_queue_nor_other_jobs_records(cluster):
+    cluster.submit()
+    (cluster.ledger().records.folder / "jobs/1").write_text("unreadable")
+    assert cluster.submit().stdout == "2\n"
+    assert not (cluster.folder / "squeue.calls").exists()
+
+
+def test_memory_per_core_is_cut_to_what_a_node_has(cluster):
+    cluster.says(sinfo="4|6000|infinite\n")
+    asked = []
+    for _ in range(2):
+        cluster.submit(options="-p main --mem-per-cpu 1000 --cpus-per-task=16")
+        asked.append(cluster.latest_request().split()[4])
+        cluster.end_latest_job("OUT_OF_MEMORY")
+    assert asked == ["1000", "1500"]
+
+
+def test_a_job_that_lost_its_node_has_ended_and_is_not_waited_for(cluster):
+    cluster.submit()
+    cluster.says(squeue="1|NODE_FAIL|NodeDown\n")
+    assert (cluster.states(), cluster.calls("scancel")) == ({"1": "NODE_FAIL"}, "1\n")
+    assert cluster.states() == {"1": "CANCELLED"}
+    assert read_usage(Results(cluster.folder)).ended == 1
+
+
+def test_the_polls_of_the_installed_plugin_are_recognised(cluster):
+    cluster.submit()
+    cluster.says(squeue="1|PREEMPTED|None\n")
+    for poll in job_status_query.query_job_status_squeue, job_status_query.query_job_status_sacct:
+        assert cluster.states(poll("run")) == {"1": "CANCELLED"}
+
+
+def test_an_option_is_recognised_with_or_without_an_equals_sign(cluster):
+    cluster.says(sbatch="1\n", squeue="1|PREEMPTED|None\n")
+    subprocess.run(["sbatch", "--comment=rule_verdict", "--wrap=true"], check=True)
+    assert cluster.states("squeue --format %i|%T --name=run") == {"1": "CANCELLED"}

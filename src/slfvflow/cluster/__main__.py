@@ -6,10 +6,12 @@ import sys
 from pathlib import Path
 
 from slfvflow.cluster.ledger import Ledger, unfiltered_environment
+from slfvflow.cluster.request import COMMENT, Request
 from slfvflow.cluster.states import states
 from slfvflow.cluster.submission import submit
 
-_POLLS = {"--format=%i|%T", "--format=JobIdRaw,State"}
+_POLL_FORMATS = {"squeue": "%i|%T", "sacct": "JobIdRaw,State"}
+"""How the plugin asks each command for the id and the state of its jobs."""
 
 
 def main(folder: str, command: str, *given: str) -> int:
@@ -19,15 +21,27 @@ def main(folder: str, command: str, *given: str) -> int:
         advice = "Job arrays can hang a run; leave out --slurm-array-jobs"
         ledger.report_error("arrays", advice)
         sys.exit(advice)
-    if command == "sbatch" and "--comment" in words:
+    if _is_plugin_submission(command, words):
         return submit(ledger, words)
-    if _POLLS.intersection(words) and "--name" in words:
-        for number, state in states(ledger, words[words.index("--name") + 1]):
+    if _is_plugin_poll(command, words):
+        for number, state in states(ledger, Request(words).option("--name")):
             print(f"{number}|{state}")
         return 0
     if command == "scancel":
         ledger.stop()
     return subprocess.call([ledger.run.commands[command], *words], env=unfiltered_environment())
+
+
+def _is_plugin_submission(command: str, words: list[str]) -> bool:
+    """The plugin names the rule in the comment of each job."""
+    return command == "sbatch" and bool(Request(words).option(COMMENT))
+
+
+def _is_plugin_poll(command: str, words: list[str]) -> bool:
+    """The plugin gives all jobs of a run one name, and asks for them by it."""
+    request = Request(words)
+    asks_for_states = request.option("--format") == _POLL_FORMATS.get(command)
+    return asks_for_states and bool(request.option("--name"))
 
 
 if __name__ == "__main__":

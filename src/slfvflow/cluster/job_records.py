@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 from slfvflow.support.variables import SIMULATED_SECONDS_FILE
 
-OUT_OF_MEMORY, FAILED = "OUT_OF_MEMORY", "FAILED"
+OUT_OF_MEMORY, FAILED, CANCELLED = "OUT_OF_MEMORY", "FAILED", "CANCELLED"
 
 
 class SlurmJob(NamedTuple):
@@ -29,7 +29,7 @@ class SlurmJob(NamedTuple):
     state: str = ""
     """Once it has ended."""
     missing_since: float | None = None
-    """When the queue first did not list it."""
+    """Since when the queue has not listed it."""
 
 
 class JobRecords:
@@ -44,6 +44,9 @@ class JobRecords:
     def jobs(self) -> list[SlurmJob]:
         paths = self.folder.glob("jobs/[0-9]*")
         return [SlurmJob(*json.loads(path.read_text())) for path in paths]
+
+    def is_noted(self, job_id: str) -> bool:
+        return (self.folder / "jobs" / job_id).exists()
 
     def note(self, job: SlurmJob) -> None:
         scratch = self.folder / "jobs" / f".{job.id}"

@@ -49,7 +49,13 @@ class Ledger:
 
     def ask(self, command: str, *words: str) -> list[list[str]] | None:
         """The fields of each line of its answer, or None if it gives none."""
-        with suppress(KeyError, OSError, subprocess.SubprocessError):
+        with suppress(subprocess.TimeoutExpired):
+            return self.ask_or_time_out(command, *words)
+        return None
+
+    def ask_or_time_out(self, command: str, *words: str) -> list[list[str]] | None:
+        """None if the command is missing or fails. If it is only slow, raises TimeoutExpired."""
+        with suppress(KeyError, OSError, subprocess.CalledProcessError):
             answer = subprocess.run(
                 [self.run.commands[command], *words],
                 capture_output=True,
@@ -61,6 +67,11 @@ class Ledger:
             lines = [line for line in answer.stdout.splitlines() if "|" in line]
             return [[field.strip() for field in line.split("|")] for line in lines]
         return None
+
+    def cancel(self, job_id: str, cluster: str) -> None:
+        """So that it cannot run beside another attempt."""
+        where = [f"--clusters={cluster}"] if cluster else []
+        self.ask("scancel", job_id, *where)
 
     def queue(self, name: str, cluster: str, fields: str) -> list[list[str]] | None:
         """All that Slurm remembers of the jobs called `name`, in hidden partitions too."""

@@ -3,7 +3,18 @@
 import re
 
 CORES, MEMORY_MB, MINUTES, PARTITION = "--cpus-per-task", "--mem", "-t", "-p"
+MEMORY_MB_PER_CORE = "--mem-per-cpu"
 NAME, COMMENT, CLUSTER, SCRIPT = "--job-name", "--comment", "--clusters", "--wrap"
+
+
+def is_simulation_rule(name: str) -> bool:
+    """In a module, the rule's name may have a prefix."""
+    return name.endswith("simulate")
+
+
+def task_of(comment: str) -> str:
+    """The rule and its wildcards, fit to name a file."""
+    return comment.replace("/", "_")
 
 
 class Request:
@@ -14,7 +25,7 @@ class Request:
     def option(self, name: str) -> str:
         """Its value, or "" if it is not given."""
         for position, word in enumerate(self.words):
-            if word == name:
+            if word == name and position + 1 < len(self.words):
                 return self.words[position + 1]
             if word.startswith(f"{name}="):
                 return word.removeprefix(f"{name}=")
@@ -34,8 +45,12 @@ class Request:
 
     @property
     def task(self) -> str:
-        """The rule and its wildcards, fit to name a file."""
-        return self.option(COMMENT).replace("/", "_")
+        return task_of(self.option(COMMENT))
+
+    @property
+    def rule(self) -> str:
+        """The plugin's comment is `rule_NAME`, or `rule_NAME_wildcards_VALUES`."""
+        return self.option(COMMENT).removeprefix("rule_").partition("_wildcards_")[0]
 
     @property
     def script(self) -> str:

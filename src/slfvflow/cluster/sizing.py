@@ -9,9 +9,17 @@ from urllib.parse import quote
 
 from slfvflow.cluster.job_records import FAILED, OUT_OF_MEMORY
 from slfvflow.cluster.ledger import Ledger
-from slfvflow.cluster.request import CLUSTER, CORES, MEMORY_MB, MINUTES, PARTITION, Request
+from slfvflow.cluster.request import (
+    CLUSTER,
+    CORES,
+    MEMORY_MB,
+    MEMORY_MB_PER_CORE,
+    MINUTES,
+    PARTITION,
+    Request,
+)
 
-_MOST_DOUBLINGS_ON_SUSPICION = 2
+_MOST_POSSIBLE_OOM_FAILURES = 2
 _TIME_LIMIT = re.compile(r"(?:(\d+)-)?(?:(\d+):)?(\d+):\d+")
 """As sinfo writes it: days-hours:minutes:seconds, without the leading parts that are 0."""
 
@@ -26,9 +34,9 @@ class Node(NamedTuple):
 def add_memory_after_failures(ledger: Ledger, request: Request) -> None:
     """A job that only FAILED may have run out too, as the kernel can kill just one process."""
     failures = ledger.records.failures(request.task)
-    suspicions = min(failures.count(FAILED), _MOST_DOUBLINGS_ON_SUSPICION)
-    doublings = failures.count(OUT_OF_MEMORY) + suspicions
-    for option in (MEMORY_MB, "--mem-per-cpu"):
+    possible_oom_failures = min(failures.count(FAILED), _MOST_POSSIBLE_OOM_FAILURES)
+    doublings = failures.count(OUT_OF_MEMORY) + possible_oom_failures
+    for option in (MEMORY_MB, MEMORY_MB_PER_CORE):
         if megabytes := request.number(option):
             request.set_option(option, megabytes * 2**doublings)
 
@@ -38,7 +46,7 @@ def fit_to_partition(ledger: Ledger, request: Request) -> None:
     nodes = _nodes(ledger, request.option(PARTITION), request.option(CLUSTER))
     if not nodes:
         return
-    cores, megabytes, minutes = map(request.number, (CORES, MEMORY_MB, MINUTES))
+    cores, minutes = map(request.number, (CORES, MINUTES))
     node = max(nodes, key=lambda node: (min(node.cores, cores or 1), node.memory_mb))
     if cores and cores > node.cores:
         request.set_cores(node.cores)
@@ -48,11 +56,18 @@ def fit_to_partition(ledger: Ledger, request: Request) -> None:
             minutes = min(minutes, ledger.run.most_minutes or minutes)
     if minutes:
         request.set_option(MINUTES, min(minutes, node.minutes or minutes))
-    if megabytes and megabytes > node.memory_mb:
-        request.set_option(MEMORY_MB, node.memory_mb)
-        ledger.warn(
-            "memory", f"The partition's nodes have {node.memory_mb:,} MB, so no job gets more"
-        )
+    _fit_memory(ledger, request, node)
+
+
+def _fit_memory(ledger: Ledger, request: Request, node: Node) -> None:
+    cores = request.number(CORES) or 1
+    limits = {MEMORY_MB: node.memory_mb, MEMORY_MB_PER_CORE: node.memory_mb // cores}
+    for option, limit in limits.items():
+        if (request.number(option) or 0) > limit:
+            request.set_option(option, limit)
+            ledger.warn(
+                "memory", f"The partition's nodes have {node.memory_mb:,} MB, so no job gets more"
+            )
 
 
 def _nodes(ledger: Ledger, partition: str, cluster: str) -> list[Node]:

@@ -5,40 +5,63 @@ import time
 from collections import defaultdict
 from collections.abc import Iterator
 
-from slfvflow.cluster.job_records import FAILED, OUT_OF_MEMORY, SlurmJob
+from slfvflow.cluster.accounting import probe_sacct, states_from_sacct
+from slfvflow.cluster.duplicates import cancel_duplicates
+from slfvflow.cluster.job_records import CANCELLED, FAILED, OUT_OF_MEMORY, SlurmJob
 from slfvflow.cluster.ledger import Ledger
 
-_RETRIED = "CANCELLED"
+_STATE_THAT_CAUSES_A_RETRY = CANCELLED
 _ON_A_SIBLING = "REVOKED"
 """In a federation, the state of a job that another cluster has taken."""
-_ENDS = {"COMPLETED", FAILED, "CANCELLED", "TIMEOUT", "NODE_FAIL", OUT_OF_MEMORY, "BOOT_FAIL"}
+_ENDS = {"COMPLETED", FAILED, CANCELLED, "TIMEOUT", "NODE_FAIL", OUT_OF_MEMORY, "BOOT_FAIL"}
 _ENDS |= {"DEADLINE", "PREEMPTED"}
-_SECONDS_TO_BELIEVE_THE_ACCOUNTS = 600
-"""They can show a job as running for ever, if they missed its end."""
+_SECONDS_TO_WAIT_FOR_SACCT = 600
+"""It can stay down, or show a job as running for ever if it missed the end."""
+
+# These match the codes by which squeue says why a job is pending. They only choose a warning.
 _NEVER_STARTS = re.compile(
-    r"Partition(Time|Node)Limit|PartitionConfig|PerJob|BadConstraints|[Hh]eld"
+    r"Partition(Time|Node)Limit|PartitionConfig|BadConstraints"
+    r"|PerJob"  # QOSMaxWallDurationPerJobLimit
+    r"|[Hh]eld"  # JobHeldUser; launch failed requeued held
 )
-_SITE_LIMIT = re.compile(r"^(QOS|Assoc|Max)|^Licenses")
+_SITE_LIMIT = re.compile(
+    r"^(QOS|Assoc|Max)"  # QOSMaxJobsPerUserLimit; AssocGrpCpuLimit; MaxJobsPerAccount
+    r"|^Licenses"
+)
 
 
 def states(ledger: Ledger, name: str) -> Iterator[tuple[str, str]]:
     """A job is left out while nothing is known of it, and the plugin then asks again later."""
     clusters: dict[str, list[SlurmJob]] = defaultdict(list)
     for job in ledger.records.jobs():  # Before the queue is read, so that none is too new for it.
-        if job.state:
+        if job.state == "NODE_FAIL":
+            # The plugin has heard that once, and avoids the node. With --slurm-requeue it is
+            # still waiting for the job to come back.
+            yield job.id, _STATE_THAT_CAUSES_A_RETRY
+        elif job.state:
             yield job.id, job.state
         else:
             clusters[job.cluster].append(job)
     for cluster, jobs in clusters.items():
-        if (queue := ledger.queue(name, cluster, "%i|%T|%r")) is None:
-            continue
-        _report_held_back(ledger, queue)
-        listed = _listed_states(queue)
-        missing = [job for job in jobs if job.id not in listed]
-        accounts = _accounts(ledger, missing, cluster)
-        for job in jobs:
-            state = listed.get(job.id) or _state_when_missing(ledger, job, accounts.get(job.id))
-            yield job.id, _settled(ledger, job, state)
+        yield from _states_on_cluster(ledger, name, cluster, jobs)
+
+
+def _states_on_cluster(
+    ledger: Ledger, name: str, cluster: str, jobs: list[SlurmJob]
+) -> Iterator[tuple[str, str]]:
+    if (queue := ledger.queue(name, cluster, "%i|%T|%r")) is None:
+        return
+    _report_held_back(ledger, queue)
+    listed = _listed_states(queue)
+    if not all(map(ledger.records.is_noted, listed)):
+        cancel_duplicates(ledger, name, cluster)
+    probe_sacct(ledger, jobs[0])
+    from_sacct = states_from_sacct(ledger, [job for job in jobs if job.id not in listed], cluster)
+    for job in jobs:
+        if job.id in listed and job.missing_since is not None:
+            ledger.records.note(job._replace(missing_since=None))
+        state = listed.get(job.id) or _state_when_missing(ledger, job, from_sacct)
+        yield job.id, _translate_and_record(ledger, job, state)
 
 
 def _listed_states(queue: list[list[str]]) -> dict[str, str]:
@@ -50,32 +73,22 @@ def _listed_states(queue: list[list[str]]) -> dict[str, str]:
     return listed
 
 
-def _accounts(ledger: Ledger, jobs: list[SlurmJob], cluster: str) -> dict[str, str]:
-    """Their states by id, where the site keeps accounts."""
-    if not jobs:
-        return {}
-    words = ["--allocations", "--noheader", "--parsable2", "--format=JobIdRaw,State"]
-    words.append(f"--jobs={','.join(job.id for job in jobs)}")
-    if cluster:
-        words.append(f"--clusters={cluster}")
-    rows = ledger.ask("sacct", *words) or ()
-    return {job_id: state.partition(" ")[0] for job_id, state, *_ in rows}  # "CANCELLED by 1000"
-
-
-def _state_when_missing(ledger: Ledger, job: SlurmJob, in_accounts: str | None) -> str:
+def _state_when_missing(ledger: Ledger, job: SlurmJob, from_sacct: dict[str, str] | None) -> str:
     """Of a job that the queue does not list. As a rule, it has ended and been purged."""
-    if in_accounts in _ENDS:
-        return in_accounts
+    # While sacct does not answer, the job may be alive.
+    state = "RUNNING" if from_sacct is None else from_sacct.get(job.id)
+    if state in _ENDS:
+        return state
     if by_exit_code := _state_by_exit_code(ledger, job):
         return by_exit_code
-    if not in_accounts:
-        return _RETRIED
-    if job.missing_since is None:
-        ledger.records.note(job._replace(missing_since=time.time()))
-    elif time.time() - job.missing_since > _SECONDS_TO_BELIEVE_THE_ACCOUNTS:
-        _cancel(ledger, job)
-        return _RETRIED
-    return in_accounts
+    if state:
+        if job.missing_since is None:
+            ledger.records.note(job._replace(missing_since=time.time()))
+            return state
+        if time.time() - job.missing_since <= _SECONDS_TO_WAIT_FOR_SACCT:
+            return state
+    ledger.cancel(job.id, job.cluster)
+    return _STATE_THAT_CAUSES_A_RETRY
 
 
 def _state_by_exit_code(ledger: Ledger, job: SlurmJob) -> str | None:
@@ -84,21 +97,17 @@ def _state_by_exit_code(ledger: Ledger, job: SlurmJob) -> str | None:
     return FAILED if code else "COMPLETED"
 
 
-def _settled(ledger: Ledger, job: SlurmJob, state: str) -> str:
+def _translate_and_record(ledger: Ledger, job: SlurmJob, state: str) -> str:
+    """The state to tell the plugin. A job that has ended is noted, and cannot come back."""
     if state == _ON_A_SIBLING:
         state = _state_by_exit_code(ledger, job) or "RUNNING"
+    if state in ("PREEMPTED", "NODE_FAIL"):  # Slurm might requeue it beside the next attempt.
+        ledger.cancel(job.id, job.cluster)
     if state == "PREEMPTED":  # The plugin would leave it to Slurm, and wait for ever.
-        _cancel(ledger, job)
-        state = _RETRIED
-    if state in _ENDS and state != "NODE_FAIL":  # With --slurm-requeue, that one comes back.
+        state = _STATE_THAT_CAUSES_A_RETRY
+    if state in _ENDS:
         ledger.records.note(job._replace(state=state))
     return state
-
-
-def _cancel(ledger: Ledger, job: SlurmJob) -> None:
-    """So that it cannot run beside the next attempt."""
-    cluster = [f"--clusters={job.cluster}"] if job.cluster else []
-    ledger.ask("scancel", job.id, *cluster)
 
 
 def _report_held_back(ledger: Ledger, queue: list[list[str]]) -> None:

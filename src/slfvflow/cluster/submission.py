@@ -1,4 +1,4 @@
-"""`sbatch`, which waits while the cluster takes no more jobs, and submits no job twice."""
+"""`sbatch`, which waits while the cluster takes no more jobs, and looks before it repeats."""
 
 import re
 import signal
@@ -6,15 +6,18 @@ import subprocess
 import sys
 import time
 
+from slfvflow.cluster.duplicates import note_failed_sbatch, submission_under_way, unclaimed_jobs
 from slfvflow.cluster.job_records import OUT_OF_MEMORY, SlurmJob
 from slfvflow.cluster.ledger import Ledger
-from slfvflow.cluster.request import CLUSTER, COMMENT, CORES, NAME, Request
+from slfvflow.cluster.request import CLUSTER, CORES, NAME, Request, is_simulation_rule
 from slfvflow.cluster.sizing import add_memory_after_failures, fit_to_partition
 
 # sbatch exits 1 whatever the cause, so its words are all that there is to go by.
 _BUSY = re.compile(r"(Max|Grp)Submit|temporarily|try again", re.IGNORECASE)
 _NO_ANSWER = re.compile(
-    r"Socket timed out|Unable to contact|Zero Bytes|Connection reset", re.IGNORECASE
+    r"Socket timed out|Unable to contact|Zero Bytes|Connection reset"
+    r"|Message (send|receive) failure|Unexpected message",
+    re.IGNORECASE,
 )
 _SOME_LIMIT = "job submit limit"
 """Slurm says this of limits on time and size too, and may name the limit on a line before."""
@@ -25,13 +28,11 @@ _FIRST_PAUSE, _LONGEST_PAUSE = 1, 30
 _MOST_FAILURES = 3
 """Of a job that ends with an error of its own, which is seldom the cluster's fault."""
 _MOST_TIMES_OUT_OF_MEMORY = 6
-_ALWAYS_RETRIED = "simulate"
-"""Each attempt at it goes on from the last."""
 
 
 def submit(ledger: Ledger, words: list[str]) -> int:
     request = Request(words, sys.stdin.read() if "/dev/stdin" in words else None)
-    if reason := _reason_to_give_up(ledger, request.task):
+    if reason := _reason_to_give_up(ledger, request):
         print(f"not submitted, as {reason}", file=sys.stderr)
         return 1
     for ending in (signal.SIGINT, signal.SIGTERM):
@@ -39,17 +40,21 @@ def submit(ledger: Ledger, words: list[str]) -> int:
     add_memory_after_failures(ledger, request)
     fit_to_partition(ledger, request)
     request.script = ledger.records.keeping_records(request.script)
-    return _submit_patiently(ledger, request)
+    with submission_under_way(ledger, request.task):
+        return _submit_patiently(ledger, request)
 
 
-def _reason_to_give_up(ledger: Ledger, task: str) -> str | None:
+def _reason_to_give_up(ledger: Ledger, request: Request) -> str | None:
+    task = request.task
     failures = ledger.records.failures(task)
     out_of_memory = failures.count(OUT_OF_MEMORY)
     if out_of_memory >= _MOST_TIMES_OUT_OF_MEMORY:
         reason = f"it has run out of memory {out_of_memory} times"
         ledger.report_error("out-of-memory", f"The job {task} is given up, as {reason}")
         return reason
-    if _ALWAYS_RETRIED not in task and len(failures) - out_of_memory >= _MOST_FAILURES:
+    if is_simulation_rule(request.rule):  # Each attempt goes on from the last.
+        return None
+    if len(failures) - out_of_memory >= _MOST_FAILURES:
         return f"it has failed {_MOST_FAILURES} times"
     return None
 
@@ -58,16 +63,21 @@ def _submit_patiently(ledger: Ledger, request: Request) -> int:
     command, pause = [ledger.run.commands["sbatch"], *request.words], _FIRST_PAUSE
     while not ledger.is_stopping:
         done = subprocess.run(command, input=request.standard_input, capture_output=True, text=True)
-        if not (done.returncode and _is_temporary(ledger, done.stderr)):
+        if not done.returncode:
             return _pass_on(ledger, request, done)
-        cause = " ".join(done.stderr.split())
-        ledger.warn("waiting", f"Slurm takes no more jobs for now, so the rest wait ({cause})")
+        note_failed_sbatch(ledger, request.task)
+        is_temporary = _is_temporary(ledger, done.stderr)
+        if is_temporary:
+            cause = " ".join(done.stderr.split())
+            ledger.warn("waiting", f"Slurm takes no more jobs for now, so the rest wait ({cause})")
         _sleep(ledger, pause)
         pause = min(2 * pause, _LONGEST_PAUSE)
-        if _NO_ANSWER.search(done.stderr) and (job_id := _find_in_queue(ledger, request)):
+        if job_id := _find_in_queue(ledger, request, wait_for_answer=is_temporary):
             _note(ledger, request, job_id, request.option(CLUSTER))
             print(job_id)
             return 0
+        if not is_temporary:
+            return _pass_on(ledger, request, done)
     print("not submitted, as the run is ending", file=sys.stderr)
     return 1
 
@@ -80,18 +90,19 @@ def _is_temporary(ledger: Ledger, refusal: str) -> bool:
     return any(not job.state for job in ledger.records.jobs())  # One of them will make room.
 
 
-def _find_in_queue(ledger: Ledger, request: Request) -> str | None:
-    """The job's id, if Slurm took it although `sbatch` got no answer. Waits until Slurm says."""
-    name, cluster, comment = map(request.option, (NAME, CLUSTER, COMMENT))
+def _find_in_queue(ledger: Ledger, request: Request, wait_for_answer: bool) -> str | None:
+    """The job's id, if Slurm took it although `sbatch` failed.
+
+    What makes `sbatch` fail for good, such as an unknown cluster, may keep `squeue` from answering.
+    """
+    name, cluster = map(request.option, (NAME, CLUSTER))
     pause = _FIRST_PAUSE
-    while (queue := ledger.queue(name, cluster, "%i|%k")) is None:
-        if ledger.is_stopping:
+    while (unclaimed := unclaimed_jobs(ledger, name, cluster)) is None:
+        if ledger.is_stopping or not wait_for_answer:
             return None
         _sleep(ledger, pause)
         pause = min(2 * pause, _LONGEST_PAUSE)
-    noted = {job.id for job in ledger.records.jobs()}
-    attempts = [job_id for job_id, *fields in queue if fields == [comment]]
-    return next((job_id for job_id in attempts if job_id not in noted), None)
+    return next((job_id for job_id, task in unclaimed.items() if task == request.task), None)
 
 
 def _pass_on(ledger: Ledger, request: Request, done: "subprocess.CompletedProcess[str]") -> int:

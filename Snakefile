@@ -7,8 +7,11 @@ from slfvflow.support.platforms import require_posix
 
 require_posix()
 
-from slfvflow.cli.resources import JobResources
-from slfvflow.cli.snakefile import StudyWorkflow
+from slfvflow.workflow.resources import JobResources
+from slfvflow.workflow.snakefile import StudyWorkflow
+
+
+report: "workflow/report/workflow.rst"
 
 
 # A profile's `runtime` is the limit of each job. Snakemake would make it a budget for them all.
@@ -17,26 +20,16 @@ resource_scopes:
 
 
 flow = StudyWorkflow(config, workflow, checkpoints)
-pipeline, results, settings = flow.pipeline, flow.pipeline.results, flow.settings
-needs = JobResources(pipeline)
+results = flow.pipeline.results
+needs = JobResources(flow.pipeline, flow.on_slurm)
 
 
 wildcard_constraints:
     batch=r"\d{5}",
 
 
-include: "workflow/rules/settings.smk"
-include: "workflow/rules/planning.smk"
-include: "workflow/rules/simulation.smk"
-include: "workflow/rules/verdict.smk"
-include: "workflow/rules/sweep.smk"
-
-
-flow.complete_rules(retried=("plan_batch", "simulate"))
-
-
+# The first rule is the default target, unless this is a module of a workflow that has its own.
 rule all:
-    default_target: True
     input:
         flow.target("all"),
 
@@ -63,8 +56,14 @@ rule report:
 
 rule sweep:
     input:
-        settings(*pipeline.settings).values(),
-        results.sweep / "sweep.csv",
+        flow.target("sweep"),
+
+
+include: "workflow/rules/settings.smk"
+include: "workflow/rules/planning.smk"
+include: "workflow/rules/simulation.smk"
+include: "workflow/rules/verdict.smk"
+include: "workflow/rules/sweep.smk"
 
 
 onstart:

@@ -20,7 +20,7 @@ from harness import lag_study, private_slurm, result
 
 from slfvflow.cli.bundle import PROFILE, SNAKEFILE
 from slfvflow.cluster.usage import Usage, read_usage
-from slfvflow.results.folder import Results
+from slfvflow.results.folder import ResultsFolder
 
 CORES = 4
 SECONDS_BETWEEN_LINES = 60
@@ -29,7 +29,7 @@ SECONDS_BETWEEN_LINES = 60
 class Watched:
     """The controller, which is Snakemake with the Slurm commands that it has called."""
 
-    def __init__(self, process: psutil.Popen, results: Results) -> None:
+    def __init__(self, process: psutil.Popen, results: ResultsFolder) -> None:
         self.process, self._results = process, results
         self.cpu_seconds = self.peak_mb = 0.0
         self._began = self._last_line = time.monotonic()
@@ -62,7 +62,7 @@ def machine_cpu_seconds() -> float:
 def main(folder: Path, jobs: int) -> None:
     config = lag_study(horizon=9, slices=jobs) | {"name": "benchmark", "jobs": jobs}
     (folder / "config.yaml").write_text(json.dumps(config))
-    results = Results(folder / "results/benchmark")
+    results = ResultsFolder(folder / "results/benchmark")
     command = [sys.executable, "-m", "snakemake", "verify", "--snakefile", str(SNAKEFILE)]
     command += ["--profile", str(PROFILE), "-j", "1024", "--configfile", "config.yaml"]
 

@@ -18,10 +18,10 @@ import numpy as np
 from harness import private_slurm, result, run_study, run_under_snakemake
 from uneven import COSTS
 
-from slfvflow.results.folder import Results
+from slfvflow.results.folder import ResultsFolder
 from slfvflow.scenarios.preparation import open_scenarios
-from slfvflow.simulation.dealing import shards_of_job
-from slfvflow.simulation.shards import Shards
+from slfvflow.shards.dealing import shards_of_job
+from slfvflow.shards.ranges import Shards
 
 
 class Case(NamedTuple):
@@ -69,7 +69,7 @@ def paper(folder: Path, cost: str) -> None:
     unit_seconds = 0.02
     config = study(folder, cost, CASES[cost].large_horizon, unit_seconds)
     run_under_snakemake(folder, config, "estimate", "--cores", "2", "--jobs", "1024")
-    results = Results(folder / "results/benchmark")
+    results = ResultsFolder(folder / "results/benchmark")
     shards, jobs = (
         Shards.read(results.shards),
         result(folder, "estimate.json")["allocation"]["jobs"],
@@ -80,7 +80,7 @@ def paper(folder: Path, cost: str) -> None:
     report(folder, cost, work)
 
 
-def shard_cost(results: Results, start: int, stop: int, cost: Callable[..., float]) -> float:
+def shard_cost(results: ResultsFolder, start: int, stop: int, cost: Callable[..., float]) -> float:
     """Of each distinct prefix once."""
     scenarios = open_scenarios(results)
     suffixes, values = scenarios.slice(start, stop).suffixes, scenarios.inputs.values
@@ -94,7 +94,7 @@ def shard_cost(results: Results, start: int, stop: int, cost: Callable[..., floa
 
 def tallied_work(folder: Path) -> list[float]:
     """The seconds of steps on each core. The safeguards' steps come before and after."""
-    results = Results(folder / "results/benchmark")
+    results = ResultsFolder(folder / "results/benchmark")
     began = results.estimate.stat().st_mtime
     ended = max(path.stat().st_mtime for path in results.simulated.iterdir())
     tallies = [path for path in folder.glob("tallies/*") if began < path.stat().st_mtime < ended]
@@ -110,7 +110,7 @@ def report(folder: Path, cost: str, work: list[float], more: str = "") -> None:
         f"estimated {allocation['wall_seconds']:.0f} s{more}",
         flush=True,
     )
-    results = Results(folder / "results/benchmark")
+    results = ResultsFolder(folder / "results/benchmark")
     parameters = result(folder, "provenance.json")["config"]["simulator"]["parameters"]
     least = parameters["unit_seconds"] * shard_cost(results, 0, plan["scenarios"], COSTS[cost])
     print(f"  repeated steps add {sum(work) / least - 1:.0%}", flush=True)

@@ -1,4 +1,4 @@
-"""The planners on one fuel-control slice: by memory, by order, and with dear STORE and LOAD.
+"""The planners on one fuel-control slice: by memory, by order, and with expensive STORE and LOAD.
 
 usage: python benchmarks/memory.py
 """

@@ -12,7 +12,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from slfvflow.config.digests import PropertySettings
+from slfvflow.config.stage_settings import PropertySettings
 from slfvflow.properties.monitor import Monitor
 from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.support.grid import Grid

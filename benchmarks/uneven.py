@@ -9,7 +9,7 @@ DEAR = 10
 
 
 def dear_setting(setting, inputs):
-    """One setting in eight is ten times dearer."""
+    """One setting in eight is ten times more expensive."""
     return DEAR if setting == 5 else 1
 
 
@@ -20,7 +20,7 @@ def latching_fault(setting, inputs):
 
 
 def growing_cost(setting, inputs):
-    """Each step is dearer than the last."""
+    """Each step is more expensive than the last."""
     return len(inputs) ** 2 / 100
 
 

@@ -1,14 +1,26 @@
 """Imports run one way: each part of the package uses only the parts listed before it."""
 
 import ast
+from collections import Counter
 from graphlib import TopologicalSorter
 
 from support.studies import ROOT
 
 LAYERS = [
     *["support", "expressions", "config", "results", "scenarios", "properties"],
-    *["campaign", "planning", "models", "simulation", "estimation", "explanations", "verdict"],
-    *["comparison", "sweep", "cluster", "cli", "api", "__main__", "__init__"],
+    *["campaign", "planning", "models", "simulation", "cache", "estimation", "shards"],
+    *[
+        "verdict",
+        "report",
+        "comparison",
+        "sweep",
+        "cluster",
+        "workflow",
+        "cli",
+        "api",
+        "__main__",
+        "__init__",
+    ],
 ]
 
 
@@ -39,3 +51,18 @@ def test_no_part_imports_a_later_one():
 def test_no_modules_import_each_other():
     graph = dict(imports())
     assert set(TopologicalSorter(graph).static_order()) == set(graph)
+
+
+def test_other_parts_use_the_cache_through_its_interface():
+    interface = {"lookup", "study_cache", "shard_cache", "pruning"}
+    for module, used in imports():
+        of_cache = {name.split(".")[2] for name in used if name.startswith("slfvflow.cache.")}
+        if module == "slfvflow.estimation.rehearsal":  # It times the writing of a journal.
+            of_cache.discard("journal")
+        assert module.startswith("slfvflow.cache.") or of_cache <= interface, module
+
+
+def test_no_two_classes_have_one_name():
+    trees = (ast.parse(path.read_text()) for path in (ROOT / "src").rglob("*.py"))
+    names = [node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)]
+    assert [name for name, count in Counter(names).items() if count > 1] == []

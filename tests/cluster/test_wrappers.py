@@ -8,13 +8,13 @@ import subprocess
 import pytest
 from snakemake_executor_plugin_slurm import job_status_query
 
+from slfvflow.cluster.context import Context
 from slfvflow.cluster.duplicates import submission_under_way
 from slfvflow.cluster.installation import install_wrappers
 from slfvflow.cluster.job_records import JobRecords
-from slfvflow.cluster.ledger import Ledger
 from slfvflow.cluster.states import states
 from slfvflow.cluster.usage import read_usage
-from slfvflow.results.folder import Results
+from slfvflow.results.folder import ResultsFolder
 from slfvflow.results.reporting import LAUNCHED
 
 FAKE = """#!/bin/sh
@@ -74,8 +74,8 @@ class Cluster:
     def calls(self, name):
         return (self.folder / f"{name}.calls").read_text()
 
-    def ledger(self):
-        return Ledger(*self.folder.glob("a folder/slurm-*"))
+    def context(self):
+        return Context(*self.folder.glob("a folder/slurm-*"))
 
     def let_ten_minutes_pass(self):
         records = JobRecords(*self.folder.glob("logs/slurm/*"))
@@ -263,7 +263,7 @@ def test_usage_counts_the_jobs_and_the_core_time_that_they_booked(cluster):
     for name, time in ("starts/1", 1000), ("exits/1", 1100):
         os.utime(records / name, (time, time))
 
-    usage = read_usage(Results(cluster.folder))
+    usage = read_usage(ResultsFolder(cluster.folder))
     assert (usage.running, usage.waiting, usage.ended, usage.simulated_seconds) == (1, 1, 1, 30)
     assert 400 <= usage.booked_core_seconds < 500
 
@@ -293,8 +293,8 @@ def test_a_purged_job_waits_out_an_outage_of_sacct_but_not_for_ever(cluster):
 def test_a_slow_sacct_ends_no_job(cluster, monkeypatch):
     cluster.submit()
     (cluster.folder / "sacct").write_text("#!/bin/sh\nexec sleep 30\n")
-    monkeypatch.setattr("slfvflow.cluster.ledger._QUERY_SECONDS", 1)
-    assert dict(states(cluster.ledger(), "run")) == {"1": "RUNNING"}
+    monkeypatch.setattr("slfvflow.cluster.context._QUERY_SECONDS", 1)
+    assert dict(states(cluster.context(), "run")) == {"1": "RUNNING"}
 
 
 def test_the_wait_for_sacct_starts_afresh_once_the_queue_has_listed_the_job(cluster):
@@ -327,7 +327,7 @@ def test_a_duplicate_that_shows_late_is_cancelled_but_no_job_that_is_being_submi
         squeue="1|RUNNING|None\n8|PENDING|None\n9|PENDING|None\n",
         comments="1|rule_verdict\n8|rule_verdict\n9|rule_slice\n",
     )
-    with submission_under_way(cluster.ledger(), "rule_verdict"):
+    with submission_under_way(cluster.context(), "rule_verdict"):
         cluster.states()
     assert not (cluster.folder / "scancel.calls").exists()
     assert (cluster.states()["1"], cluster.calls("scancel")) == ("RUNNING", "8\n")
@@ -335,7 +335,7 @@ def test_a_duplicate_that_shows_late_is_cancelled_but_no_job_that_is_being_submi
 
 def test_a_submission_that_succeeds_reads_neither_the_queue_nor_other_jobs_records(cluster):
     cluster.submit()
-    (cluster.ledger().records.folder / "jobs/1").write_text("unreadable")
+    (cluster.context().records.folder / "jobs/1").write_text("unreadable")
     assert cluster.submit().stdout == "2\n"
     assert not (cluster.folder / "squeue.calls").exists()
 
@@ -355,7 +355,7 @@ def test_a_job_that_lost_its_node_has_ended_and_is_not_waited_for(cluster):
     cluster.says(squeue="1|NODE_FAIL|NodeDown\n")
     assert (cluster.states(), cluster.calls("scancel")) == ({"1": "NODE_FAIL"}, "1\n")
     assert cluster.states() == {"1": "CANCELLED"}
-    assert read_usage(Results(cluster.folder)).ended == 1
+    assert read_usage(ResultsFolder(cluster.folder)).ended == 1
 
 
 def test_the_polls_of_the_installed_plugin_are_recognised(cluster):

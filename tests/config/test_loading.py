@@ -60,7 +60,11 @@ BOMB = "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" for n in range(9))
             "campaigns.costs.stor: unknown key; did you mean 'store'?",
         ),
         ("slices: 2", "memory: 0", "campaigns.memory: should be a number of states from 1"),
-        ("slices: 2", "slices: true", "campaigns.slices: should be a number, not true"),
+        (
+            "slices: 2",
+            "slices: true",
+            "campaigns.slices: should be a number from 1 to 1,000,000, or 'auto', not true",
+        ),
         ("slices: 2", "slices: 2, slices: 3", "line 6: campaigns.slices: this key appears twice"),
         ("horizon: 4", "sample: {epsilon: 0.1}", "epsilon and delta go together"),
         ("horizon: 4", "table: t.csv", "found generator and table"),

@@ -5,9 +5,9 @@ from math import inf, nan
 import pytest
 from support.studies import Folder
 
-from slfvflow.config.digests import ModelSettings
 from slfvflow.config.loading import load_study, with_typed_parameters
 from slfvflow.config.parameters import require_deliverable
+from slfvflow.config.stage_settings import ModelSettings
 from slfvflow.support.errors import UserError
 
 WRITTEN = """{1: a, "1": b, 2.5: c, false: d, ~: [{-3: .inf}, .nan, '.inf', 1.0], "<<": 007}"""

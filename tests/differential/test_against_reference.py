@@ -24,7 +24,7 @@ def test_a_planted_fault_is_found(tmp_path, monkeypatch):
     def untyped_keys(inputs):
         return [frozenset(zip(inputs.names, row, strict=True)) for row in inputs.values]
 
-    monkeypatch.setattr("slfvflow.simulation.archive.carry_over._keys", untyped_keys)
+    monkeypatch.setattr("slfvflow.cache.carry_over.step_keys", untyped_keys)
     with pytest.raises(Disagreement, match="change_a_type"):
         run_trial(SEED_THAT_CHANGES_A_TYPE, tmp_path, edit_count=1)
 

@@ -6,16 +6,16 @@ import numpy as np
 import pytest
 
 from slfvflow.campaign.commands import LOAD, RUN, STORE
-from slfvflow.cli.width import capacity_of, limits_on_width
-from slfvflow.config.digests import AllocationSettings
+from slfvflow.config.stage_settings import AllocationSettings
 from slfvflow.estimation.allocation import Allocator
-from slfvflow.models import calibration
-from slfvflow.models.cost_sample import CostSample
+from slfvflow.models.validation import calibration
+from slfvflow.models.validation.cost_sample import CostSample
 from slfvflow.planning.cuts import _auto_cuts
 from slfvflow.results.records import Estimate, Timings
 from slfvflow.scenarios.constraints.compiler import compile_file
 from slfvflow.scenarios.generator import Generator
 from slfvflow.support.sequences import spread_evenly
+from slfvflow.workflow.parallelism import capacity_of, limits_on_parallelism
 
 CLUSTER = capacity_of(1024, None, max_threads=16)
 
@@ -84,7 +84,7 @@ def test_what_holds_jobs_back_is_named():
             max_jobs_per_timespan=SimpleNamespace(max_jobs=10, timespan=60)
         ),
     )
-    slices, budget, rate = limits_on_width(study, CLUSTER, snakemake)
+    slices, budget, rate = limits_on_parallelism(study, CLUSTER, snakemake)
     assert "slices is 8" in slices and "licences=5" in budget and "10 jobs" in rate
 
 
@@ -132,7 +132,7 @@ class Priced:
             np.average(np.arange(1, 17) ** 2, None, 2 ** np.arange(16)),
         ),
     ],
-    ids=["a dear eighth", "a cost that grows with time"],
+    ids=["an expensive eighth", "a cost that grows with time"],
 )
 def test_a_step_costs_what_it_does_on_average_over_the_whole_tree(
     tmp_path, monkeypatch, cost, mean

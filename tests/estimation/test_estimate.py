@@ -5,12 +5,13 @@ import pytest
 from support.studies import Folder
 
 from slfvflow.campaign.commands import LOAD, RUN, STORE
-from slfvflow.estimation import preflight, rehearsal
+from slfvflow.estimation import rehearsal
 from slfvflow.estimation.cost_model import Handling, estimate
-from slfvflow.models import calibration
-from slfvflow.models.cost_sample import CostSample
+from slfvflow.models.validation import calibration
+from slfvflow.models.validation.cost_sample import CostSample
 from slfvflow.results.records import Calibration, SliceTable, Timings
-from slfvflow.simulation.stopping import omission_probability
+from slfvflow.shards import preparation as preflight
+from slfvflow.shards.stopping import omission_probability
 from slfvflow.support import compilation
 from slfvflow.support.errors import UserError
 
@@ -56,13 +57,13 @@ def test_the_fastest_kind_that_can_hold_the_plan_is_taken():
         ({"step": 1, "store": 50, "commands": 9}, {}, False),
         ({"step": 1e-8, "store": 1e-4}, {}, False),
     ],
-    ids=["dear", "pinned", "cheap", "few timings", "a short study"],
+    ids=["expensive", "pinned", "cheap", "few timings", "a short study"],
 )
 def test_pinning_is_advised_only_where_it_would_save_time(
     tmp_path, monkeypatch, timings, pinned, advised
 ):
     measured = Timings(**{"load": 0, "state_bytes": 0, "commands": 500} | timings)
-    monkeypatch.setattr("slfvflow.models.examination.calibrate", lambda *_: measured)
+    monkeypatch.setattr("slfvflow.models.validation.stage.calibrate", lambda *_: measured)
     study = Folder(tmp_path, campaigns={"costs": pinned}, simulator={"snapshots": "native"})
     study.run_stages()
     assert ("paste this under `campaigns`" in study.printed.getvalue()) == advised
@@ -73,7 +74,7 @@ def test_a_rehearsal_corrects_the_calibration_unless_the_model_fails(
     tmp_path, monkeypatch, trouble
 ):
     measured = Timings(step=1, store=0, load=0, state_bytes=0)
-    monkeypatch.setattr("slfvflow.models.examination.calibrate", lambda *_: measured)
+    monkeypatch.setattr("slfvflow.models.validation.stage.calibrate", lambda *_: measured)
     monkeypatch.setattr(preflight, "is_worth_rehearsing", lambda *_: True)
     simulator = {"snapshots": "native", "parameters": {"trouble": trouble}}
     study = Folder(tmp_path, campaigns={"slices": 1}, simulator=simulator)

@@ -11,8 +11,8 @@ from math import pi
 import numpy as np
 import pytest
 
-from slfvflow.config.digests import PropertySettings
 from slfvflow.config.loading import load_study
+from slfvflow.config.stage_settings import PropertySettings
 from slfvflow.properties.monitor import Monitor
 from slfvflow.scenarios.constraints import budget
 from slfvflow.scenarios.constraints.compiler import compile_file

@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
-from support.drivers import straight
+from support.drivers import run_afresh
 
 from slfvflow.campaign.commands import FREE, LOAD, RUN, STORE
-from slfvflow.config.digests import PropertySettings
 from slfvflow.config.document import Document
+from slfvflow.config.stage_settings import PropertySettings
 from slfvflow.config.study import Study
-from slfvflow.models.drivers.fmu_build import build_fmu
+from slfvflow.models.drivers.fmu.build import build_fmu
 from slfvflow.models.model import Model, ModelError
 from slfvflow.models.processes.host import Host
 from slfvflow.models.simulator import simulator_on
@@ -169,7 +169,7 @@ def test_the_converter_gives_the_same_at_any_communication_step(example):
     study = example("buck-converter")
     [codes] = study.scenarios(1)
     config = study.study.simulator.model_copy(update={"communication_step": 0.01})
-    coarse = straight(replace(study.host.model, config=config), codes)[1].samples
+    coarse = run_afresh(replace(study.host.model, config=config), codes)[1].samples
     assert_array_equal(study.simulate(codes)[19::20], coarse)
 
 

@@ -10,12 +10,17 @@ from hypothesis import strategies as st
 from support.campaigns import scenario_sets, suffixes_of
 from support.monitors import monitor_of
 
-from slfvflow.explanations.cases import Cases
-from slfvflow.explanations.conditions import Kind, candidates, matches, pairable_first
-from slfvflow.explanations.criteria import criteria_of
-from slfvflow.explanations.occurrences import NEVER, Occurrences
 from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.scenarios.slice import ENDED
+from slfvflow.verdict.explanations.cases import Cases
+from slfvflow.verdict.explanations.conditions import (
+    ConditionKind,
+    candidates,
+    matches,
+    pairable_first,
+)
+from slfvflow.verdict.explanations.criteria import criteria_of
+from slfvflow.verdict.explanations.occurrences import NEVER, Occurrences
 
 
 def padded(scenarios):
@@ -59,7 +64,7 @@ def test_a_formula_holds_in_just_the_scenarios_that_match(samples_a_step, ramps)
     ]
     cases = Cases.of(pl.DataFrame(), padded(scenarios), inputs)
     criteria, paired = pairable_first(criteria_of(cases, np.ones(40, bool)), cases.inputs)
-    by_kind = {kind: [] for kind in Kind}
+    by_kind = {kind: [] for kind in ConditionKind}
     for conditions, rows in candidates(cases.steps, 40, criteria, paired, cases.inputs):
         for condition, row in zip(conditions, rows, strict=True):
             by_kind[condition.kind].append((condition, row))

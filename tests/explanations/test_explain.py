@@ -6,8 +6,8 @@ import pytest
 from lxml import html
 from support.studies import Folder
 
-from slfvflow.explanations import cases
-from slfvflow.simulation import synopsis
+from slfvflow.simulation import outcome_summary as outcome_summary
+from slfvflow.verdict.explanations import cases
 
 PLANTED = "always(u == 2 -> not eventually[0.5:0.5](u == 0))"
 TEXT = "u is 2, then in the next step u is 0"
@@ -36,7 +36,9 @@ def test_a_pattern_heads_the_summary_and_the_report_and_its_formula_selects_the_
     assert (study.outcomes()["status"] == "pass").to_list() == FAILING
 
 
-@pytest.mark.parametrize("limit", [(cases, "_MOST_SCENARIOS"), (synopsis, "_MOST_SAMPLED_ROWS")])
+@pytest.mark.parametrize(
+    "limit", [(cases, "_MOST_SCENARIOS"), (outcome_summary, "_MOST_SAMPLED_ROWS")]
+)
 def test_a_large_study_is_explained_from_a_sample_and_says_so(tmp_path, monkeypatch, limit):
     monkeypatch.setattr(*limit, 600)
     study = study_of(tmp_path)

@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 import pytest
 
-from slfvflow.explanations.cases import Cases, Sides
-from slfvflow.explanations.explain import explanation_of
 from slfvflow.scenarios.inputs import InputSpace
+from slfvflow.verdict.explanations.cases import Cases, Sides
+from slfvflow.verdict.explanations.explain import explanation_of
 
 MASSES, GEARS, PEDALS = range(1000, 2000, 50), ("park", "low", "high", "reverse"), range(0, 101, 5)
 INPUTS = InputSpace(

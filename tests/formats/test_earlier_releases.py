@@ -7,9 +7,9 @@ import pytest
 from support.shelves import U, Y, shelf_sources, variable
 from support.studies import Folder
 
+from slfvflow.cache.earlier_releases import corrections
 from slfvflow.config.simulator_keys import SimulatorConfig
-from slfvflow.estimation.earlier_releases import corrections
-from slfvflow.models.drivers.fmu_read_back import ReadBack
+from slfvflow.models.drivers.fmu.read_back import ReadBack
 from slfvflow.models.model import Model
 from slfvflow.models.processes import host
 from slfvflow.scenarios.inputs import InputSpace
@@ -35,8 +35,8 @@ def test_the_fingerprint_changes_only_where_the_model_is_driven_otherwise(
     inputs = InputSpace(("u",), ((1,), (1.0,)), **facts)
     model = Model(SimulatorConfig(**simulator), inputs, quantum=1, horizon=1)
     validation = SimpleNamespace(grid=SimpleNamespace(is_model_exchange=is_model_exchange))
-    bench = SimpleNamespace(model=model, scenarios=model, validation=validation)
-    assert (corrections(bench) == []) == reused
+    validated = SimpleNamespace(model=model, scenarios=model, validation=validation)
+    assert (corrections(validated) == []) == reused
 
 
 @pytest.mark.parametrize("clamped", [False, True])

@@ -10,12 +10,12 @@ import yaml
 from support.studies import Folder
 
 import slfvflow
+from slfvflow.cache import migration as inheritance
 from slfvflow.campaign.file import Campaign
 from slfvflow.campaign.listing import campaign_lines
-from slfvflow.config.digests import PropertySettings
+from slfvflow.config.stage_settings import PropertySettings
 from slfvflow.models.sources import Sources
 from slfvflow.results.records import Estimate, Explanations, Plan, Verdict
-from slfvflow.simulation.archive import inheritance
 from slfvflow.simulation.executor import Executor
 from slfvflow.simulation.outcome_table import Columns, find_outcomes
 
@@ -62,8 +62,8 @@ def simulated_by(study, monkeypatch):
     """The ranks of the scenarios that a run simulates."""
     ranks, play = [], Executor.play
 
-    def noting(executor):
-        for outcomes in play(executor):
+    def noting(*arguments):
+        for outcomes in play(*arguments):
             ranks.extend(outcomes.records["rank"].tolist())
             yield outcomes
 

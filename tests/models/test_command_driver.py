@@ -7,8 +7,8 @@ from support.drivers import (
     assert_follows_commands,
     model_of,
     refusal,
+    run_afresh,
     simulating,
-    straight,
     validation_of,
 )
 
@@ -56,7 +56,7 @@ def test_each_way_to_fail_has_its_cause():
 @pytest.mark.parametrize("code", [3, 4, 5, 6, 7])
 def test_a_failure_lands_on_its_command_though_later_ones_were_sent(code):
     block = as_block([(STORE, 0, 0), (RUN, 1, 2), (RUN, code, 1), (LOAD, 0, 0), (RUN, 1, 1)])
-    with simulating(program(timeout=1), streamlined=True) as simulator:
+    with simulating(program(timeout=1), fast_path=True) as simulator:
         played = simulator.play(block)
     assert (played.commands, len(played.samples), played.error.fatal) == (2, 2, True)
 
@@ -105,17 +105,17 @@ def test_a_mistake_in_the_set_up_says_what_to_do(model, message):
 
 
 def test_a_program_of_protocol_1_gives_samples_inside_a_step():
-    started, trace = straight(program(sample_period=0.25, start_time=10), [1, 0])
+    started, trace = run_afresh(program(sample_period=0.25, start_time=10), [1, 0])
     assert trace.samples[:, [0, 2]].tolist() == [[1, 10], [2, 10], [2, 10.5], [2, 10.5]]
     assert started.initial == {}
 
 
 def test_a_program_may_give_values_at_time_0_and_warnings():
-    started, trace = straight(program("talkative", outputs={"level": "x", "high": "high"}), [2])
+    started, trace = run_afresh(program("talkative", outputs={"level": "x", "high": "high"}), [2])
     assert started.initial == {"level": 0, "high": 0}
     assert trace.warnings == ["u is 2"]
 
 
 def test_the_samples_of_a_run_that_fails_are_recovered():
-    trace = straight(program("overflowing"), [1, 2, 2, 2, 2])[1]
+    trace = run_afresh(program("overflowing"), [1, 2, 2, 2, 2])[1]
     assert (trace.samples[:, 0].tolist(), trace.cause) == ([1, 3, 5], "overflow")

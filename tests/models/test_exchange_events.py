@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.drivers import U, assert_follows_commands, model_of, simulating, straight
+from support.drivers import U, assert_follows_commands, model_of, run_afresh, simulating
 from support.equations import equations_fmu
 
 from slfvflow.models.processes.host import Host
@@ -24,7 +24,7 @@ def sampler(period):
 
 def outputs(fmu, codes, inputs=U, **config):
     """The samples of y, a and b, at a step a second."""
-    trace = straight(model_of(inputs, fmu=fmu, quantum=1, **config), codes)[1]
+    trace = run_afresh(model_of(inputs, fmu=fmu, quantum=1, **config), codes)[1]
     assert trace.cause is None
     return trace.samples.T
 
@@ -57,7 +57,7 @@ def test_an_event_that_waits_for_inputs_is_stored_with_the_state(tmp_path, versi
     model = model_of(fmu=fmu, mapping={"u": "d"}, sample_period=0.5)
     with simulating(model, kind) as simulator, Host(model) as other:
         assert_follows_commands(
-            simulator, lambda history: other.straight(history).samples[-1].tolist(), count=15
+            simulator, lambda history: other.run_afresh(history).samples[-1].tolist(), count=15
         )
 
 
@@ -87,7 +87,7 @@ def test_a_time_event_that_is_due_at_once_is_handled_at_once(tmp_path, version, 
     ],
 )
 def test_events_without_end_are_an_error(tmp_path, event, cause):
-    assert straight(model_of(fmu=equations_fmu(tmp_path, event=event)), [0])[1].cause == cause
+    assert run_afresh(model_of(fmu=equations_fmu(tmp_path, event=event)), [0])[1].cause == cause
 
 
 @both
@@ -148,6 +148,6 @@ def test_rejected_trial_states_bring_shorter_steps(tmp_path, version, parts, end
 @pytest.mark.parametrize("start", [0.25, 1e6 + 0.25])
 def test_a_solution_that_the_fmu_rejects_is_an_error(tmp_path, start):
     parts = {"start": f"s.x = {start}", "slopes": "s.dx = -1", "allowed": f"v[0] >= {start - 0.25}"}
-    trace = straight(model_of(fmu=equations_fmu(tmp_path, **parts)), [0])[1]
+    trace = run_afresh(model_of(fmu=equations_fmu(tmp_path, **parts)), [0])[1]
     assert trace.cause.startswith("the FMU rejects its states after 0.2")
     assert len(trace.samples) == 2

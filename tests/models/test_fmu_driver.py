@@ -12,16 +12,16 @@ from support.drivers import (
     fmu_sources,
     model_of,
     refusal,
+    run_afresh,
     scripted_fmu,
     simulating,
-    straight,
     validation_of,
 )
 from support.studies import fmu_study
 
 from slfvflow.campaign.commands import LOAD, RUN, STORE
-from slfvflow.models.drivers.fmu_archive import unpack
-from slfvflow.models.drivers.fmu_build import build_fmu
+from slfvflow.models.drivers.fmu.archive import unpack
+from slfvflow.models.drivers.fmu.build import build_fmu
 from slfvflow.models.model import ModelError, as_block
 from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.support.errors import UserError
@@ -53,15 +53,15 @@ def row_after(history):
 
 @both_loops
 @pytest.mark.parametrize(("version", "kind"), [(2, "native"), (3, "native"), (2, "fork")])
-def test_an_fmu_follows_random_commands(fmus, version, kind, streamlined):
-    with simulating(model_of(fmu=fmus[version]), kind, streamlined) as simulator:
+def test_an_fmu_follows_random_commands(fmus, version, kind, fast_path):
+    with simulating(model_of(fmu=fmus[version]), kind, fast_path) as simulator:
         assert simulator.host.outputs == ("x", "high", "end")
         assert_follows_commands(simulator, row_after)
 
 
 @both
 @both_loops
-def test_every_type_of_input_reaches_the_fmu(fmus, version, streamlined):
+def test_every_type_of_input_reaches_the_fmu(fmus, version, fast_path):
     names = ("count", "enable", "mode", "label", "gain", "u", "second")
     model = model_of(
         fmu=fmus[version],
@@ -74,7 +74,7 @@ def test_every_type_of_input_reaches_the_fmu(fmus, version, streamlined):
         communication_step=0.125,
         sample_period=0.5,
     )
-    with simulating(model, streamlined=streamlined) as simulator:
+    with simulating(model, fast_path=fast_path) as simulator:
         assert simulator.host.outputs == ("calls", "echo", "x", "y[1]", "y[2]", "y[3]")
         assert simulator.execute([(RUN, 0, 1), (RUN, 1, 1)]).tolist() == [
             [4, 7123, 103, 20, 10, 18],
@@ -103,9 +103,9 @@ def test_a_structural_parameter_resizes_arrays(fmus):
     ],
 )
 @both_loops
-def test_a_failure_quotes_the_fmu_and_spoils_its_states(fmus, version, fault, cause, streamlined):
+def test_a_failure_quotes_the_fmu_and_spoils_its_states(fmus, version, fault, cause, fast_path):
     model = model_of(fmu=fmus[version], parameters={"fault": fault})
-    with simulating(model, streamlined=streamlined) as simulator:
+    with simulating(model, fast_path=fast_path) as simulator:
         played = simulator.play(as_block([(STORE, 0, 0), (RUN, 1, 2), (RUN, 3, 1)]))
         assert re.search(cause, str(played.error))
         assert (played.commands, played.error.fatal) == (2, True)
@@ -217,7 +217,7 @@ def scripted(folder, step, config=None, **parts):
 
 def test_a_step_arrives_as_it_was_written(tmp_path):
     config = {"quantum": 0.3, "communication_step": 0.1}
-    assert straight(scripted(tmp_path, "s.y = h", config), [0])[1].samples.tolist() == [[0.1]] * 3
+    assert run_afresh(scripted(tmp_path, "s.y = h", config), [0])[1].samples.tolist() == [[0.1]] * 3
 
 
 @pytest.mark.parametrize("version", [2, 3])
@@ -234,7 +234,7 @@ def test_the_fmu_is_told_when_it_starts_and_stops(
 ):
     parts = {"experiment": experiment, "start": "s.y = start_time + 1e6 * stop_time"}
     model = scripted(tmp_path, "s.y = t", config | {"horizon": 4}, version=version, **parts)
-    started, trace = straight(model, [0, 0])
+    started, trace = run_afresh(model, [0, 0])
     assert started.initial == {"y": start + 1e6 * stop}
     assert trace.samples.tolist() == [[start], [start + QUANTUM]]
 
@@ -251,10 +251,10 @@ def test_the_fmu_is_told_when_it_starts_and_stops(
 )
 def test_a_step_that_was_not_completed_is_no_sample(tmp_path, step, cause, samples):
     model = scripted(tmp_path, step, {"horizon": 2}, version=3, flags='canGetAndSetFMUState="true"')
-    trace = straight(model, [0, 0])[1]
+    trace = run_afresh(model, [0, 0])[1]
     assert len(trace.samples) == samples
     assert cause in trace.cause if cause else trace.cause is None
-    with simulating(model, streamlined=True) as simulator:
+    with simulating(model, fast_path=True) as simulator:
         played = simulator.play(as_block([(RUN, 0, 2)]))
     assert (len(played.samples), str(played.error)) == (samples, str(trace.cause))
 
@@ -324,7 +324,7 @@ HERE = f'platform="{fmpy.platform_tuple}"'
     ids=["platform", "fallback", "compiler", "options", "optional"],
 )
 def test_sources_are_built_as_described(tmp_path, configurations, gain):
-    assert straight(described(tmp_path, configurations), [0])[1].samples.tolist() == [[gain]]
+    assert run_afresh(described(tmp_path, configurations), [0])[1].samples.tolist() == [[gain]]
 
 
 def test_sources_for_other_platforms_only_are_refused(tmp_path):

@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from support.drivers import refusal, simulating, straight
+from support.drivers import refusal, run_afresh, simulating
 from support.shelves import U, Y, shelf, shelf_sources, variable
 from support.studies import Folder
 
@@ -22,7 +22,7 @@ def settings(name, *values):
 
 
 def first_sample(model):
-    return straight(model, [0])[1].samples[0].tolist()
+    return run_afresh(model, [0])[1].samples[0].tolist()
 
 
 @every_kind
@@ -91,10 +91,10 @@ def test_a_first_input_is_read_back_too(meddler):
 
 def test_values_that_arrive_are_accepted_and_lost_digits_are_told(meddler):
     parameters = {"count": 2**60 + 2, "name": "ok", "single": 0.1, "wide": 0.1, "k": [1, 0]}
-    started, _ = straight(meddler(parameters=parameters), [0])
+    started, _ = run_afresh(meddler(parameters=parameters), [0])
     assert (started.initial, started.notes) == ({"y": (2**60 + 2) % 1000}, ())
     parameters = {"count": 1.7e18, "single": 0.123456789012, "byte": 200}
-    assert straight(meddler(parameters=parameters), [0])[0].notes == (
+    assert run_afresh(meddler(parameters=parameters), [0])[0].notes == (
         "'single' is a Float32, so 0.123456789012 is rounded to 0.123456791",
         "'byte' is set to 200, above the FMU's max of 100",
     )
@@ -104,13 +104,13 @@ def test_values_that_arrive_are_accepted_and_lost_digits_are_told(meddler):
 def test_an_input_that_is_clamped_later_is_refused_by_both_loops(tmp_path, version, kind):
     clamp = "if (real[0][0] > 5) real[0][0] = 5"
     model = shelf(tmp_path, version=version, kind=kind, set=clamp, step=ECHO)
-    for streamlined in False, True:
-        with simulating(model(), streamlined=streamlined) as simulator:
+    for fast_path in False, True:
+        with simulating(model(), fast_path=fast_path) as simulator:
             assert simulator.execute([(RUN, 5, 1)])[-1].tolist() == [5]
             with pytest.raises(UserError, match="set to 7, but after a step the FMU holds 5"):
                 simulator.execute([(RUN, 1, 1), (RUN, 7, 1)])
     with pytest.raises(UserError, match="after a step the FMU holds 5"):
-        straight(model(inputs=InputSpace(("u",), ((0,), (7,)), ramps=("u",))), [0, 1])
+        run_afresh(model(inputs=InputSpace(("u",), ((0,), (7,)), ramps=("u",))), [0, 1])
 
 
 @every_kind
@@ -127,8 +127,8 @@ def test_an_input_that_is_clamped_in_only_one_state_is_refused(tmp_path, version
     clamp = "real[1][0] += 1; if (whole[2][0] && real[1][0] > 20 && !real[3][0]++) real[0][0] = 0"
     model = shelf(tmp_path, [U, Y, count], version=version, kind=kind, step=clamp)
     inputs = InputSpace(("u", "n"), ((7, 0), (7, 1)))
-    for streamlined in False, True:
-        with simulating(model(inputs=inputs), streamlined=streamlined) as simulator:
+    for fast_path in False, True:
+        with simulating(model(inputs=inputs), fast_path=fast_path) as simulator:
             simulator.execute([(RUN, 1, 1), (RUN, 0, 1)])
             with pytest.raises(UserError, match="set to 7, but after a step the FMU holds 0"):
                 simulator.execute([(RUN, 1, 30)])
@@ -137,8 +137,8 @@ def test_an_input_that_is_clamped_in_only_one_state_is_refused(tmp_path, version
 def test_an_input_that_the_fmu_rounds_is_accepted_in_every_step(tmp_path):
     model = shelf(tmp_path, step=f"real[0][0] = (float)real[0][0]; {ECHO}")
     inputs = InputSpace(("u",), ((0.1,), (0.2,)))
-    for streamlined in False, True:
-        with simulating(model(inputs=inputs), streamlined=streamlined) as simulator:
+    for fast_path in False, True:
+        with simulating(model(inputs=inputs), fast_path=fast_path) as simulator:
             for _ in range(2):
                 samples = simulator.execute([(RUN, 0, 2), (RUN, 1, 2)])
                 assert samples[-1].tolist() == [pytest.approx(0.2)]
@@ -146,7 +146,7 @@ def test_an_input_that_the_fmu_rounds_is_accepted_in_every_step(tmp_path):
 
 def test_an_fmu_that_fails_when_asked_for_an_input_still_runs_with_a_warning(tmp_path):
     fail = "if (r == 0) { s.broken = true; return FAILED; }"
-    _, trace = straight(shelf(tmp_path, get=fail, step=ECHO)(), [3])
+    _, trace = run_afresh(shelf(tmp_path, get=fail, step=ECHO)(), [3])
     assert trace.samples.tolist() == [[3], [3]]
     assert "does not give back 'u'" in trace.warnings[0]
 
@@ -167,7 +167,7 @@ def test_a_pass_on_values_that_cannot_be_read_back_has_a_caveat(tmp_path):
 
 
 def test_an_fmu_that_answers_every_question_with_its_output_runs_with_a_warning(tmp_path):
-    _, trace = straight(shelf(tmp_path, get="v[0] = 0; return OK")(), [3])
+    _, trace = run_afresh(shelf(tmp_path, get="v[0] = 0; return OK")(), [3])
     assert trace.cause is None and "does not give back 'u'" in trace.warnings[0]
 
 
@@ -178,7 +178,7 @@ def test_an_fmu_that_answers_every_question_with_its_output_runs_with_a_warning(
 def test_an_output_given_for_an_input_is_never_taken_in_silence(tmp_path, start, warning):
     variables = [U, Y, variable("k", 2, "parameter")]
     model = shelf(tmp_path, variables, get="r = 1", start=start, step="real[1][0] += 1")
-    _, trace = straight(model(parameters={"k": 0}), [7])
+    _, trace = run_afresh(model(parameters={"k": 0}), [7])
     assert trace.cause is None and warning in trace.warnings[0]
 
 
@@ -204,13 +204,13 @@ def gearbox(tmp_path_factory):
 
 def test_the_start_of_an_enumeration_is_a_number_and_never_a_name(gearbox):
     model = gearbox(inputs=InputSpace(("u",), (("R",),)), parameters={"gears[1]": "R"})
-    started, trace = straight(model, [0])
+    started, trace = run_afresh(model, [0])
     assert trace.samples[0].tolist() == [12] and not trace.warnings and not started.notes
 
 
 def test_a_number_that_is_taken_as_a_name_or_as_text_is_told(gearbox):
     model = gearbox(inputs=InputSpace(("u",), ((2,),)), parameters={"label": 1.10})
-    as_text, as_name = straight(model, [0])[0].notes
+    as_text, as_name = run_afresh(model, [0])[0].notes
     assert "'label' is a String, so 1.1 goes in as the text '1.1'" in as_text
     assert "it is taken as the name, so the FMU gets 3" in as_name
 
@@ -218,9 +218,9 @@ def test_a_number_that_is_taken_as_a_name_or_as_text_is_told(gearbox):
 def test_an_input_that_nothing_sets_is_told(tmp_path):
     load = variable("load", 2, "input", inside='<Alias name="shaft.load"/>')
     model = shelf(tmp_path, [U, Y, load])
-    (note,) = straight(model(), [0])[0].notes
+    (note,) = run_afresh(model(), [0])[0].notes
     assert "nothing sets the FMU's input 'load', so the start value holds" in note
-    assert not straight(model(parameters={"shaft.load": 0}), [0])[0].notes
+    assert not run_afresh(model(parameters={"shaft.load": 0}), [0])[0].notes
 
 
 @pytest.mark.parametrize("version", [2, 3])

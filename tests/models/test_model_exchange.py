@@ -15,11 +15,11 @@ from support.drivers import (
     built_for_both_versions,
     model_of,
     refusal,
+    run_afresh,
     simulating,
-    straight,
 )
 
-from slfvflow.models.drivers.fmu_build import build_fmu
+from slfvflow.models.drivers.fmu.build import build_fmu
 from slfvflow.models.processes.host import Host
 
 both = pytest.mark.parametrize("version", [2, 3])
@@ -51,7 +51,7 @@ def test_a_ball_with_every_kind_of_event_moves_as_in_fmpy(balls, tmp_path, versi
     codes = [0, 0, 3, 1, 1, 0]
     knots = [((step + end) * QUANTUM, u) for step, u in enumerate(codes) for end in (0, 1)]
     expected = by_fmpy(version, tmp_path, knots)
-    started, trace = straight(model_of(fmu=balls[version], solver_tolerance=1e-9), codes)
+    started, trace = run_afresh(model_of(fmu=balls[version], solver_tolerance=1e-9), codes)
     height, kicks, fast, bounces = trace.samples.T
     assert started.initial["h"] == 1
     assert height == pytest.approx(expected["h"], abs=1e-5)
@@ -70,7 +70,7 @@ def test_short_steps_do_not_add_up_to_an_error_beyond_the_tolerance(balls):
         solver_tolerance=1e-4,
         parameters={"drop": 3},
     )
-    height, times = straight(model, [0, 0, 0])[1].samples[:, 0], np.arange(1, 301) * 0.002
+    height, times = run_afresh(model, [0, 0, 0])[1].samples[:, 0], np.arange(1, 301) * 0.002
     assert height == pytest.approx(3 - 98.1 * times - 981 * np.expm1(-times / 10), abs=4e-4)
 
 
@@ -78,14 +78,14 @@ def test_short_steps_do_not_add_up_to_an_error_beyond_the_tolerance(balls):
 def test_a_step_event_is_handled_between_samples(balls, version):
     """The ball is fast only from 0.42 s to 0.5 s, and the next event after that is at 0.7 s."""
     model = model_of(fmu=balls[version], quantum=0.65, sample_period=0.65, parameters={"drop": 9})
-    assert straight(model, [0])[1].samples[0, 1:].tolist() == [0, 1, 0]
+    assert run_afresh(model, [0])[1].samples[0, 1:].tolist() == [0, 1, 0]
 
 
 def test_a_ramp_moves_all_the_time(balls):
     model = model_of(replace(U, ramps=("u",)), fmu=balls[2], quantum=0.25, sample_period=0.125)
     config = {"outputs": ["u", "v"], "parameters": {"drop": 9}, "solver_tolerance": 1e-10}
     model = replace(model, config=model.config.model_copy(update=config))
-    pushes, speeds = straight(model, [1, 5])[1].samples.T
+    pushes, speeds = run_afresh(model, [1, 5])[1].samples.T
     assert pushes.tolist() == [1, 1, 3, 5]
     # v' = 1 + 16 max(t - 0.25, 0) - 9.81 - 0.1 v
     exact = -88.1 * (1 - np.exp(-0.05)) + 16 * (2.5 - 100 * (1 - np.exp(-0.025)))
@@ -97,19 +97,19 @@ def test_results_do_not_depend_on_where_states_are_stored(balls, version, kind):
     model = model_of(fmu=balls[version], sample_period=QUANTUM)
     with simulating(model, kind) as simulator, Host(model) as other:
         assert_follows_commands(
-            simulator, lambda history: other.straight(history).samples[-1].tolist(), count=15
+            simulator, lambda history: other.run_afresh(history).samples[-1].tolist(), count=15
         )
 
 
 @both
 def test_an_fmu_that_asks_to_stop_keeps_its_samples_until_then(balls, version):
-    trace = straight(model_of(fmu=balls[version], parameters={"last_kick": 1}), [0, 0, 0])[1]
+    trace = run_afresh(model_of(fmu=balls[version], parameters={"last_kick": 1}), [0, 0, 0])[1]
     assert (len(trace.samples), trace.cause) == (14, "the FMU asked to stop the simulation")
 
 
 def test_a_solver_that_fails_says_why(balls):
     model = model_of(replace(U, values=((99,),)), fmu=balls[2])
-    started, trace = straight(model, [0])
+    started, trace = run_afresh(model, [0])
     assert re.match("the solver failed: .*t = ", trace.cause)
     assert started.notes == ("'u' is set to 99, above the FMU's max of 5",)
 

@@ -14,9 +14,9 @@ from support.drivers import model_of
 from support.shelves import U, Y, shelf, shelf_sources
 
 from slfvflow.config.source_fmus import has_only_sources
-from slfvflow.models.drivers import fmu
-from slfvflow.models.drivers.fmu_archive import library_in
-from slfvflow.models.drivers.fmu_description import binary_of, read_description
+from slfvflow.models.drivers.fmu import co_simulation as fmu
+from slfvflow.models.drivers.fmu.archive import library_in
+from slfvflow.models.drivers.fmu.description import binary_of, read_description
 from slfvflow.models.processes.host import Host
 from slfvflow.support.cache import cache_folder
 from slfvflow.support.errors import UserError
@@ -54,10 +54,10 @@ def test_on_arm_only_an_arm_binary_is_native(tmp_path, on_arm, place, content, i
 
 def test_model_exchange_without_the_solver_says_what_to_do(on_arm, monkeypatch):
     def find_spec(name, *_):
-        if name.endswith("fmu_exchange"):
+        if name.endswith("model_exchange"):
             raise OSError("sundials_core.so: cannot open shared object file")
 
-    monkeypatch.delitem(sys.modules, "slfvflow.models.drivers.fmu_exchange", raising=False)
+    monkeypatch.delitem(sys.modules, "slfvflow.models.drivers.fmu.model_exchange", raising=False)
     monkeypatch.setattr(sys, "meta_path", [SimpleNamespace(find_spec=find_spec), *sys.meta_path])
     setup = SimpleNamespace(label="a.fmu")
     prepared = SimpleNamespace(is_model_exchange=True, setup=setup)
@@ -67,8 +67,10 @@ def test_model_exchange_without_the_solver_says_what_to_do(on_arm, monkeypatch):
 
 
 def mount_noexec(monkeypatch, is_noexec):
-    def statvfs(folder):
-        return SimpleNamespace(f_flag=os.ST_NOEXEC if is_noexec(Path(folder)) else 0)
+    def statvfs(folder, real=os.statvfs):
+        status = real(folder)
+        fields = {name: getattr(status, name) for name in dir(status) if name.startswith("f_")}
+        return SimpleNamespace(**fields | {"f_flag": os.ST_NOEXEC * is_noexec(Path(folder))})
 
     monkeypatch.setattr(os, "statvfs", statvfs)
 
@@ -76,7 +78,8 @@ def mount_noexec(monkeypatch, is_noexec):
 def test_code_is_loaded_from_a_folder_that_allows_it(tmp_path, monkeypatch):
     model = shelf(tmp_path, step="real[1][0] = real[0][0]")()
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    mount_noexec(monkeypatch, lambda folder: folder in (tmp_path, cache_folder()))
+    without_programs = tmp_path, cache_folder()
+    mount_noexec(monkeypatch, lambda folder: folder in without_programs)
     with Host(model) as host:
         process = host.start(0)
         loaded = Path(f"/proc/{process.pid}/maps").read_text().splitlines()

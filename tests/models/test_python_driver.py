@@ -7,8 +7,8 @@ from support.drivers import (
     model_of,
     python_model,
     refusal,
+    run_afresh,
     simulating,
-    straight,
     validation_of,
 )
 
@@ -97,13 +97,13 @@ def test_a_model_finds_its_modules_and_data_whatever_it_is_called(tmp_path):
 
 
 def test_step_is_called_for_each_sample_in_the_models_own_time():
-    started, trace = straight(python_model("Lag", sample_period=0.25, start_time=10), [0])
+    started, trace = run_afresh(python_model("Lag", sample_period=0.25, start_time=10), [0])
     assert trace.samples[:, 1].tolist() == [10.25, 10.5]
     assert started.initial == {}
 
 
 def test_a_model_may_offer_values_at_time_0():
-    started, _ = straight(python_model("Offering", outputs={"level": "x", "end": "end"}), [0])
+    started, _ = run_afresh(python_model("Offering", outputs={"level": "x", "end": "end"}), [0])
     assert started.initial == {"level": 0}
 
 

@@ -13,8 +13,8 @@ from support.drivers import (
     assert_follows_commands,
     model_of,
     python_model,
+    run_afresh,
     simulating,
-    straight,
 )
 
 from slfvflow.campaign.commands import FREE, LOAD, OUTPUT, RUN, STORE
@@ -95,7 +95,7 @@ def test_a_failure_names_its_command_and_leaves_the_simulator_usable(kind, fault
 @pytest.mark.parametrize("fault", ["raise", "segfault", "hang"])
 def test_the_samples_before_a_failure_are_not_lost(fault):
     model = python_model("Lag", parameters={"fault": fault}, timeout=0.5 if fault == "hang" else 30)
-    trace = straight(model, [1, 2, 3])[1]
+    trace = run_afresh(model, [1, 2, 3])[1]
     assert trace.cause and trace.samples.tolist() == [lag_row([1]), lag_row([1, 2])]
 
 

@@ -12,8 +12,8 @@ from support.drivers import (
     assert_follows_commands,
     model_of,
     refusal,
+    run_afresh,
     simulating,
-    straight,
 )
 from support.studies import require
 
@@ -85,7 +85,7 @@ def test_a_missing_matlab_names_the_key_to_set():
 
 
 def test_samples_inside_a_step_from_a_start_time_with_warnings(octave):
-    trace = straight(plant(sample_period=0.25, start_time=100), [1, 5])[1]
+    trace = run_afresh(plant(sample_period=0.25, start_time=100), [1, 5])[1]
     assert trace.samples[:, [0, 2]].tolist() == [
         [0.25, 100.25],
         [0.5, 100.5],
@@ -96,7 +96,7 @@ def test_samples_inside_a_step_from_a_start_time_with_warnings(octave):
 
 
 def test_a_complex_outport_is_not_cut_down_to_its_real_part(octave):
-    assert "Outport 'x' is complex" in straight(plant(), [6])[1].cause
+    assert "Outport 'x' is complex" in run_afresh(plant(), [6])[1].cause
 
 
 def ports(inputs=U, **config):
@@ -114,7 +114,7 @@ def test_root_inports_are_driven_and_variables_keep_their_types(octave):
 
 def test_an_inport_ramps_and_a_setting_is_in_place_from_the_start(octave):
     inputs = InputSpace(("gain", "u"), ((1, 2), (2, 2), (2, 6)), ("gain",), ramps=("u",))
-    trace = straight(ports(inputs, sample_period=0.25), [1, 2, 2])[1]
+    trace = run_afresh(ports(inputs, sample_period=0.25), [1, 2, 2])[1]
     assert trace.samples[:, :2].T.tolist() == [[1, 2, 3.5, 6, 9, 12], [2, 2, 4, 6, 6, 6]]
 
 

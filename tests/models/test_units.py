@@ -6,14 +6,14 @@ import sys
 from contextlib import chdir
 
 import pytest
-from support.drivers import python_model, refusal, simulating, straight, validation_of
+from support.drivers import python_model, refusal, run_afresh, simulating, validation_of
 from support.shelves import Y, shelf, shelf_sources, variable
 from support.studies import Folder
 
 from slfvflow.campaign.commands import RUN
 from slfvflow.cli.replay import replay
-from slfvflow.models.drivers.fmu_description import read_description
-from slfvflow.models.drivers.fmu_units import UnitDefinitions, UnitError
+from slfvflow.models.drivers.fmu.description import read_description
+from slfvflow.models.drivers.fmu.units import UnitDefinitions, UnitError
 from slfvflow.scenarios.inputs import InputSpace
 
 UNITS = """<UnitDefinitions>
@@ -126,14 +126,14 @@ def test_inputs_parameters_and_ramps_are_converted_in_both_loops(tmp_path, versi
     fmu = shelf(tmp_path, variables, version=version, kind=kind, units=units, step=ECHO)
     rows, written = [(9, 20), (9, 80)], {"u": "degC", "delta": "degF"}
     model = fmu(inputs=table(*rows, **written), mapping={"delta": "rise"})
-    for streamlined in False, True:
-        with simulating(model, streamlined=streamlined) as simulator:
+    for fast_path in False, True:
+        with simulating(model, fast_path=fast_path) as simulator:
             samples = simulator.execute([(RUN, 0, 1), (RUN, 1, 1)])
             assert samples[[0, 2]].tolist() == [[293.15, 5], [353.15, 5]]
             assert simulator.host.converted_inputs() == {"delta": "K", "u": "K"}
     if kind == "CoSimulation":
         model = fmu(inputs=table(*rows, ramps=("u",), **written), mapping={"delta": "rise"})
-        assert straight(model, [0, 1])[1].samples[2:, 0].tolist() == [323.15, 353.15]
+        assert run_afresh(model, [0, 1])[1].samples[2:, 0].tolist() == [323.15, 353.15]
 
 
 def test_a_type_gives_its_unit_to_arrays_and_a_title_names_its_variable(tmp_path):
@@ -143,7 +143,7 @@ def test_a_type_gives_its_unit_to_arrays_and_a_title_names_its_variable(tmp_path
     script = {"defaults": "size[0] = 2", "step": "real[1][0] = real[0][0] + real[0][1]"}
     fmu = shelf(tmp_path, [pair, Y], units=units, **script)
     inputs = InputSpace(("u [degF]",), (("9 18",),), units={"u [degF]": "degF"})
-    assert straight(fmu(inputs=inputs), [0])[1].samples[0].tolist() == [15]
+    assert run_afresh(fmu(inputs=inputs), [0])[1].samples[0].tolist() == [15]
 
 
 def test_what_cannot_be_converted_is_refused_and_the_rest_is_told(tmp_path):
@@ -153,7 +153,7 @@ def test_what_cannot_be_converted_is_refused_and_the_rest_is_told(tmp_path):
     assert "'u' is in K, and the table gives it in kg: they are of different dimensions" in message
     message = refusal(fmu(inputs=table((1, True), u="degC"), mapping=mapping))
     assert "'u' is given as True, which cannot be converted from degC to K" in message
-    started, trace = straight(fmu(inputs=table((50, 2), u="K", delta="%"), mapping=mapping), [0])
+    started, trace = run_afresh(fmu(inputs=table((50, 2), u="K", delta="%"), mapping=mapping), [0])
     assert trace.samples[0].tolist() == [2, 50] and not started.units.converted
     assert started.units.conversions == [
         "'rise' went in as written, in %: the model declares no unit for it.",
@@ -170,7 +170,9 @@ def test_a_python_model_gets_its_values_as_written():
 
 
 def test_pint_is_not_imported_until_it_is_needed():
-    program = "import sys, slfvflow.models.drivers.fmu; sys.exit('pint' in sys.modules)"
+    program = (
+        "import sys, slfvflow.models.drivers.fmu.co_simulation; sys.exit('pint' in sys.modules)"
+    )
     assert subprocess.run([sys.executable, "-c", program]).returncode == 0
 
 

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from support.drivers import model_of, python_model, scenarios, validation_of
 
 from slfvflow.campaign.commands import FREE, LOAD, RUN, STORE
-from slfvflow.models.baseline import FEWEST_BRANCHES
-from slfvflow.models.branches import Branch, BranchMaker
 from slfvflow.models.comparison import first_difference
+from slfvflow.models.validation.baseline import FEWEST_BRANCHES
+from slfvflow.models.validation.branches import Branch, BranchMaker
 from slfvflow.results.records import Validation
 from slfvflow.support.errors import UserError
 

@@ -7,9 +7,9 @@ import sys
 from dataclasses import replace
 
 import pytest
-from support.drivers import FIXTURES, model_of, scripted_fmu, straight
+from support.drivers import FIXTURES, model_of, run_afresh, scripted_fmu
 
-from slfvflow.models.drivers.fmu_build import build_fmu
+from slfvflow.models.drivers.fmu.build import build_fmu
 from slfvflow.models.processes.host import Host
 from slfvflow.models.sources import changed_sources
 from slfvflow.models.watching.watcher import _SYSTEM
@@ -30,7 +30,7 @@ def python_in(folder, setup, value="0"):
 
 def sources_of(model):
     with Host(model) as host:
-        assert host.straight([0, 1]).cause is None
+        assert host.run_afresh([0, 1]).cause is None
         return host.watcher.require_steady()
 
 
@@ -135,10 +135,10 @@ def test_a_program_that_cannot_be_watched_runs_all_the_same(tmp_path):
 def test_a_file_that_is_edited_under_a_running_model_stops_the_run(tmp_path):
     write(tmp_path, {"gain": "1"})
     with Host(python_in(tmp_path, "", "int(open('gain').read())")) as host:
-        host.straight([0])
+        host.run_afresh([0])
         host.watcher.require_steady()
         write(tmp_path, {"gain": "22"})
-        host.straight([0])
+        host.run_afresh([0])
         with pytest.raises(UserError, match="gain: changed during the run"):
             host.watcher.require_steady()
 
@@ -159,4 +159,4 @@ def test_stale_bytecode_and_stale_machine_code_never_run(tmp_path):
         if gain == 1:
             unchecked = py_compile.PycInvalidationMode.UNCHECKED_HASH
             py_compile.compile(tmp_path / "gains.py", invalidation_mode=unchecked)
-        assert straight(model, [3])[1].samples.tolist() == [[3 * gain]]
+        assert run_afresh(model, [3])[1].samples.tolist() == [[3 * gain]]

@@ -4,7 +4,7 @@ import shutil
 import sys
 
 import pytest
-from support.drivers import FIXTURES, model_of, refusal, simulating, straight
+from support.drivers import FIXTURES, model_of, refusal, run_afresh, simulating
 from support.shelves import shelf, shelf_sources, variable
 from support.studies import Folder, require
 
@@ -20,9 +20,9 @@ def inputs(*values):
     return InputSpace(("u",), tuple((value,) for value in values))
 
 
-def warned_commands(model, streamlined=False):
+def warned_commands(model, fast_path=False):
     """Of one RUN for each input."""
-    with simulating(model, streamlined=streamlined) as simulator:
+    with simulating(model, fast_path=fast_path) as simulator:
         played = simulator.play(as_block([(RUN, n, 1) for n in range(len(model.inputs.values))]))
     assert all(WARNING in text for _, text in played.warnings) and not played.error
     return [command for command, _ in played.warnings], played.samples
@@ -40,8 +40,8 @@ def test_an_fmu_in_both_loops(tmp_path, kind, values):
     variables = [variable("u", 0, "input", kind), *outputs, variable("huge", 3, "output")]
     step = "whole[1][0] = whole[0][0]; real[2][0] = whole[0][0] & 255; real[3][0] = 1e300"
     model = shelf(tmp_path, variables, step=step)(inputs=inputs(EDGE, *values))
-    for streamlined in False, True:
-        warned, samples = warned_commands(model, streamlined)
+    for fast_path in False, True:
+        warned, samples = warned_commands(model, fast_path)
         assert warned == [1, 3, 4]
         assert samples[2::2, 1].tolist() == [value & 255 for value in values]
 
@@ -62,7 +62,7 @@ def test_a_decimal_past_the_doubles_is_not_taken_for_infinity(tmp_path):
         "import decimal\nclass Huge:\n  def step(self, inputs, time, dt):\n"
         "    return dict(y=decimal.Decimal('1e400'))"
     )
-    _, trace = straight(model_of(python=tmp_path / "huge.py:Huge"), [0])
+    _, trace = run_afresh(model_of(python=tmp_path / "huge.py:Huge"), [0])
     assert "'y' is too large for a floating-point number" in trace.cause
 
 
@@ -79,7 +79,7 @@ for line in sys.stdin:
 def test_a_program():
     model = model_of(inputs(EDGE, EDGE + 1, 1e300), command=[sys.executable, "-c", PROGRAM])
     assert warned_commands(model)[0] == [1]
-    assert WARNING in straight(model, [0])[0].warnings[0]
+    assert WARNING in run_afresh(model, [0])[0].warnings[0]
 
 
 def test_simulink(tmp_path):

@@ -6,8 +6,8 @@ from itertools import product
 import pytest
 from support.constraint_files import count, write
 
-from slfvflow.config.digests import ScenarioSettings
 from slfvflow.config.loading import load_study
+from slfvflow.config.stage_settings import ScenarioSettings
 from slfvflow.scenarios.constraints.compiler import compile_file
 from slfvflow.scenarios.generator import Generator
 from slfvflow.support.errors import UserError

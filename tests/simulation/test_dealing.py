@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from slfvflow.simulation.dealing import shards_of_job
-from slfvflow.simulation.shards import Shards
-from slfvflow.simulation.stopping import omission_so_far
+from slfvflow.shards.dealing import rounds_of, shards_of_job
+from slfvflow.shards.ranges import Shards
+from slfvflow.shards.stopping import ShardProgress, omission_so_far
 
 
 def hands(jobs, shards, seed=1, order="random"):
@@ -41,7 +41,7 @@ def test_a_fixed_order_keeps_its_slices_in_order():
 
 @pytest.mark.parametrize("jobs", [8, 81, 1024])
 @pytest.mark.parametrize(
-    "is_dear",
+    "is_slow",
     [
         lambda number, shards: number * 8 // shards == 5,
         lambda number, shards: number * 64 // shards % 8 == 5,
@@ -49,26 +49,48 @@ def test_a_fixed_order_keeps_its_slices_in_order():
     ],
     ids=["one range", "a branch of every subtree", "a latching fault"],
 )
-def test_no_job_gets_much_more_than_its_share_of_the_dear_shards(jobs, is_dear):
+def test_no_job_gets_much_more_than_its_share_of_the_slow_shards(jobs, is_slow):
     shards = 61 * jobs
-    work = [sum(10 if is_dear(n, shards) else 1 for n in hand) for hand in hands(jobs, shards)]
+    work = [sum(10 if is_slow(n, shards) else 1 for n in hand) for hand in hands(jobs, shards)]
     assert max(work) / np.mean(work) <= 1.15
 
 
-@pytest.mark.parametrize("failing", [0, 17, 39])
-@pytest.mark.parametrize("turns", [(5, 5, 5, 5), (9, 2, 0, 0), (1, 0, 0, 0)])
-def test_the_bound_covers_a_failure_anywhere_though_some_jobs_have_not_started(failing, turns):
-    """Each job has had a fixed number of its 10 turns. Only the seed is left to chance."""
-    seeds, missed = 1500, 0
-    for seed in range(seeds):
-        dealt = hands(4, 40, seed)
-        done = {number for hand, had in zip(dealt, turns, strict=True) for number in hand[:had]}
-        missed += failing not in done
-    bound = omission_so_far([number in done for number in range(40)], "random", errors=0)
-    assert bound == pytest.approx(1 - sum(turns) / 40)
-    assert missed / seeds <= bound + 3 * np.sqrt(bound * (1 - bound) / seeds)
+def bound_at(now, seconds, seed, jobs, cores):
+    """Each core takes its job's next shard when it is free. Also gives each shard's share done."""
+    shares = {}
+    for hand in hands(jobs, len(seconds), seed):
+        free_at = [0.0] * cores
+        for shard in hand:
+            began = min(free_at)
+            free_at[free_at.index(began)] = began + seconds[shard]
+            shares[shard] = min(1.0, max(0.0, (now - began) / seconds[shard]))
+    rounds = rounds_of(jobs, cores, len(seconds), "random", seed)
+    progress = [[ShardProgress(shares[n], shares[n] == 1) for n in each] for each in rounds]
+    return omission_so_far(progress, "random", errors=0), shares
+
+
+@pytest.mark.parametrize(("jobs", "cores"), [(4, 1), (1, 4), (40, 1)])
+@pytest.mark.parametrize("slowness", [1, 20])
+def test_a_run_that_is_stopped_at_a_bound_misses_a_failure_no_more_often(jobs, cores, slowness):
+    """Even if the failure lies in the one shard that is slow. Only the seed is left to chance."""
+    failing, limit, missed = 17, 0.5, []
+    seconds = [slowness if shard == failing else 1 for shard in range(40)]
+    for seed in range(150):
+        for now in np.arange(0.25, 40, 0.5):
+            bound, shares = bound_at(now, seconds, seed, jobs, cores)
+            if bound <= limit:
+                missed.append(1 - shares[failing])
+                break
+    assert len(missed) == 150
+    assert np.mean(missed) <= limit + 2.5 * np.sqrt(limit * (1 - limit) / 150)
+
+
+def test_the_bound_falls_from_the_first_round_on():
+    assert bound_at(0.5, [1] * 40, 1, jobs=4, cores=1)[0] == pytest.approx(0.95)
+    assert bound_at(6.0, [1] * 40, 1, jobs=1, cores=4)[0] == pytest.approx(0.4)
 
 
 def test_there_is_no_bound_in_a_fixed_order_or_after_an_error():
-    assert omission_so_far([1, 0.5], "lexicographic", errors=0) is None
-    assert omission_so_far([1, 1], "random", errors=1) == 1
+    whole, half = ShardProgress(1, True), ShardProgress(0.5, False)
+    assert omission_so_far([[whole, half]], "lexicographic", errors=0) is None
+    assert omission_so_far([[whole]], "random", errors=1) == 1

@@ -5,12 +5,12 @@ import signal
 import numpy as np
 import pytest
 
+from slfvflow.cache.frames import read_progress
+from slfvflow.cache.journal import Identity, open_journal, read_entries
 from slfvflow.properties.monitor import Judgement
-from slfvflow.simulation.archive.frames import read_progress
-from slfvflow.simulation.archive.journal import Identity, open_journal, read_entries
-from slfvflow.simulation.outcome import Layout, Outcome, Outcomes
+from slfvflow.simulation.outcome import Outcome, Outcomes, RecordLayout
 
-IDENTITY = Identity("model, slice and properties", Layout(2, 1, 2))
+IDENTITY = Identity("model, slice and properties", RecordLayout(2, 1, 2))
 
 
 def add(journal, rank, holds=True):

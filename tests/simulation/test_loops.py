@@ -1,4 +1,4 @@
-"""A real FMU gives the same outcomes in the kernel loop, the general loop and straight runs."""
+"""A real FMU gives the same outcomes in the compiled loop, the Python loop and fresh runs."""
 
 from dataclasses import replace
 from functools import cache
@@ -14,7 +14,7 @@ from support.outcomes import assert_as_from_the_start, simulated
 from support.studies import fmu_study
 
 from slfvflow.config.campaign_keys import CampaignsConfig
-from slfvflow.models.drivers.fmu_build import build_fmu
+from slfvflow.models.drivers.fmu.build import build_fmu
 from slfvflow.models.processes.host import Host
 from slfvflow.models.simulator import simulator_on
 from slfvflow.planning.planner import plan
@@ -44,7 +44,7 @@ def rig(tmp_path_factory):
     orders = np.memmap(folder / "orders", np.float64, "w+", shape=3)
     times = {"communication_step": 0.125, "sample_period": 0.25}
     model = model_of(fmu=folder / "a.fmu", folder=folder, **times)
-    with Host(replace(model, streamlined=True)) as host:
+    with Host(replace(model, fast_path=True)) as host:
         yield host, orders
 
 
@@ -58,19 +58,19 @@ def test_both_loops_agree_with_straight_runs_through_crashes_and_kills(rig, case
     # Those that a killed job had finished.
     done = order[: data.draw(st.integers(0, len(order) - 1))]
     blocks = list(plan(suffixes_of(scenarios), order, CampaignsConfig(memory=memory)))
-    straight = cache(host.straight)
+    run_afresh = cache(host.run_afresh)
 
-    for kind, streamlined in ("native", True), ("native", False), ("fork", False):
+    for kind, fast_path in ("native", True), ("native", False), ("fork", False):
         orders[CALLS_UNTIL_KILLED] = data.draw(st.integers(0, 120))
-        with simulator_on(host, kind, streamlined) as simulator:
+        with simulator_on(host, kind, fast_path) as simulator:
             found = simulated(simulator, MONITOR, blocks, len(order), done)
         orders[CALLS_UNTIL_KILLED] = 0
         assert found.records["rank"].tolist() == order[len(done) :].tolist()
-        assert_as_from_the_start(found, MONITOR, scenarios, straight)
+        assert_as_from_the_start(found, MONITOR, scenarios, run_afresh)
 
 
-def test_a_study_in_the_kernel_loop_blames_a_hang_on_the_right_scenarios(tmp_path, monkeypatch):
-    monkeypatch.setattr("slfvflow.estimation.preflight._CALLS_WORTH_A_KERNEL", 0)
+def test_a_study_in_the_compiled_loop_blames_a_hang_on_the_right_scenarios(tmp_path, monkeypatch):
+    monkeypatch.setattr("slfvflow.estimation.study._CALLS_WORTH_A_KERNEL", 0)
     step = "s.y = 2 * s.y + s.u; while (t == 7 && s.y == 201) sleep(1)"
     study = fmu_study(tmp_path, step, experiment='stepSize="1"').change(
         scenarios={"horizon": 9}, simulator={"timeout": 0.5}, properties={"bounded": "y < 999"}

@@ -11,11 +11,11 @@ import pytest
 
 from slfvflow.campaign.commands import FREE, LOAD, RUN, STORE
 from slfvflow.config.simulator_keys import SimulatorConfig
-from slfvflow.models.drivers.fmu_build import build_fmu
+from slfvflow.models.drivers.fmu.build import build_fmu
 from slfvflow.models.model import Model
 from slfvflow.models.processes.host import Host
 from slfvflow.models.simulator import simulator_on
-from slfvflow.models.validation import validated
+from slfvflow.models.validation.snapshots import validate_snapshots
 from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.support.errors import UserError
 
@@ -29,30 +29,30 @@ def model_of(inputs=U, mapping=None, quantum=QUANTUM, horizon=100, **config):
 
 
 @contextmanager
-def simulating(model, kind="native", streamlined=False):
+def simulating(model, kind="native", fast_path=False):
     with (
-        Host(replace(model, streamlined=streamlined)) as host,
+        Host(replace(model, fast_path=fast_path)) as host,
         simulator_on(host, kind) as simulator,
     ):
         simulator.execute([])
         yield simulator
 
 
-def straight(model, codes):
+def run_afresh(model, codes):
     """What the model showed at its start, and its trace."""
     with Host(model) as host:
-        trace = host.straight(codes)
+        trace = host.run_afresh(codes)
     return host.started, trace
 
 
 def refusal(model):
     with pytest.raises(UserError) as error:
-        straight(model, [0])
+        run_afresh(model, [0])
     return str(error.value)
 
 
 def validation_of(model, tried=None, distrusted=None):
-    with validated(model, tried or scenarios(), 1, distrusted or {}) as (validation, _):
+    with validate_snapshots(model, tried or scenarios(), 1, distrusted or {}) as (validation, _):
         return validation
 
 

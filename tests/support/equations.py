@@ -4,7 +4,7 @@ import shutil
 
 from support.drivers import FIXTURES
 
-from slfvflow.models.drivers.fmu_build import build_fmu
+from slfvflow.models.drivers.fmu.build import build_fmu
 
 _PARTS = {
     "start": "",

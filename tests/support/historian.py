@@ -10,7 +10,7 @@ from support.drivers import U
 from support.monitors import monitor_of
 
 from slfvflow.config.campaign_keys import CampaignsConfig
-from slfvflow.models.model import ModelError, Played, Start, Trace
+from slfvflow.models.model import FreshRun, ModelError, Played, Start
 from slfvflow.planning.planner import plan
 
 
@@ -28,14 +28,14 @@ class Historian:
         self.fatal, self.crashes, self.bad_loads = fatal, crashes, bad_loads
         self.halts, self.steps, self.peak = cycle(halts), 0, 0
         self.host, config = self, SimpleNamespace(can_fork=True)
-        self.model = SimpleNamespace(config=config, setting_of=np.array(settings))
+        self.model = SimpleNamespace(config=config, parameter_set_of=np.array(settings))
 
     def restart(self, first):
-        self.setting, self.started = self.model.setting_of[first], self.start_for(first)
+        self.setting, self.started = self.model.parameter_set_of[first], self.start_for(first)
         self.stop()
 
     def start_for(self, first):
-        if (setting := int(self.model.setting_of[first])) == 3:
+        if (setting := int(self.model.parameter_set_of[first])) == 3:
             raise ModelError("cannot start")
         return Start({"y": 30.0 * setting}, ("cold",) * (setting == 1))
 
@@ -83,17 +83,18 @@ class Historian:
                 self.stop()
             raise error
 
-    def straight(self, codes, singly_from=None):
-        rows, setting = [], self.model.setting_of[codes[0]]
+    def run_afresh(self, codes, singly_from=None):
+        steps_of = np.array(codes, np.int32)
+        rows, setting = [], self.model.parameter_set_of[codes[0]]
         if setting == 3:
-            return Trace(np.empty((0, 1)), [], None, "cannot start")
+            return FreshRun(steps_of, np.empty((0, 1)), [], None, "cannot start")
         initial, warnings = self.start_for(codes[0])
         for steps in range(1, len(codes) + 1):
             rows.append(output(history := tuple(map(int, codes[:steps])), 1 + setting))
             if history in self.fatal:
-                return Trace(np.array(rows), [], initial, "boom")
+                return FreshRun(steps_of, np.array(rows), [], initial, "boom")
             rows.append(output(history))
-        return Trace(np.array(rows), [*warnings, *["two"] * (2 in codes)], initial)
+        return FreshRun(steps_of, np.array(rows), [*warnings, *["two"] * (2 in codes)], initial)
 
 
 PROPERTIES = {

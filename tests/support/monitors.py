@@ -1,6 +1,6 @@
 """A monitor for the tests of properties."""
 
-from slfvflow.config.digests import PropertySettings
+from slfvflow.config.stage_settings import PropertySettings
 from slfvflow.properties.monitor import Monitor
 from slfvflow.support.grid import Grid
 

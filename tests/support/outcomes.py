@@ -1,16 +1,16 @@
-"""Play a campaign, and compare what comes of it with straight runs."""
+"""Play a campaign, and compare what comes of it with fresh runs."""
 
 import numpy as np
 
 from slfvflow.simulation.executor import Executor
-from slfvflow.simulation.outcome import Layout, Outcomes, outcome_of
-from slfvflow.simulation.stretches import stretches_of
+from slfvflow.simulation.outcome import Outcomes, RecordLayout, outcome_of
+from slfvflow.simulation.segments import segments_of
 
 
 def simulated(simulator, monitor, blocks, count, done=(), *helpers):
     wanted = ~np.isin(np.arange(count), list(done))
-    lots = Executor(simulator, monitor, stretches_of(blocks), wanted, *helpers).play()
-    return Outcomes.joined(Layout.of(monitor), list(lots))
+    blocks_of_outcomes = Executor(simulator, monitor, *helpers).play(segments_of(blocks), wanted)
+    return Outcomes.joined(RecordLayout.of(monitor), list(blocks_of_outcomes))
 
 
 def spelt_out(outcomes):
@@ -22,9 +22,9 @@ def spelt_out(outcomes):
     ]
 
 
-def assert_as_from_the_start(found, monitor, scenarios, straight):
+def assert_as_from_the_start(found, monitor, scenarios, run_afresh):
     expected = {
-        rank: outcome_of(monitor, np.array(scenarios[rank], np.int32), straight(scenarios[rank]))
+        rank: outcome_of(monitor, run_afresh(scenarios[rank]))
         for rank in found.records["rank"].tolist()
     }
-    assert spelt_out(found) == spelt_out(Outcomes.of(Layout.of(monitor), expected))
+    assert spelt_out(found) == spelt_out(Outcomes.of(RecordLayout.of(monitor), expected))

@@ -4,7 +4,7 @@ import shutil
 
 from support.drivers import FIXTURES, model_of
 
-from slfvflow.models.drivers.fmu_build import build_fmu
+from slfvflow.models.drivers.fmu.build import build_fmu
 
 FMI2_TYPES = {"Float64": "Real", "Int32": "Integer"}
 OF_THE_VARIABLE = ("causality", "variability", "initial")

@@ -26,9 +26,9 @@ from support.stages import run_stages
 
 import slfvflow.cli
 from slfvflow.cli import launcher
-from slfvflow.cli.pipeline import Pipeline
-from slfvflow.cli.status import read_status
 from slfvflow.config.loading import load_study
+from slfvflow.workflow.pipeline import Pipeline
+from slfvflow.workflow.status import read_status
 
 ROOT = Path(__file__).parents[2]
 SLFVFLOW = [sys.executable, "-m", "slfvflow"]

@@ -14,8 +14,8 @@ def test_a_converted_or_rounded_input_that_a_property_reads_brings_a_caveat(tmp_
         scenarios={"generator": None, "horizon": None, "table": "scenarios.csv"},
         campaigns={"slices": 1},
         simulator={"python": None, "fmu": "fmu", "inputs": {"air": "u"}},
-        properties={"bounded": "always(air < 30 and stamp > 0) and eventually(y == 1)"},
-    ).write({"scenarios.csv": f"scenario,air_0 [degC],stamp_0\nmild,20,{2**60 + 1}\n"})
+        properties={"bounded": "always(air < 30 and stamp > y) and eventually(y == 0)"},
+    ).write({"scenarios.csv": f"scenario,air_0 [degC],stamp_0\nmild,20,{2**60 + 256}\n"})
     verdict = study.run_stages()
     texts = {caveat["kind"]: caveat["text"] for caveat in verdict["caveats"]}
     assert verdict["failed"] == 0

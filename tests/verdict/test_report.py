@@ -7,10 +7,10 @@ import numpy as np
 from lxml import html
 from support.studies import Folder
 
+from slfvflow.report import plots
 from slfvflow.scenarios.description import describe
 from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.scenarios.table.writing import scenario_csv
-from slfvflow.verdict import plots
 from slfvflow.verdict.trajectory import Trajectory, thinned
 
 NAME = "<script>alert(1)</script> $\\frac{$ & {{7*7}}"

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from slfvflow.report.statistics import describe_outcomes, objection_to_intervals
+from slfvflow.simulation.outcome_summary import OutcomeSummary
 from slfvflow.simulation.outcome_table import Columns
-from slfvflow.simulation.synopsis import Synopsis
-from slfvflow.verdict.statistics import describe_outcomes, objection_to_intervals
 from slfvflow.verdict.survey import survey
 
 COLUMNS = Columns(outputs=("y",), properties=("safe",), named=False)
@@ -39,15 +39,15 @@ def everything():
     return table_of(np.random.default_rng(1).gamma(4, 1, len(slices)) + 4 * slices, slices)
 
 
-def synopsis_of(parts, weights=None, share=1.0):
-    synopsis = Synopsis(COLUMNS, seed=1, share=share)
+def summary_of(parts, weights=None, share=1.0):
+    outcome_summary = OutcomeSummary(COLUMNS, seed=1, share=share)
     for number, part in enumerate(parts):
-        synopsis.add(part, weights[number] if weights else 1)
-    return synopsis
+        outcome_summary.add(part, weights[number] if weights else 1)
+    return outcome_summary
 
 
 def test_figures_of_a_whole_set_are_exact_however_it_is_chunked(everything):
-    found = describe_outcomes(synopsis_of(everything.iter_slices(777)), EXACT)
+    found = describe_outcomes(summary_of(everything.iter_slices(777)), EXACT)
     y, spread = everything["y"], found.outputs["y"]
     assert (spread.min, spread.max, spread.mean) == (y.min(), y.max(), pytest.approx(y.mean()))
     assert spread.quantiles["0.5"] == y.sort()[9_999]
@@ -57,7 +57,7 @@ def test_figures_of_a_whole_set_are_exact_however_it_is_chunked(everything):
 
 
 def test_quantiles_of_a_large_set_come_from_a_bounded_sample(everything):
-    found = describe_outcomes(synopsis_of([everything], share=0.1), EXACT)
+    found = describe_outcomes(summary_of([everything], share=0.1), EXACT)
     assert 1800 < found.quantile_rows < 2200
     assert (everything["y"] < found.outputs["y"].quantiles["0.75"]).mean() == pytest.approx(
         0.75, abs=0.03
@@ -73,9 +73,9 @@ def test_quantiles_of_a_large_set_come_from_a_bounded_sample(everything):
 def test_the_synopses_of_jobs_say_what_all_the_outcomes_would(tmp_path_factory, y, size, share):
     table, folder = table_of(np.array(y, float)), tmp_path_factory.mktemp("jobs")
     for number, job in enumerate(table.iter_slices(size)):
-        synopsis_of(job.iter_slices(70), share=share).write(folder / f"{number:03}")
-    merged = survey(Synopsis.merged(sorted(folder.iterdir()), COLUMNS, seed=1), passes=40)
-    whole = survey(synopsis_of([table]), passes=40)
+        summary_of(job.iter_slices(70), share=share).write(folder / f"{number:03}")
+    merged = survey(OutcomeSummary.merged(sorted(folder.iterdir()), COLUMNS, seed=1), passes=40)
+    whole = survey(summary_of([table]), passes=40)
     assert replace(merged, extremes=[]) == replace(whole, extremes=[])
     assert {each.outputs[0] for each in merged.extremes} == {min(y), max(y)}
     assert merged.failed == sum(value > 9 for value in y)
@@ -85,7 +85,7 @@ def test_the_synopses_of_jobs_say_what_all_the_outcomes_would(tmp_path_factory, 
 
 def test_values_that_are_not_finite_are_counted_apart():
     rows = table_of(np.array([np.nan, -1e308, 1e308, np.inf]))
-    spread = describe_outcomes(synopsis_of([rows]), EXACT).outputs["y"]
+    spread = describe_outcomes(summary_of([rows]), EXACT).outputs["y"]
     assert (spread.count, spread.infinite, spread.nan, spread.mean) == (2, 1, 1, 0)
 
 
@@ -94,10 +94,10 @@ def test_intervals_cover_the_truth_as_often_as_they_claim(everything, stopped):
     def covered(seed):
         if stopped:  # equal counts from unequal slices, so unweighted figures would be far off
             parts = [part.sample(150, seed=seed) for part in everything.partition_by("slice")]
-            synopsis = synopsis_of(parts, [16_000 / 150, 4_000 / 150])
+            outcome_summary = summary_of(parts, [16_000 / 150, 4_000 / 150])
         else:
-            synopsis = synopsis_of([everything.sample(300, seed=seed)])
-        found = describe_outcomes(synopsis, None)
+            outcome_summary = summary_of([everything.sample(300, seed=seed)])
+        found = describe_outcomes(outcome_summary, None)
         (low, high), (least, most) = found.outputs["y"].mean_interval, found.failure_interval
         return low <= everything["y"].mean() <= high, least <= (everything["y"] > 9).mean() <= most
 

@@ -8,11 +8,11 @@ from itertools import islice
 import pytest
 from support.studies import ROOT, Folder
 
-from slfvflow.cli.status import read_status
 from slfvflow.results.records import Timings
+from slfvflow.shards.runner import ShardRunner
 from slfvflow.simulation.executor import Executor
-from slfvflow.simulation.shard_runner import ShardRunner
 from slfvflow.support.errors import UserError
+from slfvflow.workflow.status import read_status
 
 
 def auto_study(path, **changes):
@@ -24,7 +24,7 @@ def auto_study(path, **changes):
 def slow(monkeypatch):
     """The model is taken to need a second a step, so that its slices are worth splitting."""
     measured = Timings(step=1, store=0, load=0, state_bytes=0)
-    monkeypatch.setattr("slfvflow.models.examination.calibrate", lambda *_: measured)
+    monkeypatch.setattr("slfvflow.models.validation.stage.calibrate", lambda *_: measured)
 
 
 @pytest.fixture
@@ -32,8 +32,8 @@ def simulated(monkeypatch):
     """Has an entry for each scenario that is simulated."""
     ranks, play = [], Executor.play
 
-    def noting(executor):
-        for outcomes in play(executor):
+    def noting(*arguments):
+        for outcomes in play(*arguments):
             ranks.extend(outcomes.records["rank"])
             yield outcomes
 

@@ -77,3 +77,14 @@ def test_an_event_at_the_very_end_of_few_scenarios_is_not_passed_over(tmp_path):
     unaffected = {"bounded": "always[0:1.5](a < 1)", "other": "always(y < 20)"}
     verdict = study.change(properties=unaffected).run_stages()
     assert (verdict["verdict"], verdict["caveats"]) == ("pass", [])
+
+
+def test_short_scenarios_that_were_not_run_through_their_last_event_are_a_caveat(tmp_path):
+    rows = "".join(f"s{n},{n},{'' if n else 0}\n" for n in range(30))
+    study = study_of(tmp_path, "always(a < 1)").write({"t.csv": f"scenario,u_0,u_1\n{rows}"})
+    study.change(scenarios={"generator": None, "horizon": None, "table": "t.csv"})
+    (caveat,) = study.run_stages()["caveats"]
+    assert "shorter than the longest were not run through an event" in caveat["text"]
+    assert (
+        study.change(properties={"bounded": "always[0:0.5](a < 1)"}).run_stages()["caveats"] == []
+    )

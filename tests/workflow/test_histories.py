@@ -13,7 +13,7 @@ from hypothesis import Phase, given, seed, settings
 from hypothesis import strategies as st
 from support.studies import Folder
 
-from slfvflow.simulation.archive.journal import Journal
+from slfvflow.cache.journal import Journal
 
 MODEL = """
 import importlib, sys, warnings

@@ -18,8 +18,8 @@ from slfvflow.config.document import parse_scalar
     [lambda path: scripted_fmu(path, "s.y += s.u * h"), lambda path: ball_sources(3, path)],
 )
 def test_from_an_fmu_to_a_report(tmp_path, sources):
-    archive = shutil.make_archive(tmp_path / "my plant", "zip", sources(tmp_path / "sources"))
-    shutil.move(archive, tmp_path / "my plant.fmu")
+    model_folder = shutil.make_archive(tmp_path / "my plant", "zip", sources(tmp_path / "sources"))
+    shutil.move(model_folder, tmp_path / "my plant.fmu")
     study = Folder(tmp_path)
     assert study.command("init", "new", "--fmu", "my plant.fmu").returncode == 0
 

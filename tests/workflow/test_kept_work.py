@@ -5,11 +5,12 @@ import os
 import re
 
 import pytest
+import yaml
 from support.studies import ROOT, Folder
 
-from slfvflow.simulation import shard_runner, slices
-from slfvflow.simulation.archive import pruning, recording
-from slfvflow.simulation.archive.journal import Journal
+from slfvflow.cache import pruning, recording, shard_cache
+from slfvflow.cache.journal import Journal, add_seconds
+from slfvflow.shards import job
 
 STRICTER = {"properties": {"bounded": None, "small": "always(u > 0 -> total < 7)"}}
 TABLE = {"scenarios": {"generator": None, "horizon": None, "table": "t.csv"}}
@@ -25,8 +26,8 @@ class Counting(Folder):
         simulator = {"parameters": {"tally": str(self.tally)}, "record": "always"}
         super().__init__(path, scenarios={"horizon": 4}, simulator=simulator)
         self.tally.touch()
-        self.count(monkeypatch, slices.Simulation, "run_batch", 1)
-        self.count(monkeypatch, shard_runner, "spot_check", -1)
+        self.count(monkeypatch, job.SimulationJob, "run", 1)
+        self.count(monkeypatch, shard_cache, "spot_check", -1)
 
     def count(self, monkeypatch, owner, name, sign):
         action = getattr(owner, name)
@@ -108,6 +109,7 @@ def test_the_manual_has_just_these_cases():
     table = (ROOT / "docs/reruns.md").read_text().split("| a change to |")[1].split("\n\n")[0]
     rows = dict(re.findall(r"^\| (.+?) \| (.+?) \|", table, re.MULTILINE))
     others = {NEW_SCENARIOS: "the new scenarios", "`stop`": "what is now wanted too"}
+    others["the cores or `-j`"] = NOTHING  # test_auto_slices.py has that one
     assert rows == {change: case[0] for change, case in CASES.items()} | others
 
 
@@ -249,7 +251,7 @@ def test_auto_records_a_slow_model_within_the_budget(study, simulator, reason):
     assert any(study.results.rglob("*.recording")) == (not reason)
 
 
-@pytest.mark.parametrize("place", [(recording, "append"), (slices, "write_outcomes")], ids=str)
+@pytest.mark.parametrize("place", [(recording, "append"), (job, "write_outcomes")], ids=str)
 def test_a_full_disk_costs_the_recording_and_not_the_study(study, monkeypatch, place):
     write = getattr(*place)
 
@@ -272,3 +274,66 @@ def test_a_recording_of_a_model_that_has_changed_unseen_is_found_out(study, monk
     monkeypatch.setenv("START", "50")
     assert study.change(**STRICTER).run_stages()["failed"] == 80
     assert "no longer gives its earlier outcomes" in study.printed.getvalue()
+
+
+GEARBOX = """
+class Chaos:
+    def __init__(self, tally): self.tally = tally
+    def step(self, inputs, time, dt):
+        with open(self.tally, "a") as file: file.write(".")
+        return {"rpm": {"R": 1500.0, 1: 3000.0, 2: 2000.0}[inputs["gear"]]}
+"""
+
+
+@pytest.mark.parametrize(("record", "simulated"), [("always", 65), ("never", 81)])
+def test_a_named_value_takes_away_a_margin_and_the_model_is_not_blamed(study, record, simulated):
+    study.write({"chaos.py": GEARBOX, "scenarios.yaml": "inputs: {gear: [1, 2]}"})
+    quiet = {"bounded": "always(gear == 2 -> rpm < 2500)"}
+    study.change(properties=quiet, simulator={"record": record}).run_stages()
+    assert study.write({"scenarios.yaml": "inputs: {gear: [1, 2, R]}"}).run_stages()["failed"] == 0
+    assert study.read("work/reuse")["simulated"] == simulated
+    assert not (study.results / "disagreements.json").exists()
+    study.assert_as_if_fresh()
+
+
+@pytest.mark.parametrize("also", [{}, {"campaigns": {"slices": 3}}], ids=["in place", "moved"])
+def test_work_keeps_the_cost_of_simulating_it_however_often_it_is_judged(study, also):
+    study.run_stages()
+    add_seconds(next(study.results.rglob("*.journal")), 7200)
+    for limit in (10, 11):
+        verdict = study.change(properties={"bounded": f"total < {limit}"}, **also).run_stages()
+        assert verdict["cpu_seconds"] == pytest.approx(7200, abs=30)
+    study.change(scenarios={"sample": {"count": 5}}).run_stages()
+    study.change(scenarios={"sample": None}, properties={"bounded": "total < 12"}).run_stages()
+    assert study.steps == 0
+
+
+def test_what_is_recorded_outlasts_record_never_and_other_slices(study):
+    study.run_stages()
+    study.change(campaigns={"slices": 3}, simulator={"record": "never"}).run_stages()
+    assert len(list(study.results.rglob("*.recording"))) == 3
+    study.change(**STRICTER).run_stages()
+    assert study.steps == 0
+    study.assert_as_if_fresh()
+
+
+def backwards(data):
+    if not isinstance(data, dict):
+        return data
+    return {key: backwards(value) for key, value in reversed(data.items())}
+
+
+def test_the_order_of_no_mapping_costs_any_simulation(study):
+    scenarios = {"parameters": {"rate": [3.8, 3.9]}, "inputs": {"u": [0, 1], "v": [0, 1]}}
+    simulator = {"outputs": {"y": "x", "sum": "total"}, "inputs": {"u": "u", "v": None}}
+    properties = {"bounded": "always(y < 1.1)", "small": "sum < 3"}
+    study.write({"scenarios.yaml": yaml.safe_dump(scenarios)})
+    before = study.change(simulator=simulator, properties=properties).run_stages()
+
+    study.write({"scenarios.yaml": yaml.safe_dump(backwards(scenarios), sort_keys=False)})
+    study.config = backwards(study.config)
+    assert study.change(seed=2).run_stages()["failed"] == before["failed"] > 0
+    assert (study.steps, study.read("check")["outputs"]) == (0, ["sum", "y"])
+    study.change(properties={"small": "sum < 2"}).run_stages()
+    assert study.steps == 0
+    study.assert_as_if_fresh()

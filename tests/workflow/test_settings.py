@@ -146,7 +146,7 @@ def test_a_slice_that_is_part_of_the_way_through_its_settings_does_not_count(tmp
 
 
 def test_a_fixed_parameter_of_an_fmu_varies(tmp_path, monkeypatch):
-    monkeypatch.setattr("slfvflow.estimation.preflight._CALLS_WORTH_A_KERNEL", 0)
+    monkeypatch.setattr("slfvflow.shards.preparation._CALLS_WORTH_A_KERNEL", 0)
     study = fmu_study(tmp_path, "s.y += s.u * h", experiment='stepSize="1"')
     study.write({"scenarios.yaml": "parameters: {y: [0, 8]}\ninputs: {u: [0, 1]}"})
     verdict = study.change(simulator={"outputs": {"z": "y"}}, properties={"bounded": "z < 10"})

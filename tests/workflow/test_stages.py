@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 from support.studies import Folder
 
-from slfvflow.planning import cuts as slicing
+from slfvflow.planning import cuts as partition
 from slfvflow.support.errors import UserError
 from slfvflow.support.machine import usable_memory
 
@@ -184,9 +184,9 @@ def test_too_little_memory_for_random_order_brings_advice(tmp_path):
 
 def test_a_slice_too_large_for_the_machine_is_refused_with_a_number_that_would_do():
     with pytest.raises(UserError, match=r"set campaigns\.slices to \d+") as refusal:
-        slicing.require_room(scenarios=10**10, bytes_each=200, slices=4)
+        partition.require_room(scenarios=10**10, bytes_each=200, slices=4)
     enough = int(str(refusal.value).split()[-3])
-    slicing.require_room(scenarios=4 * 10**10 // enough, bytes_each=200, slices=enough)
+    partition.require_room(scenarios=4 * 10**10 // enough, bytes_each=200, slices=enough)
 
 
 def test_a_warning_about_the_scenarios_reaches_the_summary(tmp_path):
@@ -202,7 +202,7 @@ def test_states_too_large_for_the_machine_are_refused_with_a_limit_that_would_do
     tmp_path, monkeypatch
 ):
     huge = usable_memory() // 10
-    monkeypatch.setattr("slfvflow.models.calibration._weigh", lambda *_: (0, huge))
+    monkeypatch.setattr("slfvflow.models.validation.calibration._weigh", lambda *_: (0, huge))
     study = Folder(tmp_path)
     with pytest.raises(UserError, match=r"set campaigns\.memory to 4 or less"):
         study.run_stages()

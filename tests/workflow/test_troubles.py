@@ -6,8 +6,8 @@ import signal
 import pytest
 from support.studies import Folder, fmu_study, wait_for
 
-from slfvflow.cli.resources import JobResources
 from slfvflow.support.machine import cgroup_limits
+from slfvflow.workflow.resources import JobResources
 
 MODEL = """
 import os, signal, time as clock
@@ -46,7 +46,7 @@ def test_a_scenario_whose_model_was_killed_is_simulated_by_the_next_run(study, m
     assert "Nothing to be done" in study.printed.getvalue()
 
 
-def test_a_process_that_keeps_growing_is_renewed(tmp_path):
+def test_a_process_that_keeps_growing_is_restarted(tmp_path):
     """Each step leaks 400 kB, and the FMU fails once 200 MB are gone."""
     step = (
         "char *volatile lost = malloc(400000); for (int i = 0; i < 400000; i += 999) lost[i] = 1; "
@@ -56,7 +56,7 @@ def test_a_process_that_keeps_growing_is_renewed(tmp_path):
     verdict = study.change(scenarios={"horizon": 9}, campaigns={"order": "rotated"}).run_stages()
     assert (verdict["verdict"], verdict["caveats"]) == ("pass", [])
     assert study.outcomes()["y"].to_list() == [index.bit_count() / 2 for index in range(512)]
-    assert "kept growing, and was renewed" in study.printed.getvalue()
+    assert "kept growing, and was restarted" in study.printed.getvalue()
 
 
 @pytest.mark.parametrize(
@@ -83,7 +83,7 @@ def test_an_audit_on_another_processor_names_it_and_costs_no_work(
     study, monkeypatch, factor, words
 ):
     with monkeypatch.context() as elsewhere:
-        elsewhere.setattr("slfvflow.simulation.shard_runner.processor_kind", lambda: "Z80")
+        elsewhere.setattr("slfvflow.shards.runner.processor_kind", lambda: "Z80")
         study.run_stages()
     monkeypatch.setenv("FACTOR", repr(factor))
     verdict = study.change(stop={"failures": 1}).run_stages()
@@ -110,7 +110,7 @@ def test_a_hang_is_reported_with_its_inputs_while_it_lasts(study, monkeypatch):
 @pytest.mark.parametrize("stage", ["validation", "calibration"])
 def test_a_hang_before_simulation_is_reported_too(study, monkeypatch, caplog, stage):
     monkeypatch.setattr("slfvflow.models.processes.hangs._FEWEST_SECONDS", 0.3)
-    validated = "slfvflow.models.calibration._Stopwatch.elapsed"
+    validated = "slfvflow.models.validation.calibration._Stopwatch.elapsed"
     monkeypatch.setattr(validated, lambda _: (study.path / ".validated").touch() or 9)
     condition = f"os.path.exists('.validated') == {stage == 'calibration'}"
     slow = f"if {condition} and not os.path.exists('.slept'):\n"

@@ -1,17 +1,22 @@
 rule scenarios:
     """Compile the generator or sort the table, and draw the sample."""
     input:
-        **settings("scenarios"),
+        **flow.settings_of("scenarios"),
     output:
-        directory(results.scenarios),
+        scenarios=directory(results.scenarios),
     log:
-        results.logs / "scenarios.log",
+        results.log("scenarios"),
     benchmark:
         results.benchmark("scenarios")
+    retries: needs.retries_on_slurm
+    conda:
+        "../../envs/environment.yaml"
     threads: needs.scenarios_threads
     resources:
         mem_mb=needs.scenarios_mb,
         runtime=720,
+    params:
+        results=flow.results_folder,
     script:
         "../scripts/scenarios.py"
 
@@ -19,15 +24,20 @@ rule scenarios:
 rule slice:
     """Cut the scenarios into slices of equal cost or count."""
     input:
-        results.scenarios,
-        **settings("slice"),
+        **flow.settings_of("slice"),
+        scenarios=results.scenarios,
     output:
-        results.cuts,
+        cuts=results.cuts,
     log:
-        results.logs / "slice.log",
+        results.log("slice"),
+    retries: needs.retries_on_slurm
+    conda:
+        "../../envs/environment.yaml"
     resources:
         mem_mb=needs.scenarios_mb,
         runtime=240,
+    params:
+        results=flow.results_folder,
     script:
         "../scripts/slice.py"
 
@@ -35,18 +45,24 @@ rule slice:
 rule plan_batch:
     """Plan a campaign for each slice of a batch, one process a core."""
     input:
-        results.cuts,
-        **settings("plan"),
+        **flow.settings_of("plan_batch"),
+        scenarios=results.scenarios,
+        cuts=results.cuts,
     output:
-        results.planned_batch("{batch}"),
+        planned_batch=results.planned_batch("{batch}"),
     log:
-        results.batch_log("plan", "{batch}"),
+        results.log("plan", "{batch}"),
     benchmark:
         results.benchmark("plan", "{batch}")
+    retries: needs.retries_anywhere
+    conda:
+        "../../envs/environment.yaml"
     threads: needs.planning_threads
     resources:
         mem_mb=needs.planning_mb,
         runtime=needs.planning_minutes,
+    params:
+        results=flow.results_folder,
     script:
         "../scripts/plan_batch.py"
 
@@ -54,13 +70,19 @@ rule plan_batch:
 rule add_up_plan:
     """Add up the batches, and remove campaigns that an earlier plan left."""
     input:
-        [results.planned_batch(batch) for batch in pipeline.batches("plan")],
-        **settings("plan"),
+        **flow.settings_of("add_up_plan"),
+        scenarios=results.scenarios,
+        planned_batch=flow.of_each_job("plan_batch", results.planned_batch),
     output:
-        results.plan,
-        results.slices,
+        plan=results.plan,
+        slices=results.slices,
     log:
-        results.logs / "add_up_plan.log",
+        results.log("add_up_plan"),
+    retries: 0
     localrule: True
+    conda:
+        "../../envs/environment.yaml"
+    params:
+        results=flow.results_folder,
     script:
         "../scripts/add_up_plan.py"

@@ -1,14 +1,19 @@
-# `slfvflow run` writes the settings itself, so this job runs only under plain Snakemake.
-if flow.pending:
+# `slfvflow run` stores the settings itself, so this job runs only under plain Snakemake.
+if flow.new_settings_files:
 
     rule write_settings:
-        """Write the part of the config that each stage depends on, named by its content."""
+        """Remove what was made under the old settings, and store the new ones."""
         output:
-            list(flow.pending),
+            list(flow.new_settings_files),
         log:
-            results.logs / "write_settings.log",
+            results.log("write_settings"),
+        retries: 0
         localrule: True
+        conda:
+            "../../envs/environment.yaml"
         params:
-            texts=lambda _: {str(path): text for path, text in flow.pending.items()},
+            results=flow.results_folder,
+            outdated=flow.outdated_files,
+            texts=lambda _: list(flow.new_settings_files.values()),
         script:
             "../scripts/write_settings.py"

@@ -1,61 +1,77 @@
 rule build_fmu:
     """Compile a folder of C sources into an FMU."""
     input:
-        **settings("build", "revision"),
+        **flow.settings_of("build_fmu"),
     output:
-        results.built_fmu,
-        results.built_from,
+        built_fmu=results.built_fmu,
+        built_from=results.built_from,
     log:
-        results.logs / "build_fmu.log",
+        results.log("build_fmu"),
+    retries: needs.retries_on_slurm
+    conda:
+        "../../envs/environment.yaml"
     resources:
         mem_mb=2000,
         runtime=30,
+    params:
+        results=flow.results_folder,
     script:
         "../scripts/build_fmu.py"
 
 
 rule validate_snapshots:
-    """Compare branches from stored states with fresh, straight runs, and time each command."""
+    """Compare branches from stored states with fresh runs, and time each command."""
     input:
-        results.scenarios,
-        pipeline.built(),
-        **settings("model", "revision"),
+        **flow.settings_of("validate_snapshots"),
+        scenarios=results.scenarios,
+        built=flow.if_study_has("build_fmu", results.built_fmu, results.built_from),
     output:
-        results.check,
-        results.sources,
-        results.calibration,
+        check=results.check,
+        sources=results.sources,
+        calibration=results.calibration,
     log:
-        results.logs / "validate_snapshots.log",
+        results.log("validate_snapshots"),
     benchmark:
         results.benchmark("validate_snapshots")
+    retries: needs.retries_on_slurm
+    conda:
+        "../../envs/environment.yaml"
     resources:
         mem_mb=8000,
         runtime=needs.safeguard_minutes,
+    params:
+        results=flow.results_folder,
     script:
         "../scripts/validate_snapshots.py"
 
 
 rule estimate_time:
-    """Apply the cost model to the plan, choose the snapshots and the cores, and find the journals."""
+    """Find the journals, apply the cost model to the plan, and choose the snapshots and the cores."""
     input:
-        results.plan,
-        results.slices,
-        results.calibration,
-        **settings("plan", "model", "properties", "record", "allocation"),
+        **flow.settings_of("estimate_time"),
+        cuts=results.cuts,
+        plan=results.plan,
+        slices=results.slices,
+        calibration=results.calibration,
     output:
-        results.estimate,
-        results.journal_choice,
-        results.shards,
+        estimate=results.estimate,
+        journal_choice=results.journal_choice,
+        shards=results.shards,
     log:
-        results.logs / "estimate_time.log",
+        results.log("estimate_time"),
+    retries: needs.retries_on_slurm
+    conda:
+        "../../envs/environment.yaml"
     resources:
         mem_mb=needs.scenarios_mb,
         runtime=needs.safeguard_minutes,
+    params:
+        results=flow.results_folder,
     script:
         "../scripts/estimate_time.py"
 
 
-if pipeline.jobs_await_estimate:
+if flow.pipeline.jobs_await_estimate:
 
     checkpoint count_jobs:
         """On a cluster, `slices: auto` gets as many simulation jobs as the estimate pays for."""
@@ -69,19 +85,25 @@ if pipeline.jobs_await_estimate:
 rule simulate:
     """Play one job's shards. Journals outlive a failed job, so a retry goes on from there."""
     input:
-        results.estimate,
-        **settings("plan", "model", "properties", "simulate"),
+        **flow.settings_of("simulate"),
+        estimate=results.estimate,
+        shards=results.shards,
     output:
-        results.outcome_batch("{batch}"),
-        results.simulated_batch("{batch}"),
-        results.synopsis("{batch}"),
+        outcome_batch=results.outcome_batch("{batch}"),
+        simulated_batch=results.simulated_batch("{batch}"),
+        outcome_summary=results.outcome_summary("{batch}"),
     log:
-        results.batch_log("simulate", "{batch}"),
+        results.log("simulate", "{batch}"),
     benchmark:
         results.benchmark("simulate", "{batch}")
+    retries: needs.retries_anywhere
+    conda:
+        "../../envs/environment.yaml"
     threads: needs.simulation_threads
     resources:
         mem_mb=needs.simulation_mb,
         runtime=needs.simulation_minutes,
+    params:
+        results=flow.results_folder,
     script:
         "../scripts/simulate.py"

@@ -1,18 +1,23 @@
 rule sweep_sample:
-    """Plan one sample size and seed under every other setting of the sweep."""
+    """Plan one sample size and seed under every other choice of the sweep."""
     input:
-        results.scenarios,
-        [results.calibration] if pipeline.study.simulator else [],
-        **settings("scenarios", "sweep"),
+        **flow.settings_of("sweep_sample"),
+        scenarios=results.scenarios,
+        calibration=flow.if_study_has("validate_snapshots", results.calibration),
     output:
-        results.swept_batch("{batch}"),
+        swept_batch=results.swept_batch("{batch}"),
     log:
-        results.batch_log("sweep", "{batch}"),
+        results.log("sweep", "{batch}"),
     benchmark:
         results.benchmark("sweep", "{batch}")
+    retries: needs.retries_on_slurm
+    conda:
+        "../../envs/environment.yaml"
     resources:
         mem_mb=8000,
         runtime=720,
+    params:
+        results=flow.results_folder,
     script:
         "../scripts/sweep_sample.py"
 
@@ -20,12 +25,18 @@ rule sweep_sample:
 rule sweep_table:
     """Work out the five measures, as a table and as plots."""
     input:
-        swept=[results.swept_batch(batch) for batch in pipeline.batches("sweep")],
+        **flow.settings_of("sweep_table"),
+        swept_batch=flow.of_each_job("sweep_sample", results.swept_batch),
     output:
-        results.sweep / "sweep.csv",
-        results.sweep / "sweep.png",
+        sweep_table=report(results.sweep_table, caption="../report/sweep.rst", category="Sweep"),
+        sweep_plot=report(results.sweep_plot, caption="../report/sweep.rst", category="Sweep"),
     log:
-        results.logs / "sweep_table.log",
+        results.log("sweep_table"),
+    retries: 0
     localrule: True
+    conda:
+        "../../envs/environment.yaml"
+    params:
+        results=flow.results_folder,
     script:
         "../scripts/sweep_table.py"

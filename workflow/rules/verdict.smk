@@ -1,22 +1,27 @@
 rule verdict:
-    """Merge the jobs' synopses, explain the failures, audit some outcomes, and give the verdict."""
+    """Merge the jobs' summaries, explain the failures, audit some outcomes, and give the verdict."""
     input:
-        flow.of_each_simulation_job(results.outcome_batch),
-        flow.of_each_simulation_job(results.simulated_batch),
-        flow.of_each_simulation_job(results.synopsis),
-        **settings("study", "model", "properties"),
+        **flow.settings_of("verdict"),
+        outcome_batch=flow.of_each_job("simulate", results.outcome_batch),
+        outcome_summary=flow.of_each_job("simulate", results.outcome_summary),
+        simulated_batch=flow.of_each_job("simulate", results.simulated_batch),
     output:
-        results.verdict,
-        results.junit,
-        results.explanations,
-        results.audit,
+        verdict=report(results.verdict, caption="../report/verdict.rst", category="Verdict"),
+        junit=results.junit,
+        explanations=results.explanations,
+        audit=results.audit,
     log:
-        results.logs / "verdict.log",
+        results.log("verdict"),
     benchmark:
         results.benchmark("verdict")
+    retries: needs.retries_on_slurm
+    conda:
+        "../../envs/environment.yaml"
     resources:
         mem_mb=8000,
         runtime=240 + needs.safeguard_minutes,
+    params:
+        results=flow.results_folder,
     script:
         "../scripts/verdict.py"
 
@@ -24,17 +29,30 @@ rule verdict:
 rule write_report:
     """The spread of each output and each robustness, and one page for a reviewer."""
     input:
-        results.verdict,
-        **settings("study", "properties"),
+        **flow.settings_of("write_report"),
+        verdict=results.verdict,
+        outcome_batch=flow.of_each_job("simulate", results.outcome_batch),
+        outcome_summary=flow.of_each_job("simulate", results.outcome_summary),
+        simulated_batch=flow.of_each_job("simulate", results.simulated_batch),
     output:
-        results.statistics,
-        results.report,
+        statistics=results.statistics,
+        report=report(results.report, caption="../report/report.rst", category="Verdict"),
+        plots=report(
+            directory(results.plots),
+            patterns=["{name}.svg"],
+            caption="../report/plot.rst",
+            category="Plots",
+        ),
     log:
-        results.logs / "write_report.log",
+        results.log("write_report"),
+    retries: needs.retries_on_slurm
+    conda:
+        "../../envs/environment.yaml"
     resources:
         mem_mb=2000,
         runtime=240,
     params:
-        config_name=lambda _: pipeline.config_name,
+        results=flow.results_folder,
+        config_name=lambda _: flow.pipeline.config_name,
     script:
         "../scripts/write_report.py"

@@ -1,6 +1,7 @@
-from slfvflow.results.job import job
-from slfvflow.config.digests import BuildSettings
-from slfvflow.models.examination import build
+from slfvflow.workflow.job import job
+from slfvflow.config.stage_settings import BuildSettings
+from slfvflow.models.validation.stage import build
 
-with job(snakemake, "Building the FMU") as this:
-    build(this.results, this.settings(BuildSettings))
+with job(snakemake, "build_fmu", "Building the FMU") as this:
+    sources = build(this.settings(BuildSettings), this.output.built_fmu)
+    sources.write(this.output.built_from)

@@ -1,6 +1,6 @@
-from slfvflow.results.job import job
-from slfvflow.config.digests import ScenarioSettings
+from slfvflow.workflow.job import job
+from slfvflow.config.stage_settings import ScenarioSettings
 from slfvflow.scenarios.preparation import prepare
 
-with job(snakemake, "Preparing the scenarios") as this:
-    prepare(this.results.scenarios, this.settings(ScenarioSettings))
+with job(snakemake, "scenarios", "Preparing the scenarios") as this:
+    prepare(this.output.scenarios, this.settings(ScenarioSettings))

@@ -1,8 +1,26 @@
-from slfvflow.results.job import job
-from slfvflow.config.digests import ModelSettings, PlanSettings, PropertySettings, SimulateSettings
+from slfvflow.workflow.job import job
+from slfvflow.config.stage_settings import (
+    ModelSettings,
+    PlanSettings,
+    PropertySettings,
+    SimulateSettings,
+)
+from slfvflow.results.records import Estimate
 from slfvflow.results.reporting import SIMULATING
-from slfvflow.simulation.slices import Simulation
+from slfvflow.shards.job import BatchFiles, SimulationJob
+from slfvflow.shards.ranges import Shards
 
-with job(snakemake, SIMULATING) as this:
-    settings = map(this.settings, (PlanSettings, ModelSettings, PropertySettings, SimulateSettings))
-    Simulation(this.results, *settings).run_batch(this.batch, this.cores)
+with job(snakemake, "simulate", SIMULATING) as this:
+    simulation = SimulationJob(
+        results=this.results,
+        estimate=Estimate.read(this.input.estimate),
+        shards=Shards.read(this.input.shards),
+        planning=this.settings(PlanSettings),
+        model=this.settings(ModelSettings),
+        properties=this.settings(PropertySettings),
+        settings=this.settings(SimulateSettings),
+    )
+    files = BatchFiles(
+        this.output.outcome_batch, this.output.outcome_summary, this.output.simulated_batch
+    )
+    simulation.run(this.batch, this.cores, files)

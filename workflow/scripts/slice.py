@@ -1,6 +1,8 @@
-from slfvflow.results.job import job
-from slfvflow.config.digests import SliceSettings
+from slfvflow.workflow.job import job
+from slfvflow.config.stage_settings import SliceSettings
 from slfvflow.planning.cuts import cut_slices
+from slfvflow.scenarios.preparation import open_folder
 
-with job(snakemake, "Slicing") as this:
-    cut_slices(this.results, this.settings(SliceSettings))
+with job(snakemake, "slice", "Slicing") as this:
+    cuts = cut_slices(open_folder(this.input.scenarios), this.settings(SliceSettings))
+    cuts.write(this.output.cuts)

@@ -1,7 +1,5 @@
-from pathlib import Path
-
-from slfvflow.results.job import job
+from slfvflow.workflow.job import job
 from slfvflow.sweep.samples import tabulate
 
-with job(snakemake) as this:
-    tabulate(this.results, [Path(file) for file in snakemake.input.swept])
+with job(snakemake, "sweep_table") as this:
+    tabulate(this.input.swept_batch, this.output.sweep_table, this.output.sweep_plot)

@@ -1,7 +1,19 @@
-from slfvflow.results.job import job
-from slfvflow.config.digests import ModelSettings, PropertySettings, StudySettings
+from slfvflow.workflow.job import job
+from slfvflow.config.stage_settings import ModelSettings, PropertySettings, StudySettings
+from slfvflow.simulation.validated_model import ValidatedModel
+from slfvflow.support.files import write_text
+from slfvflow.verdict.batches import Batches
 from slfvflow.verdict.conclusion import conclude
 
-with job(snakemake, "Auditing") as this:
-    kinds = StudySettings, ModelSettings, PropertySettings
-    conclude(this.results, *map(this.settings, kinds))
+with job(snakemake, "verdict", "Auditing") as this:
+    model = ValidatedModel(
+        this.results, this.settings(ModelSettings), this.settings(PropertySettings)
+    )
+    batches = Batches(
+        this.input.outcome_batch, this.input.outcome_summary, this.input.simulated_batch
+    )
+    conclusion = conclude(model, batches, this.settings(StudySettings))
+    conclusion.audit.write(this.output.audit)
+    conclusion.explanations.write(this.output.explanations)
+    write_text(this.output.junit, conclusion.junit)
+    conclusion.verdict.write(this.output.verdict)

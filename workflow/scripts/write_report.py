@@ -1,8 +1,15 @@
-from slfvflow.results.job import job
-from slfvflow.config.digests import PropertySettings, StudySettings
-from slfvflow.verdict.publishing import write_report, write_statistics
+from slfvflow.workflow.job import job
+from slfvflow.config.stage_settings import PropertySettings, StudySettings
+from slfvflow.report.stage import report_of
+from slfvflow.results.records import Verdict
+from slfvflow.verdict.batches import Batches
 
-with job(snakemake, "Writing the report") as this:
-    study = this.settings(StudySettings).study
-    write_statistics(this.results, study, this.settings(PropertySettings))
-    write_report(this.results, study, snakemake.params.config_name)
+with job(snakemake, "write_report", "Writing the report") as this:
+    verdict = Verdict.read(this.input.verdict)
+    batches = Batches(
+        this.input.outcome_batch, this.input.outcome_summary, this.input.simulated_batch
+    )
+    study, properties = this.settings(StudySettings).study, this.settings(PropertySettings)
+    report = report_of(this.results, verdict, batches, study, properties, this.params.config_name)
+    report.statistics.write(this.output.statistics)
+    report.write(this.output.report, this.output.plots)

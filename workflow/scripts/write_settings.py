@@ -1,7 +1,11 @@
 from pathlib import Path
 
-from slfvflow.results.job import job
-from slfvflow.results.renewal import renew
+from slfvflow.workflow.job import job
+from slfvflow.support.files import remove
+from slfvflow.workflow.settings_files import store_settings
 
-with job(snakemake) as this:
-    renew(this.results, {Path(path): text for path, text in snakemake.params.texts.items()})
+with job(snakemake, "write_settings") as this:
+    for file in this.params.outdated:
+        remove(Path(file))
+    files = map(Path, snakemake.output)
+    store_settings(this.results, dict(zip(files, this.params.texts, strict=True)))

@@ -1,4 +1,4 @@
-"""The command line, and the study as the Snakefile sees it."""
+"""The command line: parsing, printing and exit codes."""
 
 import gc
 import sys
@@ -14,7 +14,7 @@ def main() -> None:
     except UserError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
-    # Imported here, because the Snakefile uses this package and has no need of the commands.
+    # Imported only now, as on Windows the import itself would fail.
     from slfvflow.cli import app
 
     app.main()

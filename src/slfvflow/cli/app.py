@@ -1,10 +1,8 @@
 """The command line. Each command imports what it needs, so that all of them start quickly."""
 
-import io
 import os
 import shlex
 import sys
-from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -16,7 +14,7 @@ from slfvflow.support.errors import UserError, explain
 from slfvflow.support.limits import MOST_STEPS
 
 if TYPE_CHECKING:
-    from slfvflow.cli.pipeline import Pipeline
+    from slfvflow.workflow.pipeline import Pipeline
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -49,7 +47,6 @@ def run(config: Config, context: typer.Context) -> None:
     """
     from slfvflow.cli import launcher
 
-    _protect_the_table(config, context.args)
     raise typer.Exit(launcher.run(config, context.args))
 
 
@@ -113,7 +110,7 @@ def show(campaign: Annotated[Path, typer.Argument(help="A file in campaigns/.")]
 @app.command()
 def status(config: Config, json: Json = False) -> None:
     """Print progress, failures so far, the omission probability and the time left."""
-    from slfvflow.cli.status import read_status, status_lines
+    from slfvflow.workflow.status import read_status, status_lines
 
     pipeline = _pipeline(config)
     if json:
@@ -159,22 +156,9 @@ def snakefile() -> None:
     print(SNAKEFILE)
 
 
-def _protect_the_table(config: Path, arguments: list[str]) -> None:
-    """The launcher withdraws the results of a study that it refuses, so this comes before it."""
-    from slfvflow.cli.options import Options
-    from slfvflow.config.loading import refuse_table_in_results
-
-    try:
-        with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
-            overrides = Options(arguments).overrides
-    except (UserError, SystemExit):
-        overrides = {}  # The launcher says what is wrong with the options.
-    refuse_table_in_results(config, overrides)
-
-
 def _pipeline(config: Path) -> "Pipeline":
-    from slfvflow.cli.pipeline import Pipeline
     from slfvflow.config.loading import load_study
+    from slfvflow.workflow.pipeline import Pipeline
 
     return Pipeline(load_study(config), str(config))
 

@@ -8,14 +8,15 @@ from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import Any
 
-from slfvflow.cli.pipeline import Pipeline
-from slfvflow.cli.status import NOTHING_TO_DO, Status, read_status
+from slfvflow.report.summary import allocation_line
 from slfvflow.results.records import Estimate
 from slfvflow.results.reporting import SIMULATING
 from slfvflow.support.disks import has_room
 from slfvflow.support.errors import FULL_DISK, UserError
 from slfvflow.support.wording import duration
-from slfvflow.verdict.summary import allocation_line
+from slfvflow.workflow.pipeline import Pipeline
+from slfvflow.workflow.runner import NOTHING_TO_DO
+from slfvflow.workflow.status import Status, read_status
 
 _SECONDS_BETWEEN_LOOKS = 0.2
 _SECONDS_BETWEEN_LINES = 15
@@ -41,7 +42,7 @@ class _Tail:
 
 class Console:
     def __init__(self, pipeline: Pipeline, verbose: bool) -> None:
-        self._pipeline = Pipeline(pipeline.study, settled=True)
+        self._pipeline = Pipeline(pipeline.study, as_stored=True)
         self._results, self._verbose = pipeline.results, verbose
         self.log = self._results.logs / "snakemake.log"
         self._output, self._reports = _Tail(self.log), _Tail(self._results.progress)
@@ -73,7 +74,7 @@ class Console:
         """The first message of a job that failed, or else Snakemake's last words."""
         output = self.log.read_text(errors="replace")
         # Another disk may be the full one, and then the job's own message names the file.
-        may_be_full = not (self._errors and has_room(self._results.folder))
+        may_be_full = not self._errors or not has_room(self._results.folder)
         for cause in FULL_DISK:
             if cause in output and may_be_full:
                 return f"{self._results.folder}: {cause}; free some, and run again to go on"

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from slfvflow.models.drivers.fmu_description import finite
-from slfvflow.models.drivers.fmu_numbers import as_whole, limits_of
-from slfvflow.models.drivers.fmu_variables import REALS, declared
+from slfvflow.models.drivers.fmu.description import finite
+from slfvflow.models.drivers.fmu.numbers import as_whole, limits_of
+from slfvflow.models.drivers.fmu.variables import REALS, declared
 from slfvflow.scenarios.inputs import Value
 
 UNBOUNDED = 1e9

@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 
 from slfvflow.cli.fmu_levels import UNBOUNDED, levels_of
 from slfvflow.config.document import parse_scalar
-from slfvflow.models.drivers.fmu_archive import unpack
-from slfvflow.models.drivers.fmu_description import (
+from slfvflow.models.drivers.fmu.archive import unpack
+from slfvflow.models.drivers.fmu.description import (
     Experiment,
     experiment_of,
     read_description,
 )
-from slfvflow.models.drivers.fmu_variables import NOT_NUMBERS, Variables, declared, items_of
+from slfvflow.models.drivers.fmu.variables import NOT_NUMBERS, Variables, declared, items_of
 from slfvflow.scenarios.constraints.reader import TABLE_COLUMNS
 from slfvflow.scenarios.inputs import Value, spell
 

@@ -4,26 +4,22 @@ import json
 import sys
 import time
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 
 from slfvflow.cli import bundle
-from slfvflow.cli.news import news
 from slfvflow.cli.options import Options
-from slfvflow.cli.pipeline import Pipeline
-from slfvflow.cli.refusal import note_origin, withdraw_answers_to
-from slfvflow.cli.status import NOTHING_TO_DO, closing_lines
-from slfvflow.config.loading import load_study
+from slfvflow.config.loading import TableInResultsError, load_study
+from slfvflow.config.stage_settings import StudySettings
 from slfvflow.results.records import Verdict
-from slfvflow.results.renewal import renew
-from slfvflow.simulation.archive.folders import Journals
-from slfvflow.support.disks import has_room
-from slfvflow.support.errors import UserError, is_full_disk
-from slfvflow.support.files import digest, remove, write_text
+from slfvflow.support.errors import UserError
+from slfvflow.support.files import digest, write_text
+from slfvflow.workflow.closing import closing_lines
+from slfvflow.workflow.pipeline import Pipeline
+from slfvflow.workflow.runner import Runner, written_at
+from slfvflow.workflow.study_lock import lock_study
+from slfvflow.workflow.withdrawal import note_origin, withdraw_verdict_of
 
 EXIT_CODES = {"pass": 0, "fail": 1, "inconclusive": 3}
-_MOST_ROUNDS = 5
-"""A run starts over when it finds its outcomes void, or a cause of trouble that it can remove."""
 
 
 def run(config: Path, arguments: Sequence[str]) -> int:
@@ -35,8 +31,9 @@ def run(config: Path, arguments: Sequence[str]) -> int:
         return _Launch(config, options).run()
     except BaseException as error:
         asked_for_help = isinstance(error, SystemExit) and not error.code
-        if not (asked_for_help or (options and options.only_informs)):
-            withdraw_answers_to(config, overrides)
+        only_informs = options is not None and options.only_informs
+        if not (asked_for_help or only_informs or isinstance(error, TableInResultsError)):
+            withdraw_verdict_of(config, overrides)
         raise
 
 
@@ -46,99 +43,45 @@ class _Launch:
         self._study = load_study(config, options.overrides)
         self._results = Pipeline(self._study).results
         self._targets = options.targets(self._results)
-        self._capacity = options.capacity(self._results, config.parent)
-        self._pipeline = self._reloaded(options.fresh)
-        for target in set(self._targets) - {"sweep"}:
-            self._pipeline.files(target)  # This refuses a verdict with no simulator.
 
     def run(self) -> int:
-        if self._options.only_informs:
+        options, results = self._options, self._results
+        capacity = options.capacity(results, self._config.parent)
+        pipeline = Pipeline(self._study, str(self._config), capacity=capacity, fresh=options.fresh)
+        for target in self._targets:
+            pipeline.stages(target)  # This refuses a verdict with no simulator.
+        if options.only_informs:
             from slfvflow.cli.workflow_process import inform
 
-            return inform(self._command(fresh=self._options.fresh))
-        with self._pipeline.claim():
-            note_origin(self._results, self._config)
-            started_at, verdict_before = time.time(), self._verdict_time()
-            for rounds_left in reversed(range(_MOST_ROUNDS)):
-                if not self._round(may_repeat=rounds_left > 0):
-                    break
-            pipeline = Pipeline(self._study, str(self._config), settled=True)
-            print("\n".join(closing_lines(pipeline, started_at)))
-            if "sweep" in self._targets:
-                print(f"Sweep: {self._results.sweep}")
-            return self._exit_code(given=self._verdict_time() not in (None, verdict_before))
+            return inform(self._command(fresh=options.fresh))
 
-    def _round(self, may_repeat: bool) -> bool:
-        """Run the workflow, if there is work. Returns whether it must be run once more."""
-        pipeline, results = self._pipeline, self._results
-        for line in news(pipeline):
-            _say(line)
-        if pipeline.fresh:
-            remove(results.journals)
-        for path in pipeline.repair():
-            _say(f"{path} is damaged: making it again")
-        renew(results, pipeline.pending())
-        if self._is_done():
-            _say(NOTHING_TO_DO)
-            return False
+        with lock_study(results):
+            note_origin(results, self._config)
+            started_at, verdict_before = time.time(), written_at(results.verdict)
+            Runner(self._targets, options.are_simple, self._run_snakemake, _say).run(pipeline)
+            finished = Pipeline(self._study, str(self._config), as_stored=True)
+            print("\n".join(closing_lines(finished, started_at)))
+            if "sweep" in self._targets:
+                print(f"Sweep: {results.sweep}")
+            made_a_verdict = written_at(results.verdict) not in (None, verdict_before)
+            return self._exit_code(finished) if made_a_verdict or self._asks_for_verdict else 0
+
+    def _run_snakemake(self, pipeline: Pipeline) -> str | None:
         from slfvflow.cli.workflow_process import run_workflow
 
-        products_before, killed_before = _time_of(results.written), pipeline.killed_shards()
-        failure = run_workflow(self._command(), pipeline, self._options.verbose)
-        # A file that turns out to be the model's own product is no longer a part of it.
-        mistaken = failure and _time_of(results.written) != products_before
-        if may_repeat and (mistaken or self._found_outcomes_void()):
-            self._pipeline = self._reloaded()
-            if self._pipeline.pending():
-                return True
-        if may_repeat and self._may_go_better(failure, killed_before):
-            self._pipeline = self._reloaded()
-            return True
-        if failure:
-            raise UserError(failure)
-        return False
+        return run_workflow(self._command(), pipeline, self._options.verbose)
 
-    def _may_go_better(self, failure: str | None, killed_before: set[int]) -> bool:
-        """On a disk that has been given room, or in jobs that ask for more memory."""
-        if not failure:
-            killed = self._pipeline.killed_shards() and not killed_before
-            if again := bool(killed and self._capacity.on_cluster):
-                _say("A model was killed, perhaps for lack of memory: trying again with more")
-            return again
-        with suppress(UserError):
-            archive = Journals.chosen(self._results).archive
-            is_new = not archive.full_disk.exists()
-            is_full = is_full_disk(failure) and not has_room(self._results.folder)
-            return is_new and is_full and archive.drop_recordings()
-        return False
+    @property
+    def _asks_for_verdict(self) -> bool:
+        return bool(self._study.simulator and {"verify", "report", "all"} & set(self._targets))
 
-    def _is_done(self) -> bool:
-        if not self._options.are_simple or "sweep" in self._targets:
-            return False
-        return all(path.exists() for name in self._targets for path in self._pipeline.files(name))
-
-    def _found_outcomes_void(self) -> bool:
-        with suppress(UserError):
-            return bool(Journals.chosen(self._results).archive.objection())
-        return False
-
-    def _exit_code(self, given: bool) -> int:
-        """`given` says whether this run made a verdict, however that was asked for."""
-        named = bool({"verify", "report"} & set(self._targets))
-        if not (named or given or ("all" in self._targets and self._study.simulator)):
-            return 0
+    def _exit_code(self, finished: Pipeline) -> int:
         verdict = Verdict.read(self._results.verdict) if self._results.verdict.exists() else None
-        if not (verdict and verdict.study_digest == self._pipeline.settings["study"].digest()):
+        if not (verdict and verdict.study_digest == finished.settings(StudySettings).digest()):
             raise UserError("the workflow ended without a verdict on the study as it now stands")
-        doubtful = verdict.errors or verdict.audit.disagreements
-        only_explores = not (self._study.properties or doubtful or "verify" in self._targets)
+        is_doubtful = verdict.errors or verdict.audit.disagreements
+        only_explores = not (self._study.properties or is_doubtful or "verify" in self._targets)
         return 0 if only_explores else EXIT_CODES[verdict.verdict]
-
-    def _reloaded(self, fresh: bool = False) -> Pipeline:
-        return Pipeline(self._study, str(self._config), capacity=self._capacity, fresh=fresh)
-
-    def _verdict_time(self) -> int | None:
-        return _time_of(self._results.verdict)
 
     def _command(self, fresh: bool = False) -> list[str]:
         """Snakemake gets a copy of the config, which cluster jobs read perhaps days later."""
@@ -158,10 +101,6 @@ class _Launch:
             *("--nolock", "--rerun-incomplete"),
             *self._options.for_snakemake(self._results, self._config.parent),
         ]
-
-
-def _time_of(path: Path) -> int | None:
-    return path.stat().st_mtime_ns if path.exists() else None
 
 
 def _say(line: str) -> None:

@@ -2,28 +2,27 @@
 
 import io
 import os
-import re
 from argparse import Namespace
 from collections.abc import Sequence
 from contextlib import redirect_stderr
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
 from slfvflow.cli import bundle
-from slfvflow.cli.width import all_cores, capacity_of
 from slfvflow.config.capacity import Capacity
 from slfvflow.config.loading import with_typed_parameters
-from slfvflow.results.folder import Results
+from slfvflow.results.folder import ResultsFolder
 from slfvflow.support.errors import UserError, suggest
+from slfvflow.workflow.parallelism import all_cores, capacity_of
+from slfvflow.workflow.stages import TARGETS, target_that_makes
 
-TARGETS = ("all", "plan", "estimate", "verify", "report", "sweep")
 _OURS = ("snakefile", "configfile", "directory")
 _INFORMING = (
     *("dryrun", "dag", "rulegraph", "filegraph", "d3dag", "summary", "detailed_summary", "lint"),
     *("list_rules", "list_target_rules", "list_changes", "list_input_changes"),
-    *("list_params_changes", "list_untracked", "print_compilation", "unlock"),
+    *("list_params_changes", "list_untracked", "print_compilation", "unlock", "report"),
 )
-_ONLY_CORES = re.compile(r"((?:[^\0-][^\0]*\0)*)(?:(?:--cores[=\0]|-c\0?)(\d+|all)\0)?")
 
 
 class _Unset(Namespace):
@@ -35,11 +34,12 @@ class Options:
     def __init__(self, arguments: Sequence[str]) -> None:
         self.fresh = "--fresh" in arguments
         self._arguments = [word for word in arguments if word != "--fresh"]
-        simple = _ONLY_CORES.fullmatch("".join(f"{word}\0" for word in self._arguments))
-        self.are_simple = bool(simple)
+        # Snakemake takes longer to import than a run with nothing to do may take.
+        simple = _parse_if_simple(self._arguments)
+        self.are_simple = simple is not None
         """Whether they are only targets and cores, so that they cannot ask for more work."""
-        if simple:  # Snakemake takes longer to import than a run with nothing to do may take.
-            self._parsed: Namespace = _Unset(targets=simple[1].split("\0")[:-1], cores=simple[2])
+        if simple is not None:
+            self._parsed: Namespace = simple
         else:
             from snakemake.cli import get_argument_parser
 
@@ -52,14 +52,9 @@ class Options:
         if self._parsed.touch:
             raise UserError("--touch would pass old results off as new ones")
 
-    def targets(self, results: Results) -> list[str]:
+    def targets(self, results: ResultsFolder) -> list[str]:
         """The named targets that are asked for. A file stands for the one that makes it."""
-        named = []
-        for target in self._parsed.targets:
-            if target not in TARGETS and not (file := _within(results, target)):
-                raise UserError(f"there is no target '{target}'; {suggest(target, TARGETS)}")
-            named.append(target if target in TARGETS else _target_of(results, Path(file)))
-        return named or ["all"]
+        return [_target_named(results, word) for word in self._parsed.targets] or ["all"]
 
     @property
     def overrides(self) -> dict[str, Any]:
@@ -80,7 +75,7 @@ class Options:
     def only_informs(self) -> bool:
         return any(getattr(self._parsed, name) for name in _INFORMING)
 
-    def capacity(self, results: Results, study_folder: Path) -> Capacity:
+    def capacity(self, results: ResultsFolder, study_folder: Path) -> Capacity | None:
         """The cores that the run may use. A profile can set them, and can name any executor."""
         if self.are_simple:
             cores = self._parsed.cores
@@ -93,13 +88,13 @@ class Options:
             with redirect_stderr(io.StringIO()):
                 given = parse_args(words)[1]
         except (SystemExit, Exception):  # Snakemake says what is wrong when it is started.
-            return Capacity()
+            return None
         threads = given.max_threads, given.set_threads
         if given.executor in (None, "local"):
             return capacity_of(None, given.cores or given.jobs, *threads)
         return capacity_of(given.jobs or 1, given.cores, *threads)
 
-    def for_snakemake(self, results: Results, study_folder: Path) -> list[str]:
+    def for_snakemake(self, results: ResultsFolder, study_folder: Path) -> list[str]:
         """The user's arguments, with every core by default and the Slurm profile found."""
         parsed = self._parsed
         defaults = [] if parsed.cores or parsed.jobs or parsed.profile else ["--cores", "all"]
@@ -115,6 +110,21 @@ class Options:
         return [*rest, *defaults]
 
 
+def _parse_if_simple(arguments: list[str]) -> Namespace | None:
+    """Targets, and then perhaps the cores, as in `verify --cores 4` or `verify -c4`."""
+    targets = list(takewhile(lambda word: not word.startswith("-"), arguments))
+    match arguments[len(targets) :]:
+        case []:
+            return _Unset(targets=targets)
+        case ["--cores" | "-c", cores]:
+            pass
+        case [word] if word.startswith(("--cores=", "-c")):
+            cores = word.removeprefix("--cores=").removeprefix("-c")
+        case _:
+            return None
+    return _Unset(targets=targets, cores=cores) if cores.isdecimal() or cores == "all" else None
+
+
 def _slurm_profile(study_folder: Path) -> Path | str:
     """One that Snakemake finds by itself, or else the study's, or else ours."""
     from snakemake.cli import get_profile_dir
@@ -125,24 +135,13 @@ def _slurm_profile(study_folder: Path) -> Path | str:
     return beside if beside.is_dir() else bundle.PROFILE
 
 
-def _within(results: Results, target: str) -> str:
-    """`target` as the workflow spells it, if it lies among the study's results."""
-    inside = os.path.relpath(os.path.realpath(target), os.path.realpath(results.folder))
-    return "" if inside.startswith("..") else str(results.folder / inside)
-
-
-def _target_of(results: Results, file: Path) -> str:
-    made = {
-        "plan": [results.plan, results.provenance, results.campaigns, results.scenarios],
-        "estimate": [results.check, results.estimate],
-        "verify": [results.outcomes, results.verdict, results.junit, results.explanations],
-        "report": [results.statistics, results.report],
-        "sweep": [results.sweep],
-    }
-    made["plan"] += [results.cuts, results.planned, results.slices]
-    made["estimate"] += [results.built_fmu, results.calibration]
-    made["verify"] += [results.simulated, results.audit, results.counterexamples]
-    for target, places in made.items():
-        if any(map(file.is_relative_to, places)):
-            return target
-    raise UserError(f"no target makes {file}; {suggest(file.name, TARGETS)}")
+def _target_named(results: ResultsFolder, word: str) -> str:
+    if word in TARGETS:
+        return word
+    inside = os.path.relpath(os.path.realpath(word), os.path.realpath(results.folder))
+    if inside.startswith(".."):
+        raise UserError(f"there is no target '{word}'; {suggest(word, list(TARGETS))}")
+    file = results.folder / inside
+    if not (target := target_that_makes(results, file)):
+        raise UserError(f"no target makes {file}; {suggest(file.name, list(TARGETS))}")
+    return target

@@ -6,13 +6,18 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from slfvflow.cli.pipeline import Pipeline
-from slfvflow.config.digests import BuildSettings, ModelSettings, PropertySettings, ScenarioSettings
-from slfvflow.models.examination import build, model_of
+from slfvflow.config.stage_settings import (
+    BuildSettings,
+    ModelSettings,
+    PropertySettings,
+    ScenarioSettings,
+)
 from slfvflow.models.model import Model
 from slfvflow.models.processes.host import Host
+from slfvflow.models.validation.stage import build, model_of
 from slfvflow.properties.monitor import Monitor
-from slfvflow.results.folder import Results
+from slfvflow.report.plots import save, trajectory_figure
+from slfvflow.results.folder import ResultsFolder
 from slfvflow.results.records import Validation
 from slfvflow.scenarios.description import describe
 from slfvflow.scenarios.preparation import open_scenarios, prepare
@@ -20,8 +25,9 @@ from slfvflow.scenarios.slice import ScenarioSet
 from slfvflow.simulation.outcome import Outcome, outcome_of
 from slfvflow.support.errors import UserError
 from slfvflow.support.files import digest, write_text
-from slfvflow.verdict.plots import save, trajectory_figure
 from slfvflow.verdict.trajectory import trajectory_csv, trajectory_of, units_of
+from slfvflow.workflow.pipeline import Pipeline
+from slfvflow.workflow.staleness import current_stages
 
 
 def replay(pipeline: Pipeline, label: str) -> Iterator[str]:
@@ -29,13 +35,13 @@ def replay(pipeline: Pipeline, label: str) -> Iterator[str]:
     stem = pipeline.results.replays / _file_stem(label)
     table, plot = Path(f"{stem}.csv"), Path(f"{stem}.png")
     with TemporaryDirectory() as scratch:
-        scenarios = _scenarios(pipeline, Results(scratch))
-        codes, model = scenarios.find(label), _model(pipeline, scenarios, Results(scratch))
+        scenarios = _scenarios(pipeline, ResultsFolder(scratch))
+        codes, model = scenarios.find(label), _model(pipeline, scenarios, ResultsFolder(scratch))
         with Host(model) as host:
-            trace = host.straight(codes)
+            run = host.run_afresh(codes)
 
-    write_text(table, trajectory_csv(host, codes, trace))
-    save(trajectory_figure(trajectory_of(host, codes, trace)), plot)
+    write_text(table, trajectory_csv(host, run))
+    save(trajectory_figure(trajectory_of(host, run)), plot)
     yield f"Scenario {label}: {describe(model.inputs, codes)}"
     if units := units_of(host):
         yield "  Units: " + ", ".join(f"{name} in {unit}" for name, unit in units.items())
@@ -44,12 +50,12 @@ def replay(pipeline: Pipeline, label: str) -> Iterator[str]:
     if host.outputs:
         properties = PropertySettings.of(pipeline.study)
         monitor = Monitor(properties, model.inputs, host.outputs, initial, grid, model.horizon)
-        outcome = outcome_of(monitor, codes, trace)
+        outcome = outcome_of(monitor, run)
         yield from _outcome_lines(monitor, outcome)
     yield f"Wrote {table} and {plot}"
-    if trace.cause:
-        step = min(len(trace.samples) // grid.samples_a_step, len(codes) - 1)
-        raise UserError(f"{model.config.label}: failed in step {step}: {trace.cause}")
+    if run.cause:
+        step = min(len(run.samples) // grid.samples_a_step, len(codes) - 1)
+        raise UserError(f"{model.config.label}: failed in step {step}: {run.cause}")
 
 
 def _outcome_lines(monitor: Monitor, outcome: Outcome) -> Iterator[str]:
@@ -62,26 +68,25 @@ def _outcome_lines(monitor: Monitor, outcome: Outcome) -> Iterator[str]:
     yield from (f'  The model warned: "{text}"' for text in outcome.warnings)
 
 
-def _scenarios(pipeline: Pipeline, scratch: Results) -> ScenarioSet:
-    if pipeline.is_current(pipeline.results.scenarios) and pipeline.is_current(
-        pipeline.results.cuts
-    ):
+def _scenarios(pipeline: Pipeline, scratch: ResultsFolder) -> ScenarioSet:
+    if "scenarios" in current_stages(pipeline, "plan"):
         return open_scenarios(pipeline.results)
-    prepare(scratch.scenarios, ScenarioSettings.of(pipeline.study))
+    prepare(scratch.scenarios, pipeline.settings(ScenarioSettings))
     return open_scenarios(scratch)
 
 
-def _model(pipeline: Pipeline, scenarios: ScenarioSet, scratch: Results) -> Model:
-    settings = pipeline.settings.get(ModelSettings.STAGE)
-    if not isinstance(settings, ModelSettings):
+def _model(pipeline: Pipeline, scenarios: ScenarioSet, scratch: ResultsFolder) -> Model:
+    if not pipeline.study.simulator:
         raise UserError(
             f"study '{pipeline.study.name}' has no simulator, so it can only be planned"
         )
+    settings = pipeline.settings(ModelSettings)
     if settings.simulator.builds_fmu:
-        build(scratch, BuildSettings.of(settings))
-    check = pipeline.results.check
-    private = pipeline.is_current(check) and Validation.read(check).sharing == "private"
-    return replace(model_of(settings, scenarios, scratch.built_fmu), private=private)
+        build(pipeline.settings(BuildSettings), scratch.built_fmu)
+    model = model_of(settings, scenarios, scratch.built_fmu)
+    if "validate_snapshots" not in current_stages(pipeline, "estimate"):
+        return model
+    return replace(model, private=Validation.read(pipeline.results.check).sharing == "private")
 
 
 def _file_stem(label: str) -> str:

@@ -12,9 +12,9 @@ from pathlib import Path
 import psutil
 
 from slfvflow.cli.console import Console
-from slfvflow.cli.pipeline import Pipeline
 from slfvflow.results.reporting import LAUNCHED
 from slfvflow.support.errors import UserError
+from slfvflow.workflow.pipeline import Pipeline
 
 
 def run_workflow(arguments: list[str], pipeline: Pipeline, verbose: bool) -> str | None:

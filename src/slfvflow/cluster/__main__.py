@@ -5,7 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from slfvflow.cluster.ledger import Ledger, unfiltered_environment
+from slfvflow.cluster.context import Context, unfiltered_environment
 from slfvflow.cluster.request import COMMENT, Request
 from slfvflow.cluster.states import states
 from slfvflow.cluster.submission import submit
@@ -15,21 +15,21 @@ _POLL_FORMATS = {"squeue": "%i|%T", "sacct": "JobIdRaw,State"}
 
 
 def main(folder: str, command: str, *given: str) -> int:
-    ledger, words = Ledger(Path(folder)), list(given)
-    os.environ["PATH"] = ledger.run.path  # Jobs inherit it.
+    context, words = Context(Path(folder)), list(given)
+    os.environ["PATH"] = context.run.path  # Jobs inherit it.
     if any(word.startswith("--array") for word in words):
         advice = "Job arrays can hang a run; leave out --slurm-array-jobs"
-        ledger.report_error("arrays", advice)
+        context.report_error("arrays", advice)
         sys.exit(advice)
     if _is_plugin_submission(command, words):
-        return submit(ledger, words)
+        return submit(context, words)
     if _is_plugin_poll(command, words):
-        for number, state in states(ledger, Request(words).option("--name")):
+        for number, state in states(context, Request(words).option("--name")):
             print(f"{number}|{state}")
         return 0
     if command == "scancel":
-        ledger.stop()
-    return subprocess.call([ledger.run.commands[command], *words], env=unfiltered_environment())
+        context.stop()
+    return subprocess.call([context.run.commands[command], *words], env=unfiltered_environment())
 
 
 def _is_plugin_submission(command: str, words: list[str]) -> bool:

@@ -6,19 +6,21 @@ whether it has ever worked in this run.
 
 import subprocess
 
+from slfvflow.cluster.context import Context
 from slfvflow.cluster.job_records import SlurmJob
-from slfvflow.cluster.ledger import Ledger
 
 
-def probe_sacct(ledger: Ledger, job: SlurmJob) -> None:
+def probe_sacct(context: Context, job: SlurmJob) -> None:
     """Once in a run, so that an outage is known for one when `sacct` is first needed."""
-    probed = ledger.folder / "sacct-probed"
+    probed = context.folder / "sacct-probed"
     if not probed.exists():
         probed.touch()
-        states_from_sacct(ledger, [job], job.cluster)
+        states_from_sacct(context, [job], job.cluster)
 
 
-def states_from_sacct(ledger: Ledger, jobs: list[SlurmJob], cluster: str) -> dict[str, str] | None:
+def states_from_sacct(
+    context: Context, jobs: list[SlurmJob], cluster: str
+) -> dict[str, str] | None:
     """By id. Empty at a site with no accounting; None if there is some, but no answer for now."""
     if not jobs:
         return {}
@@ -26,9 +28,9 @@ def states_from_sacct(ledger: Ledger, jobs: list[SlurmJob], cluster: str) -> dic
     words.append(f"--jobs={','.join(job.id for job in jobs)}")
     if cluster:
         words.append(f"--clusters={cluster}")
-    has_worked = ledger.folder / "sacct-has-worked"
+    has_worked = context.folder / "sacct-has-worked"
     try:
-        rows = ledger.ask_or_time_out("sacct", *words)
+        rows = context.ask_or_time_out("sacct", *words)
     except subprocess.TimeoutExpired:
         return None
     if rows is None:

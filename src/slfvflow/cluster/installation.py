@@ -11,9 +11,9 @@ from importlib import metadata
 from multiprocessing.util import Finalize
 from pathlib import Path
 
+from slfvflow.cluster.context import Context, Run
 from slfvflow.cluster.job_records import JobRecords
-from slfvflow.cluster.ledger import Ledger, Run
-from slfvflow.results.folder import Results
+from slfvflow.results.folder import ResultsFolder
 
 _WRAPPED = ("sbatch", "squeue", "sacct", "scancel")
 _PLUGIN, _TESTED_PLUGIN_VERSION = "snakemake-executor-plugin-slurm", "2.8"
@@ -29,7 +29,7 @@ def install_wrappers(results: Path, parent: Path, most_minutes: int | None = Non
     Finalize(None, shutil.rmtree, (folder, True), exitpriority=0)
 
     results = results.absolute()
-    records = _new_job_records(Results(results))
+    records = _new_job_records(ResultsFolder(results))
     run = Run(real, os.environ["PATH"], os.getpid(), str(results), str(records), most_minutes)
     (folder / "run.json").write_text(json.dumps(run))
     (folder / "bin").mkdir()
@@ -38,10 +38,10 @@ def install_wrappers(results: Path, parent: Path, most_minutes: int | None = Non
         (folder / "bin" / name).write_text(f'#!/bin/sh\nexec {shlex.join(words)} "$@"\n')
         (folder / "bin" / name).chmod(0o755)
     os.environ["PATH"] = f"{folder / 'bin'}{os.pathsep}{run.path}"
-    _warn_if_ineffective(Ledger(folder))
+    _warn_if_ineffective(Context(folder))
 
 
-def _new_job_records(results: Results) -> Path:
+def _new_job_records(results: ResultsFolder) -> Path:
     """Their folders are named by the time, so the latest sorts last."""
     for earlier in sorted(results.slurm_jobs.glob("*"))[:-_EARLIER_RECORDS_KEPT]:
         if not JobRecords(earlier).may_be_in_use():
@@ -51,17 +51,17 @@ def _new_job_records(results: Results) -> Path:
     return records.folder
 
 
-def _warn_if_ineffective(ledger: Ledger) -> None:
+def _warn_if_ineffective(context: Context) -> None:
     danger = "a job that is preempted or purged may stall the run"
-    if shutil.which("sbatch") != str(ledger.folder / "bin/sbatch"):
-        ledger.warn(
+    if shutil.which("sbatch") != str(context.folder / "bin/sbatch"):
+        context.warn(
             "not-executable",
-            f"{ledger.folder.parent}: no program can be run from here, so {danger}. Use a folder "
+            f"{context.folder.parent}: no program can be run from here, so {danger}. Use a folder "
             "that allows it, with no colon in its path.",
         )
     version = metadata.version(_PLUGIN)
     if not version.startswith(f"{_TESTED_PLUGIN_VERSION}."):
-        ledger.warn(
+        context.warn(
             "plugin",
             f"{_PLUGIN} is version {version}, and slfvflow was made for {_TESTED_PLUGIN_VERSION}, "
             f"so {danger}. Install '{_PLUGIN}=={_TESTED_PLUGIN_VERSION}.*'.",

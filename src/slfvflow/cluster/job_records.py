@@ -61,7 +61,7 @@ class JobRecords:
         """FAILED or OUT_OF_MEMORY, for each attempt that ended so."""
         return [path.read_text() for path in (self.folder / "failures" / task).glob("*")]
 
-    def keeping_records(self, script: str) -> str:
+    def with_bookkeeping(self, script: str) -> str:
         """A job's shell script, with the lines by which it leaves its part of the record."""
         folder = shlex.quote(str(self.folder))
         lines = [

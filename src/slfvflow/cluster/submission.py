@@ -6,9 +6,9 @@ import subprocess
 import sys
 import time
 
+from slfvflow.cluster.context import Context
 from slfvflow.cluster.duplicates import note_failed_sbatch, submission_under_way, unclaimed_jobs
 from slfvflow.cluster.job_records import OUT_OF_MEMORY, SlurmJob
-from slfvflow.cluster.ledger import Ledger
 from slfvflow.cluster.request import CLUSTER, CORES, NAME, Request, is_simulation_rule
 from slfvflow.cluster.sizing import add_memory_after_failures, fit_to_partition
 
@@ -30,27 +30,27 @@ _MOST_FAILURES = 3
 _MOST_TIMES_OUT_OF_MEMORY = 6
 
 
-def submit(ledger: Ledger, words: list[str]) -> int:
+def submit(context: Context, words: list[str]) -> int:
     request = Request(words, sys.stdin.read() if "/dev/stdin" in words else None)
-    if reason := _reason_to_give_up(ledger, request):
+    if reason := _reason_to_give_up(context, request):
         print(f"not submitted, as {reason}", file=sys.stderr)
         return 1
     for ending in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(ending, lambda *_: ledger.stop())
-    add_memory_after_failures(ledger, request)
-    fit_to_partition(ledger, request)
-    request.script = ledger.records.keeping_records(request.script)
-    with submission_under_way(ledger, request.task):
-        return _submit_patiently(ledger, request)
+        signal.signal(ending, lambda *_: context.stop())
+    add_memory_after_failures(context, request)
+    fit_to_partition(context, request)
+    request.script = context.records.with_bookkeeping(request.script)
+    with submission_under_way(context, request.task):
+        return _submit_patiently(context, request)
 
 
-def _reason_to_give_up(ledger: Ledger, request: Request) -> str | None:
+def _reason_to_give_up(context: Context, request: Request) -> str | None:
     task = request.task
-    failures = ledger.records.failures(task)
+    failures = context.records.failures(task)
     out_of_memory = failures.count(OUT_OF_MEMORY)
     if out_of_memory >= _MOST_TIMES_OUT_OF_MEMORY:
         reason = f"it has run out of memory {out_of_memory} times"
-        ledger.report_error("out-of-memory", f"The job {task} is given up, as {reason}")
+        context.report_error("out-of-memory", f"The job {task} is given up, as {reason}")
         return reason
     if is_simulation_rule(request.rule):  # Each attempt goes on from the last.
         return None
@@ -59,68 +59,68 @@ def _reason_to_give_up(ledger: Ledger, request: Request) -> str | None:
     return None
 
 
-def _submit_patiently(ledger: Ledger, request: Request) -> int:
-    command, pause = [ledger.run.commands["sbatch"], *request.words], _FIRST_PAUSE
-    while not ledger.is_stopping:
+def _submit_patiently(context: Context, request: Request) -> int:
+    command, pause = [context.run.commands["sbatch"], *request.words], _FIRST_PAUSE
+    while not context.is_stopping:
         done = subprocess.run(command, input=request.standard_input, capture_output=True, text=True)
         if not done.returncode:
-            return _pass_on(ledger, request, done)
-        note_failed_sbatch(ledger, request.task)
-        is_temporary = _is_temporary(ledger, done.stderr)
+            return _pass_on(context, request, done)
+        note_failed_sbatch(context, request.task)
+        is_temporary = _is_temporary(context, done.stderr)
         if is_temporary:
             cause = " ".join(done.stderr.split())
-            ledger.warn("waiting", f"Slurm takes no more jobs for now, so the rest wait ({cause})")
-        _sleep(ledger, pause)
+            context.warn("waiting", f"Slurm takes no more jobs for now, so the rest wait ({cause})")
+        _sleep(context, pause)
         pause = min(2 * pause, _LONGEST_PAUSE)
-        if job_id := _find_in_queue(ledger, request, wait_for_answer=is_temporary):
-            _note(ledger, request, job_id, request.option(CLUSTER))
+        if job_id := _find_in_queue(context, request, wait_for_answer=is_temporary):
+            _note(context, request, job_id, request.option(CLUSTER))
             print(job_id)
             return 0
         if not is_temporary:
-            return _pass_on(ledger, request, done)
+            return _pass_on(context, request, done)
     print("not submitted, as the run is ending", file=sys.stderr)
     return 1
 
 
-def _is_temporary(ledger: Ledger, refusal: str) -> bool:
+def _is_temporary(context: Context, refusal: str) -> bool:
     if _BUSY.search(refusal) or _NO_ANSWER.search(refusal):
         return True
     if _SOME_LIMIT not in refusal or _NAMED_LIMIT.search(refusal):
         return False
-    return any(not job.state for job in ledger.records.jobs())  # One of them will make room.
+    return any(not job.state for job in context.records.jobs())  # One of them will make room.
 
 
-def _find_in_queue(ledger: Ledger, request: Request, wait_for_answer: bool) -> str | None:
+def _find_in_queue(context: Context, request: Request, wait_for_answer: bool) -> str | None:
     """The job's id, if Slurm took it although `sbatch` failed.
 
     What makes `sbatch` fail for good, such as an unknown cluster, may keep `squeue` from answering.
     """
     name, cluster = map(request.option, (NAME, CLUSTER))
     pause = _FIRST_PAUSE
-    while (unclaimed := unclaimed_jobs(ledger, name, cluster)) is None:
-        if ledger.is_stopping or not wait_for_answer:
+    while (unclaimed := unclaimed_jobs(context, name, cluster)) is None:
+        if context.is_stopping or not wait_for_answer:
             return None
-        _sleep(ledger, pause)
+        _sleep(context, pause)
         pause = min(2 * pause, _LONGEST_PAUSE)
     return next((job_id for job_id, task in unclaimed.items() if task == request.task), None)
 
 
-def _pass_on(ledger: Ledger, request: Request, done: "subprocess.CompletedProcess[str]") -> int:
+def _pass_on(context: Context, request: Request, done: "subprocess.CompletedProcess[str]") -> int:
     if done.returncode:
         cause = " ".join(done.stderr.split())
-        ledger.report_error("refused", f"Slurm refuses a job ({cause}); correct slurm/config.yaml")
+        context.report_error("refused", f"Slurm refuses a job ({cause}); correct slurm/config.yaml")
     elif accepted := _ACCEPTED.search(done.stdout):
-        _note(ledger, request, job_id=accepted[1], cluster=accepted[2] or "")
+        _note(context, request, job_id=accepted[1], cluster=accepted[2] or "")
     sys.stdout.write(done.stdout)
     sys.stderr.write(done.stderr)
     return done.returncode
 
 
-def _note(ledger: Ledger, request: Request, job_id: str, cluster: str) -> None:
-    ledger.records.note(SlurmJob(job_id, cluster, request.task, request.number(CORES) or 1))
+def _note(context: Context, request: Request, job_id: str, cluster: str) -> None:
+    context.records.note(SlurmJob(job_id, cluster, request.task, request.number(CORES) or 1))
 
 
-def _sleep(ledger: Ledger, seconds: int) -> None:
+def _sleep(context: Context, seconds: int) -> None:
     for _ in range(5 * seconds):
-        if not ledger.is_stopping:
+        if not context.is_stopping:
             time.sleep(0.2)

@@ -4,7 +4,7 @@ import time
 from contextlib import suppress
 
 from slfvflow.cluster.job_records import JobRecords
-from slfvflow.results.folder import Results
+from slfvflow.results.folder import ResultsFolder
 from slfvflow.support.files import Part
 from slfvflow.support.wording import counted, duration
 
@@ -32,7 +32,7 @@ class Usage(Part):
         return f"{counted(self.running, 'job')} running, {self.waiting:,} waiting"
 
 
-def read_usage(results: Results, since: float = 0.0) -> Usage | None:
+def read_usage(results: ResultsFolder, since: float = 0.0) -> Usage | None:
     """Of the latest run that submitted jobs, or None if there has been none since that time."""
     with suppress(OSError):  # A new run may be removing old records.
         for folder in sorted(results.slurm_jobs.glob("[0-9]*"), reverse=True):

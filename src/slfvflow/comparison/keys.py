@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from slfvflow.campaign.commands import Block
 from slfvflow.scenarios.inputs import Value
-from slfvflow.simulation.stretches import NONE, Stretches, stretches_of
+from slfvflow.simulation.segments import NONE, Segments, segments_of
 from slfvflow.support.kernels import inlined, lean_kernel
 
 Keys = NDArray[np.uint64]
@@ -32,7 +32,7 @@ def value_keys(names: Sequence[str], values: Mapping[int, Sequence[Value]]) -> K
 
 def scenario_keys(blocks: Iterable[Block], values: Keys) -> Keys:
     """By rank, for the scenarios of a campaign."""
-    tree = stretches_of(blocks)
+    tree = segments_of(blocks)
     keys = np.zeros((len(tree.parents), 2), np.uint64)
     _follow(tree, values, keys)
     ends = np.flatnonzero(tree.ranks != NONE)
@@ -40,7 +40,7 @@ def scenario_keys(blocks: Iterable[Block], values: Keys) -> Keys:
 
 
 @lean_kernel
-def _follow(tree: Stretches, values: Keys, keys: Keys) -> None:
+def _follow(tree: Segments, values: Keys, keys: Keys) -> None:
     for stretch in range(1, len(keys)):
         for word in range(2):
             key = keys[tree.parents[stretch], word]

@@ -64,8 +64,9 @@ class CampaignsConfig(Section):
         try:
             return validate(value)
         except ValueError:
+            as_written = str(value).lower() if isinstance(value, bool) else repr(value)
             raise ValueError(
-                f"should be a number from 1 to {MOST_SLICES:,}, or 'auto', not {value!r:.60}"
+                f"should be a number from 1 to {MOST_SLICES:,}, or 'auto', not {as_written:.60}"
             ) from None
 
     def states(self, at_most: int) -> int:

@@ -57,18 +57,6 @@ def validate_study(document: Document) -> Study:
     return study
 
 
-def refuse_table_in_results(path: Path, overrides: Mapping[str, Any]) -> None:
-    """Raises TableInResultsError, and leaves any other fault of the config to `load_study`."""
-    try:
-        document = Document.read(path)
-        document.data = _merged(document.data, overrides)
-        _refuse_table_in_results(document.validate(Study), document)
-    except TableInResultsError:
-        raise
-    except UserError:
-        return
-
-
 def _refuse_table_in_results(study: Study, document: Document) -> None:
     if not study.scenarios.table:
         return

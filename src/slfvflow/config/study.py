@@ -134,7 +134,7 @@ class SweepConfig(Section):
     orders: list[Order] = []
     """Orders."""
     cost_factors: list[Positive] = [1.0]
-    """How many times dearer STORE and LOAD are than pinned in `campaigns.costs`, or measured."""
+    """How many times slower STORE and LOAD are than pinned in `campaigns.costs`, or measured."""
     effort: Count = 2_000_000
     """About how many scenarios to plan for each point. Past that, slices are picked at random."""
 

@@ -1,1 +1,1 @@
-"""The last single job before simulation: what it will take, and what is there already."""
+"""The estimate: how long a simulation takes, and how many jobs and cores pay for themselves."""

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from slfvflow.config.campaign_keys import MOST_SLICES
-from slfvflow.config.digests import AllocationSettings
+from slfvflow.config.stage_settings import AllocationSettings
 from slfvflow.results.records import Allocation, Estimate, Plan, SliceTable
 from slfvflow.support.arrays import Floats
 from slfvflow.support.sequences import spread_evenly
@@ -21,12 +21,14 @@ _SECONDS_WORTH_A_PROCESS = 0.5
 _SECONDS_TO_CHECK_A_SCENARIO = 0.5e-6
 """A shard checks the campaign of its whole slice."""
 _SHARDS_PER_CORE = (1, 2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43, 47, 53, 59, 61)
-"""Primes, because a job's shards lie evenly over the set. With 64 of them in a binary tree, it
-would get the same branch of 64 subtrees, and that may be the dear branch."""
+"""Primes, because a job's shards lie at even distances over the set. If the inputs are binary and
+a job has 64 shards, they all begin with the same inputs from step 6 on, which may be slow ones."""
 _ENOUGH_FOR_AN_EVEN_MODEL = 17
 _LEAST_UNEVENNESS, _MOST_UNEVENNESS = 1 / 3, 4
 _MOST_RECORD_BYTES = 60_000_000
 """Of one shard's outcomes, of which several copies are made on their way to the table."""
+_WEIGHT_OF_IDLING = 3
+"""An idle core holds up the whole run, so it counts for more than the steps that shards repeat."""
 _TIMED_PER_SLICE = 3
 """With fewer timed scenarios for each slice, slices are taken to cost the same."""
 
@@ -42,8 +44,8 @@ class Allocator:
     record_bytes: int
     """Of one scenario's outcome."""
     seconds_left: float
-    """The part of the estimate that earlier runs have not done."""
-    takes_turns: bool
+    """Of simulating what earlier runs have not, and of taking over what they have."""
+    must_run_alone: bool
     """Whether simulators cannot work side by side."""
 
     def wanted_shards(self) -> int:
@@ -56,7 +58,7 @@ class Allocator:
         return max(wanted, self.plan.slices)
 
     def allocated_estimate(self, shards: int) -> Estimate:
-        """A number of slices keeps its `wall_seconds`, which is for a core for each slice."""
+        """If `campaigns.slices` is a number, `wall_seconds` is the time of the slowest slice."""
         allocation = self._allocation(shards)
         slowest_slice = max(self.estimate.wall_seconds, float(self._slice_seconds.max()))
         wall_seconds = allocation.wall_seconds if self.settings.slices_are_auto else slowest_slice
@@ -64,9 +66,11 @@ class Allocator:
         return self.estimate.model_copy(update=update)
 
     def _allocation(self, shards: int) -> Allocation:
-        jobs, cores_per_job = self._jobs, self._cores_per_job
-        total = self.estimate.cpu_seconds + (shards - self.plan.slices) * self._cost_of_a_cut
-        longest_shard = self._slice_seconds.max() * self.plan.slices / shards
+        jobs, cores_per_job = min(self._jobs, shards), self._cores_per_job
+        share_left = self.seconds_left / self.estimate.cpu_seconds
+        extra_shards = shards - self.plan.slices
+        total = self.seconds_left + share_left * extra_shards * self._seconds_per_extra_shard
+        longest_shard = share_left * self._slice_seconds.max() * self.plan.slices / shards
         job_seconds = max(total / min(jobs * cores_per_job, shards), longest_shard)
         return Allocation(
             jobs=jobs,
@@ -82,7 +86,7 @@ class Allocator:
     @property
     def _cores(self) -> int:
         """Those that work at the same time."""
-        if self.takes_turns:
+        if self.must_run_alone:
             return 1
         return min(self._jobs, self.settings.capacity.jobs) * self._cores_per_job
 
@@ -90,14 +94,14 @@ class Allocator:
     def _jobs(self) -> int:
         if fixed := self.settings.fixed_jobs:
             return fixed
-        if self.takes_turns:
+        if self.must_run_alone:
             return 1
         return min(self.settings.capacity.jobs, self.settings.most_jobs, self._jobs_that_pay)
 
     @property
     def _jobs_that_pay(self) -> int:
         start = _JOB_START_SECONDS + self.estimate.timings.start
-        least_work = _WORK_PER_START * start + self._cost_of_a_cut
+        least_work = _WORK_PER_START * start + self._seconds_per_extra_shard
         cores = min(int(self.seconds_left / least_work), self.plan.distinct_scenarios)
         return max(1, cores // self._cores_per_job)
 
@@ -107,7 +111,7 @@ class Allocator:
         if not self.settings.slices_are_auto:
             slices_per_job = math.ceil(self.plan.slices / (self.settings.fixed_jobs or 1))
             return min(capacity.cores_per_job, capacity.requested_cores_per_job or slices_per_job)
-        if self.takes_turns:
+        if self.must_run_alone:
             return 1
         if capacity.requested_cores_per_job:
             return min(capacity.cores_per_job, capacity.requested_cores_per_job)
@@ -118,7 +122,7 @@ class Allocator:
 
     def _limit(self) -> str:
         """Why there are fewer jobs than may run at once, where that is not up to the config."""
-        if self.takes_turns:
+        if self.must_run_alone:
             return "the simulators take turns"
         allowed = min(self.settings.capacity.jobs, self.settings.most_jobs)
         if not self.settings.fixed_jobs and self._jobs < allowed:
@@ -126,25 +130,25 @@ class Allocator:
         return ""
 
     def _shards_per_core(self) -> int:
-        """With k of them, a core loses k cuts, and may be left with about 1/k of its work more.
+        """Say that a core has work W in k shards, each of which adds c, and the unevenness is u.
 
-        The second is worse the more uneven the model is. The root is the k that balances the two.
+        Then it spends k c on the shards, and idles for about u W / k. The sum of the two is least
+        where k is the square root of u W / c.
         """
         unevenness = min(max(self._unevenness, _LEAST_UNEVENNESS), _MOST_UNEVENNESS)
-        work_in_cuts = self.seconds_left / self._cores / self._cost_of_a_cut
-        balanced = math.sqrt(3 * unevenness * work_in_cuts)
+        work_over_overhead = self.seconds_left / self._cores / self._seconds_per_extra_shard
+        balanced = math.sqrt(_WEIGHT_OF_IDLING * unevenness * work_over_overhead)
         wanted = min(balanced, _ENOUGH_FOR_AN_EVEN_MODEL * max(1, unevenness))
         return min(_SHARDS_PER_CORE, key=lambda count: abs(count - wanted))
 
     @property
     def _unevenness(self) -> float:
-        """How far the timed scenarios' costs lie apart, in means. The dearest may be a hiccup."""
+        """How far the timed scenarios' costs lie apart, in means. The highest may be a hiccup."""
         costs = sorted(self.estimate.timings.scenario_costs)
         return costs[-2] - costs[0] if len(costs) > 2 else 1.0
 
     @cached_property
-    def _cost_of_a_cut(self) -> float:
-        """The seconds that one more shard adds."""
+    def _seconds_per_extra_shard(self) -> float:
         plan, timings = self.plan, self.estimate.timings
         shares_steps = plan.steps < plan.restart_steps and self.estimate.snapshots != "replay"
         shared_steps = (plan.restart_steps - plan.steps) / plan.distinct_scenarios

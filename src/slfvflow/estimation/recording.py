@@ -1,6 +1,6 @@
 """Whether to record the samples."""
 
-from slfvflow.config.digests import RecordSettings
+from slfvflow.config.stage_settings import RecordSettings
 from slfvflow.estimation.cost_model import Handling
 from slfvflow.properties.monitor import Monitor
 from slfvflow.results.records import Estimate, Plan
@@ -15,14 +15,10 @@ _BYTES_OF_A_NUMBER = 4
 def with_recording(
     estimate: Estimate, plan: Plan, monitor: Monitor, handling: Handling, settings: RecordSettings
 ) -> Estimate:
-    values = plan.shortest_steps * monitor.grid.samples_a_step * monitor.width
     simulating = estimate.cpu_seconds - plan.slices * handling.slice
-    reading = (
-        values * _SECONDS_TO_READ_A_VALUE
-        + plan.distinct_scenarios * handling.scenario
-        + plan.steps * handling.step
-    )
-    most_bytes = 8 * values + _BYTES_OF_A_NUMBER * (plan.shortest_steps + plan.distinct_scenarios)
+    reading = seconds_to_judge_recording(plan, monitor, handling)
+    numbers = plan.shortest_steps + plan.distinct_scenarios
+    most_bytes = 8 * _values(plan, monitor) + _BYTES_OF_A_NUMBER * numbers
     reason = ""
     if settings.record == "never":
         reason = "simulator.record is never"
@@ -33,3 +29,15 @@ def with_recording(
     return estimate.model_copy(
         update={"recording": not reason, "recording_bytes": most_bytes, "recording_reason": reason}
     )
+
+
+def seconds_to_judge_recording(plan: Plan, monitor: Monitor, handling: Handling) -> float:
+    return (
+        _values(plan, monitor) * _SECONDS_TO_READ_A_VALUE
+        + plan.distinct_scenarios * handling.scenario
+        + plan.steps * handling.step
+    )
+
+
+def _values(plan: Plan, monitor: Monitor) -> int:
+    return plan.shortest_steps * monitor.grid.samples_a_step * monitor.width

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from slfvflow.cache.journal import Identity, open_journal, read_entries
 from slfvflow.campaign.checker import check_campaign
 from slfvflow.campaign.file import Campaign, write_campaign
 from slfvflow.campaign.order import slice_order
@@ -20,20 +21,18 @@ from slfvflow.campaign.tally import Tally
 from slfvflow.config.campaign_keys import CampaignsConfig
 from slfvflow.config.simulator_keys import Snapshots
 from slfvflow.estimation.cost_model import Handling, command_seconds
-from slfvflow.models.examination import pinned
 from slfvflow.models.model import Model
 from slfvflow.models.simulator import simulator_on
+from slfvflow.models.validation.stage import pinned
 from slfvflow.planning.planner import plan
 from slfvflow.results.records import Estimate, Plan, Timings
 from slfvflow.scenarios.slice import ScenarioSet, Slice
-from slfvflow.simulation.archive.folders import Archive
-from slfvflow.simulation.archive.journal import Identity, open_journal, read_entries
-from slfvflow.simulation.bench import Bench
 from slfvflow.simulation.executor import Executor
-from slfvflow.simulation.outcome import Layout
+from slfvflow.simulation.outcome import RecordLayout
+from slfvflow.simulation.outcome_summary import OutcomeSummary, sample_share
 from slfvflow.simulation.outcome_table import outcome_columns, slice_outcomes, write_outcomes
-from slfvflow.simulation.stretches import stretches_of
-from slfvflow.simulation.synopsis import Synopsis, sample_share
+from slfvflow.simulation.segments import segments_of
+from slfvflow.simulation.validated_model import ValidatedModel
 from slfvflow.support.errors import UserError
 from slfvflow.support.files import Record
 from slfvflow.support.sequences import spread_evenly
@@ -44,7 +43,7 @@ _FEWEST_SECONDS, _MOST_SECONDS = 0.4, 10.0
 _SLOW_STEP_SECONDS = 0.0005
 _GROWTH = 8
 _PLACES = 21
-"""The time is shared among about this many slices, so that dear regions of the set count."""
+"""The time is shared among about this many slices, so that expensive regions of the set count."""
 
 
 class _Timed(NamedTuple):
@@ -61,25 +60,31 @@ class _Rehearsed(Record):
 def is_worth_rehearsing(estimate: Estimate, model: Model) -> bool:
     """Not for a short study, nor for a model so slow that nothing but its commands counts."""
     step, allowed = estimate.timings.step, _allowed_seconds(estimate.cpu_seconds)
-    in_a_kernel = estimate.streamlined and model.config.kind == "fmu"
+    in_a_kernel = estimate.fast_path and model.config.kind == "fmu"
     quick = (in_a_kernel or step < _SLOW_STEP_SECONDS) and 10 * model.horizon * step < allowed
     return quick and estimate.cpu_seconds > _WORTHWHILE_SECONDS and estimate.snapshots != "replay"
 
 
 def rehearsed(
-    bench: Bench, config: CampaignsConfig, archive: Archive, estimate: Estimate, timings: Timings
+    validated: ValidatedModel,
+    config: CampaignsConfig,
+    folder: Path,
+    estimate: Estimate,
+    timings: Timings,
 ) -> tuple[Timings, Handling]:
-    """Corrected timings. A model is rehearsed once, so a later change costs no simulation."""
-    kind, streamlined = estimate.snapshots, estimate.streamlined
-    path = archive.folder / f"rehearsal-{kind}{'-streamlined' * streamlined}.json"
+    """Corrected timings. They are kept in `folder`, so that a later change costs no simulation."""
+    kind, fast_path = estimate.snapshots, estimate.fast_path
+    path = folder / f"rehearsal-{kind}{'-streamlined' if fast_path else ''}.json"
     with suppress(UserError):
         found = _Rehearsed.read(path)
         todays = {"state_bytes": timings.state_bytes, "scenario_costs": timings.scenario_costs}
         return found.timings.model_copy(update=todays), found.handling
-    handling = Handling.usual(bench.monitor)
+    handling = Handling.usual(validated.monitor)
     if not estimate.earlier_work:
-        with Bench(bench.results, bench.settings, bench.properties, streamlined) as stage:
-            rehearsal = _Rehearsal(stage, Plan.read(bench.results.plan), config, kind)
+        with ValidatedModel(
+            validated.results, validated.settings, validated.properties, fast_path
+        ) as stage:
+            rehearsal = _Rehearsal(stage, Plan.read(validated.results.plan), config, kind)
             timings, handling = rehearsal.corrected(timings, handling)
         _Rehearsed(timings=timings, handling=handling).write(path)
     return timings, handling
@@ -90,13 +95,15 @@ def _allowed_seconds(study: float) -> float:
 
 
 class _Rehearsal:
-    def __init__(self, bench: Bench, plan: Plan, config: CampaignsConfig, kind: Snapshots) -> None:
-        self._bench, self._plan, self._config, self._kind = bench, plan, config, kind
+    def __init__(
+        self, validated: ValidatedModel, plan: Plan, config: CampaignsConfig, kind: Snapshots
+    ) -> None:
+        self._validated, self._plan, self._config, self._kind = validated, plan, config, kind
         self._deadline = time.monotonic() + 3 * _MOST_SECONDS
 
     def corrected(self, timings: Timings, handling: Handling) -> tuple[Timings, Handling]:
         """They come back as they are if the model fails, which says nothing of its speed."""
-        with TemporaryDirectory(prefix="slfvflow-") as scratch, pinned(self._bench.host):
+        with TemporaryDirectory(prefix="slfvflow-") as scratch, pinned(self._validated.host):
             timed = self._growing_slices(Path(scratch))
         if not timed:
             return timings, handling
@@ -138,30 +145,30 @@ class _Rehearsal:
         return timed[1:]
 
     def _time(self, folder: Path, size: int, number: int) -> _Timed | None:
-        bench, config = self._bench, scaled_down(self._config, size, self._plan)
+        validated, config = self._validated, scaled_down(self._config, size, self._plan)
         began = time.perf_counter()
-        scenarios = piece_of(bench.scenarios, size, spread_evenly(number))
-        order = slice_order(scenarios, config, bench.settings.seed, number)
+        scenarios = piece_of(validated.scenarios, size, spread_evenly(number))
+        order = slice_order(scenarios, config, validated.settings.seed, number)
         paused = time.perf_counter()
         tally = write_campaign(
             folder / "campaign", scenarios, plan(scenarios.suffixes, order, config)
         )
-        identity = Identity("rehearsal", Layout.of(bench.monitor))
+        identity = Identity("rehearsal", RecordLayout.of(validated.monitor))
 
-        with simulator_on(bench.host, self._kind) as simulator:
+        with simulator_on(validated.host, self._kind) as simulator:
             began += time.perf_counter() - paused
             blocks = check_campaign(Campaign(folder / "campaign"), scenarios, order, size)
-            executor = Executor(simulator, bench.monitor, stretches_of(blocks), np.ones(size, bool))
+            executor, campaign = Executor(simulator, validated.monitor), segments_of(blocks)
             with open_journal(folder / "journal", identity, None) as journal:
-                for outcomes in executor.play():
-                    bench.sources()
+                for outcomes in executor.play(campaign, np.ones(size, bool)):
+                    validated.sources()
                     journal.append(outcomes)
                     if outcomes.records["unfinished"].any() or time.monotonic() > self._deadline:
                         return None
-        columns = outcome_columns(bench.results, bench.properties)
+        columns = outcome_columns(validated.results, validated.properties)
         outcomes = read_entries(folder / "journal", identity, None).outcomes
         frame = slice_outcomes(0, outcomes, scenarios.labels, columns, scenarios)
-        Synopsis(columns, 0, sample_share(columns, self._plan.scenarios)).add(frame, 1.0)
+        OutcomeSummary(columns, 0, sample_share(columns, self._plan.scenarios)).add(frame, 1.0)
         write_outcomes(folder / "outcomes", [frame], columns)
         rest = time.perf_counter() - began - simulator.seconds - simulator.start_seconds
         return _Timed(tally, simulator.seconds, rest)

@@ -30,41 +30,44 @@ class Model:
     """What it has been seen to read and write."""
     private: bool = False
     """Whether each simulator works in a copy of the model's folder."""
-    streamlined: bool = False
-    """Whether an FMU gets the kernel loop, and a program its commands without a wait after each.
-    Straight runs never do, so they stay a check on both."""
+    fast_path: bool = False
+    """Whether an FMU gets the compiled loop, and a program its commands ahead of its answers.
+    Fresh runs never do, so they stay a check on both."""
     longest_step: float = 0.0
     """In seconds, of those that have been seen."""
     sound_start: int | None = None
     """An input code for which it has been seen to start."""
 
     @cached_property
-    def setting_of(self) -> Ints:
+    def parameter_set_of(self) -> Ints:
         """For each input code, a number that is the same for codes with which it starts alike."""
         inputs = self.inputs
-        by_inputs = self.config.initialize == "first_input" and not self.config.simulink
-        if not (width := len(inputs.names if by_inputs else inputs.parameters)):
+        starts_with_inputs = self.config.initialize == "first_input" and not self.config.simulink
+        width = len(inputs.names if starts_with_inputs else inputs.parameters)
+        if not width:
             return np.zeros(len(inputs.values), np.int32)
         return numbered(typed(row[:width]) for row in inputs.values)
 
     @property
-    def settings(self) -> int:
-        return int(self.setting_of.max()) + 1
+    def parameter_sets(self) -> int:
+        return int(self.parameter_set_of.max()) + 1
 
     def starts_alike(self, one: int, other: int) -> bool:
-        return bool(self.setting_of[one] == self.setting_of[other])
+        return bool(self.parameter_set_of[one] == self.parameter_set_of[other])
 
 
 class Start(NamedTuple):
-    """What a model showed at time 0, in one setting."""
+    """What a model showed at time 0, with one parameter set."""
 
     initial: Mapping[str, float]
     warnings: tuple[str, ...]
 
 
-class Trace(NamedTuple):
-    """A scenario that was run from a fresh start."""
+class FreshRun(NamedTuple):
+    """A scenario from a fresh start, with no stored state, as `Host.run_afresh` gives it."""
 
+    codes: Ints
+    """The input code of each step."""
     samples: Floats
     """A row for each sample after time 0, as far as the model got."""
     warnings: list[str]
@@ -75,7 +78,7 @@ class Trace(NamedTuple):
 
 
 class StartError(UserError):
-    """The model does not start, and is not known to do so in any other setting."""
+    """The model does not start, and is not known to do so with any other parameter set."""
 
 
 class ModelError(Exception):

@@ -21,11 +21,11 @@ State = TypeVar("State")
 History: TypeAlias = "tuple[History, Commands] | None"
 
 
-class Simulator(ABC):
-    """Plays blocks of commands. Stop it, or use it as a context manager."""
+class Simulator:
+    """Plays blocks of commands, with native snapshots. Stop it, or use it as a context manager."""
 
-    def __init__(self, host: Host, streamlined: bool) -> None:
-        self.host, self._streamlined = host, streamlined
+    def __init__(self, host: Host, fast_path: bool) -> None:
+        self.host, self._fast_path = host, fast_path
         self.seconds = self.start_seconds = 0.0
         """Those that its commands have taken, and those spent in `restart`."""
         self._first = host.sound_start or 0
@@ -45,7 +45,7 @@ class Simulator(ABC):
         After an error a LOAD must come next. After a fatal one, the simulator has stopped.
         `scenarios` is for the report of a hang.
         """
-        self._process = self._process or self.host.start(self._first, self._streamlined)
+        self._process = self._process or self.host.start(self._first, self._fast_path)
         self.host.clock.start(self.host.timeout, halt_after)
         self.host.hangs.scenarios = scenarios
         played = self._play(commands)
@@ -62,11 +62,11 @@ class Simulator(ABC):
     def restart(self, first: int) -> None:
         """Start afresh, now and from now on, for scenarios whose first input code is like `first`.
 
-        Raises ModelError if the model does not start in that setting.
+        Raises ModelError if the model does not start with that parameter set.
         """
         began = time.perf_counter()
         self.stop()
-        self._first, self._process = first, self.host.start(first, self._streamlined)
+        self._first, self._process = first, self.host.start(first, self._fast_path)
         self.start_seconds += time.perf_counter() - began
 
     def resident_bytes(self) -> int:
@@ -84,20 +84,15 @@ class Simulator(ABC):
         assert self._process
         return self._process
 
-    @abstractmethod
-    def _play(self, commands: Commands) -> Played: ...
-
-
-class _Native(Simulator):
     def _play(self, commands: Commands) -> Played:
-        return self.host.play(self._current, commands)
+        return self._current.play(commands)
 
 
-class _Unaided(Simulator, Generic[State]):
+class _OutsideSnapshots(Simulator, ABC, Generic[State]):
     """States that are kept without the model's help, so that it sees only RUNs."""
 
-    def __init__(self, host: Host, streamlined: bool) -> None:
-        super().__init__(host, streamlined)
+    def __init__(self, host: Host, fast_path: bool) -> None:
+        super().__init__(host, fast_path)
         self._states: dict[int, State] = {}
 
     def stop(self) -> None:
@@ -139,16 +134,16 @@ class _Unaided(Simulator, Generic[State]):
         elif opcode == FREE:
             self._free(state)
         elif rows[1:] == [[FREE, state, 0]]:
-            self._take(state)
+            self._load_and_free(state)
             return 2
         else:
             self._load(state)
         return 1
 
     def _run(self, runs: Commands) -> Played:
-        return self.host.play(self._current, runs)
+        return self._current.play(runs)
 
-    def _take(self, state: int) -> None:
+    def _load_and_free(self, state: int) -> None:
         """Load a state for the last time."""
         self._load(state)
         self._free(state)
@@ -163,7 +158,7 @@ class _Unaided(Simulator, Generic[State]):
     def _load(self, state: int) -> None: ...
 
 
-class _Fork(_Unaided[Process]):
+class _Fork(_OutsideSnapshots[Process]):
     def stop(self) -> None:
         """All the processes are copies of one instance, so only one of them releases it."""
         for paused in self._states.values():
@@ -184,7 +179,7 @@ class _Fork(_Unaided[Process]):
         self._current.kill()
         self._process = self._states[state].clone(self.host.clock)
 
-    def _take(self, state: int) -> None:
+    def _load_and_free(self, state: int) -> None:
         self._current.kill()
         self._process = self._states.pop(state)
 
@@ -192,7 +187,7 @@ class _Fork(_Unaided[Process]):
         self._states.pop(state).kill()
 
 
-class _Replay(_Unaided[History]):
+class _Replay(_OutsideSnapshots[History]):
     _history: History = None
 
     def stop(self) -> None:
@@ -208,20 +203,24 @@ class _Replay(_Unaided[History]):
 
     def _load(self, state: int) -> None:
         self.host.stop(self._current)
-        self._process = self.host.start(self._first, self._streamlined)
+        self._process = self.host.start(self._first, self._fast_path)
         self._history = link = self._states[state]
         parts = []
         while link:
             link, runs = link
             parts.append(runs)
         if parts:
-            _whole(self.host.play(self._current, np.concatenate(parts[::-1])))
+            _whole(self._current.play(np.concatenate(parts[::-1])))
 
 
-def simulator_on(host: Host, snapshots: Snapshots, streamlined: bool | None = None) -> Simulator:
-    """By default it is streamlined if the model is."""
-    kinds: dict[Snapshots, type[Simulator]] = {"native": _Native, "fork": _Fork, "replay": _Replay}
-    return kinds[snapshots](host, host.model.streamlined if streamlined is None else streamlined)
+def simulator_on(host: Host, snapshots: Snapshots, fast_path: bool | None = None) -> Simulator:
+    """By default it takes the fast path if the model does."""
+    kinds: dict[Snapshots, type[Simulator]] = {
+        "native": Simulator,
+        "fork": _Fork,
+        "replay": _Replay,
+    }
+    return kinds[snapshots](host, host.model.fast_path if fast_path is None else fast_path)
 
 
 def _whole(played: Played) -> Played:

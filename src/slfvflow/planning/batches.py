@@ -4,12 +4,12 @@ from functools import partial
 
 from slfvflow.campaign.file import write_campaign
 from slfvflow.campaign.order import slice_order
-from slfvflow.config.digests import PlanSettings, batch_slices
+from slfvflow.config.stage_settings import PlanSettings, batch_slices
 from slfvflow.planning.emission import emit
 from slfvflow.planning.planner import plan_route, route_steps
 from slfvflow.planning.totals import PlannedBatch, PlannedSlice
 from slfvflow.planning.tree import build_tree
-from slfvflow.results.folder import Results
+from slfvflow.results.folder import ResultsFolder
 from slfvflow.results.records import Cuts
 from slfvflow.scenarios.preparation import open_scenarios
 from slfvflow.support.files import file_digest
@@ -20,18 +20,20 @@ _ROTATE_EVERY = 8
 """One slice in this many is also planned in rotated order, if memory is too small for it."""
 
 
-def plan_batch(results: Results, settings: PlanSettings, batch: int, cores: int) -> None:
-    cuts = Cuts.read(results.cuts)
+def plan_batch(
+    results: ResultsFolder, cuts: Cuts, settings: PlanSettings, batch: int, cores: int
+) -> PlannedBatch:
+    """Write the campaigns of its slices."""
     numbers = batch_slices(batch, settings.batches, cuts.slices)
     spans = [(number, *cuts.cuts[number : number + 2]) for number in numbers]
     cores = min(cores, usable_memory() // cuts.slice_bytes)
     cores = min(cores, cuts.cores_worth_planning_on(numbers))
     planned = spread(partial(map, partial(_plan_slice, results, settings)), spans, cores)
-    PlannedBatch(slices=planned).write(results.planned_batch(batch))
+    return PlannedBatch(slices=planned)
 
 
 def _plan_slice(
-    results: Results, settings: PlanSettings, span: tuple[int, int, int]
+    results: ResultsFolder, settings: PlanSettings, span: tuple[int, int, int]
 ) -> PlannedSlice:
     (number, start, stop), config = span, settings.campaigns
     scenarios = open_scenarios(results).slice(start, stop)

@@ -7,10 +7,8 @@ import numpy as np
 import psutil
 
 from slfvflow.config.campaign_keys import MOST_SLICES, Balance
-from slfvflow.config.digests import SliceSettings
-from slfvflow.results.folder import Results
+from slfvflow.config.stage_settings import SliceSettings
 from slfvflow.results.records import Cuts
-from slfvflow.scenarios.preparation import open_scenarios
 from slfvflow.scenarios.slice import ScenarioSet
 from slfvflow.scenarios.slicing import cut, shortest_steps
 from slfvflow.support import wording
@@ -29,8 +27,7 @@ _AUTO_SLICE_BYTES = 60_000_000
 _PROBES, _PROBE_STEPS = 8, 100_000
 
 
-def cut_slices(results: Results, settings: SliceSettings) -> None:
-    scenarios = open_scenarios(results)
+def cut_slices(scenarios: ScenarioSet, settings: SliceSettings) -> Cuts:
     each = bytes_per_scenario(scenarios)
     if settings.slices == "auto":
         cuts = _auto_cuts(scenarios, settings.balance, each)
@@ -40,13 +37,13 @@ def cut_slices(results: Results, settings: SliceSettings) -> None:
         cuts = cut(scenarios, settings.slices, settings.balance)
     largest = int(np.diff(cuts).max())
     require_room(largest, each, len(cuts) - 1)
-    Cuts(cuts=cuts.tolist(), slice_bytes=Cuts.PROCESS_BYTES + largest * each).write(results.cuts)
+    return Cuts(cuts=cuts.tolist(), slice_bytes=Cuts.PROCESS_BYTES + largest * each)
 
 
 def auto_slices(scenarios: ScenarioSet) -> int:
     """By the set alone, so that one config gives the same campaigns on every machine.
 
-    The root makes slices both many and large. Each cut repeats at most the steps of a scenario.
+    A million scenarios give 125 slices of 8,000. Each cut repeats at most the steps of a scenario.
     """
     by_size = math.ceil(math.sqrt(scenarios.count) / _ROOT_DIVISOR)
     repeatable_steps = _MOST_REPEATED_SHARE * shortest_steps(scenarios)
@@ -88,4 +85,5 @@ def bytes_per_scenario(scenarios: ScenarioSet) -> int:
     probes = [scenarios.slice(start, start + size) for start in starts]
     runs = sum(len(probe.suffixes.run_starts) for probe in probes) / (size * len(probes))
     named = not isinstance(probes[0].labels, range | np.ndarray)
-    return math.ceil(_BYTES_PER_SCENARIO + runs * _BYTES_PER_RUN + named * _BYTES_PER_NAME)
+    name_bytes = _BYTES_PER_NAME if named else 0
+    return math.ceil(_BYTES_PER_SCENARIO + runs * _BYTES_PER_RUN + name_bytes)

@@ -1,9 +1,10 @@
 """What each batch has planned, and the sum of it in `plan.json`."""
 
+from collections.abc import Sequence
 from functools import partial
 
-from slfvflow.config.digests import PlanSettings
-from slfvflow.results.folder import Results, prune_batches
+from slfvflow.config.stage_settings import PlanSettings
+from slfvflow.results.folder import ResultsFolder, prune_batches
 from slfvflow.results.records import Plan, Rotation, SetSummary, SliceTable
 from slfvflow.support.files import Part, Record, digest
 
@@ -27,19 +28,26 @@ class PlannedBatch(Record):
     slices: list[PlannedSlice]
 
 
-def add_up(results: Results, settings: PlanSettings) -> None:
-    batches = [results.planned_batch(batch) for batch in range(settings.batches)]
-    slices = [planned for path in batches for planned in PlannedBatch.read(path).slices]
-    prune_batches(settings.batches, results.planned_batch, partial(results.batch_log, "plan"))
-    prune_batches(len(slices), results.campaign)
+def slice_table(batches: Sequence[PlannedBatch]) -> SliceTable:
+    slices = [planned for batch in batches for planned in batch.slices]
+    fields = SliceTable.model_fields
+    return SliceTable(**{field: [getattr(each, field) for each in slices] for field in fields})
+
+
+def remove_earlier_plans(results: ResultsFolder, batches: int, slices: int) -> None:
+    """The files that a plan with more slices has left."""
+    prune_batches(batches, results.planned_batch, partial(results.log, "plan"))
+    prune_batches(slices, results.campaign)
+
+
+def add_up(batches: Sequence[PlannedBatch], summary: SetSummary, settings: PlanSettings) -> Plan:
+    slices = [planned for batch in batches for planned in batch.slices]
 
     def each(field: str) -> list[int]:
         return [getattr(planned, field) for planned in slices]
 
-    SliceTable(**{field: each(field) for field in SliceTable.model_fields}).write(results.slices)
-    summary = SetSummary.of(results.scenarios)
     totals = ("steps", "restart_steps", "shortest_steps", "stores", "loads", "bytes")
-    Plan(
+    return Plan(
         **{field: sum(each(field)) for field in totals},
         scenarios=summary.scenarios,
         distinct_scenarios=sum(each("scenarios")),
@@ -53,7 +61,7 @@ def add_up(results: Results, settings: PlanSettings) -> None:
         rotation=_rotation(slices),
         digest=digest([planned.digest for planned in slices]),
         slices_digest=digest([planned.scenarios_digest for planned in slices]),
-    ).write(results.plan)
+    )
 
 
 def _rotation(slices: list[PlannedSlice]) -> Rotation | None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slfvflow.config.digests import PropertySettings
+from slfvflow.config.stage_settings import PropertySettings
 from slfvflow.expressions.formula import Formula
 from slfvflow.expressions.parser import ExpressionError
 from slfvflow.expressions.syntax import parse, require_condition

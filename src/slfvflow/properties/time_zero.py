@@ -20,7 +20,7 @@ _UNIVERSAL = ("always", "historically", "next", "prev")
 _BINARY = ("until", "unless", "since")
 
 
-class Start(Flag):
+class FirstSample(Flag):
     """When the atoms of a formula begin. Constants and parameters fit either time."""
 
     ANY = 0
@@ -66,10 +66,10 @@ class TimeZero:
 
     def __init__(self, atoms: Atoms, signals: Signals, period: float) -> None:
         self._atoms, self._signals, self._period = atoms, signals, period
-        self._starts: dict[int, Start] = {}
+        self._starts: dict[int, FirstSample] = {}
         self._takes_default: dict[tuple[int, Default], bool] = {}
 
-    def start(self, formula: Formula) -> Start:
+    def start(self, formula: Formula) -> FirstSample:
         if id(formula) not in self._starts:
             self._starts[id(formula)] = self._start(formula)
         return self._starts[id(formula)]
@@ -84,9 +84,9 @@ class TimeZero:
             return False
         return formula.operator in NEIGHBOURS or formula.window.samples(self._period)[1] > 0
 
-    def _start(self, formula: Formula) -> Start:
+    def _start(self, formula: Formula) -> FirstSample:
         if self._atoms.logical_operator(formula):
-            found = Start.ANY
+            found = FirstSample.ANY
             for operand in formula.operands:
                 found |= self.start(operand)
             return found
@@ -94,15 +94,17 @@ class TimeZero:
         names = [leaf.text for leaf in leaves if leaf.operator == "name"]
         firsts = [signals.first_sample(name) for name in names if not signals.is_parameter(name)]
         if any(firsts) or any(leaf.operator == "step" for leaf in leaves):
-            return Start.LATER
-        return Start.AT_ZERO if firsts else Start.ANY
+            return FirstSample.LATER
+        return FirstSample.AT_ZERO if firsts else FirstSample.ANY
 
     def _comes_to(self, formula: Formula, default: Default) -> bool:
         """Whether it has the default truth at time 0, whatever the samples are."""
         start, operator = self.start(formula), self._atoms.logical_operator(formula)
-        if Start.LATER not in start:
+        if FirstSample.LATER not in start:
             return False
-        if start is Start.LATER and (default.stands_alone or operator is None or operator in PAST):
+        if start is FirstSample.LATER and (
+            default.stands_alone or operator is None or operator in PAST
+        ):
             return True
         if (key := (id(formula), default)) not in self._takes_default:
             if operator in CONNECTIVES:
@@ -139,7 +141,7 @@ class TimeZero:
     def _looks_back_to_zero(self, formula: Formula) -> bool:
         """Whether a past operator in it carries something of time 0 to later samples."""
         for part in formula.parts():
-            if part.operator in PAST and Start.AT_ZERO in self.start(part):
+            if part.operator in PAST and FirstSample.AT_ZERO in self.start(part):
                 default = neutral_defaults(part.operator)[-1]
                 if part.operator == "fall":  # It is `rise(not p)`.
                     default = default.negated()

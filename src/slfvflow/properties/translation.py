@@ -17,7 +17,7 @@ from slfvflow.properties.operators import Bounds, Operators, Span
 from slfvflow.properties.particulars import Particular
 from slfvflow.properties.program import Assembler, Row
 from slfvflow.properties.signals import Signals
-from slfvflow.properties.time_zero import Default, Start, TimeZero, neutral_defaults
+from slfvflow.properties.time_zero import Default, FirstSample, TimeZero, neutral_defaults
 from slfvflow.support.grid import Grid
 
 _ONE_STEP_AWAY = NEIGHBOURS | {"rise", "fall"}
@@ -54,7 +54,7 @@ class Translation:
         self._time_zero = TimeZero(self._atoms, signals, grid.period)
         self._assembler, self._operators = assembler, Operators(assembler, origin=0)
         self._translated: dict[tuple[int, _Context], Bounds] = {}
-        self._starts_late = Start.LATER in self._time_zero.start(formula)
+        self._starts_late = FirstSample.LATER in self._time_zero.start(formula)
         self._top = _Context(1 if self._starts_late else signals.earliest, outermost=True)
 
     def result(self) -> Row:
@@ -62,7 +62,10 @@ class Translation:
         if not self._written.looks_ahead:
             for part in _conjuncts(self._written):
                 # Under an `always` that starts after time 0, the part's own window would be missed.
-                if part.has_outermost_bounds and self._time_zero.start(part) is not Start.AT_ZERO:
+                if (
+                    part.has_outermost_bounds
+                    and self._time_zero.start(part) is not FirstSample.AT_ZERO
+                ):
                     self.particulars.add(Particular.CONJUNCT_IN_MODEL_TIME)
                     results.append(self._bounds(part, self._top))
         return self._operators.connect("and", *results).high
@@ -113,7 +116,9 @@ class Translation:
         return operators.only_within(operators.true, (first, last))
 
     def _bounds(self, formula: Formula, context: _Context) -> Bounds:
-        needs_no_default = self._time_zero.start(formula) is Start.AT_ZERO or context.first_sample
+        needs_no_default = (
+            self._time_zero.start(formula) is FirstSample.AT_ZERO or context.first_sample
+        )
         if needs_no_default and not context.outermost:
             context = _Context(context.first_sample)  # One translation then serves every default.
         if (key := (id(formula), context)) not in self._translated:
@@ -129,7 +134,7 @@ class Translation:
         return self._operators.only_within(bounds, defined, elsewhere=context.default.truth)
 
     def _first_sample_judged(self, formula: Formula, context: _Context) -> int:
-        if self._time_zero.start(formula) is Start.ANY:
+        if self._time_zero.start(formula) is FirstSample.ANY:
             return context.first_sample
         if not context.outermost:
             if context.first_sample == 1:
@@ -145,14 +150,14 @@ class Translation:
         if _looks_at_one_sample(formula):
             defaults = [Default(context.default.truth, stands_alone=True)] * len(defaults)
         return any(
-            time_zero.start(operand) is not Start.ANY
+            time_zero.start(operand) is not FirstSample.ANY
             and not time_zero.ignores_sample_zero(operand, default)
             for operand, default in zip(formula.operands, defaults, strict=True)
         )
 
     def _is_judged_at_two_samples(self, outermost: Formula, context: _Context) -> bool:
         """In `always[0:0](level < 10 and u < 99)`, the level is read at sample 0 and `u` at 1."""
-        is_mixed = self._time_zero.start(outermost) is Start.MIXED
+        is_mixed = self._time_zero.start(outermost) is FirstSample.MIXED
         return is_mixed and context.first_sample == 0 and _looks_at_one_sample(outermost)
 
     def _translate(self, formula: Formula, context: _Context) -> Bounds:
@@ -224,7 +229,7 @@ class Translation:
             was_false = operators.back("prev", span, operators.negation(before))
             return operators.connect("and", now, was_false)
         later = operators.back(operator, span, *self._neutral_operands(formula, context))
-        if context.first_sample or self._time_zero.start(formula) is not Start.MIXED:
+        if context.first_sample or self._time_zero.start(formula) is not FirstSample.MIXED:
             return later
         # At time 0 itself, what is undefined is left to the operator above.
         operands = [self._bounds(operand, context) for operand in formula.operands]
@@ -248,7 +253,7 @@ class Translation:
         if formula.window == Window(0, 0):
             return origin, origin
         first, last = formula.window.samples(self._grid.period)
-        first_usable_sample = 1 if Start.LATER in self._time_zero.start(formula) else origin
+        first_usable_sample = 1 if FirstSample.LATER in self._time_zero.start(formula) else origin
         if context.outermost and last < first_usable_sample:
             raise formula.window.holds_no_sample(self._grid.period)
         return max(first, origin), last

@@ -4,19 +4,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from slfvflow.results.folder import Results
+from slfvflow.results.folder import ResultsFolder
 from slfvflow.results.records import Provenance, Verdict
 from slfvflow.support.errors import UserError
 
 
 @dataclass(frozen=True)
 class Finished:
-    results: Results
+    results: ResultsFolder
     verdict: Verdict
 
     @classmethod
     def at(cls, folder: Path) -> Self:
-        results = Results(folder)
+        results = ResultsFolder(folder)
         if not folder.is_dir():
             raise UserError(f"{folder}: there is no such folder")
         if not results.verdict.exists():

@@ -1,111 +1,134 @@
 """Where a study's results lie. Everything under `work/` is internal and can be made again."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from typing import Any, Self, overload
 
 from slfvflow.support.files import prune
 
-
-@dataclass(frozen=True)
-class _Entry:
-    name: str
-
-    def __get__(self, results: "Results", owner: type) -> Path:
-        return results.folder / self.name
+Batch = int | str
+"""Which job of a stage: its number, or a Snakemake wildcard."""
 
 
-class Results:
-    """The folder `results/<name>/`. A batch is a number, or a Snakemake wildcard."""
+class Entry:
+    """A file or a folder. `ResultsFolder.plan` is the entry, and `results.plan` is its path."""
 
-    campaigns = _Entry("campaigns")
-    plan = _Entry("plan.json")
-    check = _Entry("check.json")
-    estimate = _Entry("estimate.json")
-    journals = _Entry("journals")
-    outcomes = _Entry("outcomes")
-    verdict = _Entry("verdict.json")
-    junit = _Entry("verdict.xml")
-    explanations = _Entry("explanations.json")
-    counterexamples = _Entry("counterexamples.csv")
-    statistics = _Entry("statistics.json")
-    report = _Entry("report.html")
-    provenance = _Entry("provenance.json")
-    disagreements = _Entry("disagreements.json")
-    replays = _Entry("replays")
-    sweep = _Entry("sweep")
-    logs = _Entry("logs")
+    def __init__(self, place: str) -> None:
+        self.place = place
 
-    progress = _Entry("logs/progress.jsonl")
-    hangs = _Entry("logs/hangs")
-    slurm_jobs = _Entry("logs/slurm")
+    def __set_name__(self, _owner: type, name: str) -> None:
+        self.name = name
 
-    work = _Entry("work")
-    lock = _Entry("work/lock")
-    origin = _Entry("work/origin")
-    seals = _Entry("work/seals")
-    settings = _Entry("work/settings")
-    scenarios = _Entry("work/scenarios")
-    cuts = _Entry("work/cuts.json")
-    planned = _Entry("work/planned")
-    slices = _Entry("work/slices.json")
-    built_fmu = _Entry("work/model.fmu")
-    built_from = _Entry("work/built-from.json")
-    sources = _Entry("work/sources.json")
-    written = _Entry("work/written.json")
-    journal_choice = _Entry("work/journals.json")
-    shards = _Entry("work/shards.json")
-    jobs_counted = _Entry("work/jobs-counted")
-    calibration = _Entry("work/calibration.json")
-    simulated = _Entry("work/simulated")
-    economy = _Entry("work/economy.json")
-    audit = _Entry("work/audit.json")
-    swept = _Entry("work/swept")
+    @overload
+    def __get__(self, results: None, owner: type) -> Self: ...
+    @overload
+    def __get__(self, results: "ResultsFolder", owner: type) -> Path: ...
+    def __get__(self, results: Any, owner: type) -> Any:
+        return self if results is None else self.path(results)
+
+    def path(self, results: "ResultsFolder", batch: Batch | None = None) -> Path:
+        return results.folder / self.place
+
+
+class BatchEntry(Entry):
+    """A folder with a file for each job of a stage, as in `results.planned_batch(3)`."""
+
+    def __init__(self, place: str, suffix: str) -> None:
+        self.place, self._suffix = place, suffix
+
+    @overload  # type: ignore[override]
+    def __get__(self, results: None, owner: type) -> Self: ...
+    @overload
+    def __get__(self, results: "ResultsFolder", owner: type) -> Callable[[Batch], Path]: ...
+    def __get__(self, results: Any, owner: type) -> Any:
+        return self if results is None else partial(self.path, results)
+
+    def path(self, results: "ResultsFolder", batch: Batch | None = None) -> Path:
+        """With no batch, it is the folder."""
+        folder = results.folder / self.place
+        return folder if batch is None else folder / f"{_digits(batch)}{self._suffix}"
+
+
+class ResultsFolder:
+    """The folder `results/<name>/`."""
+
+    campaigns = Entry("campaigns")
+    plan = Entry("plan.json")
+    check = Entry("check.json")
+    estimate = Entry("estimate.json")
+    journals = Entry("journals")
+    outcomes = Entry("outcomes")
+    outcome_batch = BatchEntry("outcomes", ".parquet")
+    verdict = Entry("verdict.json")
+    junit = Entry("verdict.xml")
+    explanations = Entry("explanations.json")
+    counterexamples = Entry("counterexamples.csv")
+    statistics = Entry("statistics.json")
+    report = Entry("report.html")
+    plots = Entry("plots")
+    provenance = Entry("provenance.json")
+    disagreements = Entry("disagreements.json")
+    replays = Entry("replays")
+    sweep = Entry("sweep")
+    sweep_table = Entry("sweep/sweep.csv")
+    sweep_plot = Entry("sweep/sweep.png")
+
+    logs = Entry("logs")
+    progress = Entry("logs/progress.jsonl")
+    hangs = Entry("logs/hangs")
+    slurm_jobs = Entry("logs/slurm")
+
+    work = Entry("work")
+    lock = Entry("work/lock")
+    origin = Entry("work/origin")
+    checksums = Entry("work/checksums")
+    settings = Entry("work/settings")
+    scenarios = Entry("work/scenarios")
+    cuts = Entry("work/cuts.json")
+    planned_batch = BatchEntry("work/planned", ".json")
+    slices = Entry("work/slices.json")
+    built_fmu = Entry("work/model.fmu")
+    built_from = Entry("work/built-from.json")
+    sources = Entry("work/sources.json")
+    written = Entry("work/written.json")
+    calibration = Entry("work/calibration.json")
+    journal_choice = Entry("work/journals.json")
+    shards = Entry("work/shards.json")
+    jobs_counted = Entry("work/jobs-counted")
+    simulated = Entry("work/simulated")
+    simulated_batch = BatchEntry("work/simulated", ".json")
+    outcome_summary = BatchEntry("work/simulated", ".parquet")
+    reuse = Entry("work/reuse.json")
+    audit = Entry("work/audit.json")
+    swept_batch = BatchEntry("work/swept", ".parquet")
 
     def __init__(self, folder: Path | str) -> None:
         self.folder = Path(folder)
 
-    def answers(self) -> list[Path]:
-        """What a reader, or a CI, would take for the result of the latest run."""
-        verdict = [self.verdict, self.junit, self.explanations, self.counterexamples]
-        return [*verdict, self.statistics, self.report]
-
-    def withdraw_answers(self) -> None:
-        for answer in self.answers():
-            answer.unlink(missing_ok=True)
-
     def campaign(self, number: int) -> Path:
         return self.campaigns / f"{number:05}.zst"
 
-    def planned_batch(self, batch: int | str) -> Path:
-        return self.planned / f"{_digits(batch)}.json"
+    def log(self, stage: str, batch: Batch | None = None) -> Path:
+        return self.logs / _job_file(stage, batch, ".log")
 
-    def simulated_batch(self, batch: int | str) -> Path:
-        return self.simulated / f"{_digits(batch)}.json"
+    def benchmark(self, stage: str, batch: Batch | None = None) -> Path:
+        return self.logs / _job_file(stage, batch, ".tsv")
 
-    def synopsis(self, batch: int | str) -> Path:
-        return self.simulated / f"{_digits(batch)}.parquet"
-
-    def batch_log(self, stage: str, batch: int | str) -> Path:
-        return self.logs / stage / f"{_digits(batch)}.log"
-
-    def benchmark(self, stage: str, batch: int | str | None = None) -> Path:
-        name = stage if batch is None else f"{stage}/{_digits(batch)}"
-        return self.logs / f"{name}.tsv"
-
-    def swept_batch(self, batch: int | str) -> Path:
-        return self.swept / f"{_digits(batch)}.parquet"
-
-    def outcome_batch(self, batch: int | str) -> Path:
-        return self.outcomes / f"{_digits(batch)}.parquet"
+    def job_checksums(self, stage: str, batch: Batch | None) -> Path:
+        return self.checksums / stage / f"{_digits(batch or 0)}.json"
 
 
 def prune_batches(count: int, *places: Callable[[int], Path]) -> None:
     """Remove the files of slices or batches from number `count` on."""
     for place in places:
-        kept = {place(number).stem for number in range(count)}
-        prune(place(0).parent, keep=[p for p in place(0).parent.glob("*") if p.stem in kept])
+        folder, wanted = place(0).parent, {place(number).stem for number in range(count)}
+        prune(folder, keep=[path for path in folder.glob("*") if path.stem in wanted])
 
 
-def _digits(batch: int | str) -> str:
+def _job_file(stage: str, batch: Batch | None, suffix: str) -> str:
+    return f"{stage}{suffix}" if batch is None else f"{stage}/{_digits(batch)}{suffix}"
+
+
+def _digits(batch: Batch) -> str:
     return f"{batch:05}" if isinstance(batch, int) else batch

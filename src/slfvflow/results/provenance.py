@@ -5,7 +5,7 @@ import re
 from datetime import UTC, datetime
 from importlib import metadata
 
-from slfvflow.config.digests import StudySettings
+from slfvflow.config.stage_settings import StudySettings
 from slfvflow.results.records import Provenance
 
 

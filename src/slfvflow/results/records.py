@@ -6,7 +6,7 @@ from functools import reduce
 from pathlib import Path
 from typing import Any, ClassVar, Literal
 
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
 from slfvflow.config.campaign_keys import Costs, Order
 from slfvflow.config.simulator_keys import Snapshots
@@ -111,6 +111,8 @@ class Validation(Record):
     outputs: list[str]
     trusted: list[Snapshots]
     """The kinds of snapshot that passed, among those tried."""
+    rejected: dict[Snapshots, str] = {}
+    """Those that did not, each with the evidence."""
     findings: dict[str, str]
     """For each kind, how it passed, or why it was rejected or not tried."""
     branches: int
@@ -129,7 +131,7 @@ class Validation(Record):
     sound_start: int = 0
     """An input code with which the model starts."""
     has_own_loop: bool = False
-    """Whether the kernel loop can drive it."""
+    """Whether the compiled loop can drive it."""
     warnings: list[str] = []
     conversions: list[str] = []
     """What became of each value that has a unit, on its way into the model."""
@@ -150,7 +152,7 @@ class Timings(Part):
     """With its FREE."""
     load: float
     start: float = 0.0
-    """Of the model, which is started afresh for each setting."""
+    """Of the model, which is started afresh for each parameter set."""
     output: float = 0.0
     """What a scenario costs besides its commands: checking, judging and writing it."""
     state_bytes: int
@@ -183,7 +185,7 @@ class Allocation(Part):
     """Those that work at the same time."""
     shards: int
     cpu_seconds: float
-    """With the steps that shards repeat."""
+    """Of what earlier runs have left to do, with the steps that shards repeat."""
     job_seconds: float
     """Of the longest job."""
     wall_seconds: float
@@ -192,6 +194,8 @@ class Allocation(Part):
 
 
 class Estimate(Record):
+    model_config = ConfigDict(serialize_by_alias=True, validate_by_name=True)
+
     cpu_seconds: float
     wall_seconds: float
     restart_cpu_seconds: float
@@ -204,15 +208,15 @@ class Estimate(Record):
     pin_costs: bool = False
     saved_by_pinning: float = 0.0
     """In seconds, if `pin_costs` advises it."""
-    streamlined: bool = False
-    """Whether an FMU gets the kernel loop, or a program its commands without a wait after each."""
+    fast_path: bool = Field(default=False, alias="streamlined")
+    """Whether an FMU gets the compiled loop, or a program its commands ahead of its answers."""
     recording: bool = False
     recording_bytes: int = 0
     """Of all the samples, before compression."""
     recording_reason: str = ""
     """Why they are not recorded, if they are not."""
     settings: int = 1
-    """At most. A slice is simulated one setting after another."""
+    """The number of parameter sets, at most. A shard is simulated one after another."""
     earlier_work: bool = False
     """Whether this model has been simulated before, so that less may be left than is estimated."""
     allocation: Allocation | None = None
@@ -261,7 +265,7 @@ class Remarks(Part):
         self.processors = sorted({*self.processors, *other.processors})
 
 
-class Economy(Record):
+class ReuseCounts(Record):
     """Where the outcomes of the latest simulation came from, and what it took."""
 
     kept: int = 0
@@ -269,24 +273,25 @@ class Economy(Record):
     rejudged: int = 0
     """From recordings."""
     simulated: int = 0
-    renewals: int = 0
+    restarts: int = 0
     """Of the model's process, for its growth."""
     carried_over: Counter[str] = Counter()
-    """For each earlier slicing, how many of its scenarios are among today's."""
+    """For each earlier partition, how many of its scenarios today's has taken over."""
 
-    def plus(self, other: "Economy") -> "Economy":
-        return Economy(**{name: value + getattr(other, name) for name, value in self})
+    def plus(self, other: "ReuseCounts") -> "ReuseCounts":
+        return ReuseCounts(**{name: value + getattr(other, name) for name, value in self})
 
 
 class Simulated(Record):
     """How far some slices got, in distinct scenarios. A job knows only of its own shards."""
 
+    shards: list[int]
     slices: list[int]
     done: list[int]
     first_missing: list[int]
     """The position, in the campaign's order, of the first scenario that has no outcome."""
     seconds: list[float]
-    economy: Economy = Field(default_factory=Economy)
+    reuse: ReuseCounts = Field(default_factory=ReuseCounts)
     fewest_steps: int
     """Of any of their scenarios."""
     remarks: Remarks = Field(default_factory=Remarks)
@@ -303,11 +308,12 @@ class Simulated(Record):
                 by_slice[number].append(entry)
         slices = sorted(by_slice)
         return cls(
+            shards=sorted(shard for part in parts for shard in part.shards),
             slices=slices,
             done=[sum(done for done, _, _ in by_slice[number]) for number in slices],
             first_missing=[min(first for _, first, _ in by_slice[number]) for number in slices],
             seconds=[sum(seconds for _, _, seconds in by_slice[number]) for number in slices],
-            economy=reduce(Economy.plus, (part.economy for part in parts), Economy()),
+            reuse=reduce(ReuseCounts.plus, (part.reuse for part in parts), ReuseCounts()),
             remarks=remarks,
             fewest_steps=min((part.fewest_steps for part in parts), default=MOST_STEPS),
         )
@@ -388,6 +394,9 @@ class Pattern(Part):
     inputs: str
     """Those of the example."""
     nearest_pass: int | str | None
+
+    def line(self) -> str:
+        return f"{self.failed:,} failed and {self.passed:,} passed where {self.text}"
 
 
 class Explanation(Part):

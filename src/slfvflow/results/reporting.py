@@ -8,7 +8,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from slfvflow.results.folder import Results
+from slfvflow.results.folder import ResultsFolder
 from slfvflow.support.files import write_text
 from slfvflow.support.variables import SIMULATED_SECONDS_FILE
 
@@ -23,7 +23,7 @@ HANG_REPEAT_SECONDS = 10
 class Reporter(logging.Handler):
     """Each report is a line of JSON in a file, which any node of a cluster can reach."""
 
-    def __init__(self, results: Results, terminal: int) -> None:
+    def __init__(self, results: ResultsFolder, terminal: int) -> None:
         super().__init__()
         self._path, self._terminal = results.progress, terminal
 
@@ -41,7 +41,7 @@ class Reporter(logging.Handler):
 class HangReporter(logging.Handler):
     """A hang is passed on to `reporter` once, and has a file for as long as it lasts."""
 
-    def __init__(self, results: Results, reporter: Reporter) -> None:
+    def __init__(self, results: ResultsFolder, reporter: Reporter) -> None:
         super().__init__()
         self._folder, self._reporter = results.hangs, reporter
 
@@ -57,7 +57,7 @@ class HangReporter(logging.Handler):
                 self._reporter.emit(record)
 
 
-def hangs(results: Results) -> list[str]:
+def hangs(results: ResultsFolder) -> list[str]:
     """Those that are going on. A job that was killed leaves a file, which soon counts no more."""
     texts = []
     for path in sorted(results.hangs.glob("*.txt")):

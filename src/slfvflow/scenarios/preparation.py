@@ -11,9 +11,9 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from slfvflow.config.digests import ScenarioSettings, require_unchanged
+from slfvflow.config.stage_settings import ScenarioSettings, require_unchanged
 from slfvflow.config.study import SampleConfig
-from slfvflow.results.folder import Results
+from slfvflow.results.folder import ResultsFolder
 from slfvflow.results.records import SetSummary
 from slfvflow.scenarios.automaton import Automaton
 from slfvflow.scenarios.counting import count_up_to
@@ -73,7 +73,7 @@ def _worth_showing(records: list[logging.LogRecord]) -> list[str]:
     return shown
 
 
-def open_scenarios(results: Results) -> ScenarioSet:
+def open_scenarios(results: ResultsFolder) -> ScenarioSet:
     return open_folder(results.scenarios)
 
 

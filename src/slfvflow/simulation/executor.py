@@ -1,7 +1,6 @@
 """Play a campaign on a simulator a block at a time, and survive the model's failures."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -13,149 +12,151 @@ from slfvflow.models.simulator import Simulator
 from slfvflow.properties.monitor import Monitor
 from slfvflow.simulation.growth import Growth
 from slfvflow.simulation.judge import Judge
-from slfvflow.simulation.outcome import Layout, Outcome, Outcomes, outcome_of, unstarted
+from slfvflow.simulation.outcome import Outcome, Outcomes, RecordLayout, outcome_of, unstarted
 from slfvflow.simulation.schedule import Schedule
-from slfvflow.simulation.stretches import NONE, Stretches, by_setting, way_to
-from slfvflow.support.arrays import Bools
+from slfvflow.simulation.segments import NONE, Segments, by_parameter_set, way_to
+from slfvflow.support.arrays import Bools, Ints
 
 HALT_SECONDS = 0.5
 """A block is handed back at the first end of a scenario after this long."""
-_FIRST_BLOCK = 16
+_SCENARIOS_IN_FIRST_BLOCK = 16
 
 Listener = Callable[[Commands, Played, Start], None]
 """Hears of all the commands that were played, and of the start that they followed."""
 
 
-@dataclass(frozen=True)
 class Executor:
-    simulator: Simulator
-    monitor: Monitor
-    tree: Stretches
-    wanted: Bools
-    """By rank, which scenarios to simulate."""
-    listener: Listener | None = None
-    growth: Growth | None = None
+    def __init__(
+        self,
+        simulator: Simulator,
+        monitor: Monitor,
+        listener: Listener | None = None,
+        growth: Growth | None = None,
+    ) -> None:
+        self._simulator, self._host, self._monitor = simulator, simulator.host, monitor
+        self._listener, self._growth = listener, growth
 
-    def play(self) -> Iterator[Outcomes]:
-        """The outcomes as soon as each lot is known: by setting, and then in the campaign's order.
+    def play(self, campaign: Segments, wanted: Bools) -> Iterator[Outcomes]:
+        """The outcomes of the scenarios that are `wanted`, by rank, as soon as each block has them.
 
-        A state is of no use to a model that was started with other parameters, so each setting
-        gets a fresh start, and keeps to its own states.
+        A state is of no use to a model that was started with other parameters. So each parameter
+        set gets a fresh start, and is played whole before the next, in the campaign's order.
         """
-        for first, part in by_setting(self.tree, self.simulator.host.model.setting_of):
+        for first_code, part in by_parameter_set(campaign, self._host.model.parameter_set_of):
             ranks = part.ranks[part.ranks != NONE]
-            if not len(ranks := ranks[self.wanted[ranks]]):
+            wanted_ranks = ranks[wanted[ranks]]
+            if not len(wanted_ranks):
                 continue
             try:
-                self.simulator.restart(first)
+                self._start(first_code, part, wanted)
             except ModelError as error:
-                one = Outcomes.of(Layout.of(self.monitor), {0: unstarted(self.monitor, str(error))})
-                failed = one.take(np.zeros(len(ranks), np.int64))
-                failed.records["rank"] = ranks
-                yield failed
+                yield self._unstarted(wanted_ranks, str(error))
             else:
-                yield from _Player(self, first, part).play()
+                yield from self._play_blocks()
 
+    def _start(self, first_code: int, part: Segments, wanted: Bools) -> None:
+        """Get the model, the judge and the schedule ready for one parameter set."""
+        self._simulator.restart(first_code)
+        self._at_start = Start(self._host.started.initial, self._host.started.warnings)
+        self._part, self._judge = part, Judge(self._monitor, first_code, self._at_start)
+        values_a_step = self._monitor.width * self._monitor.grid.samples_a_step
+        self._schedule = Schedule(part, wanted, values_a_step)
+        self._failing_segments: dict[int, Outcome] = {}
+        """Where the model is known to fail, with the outcome of every scenario that gets there."""
 
-class _Player:
-    """Plays the part of one setting, on a model that has just been started for it."""
-
-    def __init__(self, whole: Executor, first: int, tree: Stretches) -> None:
-        self._simulator, self._host = whole.simulator, whole.simulator.host
-        self._monitor, self._listener, self._growth = whole.monitor, whole.listener, whole.growth
-        self._start = Start(self._host.started.initial, self._host.started.warnings)
-        self._tree, self._judge = tree, Judge(whole.monitor, first, self._start)
-        values_a_step = whole.monitor.width * whole.monitor.grid.samples_a_step
-        self._schedule = Schedule(tree, whole.wanted, values_a_step)
-        self._dooms: dict[int, Outcome] = {}
-        """By stretch, the outcome of every scenario that passes it."""
-
-    def play(self) -> Iterator[Outcomes]:
-        size = _FIRST_BLOCK
-        while len(block := self._schedule.next_block(size, self._simulator.stop)):
+    def _play_blocks(self) -> Iterator[Outcomes]:
+        scenarios = _SCENARIOS_IN_FIRST_BLOCK
+        while len(block := self._schedule.next_block(scenarios, self._simulator.stop)):
             while len(block):
                 played = self._simulator.play(block, HALT_SECONDS, partial(self._codes, block))
                 if played.error:
                     yield from self._after_failure(block, played, played.error)
-                    size = _FIRST_BLOCK
+                    scenarios = _SCENARIOS_IN_FIRST_BLOCK
                     break
-                yield (outcomes := self._outcomes(block[: played.commands], played))
-                block, size = block[played.commands :], 2 * len(outcomes)
+                outcomes = self._judged(block[: played.commands], played)
+                yield outcomes
+                block, scenarios = block[played.commands :], 2 * len(outcomes)
                 if self._growth:
-                    if self._growth.calls_for_renewal(len(outcomes), self._schedule.states):
-                        self._schedule.take_back(int((block[:, 0] == OUTPUT).sum()))
-                        self._start_afresh()
+                    if self._growth.calls_for_restart(len(outcomes), self._schedule.states):
+                        self._schedule.take_back(int(np.count_nonzero(block[:, 0] == OUTPUT)))
+                        self._drop_states()
                         block = block[:0]
-                    size = self._growth.at_most(size)
+                    scenarios = self._growth.at_most(scenarios)
+
+    def _judged(self, commands: Commands, played: Played) -> Outcomes:
+        if self._listener:
+            self._listener(commands, played, self._at_start)
+        outcomes = self._judge.outcomes(commands, played)
+        if self._failing_segments:
+            fails_in = commands[commands[:, 0] == OUTPUT, 2]  # 0 for one that was simulated
+            for segment in np.unique(fails_in[fails_in != 0]):
+                outcomes = outcomes.replaced(fails_in == segment, self._failing_segments[segment])
+        return outcomes
 
     def _codes(self, block: Commands, ended: int) -> list[int]:
+        """The input codes of the block's scenario that is under way when that many have ended."""
         ranks = block[block[:, 0] == OUTPUT, 1]
-        return way_to(self._tree, ranks[min(ended, len(ranks) - 1)])[0].tolist()
+        codes, _, _ = way_to(self._part, ranks[min(ended, len(ranks) - 1)])
+        return list(codes.tolist())
 
-    def _outcomes(self, commands: Commands, played: Played) -> Outcomes:
-        if self._listener:
-            self._listener(commands, played, self._start)
-        outcomes = self._judge.outcomes(commands, played)
-        dooms = commands[commands[:, 0] == OUTPUT, 2] if self._dooms else ()
-        for doom in np.unique(dooms):
-            if doom:
-                outcomes = outcomes.replaced(dooms == doom, self._dooms[doom])
+    def _unstarted(self, ranks: Ints, cause: str) -> Outcomes:
+        one = Outcomes.of(RecordLayout.of(self._monitor), {0: unstarted(self._monitor, cause)})
+        outcomes = one.take(np.zeros(len(ranks), np.int64))
+        outcomes.records["rank"] = ranks
         return outcomes
 
     def _after_failure(
         self, block: Commands, played: Played, error: ModelError
     ) -> Iterator[Outcomes]:
         """The outcomes before the failure, and then that of the scenario in which it came."""
-        ends = np.flatnonzero(block[:, 0] == OUTPUT)
+        opcodes, operands, steps = block.T
+        ends = np.flatnonzero(opcodes == OUTPUT)
         finished = int(np.searchsorted(ends, played.commands))
-        first, last = ends[finished - 1] + 1 if finished else 0, ends[finished]
+        first_command = ends[finished - 1] + 1 if finished else 0
+        last_command, failed_in_a_run = ends[finished], opcodes[played.commands] == RUN
         # A second program beside the first may find no licence, or share its files.
-        states_survive = (
-            self._host.model.config.can_fork
-            and block[played.commands, 0] == RUN
-            and not error.fatal
-        )
-        if outcomes := self._outcomes(
-            block[: played.commands if states_survive else first], played
-        ):
+        states_survive = self._host.model.config.can_fork and failed_in_a_run and not error.fatal
+        sound_commands = played.commands if states_survive else first_command
+        if outcomes := self._judged(block[:sound_commands], played):
             yield outcomes
 
         self._schedule.take_back(len(ends) - finished - 1)
         self._schedule.keep_origin()
         if states_survive:
-            unplayed = block[played.commands : last]
+            unplayed = block[played.commands : last_command]
             self._schedule.lose(unplayed[unplayed[:, 0] == STORE, 1])
         else:
-            self._start_afresh()
+            self._drop_states()
 
-        rank, planned = block[last, 1], block[:last][block[:last, 0] == RUN, 2].sum()
-        missing = planned * self._monitor.grid.samples_a_step - len(played.samples)
-        outcome = self._from_fresh_start(rank, missing, str(error))
-        ran_straight = block[first, 0] == RUN == block[played.commands, 0]
-        if not (outcome.cause or ran_straight or came_from_outside(str(error))):
+        planned_steps = steps[:last_command][opcodes[:last_command] == RUN].sum()
+        missing_samples = planned_steps * self._monitor.grid.samples_a_step - len(played.samples)
+        rank = operands[last_command]
+        outcome = self._confirmed(rank, missing_samples, str(error))
+        used_no_state = opcodes[first_command] == RUN and failed_in_a_run
+        if not (outcome.cause or used_no_state or came_from_outside(str(error))):
             outcome = outcome._replace(load_fault=str(error))
         yield Outcomes.of(self._judge.layout, {rank: outcome})
 
-    def _from_fresh_start(self, rank: int, missing_samples: int, cause: str) -> Outcome:
-        """A failure may be the snapshots' fault, or bad luck, so a fresh start decides."""
-        a_step = self._monitor.grid.samples_a_step
-        codes, stretches, steps_by_then = way_to(self._tree, rank)
-        reached = len(codes) * a_step - missing_samples
-        trace = self._host.straight(codes, singly_from=reached)
+    def _confirmed(self, rank: int, missing_samples: int, cause: str) -> Outcome:
+        """A failure may be the snapshots' fault, or bad luck, so a fresh run decides."""
+        samples_a_step = self._monitor.grid.samples_a_step
+        codes, segments, steps_by_end = way_to(self._part, rank)
+        samples_reached = len(codes) * samples_a_step - missing_samples
+        run = self._host.run_afresh(codes, singly_from=samples_reached)
         # When a job is killed, its model may die first. That must not become an outcome.
-        if trace.cause and came_from_outside(trace.cause) and not came_from_outside(cause):
-            trace = self._host.straight(codes, singly_from=reached)
-        outcome = outcome_of(self._monitor, codes, trace)
+        if run.cause and came_from_outside(run.cause) and not came_from_outside(cause):
+            run = self._host.run_afresh(codes, singly_from=samples_reached)
+        outcome = outcome_of(self._monitor, run)
 
-        # Where it has failed twice, all the scenarios that come that way share the outcome.
-        first, second = np.searchsorted(
-            steps_by_then * a_step, [reached, len(trace.samples)], side="right"
+        # If it failed in the same segment both times, all scenarios that get there share that.
+        in_campaign, in_fresh_run = np.searchsorted(
+            steps_by_end * samples_a_step, [samples_reached, len(run.samples)], side="right"
         )
-        if trace.cause and first == second < len(stretches):
-            self._dooms[stretches[first]] = outcome
-            self._schedule.doom(stretches[first])
+        if run.cause and in_campaign == in_fresh_run < len(segments):
+            self._failing_segments[segments[in_campaign]] = outcome
+            self._schedule.mark_failing(segments[in_campaign])
         return outcome
 
-    def _start_afresh(self) -> None:
+    def _drop_states(self) -> None:
         self._simulator.stop()
         self._schedule.start_afresh()

@@ -1,25 +1,25 @@
-"""Notice a model's process that keeps growing, so that it is renewed before it is killed."""
+"""Notice a model's process that keeps growing, so that it is restarted before it is killed."""
 
 from collections.abc import Callable
 
 _MARGIN = 1.5
 _SPARE_BYTES = 100_000_000
 _SCENARIOS_A_REBUILT_STATE = 10
-"""With fewer between two renewals, rebuilding the lost states is a large part of the work."""
+"""With fewer between two restarts, rebuilding the lost states is a large part of the work."""
 
 
 class Growth:
     def __init__(self, measure: Callable[[], int], state_bytes: int, most_bytes: int) -> None:
         """`state_bytes` is what all the stored states should take."""
         self._measure, self._state_bytes, self._most_bytes = measure, state_bytes, most_bytes
-        self._allowed = self._size = self._since_renewal = 0
+        self._allowed = self._size = self._since_restart = 0
         self._bytes_a_scenario = 0.0
-        self.renewals = 0
+        self.restarts = 0
 
-    def calls_for_renewal(self, scenarios: int, states: int) -> bool:
+    def calls_for_restart(self, scenarios: int, states: int) -> bool:
         """After that many more scenarios, with that many states in memory."""
         before, self._size = self._size, self._measure()
-        self._since_renewal += scenarios
+        self._since_restart += scenarios
         if not self._allowed:  # By now the model has loaded and compiled what it needs.
             expected = self._size + self._state_bytes
             self._most_bytes = max(self._most_bytes, expected + _SPARE_BYTES)
@@ -28,9 +28,9 @@ class Growth:
             self._bytes_a_scenario = (self._size - before) / scenarios
         if self._size <= self._allowed:
             return False
-        if self._since_renewal < _SCENARIOS_A_REBUILT_STATE * states:
+        if self._since_restart < _SCENARIOS_A_REBUILT_STATE * states:
             self._allow(2 * self._allowed)
-        self._size, self._since_renewal, self.renewals = 0, 0, self.renewals + 1
+        self._size, self._since_restart, self.restarts = 0, 0, self.restarts + 1
         return True
 
     def at_most(self, scenarios: int) -> int:

@@ -9,7 +9,7 @@ from slfvflow.models.model import Played, Start, Warnings
 from slfvflow.properties.machine import Machine, feed
 from slfvflow.properties.monitor import Monitor
 from slfvflow.properties.program import FAILED_AT
-from slfvflow.simulation.outcome import FAIL, Layout, Outcomes, with_warnings
+from slfvflow.simulation.outcome import FAIL, Outcomes, RecordLayout, with_warnings
 from slfvflow.support.arrays import Floats, Ints, with_room
 from slfvflow.support.intrinsics import prefetch
 from slfvflow.support.kernels import inlined, lean_kernel
@@ -21,7 +21,11 @@ class Judge:
     """For the scenarios of one setting. A block begins with a LOAD, or else at a fresh start."""
 
     def __init__(self, monitor: Monitor, first: int, start: Start) -> None:
-        self._monitor, self.layout, self._at_start = monitor, Layout.of(monitor), start.warnings
+        self._monitor, self.layout, self._at_start = (
+            monitor,
+            RecordLayout.of(monitor),
+            start.warnings,
+        )
         self._start = np.append(monitor.start(first, start.initial), np.zeros(monitor.width))
         self._stored = np.empty((0, len(self._start)))
         """For each id, the monitor's state and then the latest sample."""

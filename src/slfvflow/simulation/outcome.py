@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from slfvflow.models.drivers.process_exit import came_from_outside
-from slfvflow.models.model import Trace
-from slfvflow.models.processes.board import MOST_WARNINGS, kind_of_warning
+from slfvflow.models.model import FreshRun
+from slfvflow.models.processes.shared_buffer import MOST_WARNINGS, kind_of_warning
 from slfvflow.properties.monitor import Judgement, Monitor
 from slfvflow.results.records import Quote, Remarks
-from slfvflow.support.arrays import Bools, Ints, Longs
+from slfvflow.support.arrays import Bools, Longs
 
 PASS, FAIL, ERROR = range(3)
 STATUSES = ("pass", "fail", "error")
@@ -30,16 +30,17 @@ class Outcome(NamedTuple):
     """How the model failed after a LOAD, though it does not from a fresh start."""
 
 
-def outcome_of(monitor: Monitor, codes: Ints, trace: Trace) -> Outcome:
+def outcome_of(monitor: Monitor, run: FreshRun) -> Outcome:
     """Of a scenario that the model did not finish, only the certain violations count."""
-    if trace.initial is None:
-        return unstarted(monitor, trace.cause)
-    judgement = monitor.judge_from_start(codes, trace.samples, not trace.cause, trace.initial)
-    if not trace.cause:
-        return Outcome(trace.samples[-1].tolist(), judgement, with_warnings((), trace.warnings))
+    if run.initial is None:
+        return unstarted(monitor, run.cause)
+    is_whole = not run.cause
+    judgement = monitor.judge_from_start(run.codes, run.samples, is_whole, run.initial)
+    if is_whole:
+        return Outcome(run.samples[-1].tolist(), judgement, with_warnings((), run.warnings))
     margins = zip(judgement.robustness, judgement.holds, strict=True)
     judgement = judgement._replace(robustness=[math.nan if held else r for r, held in margins])
-    return Outcome([math.nan] * trace.samples.shape[1], judgement, cause=trace.cause)
+    return Outcome([math.nan] * run.samples.shape[1], judgement, cause=run.cause)
 
 
 def unstarted(monitor: Monitor, cause: str | None) -> Outcome:
@@ -56,7 +57,7 @@ def with_warnings(earlier: tuple[str, ...], more: Iterable[str]) -> tuple[str, .
     return tuple(kinds.values())[:MOST_WARNINGS]
 
 
-class Layout(NamedTuple):
+class RecordLayout(NamedTuple):
     """How many of each a record has."""
 
     outputs: int
@@ -64,7 +65,7 @@ class Layout(NamedTuple):
     premises: int
 
     @classmethod
-    def of(cls, monitor: Monitor) -> "Layout":
+    def of(cls, monitor: Monitor) -> "RecordLayout":
         return cls(monitor.width, len(monitor.names), len(monitor.premises))
 
     @property
@@ -100,7 +101,7 @@ class Outcomes:
     notes: Sequence[Note] = (Note(),)
 
     @classmethod
-    def of(cls, layout: Layout, by_rank: Mapping[int, Outcome]) -> "Outcomes":
+    def of(cls, layout: RecordLayout, by_rank: Mapping[int, Outcome]) -> "Outcomes":
         rows: list[tuple[Any, ...]] = []
         for rank, outcome in by_rank.items():
             robustness, holds, failed_at, premises = outcome.judgement
@@ -111,7 +112,7 @@ class Outcomes:
         return cls(np.array(rows, layout.fields), notes)
 
     @classmethod
-    def joined(cls, layout: Layout, parts: Sequence["Outcomes"]) -> "Outcomes":
+    def joined(cls, layout: RecordLayout, parts: Sequence["Outcomes"]) -> "Outcomes":
         records = np.empty(sum(map(len, parts)), layout.fields)
         numbers: dict[Note, int] = {}
         start = 0
@@ -159,7 +160,7 @@ class Outcomes:
     def replaced(self, rows: Bools, outcome: Outcome) -> "Outcomes":
         """With `outcome` for the scenarios of these rows."""
         sizes = (self.records.dtype[name].shape[0] for name in ("outputs", "holds", "premises"))
-        one, records = Outcomes.of(Layout(*sizes), {0: outcome}), self.records.copy()
+        one, records = Outcomes.of(RecordLayout(*sizes), {0: outcome}), self.records.copy()
         records[rows] = one.records[0]
         records["rank"], records["note"][rows] = self.records["rank"], len(self.notes)
         return Outcomes(records, [*self.notes, *one.notes])
@@ -183,7 +184,7 @@ class Outcomes:
                     Remarks(
                         warnings=quotes,
                         load_faults=fault,
-                        inherited=count * note.inherited,
+                        inherited=count if note.inherited else 0,
                         processors=[note.processor] if note.processor else [],
                     )
                 )

@@ -10,9 +10,9 @@ import numpy as np
 import polars as pl
 from polars.io.plugins import register_io_source
 
-from slfvflow.config.digests import PropertySettings
+from slfvflow.config.stage_settings import PropertySettings
 from slfvflow.config.study import OUTCOME_COLUMNS
-from slfvflow.results.folder import Results
+from slfvflow.results.folder import ResultsFolder
 from slfvflow.results.records import SetSummary, Validation
 from slfvflow.scenarios.counting import HUGE
 from slfvflow.scenarios.inputs import spell
@@ -69,7 +69,7 @@ class Columns:
         )
 
 
-def outcome_columns(results: Results, properties: PropertySettings) -> Columns:
+def outcome_columns(results: ResultsFolder, properties: PropertySettings) -> Columns:
     summary = SetSummary.of(results.scenarios)
     return Columns(
         outputs=tuple(Validation.read(results.check).outputs),

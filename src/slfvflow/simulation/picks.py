@@ -41,7 +41,7 @@ def failures_picked(columns: Columns) -> int:
     return max(100, _FAILURES_PICKED // max(1, len(columns.properties)))
 
 
-def lots(frame: pl.DataFrame, seed: int) -> Floats:
+def sampling_keys(frame: pl.DataFrame, seed: int) -> Floats:
     """For each scenario, a number from 0 to 1 that is as good as random, whatever the plan."""
     return frame["scenario"].hash(seed % 2**64).to_numpy() / 2.0**64
 

@@ -1,6 +1,6 @@
 """Turn a campaign into the commands that a simulator needs, whatever states it has lost.
 
-Each wanted scenario is simulated from the deepest stretch whose end the simulator really holds. In
+Each wanted scenario is simulated from the deepest segment whose end the simulator really holds. In
 an unbroken run that is the campaign's own LOAD.
 
 After a resume or a crash some states are *missing*: the campaign keeps them, but the simulator does
@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from slfvflow.campaign.commands import FREE, LOAD, OUTPUT, RUN, STORE, Commands
-from slfvflow.simulation.stretches import NONE, ORIGIN, Stretches
+from slfvflow.simulation.segments import NONE, ORIGIN, Segments
 from slfvflow.support.arrays import Bools, Ints, Longs
 from slfvflow.support.intrinsics import prefetch
 from slfvflow.support.kernels import inlined, lean_kernel
@@ -30,44 +30,44 @@ _EVENT, _HELD, _UNCLAIMED, _FRESH = range(4)
 _UNLISTED = -2
 
 
-class _Memory(NamedTuple):
+class _Holdings(NamedTuple):
     """What the simulator will hold, once it has played all that is scheduled."""
 
-    stretches: Ints
+    segments: Ints
     """For each, its claims and the id under which its end is held. The campaign has one claim on a
-    stretch that it keeps, and a stretch that is not held passes its claims on to its parent."""
+    segment that it keeps, and a segment that is not held passes its claims on to its parent."""
     ids: Ints
-    """For each, its stretch; the next id in the list of the unclaimed; and a stack of spare ids."""
+    """For each, its segment; the next id in the list of the unclaimed; and a stack of spare ids."""
     position: Longs
     """The next event, how many are held, the first unclaimed id, and whether nothing has run."""
 
 
-class _Wishes(NamedTuple):
+class _Goal(NamedTuple):
     wanted: Bools
     """By rank."""
-    doomed: Bools
-    """By stretch: the model is known to fail on it."""
+    failing: Bools
+    """By segment: the model is known to fail on it."""
     scenarios: int
     steps: int
     """A block ends with the scenario that reaches either number."""
 
 
 class Schedule:
-    """An OUTPUT's third number is the doomed stretch that stands for its simulation, if any."""
+    """An OUTPUT's third number is the failing segment that stands for its simulation, if any."""
 
-    def __init__(self, tree: Stretches, wanted: Bools, values_a_step: int) -> None:
+    def __init__(self, tree: Segments, wanted: Bools, values_a_step: int) -> None:
         steps_at_once = max(1, _MOST_VALUES // values_a_step)
         self._tree = tree
-        self._wishes = _Wishes(wanted, np.zeros(len(tree.parents), bool), 0, steps_at_once)
+        self._goal = _Goal(wanted, np.zeros(len(tree.parents), bool), 0, steps_at_once)
         ids = tree.most_states + 1
-        self._memory = _Memory(
-            stretches=np.tile(np.array([0, NONE], np.int32), (len(tree.parents), 1)),
+        self._memory = _Holdings(
+            segments=np.tile(np.array([0, NONE], np.int32), (len(tree.parents), 1)),
             ids=np.column_stack([np.tile([NONE, _UNLISTED], (ids, 1)), range(ids)]).astype(
                 np.int32
             ),
             position=np.array([0, 0, NONE, True]),
         )
-        self._checkpoint: _Memory | None = None
+        self._checkpoint: _Holdings | None = None
         self._since_checkpoint = 0
         self._keeps_origin = False
         self._block = np.empty((_MOST_COMMANDS + ids + tree.longest + 3, 3), np.int32)
@@ -106,113 +106,116 @@ class Schedule:
 
     def keep_origin(self) -> None:
         """From now on, beyond the campaign's memory, or each failure could force a fresh start."""
-        self._memory.stretches[ORIGIN, _CLAIMS] += not self._keeps_origin
+        self._memory.segments[ORIGIN, _CLAIMS] += not self._keeps_origin
         self._keeps_origin = True
         self._changed()
 
-    def doom(self, stretch: int) -> None:
-        self._wishes.doomed[stretch] = True
+    def mark_failing(self, segment: int) -> None:
+        self._goal.failing[segment] = True
         self._changed()
 
     def _changed(self) -> None:
         self._checkpoint, self._since_checkpoint = None, 0
 
     def _fill(self, scenarios: int) -> tuple[Commands, int]:
-        wishes = self._wishes._replace(scenarios=scenarios)
-        commands, scheduled = _fill(self._tree, self._memory, wishes, self._path, self._block)
+        goal = self._goal._replace(scenarios=scenarios)
+        commands, scheduled = _fill(self._tree, self._memory, goal, self._path, self._block)
         return self._block[:commands], scheduled
 
 
 @lean_kernel
 def _fill(
-    tree: Stretches, memory: _Memory, wishes: _Wishes, path: Ints, block: Commands
+    tree: Segments, memory: _Holdings, goal: _Goal, path: Ints, block: Commands
 ) -> tuple[int, int]:
     """Returns how many commands it wrote, and for how many scenarios."""
     position, count, scenarios, steps = memory.position, 0, 0, 0
     while position[_EVENT] < len(tree.events):
-        if scenarios == wishes.scenarios or steps >= wishes.steps or count >= _MOST_COMMANDS:
+        if scenarios == goal.scenarios or steps >= goal.steps or count >= _MOST_COMMANDS:
             break
         _look_ahead(tree, memory, tree.events[position[_EVENT] :])
         event = tree.events[position[_EVENT]]
         if event < 0 or tree.ranks[event] == NONE:
             _claim(tree, memory, max(event, ~event), 1 if event >= 0 else -1)
-        elif wishes.wanted[tree.ranks[event]]:
-            length, top = _climb(tree, memory, wishes.doomed, event, path)
-            doom = top if top != NONE and memory.stretches[top, _ID] == NONE else 0
+        elif goal.wanted[tree.ranks[event]]:
+            length, top = _climb(tree, memory, goal.failing, event, path)
+            failing_segment = top if top != NONE and memory.segments[top, _ID] == NONE else 0
             if top == NONE and not position[_FRESH]:
                 break
-            if not doom:
+            if not failing_segment:
                 count, more = _descend(tree, memory, path[:length], block, count)
                 steps += more
-            count, scenarios = _put(block, count, OUTPUT, tree.ranks[event], doom), scenarios + 1
+            count, scenarios = (
+                _put(block, count, OUTPUT, tree.ranks[event], failing_segment),
+                scenarios + 1,
+            )
         position[_EVENT] += 1
     return count, scenarios
 
 
 @lean_kernel
-def _lose(tree: Stretches, memory: _Memory, ids: Ints) -> None:
+def _lose(tree: Segments, memory: _Holdings, ids: Ints) -> None:
     for state in ids:
-        stretch = _release(memory, state)
-        _claim(tree, memory, tree.parents[stretch], memory.stretches[stretch, _CLAIMS])
+        segment = _release(memory, state)
+        _claim(tree, memory, tree.parents[segment], memory.segments[segment, _CLAIMS])
 
 
 @inlined
-def _look_ahead(tree: Stretches, memory: _Memory, coming: Ints) -> None:
+def _look_ahead(tree: Segments, memory: _Holdings, coming: Ints) -> None:
     if len(coming) > 32:
-        prefetch(memory.stretches, tree.parents[max(coming[32], ORIGIN)])
-        prefetch(memory.ids, memory.stretches[tree.parents[max(coming[16], ORIGIN)], _ID])
+        prefetch(memory.segments, tree.parents[max(coming[32], ORIGIN)])
+        prefetch(memory.ids, memory.segments[tree.parents[max(coming[16], ORIGIN)], _ID])
 
 
 @inlined
-def _claim(tree: Stretches, memory: _Memory, stretch: int, change: int) -> None:
-    """Claims pass upwards as far as the first stretch that is held."""
-    while stretch != NONE:
-        memory.stretches[stretch, _CLAIMS] += change
-        state = memory.stretches[stretch, _ID]
+def _claim(tree: Segments, memory: _Holdings, segment: int, change: int) -> None:
+    """Claims pass upwards as far as the first segment that is held."""
+    while segment != NONE:
+        memory.segments[segment, _CLAIMS] += change
+        state = memory.segments[segment, _ID]
         if state != NONE:
-            if not memory.stretches[stretch, _CLAIMS] and memory.ids[state, _NEXT] == _UNLISTED:
+            if not memory.segments[segment, _CLAIMS] and memory.ids[state, _NEXT] == _UNLISTED:
                 memory.ids[state, _NEXT] = memory.position[_UNCLAIMED]
                 memory.position[_UNCLAIMED] = state
             return
-        stretch = tree.parents[stretch]
+        segment = tree.parents[segment]
 
 
 @inlined
 def _climb(
-    tree: Stretches, memory: _Memory, doomed: Bools, stretch: int, path: Ints
+    tree: Segments, memory: _Holdings, failing: Bools, segment: int, path: Ints
 ) -> tuple[int, int]:
-    """Note the way up to a stretch that is held or doomed. Returns its length, and that stretch."""
+    """Note the way up to a held or a failing segment. Returns its length, and that segment."""
     length = 0
-    while stretch != NONE and memory.stretches[stretch, _ID] == NONE and not doomed[stretch]:
-        path[length], length = stretch, length + 1
-        stretch = tree.parents[stretch]
-    return length, stretch
+    while segment != NONE and memory.segments[segment, _ID] == NONE and not failing[segment]:
+        path[length], length = segment, length + 1
+        segment = tree.parents[segment]
+    return length, segment
 
 
 @inlined
 def _descend(
-    tree: Stretches, memory: _Memory, path: Ints, block: Commands, count: int
+    tree: Segments, memory: _Holdings, path: Ints, block: Commands, count: int
 ) -> tuple[int, int]:
     """Load, free what nothing claims, and run down `path`, storing what is claimed."""
-    stretches, position, steps = memory.stretches, memory.position, 0
-    for stretch in path[::-1]:
-        if tree.parents[stretch] != NONE:
-            stretches[tree.parents[stretch], _CLAIMS] -= stretches[stretch, _CLAIMS]
+    segments, position, steps = memory.segments, memory.position, 0
+    for segment in path[::-1]:
+        if tree.parents[segment] != NONE:
+            segments[tree.parents[segment], _CLAIMS] -= segments[segment, _CLAIMS]
     top = tree.parents[path[-1]]
     if top != NONE:
-        count = _put(block, count, LOAD, stretches[top, _ID], 0)
-        count = _free_if_unclaimed(memory, stretches[top, _ID], block, count)
+        count = _put(block, count, LOAD, segments[top, _ID], 0)
+        count = _free_if_unclaimed(memory, segments[top, _ID], block, count)
     while position[_UNCLAIMED] != NONE:
         state = position[_UNCLAIMED]
         position[_UNCLAIMED], memory.ids[state, _NEXT] = memory.ids[state, _NEXT], _UNLISTED
         count = _free_if_unclaimed(memory, state, block, count)
-    for stretch in path[::-1]:
-        for run in range(tree.spans[stretch, 0], tree.spans[stretch, 1]):
+    for segment in path[::-1]:
+        for run in range(tree.spans[segment, 0], tree.spans[segment, 1]):
             count = _put(block, count, RUN, tree.run_inputs[run], tree.run_steps[run])
             steps += tree.run_steps[run]
-        if stretches[stretch, _CLAIMS]:
-            state = stretches[stretch, _ID] = memory.ids[position[_HELD], _SPARE]
-            memory.ids[state, _HOLDER] = stretch
+        if segments[segment, _CLAIMS]:
+            state = segments[segment, _ID] = memory.ids[position[_HELD], _SPARE]
+            memory.ids[state, _HOLDER] = segment
             position[_HELD] += 1
             count = _put(block, count, STORE, state, 0)
     position[_FRESH] = False
@@ -220,21 +223,21 @@ def _descend(
 
 
 @inlined
-def _free_if_unclaimed(memory: _Memory, state: int, block: Commands, count: int) -> int:
-    stretch = memory.ids[state, _HOLDER]
-    if stretch == NONE or memory.stretches[stretch, _CLAIMS]:
+def _free_if_unclaimed(memory: _Holdings, state: int, block: Commands, count: int) -> int:
+    segment = memory.ids[state, _HOLDER]
+    if segment == NONE or memory.segments[segment, _CLAIMS]:
         return count
     _release(memory, state)
     return _put(block, count, FREE, state, 0)
 
 
 @inlined
-def _release(memory: _Memory, state: int) -> int:
-    stretch: int = memory.ids[state, _HOLDER]
-    memory.stretches[stretch, _ID] = memory.ids[state, _HOLDER] = NONE
+def _release(memory: _Holdings, state: int) -> int:
+    segment: int = memory.ids[state, _HOLDER]
+    memory.segments[segment, _ID] = memory.ids[state, _HOLDER] = NONE
     memory.position[_HELD] -= 1
     memory.ids[memory.position[_HELD], _SPARE] = state
-    return stretch
+    return segment
 
 
 @inlined

@@ -4,7 +4,7 @@ import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from slfvflow.verdict.plots import label_plainly, styled
+from slfvflow.report.plots import label_plainly, styled
 
 _POINT = ["fraction", "seed", "slices", "order", "planner", "cost_factor", "memory"]
 _MOST_LINES = 12
@@ -48,7 +48,7 @@ def measures_figure(table: pl.DataFrame) -> Figure:
         ("parallel_efficiency", "slices", "slices", "Parallel efficiency"),
         ("memory_efficiency", "states", "memory", "Memory efficiency, T(m*) / T(m)"),
         ("speedup", "states", "memory", "Speed-up, T(1) / T(m)"),
-        ("speedup", "cost_factor", "cost_factor", "Speed-up, with dearer STORE and LOAD"),
+        ("speedup", "cost_factor", "cost_factor", "Speed-up, with more expensive STORE and LOAD"),
     ]
     figure = Figure((11, 6.4))
     for axes, (measure, x, varied, title) in zip(figure.subplots(2, 3).flat, panels, strict=True):

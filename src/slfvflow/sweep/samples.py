@@ -8,28 +8,32 @@ import polars as pl
 from slfvflow.campaign.order import slice_order
 from slfvflow.campaign.tally import Tally
 from slfvflow.config.campaign_keys import CampaignsConfig, Costs
-from slfvflow.config.digests import ScenarioSettings, SweepSettings
+from slfvflow.config.stage_settings import ScenarioSettings, SweepSettings
 from slfvflow.config.study import SampleConfig
 from slfvflow.planning.cuts import auto_slices, bytes_per_scenario, require_room
 from slfvflow.planning.planner import plan
-from slfvflow.results.folder import Results
+from slfvflow.report.plots import save
+from slfvflow.results.folder import ResultsFolder
 from slfvflow.results.records import Calibration, SetSummary, Timings
 from slfvflow.scenarios.preparation import open_folder, prepare
 from slfvflow.scenarios.slice import ScenarioSet
 from slfvflow.scenarios.slicing import cut_many
-from slfvflow.support.files import atomic_write, prune
+from slfvflow.support.files import atomic_write
 from slfvflow.sweep.measures import measures_figure, with_measures
 from slfvflow.sweep.points import Sweeper
-from slfvflow.verdict.plots import save
 
 
 def sweep_sample(
-    results: Results, source: ScenarioSettings, settings: SweepSettings, batch: int
+    results: ResultsFolder,
+    source: ScenarioSettings,
+    settings: SweepSettings,
+    batch: int,
+    output: Path,
 ) -> None:
     fraction, seed = settings.samples()[batch]
     size = SampleConfig(fraction=fraction).size(SetSummary.of(results.scenarios).scenarios)
     config = source.scenarios.model_copy(update={"sample": SampleConfig(count=size)})
-    with TemporaryDirectory(dir=results.swept.parent, prefix="sweep-") as scratch:
+    with TemporaryDirectory(dir=results.work, prefix="sweep-") as scratch:
         folder = Path(scratch, "scenarios")
         prepare(folder, source.model_copy(update={"scenarios": config, "seed": seed}))
         scenarios = open_folder(folder)
@@ -45,16 +49,15 @@ def sweep_sample(
             for cuts in cut_many(scenarios, counts, settings.campaigns.balance)
             for row in sweeper.rows(cuts)
         ]
-    with atomic_write(results.swept_batch(batch)) as path:
+    with atomic_write(output) as path:
         pl.DataFrame(rows).write_parquet(path)
 
 
-def tabulate(results: Results, files: list[Path]) -> None:
+def tabulate(files: list[Path], table_file: Path, plot_file: Path) -> None:
     table = with_measures(pl.read_parquet(files, glob=False))
-    with atomic_write(results.sweep / "sweep.csv") as path:
+    with atomic_write(table_file) as path:
         table.with_columns(pl.col(pl.Float64).round_sig_figs(4)).write_csv(path)
-    save(measures_figure(table), results.sweep / "sweep.png")
-    prune(results.swept, keep=files)
+    save(measures_figure(table), plot_file)
 
 
 def _warm_up(scenarios: ScenarioSet) -> None:
@@ -65,7 +68,7 @@ def _warm_up(scenarios: ScenarioSet) -> None:
             Tally().plus(block)
 
 
-def _timings(results: Results, settings: SweepSettings) -> Timings:
+def _timings(results: ResultsFolder, settings: SweepSettings) -> Timings:
     """Pinned costs win over measured ones. With no model, they are taken to be seconds."""
     pinned, step, state_bytes = settings.campaigns.costs, settings.campaigns.costs.step, 0
     if settings.calibrated:

@@ -1,1 +1,1 @@
-"""Analysis: from outcomes to a verdict, statistics and a report."""
+"""The verdict, with its audit, its caveats and its explanations."""

@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 from slfvflow.expressions.formula import FUTURE, Formula
 from slfvflow.models.drivers import last_event
 from slfvflow.models.drivers.whole_numbers import LARGEST_EXACT
-from slfvflow.models.processes.board import kind_of_warning
+from slfvflow.models.processes.shared_buffer import kind_of_warning
 from slfvflow.properties.coverage import has_margin, seconds_needed
 from slfvflow.properties.monitor import Monitor
 from slfvflow.results.records import Caveat, Remarks, Simulated
 from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.support.grid import Grid
 from slfvflow.support.wording import counted
-from slfvflow.verdict.finer_step import FinerStep
+from slfvflow.verdict.audit.finer_step import FinerStep
 from slfvflow.verdict.survey import Survey
 
 _WARNINGS_QUOTED = 5
@@ -22,7 +22,7 @@ _FILES_NAMED = 3
 
 
 @dataclass(frozen=True)
-class Grounds:
+class VerdictInputs:
     monitor: Monitor
     survey: Survey
     simulated: Simulated
@@ -34,6 +34,8 @@ class Grounds:
     inputs: InputSpace = field(default_factory=lambda: InputSpace((), ()))
     converted_inputs: Mapping[str, str] = field(default_factory=dict)
     """The model's unit for each input that is converted on its way in."""
+    horizon: int = 0
+    """The steps of the longest scenario."""
 
     def caveats(self) -> list[Caveat]:
         return [
@@ -91,11 +93,12 @@ class Grounds:
                     "outputs are in the model's units.",
                 )
             wholes = (value for value in self.inputs.column(name) if isinstance(value, int))
-            if any(abs(value) > LARGEST_EXACT for value in wholes):
+            rounders = [own for own in readers if name in self.monitor.read_as_floats[own]]
+            if rounders and any(abs(value) > LARGEST_EXACT for value in wholes):
                 got_them = "" if name in self.converted_inputs else "The model got them exactly. "
                 yield Caveat(
                     kind="warning",
-                    text=f"Property '{readers[0]}' reads '{name}', which has whole numbers past "
+                    text=f"Property '{rounders[0]}' reads '{name}', which has whole numbers past "
                     f"2^53. {got_them}The property saw them rounded.",
                 )
 
@@ -136,12 +139,23 @@ class Grounds:
             return
         warnings = self.audited.warnings | self.simulated.remarks.warnings
         seconds = self.simulated.fewest_steps * monitor.grid.quantum
+        # The driver knows where a scenario ends only if that is at the horizon.
+        is_shorter = self.simulated.fewest_steps < self.horizon
+        has_short_scenarios = monitor.grid.is_model_exchange and is_shorter
         for name, formula in monitor.formulas.items():
             outputs = [each for each in survey.columns.outputs if each in monitor.signals[name]]
             quotes = [warnings[kind] for kind in _last_event_kinds(outputs) if kind in warnings]
             # One that does not look ahead is read as `always`.
             seen = _seconds_seen(formula, monitor.grid) if formula.looks_ahead else math.inf
-            if quotes and seen >= seconds * (1 - 1e-9):
+            sees_the_end = bool(outputs) and seen >= seconds * (1 - 1e-9)
+            if sees_the_end and not quotes and has_short_scenarios:
+                yield Caveat(
+                    kind="step",
+                    text="Some scenarios that are shorter than the longest were not run through an "
+                    f"event at their very end, which property '{name}' would miss. Give them all "
+                    f"one length, or end the property's window before {seconds:.12g} s.",
+                )
+            if sees_the_end and quotes:
                 yield Caveat(
                     kind="step",
                     text=f"In {counted(quotes[0].scenarios, 'scenario')}, {quotes[0].text}, and "

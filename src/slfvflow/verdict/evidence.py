@@ -7,12 +7,12 @@ from typing import Literal
 from slfvflow.config.study import Study
 from slfvflow.models.drivers.process_exit import came_from_outside
 from slfvflow.results.records import Plan, SliceTable, Verdict
-from slfvflow.simulation.bench import ROUNDING
-from slfvflow.simulation.stopping import count_in_turn, omission_probability, quota
+from slfvflow.shards.stopping import count_for_bound, omission_probability, quota
+from slfvflow.simulation.recheck import ROUNDING
 from slfvflow.support.errors import UserError
 from slfvflow.support.wording import counted, number
-from slfvflow.verdict.audit import Audit
-from slfvflow.verdict.caveats import Grounds
+from slfvflow.verdict.audit.audit import Audit
+from slfvflow.verdict.caveats import VerdictInputs
 
 _ONE_KIND = "keep every job on one kind of node, as by the Slurm resource `constraint`"
 
@@ -22,12 +22,12 @@ class Evidence:
     plan: Plan
     slices: SliceTable
     audit: Audit
-    grounds: Grounds
+    inputs: VerdictInputs
     study: Study
 
     def verdict(self, study_digest: str) -> Verdict:
-        plan, survey, simulated = self.plan, self.grounds.survey, self.grounds.simulated
-        stopped, caveats = self._stopped(), self.grounds.caveats()
+        plan, survey, simulated = self.plan, self.inputs.survey, self.inputs.simulated
+        stopped, caveats = self._stopped(), self.inputs.caveats()
         omission = self._omission_probability()
         word, finding = self._judge(stopped is not None, len(caveats))
         return Verdict(
@@ -49,19 +49,23 @@ class Evidence:
             longest_slice_seconds=max(simulated.seconds),
             study_digest=study_digest,
             caveats=caveats,
-            grid=self.grounds.monitor.grid,
+            grid=self.inputs.monitor.grid,
         )
 
     def _omission_probability(self) -> float | None:
-        simulated, sizes = self.grounds.simulated, self.slices.scenarios
+        simulated, sizes = self.inputs.simulated, self.slices.scenarios
         quotas = [quota(size, self.study.stop) for size in sizes]
-        in_turn = list(map(count_in_turn, simulated.done, simulated.first_missing, quotas))
-        return omission_probability(in_turn, sizes, self.plan.order, self.grounds.survey.errors)
+        counted_for_bound = list(
+            map(count_for_bound, simulated.done, simulated.first_missing, quotas)
+        )
+        return omission_probability(
+            counted_for_bound, sizes, self.plan.order, self.inputs.survey.errors
+        )
 
     def _stopped(self) -> Literal["failures", "omission"] | None:
-        survey = self.grounds.survey
+        survey = self.inputs.survey
         rows = survey.passed + survey.failed + survey.errors
-        complete = self.grounds.simulated.done == self.slices.scenarios
+        complete = self.inputs.simulated.done == self.slices.scenarios
         if complete and rows == self.plan.scenarios:
             return None
         if not complete and rows < self.plan.scenarios:
@@ -77,8 +81,8 @@ class Evidence:
     def _judge(
         self, stopped: bool, caveats: int
     ) -> tuple[Literal["pass", "fail", "inconclusive"], str]:
-        survey, total = self.grounds.survey, counted(self.plan.scenarios, "scenario")
-        verified, finer = survey.passed + survey.failed, self.grounds.finer_step
+        survey, total = self.inputs.survey, counted(self.plan.scenarios, "scenario")
+        verified, finer = survey.passed + survey.failed, self.inputs.finer_step
         if self.audit.found_only_rounding:
             return "inconclusive", (
                 f"In the audit, {counted(len(self.audit.disagreements), 'scenario')} differed "
@@ -104,12 +108,12 @@ class Evidence:
                 f"No property failed in {total}, but the study is strict, and has "
                 f"{counted(caveats, 'caveat')}."
             )
-        resting = f" This rests on {counted(caveats, 'caveat')}." * bool(caveats)
+        resting = f" This rests on {counted(caveats, 'caveat')}." if caveats else ""
         every = f"all {total}" if self.plan.scenarios > 1 else "the one scenario"
         return "pass", f"Every property holds in {every}.{resting}{self._restoring()}"
 
     def _restoring(self) -> str:
-        if self.grounds.snapshots == "replay":
+        if self.inputs.snapshots == "replay":
             return ""
         audited = self.audit.summary
         return (
@@ -129,7 +133,7 @@ class Evidence:
                 f"{self._processors()} The cause may be rounding that grew, or the snapshots: "
                 f"{_ONE_KIND}, and run with --fresh."
             )
-        if self.grounds.snapshots == "replay":
+        if self.inputs.snapshots == "replay":
             return "No state was restored, so the model may not be deterministic."
         if self.study.simulator and self.study.simulator.snapshots == "auto":
             return "The next run takes a safer kind of snapshot."
@@ -137,7 +141,7 @@ class Evidence:
 
     def _extent(self, stopped: str | None, omission: float | None) -> Iterator[str]:
         """The scenarios of which nothing is known."""
-        plan, survey = self.plan, self.grounds.survey
+        plan, survey = self.plan, self.inputs.survey
         if survey.errors:
             yield f"The model could not finish {counted(survey.errors, 'scenario')}."
         if any(came_from_outside(each.cause) for each in survey.causes):

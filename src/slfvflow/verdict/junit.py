@@ -4,7 +4,6 @@ import re
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from slfvflow.results.records import Explanations, Verdict
-from slfvflow.verdict.summary import pattern_line
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
@@ -25,7 +24,7 @@ def junit_xml(name: str, verdict: Verdict, explanations: Explanations) -> str:
         case = SubElement(suite, "testcase", classname=name, name=property_name)
         if failed and verdict.verdict == "fail":
             message = f"violated in {failed:,} of {verdict.verified:,} scenarios"
-            lines = [*map(pattern_line, explanations.properties[property_name].patterns)]
+            lines = [pattern.line() for pattern in explanations.properties[property_name].patterns]
             lines += (
                 f"scenario {example.scenario}: {example.inputs}"
                 for example in verdict.counterexamples

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import polars as pl
 
 from slfvflow.results.records import Cause
-from slfvflow.simulation.bench import Recorded
+from slfvflow.simulation.outcome_summary import OutcomeSummary
 from slfvflow.simulation.outcome_table import Columns
-from slfvflow.simulation.picks import lots, pick, violations
-from slfvflow.simulation.synopsis import Synopsis
+from slfvflow.simulation.picks import pick, sampling_keys, violations
+from slfvflow.simulation.recheck import Recorded
 from slfvflow.support.arrays import Longs
 from slfvflow.support.sequences import in_turn
 
@@ -42,9 +42,17 @@ class Survey:
     """The first of `counterexamples`, and of `closest`, for each property that has one."""
 
 
-def survey(synopsis: Synopsis, passes: int, suspects: Iterable[pl.DataFrame] = ()) -> Survey:
-    totals, columns, rows = synopsis.totals, synopsis.columns, synopsis.excerpt()
-    picks = pick(rows, columns, violations(rows, columns), lots(rows, synopsis.seed), passes)
+def survey(
+    outcome_summary: OutcomeSummary, passes: int, suspects: Iterable[pl.DataFrame] = ()
+) -> Survey:
+    totals, columns, rows = (
+        outcome_summary.totals,
+        outcome_summary.columns,
+        outcome_summary.excerpt(),
+    )
+    picks = pick(
+        rows, columns, violations(rows, columns), sampling_keys(rows, outcome_summary.seed), passes
+    )
 
     def ranked(rankings: list[Longs]) -> list[Recorded]:
         return recorded(rows[list(dict.fromkeys(map(int, in_turn(*rankings))))], columns)

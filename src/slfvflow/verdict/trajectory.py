@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from slfvflow.models.model import Trace
+from slfvflow.models.model import FreshRun
 from slfvflow.models.processes.host import Host
 from slfvflow.scenarios.description import input_columns
 from slfvflow.scenarios.inputs import Value
-from slfvflow.support.arrays import Floats, Ints
+from slfvflow.support.arrays import Floats
 from slfvflow.support.csv_text import Row, csv_text
 from slfvflow.support.files import Part
 
@@ -32,15 +32,15 @@ class Trajectory(Part):
         return self.model_copy(update={"inputs": inputs, "outputs": outputs})
 
 
-def trajectory_of(host: Host, codes: Ints, trace: Trace) -> Trajectory:
-    grid, initial, samples = host.started.grid, trace.initial or {}, trace.samples
+def trajectory_of(host: Host, run: FreshRun) -> Trajectory:
+    grid, initial, samples = host.started.grid, run.initial or {}, run.samples
     outputs = {}
     for name, values in zip(host.outputs, samples.T, strict=True):
         first = 0 if name in initial else 1
         numbers, kept = thinned(np.append(initial.get(name, []), values))
         outputs[name] = ((numbers + first) * grid.period).tolist(), kept.tolist()
     space = host.model.inputs
-    inputs = {n: v for n, v in input_columns(space, codes).items() if n not in space.parameters}
+    inputs = {n: v for n, v in input_columns(space, run.codes).items() if n not in space.parameters}
     return Trajectory(
         quantum=grid.quantum,
         inputs=inputs,
@@ -66,25 +66,25 @@ def thinned(values: Floats) -> tuple[Floats, Floats]:
     return kept.astype(np.float64), np.where(np.abs(values[kept]) < 1e300, values[kept], np.nan)
 
 
-def trajectory_csv(host: Host, codes: Ints, trace: Trace) -> str:
-    return csv_text(*trajectory_rows(host, codes, trace))
+def trajectory_csv(host: Host, run: FreshRun) -> str:
+    return csv_text(*trajectory_rows(host, run))
 
 
-def trajectory_rows(host: Host, codes: Ints, trace: Trace) -> tuple[list[str], Iterator[Row]]:
+def trajectory_rows(host: Host, run: FreshRun) -> tuple[list[str], Iterator[Row]]:
     """A header, and for each sample its time, the outputs then, and the inputs just before."""
-    grid, initial, inputs = host.started.grid, trace.initial, host.model.inputs
+    grid, initial, inputs = host.started.grid, run.initial, host.model.inputs
     taken = {"step", "time", *inputs.names}
     names = [f"output.{name}" if name in taken else name for name in host.outputs]
 
     def rows() -> Iterator[Row]:
         if initial:
-            setting = inputs.setting(codes[0])
+            setting = inputs.setting(run.codes[0])
             unset = [None] * (len(inputs.names) - len(setting))
             yield [None, 0.0, *setting, *unset, *(initial.get(name) for name in host.outputs)]
-        for number, sample in enumerate(trace.samples):
+        for number, sample in enumerate(run.samples):
             step = number // grid.samples_a_step
-            before = codes[max(step - 1, 0)]
-            values = inputs.during(before, codes[step], number, grid.samples_a_step).values()
+            before = run.codes[max(step - 1, 0)]
+            values = inputs.during(before, run.codes[step], number, grid.samples_a_step).values()
             yield [step, grid.time(number + 1), *values, *sample.tolist()]
 
     return ["step", "time", *inputs.names, *names], rows()

@@ -40,8 +40,8 @@ class Setup:
     sample_period: float | None
     start_time: float | None
     solver_tolerance: float | None
-    streamlined: bool
-    """Whether `Driver.streamline` may be called."""
+    fast_path: bool
+    """Whether `Driver.use_fast_path` may be called."""
     scratch: Path
     """A folder that is removed when the simulator ends, however it ends."""
 
@@ -104,7 +104,7 @@ class Driver(ABC):
 
     @property
     def has_own_loop(self) -> bool:
-        """Whether `streamline` gives one."""
+        """Whether `use_fast_path` gives one."""
         return False
 
     @abstractmethod
@@ -125,7 +125,7 @@ class Driver(ABC):
     def free(self, state: Any) -> None:  # noqa: B027
         """Release what the model holds for `state`."""
 
-    def take(self, state: Any) -> None:
+    def load_and_free(self, state: Any) -> None:
         """Load a state for the last time."""
         self.load(state)
         self.free(state)
@@ -133,7 +133,7 @@ class Driver(ABC):
     def wait(self) -> None:  # noqa: B027
         """Return once all that was asked is done. Only a driver that sends ahead need wait."""
 
-    def streamline(self) -> Callable[[bytes], int] | None:
+    def use_fast_path(self) -> Callable[[bytes], int] | None:
         """Take blocks in the quickest way from now on. May return a loop of its own for them."""
         return None
 

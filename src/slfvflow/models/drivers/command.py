@@ -15,7 +15,7 @@ from slfvflow.models.drivers.base import Breakdown, Driver, Failure, Recorder, S
 from slfvflow.models.drivers.process_exit import describe_exit
 from slfvflow.models.drivers.timing import plain_grid, require_room_for_ramps
 from slfvflow.models.drivers.whole_numbers import LARGEST_EXACT, rounding_warning
-from slfvflow.models.processes.board import COMMAND
+from slfvflow.models.processes.shared_buffer import COMMAND
 from slfvflow.models.watching import access_log
 from slfvflow.support.errors import UserError, suggest
 
@@ -119,7 +119,7 @@ class CommandDriver(Driver):
                 self._record(words, request.samples)
         counters[COMMAND] = latest
 
-    def streamline(self) -> None:
+    def use_fast_path(self) -> None:
         self._most_queued_bytes = _PIPE_BYTES
 
     def close(self) -> None:

@@ -112,7 +112,7 @@ class PythonDriver(Driver):
         memo = self._memo()
         state = deep_copy(self._model.get_state() if self._keeps_own_state else self._model, memo)
         self._stores += 1
-        if self._stores.bit_count() == 1:  # Looking is dear, so it is done ever more rarely.
+        if self._stores.bit_count() == 1:  # Looking is expensive, so it is done ever more rarely.
             if kind := still_shared(state, memo):
                 raise Failure(f"a copy of the model still refers to the original's {kind}")
             if copied_a_callback(memo):
@@ -125,7 +125,7 @@ class PythonDriver(Driver):
         else:
             self._model = deep_copy(state, self._memo())
 
-    def take(self, state: Any) -> None:
+    def load_and_free(self, state: Any) -> None:
         if self._keeps_own_state:
             self._model.set_state(state)
         else:

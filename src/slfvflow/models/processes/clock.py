@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable
 
-from slfvflow.models.processes.board import COMPILING, ENDED, HALT
+from slfvflow.models.processes.shared_buffer import COMPILING, ENDED, HALT
 
 
 class Clock:

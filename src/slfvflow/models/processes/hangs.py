@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from slfvflow.campaign.commands import NAMES, RUN, Commands
 from slfvflow.models.model import Model
-from slfvflow.models.processes.board import COMMAND, COMPILING, WRITTEN
+from slfvflow.models.processes.shared_buffer import COMMAND, COMPILING, WRITTEN
 from slfvflow.results.reporting import HANG_REPEAT_SECONDS, HANGS
 from slfvflow.scenarios.description import describe
 from slfvflow.support.wording import duration
@@ -68,9 +68,11 @@ class HangWatch:
         (opcode, operand, _), inputs = command, self._model.inputs
         what = f"step with {inputs.describe(operand)}" if opcode == RUN else NAMES[opcode]
         scenario = self.scenarios and describe(inputs, self.scenarios(scenarios_ended))
-        return (
+        report = (
             f"The model may hang: one {what} has taken {duration(time.monotonic() - self._since)}"
-            + f", and none before it took over {duration(self.longest)}" * bool(self.longest)
-            + f". The scenario is {scenario}" * bool(scenario)
-            + ". Set simulator.timeout to make such a scenario an error."
         )
+        if self.longest:
+            report += f", and none before it took over {duration(self.longest)}"
+        if scenario:
+            report += f". The scenario is {scenario}"
+        return f"{report}. Set simulator.timeout to make such a scenario an error."

@@ -1,6 +1,5 @@
 """The family of processes that serve one model."""
 
-import json
 import math
 import os
 import shutil
@@ -15,19 +14,18 @@ from typing import Self
 import numpy as np
 import psutil
 
-from slfvflow.campaign.commands import Commands, runs
+from slfvflow.campaign.commands import runs
 from slfvflow.models.drivers.base import CALLBACKS_FILE, OUTPUTS_FILE
 from slfvflow.models.drivers.process_exit import came_from_outside
-from slfvflow.models.model import Model, ModelError, Played, StartError, Trace, as_block
+from slfvflow.models.model import FreshRun, Model, ModelError, StartError, as_block
 from slfvflow.models.processes import wire
-from slfvflow.models.processes.board import COMMAND, NANOSECONDS, WRITTEN
-from slfvflow.models.processes.board_reader import BoardReader
+from slfvflow.models.processes.buffer_reader import BufferReader
 from slfvflow.models.processes.clock import Clock
 from slfvflow.models.processes.hangs import HangWatch
+from slfvflow.models.processes.loader import Started
 from slfvflow.models.processes.process import Process
 from slfvflow.models.processes.scratch import make_scratch
 from slfvflow.models.processes.setup import setup_of
-from slfvflow.models.processes.worker import Started
 from slfvflow.models.watching import environment
 from slfvflow.models.watching.watcher import Watcher
 from slfvflow.support.errors import UserError
@@ -48,19 +46,23 @@ class Host:
     """What the latest fresh start showed."""
     watcher: Watcher
     clock: Clock
+    """Of the scenario that is being played."""
     hangs: HangWatch
-    _patience: Clock
+    _service_clock: Clock
+    """Of starting and stopping the model."""
     _may_refuse_preload: bool
 
     def __init__(self, model: Model) -> None:
         self.model, self._config = model, model.config
-        self.outputs = model.outputs
-        """The columns of a sample. A Python model shows them only as it first runs."""
         self.sound_start = model.sound_start
         """An input code for which the model is known to start."""
         self.timeout = model.config.timeout or math.inf
         """The most seconds that one scenario may take."""
         self._launch(preload=model.sources is None or model.sources.sees_compiled_code)
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        return self._buffer.outputs
 
     def __enter__(self) -> Self:
         return self
@@ -68,18 +70,18 @@ class Host:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def start(self, first: int, streamlined: bool = False) -> Process:
+    def start(self, first: int, fast_path: bool = False) -> Process:
         """A process with the model at time 0, for a scenario whose first input code is `first`.
 
-        A failure is a ModelError if the setting is to blame, and otherwise a UserError.
+        A failure is a ModelError if the parameter set is to blame, and otherwise a UserError.
         """
         try:
-            process = self._start(first, streamlined)
+            process = self._start(first, fast_path)
         except ModelError as error:
             if self._may_refuse_preload:
                 self.close()
                 self._launch(preload=False)
-                return self.start(first, streamlined)
+                return self.start(first, fast_path)
             if self.sound_start is None or self.model.starts_alike(first, self.sound_start):
                 raise StartError(f"{self._config.label}: cannot start: {error}") from None
             self.stop(self.start(self.sound_start))
@@ -96,53 +98,44 @@ class Host:
         if self._config.can_fork and not self._prepared:
             self.stop(self.start(self.sound_start or 0))
 
-    def play(self, process: Process, commands: Commands, singly_from: float = math.inf) -> Played:
-        counters, error = self._board.counters, None
-        self._board.clear()
-        try:
-            with self.hangs.watching(commands):
-                # A number of numpy's would load it there, and it would count as part of the model.
-                played = process.ask(wire.PLAY, (commands.tobytes(), float(singly_from)))
-        except ModelError as failure:
-            played, error = counters[COMMAND], failure
-        if counters[WRITTEN] and not self.outputs:
-            self.outputs = tuple(json.loads((self._scratch / OUTPUTS_FILE).read_text()))
-        samples, warnings = self._board.samples(len(self.outputs)), self._board.warnings()
-        return Played(played, samples, warnings, counters[NANOSECONDS] / 1e9, error)
+    def run_afresh(self, codes: Collection[int], singly_from: float = math.inf) -> FreshRun:
+        """Run one scenario from a fresh start, with no stored state and never by the fast path.
 
-    def straight(self, codes: Collection[int], singly_from: float = math.inf) -> Trace:
-        """Run a scenario from a fresh start, with no stored state.
+        Validation, the audit, the spot check, the finer step, the confirmation of a failure and
+        `replay` all come here.
 
         A program gives no sample of a RUN that fails, so that RUN is repeated a sample at a time.
-        `singly_from` says where it is, if that is known.
+        `singly_from` is the sample at which to begin with that, if it is known.
         """
-        commands = as_block(runs(codes))
+        steps, commands = np.array(codes, np.int32), as_block(runs(codes))
         try:
-            process = self.start(int(commands[0, 1]))
+            process = self.start(int(steps[0]))
         except ModelError as error:
-            return Trace(np.empty((0, len(self.outputs))), [], None, str(error))
+            return FreshRun(steps, np.empty((0, len(self.outputs))), [], None, str(error))
         self.clock.start(self.timeout)
         self.hangs.scenarios = lambda _: list(codes)
         try:
-            played = self.play(process, commands, singly_from)
+            played = process.play(commands, singly_from)
         finally:
             self.stop(process)
         if not played.error:
             warnings = [*self.started.warnings, *(text for _, text in played.warnings)]
-            return Trace(played.samples, warnings, self.started.initial)
-        trace = Trace(played.samples, [], self.started.initial, str(played.error))
-        failed = commands[played.commands, 2] * self.started.grid.samples_a_step
-        if self._config.can_fork or failed == 1 or singly_from < len(trace.samples) + 1:
-            return trace
-        finer = self.straight(codes, len(trace.samples))
-        return finer if finer.cause else trace
+            return FreshRun(steps, played.samples, warnings, self.started.initial)
+
+        run = FreshRun(steps, played.samples, [], self.started.initial, str(played.error))
+        samples_in_failed_run = commands[played.commands, 2] * self.started.grid.samples_a_step
+        is_a_program, went_singly = not self._config.can_fork, singly_from <= len(run.samples)
+        if is_a_program and samples_in_failed_run > 1 and not went_singly:
+            finer = self.run_afresh(codes, singly_from=len(run.samples))
+            return finer if finer.cause else run
+        return run
 
     def stop(self, process: Process) -> None:
         """End a model's process, after letting it release what it holds."""
         if process.alive and self._config.kind != "python":
-            process.clock = self._patience
-            self._patience.start(_STOP_SECONDS)
-            self._board.clear()
+            process.clock = self._service_clock
+            self._service_clock.start(_STOP_SECONDS)
+            self._buffer.clear()
             with suppress(ModelError):
                 process.ask(wire.STOP)
         process.kill()
@@ -172,7 +165,7 @@ class Host:
     def close(self) -> None:
         if self._prepared:
             self._prepared.kill()
-        self._board.close()
+        self._buffer.close()
         self._supervisor.kill()
         self._program.wait()
         shutil.rmtree(self._scratch, ignore_errors=True)
@@ -189,10 +182,11 @@ class Host:
         except BaseException:
             shutil.rmtree(scratch, ignore_errors=True)
             raise
-        self.watcher, self._board = Watcher(self.model, scratch), BoardReader()
+        self.watcher = Watcher(self.model, scratch)
+        self._buffer = BufferReader(self.model.outputs, scratch / OUTPUTS_FILE)
         ours, theirs = socket.socketpair()
         with theirs:
-            shared = (theirs.fileno(), *self._board.descriptors)
+            shared = (theirs.fileno(), *self._buffer.descriptors)
             arguments = (*shared, os.getpid(), scratch, Path(__file__).parents[3])
             # A new interpreter, because the caller's threads would make a fork of it unsafe.
             self._program = subprocess.Popen(
@@ -204,35 +198,35 @@ class Host:
                 env=variables,
                 start_new_session=True,
             )
-        counters = self._board.counters
+        counters = self._buffer.counters
         self.hangs = HangWatch(self.model, counters)
-        self.clock, self._patience = Clock(counters, self.hangs.look), Clock(counters)
-        self._supervisor = Process(ours, self._patience, None)
+        self.clock, self._service_clock = Clock(counters, self.hangs.look), Clock(counters)
+        self._supervisor = Process(ours, self._service_clock, self._buffer, self.hangs)
         self._supervisor.pid = self._program.pid
 
-    def _start(self, first: int, streamlined: bool) -> Process:
-        self._patience.start(max(START_SECONDS[self._config.kind], self._config.timeout or 0))
-        self._board.clear()
+    def _start(self, first: int, fast_path: bool) -> Process:
+        self._service_clock.start(max(START_SECONDS[self._config.kind], self._config.timeout or 0))
+        self._buffer.clear()
         process = self._fresh_process()
         try:
-            started = process.ask(wire.START, (int(first), self.outputs, streamlined))
+            started = process.ask(wire.START, (int(first), self.outputs, fast_path))
             self._learn(started.outputs)
         except (ModelError, UserError):
             process.kill()
             raise
-        self.started = started._replace(warnings=tuple(text for _, text in self._board.warnings()))
+        self.started = started._replace(warnings=tuple(text for _, text in self._buffer.warnings()))
         return process
 
     def _fresh_process(self) -> Process:
         if not (self._prepared and self._prepared.alive):
-            self._prepared = self._supervisor.clone(self._patience)
+            self._prepared = self._supervisor.clone(self._service_clock)
             if not self._prepared.ask(wire.PREPARE, self._setup):
                 # Loading the model started threads, so each start has to load it again.
                 process, self._prepared = self._prepared, None
                 return process
-        return self._prepared.clone(self._patience)
+        return self._prepared.clone(self._service_clock)
 
     def _learn(self, outputs: tuple[str, ...]) -> None:
-        self.outputs = self.outputs or outputs
+        self._buffer.outputs = self.outputs or outputs
         if outputs and outputs != self.outputs:
             raise ModelError(f"the outputs are {list(outputs)}, not {list(self.outputs)}")

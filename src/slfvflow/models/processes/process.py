@@ -1,4 +1,4 @@
-"""The caller's handle on one hosted process."""
+"""The caller's handle on one of the model's processes."""
 
 import math
 import os
@@ -10,30 +10,55 @@ from typing import Any
 
 import psutil
 
+from slfvflow.campaign.commands import Commands
 from slfvflow.models.drivers.process_exit import describe_exit
-from slfvflow.models.model import ModelError
+from slfvflow.models.model import ModelError, Played
 from slfvflow.models.processes import wire
+from slfvflow.models.processes.buffer_reader import BufferReader
 from slfvflow.models.processes.clock import Clock
+from slfvflow.models.processes.hangs import HangWatch
+from slfvflow.models.processes.shared_buffer import COMMAND, NANOSECONDS
 from slfvflow.support.errors import UserError
 
 _SECONDS_BETWEEN_SEARCHES = 30
 
 
 class Process:
-    def __init__(self, end: socket.socket, clock: Clock, parent: "Process | None") -> None:
+    def __init__(
+        self,
+        end: socket.socket,
+        clock: Clock,
+        buffer: BufferReader,
+        hangs: HangWatch,
+        parent: "Process | None" = None,
+    ) -> None:
+        """The supervisor has no parent."""
         self.pid = 0
         self.alive = True
-        self.clock = clock
+        self.clock, self._buffer, self._hangs = clock, buffer, hangs
         self._parent = parent
         self._supervisor: Process = parent._supervisor if parent else self
         self._channel = wire.Channel(end, self._watch)
         self._family: list[psutil.Process] = []
         self._family_known_until = 0.0
 
-    def ask(self, verb: int, argument: Any = None) -> Any:
+    def play(self, commands: Commands, singly_from: float = math.inf) -> Played:
+        """Have its `Worker` play a block. Even after a crash, the buffer has what came of it."""
+        buffer, error = self._buffer, None
+        buffer.clear()
+        try:
+            with self._hangs.watching(commands):
+                # A number of numpy's would load it there, and it would count as part of the model.
+                completed = self.ask(wire.PLAY, (commands.tobytes(), float(singly_from)))
+        except ModelError as failure:
+            completed, error = buffer.counters[COMMAND], failure
+        seconds = buffer.counters[NANOSECONDS] / 1e9
+        return Played(completed, buffer.samples(), buffer.warnings(), seconds, error)
+
+    def ask(self, request: int, argument: Any = None) -> Any:
         """The answer to a request. After a fatal ModelError, only STOP may follow."""
         try:
-            self._channel.send((verb, argument))
+            self._channel.send((request, argument))
             status, value = self._channel.receive()
         except BaseException as error:
             raise self._lost(error) from None
@@ -49,7 +74,8 @@ class Process:
         """A copy of the process as it stands, whose requests are bound by `clock`."""
         try:
             self._channel.send((wire.CLONE, None))
-            child = Process(self._channel.receive_socket(), clock, self)
+            end = self._channel.receive_socket()
+            child = Process(end, clock, self._buffer, self._hangs, parent=self)
             status, value = child._channel.receive()
         except BaseException as error:
             raise self._lost(error) from None

@@ -28,7 +28,7 @@ def setup_of(model: Model, scratch: Path) -> Setup:
         sample_period=config.sample_period,
         start_time=config.start_time,
         solver_tolerance=config.solver_tolerance,
-        streamlined=model.streamlined,
+        fast_path=model.fast_path,
         scratch=scratch,
     )
 

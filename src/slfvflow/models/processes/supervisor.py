@@ -16,8 +16,8 @@ from contextlib import suppress
 
 import psutil
 
-from slfvflow.models.processes.board import BoardRecorder
-from slfvflow.models.processes.server import Server
+from slfvflow.models.processes.shared_buffer import BufferWriter
+from slfvflow.models.processes.worker import Worker
 
 MOST_PRINTED_BYTES = 1_000_000
 _PR_SET_CHILD_SUBREAPER = 36
@@ -28,7 +28,7 @@ _TICK_MILLISECONDS = 100
 def main(channel: str, samples: str, warnings: str, caller: str, scratch: str) -> None:
     supervisor, printed = os.getpid(), _Printed()
     end = socket.socket(fileno=int(channel))
-    server = Server(end, BoardRecorder(int(samples), int(warnings)))
+    worker = Worker(end, BufferWriter(int(samples), int(warnings)))
     signals: list[int] = []
     for ending in _ENDINGS:
         signal.signal(ending, lambda number, _: signals.append(number))
@@ -43,14 +43,14 @@ def main(channel: str, samples: str, warnings: str, caller: str, scratch: str) -
         while os.getppid() == int(caller) and not signals:
             ready = dict(waiting.poll(_TICK_MILLISECONDS))
             printed.pass_on()
-            server.reap()
+            worker.children.reap()
             if end.fileno() in ready:
-                server.answer()
+                worker.answer()
             if os.getpid() != supervisor:
                 printed.capture()
                 for ending in _ENDINGS:
                     signal.signal(ending, signal.SIG_DFL)
-                server.serve()
+                worker.serve()
     _kill_descendants()
     shutil.rmtree(scratch, ignore_errors=True)
     printed.pass_on()

@@ -6,7 +6,7 @@ import struct
 from collections.abc import Callable
 from typing import Any
 
-# A request is (verb, argument), and its reply is (status, value).
+# A request is (kind, argument), and its reply is (status, value).
 PLAY, CLONE, PREPARE, START, STOP, REAP = range(6)
 DONE, FAILED, BROKEN, REFUSED = range(4)
 

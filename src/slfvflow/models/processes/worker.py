@@ -1,120 +1,156 @@
-"""The model's side of a request: prepare it, start it, and play blocks of commands on it."""
+"""The model's side: answer the caller's requests, and turn commands into calls of the driver."""
 
-import gc
-import importlib
 import os
-import re
-import sysconfig
+import signal
+import socket
+import struct
 import time
-import traceback
 from collections.abc import Callable
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NoReturn
 
-from slfvflow.models.drivers.base import Breakdown, Driver, Failure, Setup, Starter, Units
+from slfvflow.campaign.commands import FREE, LOAD, RUN, STORE
+from slfvflow.models.drivers.base import Breakdown, Driver, Setup
 from slfvflow.models.processes import wire
-from slfvflow.models.processes.board import NANOSECONDS, BoardRecorder
-from slfvflow.models.processes.compiled import Compiled
-from slfvflow.models.processes.loop import GeneralLoop
+from slfvflow.models.processes.causes import describe
+from slfvflow.models.processes.forking import Children, fork
+from slfvflow.models.processes.loader import Loader, Started
+from slfvflow.models.processes.shared_buffer import COMMAND, ENDED, HALT, NANOSECONDS, BufferWriter
 from slfvflow.models.watching import access_log
 from slfvflow.support.errors import UserError
-from slfvflow.support.grid import Grid
 
-_MOST_CAUSE_CHARACTERS = 300
-_LIBRARIES = (str(Path(__file__).parents[2]), *sysconfig.get_paths().values(), "<")
-_SECONDS_BETWEEN_LOOKS = 1.0
-
-
-class Started(NamedTuple):
-    """What a model shows at a fresh start."""
-
-    outputs: tuple[str, ...]
-    initial: dict[str, float]
-    grid: Grid
-    sees_compiled_code: bool
-    has_own_loop: bool
-    notes: tuple[str, ...]
-    units: Units
-    warnings: tuple[str, ...] = ()
+_COMMAND = struct.Struct("3i")
 
 
 class Worker:
     """What one process knows of the model. A fork of the process takes all of it along."""
 
-    _starter: Starter
-    _setup: Setup
     _driver: Driver
-    _loop: GeneralLoop
 
-    def __init__(self, recorder: BoardRecorder) -> None:
-        self._recorder = recorder
-        self._compiled: Compiled | None = None
-        self._started = self._preloaded = False
-        self._own_loop: Callable[[bytes], int] | None = None
-        self._next_look = 0.0
+    def __init__(self, end: socket.socket, buffer: BufferWriter) -> None:
+        self._channel, self._buffer, self.children = wire.Channel(end), buffer, Children()
+        self._loader: Loader | None = None
+        self._compiled_loop: Callable[[bytes], int] | None = None
+        self._period = 0
+        """The number of the next sample period."""
+        self._ramp_start = 0
+        """The input code of the latest step, from which a ramp goes on."""
+        self._states: dict[int, tuple[int, int, Any]] = {}
+        """By id: those two, and the driver's own state."""
 
-    def answer(self, verb: int, argument: Any) -> tuple[int, Any]:
-        self._recorder.clear()
+    def serve(self) -> NoReturn:
+        """Answer until the caller hangs up, and then end, with any programs that were started."""
         try:
-            if verb == wire.PLAY:
-                return wire.DONE, self._play(*argument)
-            if verb == wire.PREPARE:
+            while True:
+                self.answer()
+        finally:
+            os.killpg(0, signal.SIGKILL)
+
+    def answer(self) -> None:
+        """Answer one request. After a CLONE, this returns in both processes."""
+        request, argument = self._channel.receive()
+        if request == wire.CLONE:
+            self.children.reap()
+            if self._loader:
+                self._loader.before_fork()
+            self._channel = fork(self._channel)
+        elif request == wire.REAP:
+            self._channel.send((wire.DONE, self.children.exit_code(argument)))
+        else:
+            self._channel.send(self._reply(request, argument))
+
+    def _reply(self, request: int, argument: Any) -> tuple[int, Any]:
+        """To a request that runs the model's own code, which may raise anything, or exit."""
+        self._buffer.clear()
+        try:
+            if request == wire.PLAY:
+                return wire.DONE, self.play(*argument)
+            if request == wire.PREPARE:
                 return wire.DONE, self._prepare(argument)
-            if verb == wire.START:
+            if request == wire.START:
                 return wire.DONE, self._start(*argument)
             access_log.note_libraries(certainly=True)
             self._driver.close()
         except UserError as error:
             return wire.REFUSED, str(error)
-        except BaseException as error:  # A model may call sys.exit().
-            return wire.BROKEN if isinstance(error, Breakdown) else wire.FAILED, describe(error)
+        except Breakdown as error:
+            return wire.BROKEN, describe(error)
+        except BaseException as error:
+            return wire.FAILED, describe(error)
         return wire.DONE, None
 
-    def before_fork(self) -> None:
-        if self._compiled and not self._started:
-            self._compiled.catch_up()
-
     def _prepare(self, setup: Setup) -> bool:
-        """Load the model, and say whether forks of this process can serve as fresh starts."""
-        module = importlib.import_module(f"slfvflow.models.drivers.{setup.kind}")
-        self._preloaded = access_log.sees_compiled_code()
-        self._starter, self._setup = module.prepare(setup), setup
-        self._compiled = Compiled(setup.scratch, self._recorder.counters)
-        self._note_libraries()
-        gc.freeze()  # A collection in a fork would otherwise copy every page.
-        threads = Path("/proc/self/task")
-        return not threads.is_dir() or len(os.listdir(threads)) == 1  # noqa: PTH208
+        self._loader = Loader(setup, self._buffer)
+        return self._loader.can_fork()
 
-    def _start(self, first: int, expected: tuple[str, ...], streamlined: bool) -> Started:
-        self._started = True
-        self._driver = driver = self._starter(first, expected, self._recorder)
-        self._loop = GeneralLoop(driver, self._setup.inputs, self._recorder.counters)
-        self._own_loop = driver.streamline() if streamlined else None
-        units = driver.units or Units.undeclared(self._setup)
-        facts = self._preloaded, driver.has_own_loop, tuple(driver.notes)
-        return Started(driver.outputs, driver.initial, driver.grid, *facts, units)
+    def _start(self, first_code: int, outputs: tuple[str, ...], fast_path: bool) -> Started:
+        assert self._loader
+        self._driver, self._inputs = (
+            self._loader.start(first_code, outputs),
+            self._loader.setup.inputs,
+        )
+        self._samples_a_step = self._driver.grid.samples_a_step
+        self._compiled_loop = self._driver.use_fast_path() if fast_path else None
+        return self._loader.shown_by(self._driver)
 
-    def _play(self, block: bytes, singly_from: float) -> int:
+    def play(self, block: bytes, singly_from: float) -> int:
+        """Returns how many commands it played. From sample `singly_from` on, RUNs are cut fine."""
+        assert self._loader
         began = time.perf_counter_ns()
         try:
-            return self._own_loop(block) if self._own_loop else self._loop.play(block, singly_from)
+            if self._compiled_loop:
+                return self._compiled_loop(block)
+            return self._python_loop(block, singly_from)
         finally:
-            self._recorder.counters[NANOSECONDS] = time.perf_counter_ns() - began
-            self._note_libraries()
+            self._buffer.counters[NANOSECONDS] = time.perf_counter_ns() - began
+            self._loader.note_libraries()
 
-    def _note_libraries(self) -> None:
-        if due := time.monotonic() > self._next_look:
-            self._next_look = time.monotonic() + _SECONDS_BETWEEN_LOOKS
-        access_log.note_libraries(certainly=due)
+    def _python_loop(self, block: bytes, singly_from: float) -> int:
+        driver, counters, states = self._driver, self._buffer.counters, self._states
+        commands, has_ramps = list(_COMMAND.iter_unpack(block)), bool(self._inputs.ramps)
+        count, freed_with_its_load = len(commands), -1
+        for index, (opcode, operand, steps) in enumerate(commands):
+            counters[COMMAND] = index
+            if opcode == RUN:
+                start = self._period
+                end = self._period = start + steps * self._samples_a_step
+                if has_ramps or end > singly_from:
+                    self._run_in_parts(operand, range(start, end), singly=end > singly_from)
+                else:
+                    driver.run(operand, range(start, end))
+            elif opcode == STORE:
+                states[operand] = self._period, self._ramp_start, driver.store(operand)
+            elif opcode == LOAD:
+                self._period, self._ramp_start, state = states[operand]
+                if index + 1 < count and commands[index + 1] == (FREE, operand, 0):
+                    freed_with_its_load = index + 1
+                    del states[operand]
+                    driver.load_and_free(state)
+                else:
+                    driver.load(state)
+            elif opcode == FREE:
+                if index != freed_with_its_load:
+                    _, _, state = states.pop(operand)
+                    driver.free(state)
+            else:  # OUTPUT: a scenario has ended.
+                driver.wait()
+                counters[ENDED] += 1
+                if counters[HALT]:
+                    return index + 1
+        driver.wait()
+        return count
+
+    def _run_in_parts(self, code: int, periods: range, singly: bool) -> None:
+        """A ramp takes the first step of a RUN, and the input is held for the others."""
+        before = self._ramp_start if periods.start else code
+        self._ramp_start = code
+        ramping = self._samples_a_step if self._inputs.moves(before, code) else 0
+        for piece in _pieces(periods[:ramping], singly):
+            self._driver.ramp(before, code, piece)
+        for piece in _pieces(periods[ramping:], singly):
+            self._driver.run(code, piece)
 
 
-def describe(error: BaseException) -> str:
-    """One line on what went wrong and where in the user's code, with no memory addresses."""
-    text, place = str(error), ""
-    if not isinstance(error, Failure):
-        text = f"{type(error).__name__}: {text}".removesuffix(": ")
-        for frame, line in traceback.walk_tb(error.__traceback__):
-            if not frame.f_code.co_filename.startswith(_LIBRARIES):
-                place = f" ({Path(frame.f_code.co_filename).name}, line {line})"
-    text = re.sub(r"( at)? 0x[0-9a-fA-F]{8,}", "", " ".join(text.split()))
-    return text[:_MOST_CAUSE_CHARACTERS] + place
+def _pieces(periods: range, singly: bool) -> list[range]:
+    if singly:
+        return [range(period, period + 1) for period in periods]
+    return [periods] if periods else []

@@ -23,7 +23,7 @@ class VariableSection(Section):
     next: Text
 
 
-class Pattern(Section):
+class ConstraintPattern(Section):
     reads: ClassVar[tuple[str, ...]]
     """The keys that hold expressions, in the order in which the rule takes their values."""
     kind: ClassVar[Kind | None] = Kind.CONDITION
@@ -34,7 +34,7 @@ class Pattern(Section):
     def rule(self) -> Rule: ...
 
 
-class Throughout(Pattern):
+class Throughout(ConstraintPattern):
     reads = ("always", "never", "when")
 
     always: Text | None = None
@@ -53,7 +53,7 @@ class Throughout(Pattern):
         return rules.throughout(self.during or Span(0, inf), wanted, from_start=self.when is None)
 
 
-class NeverTogether(Pattern):
+class NeverTogether(ConstraintPattern):
     reads = ("never_together",)
 
     never_together: Texts
@@ -62,7 +62,7 @@ class NeverTogether(Pattern):
         return rules.invariant(lambda *holds: sum(holds) <= 1)
 
 
-class Only(Pattern):
+class Only(ConstraintPattern):
     reads = ("only", "while", "between")
 
     only: Text
@@ -83,7 +83,7 @@ class Only(Pattern):
         return rules.invariant(lambda holds, allowed: allowed or not holds)
 
 
-class Alternate(Pattern):
+class Alternate(ConstraintPattern):
     reads = ("alternate",)
 
     alternate: Texts
@@ -92,7 +92,7 @@ class Alternate(Pattern):
         return rules.alternation()
 
 
-class Holds(Pattern):
+class Holds(ConstraintPattern):
     reads = ("holds",)
 
     holds: Text
@@ -102,7 +102,7 @@ class Holds(Pattern):
         return rules.runs(self.length, of_truth=True)
 
 
-class Steady(Pattern):
+class Steady(ConstraintPattern):
     reads = ("steady",)
     kind = None
 
@@ -113,7 +113,7 @@ class Steady(Pattern):
         return rules.runs(self.length, of_truth=False)
 
 
-class Changes(Pattern):
+class Changes(ConstraintPattern):
     reads = ("changes",)
     kind = None
 
@@ -124,7 +124,7 @@ class Changes(Pattern):
         return rules.changes_every(self.only_every)
 
 
-class Recurs(Pattern):
+class Recurs(ConstraintPattern):
     reads = ("recurs",)
 
     recurs: Text
@@ -135,7 +135,7 @@ class Recurs(Pattern):
         return rules.recurrence(self.every, self.first or Span(0, self.every.high))
 
 
-class Then(Pattern):
+class Then(ConstraintPattern):
     reads = ("when", "then")
 
     when: Text
@@ -153,7 +153,7 @@ class Then(Pattern):
         return rules.response(self.after)
 
 
-class ThenNext(Pattern):
+class ThenNext(ConstraintPattern):
     reads = ("when", "then_next")
 
     when: Text
@@ -164,7 +164,7 @@ class ThenNext(Pattern):
         return rules.next_response(self.after)
 
 
-class Occurs(Pattern):
+class Occurs(ConstraintPattern):
     reads = ("occurs",)
 
     occurs: Text
@@ -194,7 +194,7 @@ class Occurs(Pattern):
         return reduce(rules.both, [rule(count, self.in_any) for rule, count in rates if count])
 
 
-class Sum(Pattern):
+class Sum(ConstraintPattern):
     reads = ("sum",)
     kind = Kind.NUMBER
 
@@ -212,7 +212,7 @@ class Sum(Pattern):
         return rules.running_sum(self.start, self.stays)
 
 
-PATTERNS: dict[str, type[Pattern]] = {
+PATTERNS: dict[str, type[ConstraintPattern]] = {
     "always": Throughout,
     "never": Throughout,
     "never_together": NeverTogether,

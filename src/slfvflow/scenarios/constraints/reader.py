@@ -11,7 +11,7 @@ from slfvflow.config.document import Document, Place, Section
 from slfvflow.expressions.parser import ExpressionError
 from slfvflow.scenarios.constraints.clock import loop_of
 from slfvflow.scenarios.constraints.expressions import STEP, Exact, Expression, Kind, exact, kind_of
-from slfvflow.scenarios.constraints.patterns import PATTERNS, Pattern, VariableSection
+from slfvflow.scenarios.constraints.patterns import PATTERNS, ConstraintPattern, VariableSection
 from slfvflow.scenarios.constraints.rules import Rule, changes_every
 from slfvflow.scenarios.constraints.scope import Scope
 from slfvflow.scenarios.constraints.values import Text, Values, likely_slip
@@ -182,7 +182,7 @@ def _with_clock(place: _Place, constraint: Constraint) -> Constraint:
     return constraint._replace(variables=[*constraint.variables, clock])
 
 
-def _choose_pattern(place: _Place, written: dict[str, Any]) -> type[Pattern]:
+def _choose_pattern(place: _Place, written: dict[str, Any]) -> type[ConstraintPattern]:
     known = {
         info.alias or name
         for pattern in PATTERNS.values()
@@ -202,7 +202,7 @@ def _choose_pattern(place: _Place, written: dict[str, Any]) -> type[Pattern]:
 
 
 def _texts(
-    place: _Place, pattern: Pattern, written: dict[str, Any]
+    place: _Place, pattern: ConstraintPattern, written: dict[str, Any]
 ) -> Iterator[tuple[_Place, str]]:
     for key in pattern.reads:
         if isinstance(written.get(key), list):

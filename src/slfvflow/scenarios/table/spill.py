@@ -83,7 +83,7 @@ class Sorter:
         """Blocks are read in order of first key, so rows below the next such key are final."""
         blocks = sorted((block for run in runs for block in run), key=lambda block: block.first_key)
         load: list[pl.DataFrame] = []
-        for start, stop in _stretches(np.array([block.memory for block in blocks]), self.room):
+        for start, stop in _segments(np.array([block.memory for block in blocks]), self.room):
             load += [block.read() for block in blocks[start:stop]]
             frame = self._sorted(load)
             final = len(frame)
@@ -101,13 +101,13 @@ class Sorter:
     def pieces(self, frame: pl.DataFrame, size: int) -> Iterator[pl.DataFrame]:
         """Cut a sorted frame into pieces of about `size` bytes, never between equal keys."""
         keys = frame[self.key]
-        starts = [start for start, _ in _stretches(row_sizes(frame), size)]
+        starts = [start for start, _ in _segments(row_sizes(frame), size)]
         cuts = keys.search_sorted(keys.gather(starts), side="left").unique(maintain_order=True)
         for start, stop in pairwise([*cuts, len(frame)]):
             yield frame.slice(start, stop - start)
 
 
-def _stretches(sizes: Longs, most: int) -> Iterable[tuple[int, int]]:
+def _segments(sizes: Longs, most: int) -> Iterable[tuple[int, int]]:
     """Consecutive ranges of `sizes` that add up to about `most` each."""
     ends = np.cumsum(sizes)
     starts = np.searchsorted(ends, np.arange(0, sizes.sum(), max(most, 1)), side="right")

@@ -1,0 +1,113 @@
+"""Find the cache of the study as it now stands, and bring old formats into it."""
+
+import logging
+from contextlib import suppress
+from functools import partial
+
+from slfvflow.cache.earlier_default import EARLIER_DEFAULT_SLICES, earlier_default_plan
+from slfvflow.cache.earlier_releases import (
+    confirm_that_values_arrive,
+    judging_changes,
+    simulation_changes,
+)
+from slfvflow.cache.folders import NAME_LENGTH, Journals, ModelFolder, Partition, name_of
+from slfvflow.cache.keys import model_key, order_key, partition_key, properties_key
+from slfvflow.cache.migration import migrate, old_journals
+from slfvflow.cache.shard_history import ShardHistory
+from slfvflow.cache.stored_scenarios import StoredInputs
+from slfvflow.cache.study_cache import StudyCache
+from slfvflow.config.simulator_keys import SNAPSHOTS
+from slfvflow.config.stage_settings import PlanSettings
+from slfvflow.models.sources import Sources
+from slfvflow.models.validation.audit_history import blaming, remembered
+from slfvflow.results.records import Plan
+from slfvflow.results.reporting import PROGRESS
+from slfvflow.simulation.validated_model import ValidatedModel
+from slfvflow.support.errors import UserError
+
+
+def look_up(validated: ValidatedModel, plan: Plan, planning: PlanSettings) -> ShardHistory:
+    """It takes the number of shards to make a `StudyCache` of what this gives."""
+    results, home = validated.results, validated.model.config.home
+    is_trusted = partial(_is_trusted, validated)
+    outputs = _outputs_as_filed(validated)
+    model_folder = ModelFolder.find(results, model_key(validated, outputs), home, is_trusted)
+    has_work = bool(model_folder.used("snapshots") or old_journals(results))
+    confirm_that_values_arrive(validated, model_folder, has_work)
+    model_folder.add_sources(Sources.read(results.sources))
+    model_folder.note_outputs(outputs)
+    model_folder.full_disk.unlink(missing_ok=True)
+    cache = _cache_for(validated, model_folder, plan, planning)
+
+    # Outcomes in the old formats predate every correction of simulating and of judging.
+    if old_journals(results) and not (simulation_changes(validated) or judging_changes(validated)):
+        if planning.campaigns.slices == "auto":
+            _migrate_from_earlier_default(validated, cache, planning)
+        else:
+            migrate(validated, cache, results)
+    return ShardHistory(cache, plan.slices)
+
+
+def _outputs_as_filed(validated: ValidatedModel) -> list[str]:
+    """Today's outputs, in another order if the model has been simulated with that one."""
+    today = validated.validation.outputs
+    for folder in sorted(validated.results.journals.glob("*-*")):
+        filed = ModelFolder(folder, fingerprint="").outputs()
+        is_reordering = sorted(filed) == sorted(today)
+        if is_reordering and folder.name.startswith(model_key(validated, filed)[:NAME_LENGTH]):
+            return filed
+    return today
+
+
+def _cache_for(
+    validated: ValidatedModel, model_folder: ModelFolder, plan: Plan, planning: PlanSettings
+) -> StudyCache:
+    """With a shard for each slice of `plan`."""
+    inputs, outputs = validated.scenarios.inputs, validated.validation.outputs
+    reordered_outputs = [] if outputs == model_folder.outputs() else outputs
+    partition = Partition(model_folder, partition_key(inputs, plan, reordered_outputs))
+    StoredInputs(inputs=inputs, outputs=reordered_outputs).write(partition.inputs)
+    journals = Journals(partition, properties_key(validated))
+    return StudyCache(journals, order_key(partition.name, planning))
+
+
+def _migrate_from_earlier_default(
+    validated: ValidatedModel, cache: StudyCache, planning: PlanSettings
+) -> None:
+    """That takes planning the whole study, so it is tried only where it can help, and once."""
+    results, model_folder = validated.results, cache.model_folder
+    journals = old_journals(results)
+    too_many_slices = {path.parent for path in journals if int(path.stem) >= EARLIER_DEFAULT_SLICES}
+    candidates = sorted(
+        {path.parent.name for path in journals if path.parent not in too_many_slices}
+    )
+    attempt = name_of(candidates, cache.order, cache.journals.properties, planning.digest())
+    if not candidates or attempt in model_folder.used("migrations"):
+        return
+    # A set that is too large to plan in so few slices was never simulated in them.
+    with suppress(UserError), earlier_default_plan(results, planning) as planned:
+        earlier = _cache_for(validated, model_folder, Plan.read(planned.plan), planning)
+        migrate(validated, earlier, planned)
+    model_folder.note_use("migrations", attempt)
+
+
+def _is_trusted(validated: ValidatedModel, model_folder: ModelFolder) -> bool:
+    """Its outcomes cannot be used while there is doubt about the way that they were made."""
+    if doubt := _doubt(validated, model_folder):
+        warning = f"{doubt}, so the work in {model_folder.folder} is not used"
+        logging.getLogger(PROGRESS).warning(warning)
+    return not doubt
+
+
+def _doubt(validated: ValidatedModel, model_folder: ModelFolder) -> str | None:
+    validation = validated.validation
+    disagreements = remembered(validated.results, validated.settings)
+    for kind in (kind for kind in SNAPSHOTS if kind in model_folder.used("snapshots")):
+        if kind in validation.rejected:
+            return f"Validation now rejects {kind} snapshots"
+        if kind not in validation.trusted and blaming(kind, disagreements):
+            return f"An audit disagreed with {kind} snapshots"
+    unsafe_sharing = model_folder.used("sharing") - {validation.sharing, "alone"}
+    if validation.sharing != "shared" and unsafe_sharing:
+        return "Validation now finds that simulators disturb each other"
+    return None

@@ -1,0 +1,51 @@
+"""Once there is a verdict, delete the work of earlier settings, unless it was costly."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from slfvflow.cache.folders import Partition
+from slfvflow.cache.frames import read_progress
+from slfvflow.cache.stored_scenarios import read_extent
+from slfvflow.cache.study_cache import StudyCache
+from slfvflow.support.files import remove
+
+_SECONDS_WORTH_KEEPING = 600
+
+
+def prune_cache(cache: StudyCache, carried_over: Mapping[str, int]) -> None:
+    """`carried_over` has, for each other partition, how many of its scenarios today's took over."""
+    _delete_what_was_copied(cache, carried_over)
+    for folder in _folders_of_earlier_settings(cache):
+        if not _was_costly(folder):
+            remove(folder)
+
+
+def _delete_what_was_copied(cache: StudyCache, carried_over: Mapping[str, int]) -> None:
+    for other in cache.journals.of_other_partitions():
+        if carried_over.get(other.partition.name) == _scenarios_in(other.partition):
+            remove(other.folder)
+            for recording in other.partition.recordings():
+                remove(recording)
+
+
+def _folders_of_earlier_settings(cache: StudyCache) -> list[Path]:
+    today = cache.journals
+    other_models = [folder for folder in cache.folder.parent.glob("*") if folder != cache.folder]
+    other_partitions = [other.partition.folder for other in today.of_other_partitions()]
+    other_properties = [each.folder for each in today.partition.all_journals() if each != today]
+    return [*other_models, *other_partitions, *other_properties]
+
+
+def _scenarios_in(partition: Partition) -> int:
+    extents = (read_extent(partition, shard) for shard in partition.begun_shards())
+    return sum(extent.scenarios for extent in extents if extent)
+
+
+def _was_costly(folder: Path) -> bool:
+    """Journals hold the time of simulating, even where they were judged from a recording."""
+    seconds = 0.0
+    for path in folder.rglob("*.journal"):
+        seconds += read_progress(path).seconds
+        if seconds > _SECONDS_WORTH_KEEPING:
+            return True
+    return False

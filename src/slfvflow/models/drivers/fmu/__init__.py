@@ -1,0 +1,1 @@
+"""The drivers of FMUs, for co-simulation and for model exchange."""

@@ -1,0 +1,77 @@
+"""Drive an FMU of FMI 2 or 3: by co-simulation if it offers that, or else by model exchange."""
+
+from collections.abc import Callable
+from functools import partial
+
+import fmpy
+
+from slfvflow.models.drivers.base import Breakdown, Setup, Starter
+from slfvflow.models.drivers.fmu.base import FmuDriver
+from slfvflow.models.drivers.fmu.compiled_loop import Checks, CompiledLoop
+from slfvflow.models.drivers.fmu.preparation import PreparedFmu
+from slfvflow.scenarios.inputs import share_left
+from slfvflow.support.errors import UserError
+
+
+def prepare(setup: Setup) -> Starter:
+    prepared = PreparedFmu(setup)
+    if prepared.is_model_exchange:
+        return _exchange_starter(prepared)
+    if setup.solver_tolerance:
+        raise UserError(
+            f"{setup.label}: is for co-simulation and has its own solver, so "
+            "simulator.solver_tolerance does not apply"
+        )
+    return partial(CoSimulationDriver, prepared)
+
+
+def _exchange_starter(prepared: PreparedFmu) -> Starter:
+    try:
+        from slfvflow.models.drivers.fmu.model_exchange import (
+            ExchangeDriver,  # It loads the solver.
+        )
+    except OSError as error:
+        raise UserError(
+            f"{prepared.setup.label}: is for model exchange, and FMPy has no working CVode solver "
+            f"for {fmpy.platform_tuple}; export the FMU again for co-simulation, or run the study "
+            f"on x86_64-linux ({error})"
+        ) from None
+    return partial(ExchangeDriver, prepared)
+
+
+class CoSimulationDriver(FmuDriver):
+    @property
+    def has_own_loop(self) -> bool:
+        return self._can_store and not self._inputs.ramps
+
+    def use_fast_path(self) -> Callable[[bytes], int] | None:
+        if not self.has_own_loop:
+            return None
+        reading = self._getters, self._cells
+        checks = Checks(
+            self._input_reader, self._confirmed, self._confirm_inputs, self._warn_of_rounding
+        )
+        loop = CompiledLoop(
+            self._fmu, self.grid, self._input_setters, reading, self._recorder, checks
+        )
+        return loop.play
+
+    def _advance(self, code: int, periods: range, before: int | None) -> None:
+        fmu, calls = self._fmu, self._calls_a_sample
+        start, step = self.grid.start_time, self._prepared.step
+        for period in periods:
+            # Every step makes the same calls, so results cannot depend on where a RUN is cut.
+            if period % self._samples_a_step == 0:
+                self._set(self._input_setters(code))
+            for call in range(period * calls, (period + 1) * calls):
+                if before is not None:
+                    self._set_ramps(before, code, share_left(call, calls * self._samples_a_step))
+                try:
+                    fmu.take_step(start + call * step)
+                except Breakdown:
+                    if fmu.ended_in_order and call == (period + 1) * calls - 1:
+                        self._recorder.add(self._read())
+                    raise
+            self._recorder.add(self._read())
+            if (period + 1) % self._samples_a_step == 0:
+                self._check_inputs(code, is_ramping=before is not None)

@@ -1,0 +1,1 @@
+"""Before a study: test the model's snapshots, and time its commands."""

@@ -1,0 +1,108 @@
+"""The stages that get a model ready: build it, validate its snapshots, and time it."""
+
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from pathlib import Path
+
+from slfvflow.campaign.commands import runs
+from slfvflow.config.stage_settings import BuildSettings, ModelSettings, require_unchanged
+from slfvflow.models.model import Model
+from slfvflow.models.processes.host import Host
+from slfvflow.models.simulator import simulator_on
+from slfvflow.models.sources import Sources, note_products
+from slfvflow.models.validation.audit_history import kinds_caught_by_audit
+from slfvflow.models.validation.calibration import calibrate
+from slfvflow.models.validation.cost_sample import CostSample
+from slfvflow.models.validation.snapshots import validate_snapshots
+from slfvflow.results.folder import ResultsFolder
+from slfvflow.results.records import Calibration, Validation
+from slfvflow.scenarios.inputs import InputSpace
+from slfvflow.scenarios.preparation import open_scenarios
+from slfvflow.scenarios.slice import ScenarioSet, draw
+from slfvflow.support.errors import UserError, suggest
+from slfvflow.support.parallel import on_one_core
+from slfvflow.support.paths import name_from
+from slfvflow.support.randomness import stream
+
+_FEWEST_DRAWN = 100
+_CALIBRATION_SHARE = 0.5
+"""Of the time that validation may take."""
+
+
+def build(settings: BuildSettings, fmu: Path) -> Sources:
+    """Returns the files that the compiler read."""
+    from slfvflow.models.drivers.fmu.build import build_fmu
+
+    sources = Sources(home=settings.home)
+    for path in build_fmu(settings.sources, fmu):
+        sources.note(name_from(path, settings.home), path)
+    require_unchanged(settings.files)
+    return sources
+
+
+def validate_model(
+    results: ResultsFolder, scenarios: ScenarioSet, settings: ModelSettings
+) -> tuple[Validation, Sources, Calibration]:
+    effort, seed = settings.simulator.check, settings.seed
+    model = model_of(settings, scenarios, results.built_fmu)
+    if settings.simulator.builds_fmu:
+        model = replace(model, sources=Sources.read(results.built_from))
+    drawn = draw(scenarios, max(_FEWEST_DRAWN, effort.scenarios), stream(seed, "check"))
+    timed, caught = CostSample.of(scenarios), kinds_caught_by_audit(results, settings)
+
+    timings = {}
+    with validate_snapshots(model, drawn, seed, caught) as (validation, host), pinned(host):
+        seconds = effort.seconds * _CALIBRATION_SHARE / len(validation.trusted)
+        for kind in validation.trusted:
+            with simulator_on(host, kind, kind in validation.sent_ahead) as simulator:
+                timings[kind] = calibrate(simulator, kind, timed, seconds)
+        sources = steady_sources(results, settings, host)
+        validation = validation.model_copy(update={"callbacks": host.has_copied_callbacks()})
+    runs_per_step = sum(len(runs(codes)) for codes in drawn) / sum(map(len, drawn))
+    return validation, sources, Calibration(timings=timings, runs_per_step=runs_per_step)
+
+
+def model_of(settings: ModelSettings, scenarios: ScenarioSet, built_fmu: Path) -> Model:
+    built = built_fmu.absolute() if settings.simulator.builds_fmu else None
+    inputs = _with_ramps(scenarios.inputs, settings.simulator.ramps)
+    return Model(settings.simulator, inputs, settings.quantum, scenarios.horizon, built)
+
+
+def _with_ramps(space: InputSpace, ramps: list[str]) -> InputSpace:
+    inputs = [name for name in space.names if name not in space.parameters]
+    for name in ramps:
+        if name not in inputs:
+            hint = suggest(name, inputs)
+            raise UserError(f"simulator.ramps: the scenarios have no input '{name}'; {hint}")
+        if any(isinstance(value, str | bool) for value in space.column(name)):
+            raise UserError(f"simulator.ramps: '{name}' has values that are not numbers")
+    return replace(space, ramps=tuple(dict.fromkeys(ramps)))
+
+
+def model_as_validated(
+    results: ResultsFolder, settings: ModelSettings, validation: Validation
+) -> Model:
+    require_unchanged(settings.files)
+    return replace(
+        model_of(settings, open_scenarios(results), results.built_fmu),
+        outputs=tuple(validation.outputs),
+        sources=Sources.read(results.sources),
+        private=validation.sharing == "private",
+        longest_step=validation.longest_step,
+        sound_start=validation.sound_start,
+    )
+
+
+def steady_sources(results: ResultsFolder, settings: ModelSettings, host: Host) -> Sources:
+    """What the model has been made of so far. Refuses to go on if any of it was edited."""
+    watcher = host.watcher
+    note_products(
+        results.written, settings.simulator.home, watcher.update().written - watcher.exchanged
+    )
+    require_unchanged(settings.files)
+    return watcher.require_steady()
+
+
+def pinned(host: Host) -> AbstractContextManager[None]:
+    """A separate program may use several cores well, so it is left free to."""
+    return on_one_core(host.processes()) if host.model.config.can_fork else nullcontext()

@@ -1,0 +1,1 @@
+"""What people read: the closing summary, the statistics, the plots and the page."""

@@ -1,0 +1,175 @@
+"""The few lines that close a run."""
+
+import shlex
+from collections.abc import Iterator
+
+from slfvflow.models.sources import Sources
+from slfvflow.results.records import (
+    Allocation,
+    Estimate,
+    Explanation,
+    Explanations,
+    Plan,
+    ReuseCounts,
+    Validation,
+    Verdict,
+)
+from slfvflow.support.grid import Grid
+from slfvflow.support.wording import counted, duration, number, size
+
+_EXAMPLES_SHOWN = 3
+_CAVEATS_SHOWN = 20
+_ORIGINS = {
+    "config": "as set",
+    "declared": "from the step that the FMU declares",
+    "internal": "from the FMU's fixed internal step",
+    "step": "the communication step",
+    "period": "the sample period",
+    "quantum": "the quantum",
+    "limit": "the finest that fits in memory",
+}
+
+
+def plan_lines(plan: Plan) -> Iterator[str]:
+    sample = f", a sample of {number(plan.population)}" if plan.sampled else ""
+    equal = f" ({plan.distinct_scenarios:,} distinct)" * (plan.distinct_scenarios < plan.scenarios)
+    yield f"Scenarios  {plan.scenarios:,}{equal} in {counted(plan.slices, 'slice')}{sample}"
+    yield (
+        f"Steps      {plan.steps:,} instead of {plan.restart_steps:,} "
+        f"({plan.restart_steps / plan.steps:.1f} times fewer), "
+        f"storing at most {counted(plan.peak_memory, 'state')}"
+    )
+    yield from (f"Table      {text}" for text in plan.readings)
+    for warning in plan.warnings:
+        yield f"Warning    {warning.replace(': warning: ', ': ')}"
+    if plan.rotation and (saved := 1 - plan.rotation.rotated_steps / plan.rotation.steps) > 0:
+        yield (
+            f"Advice     memory is too small for random order: `order: rotated` would save "
+            f"{saved:.0%} of the steps (tried on {counted(plan.rotation.slices, 'slice')})"
+        )
+
+
+def time_lines(grid: Grid) -> Iterator[tuple[str, str]]:
+    """A label and a text for the step, and for the samples."""
+    if grid.step and grid.step_origin:
+        origin = _ORIGINS[grid.step_origin] + ", as the FMU declares none" * grid.step_is_a_guess
+        yield "FMU step", f"{grid.step:.9g} s, {origin} (simulator.communication_step)"
+    start = f"; the model's clock starts at {grid.start_time:.12g} s" * bool(grid.start_time)
+    origin = _ORIGINS[grid.period_origin]
+    yield "Samples", f"every {grid.period:.9g} s, {origin} (simulator.sample_period){start}"
+
+
+def sharing_line(validation: Validation) -> str:
+    private = validation.sharing == "private"
+    remedy = "each simulator has its own working folder" if private else "simulators take turns"
+    return f"{remedy}, since {validation.sharing_reason}"
+
+
+def model_lines(validation: Validation, sources: Sources) -> Iterator[str]:
+    yield from (f"{label:<11}{text}" for label, text in time_lines(validation.grid))
+    yield from (f"Units      {text}" for text in validation.conversions)
+    yield from (f"Warning    {text}" for text in validation.warnings[:_CAVEATS_SHOWN])
+    for kind, evidence in validation.rejected.items():
+        yield f"Rejected   {kind} snapshots: {evidence}"
+    if validation.sharing_reason:
+        yield f"Folders    {sharing_line(validation)}"
+    if not sources.sees_compiled_code:
+        yield (
+            "Unwatched  files that compiled code reads, as that takes a C compiler on Linux; "
+            "list them in simulator.files"
+        )
+
+
+def estimate_lines(estimate: Estimate) -> Iterator[str]:
+    costs = estimate.costs
+    yield (
+        f"Estimate   {duration(estimate.cpu_seconds)} of CPU instead of "
+        f"{duration(estimate.restart_cpu_seconds)} (speed-up {estimate.speedup:.1f}); "
+        f"a core needs up to {size(estimate.slice_bytes)}"
+    )
+    yield f"Cores      {allocation_line(estimate.allocated)}"
+    yield f"Snapshots  {estimate.snapshots_reason}"
+    if estimate.snapshots == "replay":
+        yield "           replay runs each scenario from the start, so the plan saves no steps"
+    if estimate.pin_costs:
+        yield (
+            f"Advice     STORE is slow here. To save about {duration(estimate.saved_by_pinning)}, "
+            "paste this under `campaigns`:"
+        )
+        yield f"           costs: {{step: 1, store: {costs.store:g}, load: {costs.load:g}}}"
+
+
+def allocation_line(allocation: Allocation) -> str:
+    jobs = f", in {allocation.jobs:,} jobs" if allocation.jobs > 1 else ""
+    limit = f"; {allocation.limit}" if allocation.limit else ""
+    cores = counted(allocation.cores, "core")
+    return f"about {duration(allocation.wall_seconds)} on {cores}{jobs}{limit}"
+
+
+def recording_line(estimate: Estimate, disk_was_full: bool) -> str:
+    if reason := "the disk was full" if disk_was_full else estimate.recording_reason:
+        return f"Recording  none, since {reason}"
+    room = size(estimate.recording_bytes)
+    return f"Recording  {room} before compression, so new properties need no simulation"
+
+
+def reuse_lines(reuse: ReuseCounts) -> Iterator[str]:
+    if reuse.kept or reuse.rejudged:
+        counts = {
+            "kept from earlier runs": reuse.kept,
+            "judged from the recording": reuse.rejudged,
+            "newly simulated": reuse.simulated,
+        }
+        yield "Outcomes   " + ", ".join(f"{n:,} {source}" for source, n in counts.items() if n)
+    if reuse.restarts:
+        yield (
+            f"Memory     the model's process kept growing, and was restarted "
+            f"{counted(reuse.restarts, 'time')}; it may leak"
+        )
+
+
+def verdict_lines(verdict: Verdict, explanations: Explanations, config: str) -> Iterator[str]:
+    audited = verdict.audit.scenarios
+    agreed = max(0, audited - len(verdict.audit.disagreements))
+    yield (
+        f"Simulated  in {duration(verdict.cpu_seconds)} of CPU; "
+        f"{agreed} of {counted(audited, 'audited scenario')} agreed"
+    )
+    yield ""
+    yield f"{verdict.verdict.upper()}: {verdict.statement}"
+    for disagreement in verdict.audit.disagreements[:_EXAMPLES_SHOWN]:
+        yield f"  {disagreement}"
+    explained = explanations.properties if verdict.verdict == "fail" else {}
+    alike: dict[str, list[str]] = {}
+    for name in filter(verdict.failed_by_property.get, verdict.failed_by_property):
+        alike.setdefault(repr(explained.get(name)), []).append(name)
+    for names in alike.values():
+        for name in names:
+            yield f"  {name} is violated in {counted(verdict.failed_by_property[name], 'scenario')}"
+        if names[0] in explained:
+            yield from _explanation_lines(explained[names[0]])
+    for cause in verdict.causes[:_EXAMPLES_SHOWN]:
+        yield f"  {counted(cause.scenarios, 'error')} (scenario {cause.example}): {cause.cause}"
+    shown = [pattern.example for each in explained.values() for pattern in each.patterns]
+    for example in verdict.counterexamples[: 0 if shown else _EXAMPLES_SHOWN]:
+        margins = ", ".join(f"{name} {value:.3g}" for name, value in example.robustness.items())
+        yield f"  scenario {example.scenario} ({margins}): {example.inputs}"
+        shown.append(example.scenario)
+    if shown:
+        yield f"  To see one: {replay_command(config, shown[0])}"
+    for caveat in verdict.caveats[:_CAVEATS_SHOWN]:
+        yield f"  Caveat: {caveat.text}"
+    if more := verdict.caveats[_CAVEATS_SHOWN:]:
+        yield f"  {counted(len(more), 'more caveat')}: see verdict.json"
+
+
+def _explanation_lines(explanation: Explanation) -> Iterator[str]:
+    for pattern in explanation.patterns:
+        yield f"    {pattern.line()}"
+        yield f"      as in scenario {pattern.example}: {pattern.inputs}"
+    yield f"    {explanation.statement}"
+
+
+def replay_command(config: str, scenario: int | str) -> str:
+    no_options = ["--"] if str(scenario).startswith("-") else []
+    return shlex.join(["slfvflow", "replay", config, *no_options, str(scenario)])

@@ -1,0 +1,90 @@
+"""The audit: which outcomes are simulated again, and what came of that."""
+
+from slfvflow.models.validation.audit_history import Disagreement
+from slfvflow.results.records import AuditSummary, Counterexample, Remarks
+from slfvflow.scenarios.description import describe
+from slfvflow.simulation.outcome import Outcomes, RecordLayout
+from slfvflow.simulation.recheck import Recheck, Recorded
+from slfvflow.simulation.validated_model import ValidatedModel
+from slfvflow.support.files import Record
+from slfvflow.support.machine import processor_kind
+from slfvflow.support.sequences import for_about, in_turn
+from slfvflow.verdict.audit.auditor import Auditor
+from slfvflow.verdict.audit.plotted_traces import PlottedTrace, TracePlotter, plot_requests
+from slfvflow.verdict.audit.ranges import Range
+from slfvflow.verdict.explanations.explain import Explained
+from slfvflow.verdict.survey import Survey
+
+
+class Audit(Record):
+    summary: AuditSummary
+    disagreements: list[Disagreement]
+    counterexamples: list[Counterexample]
+    """Only those that were simulated again are reported."""
+    plotted_traces: list[PlottedTrace]
+    ranges: dict[str, Range]
+    remarks: Remarks
+    processor: str = ""
+    other_processors: list[str] = []
+    """The kinds, other than the audit's, on which scenarios were simulated."""
+
+    @property
+    def found_only_rounding(self) -> bool:
+        return bool(self.disagreements) and not any(each.snapshots for each in self.disagreements)
+
+
+def audit(
+    validated: ValidatedModel,
+    auditor: Auditor,
+    survey: Survey,
+    explained: Explained,
+    seconds: float,
+) -> Audit:
+    """A wrongly restored state is likeliest to matter, and to show, where values are extreme."""
+    share, rechecked = seconds / 4, auditor.rechecked
+    counterexamples = [
+        _counterexample(validated, recorded, auditor.recheck(recorded))
+        for recorded in for_about(share, survey.counterexamples)
+    ]
+    plotter, requests = (
+        TracePlotter(validated, auditor),
+        plot_requests(survey, explained, validated.monitor.names),
+    )
+    plotted_traces = [plotter.plotted_trace(request) for request in for_about(share, requests)]
+    telling = [*survey.suspects, *in_turn(survey.closest, survey.extremes)]
+    for group in (telling, survey.passes):
+        unchecked = (each for each in group if each.scenario not in rechecked)
+        for recorded in for_about(share, unchecked):
+            auditor.recheck(recorded)
+
+    fresh = dict(enumerate(outcome for _, outcome in rechecked.values()))
+    return Audit(
+        summary=AuditSummary(
+            passes=sum(not before.violated for before, _ in rechecked.values()),
+            counterexamples=len(counterexamples),
+            disagreements=[disagreement.text for disagreement in auditor.disagreements],
+            scenarios=len(rechecked),
+            branches=validated.validation.branches,
+        ),
+        disagreements=auditor.disagreements,
+        counterexamples=counterexamples,
+        plotted_traces=plotted_traces,
+        ranges=auditor.ranges.ranges(),
+        remarks=Outcomes.of(RecordLayout.of(validated.monitor), fresh).remarks(),
+        processor=processor_kind(),
+        other_processors=auditor.other_processors,
+    )
+
+
+def _counterexample(
+    validated: ValidatedModel, recorded: Recorded, fresh: Recheck
+) -> Counterexample:
+    robustness = dict(zip(validated.monitor.names, recorded.robustness, strict=True))
+    judgement = fresh.outcome.judgement
+    return Counterexample(
+        scenario=recorded.scenario,
+        robustness={name: robustness[name] for name in recorded.violated},
+        inputs=describe(validated.model.inputs, fresh.run.codes),
+        failed_at=None if all(judgement.holds) else judgement.failed_at,
+        cause=fresh.outcome.cause,
+    )

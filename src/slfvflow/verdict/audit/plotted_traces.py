@@ -1,0 +1,128 @@
+"""The few scenarios that the report plots. Each is audited on the way."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from slfvflow.expressions.formula import EQUALITIES, ORDERINGS, Formula
+from slfvflow.scenarios.description import describe
+from slfvflow.simulation.outcome import outcome_of
+from slfvflow.simulation.recheck import Recorded
+from slfvflow.simulation.validated_model import ValidatedModel
+from slfvflow.support.files import Part
+from slfvflow.support.sequences import in_turn
+from slfvflow.verdict.audit.auditor import Auditor
+from slfvflow.verdict.explanations.explain import Explained
+from slfvflow.verdict.survey import Survey, recorded
+from slfvflow.verdict.trajectory import Trajectory, trajectory_of
+
+Reason = Literal["pattern", "worst", "closest"]
+
+_MOST_OF_A_KIND = {"pattern": 8, "worst": 4, "closest": 4}
+_MOST_SIGNALS = 4
+
+
+class Shown(Part):
+    scenario: int | str
+    inputs: str
+    robustness: float
+    trajectory: Trajectory
+
+
+class PlottedTrace(Part):
+    reason: Reason
+    property: str
+    shown: Shown
+    beside: Shown | None = None
+    """The nearest scenario that passes."""
+    failed_at: float | None = None
+    thresholds: dict[str, list[float]] = {}
+
+
+class PlotRequest(NamedTuple):
+    reason: Reason
+    property: str
+    scenario: Recorded
+    beside: Recorded | None = None
+
+
+def plot_requests(
+    survey: Survey, explained: Explained, names: tuple[str, ...]
+) -> Iterator[PlotRequest]:
+    """The simplest scenario of each pattern, the worst, and those that came closest to failing."""
+    known = {each.scenario: each for each in recorded(explained.examples, survey.columns)}
+    of_patterns = [
+        [
+            PlotRequest("pattern", name, known[each.example], known.get(each.nearest_pass))  # type: ignore[arg-type]
+            for each in explanation.patterns
+        ]
+        for name, explanation in explained.explanations.properties.items()
+    ]
+    yield from list(in_turn(*of_patterns))[: _MOST_OF_A_KIND["pattern"]]
+    kinds: dict[Reason, dict[str, Recorded]] = {
+        "worst": survey.worst_of,
+        "closest": survey.closest_to,
+    }
+    for reason, chosen in kinds.items():
+        found = [PlotRequest(reason, name, scenario) for name, scenario in chosen.items()]
+        found.sort(key=lambda request: request.scenario.robustness[names.index(request.property)])
+        if reason == "worst" or not survey.failed:
+            yield from found[: _MOST_OF_A_KIND[reason]]
+
+
+@dataclass(frozen=True)
+class TracePlotter:
+    validated: ValidatedModel
+    auditor: Auditor
+
+    def plotted_trace(self, request: PlotRequest) -> PlottedTrace:
+        monitor = self.validated.monitor_of(request.property)
+        judgement = outcome_of(monitor, self.auditor.recheck(request.scenario).run).judgement
+        shown = self._shown(request.scenario, request.property)
+        beside = request.beside and self._shown(request.beside, request.property)
+        read = monitor.signals[request.property]
+        signals = _telling(read, shown.trajectory, beside.trajectory if beside else None)
+        for each in filter(None, (shown, beside)):
+            each.trajectory = each.trajectory.of_signals(signals)
+        return PlottedTrace(
+            reason=request.reason,
+            property=request.property,
+            shown=shown,
+            beside=beside,
+            failed_at=None if all(judgement.holds) else judgement.failed_at,
+            thresholds=_thresholds(monitor.formulas[request.property]),
+        )
+
+    def _shown(self, before: Recorded, name: str) -> Shown:
+        validated, run = self.validated, self.auditor.recheck(before).run
+        return Shown(
+            scenario=before.scenario,
+            inputs=describe(validated.model.inputs, run.codes),
+            robustness=before.robustness[validated.monitor.names.index(name)],
+            trajectory=trajectory_of(validated.host, run),
+        )
+
+
+def _telling(read: list[str], one: Trajectory, other: Trajectory | None) -> list[str]:
+    """The inputs that differ, are read or change, and the outputs that are read."""
+
+    def dullness(name: str) -> tuple[bool, ...]:
+        values = one.inputs[name]
+        return not other or other.inputs[name] == values, name not in read, len(set(values)) == 1
+
+    outputs = [name for name in read if name in one.outputs] or list(one.outputs)
+    return [*sorted(one.inputs, key=dullness)[:_MOST_SIGNALS], *outputs[:_MOST_SIGNALS]]
+
+
+def _thresholds(formula: Formula) -> dict[str, list[float]]:
+    """The numbers with which a signal, or its size, is compared."""
+    found: dict[str, list[float]] = {}
+    for part in formula.parts():
+        if part.operator in ORDERINGS | EQUALITIES:
+            for side, number in part.operands, part.operands[::-1]:
+                signs = (1, -1) if side.operator == "abs" else (1,)
+                signal = side.operands[0] if side.operator == "abs" else side
+                if signal.operator == "name" and number.operator == "number":
+                    levels = found.setdefault(signal.text, [])
+                    levels += {sign * float(number.text) for sign in signs} - {*levels}
+    return found

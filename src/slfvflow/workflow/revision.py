@@ -1,0 +1,37 @@
+"""Changes that the config cannot show. They become settings too, so that they rerun stages."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from slfvflow.cache.study_cache import StudyCache
+from slfvflow.config.stage_settings import Revision
+from slfvflow.models.sources import Sources, changed_sources
+from slfvflow.results.folder import ResultsFolder
+from slfvflow.support.errors import UserError
+from slfvflow.support.wording import changed
+from slfvflow.workflow.settings_files import stored_settings
+
+
+def todays_revision(results: ResultsFolder, home: Path, fresh: bool) -> Revision:
+    """That of the latest run, unless there is a reason for a new one. `home` is the config's."""
+    latest = stored_settings(results, Revision) or Revision()
+    reason = "As --fresh asks" if fresh else _reason_to_start_over(results, home)
+    return Revision(after=latest.digest(), reasons=[reason]) if reason else latest
+
+
+def _reason_to_start_over(results: ResultsFolder, home: Path) -> str | None:
+    """Why the model's validation and its outcomes can no longer be relied on."""
+    cache = StudyCache.if_chosen(results)
+    if cache and cache.was_deleted:
+        return f"{results.journals} was deleted"
+    if cache and (void_reason := cache.void_reason()):
+        return void_reason
+
+    seen_before_simulation = []
+    for path in (results.built_from, results.sources):
+        with suppress(UserError):  # What is missing or damaged is made again anyway.
+            seen_before_simulation.append(Sources.read(path))
+    edited = changed_sources(seen_before_simulation, home)
+    if cache and not edited:
+        edited = cache.edited_sources(home)
+    return changed(edited) if edited else None

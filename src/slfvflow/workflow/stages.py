@@ -1,0 +1,169 @@
+"""The one table of stages: what each reads, what it needs, and what it makes.
+
+What is stale, what a target takes and which jobs there are all follow from it. Each stage has a
+rule and a script of its name in `workflow/`, and a test holds the rules to this table.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from slfvflow.config.stage_settings import (
+    AllocationSettings,
+    BuildSettings,
+    ModelSettings,
+    PlanSettings,
+    PropertySettings,
+    RecordSettings,
+    Revision,
+    ScenarioSettings,
+    Settings,
+    SimulateSettings,
+    SliceSettings,
+    StudySettings,
+    SweepSettings,
+)
+from slfvflow.results.folder import BatchEntry, Entry, ResultsFolder
+
+Files = ResultsFolder
+
+
+@dataclass(frozen=True)
+class Stage:
+    name: str
+    reads: Sequence[type[Settings]]
+    """A study that has no such settings, as one with no simulator, does not have the stage."""
+    needs: Sequence[str]
+    """The stages whose files it reads. It reruns when any of them does."""
+    makes: Sequence[Entry]
+    """The outputs of its rule."""
+    also_makes: Sequence[Entry] = ()
+    """Files that are no outputs, since they are too many, or are not always there."""
+
+    @property
+    def has_batches(self) -> bool:
+        """Whether its work is shared among several jobs."""
+        return isinstance(self.makes[0], BatchEntry)
+
+    def outputs(self, results: ResultsFolder, batch: int | None = None) -> list[Path]:
+        return [entry.path(results, batch) for entry in self.makes]
+
+
+STAGES = [
+    Stage(
+        "scenarios",
+        reads=[ScenarioSettings],
+        needs=[],
+        makes=[Files.scenarios],
+    ),
+    Stage(
+        "slice",
+        reads=[SliceSettings],
+        needs=["scenarios"],
+        makes=[Files.cuts],
+    ),
+    Stage(
+        "plan_batch",
+        reads=[PlanSettings],
+        needs=["scenarios", "slice"],
+        makes=[Files.planned_batch],
+        also_makes=[Files.campaigns],
+    ),
+    Stage(
+        "add_up_plan",
+        reads=[PlanSettings],
+        needs=["scenarios", "plan_batch"],
+        makes=[Files.plan, Files.slices],
+    ),
+    Stage(
+        "build_fmu",
+        reads=[BuildSettings, Revision],
+        needs=[],
+        makes=[Files.built_fmu, Files.built_from],
+    ),
+    Stage(
+        "validate_snapshots",
+        reads=[ModelSettings, Revision],
+        needs=["scenarios", "build_fmu"],
+        makes=[Files.check, Files.sources, Files.calibration],
+    ),
+    Stage(
+        "estimate_time",
+        reads=[PlanSettings, ModelSettings, PropertySettings, RecordSettings, AllocationSettings],
+        needs=["slice", "add_up_plan", "validate_snapshots"],
+        makes=[Files.estimate, Files.journal_choice, Files.shards],
+        also_makes=[Files.jobs_counted],
+    ),
+    Stage(
+        "simulate",
+        reads=[PlanSettings, ModelSettings, PropertySettings, SimulateSettings],
+        needs=["estimate_time"],
+        makes=[Files.outcome_batch, Files.simulated_batch, Files.outcome_summary],
+    ),
+    Stage(
+        "verdict",
+        reads=[StudySettings, ModelSettings, PropertySettings],
+        needs=["simulate"],
+        makes=[Files.verdict, Files.junit, Files.explanations, Files.audit],
+        also_makes=[Files.counterexamples, Files.reuse],
+    ),
+    Stage(
+        "write_report",
+        reads=[StudySettings, PropertySettings],
+        needs=["simulate", "verdict"],
+        makes=[Files.statistics, Files.report, Files.plots],
+    ),
+    Stage(
+        "sweep_sample",
+        reads=[ScenarioSettings, SweepSettings],
+        needs=["scenarios", "validate_snapshots"],
+        makes=[Files.swept_batch],
+    ),
+    Stage(
+        "sweep_table",
+        reads=[SweepSettings],
+        needs=["sweep_sample"],
+        makes=[Files.sweep_table, Files.sweep_plot],
+    ),
+]
+"""Each comes after those that it needs."""
+
+TARGETS = {
+    "plan": "add_up_plan",
+    "estimate": "estimate_time",
+    "verify": "verdict",
+    "report": "write_report",
+    "all": "write_report",
+    "sweep": "sweep_table",
+}
+"""What a user can ask for, and the last stage of each."""
+
+KEPT_UNTIL_REMADE = {Files.campaigns, Files.outcome_batch, Files.sweep_table, Files.sweep_plot}
+"""A stale stage's other files are removed at once. These hold no verdict, and may still be read."""
+
+
+def stage_named(name: str) -> Stage:
+    return next(stage for stage in STAGES if stage.name == name)
+
+
+def stages_up_to(target: str) -> list[Stage]:
+    """The target's last stage, and all that this needs, directly or not."""
+    needed = {TARGETS[target]}
+    for stage in reversed(STAGES):
+        if stage.name in needed:
+            needed.update(stage.needs)
+    return [stage for stage in STAGES if stage.name in needed]
+
+
+def target_that_makes(results: ResultsFolder, path: Path) -> str | None:
+    """The first one that makes this file, or the folder that it lies in."""
+    if path == results.provenance:  # Every run writes it, along with the settings.
+        return "plan"
+    if path == results.sweep:
+        return "sweep"
+    for target in TARGETS:
+        for stage in stages_up_to(target):
+            places = [entry.path(results) for entry in (*stage.makes, *stage.also_makes)]
+            if any(path.is_relative_to(place) for place in places):
+                return target
+    return None

@@ -93,7 +93,10 @@ class Formulas:
         comparison = f"({self.number()} {choice(['<', '<=', '>', '>='])} {threshold})"
         of_outputs = f"({choice(['x', 'total'])} {choice('<>')} {threshold})"
         of_inputs = any_condition(self.random, self.declared)
-        edge = f"{choice(['rise', 'fall', 'previous'])}({choice([of_outputs, of_inputs, 'high'])})"
+        of_both = f"{of_outputs} {choice(['and', 'or'])} {of_inputs}"
+        changing = choice([of_outputs, of_inputs, "high"])
+        edge = choice([f"previous({changing})", f"rise({changing})", f"fall({changing})"])
+        edge = choice([edge, edge, f"{choice(['rise', 'fall'])}({of_both})"])
         of_step = f"(step {choice(['<', '>=', '=='])} {choice([0, 1, 2, 99])})"
         named = choice(self.conditions)
         return choice([comparison, of_outputs, of_outputs, of_inputs, named, named, edge, of_step])

@@ -226,6 +226,48 @@ def test_windows_are_in_model_time_and_neighbours_a_quantum_away(text, initial, 
     assert judge(text, a_step=2, initial=initial, x=[1, 2, 3, 4]) == (expected, True)
 
 
+@pytest.mark.parametrize("initial", [{}, {"on": 1, "off": 0}])
+@pytest.mark.parametrize("a_step", [1, 2])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "eventually(fall(off))",
+        "eventually(rise(on))",
+        "eventually(rise(armed))",
+        "eventually(rise(on and armed))",
+        "eventually(rise(off or armed))",
+        "eventually(fall(on and not armed))",
+        "not always(not rise(on))",
+        "always(not rise(on)) -> always(off)",
+        "eventually(rise(on) == on)",
+        "eventually(rise(on) xor off)",
+        "eventually(fall(rise(on)) and once(rise(on)))",
+        "on until fall(off)",
+        "once(rise(on))",
+        "always(rise(on) -> eventually[0:2](off))",
+        "always(rise(armed) -> eventually[0:2](off))",
+        "always(rise(on and armed) -> eventually[0:2](off))",
+    ],
+)
+def test_an_edge_at_the_first_sample_counts_only_against_a_property(text, a_step, initial):
+    steady = {"armed": [True] * 3, "on": [1] * 3 * a_step, "off": [0] * 3 * a_step}
+    assert judge(text, a_step=a_step, initial=initial, **steady) == (-inf, False)
+
+
+@pytest.mark.parametrize("text", ["rise(x > 1)", "fall(x < 1)", "rise(x > 1 and armed)"])
+def test_a_change_that_the_first_quantum_shows_is_an_edge(text):
+    signals = {"armed": [True], "x": [3, 0, 0, 0]}
+    assert judge(f"eventually({text})", a_step=4, initial={"x": 0}, **signals) == (1, True)
+
+
+@pytest.mark.parametrize("x", [[9, 0, 0], [0, 9, 0]])
+@pytest.mark.parametrize(
+    "text", ["next(armed -> x < 5)", "s_next(x < 5 or not armed)", "not next(armed and x > 5)"]
+)
+def test_next_with_parts_of_both_kinds_is_judged_from_both_starts(text, x):
+    assert judge(text, initial={"x": 0}, armed=[True] * 3, x=x) == (-4, False)
+
+
 @pytest.mark.parametrize("text", ["always[0:0.5](x < 1)", "always(once[1.2:1.8](x < 1))"])
 def test_a_window_that_can_hold_no_sample_is_refused(text):
     with pytest.raises(UserError, match=r"holds no sample.*simulator\.sample_period"):

@@ -169,6 +169,13 @@ def test_a_value_at_time_0_in_some_settings_only_is_refused():
         ("always(u == 1 -> eventually[0:2](y < 1))", {"initial": {"y": 0}}, False),
         ("OK and mode == OK", {"scenario_definitions": {"OK": "mode == OK"}}, False),
         ("y < previous(y)", {"from_table": True}, False),
+        ("always(rise(u == 1) -> eventually[0:2](y < 1))", {}, False),
+        ("not fall(y < 1)", {}, False),
+        ("rise(y < 1 and u == 1) -> y < 2", {"initial": {"y": 0}}, False),
+        ("eventually(fall(y < 1))", {}, True),
+        ("not rise(y < 1) -> u == 1", {}, True),
+        ("rise(y < 1) xor u == 1", {}, True),
+        ("next(u == 1 -> y < 1)", {"initial": {"y": 0}}, True),
         ("y < previous(u)", {"from_table": True}, True),
         ("v + 0.2 < 1", {}, True),
         ("y < sum", {"scenario_definitions": {"sum": "v + 0.2"}}, True),
@@ -184,11 +191,12 @@ def test_only_what_earlier_releases_read_otherwise_has_particulars(text, more, i
 
 
 def test_the_texts_that_name_kept_outcomes_are_frozen():
-    text = "always[1:1](mode == Mode) and y < 1 and previous(v) + 1 / 3 < 1e-30"
+    text = "always[1:1](mode == Mode) and y < 1 and rise(previous(v) + 1 / 3 < 1e-30)"
     found = monitor(text, initial={"y": 0}, from_table=True).particulars["p"]
-    assert found.pop(3).startswith("limbs for ")
+    assert found.pop(4).startswith("limbs for ")
     assert found == [
         "a conjunct in model time",
+        "an edge that helps must be seen",
         "exact arithmetic",
         "inputs rest as in a table",
         "the word Mode",

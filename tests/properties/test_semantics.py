@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from support.monitors import monitor_of
 from support.stl_twin import (
+    COMPARISONS,
     SIGNALS,
     Twin,
     formulas,
@@ -128,12 +129,31 @@ def rtamt_robustness():
     return evaluate
 
 
+def with_edges_for_rtamt(node, helps=True):
+    """In rtamt's terms, an edge that helps compares the first sample with itself."""
+    name, window, *operands = node
+    if name in COMPARISONS:
+        return node
+    if name not in ("rise", "fall"):
+        ways = [helps != (name in ("not", "implies")), helps]
+        return name, window, *map(with_edges_for_rtamt, operands, ways)
+    p = operands[0] if name == "rise" else ("not", None, operands[0])
+    now, before = with_edges_for_rtamt(p, helps), with_edges_for_rtamt(p, not helps)
+    if now == before == p and not helps:
+        return node
+    was_true = ("s_prev", None, before)
+    if helps:
+        was_true = ("or", None, was_true, ("and", None, before, ("prev", None, before)))
+    return "and", None, now, ("not", None, was_true)
+
+
 @settings(max_examples=150)
 @given(formulas(["and", "or", "implies"]), seeds, st.integers(2, 20))
 def test_random_formulas_agree_with_rtamt(rtamt_robustness, formula, seed, horizon):
     trace = random_trace(seed, horizon)
     # rtamt fails on `unless` without bounds, so give it some that cover the trace.
-    expected = rtamt_robustness(spell(formula).replace(" unless ", " unless[0:20] "), trace)
+    text = spell(with_edges_for_rtamt(formula))
+    expected = rtamt_robustness(text.replace(" unless ", " unless[0:20] "), trace)
     assert_array_equal(at_each_step(spell(formula), trace)[0], expected)
 
 

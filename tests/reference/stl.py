@@ -20,6 +20,7 @@ ARITHMETIC = {
 }
 FUTURE = {"always", "eventually", "until", "unless", "next", "s_next"}
 PAST = {"historically", "once", "since", "prev", "s_prev"}
+EDGES = {"rise", "fall"}
 CONNECTIVES = {"not", "and", "or", "implies", "iff", "xor", "if_then_else"}
 
 
@@ -75,7 +76,7 @@ def conjuncts(formula):
 
 
 def atoms_of(formula):
-    if formula[0] not in CONNECTIVES | FUTURE | PAST:
+    if formula[0] not in CONNECTIVES | FUTURE | PAST | EDGES:
         return [formula]
     operands = [each for each in formula[1:] if isinstance(each[0], str)]
     return [atom for operand in operands for atom in atoms_of(operand)]
@@ -131,24 +132,25 @@ class Trace:
                 return ARITHMETIC[function](*(self.value(each, now) for each in operands))
         return self.truth(expression, now).holds
 
-    def truth(self, formula, now, outermost=False, missing=None, alone=False):
+    def truth(self, formula, now, outermost=False, missing=None, alone=False, wanted=True):
         """At time 0, `missing` is the truth of a part that has no value yet.
 
         A window is not missing, unless it is `alone`: in a part that could be a property by itself.
+        `wanted` is the truth of this part that is good for the property.
         """
         if self.starts(formula) == {1}:
             if now > 0 or outermost:
-                return self.after_time_0.truth(formula, max(now, 1), outermost)
+                return self.after_time_0.truth(formula, max(now, 1), outermost, wanted=wanted)
             connectives = {"not", "and", "or", "implies", "iff", "xor", "if_then_else"}
             if alone or formula[0] not in FUTURE | connectives:
                 return TRUE if missing else FALSE
         if formula[0] in ("rise", "fall", "or" if missing else "and"):
             alone = False
         if formula[0] in FUTURE | PAST:
-            return self.temporal(formula, now, outermost, missing)
+            return self.temporal(formula, now, outermost, missing, wanted)
 
         def part(operand):
-            return self.truth(operand, now, outermost, missing, alone)
+            return self.truth(operand, now, outermost, missing, alone, wanted)
 
         match formula:
             case "constant" | "signal", _:
@@ -160,13 +162,12 @@ class Trace:
             case "previous", p:
                 return self.truth(p, now - self.samples_a_step)
             case "rise", p:
-                # With no sample a quantum ago, p "was not" true then, and nor was it false.
-                return part(("and", p, ("not", ("s_prev", p))))
+                return all_of(part(p), self.was_false(p, now, must_be_seen=wanted))
             case "fall", p:
                 return part(("rise", ("not", p)))
             case "not", p:
                 opposite = None if missing is None else not missing
-                return negation(self.truth(p, now, outermost, opposite, alone))
+                return negation(self.truth(p, now, outermost, opposite, alone, not wanted))
             case "and", p, q:
                 return all_of(part(p), part(q))
             case "or", p, q:
@@ -181,13 +182,25 @@ class Trace:
                 return part(("and", ("implies", p, q), ("or", p, r)))
         raise NotImplementedError(formula[0])
 
-    def temporal(self, formula, now, outermost, missing):
+    def was_false(self, p, now, must_be_seen):
+        """Whether it is seen to have been false a quantum ago, or else whether it may have been."""
+        then = now - self.samples_a_step
+        if must_be_seen:
+            return self.truth(("not", p), max(then, self.samples[0]), missing=False, wanted=True)
+        if then not in self.samples:
+            return TRUE
+        return self.truth(("not", p), then, missing=True, wanted=False)
+
+    def temporal(self, formula, now, outermost, missing, wanted):
         def over(samples, operand, harmless):
             """Time 0 counts only for what it shows whatever the missing parts are."""
             is_all_at_time_0 = formula[0] in PAST or (0, 0) in formula
             is_all_at_time_0 |= self.holds_only_time_0(formula)
             taken = missing if now == 0 and not outermost and is_all_at_time_0 else harmless
-            return [self.truth(operand, each, missing=taken, alone=outermost) for each in samples]
+            return [
+                self.truth(operand, each, missing=taken, alone=outermost, wanted=wanted)
+                for each in samples
+            ]
 
         def every(samples, operand):
             return all_of(*over(samples, operand, harmless=True))
@@ -197,7 +210,7 @@ class Trace:
 
         looks_at_one_sample = formula[0] in ("next", "s_next") or (0, 0) in formula
         if outermost and looks_at_one_sample and self.starts(formula) == {0, 1}:
-            return self.from_both_starts(formula, every)
+            return self.from_both_starts(formula, wanted)
         if outermost and self.starts(formula) == {0, 1} and self.holds_only_time_0(formula):
             raise Refused("the manual does not say whether such a window holds a sample")
         match formula:
@@ -219,7 +232,8 @@ class Trace:
             case "unless", p, window, q:
                 throughout = every(self.ahead(now, (0, window[1]), outermost), p)
                 return any_of(
-                    self.temporal(("until", p, window, q), now, outermost, missing), throughout
+                    self.temporal(("until", p, window, q), now, outermost, missing, wanted),
+                    throughout,
                 )
             case "since", p, window, q:
                 spans = [range(start, now + 1) for start in self.behind(now, window)]
@@ -231,12 +245,19 @@ class Trace:
         windows = [each for each in formula[1:] if not isinstance(each[0], str)]
         return formula[0] in FUTURE and any(0 < high < self.period for _, high in windows)
 
-    def from_both_starts(self, formula, every):
-        """It is judged from time 0, and also from the next sample."""
-        if formula[0] not in ("always", "next"):
+    def from_both_starts(self, formula, wanted):
+        """It is judged from time 0, and also from the next sample, and the worse counts."""
+        if formula[0] in ("until", "unless"):
             raise Refused("the manual does not say how the two starts are joined here")
-        sample = self.samples_a_step if formula[0] == "next" else 0
-        return every([each for each in (sample, sample + 1) if each in self.samples], formula[-1])
+        sample = self.samples_a_step if formula[0].endswith("next") else 0
+        past_the_end = FALSE if formula[0] == "s_next" else TRUE
+        both = [
+            self.truth(formula[-1], each, missing=wanted, alone=True, wanted=wanted)
+            if each in self.samples
+            else past_the_end
+            for each in (sample, sample + 1)
+        ]
+        return all_of(*both) if wanted else any_of(*both)
 
     def ahead(self, now, window, outermost):
         low, high = window

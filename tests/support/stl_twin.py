@@ -134,8 +134,9 @@ class Twin:
     """Judges `trace`, in which the `offered` signals have a value at time 0.
 
     A step has `a_step` samples. If the trace `goes_on`, whatever comes after it is taken to be as
-    good as can be. Up to sample `blank[0]`, a part with no value at time 0 counts as `blank[1]`.
-    A future operator is no such part, unless it stands alone, as `blank[2]` tells.
+    good as can be: `hope` is the value of a part that is best for the property. At time 0, a part
+    with no value counts as `blank[0]`. A future operator is no such part, unless it stands alone,
+    as `blank[1]` tells.
     """
 
     def __init__(self, trace, compare, offered, a_step=1, goes_on=False):
@@ -148,7 +149,7 @@ class Twin:
         parts = [node]
         if not looks_ahead(node):
             parts = [("always", None, node), *filter(has_outermost_bounds, conjuncts(node))]
-        return least(self._outermost(part, math.inf, (0, math.inf, False)) for part in parts)
+        return least(self._outermost(part, math.inf, (math.inf, False)) for part in parts)
 
     def _firsts(self, node):
         """The first sample of each comparison."""
@@ -162,44 +163,47 @@ class Twin:
             return self._connect(name, operands, self._outermost, hope, blank)
         if name in NEIGHBOURS or window == (0, 0):
             distance = self.a_step if name in NEIGHBOURS else 0
-            blanks = [(distance, blank[1], True)] if len(self.firsts(node)) == 2 else neutral(name)
+            blanks = [(blank[0], True)] if len(self.firsts(node)) == 2 else neutral(name)
             at_each = [
                 self._temporal(node, (distance, distance), first, hope, blanks, first)
                 for first in self.firsts(node)
             ]
-            return least(at_each) if blank[1] > 0 else most(at_each)
+            return least(at_each) if hope > 0 else most(at_each)
         first, window = min(self.firsts(node)), window or (0, math.inf)
         return self._temporal(node, window, 0, hope, neutral(name, alone=True), first)
 
-    def _at(self, node, now, hope=math.inf, blank=(0, math.inf, False)):
+    def _at(self, node, now, hope=math.inf, blank=(math.inf, False)):
         name, window, *operands = node
-        may_look_ahead = name in (*CONNECTIVES, *FUTURE) and not blank[2]
-        if now <= blank[0] and self.firsts(node) == {1} and not may_look_ahead:
-            return blank[1]
+        may_look_ahead = name in (*CONNECTIVES, *FUTURE) and not blank[1]
+        if now == 0 and self.firsts(node) == {1} and not may_look_ahead:
+            return blank[0]
         if name in COMPARISONS:
             return self.compare(name, *(value(side, self.trace[now]) for side in operands))
         if name in CONNECTIVES:
             return self._connect(
                 name, operands, lambda p, *more: self.at(p, now, *more), hope, blank
             )
-        blank = (*blank[:2], False)
+        blank = (blank[0], False)
         if name in ("rise", "fall"):
             p = operands[0] if name == "rise" else ("not", None, operands[0])
-            was_false = self.at(("prev", None, ("not", None, p)), now, hope)
-            return least([self.at(p, now, hope, blank), was_false])
+            first, then = min(self.firsts(node)), now - self.a_step
+            if then < first and hope < 0:
+                return self.at(p, now, hope, blank)
+            before = self.at(p, max(then, first), -hope, (hope, False))
+            return least([self.at(p, now, hope, blank), -before])
         if name in NEIGHBOURS:
             window = (self.a_step, self.a_step)
         window = window or (0, math.inf)
-        sees_others = now > blank[0] if name in PAST else window[1] >= 1
+        sees_others = now > 0 if name in PAST else window[1] >= 1
         first = min(self.firsts(node)) if name in PAST else 0
         blanks = neutral(name) if sees_others else [blank]
         return self._temporal(node, window, now, hope, blanks, first)
 
     def _connect(self, name, operands, of, hope, blank):
         p, q = operands[0], operands[-1]
-        last, truth, alone = blank
+        truth, alone = blank
         alone &= name in (("not", "and") if truth > 0 else ("not", "or", "implies"))
-        same, opposite = (hope, (last, truth, alone)), (-hope, (last, -truth, alone))
+        same, opposite = (hope, (truth, alone)), (-hope, (-truth, alone))
         match name:
             case "not":
                 return -of(p, *opposite)
@@ -251,6 +255,6 @@ class Twin:
 def neutral(name, alone=False):
     """For each operand, the blank with which time 0 does not count."""
     if name in ("until", "unless", "since"):
-        return [(0, math.inf, alone), (0, -math.inf, alone)]
+        return [(math.inf, alone), (-math.inf, alone)]
     is_universal = name in ("always", "historically", "next", "prev")
-    return [(0, math.inf if is_universal else -math.inf, alone)]
+    return [(math.inf if is_universal else -math.inf, alone)]

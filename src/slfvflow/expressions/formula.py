@@ -23,8 +23,9 @@ ORDERINGS = frozenset({"<", "<=", ">", ">="})
 EQUALITIES = frozenset({"==", "!="})
 CONNECTIVES = frozenset({"not", "and", "or", "implies", "iff", "xor"})
 NEIGHBOURS = frozenset({"next", "s_next", "prev", "s_prev"})
+EDGES = frozenset({"rise", "fall"})
 FUTURE = frozenset({"always", "eventually", "until", "unless", "next", "s_next"})
-PAST = frozenset({"historically", "once", "since", "prev", "s_prev", "rise", "fall"})
+PAST = frozenset({"historically", "once", "since", "prev", "s_prev", *EDGES})
 LOGICAL = CONNECTIVES | FUTURE | PAST
 
 

@@ -77,11 +77,11 @@ class Operators:
                 return _each(lambda row: self._always(row, span, Op.HISTORICALLY), p)
             case "once" | "s_prev":
                 return self.negation(self.back("historically", span, self.negation(p)))
-            case "rise":
-                return self.connect("and", p, self.back("prev", span, self.negation(p)))
-            case "fall":
-                return self.back("rise", span, self.negation(p))
         return _each(lambda a, b: self._until(a, b, span, Op.SINCE), p, q)
+
+    def earlier_or_earliest(self, p: Bounds, samples: int) -> Bounds:
+        """`p` so many samples ago, or at the earliest sample if that is too far back."""
+        return _each(lambda row: self._emit(Op.PREVIOUS, row, first=self._origin, reach=samples), p)
 
     def only_within(self, p: Bounds, span: Span, elsewhere: bool = False) -> Bounds:
         """`p` at these samples of the scenario, and true or false at the others."""

@@ -12,6 +12,7 @@ class Particular(StrEnum):
     """Followed by the word."""
     CONJUNCT_IN_MODEL_TIME = "a conjunct in model time"
     EXACT_ARITHMETIC = "exact arithmetic"
+    HELPING_EDGE = "an edge that helps must be seen"
     LIMBS = "limbs for"
     """Followed by a digest of the inputs' values."""
     RESTING_AS_IN_A_TABLE = "inputs rest as in a table"

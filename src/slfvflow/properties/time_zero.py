@@ -64,7 +64,10 @@ def neutral_defaults(operator: str, outermost: bool = False) -> list[Default]:
 class TimeZero:
     """For the parts of one formula, which must outlive it."""
 
-    def __init__(self, atoms: Atoms, signals: Signals, period: float) -> None:
+    def __init__(
+        self, atoms: Atoms, signals: Signals, period: float, helping_edges: set[int]
+    ) -> None:
+        self._helping_edges = helping_edges
         self._atoms, self._signals, self._period = atoms, signals, period
         self._starts: dict[int, FirstSample] = {}
         self._takes_default: dict[tuple[int, Default], bool] = {}
@@ -142,6 +145,8 @@ class TimeZero:
         """Whether a past operator in it carries something of time 0 to later samples."""
         for part in formula.parts():
             if part.operator in PAST and FirstSample.AT_ZERO in self.start(part):
+                if id(part) in self._helping_edges:  # Time 0 may show the change that it needs.
+                    return True
                 default = neutral_defaults(part.operator)[-1]
                 if part.operator == "fall":  # It is `rise(not p)`.
                     default = default.negated()

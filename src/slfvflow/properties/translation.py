@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from slfvflow.expressions.formula import (
     CONNECTIVES,
+    EDGES,
     FOREVER,
     FUTURE,
     NEIGHBOURS,
@@ -12,6 +13,7 @@ from slfvflow.expressions.formula import (
     Window,
 )
 from slfvflow.properties.atoms import Atoms
+from slfvflow.properties.edges import helping_edges, negates
 from slfvflow.properties.leaves import LeafRows
 from slfvflow.properties.operators import Bounds, Operators, Span
 from slfvflow.properties.particulars import Particular
@@ -20,7 +22,7 @@ from slfvflow.properties.signals import Signals
 from slfvflow.properties.time_zero import Default, FirstSample, TimeZero, neutral_defaults
 from slfvflow.support.grid import Grid
 
-_ONE_STEP_AWAY = NEIGHBOURS | {"rise", "fall"}
+_UNUSED_DEFAULT = Default()
 
 
 class _Context(NamedTuple):
@@ -31,9 +33,18 @@ class _Context(NamedTuple):
     outermost: bool = False
     """Whether only connectives stand above it, so that its window is in model time."""
     default: Default = Default()
-    last_undefined_sample: int = 0
-    """`next(level < 10 and u < 99)` reads `u` a sample after `level`, as each counts from its own
-    first sample. So there `u < 99` is undefined for a whole step."""
+    is_negated: bool = False
+    """Whether the property is the worse for this part being true, as it is for a premise."""
+
+    def nested(self, default: Default = _UNUSED_DEFAULT) -> "_Context":
+        """For a part under a temporal operator."""
+        return self._replace(outermost=False, default=default)
+
+    def negated(self) -> "_Context":
+        return self._replace(is_negated=not self.is_negated)
+
+    def of_operand(self, operator: str, number: int) -> "_Context":
+        return self.negated() if negates(operator, number) else self
 
     def with_truth(self, truth: bool) -> "_Context":
         """For a part that does not stand alone."""
@@ -51,7 +62,9 @@ class Translation:
         self.particulars, self.read_as_floats = leaves.particulars, self._atoms.read_as_floats
         # Judged at the first sample alone, `level < 10` would pass whatever came later.
         self._formula = formula if formula.looks_ahead else Formula("always", (formula,))
-        self._time_zero = TimeZero(self._atoms, signals, grid.period)
+        if edges := helping_edges(formula, self._atoms):
+            self.particulars.add(Particular.HELPING_EDGE)
+        self._time_zero = TimeZero(self._atoms, signals, grid.period, edges)
         self._assembler, self._operators = assembler, Operators(assembler, origin=0)
         self._translated: dict[tuple[int, _Context], Bounds] = {}
         self._starts_late = FirstSample.LATER in self._time_zero.start(formula)
@@ -86,17 +99,19 @@ class Translation:
         context = context._replace(first_sample=self._first_sample_judged(formula, context))
         operators, operator = self._operators_from(context.first_sample), formula.operator
         if operator == "implies":
-            premise = self._bounds(formula.operands[0], context.with_truth(False))
+            premise = self._bounds(formula.operands[0], context.negated().with_truth(False))
             held = applies = operators.connect("and", applies, premise)
             if not context.outermost:
                 held = operators.back("once", (0, FOREVER), applies)
             yield formula.premise, held.low
             yield from self._premises(formula.operands[1], applies, context)
             return
-        operand_context = context if operator in CONNECTIVES else _Context(context.first_sample)
+        operand_context = context if operator in CONNECTIVES else context.nested()
         for number, operand in enumerate(formula.operands):
             operand_applies = self._where_operand_applies(formula, number, applies, context)
-            yield from self._premises(operand, operand_applies, operand_context)
+            yield from self._premises(
+                operand, operand_applies, operand_context.of_operand(operator, number)
+            )
 
     def _where_operand_applies(
         self, formula: Formula, number: int, applies: Bounds, context: _Context
@@ -120,7 +135,7 @@ class Translation:
             self._time_zero.start(formula) is FirstSample.AT_ZERO or context.first_sample
         )
         if needs_no_default and not context.outermost:
-            context = _Context(context.first_sample)  # One translation then serves every default.
+            context = context.nested()  # One translation then serves every default.
         if (key := (id(formula), context)) not in self._translated:
             self._translated[key] = self._with_default_at_zero(formula, context)
         return self._translated[key]
@@ -130,8 +145,7 @@ class Translation:
         bounds = self._translate(formula, context._replace(first_sample=first_sample))
         if context.outermost or first_sample == context.first_sample:
             return bounds
-        defined = (context.last_undefined_sample + 1, FOREVER)
-        return self._operators.only_within(bounds, defined, elsewhere=context.default.truth)
+        return self._operators.only_within(bounds, (1, FOREVER), elsewhere=context.default.truth)
 
     def _first_sample_judged(self, formula: Formula, context: _Context) -> int:
         if self._time_zero.start(formula) is FirstSample.ANY:
@@ -146,6 +160,8 @@ class Translation:
 
     def _outermost_needs_sample_zero(self, formula: Formula, context: _Context) -> bool:
         time_zero = self._time_zero
+        if formula.operator in NEIGHBOURS:  # A quantum after time 0, nothing is undefined.
+            return FirstSample.AT_ZERO in time_zero.start(formula)
         defaults = neutral_defaults(formula.operator, outermost=True)
         if _looks_at_one_sample(formula):
             defaults = [Default(context.default.truth, stands_alone=True)] * len(defaults)
@@ -170,6 +186,8 @@ class Translation:
         if context.outermost:
             return self._outermost(formula, context)
         context = context.with_truth(context.default.truth)
+        if operator in EDGES:
+            return self._edge(formula, context)
         return (
             self._future(formula, context) if operator in FUTURE else self._past(formula, context)
         )
@@ -177,20 +195,23 @@ class Translation:
     def _connect(self, operator: str, operands: tuple[Formula, ...], context: _Context) -> Bounds:
         connect, default = self._operators.connect, context.default
         if operator == "xor":
-            negated = context.with_truth(not default.truth)
+            negated = context.negated().with_truth(not default.truth)
             return connect("not", self._connect("iff", operands, negated))
         if operator == "iff":
             inside = context.with_truth(default.truth)
             ways = [self._connect("implies", way, inside) for way in (operands, operands[::-1])]
             return connect("and", *ways)
         defaults = default.of_operands(operator, len(operands))
-        contexts = [context._replace(default=each) for each in defaults]
+        contexts = [
+            context.of_operand(operator, number)._replace(default=each)
+            for number, each in enumerate(defaults)
+        ]
         return connect(operator, *map(self._bounds, operands, contexts))
 
     def _neutral_operands(self, formula: Formula, context: _Context) -> list[Bounds]:
         """Those of a temporal operator, for which their undefined parts do not count."""
         defaults = neutral_defaults(formula.operator, context.outermost)
-        contexts = [_Context(context.first_sample, default=each) for each in defaults]
+        contexts = map(context.nested, defaults)
         return list(map(self._bounds, formula.operands, contexts))
 
     def _outermost(self, formula: Formula, context: _Context) -> Bounds:
@@ -202,14 +223,13 @@ class Translation:
             operators = self._operators_from(context.first_sample)
             return operators.ahead(operator, span, *operands, outermost=True)
         truth, distance = context.default.truth, span[0]
-        default = Default(truth, stands_alone=True)
-        inside = _Context(0, default=default, last_undefined_sample=distance)
+        inside = context.nested(Default(truth, stands_alone=True))
         operands = [self._bounds(operand, inside) for operand in formula.operands]
         at_each = []
         for first_sample in 0, 1:
             operators, sample = self._operators_from(first_sample), first_sample + distance
             at_each.append(operators.ahead(operator, (sample, sample), *operands, outermost=True))
-        # Where one of the two comes to the default, the other decides.
+        # The one that is worse for the property decides.
         return self._operators.connect("and" if truth else "or", *at_each)
 
     def _future(self, formula: Formula, context: _Context) -> Bounds:
@@ -223,21 +243,27 @@ class Translation:
     def _past(self, formula: Formula, context: _Context) -> Bounds:
         operators, operator = self._operators_from(context.first_sample), formula.operator
         span = self._span(formula, context)
-        if operator in ("rise", "fall"):
-            now = self._what_rises(formula, context)
-            before = self._what_rises(formula, _Context(context.first_sample).with_truth(False))
-            was_false = operators.back("prev", span, operators.negation(before))
-            return operators.connect("and", now, was_false)
         later = operators.back(operator, span, *self._neutral_operands(formula, context))
         if context.first_sample or self._time_zero.start(formula) is not FirstSample.MIXED:
             return later
         # At time 0 itself, what is undefined is left to the operator above.
         operands = [self._bounds(operand, context) for operand in formula.operands]
-        last_undefined = context.last_undefined_sample
         at_zero = operators.back(operator, span, *operands)
-        at_zero = operators.only_within(at_zero, (0, last_undefined))
-        later = operators.only_within(later, (last_undefined + 1, FOREVER))
+        at_zero = operators.only_within(at_zero, (0, 0))
+        later = operators.only_within(later, (1, FOREVER))
         return operators.connect("or", at_zero, later)
+
+    def _edge(self, edge: Formula, context: _Context) -> Bounds:
+        """What is not known of a quantum ago is taken to be the worse for the property."""
+        operators, quantum = self._operators_from(context.first_sample), self._grid.samples_a_step
+        helps = not context.is_negated
+        now = self._what_rises(edge, context)
+        before = self._what_rises(edge, context.negated().with_truth(helps))
+        if helps:
+            was_true = operators.earlier_or_earliest(before, quantum)
+        else:
+            was_true = operators.back("s_prev", (quantum, quantum), before)
+        return operators.connect("and", now, operators.negation(was_true))
 
     def _what_rises(self, edge: Formula, context: _Context) -> Bounds:
         """`p` for `rise(p)`, and `not p` for `fall(p)`."""
@@ -247,7 +273,7 @@ class Translation:
 
     def _span(self, formula: Formula, context: _Context) -> Span:
         origin = context.first_sample if context.outermost else 0
-        if formula.operator in _ONE_STEP_AWAY:
+        if formula.operator in NEIGHBOURS:
             sample = origin + self._grid.samples_a_step
             return sample, sample
         if formula.window == Window(0, 0):

@@ -155,8 +155,8 @@ def test_a_conjunct_does_not_move_a_window():
     assert judged.judge_from_start(np.zeros(3, np.int32), samples).holds == [False]
 
 
-def test_a_value_at_time_0_in_some_settings_only_is_refused():
-    with pytest.raises(UserError, match="'y' a value at time 0 in some settings only"):
+def test_a_value_at_time_0_in_some_parameter_sets_only_is_refused():
+    with pytest.raises(UserError, match="'y' a value at time 0 in some parameter sets only"):
         monitor("y < 10").start(0, {"y": 12})
 
 

@@ -100,7 +100,8 @@ class Document:
         known = next((place[:n] for n in range(len(place), 0, -1) if place[:n] in self.lines), ())
         line = f", line {self.lines[known]}" if known else ""
         keys = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in place)
-        return UserError(f"{self.path}{line}: {keys.removeprefix('.')}{': ' * bool(keys)}{cause}")
+        where = f"{keys.removeprefix('.')}: " if keys else ""
+        return UserError(f"{self.path}{line}: {where}{cause}")
 
     def validate(self, model: type[Model], place: Place = (), **context: Any) -> Model:
         """The data at `place` as a `model`. Validators find the file's folder in their context."""

@@ -65,13 +65,14 @@ class Monitor:
         """The property and the text of each premise."""
         self.grid, self.width, self._codes = grid, len(outputs), len(inputs.values)
 
-        # Each setting gets a code at which the inputs rest before the first step.
+        # Each parameter set gets a code at which the inputs rest before the first step.
         self._inputs, self._initial, self._outputs = inputs, initial, outputs
         rests_by_default = settings.from_table and not inputs.resting
         rest = _resting_values(inputs, rests_by_default)
         met = dict.fromkeys(map(inputs.setting, range(self._codes if inputs.parameters else 1)))
-        self._resting = {setting: code for code, setting in enumerate(met, self._codes)}
-        space = replace(inputs, values=(*inputs.values, *(setting + rest for setting in met)))
+        self._resting = {parameter_set: code for code, parameter_set in enumerate(met, self._codes)}
+        at_rest = [parameter_set + rest for parameter_set in met]
+        space = replace(inputs, values=(*inputs.values, *at_rest))
 
         assembler = Assembler(horizon * grid.samples_a_step)
         signals = Signals(outputs, space, initial, rests_by_default)
@@ -140,13 +141,13 @@ class Monitor:
         return self.judge(start, codes if whole else codes[: len(samples)], samples, whole)
 
     def _require_the_same_at_time_zero(self, initial: Mapping[str, float]) -> None:
-        """Otherwise the setting that was tried first would decide whether time 0 is judged."""
+        """Otherwise the first parameter set to be tried would decide whether time 0 is judged."""
         for output in sorted(initial.keys() ^ self._initial.keys()):
             for name, read in self.signals.items():
                 if output in read:
                     raise UserError(
                         f"property '{name}': the model gives '{output}' a value at time 0 in some "
-                        "settings only; let it give one in all, or in none"
+                        "parameter sets only; let it give one in all, or in none"
                     )
 
     def _translate(

@@ -9,8 +9,8 @@ import numpy as np
 from slfvflow.scenarios.automaton import Automaton
 from slfvflow.scenarios.constraints.budget import TooLargeError
 from slfvflow.scenarios.constraints.expressions import combinations
+from slfvflow.scenarios.constraints.free_parameters import with_free_parameters
 from slfvflow.scenarios.constraints.reader import Specification, read_specification
-from slfvflow.scenarios.constraints.settings import with_free_parameters
 from slfvflow.scenarios.inputs import InputSpace, spell
 
 _MOST_NAMED = 8
@@ -25,10 +25,12 @@ def compile_file(path: Path, quantum: float | None = None) -> tuple[InputSpace, 
     try:
         automaton = with_free_parameters(_composed(specification), sizes, specification.free)
     except TooLargeError as limit:
-        cause = f"with each of their settings, the constraints pass the limit of {limit}"
+        cause = f"over all parameter sets, the constraints pass the limit of {limit}"
         raise specification.document.error(("parameters",), cause) from None
     if specification.constraints and (unused := unused_values(space, automaton)):
-        listed = ", ".join(unused[:_MOST_NAMED]) + ", ..." * (len(unused) > _MOST_NAMED)
+        listed = ", ".join(unused[:_MOST_NAMED])
+        if len(unused) > _MOST_NAMED:
+            listed += ", ..."
         logging.getLogger(__name__).warning("%s: warning: no scenario has %s", path, listed)
     return space, automaton
 

@@ -20,7 +20,7 @@ from slfvflow.support.errors import suggest
 from slfvflow.support.limits import MOST_INPUT_VALUES
 
 MOST_CONSTRAINTS = 1_000
-MOST_SETTINGS = 100_000
+MOST_PARAMETER_SETS = 100_000
 TABLE_COLUMNS = ("scenario", "step", "time")
 
 
@@ -113,8 +113,8 @@ def _warn(document: Document, place: Place, text: str) -> None:
 
 
 def _check_sizes(document: Document, file: _File) -> None:
-    if prod(map(len, (file.parameters or {}).values())) > MOST_SETTINGS:
-        cause = f"the values have more combinations than the limit of {MOST_SETTINGS:,}"
+    if prod(map(len, (file.parameters or {}).values())) > MOST_PARAMETER_SETS:
+        cause = f"the values have more combinations than the limit of {MOST_PARAMETER_SETS:,}"
         raise document.error(("parameters",), cause)
     if prod(map(len, file.declared().values())) > MOST_INPUT_VALUES:
         cause = f"the values have more combinations than the limit of {MOST_INPUT_VALUES:,}"

@@ -93,10 +93,9 @@ class Formulas:
         comparison = f"({self.number()} {choice(['<', '<=', '>', '>='])} {threshold})"
         of_outputs = f"({choice(['x', 'total'])} {choice('<>')} {threshold})"
         of_inputs = any_condition(self.random, self.declared)
-        of_both = f"{of_outputs} {choice(['and', 'or'])} {of_inputs}"
-        changing = choice([of_outputs, of_inputs, "high"])
-        edge = choice([f"previous({changing})", f"rise({changing})", f"fall({changing})"])
-        edge = choice([edge, edge, f"{choice(['rise', 'fall'])}({of_both})"])
+        function = choice(["rise", "fall", "previous"])
+        third = "high" if function == "previous" else f"(high or {of_outputs}) and {of_inputs}"
+        edge = f"{function}({choice([of_outputs, of_inputs, third])})"
         of_step = f"(step {choice(['<', '>=', '=='])} {choice([0, 1, 2, 99])})"
         named = choice(self.conditions)
         return choice([comparison, of_outputs, of_outputs, of_inputs, named, named, edge, of_step])

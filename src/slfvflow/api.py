@@ -107,7 +107,11 @@ def run(
     """
     from slfvflow.cli.options import Options
 
-    words = [*options, *["--fresh"] * fresh, *(["--cores", str(cores)] if cores else [])]
+    words = list(options)
+    if fresh:
+        words.append("--fresh")
+    if cores:
+        words += ["--cores", str(cores)]
     with _as_one_error():
         _launch([str(Path(config).absolute()), "report" if report else "verify", *words], quiet)
         if (given := Options(options)).only_informs:

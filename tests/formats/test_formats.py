@@ -133,3 +133,31 @@ def test_journals_of_version_1_are_found_under_its_default_of_8_slices(tmp_path,
     assert len(simulated_by(study, monkeypatch)) == 3
     released = pl.read_parquet(V1 / "outcomes.parquet").drop("slice")
     assert study.outcomes().drop("failed_at", "slice").equals(released)
+
+
+def study_of_version_0_2(name, tmp_path):
+    """The whole folder, with its `work/`. The half-finished one was killed with 29 of 81 done."""
+    study = Folder(tmp_path)
+    shutil.unpack_archive(V1.with_name("v3-studies") / f"{name}.tar.xz", tmp_path, filter="data")
+    study.config = yaml.safe_load(study.config_file.read_text())
+    return study
+
+
+def test_a_finished_study_of_0_2_opens_and_runs_with_no_simulation(tmp_path, monkeypatch):
+    study = study_of_version_0_2("finished", tmp_path)
+    released = slfvflow.open_results(study.results)
+    outcomes = released.outcomes.collect().sort("scenario").drop("slice")
+    assert (released.verdict["failed"], len(outcomes)) == (5, 81)
+
+    campaigns = study.campaigns()
+    assert simulated_by(study, monkeypatch) == []
+    assert study.outcomes().drop("slice").equals(outcomes)
+    study.change(campaigns={"slices": 8}, properties={"small": "total < 8"})
+    assert simulated_by(study, monkeypatch) == []
+    assert (study.read("verdict")["failed"], study.campaigns()) == (1, campaigns)
+
+
+def test_a_half_finished_study_of_0_2_goes_on(tmp_path, monkeypatch):
+    study = study_of_version_0_2("half-finished", tmp_path)
+    assert len(simulated_by(study, monkeypatch)) == 81 - 29
+    assert study.simulated() == study.expected()

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from slfvflow.cache.frames import read_progress
-from slfvflow.cache.journal import Identity, open_journal, read_entries
+from slfvflow.cache.journal import JournalHeader, open_journal, read_entries
 from slfvflow.properties.monitor import Judgement
 from slfvflow.simulation.outcome import Outcome, Outcomes, RecordLayout
 
-IDENTITY = Identity("model, slice and properties", RecordLayout(2, 1, 2))
+IDENTITY = JournalHeader("model, slice and properties", RecordLayout(2, 1, 2))
 
 
 def add(journal, rank, holds=True):

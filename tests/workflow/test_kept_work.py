@@ -8,9 +8,12 @@ import pytest
 import yaml
 from support.studies import ROOT, Folder
 
-from slfvflow.cache import pruning, recording, shard_cache
+from slfvflow.cache import pruning, recording, shard_cache, spot_check
 from slfvflow.cache.journal import Journal, add_seconds
+from slfvflow.models.drivers.process_exit import describe_exit
+from slfvflow.models.processes.host import Host
 from slfvflow.shards import job
+from slfvflow.support.errors import UserError
 
 STRICTER = {"properties": {"bounded": None, "small": "always(u > 0 -> total < 7)"}}
 TABLE = {"scenarios": {"generator": None, "horizon": None, "table": "t.csv"}}
@@ -337,3 +340,17 @@ def test_the_order_of_no_mapping_costs_any_simulation(study):
     study.change(properties={"small": "sum < 2"}).run_stages()
     assert study.steps == 0
     study.assert_as_if_fresh()
+
+
+def test_a_model_that_is_killed_in_the_spot_check_costs_no_work(study, monkeypatch):
+    def killed(*arguments, recheck=spot_check.recheck):
+        with monkeypatch.context() as patch:
+            run = Host.run_afresh
+            patch.setattr(Host, "run_afresh", lambda *a: run(*a)._replace(cause=describe_exit(-9)))
+            return recheck(*arguments)
+
+    study.run_stages()
+    with monkeypatch.context() as patch, pytest.raises(UserError, match="all outcomes are kept"):
+        patch.setattr(spot_check, "recheck", killed)
+        study.change(seed=2).run_stages()
+    assert study.run_stages()["verdict"] == "pass" and study.steps == 0

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -12,11 +13,15 @@ from pathlib import Path
 import pytest
 from snakemake.api import SnakemakeApi
 from snakemake.settings.types import ConfigSettings, ResourceSettings
+from support.stages import run_job
 from support.studies import ROOT, Folder, fmu_study
 
 from slfvflow.config.stage_settings import Settings
+from slfvflow.support.errors import UserError
+from slfvflow.verdict import conclusion
+from slfvflow.workflow.pipeline import Pipeline
 from slfvflow.workflow.runner import NOTHING_TO_DO
-from slfvflow.workflow.stages import STAGES, TARGETS
+from slfvflow.workflow.stages import STAGES, TARGETS, stage_named
 from slfvflow.workflow.staleness import StaleCause, find_stale
 
 SNAKEMAKE = [sys.executable, "-m", "snakemake", "--cores", "1"]
@@ -33,7 +38,7 @@ def test_each_stage_has_a_rule_with_just_its_settings_needs_and_files(tmp_path):
 
         for stage in STAGES:
             rule, files = rules[stage.name], {}
-            made = {entry.name: str(entry.path(results, "{batch}")) for entry in stage.makes}
+            made = {entry.name: str(entry.path(results, r"{batch,\d{5}}")) for entry in stage.makes}
             assert dict(rule.output.items()) == made
             assert Path(str(rule.script)).stem == stage.name and rule.conda_env
 
@@ -61,7 +66,7 @@ def test_the_table_is_in_order_and_some_stage_reads_every_kind_of_settings():
 
 def test_the_manual_draws_the_table():
     page = (ROOT / "docs/architecture.md").read_text()
-    rows = re.findall(r"^\| `(\w+)` \| ([^|]*) \| ([^|]*) \|", page.split("## The stages")[1], re.M)
+    rows = re.findall(r"^\| `(\w+)` \|([^|]*)\|([^|]*)\|", page.split("## The stages")[1], re.M)
     listed = {name: re.findall(r"`(\w+)`", needs) for name, needs, _ in rows[: len(STAGES)]}
     assert listed == {stage.name: list(stage.needs) for stage in STAGES}
 
@@ -155,3 +160,44 @@ def test_snakemakes_own_report_has_the_verdict_the_report_and_the_plots(finished
     assert any(name.endswith("-ranges.svg") for name in names)
     assert "One page for a reviewer" in page and "A figure of the report" in page
     assert json.loads((finished.results / "verdict.json").read_text())["verdict"] == "pass"
+
+
+@pytest.mark.parametrize("option", ["--dag", "--summary"])
+def test_an_option_that_only_informs_removes_nothing(finished, option):
+    before = sorted(finished.results.rglob("*"))
+    finished.run(option, "--config", "seed=2")
+    assert sorted(finished.results.rglob("*")) == before
+
+
+def test_planning_leaves_the_journals_and_a_verdict_with_a_killed_model(finished):
+    (journal_folder,) = {path.parent for path in finished.results.rglob("*.journal")}
+    (journal_folder / "killed").mkdir()
+    (journal_folder / "killed/00000").touch()
+    assert finished.run_stages("plan", "--fresh")["verdict"] == "pass"
+    assert journal_folder.exists() and "--fresh is left out" in finished.printed.getvalue()
+
+
+def test_a_study_that_no_longer_builds_an_fmu_forgets_that_stage(tmp_path):
+    study = fmu_study(tmp_path, "y = u;").change(scenarios={"horizon": 1})
+    study.run_stages()
+    shutil.rmtree(tmp_path / "fmu")
+    study.change(
+        simulator={"fmu": None, "python": "chaos.py:Chaos"}, properties={"bounded": "x < 9"}
+    )
+    study.run_stages()
+    with chdir(tmp_path):
+        as_snakemake_sees_it = Pipeline(study.pipeline().study, as_stored=True)
+        assert "build_fmu" not in [stage.name for stage in as_snakemake_sees_it.stages("all")]
+
+
+def test_a_job_that_outlives_its_run_writes_nothing(finished, monkeypatch):
+    def conclude_slowly(*arguments, conclude=conclusion.conclude):
+        concluded = conclude(*arguments)
+        finished.change(strict=True).run_stages("plan")
+        return concluded
+
+    monkeypatch.setattr(conclusion, "conclude", conclude_slowly)
+    monkeypatch.setattr(Folder, "read", lambda *_: None)
+    with chdir(finished.path), pytest.raises(UserError, match="a later run has replaced"):
+        run_job(finished.pipeline(), stage_named("verdict"))
+    assert not (finished.results / "verdict.json").exists()

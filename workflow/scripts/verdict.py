@@ -3,7 +3,7 @@ from slfvflow.config.stage_settings import ModelSettings, PropertySettings, Stud
 from slfvflow.simulation.validated_model import ValidatedModel
 from slfvflow.support.files import write_text
 from slfvflow.verdict.batches import Batches
-from slfvflow.verdict.conclusion import conclude
+from slfvflow.verdict.conclusion import conclude, remove_earlier_work
 
 with job(snakemake, "verdict", "Auditing") as this:
     model = ValidatedModel(
@@ -16,4 +16,6 @@ with job(snakemake, "verdict", "Auditing") as this:
     conclusion.audit.write(this.output.audit)
     conclusion.explanations.write(this.output.explanations)
     write_text(this.output.junit, conclusion.junit)
+    conclusion.write_side_files(this.results)
     conclusion.verdict.write(this.output.verdict)
+    remove_earlier_work(this.results, batches, conclusion.reuse)

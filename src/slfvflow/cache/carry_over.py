@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from slfvflow.cache.folders import Journals
-from slfvflow.cache.journal import Entries, Identity, read_entries
+from slfvflow.cache.journal import Entries, JournalHeader, read_entries
 from slfvflow.cache.keys import step_keys
 from slfvflow.cache.recording import Chunk, read_chunks
 from slfvflow.cache.stored_scenarios import Extent, StoredInputs, read_extent, read_suffixes
@@ -36,8 +36,8 @@ class Overlap(NamedTuple):
 
     def entries(self, layout: RecordLayout, timeout: float | None) -> Entries:
         """Under today's ranks, with their share of the time."""
-        identity = Identity(self.journals.owner(self.shard), layout)
-        outcomes, seconds = read_entries(self.journals.path(self.shard), identity, timeout)
+        header = JournalHeader(self.journals.owner(self.shard), layout)
+        outcomes, seconds = read_entries(self.journals.path(self.shard), header, timeout)
         ranks = self.match.ranks[outcomes.records["rank"]]
         kept = outcomes.take(np.flatnonzero(ranks != ABSENT))
         kept.records["rank"] = ranks[ranks != ABSENT]
@@ -106,18 +106,19 @@ class EarlierPartition:
         if self._is_sorted_alike:
             with suppress(_DamagedError):
                 first, last = [*map(float, ours.first)], [*map(float, ours.last)]
-                start = bisect_left(self._shards, first, key=partial(self._end, "last"))
-                stop = bisect_right(self._shards, last, key=partial(self._end, "first"))
+                start = bisect_left(self._shards, first, key=partial(self._sort_key, "last"))
+                stop = bisect_right(self._shards, last, key=partial(self._sort_key, "first"))
                 return self._shards[start:stop]
         return self._shards
 
-    def _end(self, which: str, shard: int) -> list[float]:
+    def _sort_key(self, which: str, shard: int) -> list[float]:
         """Where a shard's first or last scenario would stand among today's."""
         if not (extent := self._extent(shard)):
             raise _DamagedError
         place: list[float] = []
         for code in getattr(extent, which):
             if self._codes[code] == ABSENT:
+                # A code that is gone sorts just after the last surviving code before it.
                 return [*place, self._latest_known[code] + 0.5]
             place.append(self._codes[code])
         return place

@@ -13,7 +13,7 @@ _TYPED_PARAMETERS = "typed-parameter-sets-2"
 _EVERY_VALUE = "all"
 
 
-def simulation_changes(validated: ValidatedModel) -> list[object]:
+def fixes_to_simulation(validated: ValidatedModel) -> list[object]:
     """Each way in which the model now gets other values, or is driven otherwise."""
     config, inputs = validated.model.config, validated.scenarios.inputs
     changes: list[object] = []
@@ -32,7 +32,7 @@ def simulation_changes(validated: ValidatedModel) -> list[object]:
     return changes
 
 
-def judging_changes(validated: ValidatedModel) -> list[object]:
+def fixes_to_judging(validated: ValidatedModel) -> list[object]:
     """Each property that is now judged otherwise, with what its outline leaves open."""
     monitor = validated.monitor
     return [

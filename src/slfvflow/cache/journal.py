@@ -30,13 +30,13 @@ FORMAT = 3
 _SYNC_SECONDS = 30.0
 
 
-class Identity(NamedTuple):
+class JournalHeader(NamedTuple):
     """A journal is reused only if all of this is the same."""
 
     owner: str
     layout: RecordLayout
 
-    def header(self) -> dict[str, Any]:
+    def as_json(self) -> dict[str, Any]:
         return {"owner": self.owner, **self.layout._asdict()}
 
 
@@ -49,15 +49,15 @@ class Entries(NamedTuple):
 class Journal:
     """Open with `open_journal`. `earlier` has the outcomes in it that need no second try."""
 
-    def __init__(self, file: BinaryIO, identity: Identity, timeout: float | None) -> None:
+    def __init__(self, file: BinaryIO, header: JournalHeader, timeout: float | None) -> None:
         self._file, self._timeout = file, timeout
-        (earlier, seconds), end = _scan(file, identity, timeout)
+        (earlier, seconds), end = _scan(file, header, timeout)
         self.earlier = earlier.without_killed()
         file.truncate(end)
         self.progress = _advanced(Progress(), self.earlier, seconds)
         self._written = self._synced = time.monotonic()
         if end == 0:
-            append(file, HEAD + header_frame(FORMAT, identity.header()))
+            append(file, HEAD + header_frame(FORMAT, header.as_json()))
         write_progress(file, self.progress)
 
     def start_clock(self, seconds_so_far: float = 0.0) -> None:
@@ -66,7 +66,9 @@ class Journal:
     def append(self, outcomes: Outcomes, seconds: float | None = None) -> None:
         """By default they took the time since the last were appended."""
         now = time.monotonic()
-        seconds, self._written = now - self._written if seconds is None else seconds, now
+        if seconds is None:
+            seconds = now - self._written
+        self._written = now
         append(
             self._file, _frame(seconds, self._timeout, outcomes.notes, outcomes.records.tobytes())
         )
@@ -78,13 +80,13 @@ class Journal:
 
 
 @contextmanager
-def open_journal(path: Path, identity: Identity, timeout: float | None) -> Iterator[Journal]:
+def open_journal(path: Path, header: JournalHeader, timeout: float | None) -> Iterator[Journal]:
     """Waits for any other writer, such as a cluster job left over from a dead run."""
     path.parent.mkdir(parents=True, exist_ok=True)
     path.touch()
     with path.open("r+b", buffering=0) as file:
         lock(file, wait=True)
-        yield Journal(file, identity, timeout)
+        yield Journal(file, header, timeout)
         os.fsync(file.fileno())
 
 
@@ -102,24 +104,24 @@ def _frame(seconds: float, timeout: float | None, notes: Sequence[Note], records
     return framed(json.dumps(facts).encode() + b"\n" + records)
 
 
-def read_entries(path: Path, identity: Identity, timeout: float | None) -> Entries:
+def read_entries(path: Path, header: JournalHeader, timeout: float | None) -> Entries:
     if not path.exists():
-        return Entries(Outcomes.joined(identity.layout, []), 0.0)
+        return Entries(Outcomes.joined(header.layout, []), 0.0)
     with path.open("rb") as file:
-        return _scan(file, identity, timeout)[0]
+        return _scan(file, header, timeout)[0]
 
 
-def _scan(file: BinaryIO, identity: Identity, timeout: float | None) -> tuple[Entries, int]:
+def _scan(file: BinaryIO, header: JournalHeader, timeout: float | None) -> tuple[Entries, int]:
     """The entries that still count, and where the last whole frame ends (0 if none is ours)."""
     parts, seconds, end = [], 0.0, 0
     file.seek(len(HEAD))
-    if (stream := frames_after_header(file, FORMAT, identity.header())) is not None:
+    if (stream := frames_after_header(file, FORMAT, header.as_json())) is not None:
         end = file.tell()
         for frame in stream:
             line = frame.index(b"\n")
             facts = json.loads(frame[:line])
             notes = [Note(tuple(warnings), *rest) for warnings, *rest in facts["notes"]]
-            part = Outcomes(np.frombuffer(frame, identity.layout.fields, offset=line + 1), notes)
+            part = Outcomes(np.frombuffer(frame, header.layout.fields, offset=line + 1), notes)
             # A failure of the model under another timeout says nothing about this one.
             parts.append(
                 part
@@ -127,7 +129,7 @@ def _scan(file: BinaryIO, identity: Identity, timeout: float | None) -> tuple[En
                 else part.take(np.flatnonzero(~part.records["unfinished"]))
             )
             seconds, end = seconds + facts["seconds"], file.tell()
-    return Entries(latest(Outcomes.joined(identity.layout, parts)), seconds), end
+    return Entries(latest(Outcomes.joined(header.layout, parts)), seconds), end
 
 
 def latest(outcomes: Outcomes) -> Outcomes:

@@ -5,7 +5,7 @@ Users' journals lie under these names. A change to what goes into one sets their
 
 from collections.abc import Hashable
 
-from slfvflow.cache.earlier_releases import judging_changes, simulation_changes
+from slfvflow.cache.earlier_releases import fixes_to_judging, fixes_to_simulation
 from slfvflow.cache.folders import name_of
 from slfvflow.config.stage_settings import PlanSettings
 from slfvflow.results.records import Plan
@@ -23,7 +23,7 @@ def model_key(validated: ValidatedModel, outputs: list[str]) -> str:
     compiled_with = inputs.assignment(0) if validated.model.config.simulink else None
     identity, parameters = validated.settings.identity(), sorted(inputs.parameters)
     facts = [identity, outputs, times, compiled_with, parameters]
-    return digest([*facts, *simulation_changes(validated)])
+    return digest([*facts, *fixes_to_simulation(validated)])
 
 
 def partition_key(inputs: InputSpace, plan: Plan, reordered_outputs: list[str]) -> str:
@@ -37,7 +37,7 @@ def order_key(partition: str, planning: PlanSettings) -> str:
 
 def properties_key(validated: ValidatedModel) -> str:
     """Of all that decides how samples are judged."""
-    monitor, changes = validated.monitor, judging_changes(validated)
+    monitor, changes = validated.monitor, fixes_to_judging(validated)
     outlines = [formula.outline() for formula in monitor.formulas.values()]
     facts = [outlines, _values_before_step_0(validated, bool(changes)), RecordLayout.of(monitor)]
     return name_of(*facts, changes) if changes else name_of(*facts)
@@ -51,7 +51,7 @@ def step_keys(inputs: InputSpace) -> list[Hashable]:
     return [frozenset(zip(inputs.names, map(repr, row), strict=True)) for row in inputs.values]
 
 
-def _values_before_step_0(validated: ValidatedModel, is_judged_anew: bool) -> object:
+def _values_before_step_0(validated: ValidatedModel, has_fixes_to_judging: bool) -> object:
     """What `previous` gives there, which is each input's first value, if any property asks."""
     inputs, formulas = validated.scenarios.inputs, validated.monitor.formulas.values()
     looks_back = any(part.lag for formula in formulas for part in formula.parts())
@@ -60,7 +60,7 @@ def _values_before_step_0(validated: ValidatedModel, is_judged_anew: bool) -> ob
     if inputs.resting:  # The table declares them.
         return inputs.resting
     # A table's first values never matter, but earlier releases put them in the names of journals.
-    if is_judged_anew and validated.properties.from_table:
+    if has_fixes_to_judging and validated.properties.from_table:
         return None
     first_values = inputs.assignment(0).items()
     return {name: value for name, value in first_values if name not in inputs.parameters}

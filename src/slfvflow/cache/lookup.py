@@ -7,8 +7,8 @@ from functools import partial
 from slfvflow.cache.earlier_default import EARLIER_DEFAULT_SLICES, earlier_default_plan
 from slfvflow.cache.earlier_releases import (
     confirm_that_values_arrive,
-    judging_changes,
-    simulation_changes,
+    fixes_to_judging,
+    fixes_to_simulation,
 )
 from slfvflow.cache.folders import NAME_LENGTH, Journals, ModelFolder, Partition, name_of
 from slfvflow.cache.keys import model_key, order_key, partition_key, properties_key
@@ -26,8 +26,8 @@ from slfvflow.simulation.validated_model import ValidatedModel
 from slfvflow.support.errors import UserError
 
 
-def look_up(validated: ValidatedModel, plan: Plan, planning: PlanSettings) -> ShardHistory:
-    """It takes the number of shards to make a `StudyCache` of what this gives."""
+def open_cache(validated: ValidatedModel, plan: Plan, planning: PlanSettings) -> ShardHistory:
+    """Call `cache_for` on the result, once the number of shards is known."""
     results, home = validated.results, validated.model.config.home
     is_trusted = partial(_is_trusted, validated)
     outputs = _outputs_as_filed(validated)
@@ -40,7 +40,9 @@ def look_up(validated: ValidatedModel, plan: Plan, planning: PlanSettings) -> Sh
     cache = _cache_for(validated, model_folder, plan, planning)
 
     # Outcomes in the old formats predate every correction of simulating and of judging.
-    if old_journals(results) and not (simulation_changes(validated) or judging_changes(validated)):
+    if old_journals(results) and not (
+        fixes_to_simulation(validated) or fixes_to_judging(validated)
+    ):
         if planning.campaigns.slices == "auto":
             _migrate_from_earlier_default(validated, cache, planning)
         else:

@@ -11,7 +11,7 @@ import numpy as np
 
 from slfvflow.cache.folders import ModelFolder
 from slfvflow.cache.frames import HEAD, frames
-from slfvflow.cache.journal import Entries, Identity, open_journal
+from slfvflow.cache.journal import Entries, JournalHeader, open_journal
 from slfvflow.cache.stored_scenarios import store_scenarios
 from slfvflow.cache.study_cache import StudyCache
 from slfvflow.config.stage_settings import ModelSettings, PropertySettings
@@ -46,9 +46,9 @@ def migrate(validated: ValidatedModel, cache: StudyCache, planned: ResultsFolder
     for number, span in enumerate(pairwise(Cuts.read(planned.cuts).cuts)):
         if (path := old.folder / f"{number:05}.journal").exists():
             store_scenarios(journals.partition, number, validated.scenarios.slice(*span).suffixes)
-            identity = Identity(journals.owner(number), layout)
+            header = JournalHeader(journals.owner(number), layout)
             owner = [old.fingerprint, file_digest(planned.campaign(number))]
-            with open_journal(journals.path(number), identity, timeout) as journal:
+            with open_journal(journals.path(number), header, timeout) as journal:
                 for outcomes, seconds in _entries(path, owner, layout, timeout):
                     journal.append(outcomes, seconds)
             path.unlink()

@@ -14,11 +14,13 @@ from slfvflow.models.model import Played, Start, Warnings
 from slfvflow.properties.monitor import Monitor
 from slfvflow.simulation.judge import Judge
 from slfvflow.simulation.outcome import Outcomes
-from slfvflow.simulation.schedule import Schedule
-from slfvflow.simulation.segments import Segments
+from slfvflow.simulation.schedule import Schedule, failing_segments_in
+from slfvflow.simulation.segments import ORIGIN, Segments
 from slfvflow.simulation.step_numbers import StepNumbers
+from slfvflow.support import wording
 from slfvflow.support.arrays import Bools, Floats, Longs
 from slfvflow.support.disks import claim_room
+from slfvflow.support.errors import UserError
 from slfvflow.support.machine import processor_kind
 
 _MOST_BYTES_IN_MEMORY = 200_000_000
@@ -47,8 +49,8 @@ class BlockRecorder:
             if command < len(commands)
         ]
         # A scenario that passes a failing segment was not simulated.
-        ends_a_simulation = (commands[:, 0] == OUTPUT) & (commands[:, 2] == 0)
-        ranks = commands[ends_a_simulation, 1].astype(np.int64)
+        ended = commands[commands[:, 0] == OUTPUT, 1]
+        ranks = ended[failing_segments_in(commands) == ORIGIN].astype(np.int64)
         samples = played.samples[: len(prefixes) * self._shape[0]].reshape(-1, *self._shape)
         starts = dict.fromkeys(prefixes[self._is_first[prefixes]].tolist(), start)
         chunk = Chunk(processor_kind(), starts, warnings, ranks, prefixes, lambda: samples)
@@ -64,7 +66,7 @@ def judge_recorded(
 ) -> Iterator[Outcomes]:
     """The outcomes of those wanted scenarios that are recorded, with no model.
 
-    `parts` has the campaign by setting.
+    `parts` has the campaign by parameter set.
     """
     shape = recording.prefixes.total, monitor.grid.samples_a_step, monitor.width
     ended, processors, starts = np.zeros_like(wanted), set(), {}
@@ -102,5 +104,11 @@ def _table(shape: tuple[int, int, int], scratch: Path) -> Iterator[Floats]:
         yield np.empty(shape)
         return
     with TemporaryFile(dir=scratch) as file:
-        claim_room(file, size)
+        try:
+            claim_room(file, size)
+        except OSError:  # As a full disk, it would cost the very recording that is to be judged.
+            raise UserError(
+                f"{scratch}: judging the recording takes {wording.size(size)} more of the disk for "
+                "each core; free some, or use fewer cores"
+            ) from None
         yield np.asarray(np.memmap(file, np.float64, "r+", shape=shape))

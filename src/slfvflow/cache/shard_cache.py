@@ -8,7 +8,7 @@ import numpy as np
 
 from slfvflow.cache.carry_over import EarlierPartition, Overlap
 from slfvflow.cache.folders import Partition
-from slfvflow.cache.journal import Entries, Identity, add_seconds, open_journal, read_entries
+from slfvflow.cache.journal import Entries, JournalHeader, add_seconds, open_journal, read_entries
 from slfvflow.cache.playback import BlockRecorder, judge_recorded
 from slfvflow.cache.recording import Recording, open_recording
 from slfvflow.cache.spot_check import spot_check
@@ -29,15 +29,22 @@ from slfvflow.support.machine import processor_kind
 class ShardCaches:
     """Opens the shards of one process, one after another."""
 
-    def __init__(self, cache: StudyCache, validated: ValidatedModel, records: bool) -> None:
-        """`records` says whether new samples are recorded. Old ones are used either way."""
-        self.cache, self.validated, self.records = cache, validated, records
+    def __init__(self, cache: StudyCache, validated: ValidatedModel, should_record: bool) -> None:
+        """`should_record` is about new samples. Old ones are used either way."""
+        self.cache, self.validated, self.should_record = cache, validated, should_record
         judged = {name for names in validated.monitor.signals.values() for name in names}
         self.earlier_partitions = [
             EarlierPartition(journals, validated.scenarios.inputs, validated.model.outputs, judged)
             for journals in cache.journals.of_other_partitions()
             if journals.partition.inputs.exists() and journals.partition.begun_shards()
         ]
+
+    def spot_check(self, first_rank: int, reused: list[Outcomes]) -> None:
+        """Void the model's whole cache, if it no longer gives these outcomes of a shard.
+
+        `first_rank` is that of the shard's first scenario in the whole set.
+        """
+        spot_check(self.validated, self.cache.model_folder, first_rank, reused)
 
     @contextmanager
     def open(self, shard: int, scenarios: Suffixes) -> Iterator["ShardCache"]:
@@ -58,8 +65,8 @@ class ShardCache:
         self._layout, timeout = RecordLayout.of(self._validated.monitor), self._validated.timeout
 
         journals = self._cache.journals
-        identity = Identity(journals.owner(shard), self._layout)
-        self._journal = files.enter_context(open_journal(journals.path(shard), identity, timeout))
+        header = JournalHeader(journals.owner(shard), self._layout)
+        self._journal = files.enter_context(open_journal(journals.path(shard), header, timeout))
         self._recording: Recording | None = None
         self._recorder: BlockRecorder | None = None
 
@@ -68,6 +75,7 @@ class ShardCache:
         self.done[self._journal.earlier.records["rank"]] = True
         self._counts = Counter(kept=len(self._journal.earlier))
         self._carried_over: Counter[str] = Counter()
+        """For each earlier partition, the scenarios of which this shard now has all its work."""
         self._seconds_to_simulate = np.zeros(len(self.done))
         """By rank, what it once took. An outcome judged from a recording keeps that cost."""
 
@@ -78,10 +86,10 @@ class ShardCache:
     def counts(self) -> ReuseCounts:
         return ReuseCounts(**self._counts, carried_over=self._carried_over)
 
-    def reuse(self, campaign: Segments, first_rank: int) -> None:
+    def reuse(self, campaign: Segments) -> list[Outcomes]:
         """Journal the outcomes that other partitions have, and those that recordings give.
 
-        `first_rank` is that of the shard's first scenario in the whole set.
+        Returns them, with those that the journal had already.
         """
         reused = [self._journal.earlier]
         earlier_partitions = self._caches.earlier_partitions
@@ -96,7 +104,7 @@ class ShardCache:
                 reused += self._carry_over(earlier, prefixes)
             reused += self._judge_recording(campaign)
         self._mark_if_failing()
-        spot_check(self._validated, self._cache.model_folder, first_rank, reused)
+        return reused
 
     def begin_simulation(self, snapshots: Snapshots, seconds_so_far: float) -> None:
         """From now on, time counts as the cost of the outcomes that are added."""
@@ -104,7 +112,7 @@ class ShardCache:
         model_folder.note_use("snapshots", snapshots)
         model_folder.note_use("sharing", self._validated.validation.sharing)
         model_folder.note_use("orders", self._cache.order)
-        if self._recording and self._records:
+        if self._recording and self._is_recording:
             self._recorder = BlockRecorder(self._recording, self._validated.monitor)
         self._journal.start_clock(seconds_so_far)
 
@@ -125,11 +133,11 @@ class ShardCache:
         self._cache.model_folder.add_sources(self._validated.sources())
 
     @property
-    def _records(self) -> bool:
-        return self._caches.records and not self._cache.disk_was_full
+    def _is_recording(self) -> bool:
+        return self._caches.should_record and not self._cache.disk_was_full
 
     def _has_or_gets_samples(self) -> bool:
-        if self._records or self._partition.recording(self._shard).exists():
+        if self._is_recording or self._partition.recording(self._shard).exists():
             return True
         return any(earlier.has_recordings for earlier in self._caches.earlier_partitions)
 
@@ -181,15 +189,17 @@ class ShardCache:
             self._cache.journals.set_mark("failing", self._shard)
 
 
-def finished_outcomes(
+def read_outcomes(
     cache: StudyCache, shard: int, layout: RecordLayout, timeout: float | None
 ) -> Entries:
-    """All that a shard's journal holds. If a model was killed there, the next run hears of it."""
-    journals = cache.journals
-    entries = read_entries(journals.path(shard), Identity(journals.owner(shard), layout), timeout)
-    has_killed = len(entries.outcomes.without_killed()) < len(entries.outcomes)
-    journals.set_mark("killed", shard, has_killed)
-    return entries
+    header = JournalHeader(cache.journals.owner(shard), layout)
+    return read_entries(cache.journals.path(shard), header, timeout)
+
+
+def mark_if_killed(cache: StudyCache, shard: int, outcomes: Outcomes) -> None:
+    """So that the next run knows to try those scenarios again."""
+    has_killed = len(outcomes.without_killed()) < len(outcomes)
+    cache.journals.set_mark("killed", shard, has_killed)
 
 
 def add_cost(cache: StudyCache, shard: int, seconds: float) -> None:

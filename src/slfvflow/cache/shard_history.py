@@ -18,8 +18,8 @@ class ShardHistory:
 
     def shard_count(self, wanted: int) -> int:
         """Other shards would mean copying the journals, so those in use stay if they will do."""
-        finest = max(self._counts_with_work, default=0)
-        return finest if finest >= _LEAST_SHARE_OF_WANTED * wanted else wanted
+        most_in_use = max(self._counts_with_work, default=0)
+        return most_in_use if most_in_use >= _LEAST_SHARE_OF_WANTED * wanted else wanted
 
     def cache_for(self, shards: int) -> StudyCache:
         """Its folder is ready for use."""

@@ -35,6 +35,7 @@ def spot_check(
     """
     if not any(earlier):
         return
+    # A run is known by the time at which it took the study's lock.
     run = str(validated.results.lock.stat().st_mtime_ns if validated.results.lock.exists() else 0)
     # Each line has a run and the seconds that it spent on one shard. Other jobs wait for the lock.
     with (model_folder.folder / "spot-checked").open("a+") as log:
@@ -46,8 +47,8 @@ def spot_check(
         began = time.monotonic()
         outcomes = Outcomes.joined(RecordLayout.of(validated.monitor), earlier)
         tolerance = max(validated.model.config.tolerance, _ROUNDING)
-        telling = _telling(validated, start, outcomes)
-        for recorded, codes in for_about(_SECONDS - sum(spent), telling):
+        chosen = _most_revealing(validated, start, outcomes)
+        for recorded, codes in for_about(_SECONDS - sum(spent), chosen):
             if difference := recheck(validated, recorded, codes, tolerance).difference:
                 text = f"scenario {recorded.scenario}: {difference}"
                 found = Disagreement(scenario=recorded.scenario, text=text, snapshots=None)
@@ -59,7 +60,7 @@ def spot_check(
         log.write(f"{run} {time.monotonic() - began:.3f}\n")
 
 
-def _telling(
+def _most_revealing(
     validated: ValidatedModel, start: int, outcomes: Outcomes
 ) -> Iterator[tuple[Recorded, Ints]]:
     """The outcomes that come closest to failing or have an extreme output, and one more.

@@ -118,12 +118,15 @@ class StudyCache:
     # Its recordings.
 
     def has_recordings(self) -> bool:
-        return bool(self.journals.partition.recordings())
+        """Whether every shard that was begun has one. A full disk leaves empty files."""
+        partition = self.journals.partition
+        recordings = [path for path in partition.recordings() if path.stat().st_size]
+        return 0 < len(partition.begun_shards()) <= len(recordings)
 
     @property
     def disk_was_full(self) -> bool:
         return self.model_folder.full_disk.exists()
 
-    def make_room(self) -> bool:
+    def delete_recordings(self) -> bool:
         """On a full disk, delete the recordings. Returns whether there were any to delete."""
         return drop_recordings(self.model_folder)

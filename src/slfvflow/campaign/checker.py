@@ -106,7 +106,7 @@ def _replay(
             outputs += 1
         elif opcode < OUTPUT:
             prefetch(machine.stored, block.states[min(uses + 16, len(block.states) - 1)])
-            fault = _use_memory(machine, opcode, block.states[uses])
+            fault = _play_state_command(machine, opcode, block.states[uses])
             uses += 1
         else:
             fault = _UNKNOWN
@@ -139,7 +139,7 @@ def _output(suffixes: Suffixes, order: Ints, machine: _Machine, rank: int) -> in
 
 
 @inlined
-def _use_memory(machine: _Machine, opcode: int, state: int) -> int:
+def _play_state_command(machine: _Machine, opcode: int, state: int) -> int:
     if not 0 <= state < len(machine.stored):
         return _OVERFULL if opcode == STORE else _ABSENT
     if (machine.stored[state, OWNER] == _EMPTY) != (opcode == STORE):

@@ -16,10 +16,12 @@ from slfvflow.support.files import digest, write_text
 from slfvflow.workflow.closing import closing_lines
 from slfvflow.workflow.pipeline import Pipeline
 from slfvflow.workflow.runner import Runner, written_at
+from slfvflow.workflow.stages import stages_up_to
 from slfvflow.workflow.study_lock import lock_study
 from slfvflow.workflow.withdrawal import note_origin, withdraw_verdict_of
 
 EXIT_CODES = {"pass": 0, "fail": 1, "inconclusive": 3}
+_DRY_RUN = {"-n", "--dry-run", "--dryrun"}
 
 
 def run(config: Path, arguments: Sequence[str]) -> int:
@@ -31,7 +33,7 @@ def run(config: Path, arguments: Sequence[str]) -> int:
         return _Launch(config, options).run()
     except BaseException as error:
         asked_for_help = isinstance(error, SystemExit) and not error.code
-        only_informs = options is not None and options.only_informs
+        only_informs = options.only_informs if options else bool(_DRY_RUN & set(arguments))
         if not (asked_for_help or only_informs or isinstance(error, TableInResultsError)):
             withdraw_verdict_of(config, overrides)
         raise
@@ -47,39 +49,46 @@ class _Launch:
     def run(self) -> int:
         options, results = self._options, self._results
         capacity = options.capacity(results, self._config.parent)
-        pipeline = Pipeline(self._study, str(self._config), capacity=capacity, fresh=options.fresh)
+        fresh = options.fresh and self._reaches("estimate_time")
+        if options.fresh and not fresh:
+            _say("--fresh is left out, as this target has nothing to do with simulation")
+        pipeline = Pipeline(self._study, str(self._config), capacity=capacity, fresh=fresh)
         for target in self._targets:
             pipeline.stages(target)  # This refuses a verdict with no simulator.
         if options.only_informs:
             from slfvflow.cli.workflow_process import inform
 
-            return inform(self._command(fresh=options.fresh))
+            return inform(self._command(fresh=fresh))
 
         with lock_study(results):
             note_origin(results, self._config)
             started_at, verdict_before = time.time(), written_at(results.verdict)
-            Runner(self._targets, options.are_simple, self._run_snakemake, _say).run(pipeline)
+            Runner(self._targets, options.only_targets_and_cores, self._run_snakemake, _say).run(
+                pipeline
+            )
             finished = Pipeline(self._study, str(self._config), as_stored=True)
             print("\n".join(closing_lines(finished, started_at)))
             if "sweep" in self._targets:
                 print(f"Sweep: {results.sweep}")
             made_a_verdict = written_at(results.verdict) not in (None, verdict_before)
-            return self._exit_code(finished) if made_a_verdict or self._asks_for_verdict else 0
+            return self._exit_code(finished) if made_a_verdict or self._reaches("verdict") else 0
 
     def _run_snakemake(self, pipeline: Pipeline) -> str | None:
         from slfvflow.cli.workflow_process import run_workflow
 
         return run_workflow(self._command(), pipeline, self._options.verbose)
 
-    @property
-    def _asks_for_verdict(self) -> bool:
-        return bool(self._study.simulator and {"verify", "report", "all"} & set(self._targets))
+    def _reaches(self, stage: str) -> bool:
+        """Whether a target takes this stage of a study that has a simulator."""
+        stages = [each.name for target in self._targets for each in stages_up_to(target)]
+        return bool(self._study.simulator) and stage in stages
 
     def _exit_code(self, finished: Pipeline) -> int:
         verdict = Verdict.read(self._results.verdict) if self._results.verdict.exists() else None
         if not (verdict and verdict.study_digest == finished.settings(StudySettings).digest()):
             raise UserError("the workflow ended without a verdict on the study as it now stands")
         is_doubtful = verdict.errors or verdict.audit.disagreements
+        # A study with no properties is run to see its outputs, so it ends well if it ran well.
         only_explores = not (self._study.properties or is_doubtful or "verify" in self._targets)
         return 0 if only_explores else EXIT_CODES[verdict.verdict]
 

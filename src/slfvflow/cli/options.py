@@ -15,14 +15,10 @@ from slfvflow.config.loading import with_typed_parameters
 from slfvflow.results.folder import ResultsFolder
 from slfvflow.support.errors import UserError, suggest
 from slfvflow.workflow.parallelism import all_cores, capacity_of
+from slfvflow.workflow.run_mode import only_informs
 from slfvflow.workflow.stages import TARGETS, target_that_makes
 
-_OURS = ("snakefile", "configfile", "directory")
-_INFORMING = (
-    *("dryrun", "dag", "rulegraph", "filegraph", "d3dag", "summary", "detailed_summary", "lint"),
-    *("list_rules", "list_target_rules", "list_changes", "list_input_changes"),
-    *("list_params_changes", "list_untracked", "print_compilation", "unlock", "report"),
-)
+_SET_BY_LAUNCHER = ("snakefile", "configfile", "directory")
 
 
 class _Unset(Namespace):
@@ -36,7 +32,7 @@ class Options:
         self._arguments = [word for word in arguments if word != "--fresh"]
         # Snakemake takes longer to import than a run with nothing to do may take.
         simple = _parse_if_simple(self._arguments)
-        self.are_simple = simple is not None
+        self.only_targets_and_cores = simple is not None
         """Whether they are only targets and cores, so that they cannot ask for more work."""
         if simple is not None:
             self._parsed: Namespace = simple
@@ -46,7 +42,7 @@ class Options:
             self._parsed = get_argument_parser().parse_args(self._arguments, env_vars={})
 
     def check(self) -> None:
-        for name in _OURS:
+        for name in _SET_BY_LAUNCHER:
             if getattr(self._parsed, name):
                 raise UserError(f"`slfvflow run` sets --{name} itself; run snakemake to change it")
         if self._parsed.touch:
@@ -73,11 +69,11 @@ class Options:
 
     @property
     def only_informs(self) -> bool:
-        return any(getattr(self._parsed, name) for name in _INFORMING)
+        return only_informs(self._parsed)
 
     def capacity(self, results: ResultsFolder, study_folder: Path) -> Capacity | None:
         """The cores that the run may use. A profile can set them, and can name any executor."""
-        if self.are_simple:
+        if self.only_targets_and_cores:
             cores = self._parsed.cores
             if not os.environ.get("SNAKEMAKE_PROFILE"):
                 return capacity_of(None, int(cores) if cores and cores != "all" else all_cores())
@@ -97,17 +93,24 @@ class Options:
     def for_snakemake(self, results: ResultsFolder, study_folder: Path) -> list[str]:
         """The user's arguments, with every core by default and the Slurm profile found."""
         parsed = self._parsed
-        defaults = [] if parsed.cores or parsed.jobs or parsed.profile else ["--cores", "all"]
-        rest = [word for word in self._arguments if word not in (parsed.config or ())]
-        rest = [word for word in rest if word not in ("--config", "-C")]
-        files = dict(zip(parsed.targets, self.targets(results), strict=False))
-        rest = [files.get(word, word) for word in rest]
+        # The overrides are in the copy of the config that Snakemake gets.
+        overrides = {"--config", "-C", *(parsed.config or ())}
+        target_of = dict(zip(parsed.targets, self.targets(results), strict=False))
+        words = [target_of.get(word, word) for word in self._arguments if word not in overrides]
         if "slurm" in (parsed.profile or ()):
-            found = _slurm_profile(study_folder)
-            for n, word in enumerate(rest):
-                if word == "--profile=slurm" or (word == "slurm" and rest[n - 1] == "--profile"):
-                    rest[n] = f"{word.removesuffix('slurm')}{found}"
-        return [*rest, *defaults]
+            words = _with_profile_at(_slurm_profile(study_folder), words)
+        names_its_cores = parsed.cores or parsed.jobs or parsed.profile
+        return words if names_its_cores else [*words, "--cores", "all"]
+
+
+def _with_profile_at(place: Path | str, words: list[str]) -> list[str]:
+    replaced = list(words)
+    for position, word in enumerate(words):
+        if word == "--profile=slurm":
+            replaced[position] = f"--profile={place}"
+        elif word == "slurm" and words[position - 1] == "--profile":
+            replaced[position] = str(place)
+    return replaced
 
 
 def _parse_if_simple(arguments: list[str]) -> Namespace | None:

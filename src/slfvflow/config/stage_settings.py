@@ -26,8 +26,8 @@ from slfvflow.support.wording import changed
 
 _SLICES_PER_PLANNING_JOB = 512
 """A slice is planned in less time than a job takes to start."""
-_PLACES = {"python", "fmu", "simulink", "folder", "home", "files", "unwatched"}
-_SAFEGUARDS = {"snapshots", "timeout", "tolerance", "check", "audit"}
+_PATH_KEYS = {"python", "fmu", "simulink", "folder", "home", "files", "unwatched"}
+_KEYS_THAT_KEEP_OUTCOMES = {"snapshots", "timeout", "tolerance", "check", "audit"}
 _VERSION_OF_IDENTITY = 2
 """Journals are named by the identity, so raising this sets aside all that users have simulated."""
 
@@ -51,18 +51,19 @@ class Settings(Record):
 
     def change_from(self, latest: Self) -> str | None:
         """A sentence that names the keys and the files that differ, if any do."""
-        before, now = latest._by_key(), self._by_key()
+        before, now = latest._flattened(), self._flattened()
         # A model can tell 1 from 1.0, and so can `repr`.
         keys = [key for key in before | now if repr(before.get(key)) != repr(now.get(key))]
         return changed(keys) if keys else None
 
-    def _by_key(self) -> dict[str, object]:
+    def _flattened(self) -> dict[str, object]:
         data = self.model_dump(mode="json", by_alias=True)
         files = {
             name_from(Path(path), Path.cwd()): sha for path, sha in data.pop("files", {}).items()
         }
+        sections = data.get("study", data)  # StudySettings have theirs one level down.
         by_key: dict[str, object] = {}
-        for section, content in data.pop("study", data).items():
+        for section, content in sections.items():
             if isinstance(content, dict):
                 by_key |= {f"{section}.{key}": value for key, value in content.items()}
             else:
@@ -79,6 +80,7 @@ class ScenarioSettings(Settings):
 
     @classmethod
     def of(cls, study: Study) -> Self:
+        # The quantum and the seed are fixed where they cannot matter, so that they rerun nothing.
         scenarios = study.scenarios
         if scenarios.generator and not _has_durations(scenarios.generator):
             scenarios = scenarios.model_copy(update={"quantum": 1.0})
@@ -159,7 +161,9 @@ class ModelSettings(Settings):
             for place in (config.folder, config.python or config.simulink)
             if place
         ]
-        keys = config.model_dump(mode="json", exclude=_PLACES | _SAFEGUARDS, exclude_defaults=True)
+        keys = config.model_dump(
+            mode="json", exclude=_PATH_KEYS | _KEYS_THAT_KEEP_OUTCOMES, exclude_defaults=True
+        )
         of_the_fmu, inside_home, outside_home = [], {}, []
         for path, checksum in sorted(self.files.items()):
             if config.fmu and path.is_relative_to(config.fmu):
@@ -177,7 +181,10 @@ class ModelSettings(Settings):
         return [name for name in ours | theirs if ours.get(name) != theirs.get(name)]
 
     def _parts(self) -> dict[str, object]:
-        home, ignored = self.simulator.home, {"home", "files", "unwatched", *_SAFEGUARDS}
+        home, ignored = (
+            self.simulator.home,
+            {"home", "files", "unwatched", *_KEYS_THAT_KEEP_OUTCOMES},
+        )
         keys = {
             f"simulator.{key}": name_from(value, home) if isinstance(value, Path) else value
             for key, value in self.simulator.model_dump(exclude=ignored).items()

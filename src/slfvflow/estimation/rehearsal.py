@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slfvflow.cache.journal import Identity, open_journal, read_entries
+from slfvflow.cache.journal import JournalHeader, open_journal, read_entries
 from slfvflow.campaign.checker import check_campaign
 from slfvflow.campaign.file import Campaign, write_campaign
 from slfvflow.campaign.order import slice_order
@@ -153,20 +153,20 @@ class _Rehearsal:
         tally = write_campaign(
             folder / "campaign", scenarios, plan(scenarios.suffixes, order, config)
         )
-        identity = Identity("rehearsal", RecordLayout.of(validated.monitor))
+        header = JournalHeader("rehearsal", RecordLayout.of(validated.monitor))
 
         with simulator_on(validated.host, self._kind) as simulator:
             began += time.perf_counter() - paused
             blocks = check_campaign(Campaign(folder / "campaign"), scenarios, order, size)
             executor, campaign = Executor(simulator, validated.monitor), segments_of(blocks)
-            with open_journal(folder / "journal", identity, None) as journal:
+            with open_journal(folder / "journal", header, None) as journal:
                 for outcomes in executor.play(campaign, np.ones(size, bool)):
                     validated.sources()
                     journal.append(outcomes)
                     if outcomes.records["unfinished"].any() or time.monotonic() > self._deadline:
                         return None
         columns = outcome_columns(validated.results, validated.properties)
-        outcomes = read_entries(folder / "journal", identity, None).outcomes
+        outcomes = read_entries(folder / "journal", header, None).outcomes
         frame = slice_outcomes(0, outcomes, scenarios.labels, columns, scenarios)
         OutcomeSummary(columns, 0, sample_share(columns, self._plan.scenarios)).add(frame, 1.0)
         write_outcomes(folder / "outcomes", [frame], columns)

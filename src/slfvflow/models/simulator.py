@@ -28,7 +28,7 @@ class Simulator:
         self.host, self._fast_path = host, fast_path
         self.seconds = self.start_seconds = 0.0
         """Those that its commands have taken, and those spent in `restart`."""
-        self._first = host.sound_start or 0
+        self._first_code = host.sound_start or 0
         self._process: Process | None = None
 
     def __enter__(self) -> Self:
@@ -45,7 +45,7 @@ class Simulator:
         After an error a LOAD must come next. After a fatal one, the simulator has stopped.
         `scenarios` is for the report of a hang.
         """
-        self._process = self._process or self.host.start(self._first, self._fast_path)
+        self._process = self._process or self.host.start(self._first_code, self._fast_path)
         self.host.clock.start(self.host.timeout, halt_after)
         self.host.hangs.scenarios = scenarios
         played = self._play(commands)
@@ -66,7 +66,7 @@ class Simulator:
         """
         began = time.perf_counter()
         self.stop()
-        self._first, self._process = first, self.host.start(first, self._fast_path)
+        self._first_code, self._process = first, self.host.start(first, self._fast_path)
         self.start_seconds += time.perf_counter() - began
 
     def resident_bytes(self) -> int:
@@ -110,7 +110,7 @@ class _OutsideSnapshots(Simulator, ABC, Generic[State]):
                 parts.append(played.samples)
                 warnings += [(index + command, text) for command, text in played.warnings]
                 index, error = index + played.commands, played.error
-                if error:
+                if error:  # The states lie outside the process that failed.
                     error.fatal = False
             elif rows[index][0] == OUTPUT:
                 index += 1
@@ -119,14 +119,14 @@ class _OutsideSnapshots(Simulator, ABC, Generic[State]):
                     break
             else:
                 try:
-                    index += self._use_memory(rows[index : index + 2])
-                except ModelError as failure:
+                    index += self._play_state_command(rows[index : index + 2])
+                except ModelError as failure:  # Now the states themselves cannot be trusted.
                     error, failure.fatal = failure, True
             clock.count()
         samples = np.concatenate(parts) if parts else np.empty((0, len(self.host.outputs)))
         return Played(index, samples, warnings, time.perf_counter() - began, error)
 
-    def _use_memory(self, rows: list[list[int]]) -> int:
+    def _play_state_command(self, rows: list[list[int]]) -> int:
         """Play the first command, with the second if it goes with it, and say how many."""
         opcode, state, _ = rows[0]
         if opcode == STORE:
@@ -203,7 +203,7 @@ class _Replay(_OutsideSnapshots[History]):
 
     def _load(self, state: int) -> None:
         self.host.stop(self._current)
-        self._process = self.host.start(self._first, self._fast_path)
+        self._process = self.host.start(self._first_code, self._fast_path)
         self._history = link = self._states[state]
         parts = []
         while link:

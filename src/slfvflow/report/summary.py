@@ -32,7 +32,11 @@ _ORIGINS = {
 
 def plan_lines(plan: Plan) -> Iterator[str]:
     sample = f", a sample of {number(plan.population)}" if plan.sampled else ""
-    equal = f" ({plan.distinct_scenarios:,} distinct)" * (plan.distinct_scenarios < plan.scenarios)
+    equal = (
+        f" ({plan.distinct_scenarios:,} distinct)"
+        if plan.distinct_scenarios < plan.scenarios
+        else ""
+    )
     yield f"Scenarios  {plan.scenarios:,}{equal} in {counted(plan.slices, 'slice')}{sample}"
     yield (
         f"Steps      {plan.steps:,} instead of {plan.restart_steps:,} "
@@ -52,9 +56,11 @@ def plan_lines(plan: Plan) -> Iterator[str]:
 def time_lines(grid: Grid) -> Iterator[tuple[str, str]]:
     """A label and a text for the step, and for the samples."""
     if grid.step and grid.step_origin:
-        origin = _ORIGINS[grid.step_origin] + ", as the FMU declares none" * grid.step_is_a_guess
+        origin = _ORIGINS[grid.step_origin]
+        if grid.step_is_a_guess:
+            origin += ", as the FMU declares none"
         yield "FMU step", f"{grid.step:.9g} s, {origin} (simulator.communication_step)"
-    start = f"; the model's clock starts at {grid.start_time:.12g} s" * bool(grid.start_time)
+    start = f"; the model's clock starts at {grid.start_time:.12g} s" if grid.start_time else ""
     origin = _ORIGINS[grid.period_origin]
     yield "Samples", f"every {grid.period:.9g} s, {origin} (simulator.sample_period){start}"
 

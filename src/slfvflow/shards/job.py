@@ -4,13 +4,13 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 import polars as pl
 
-from slfvflow.cache.shard_cache import add_cost, finished_outcomes
+from slfvflow.cache.shard_cache import add_cost, mark_if_killed, read_outcomes
 from slfvflow.cache.study_cache import StudyCache
 from slfvflow.campaign.file import read_labels
 from slfvflow.config.stage_settings import (
@@ -25,7 +25,7 @@ from slfvflow.scenarios.preparation import open_scenarios
 from slfvflow.scenarios.slice import names_per_scenario
 from slfvflow.shards.dealing import shards_of_job
 from slfvflow.shards.ranges import Shard, Shards
-from slfvflow.shards.runner import ShardRunner
+from slfvflow.shards.runner import FinishedShard, ShardRunner
 from slfvflow.simulation.outcome import RecordLayout
 from slfvflow.simulation.outcome_summary import OutcomeSummary, sample_share
 from slfvflow.simulation.outcome_table import (
@@ -35,6 +35,7 @@ from slfvflow.simulation.outcome_table import (
     write_outcomes,
 )
 from slfvflow.simulation.validated_model import ValidatedModel
+from slfvflow.support.disks import has_room
 from slfvflow.support.errors import UserError, is_about_a_file_outside, is_full_disk
 from slfvflow.support.locks import lock
 from slfvflow.support.machine import usable_memory
@@ -56,12 +57,13 @@ class SimulationJob:
     results: ResultsFolder
     estimate: Estimate
     shards: Shards
+    cache: StudyCache
     planning: PlanSettings
     model: ModelSettings
     properties: PropertySettings
     settings: SimulateSettings
 
-    def run(self, batch: int, cores: int, files: BatchFiles) -> None:
+    def run(self, batch: int, cores: int) -> list[FinishedShard]:
         jobs, order = self.estimate.allocated.jobs, self.planning.campaigns.order
         dealt = shards_of_job(batch, jobs, self.shards.count, order, self.planning.seed)
         shards = [self.shards.shard(number) for number in dealt]
@@ -69,26 +71,28 @@ class SimulationJob:
         worthwhile = 1 + int(self.estimate.cpu_seconds / _SECONDS_WORTH_A_PROCESS)
         cores = max(1, min(cores, len(shards), worthwhile, self._cores_that_fit()))
         work = partial(self._simulate, usable_memory() // cores)
-        parts = self._with_room(lambda: spread(work, shards, cores))
+        finished = self._retried_on_a_full_disk(lambda: spread(work, shards, cores))
+        # If the cache has turned out void, the job ends with no outcomes, and the verdict says why.
+        # Were it to fail instead, Snakemake would only try it again.
+        return [] if self.cache.void_reason() else sorted(finished, key=lambda each: each.shard)
 
-        finished = sorted(zip(shards, parts, strict=True), key=lambda pair: pair[0].number)
-        if self._cache.void_reason():  # The verdict says so. An error here would be retried.
-            finished = []
-        self._with_room(lambda: self._write_outcomes(finished, files))
+    def write_outcomes(self, finished: list[FinishedShard], files: BatchFiles) -> None:
+        self._retried_on_a_full_disk(lambda: self._write_outcomes(finished, files))
 
-    @cached_property
-    def _cache(self) -> StudyCache:
-        return StudyCache.chosen(self.results)
-
-    def _with_room(self, action: Callable[[], Result]) -> Result:
-        """If the disk fills, the recordings make way."""
+    def _retried_on_a_full_disk(self, action: Callable[[], Result]) -> Result:
+        """If the results' disk fills, delete the recordings, and do `action` once more."""
         try:
             return action()
         except Exception as error:
-            is_on_another_disk = is_about_a_file_outside(error, self.results.folder)
-            if not is_full_disk(error) or is_on_another_disk or not self._cache.make_room():
+            if not (self._has_filled_our_disk(error) and self.cache.delete_recordings()):
                 raise
         return action()
+
+    def _has_filled_our_disk(self, error: Exception) -> bool:
+        if not is_full_disk(error) or is_about_a_file_outside(error, self.results.folder):
+            return False
+        may_quote_the_model = isinstance(error, UserError)
+        return not (may_quote_the_model and has_room(self.results.folder))
 
     def _cores_that_fit(self) -> int:
         bytes_per_core, room = self.estimate.slice_bytes, usable_memory()
@@ -101,44 +105,46 @@ class SimulationJob:
             )
         return room // bytes_per_core
 
-    def _simulate(self, memory: int, shards: Iterator[Shard]) -> Iterator[Simulated]:
+    def _simulate(self, memory: int, shards: Iterator[Shard]) -> Iterator[FinishedShard]:
         """The shards of one process, which share the model's processes."""
         estimate, stop = self.estimate, self.settings.stop
         validated = ValidatedModel(self.results, self.model, self.properties, estimate.fast_path)
         with validated, ExitStack() as held:
             if validated.validation.sharing == "alone":
-                lock_file = held.enter_context((self._cache.folder / "turn").open("a"))
+                lock_file = held.enter_context((self.cache.folder / "turn").open("a"))
                 lock(lock_file, wait=True)
-            runner = ShardRunner(validated, estimate, self.planning, stop, memory)
+            runner = ShardRunner(validated, self.cache, estimate, self.planning, stop, memory)
             yield from map(runner.run, shards)
 
-    def _write_outcomes(self, finished: list[tuple[Shard, Simulated]], files: BatchFiles) -> None:
+    def _write_outcomes(self, finished: list[FinishedShard], files: BatchFiles) -> None:
         results, columns = self.results, outcome_columns(self.results, self.properties)
         layout = RecordLayout.of(ValidatedModel(results, self.model, self.properties).monitor)
-        done = sum(part.done[0] for _, part in finished)
-        share_done = done / max(1, sum(shard.size for shard, _ in finished))
+        scenarios = sum(each.shard.size for each in finished)
+        share_done = sum(each.done for each in finished) / max(1, scenarios)
         rows_in_study = SetSummary.of(results.scenarios).scenarios * share_done
         summary = OutcomeSummary(columns, self.model.seed, sample_share(columns, rows_in_study))
-        written: list[Simulated] = []
+        records: list[Simulated] = []
 
         def frames() -> Iterator[pl.DataFrame]:
-            for shard, part in finished:
-                frame, as_written = self._table_of(shard, part, layout, columns)
-                summary.add(frame, weight=shard.size / max(1, as_written.done[0]))
-                written.append(as_written)
+            for each in finished:
+                frame, record = self._table_of(each, layout, columns)
+                summary.add(frame, weight=each.shard.size / max(1, sum(record.done)))
+                records.append(record)
                 yield frame
 
         write_outcomes(files.outcomes, frames(), columns)
         summary.write(files.outcome_summary)
-        Simulated.together(written).write(files.simulated)
+        Simulated.together(records).write(files.simulated)
 
     def _table_of(
-        self, shard: Shard, part: Simulated, layout: RecordLayout, columns: Columns
+        self, finished: FinishedShard, layout: RecordLayout, columns: Columns
     ) -> tuple[pl.DataFrame, Simulated]:
-        """The shard's rows, and `part` with what its journal holds."""
-        began, ranks, timeout = time.monotonic(), shard.ranks_in_slice, self.model.simulator.timeout
-        outcomes, seconds = finished_outcomes(self._cache, shard.number, layout, timeout)
+        """The shard's rows, and what the verdict must know of it besides, from its journal."""
+        began, shard, timeout = time.monotonic(), finished.shard, self.model.simulator.timeout
+        outcomes, seconds = read_outcomes(self.cache, shard.number, layout, timeout)
+        mark_if_killed(self.cache, shard.number, outcomes)
 
+        ranks = shard.ranks_in_slice
         labels = read_labels(self.results.campaign(shard.slice))[ranks.start : ranks.stop]
         scenarios = None
         if columns.parameters:
@@ -146,9 +152,17 @@ class SimulationJob:
         frame = slice_outcomes(shard.slice, outcomes, labels, columns, scenarios)
         remarks = outcomes.remarks(names_per_scenario(labels))
 
-        if part.reuse.simulated:
+        if finished.reuse.simulated:
             seconds_writing = time.monotonic() - began
-            add_cost(self._cache, shard.number, seconds_writing)
+            add_cost(self.cache, shard.number, seconds_writing)
             seconds += seconds_writing
-        update = {"done": [len(outcomes)], "seconds": [seconds], "remarks": remarks}
-        return frame, part.model_copy(update=update)
+        return frame, Simulated(
+            shards=[shard.number],
+            slices=[shard.slice],
+            done=[len(outcomes)],
+            first_missing=[finished.first_missing],
+            seconds=[seconds],
+            reuse=finished.reuse,
+            fewest_steps=finished.fewest_steps,
+            remarks=remarks,
+        )

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slfvflow.cache.lookup import look_up
+from slfvflow.cache.lookup import open_cache
 from slfvflow.cache.study_cache import JournalChoice
 from slfvflow.config.stage_settings import AllocationSettings, PlanSettings, RecordSettings
 from slfvflow.estimation.allocation import Allocator
@@ -44,10 +44,11 @@ def prepare_simulation(
 ) -> Prepared:
     cuts, plan, slices, planning = planned
     with validated:
-        monitor, validation = validated.monitor, validated.validation  # This refuses wrong names.
+        monitor = validated.monitor  # Making it raises if a property names an unknown signal.
+        validation = validated.validation
         if validation.never_finished and not _shows_a_violation(validated):
             raise UserError(validation.never_finished)
-        history = look_up(validated, plan, planning)
+        history = open_cache(validated, plan, planning)
     estimate, handling = estimate_study(validated, plan, slices, planning, history.unsplit)
     estimate = with_recording(estimate, plan, monitor, handling, recording)
 

@@ -1,6 +1,7 @@
 """Fill a shard's journal: from the cache where it has earlier work, and then from the model."""
 
 import time
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from slfvflow.config.stage_settings import PlanSettings
 from slfvflow.config.study import StopConfig
 from slfvflow.models.simulator import Simulator, simulator_on
 from slfvflow.models.validation.stage import pinned
-from slfvflow.results.records import Estimate, Simulated
+from slfvflow.results.records import Estimate, ReuseCounts
 from slfvflow.results.reporting import note_simulated
 from slfvflow.scenarios.slice import Slice
 from slfvflow.shards.ranges import Shard
@@ -22,16 +23,27 @@ from slfvflow.simulation.executor import Executor
 from slfvflow.simulation.growth import Growth
 from slfvflow.simulation.segments import Segments, narrowed_to, segments_of
 from slfvflow.simulation.validated_model import ValidatedModel
-from slfvflow.support.arrays import Bools, Ints
+from slfvflow.support.arrays import Bools, Ints, Longs
 from slfvflow.support.errors import UserError
 
 _MODELS_SHARE_OF_MEMORY = 0.7
+
+
+class FinishedShard(NamedTuple):
+    shard: Shard
+    done: int
+    """The scenarios that have an outcome. A rule to stop early may have left some out."""
+    first_missing: int
+    """The position of the first that has none, in the campaign of the whole slice."""
+    reuse: ReuseCounts
+    fewest_steps: int
 
 
 class ShardRunner:
     def __init__(
         self,
         validated: ValidatedModel,
+        cache: StudyCache,
         estimate: Estimate,
         planning: PlanSettings,
         stop: StopConfig,
@@ -40,40 +52,37 @@ class ShardRunner:
         """`memory` is the bytes that this process and its model may use."""
         self._validated, self._estimate = validated, estimate
         self._planning, self._stop, self._memory = planning, stop, memory
-        self._cache = StudyCache.chosen(validated.results)
-        self._shard_caches = ShardCaches(self._cache, validated, records=estimate.recording)
+        self._cache = cache
+        self._shard_caches = ShardCaches(cache, validated, should_record=estimate.recording)
         self._simulated_seconds = 0.0
 
-    def run(self, shard: Shard) -> Simulated:
+    def run(self, shard: Shard) -> FinishedShard:
         began, whole_set, planning = time.monotonic(), self._validated.scenarios, self._planning
         slice_scenarios = whole_set.slice(shard.slice_start, shard.slice_stop)
         order = slice_order(slice_scenarios, planning.campaigns, planning.seed, shard.slice)
         campaign = self._checked_campaign(shard.slice, slice_scenarios, order)
 
-        scenarios, ranks_in_slice = slice_scenarios, shard.ranks_in_slice
+        scenarios = slice_scenarios
         if not shard.is_whole_slice:
             scenarios = whole_set.slice(shard.start, shard.stop)
-            campaign = narrowed_to(campaign, ranks_in_slice)
-        is_in_shard = (ranks_in_slice.start <= order) & (order < ranks_in_slice.stop)
-        campaign_positions = np.flatnonzero(is_in_shard)
-        ranks_in_order = order[is_in_shard] - ranks_in_slice.start
+            campaign = narrowed_to(campaign, shard.ranks_in_slice)
+        positions, ranks = _places_in_campaign(shard, order)
         is_wanted = np.zeros(shard.size, bool)
-        is_wanted[ranks_in_order] = campaign_positions < quota(len(order), self._stop)
+        is_wanted[ranks] = positions < quota(len(order), self._stop)
         seconds_preparing = time.monotonic() - began
 
         restarts = 0
         with self._shard_caches.open(shard.number, scenarios.suffixes) as cached:
-            cached.reuse(campaign, shard.start)
+            reused = cached.reuse(campaign)
+            self._shard_caches.spot_check(shard.start, reused)
             is_left = is_wanted & ~cached.done
             if is_left.any() and not (self._has_enough_failures() or self._cache.void_reason()):
                 restarts = self._simulate(cached, campaign, is_left, seconds_preparing)
-        missing = campaign_positions[~cached.done[ranks_in_order]]
-        return Simulated(
-            shards=[shard.number],
-            slices=[shard.slice],
-            done=[cached.progress.done],
-            first_missing=[missing[0] if len(missing) else len(order)],
-            seconds=[cached.progress.seconds],
+        missing_positions = positions[~cached.done[ranks]]
+        return FinishedShard(
+            shard=shard,
+            done=cached.progress.done,
+            first_missing=int(missing_positions.min(initial=len(order))),
             reuse=cached.counts().model_copy(update={"restarts": restarts}),
             fewest_steps=int(scenarios.suffixes.horizons.min()),
         )
@@ -120,3 +129,13 @@ class ShardRunner:
     def _has_enough_failures(self) -> bool:
         """In all the shards together."""
         return bool(self._stop.failures and self._cache.has_failures(self._stop.failures))
+
+
+def _places_in_campaign(shard: Shard, order: Ints) -> tuple[Longs, Ints]:
+    """Where its scenarios come in the slice's campaign, and their ranks in the shard.
+
+    `order` has the rank in the slice of the scenario at each position.
+    """
+    first, stop = shard.ranks_in_slice.start, shard.ranks_in_slice.stop
+    positions = np.flatnonzero((first <= order) & (order < stop))
+    return positions, order[positions] - first

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +14,8 @@ from slfvflow.properties.monitor import Monitor
 from slfvflow.simulation.growth import Growth
 from slfvflow.simulation.judge import Judge
 from slfvflow.simulation.outcome import Outcome, Outcomes, RecordLayout, outcome_of, unstarted
-from slfvflow.simulation.schedule import Schedule
-from slfvflow.simulation.segments import NONE, Segments, by_parameter_set, way_to
+from slfvflow.simulation.schedule import Schedule, failing_segments_in
+from slfvflow.simulation.segments import NONE, ORIGIN, Segments, by_parameter_set, way_to
 from slfvflow.support.arrays import Bools, Ints
 
 HALT_SECONDS = 0.5
@@ -75,7 +76,8 @@ class Executor:
                     break
                 outcomes = self._judged(block[: played.commands], played)
                 yield outcomes
-                block, scenarios = block[played.commands :], 2 * len(outcomes)
+                block = block[played.commands :]
+                scenarios = 2 * len(outcomes)  # Blocks grow for as long as they end in time.
                 if self._growth:
                     if self._growth.calls_for_restart(len(outcomes), self._schedule.states):
                         self._schedule.take_back(int(np.count_nonzero(block[:, 0] == OUTPUT)))
@@ -88,8 +90,8 @@ class Executor:
             self._listener(commands, played, self._at_start)
         outcomes = self._judge.outcomes(commands, played)
         if self._failing_segments:
-            fails_in = commands[commands[:, 0] == OUTPUT, 2]  # 0 for one that was simulated
-            for segment in np.unique(fails_in[fails_in != 0]):
+            fails_in = failing_segments_in(commands)
+            for segment in np.unique(fails_in[fails_in != ORIGIN]):
                 outcomes = outcomes.replaced(fails_in == segment, self._failing_segments[segment])
         return outcomes
 
@@ -109,33 +111,27 @@ class Executor:
         self, block: Commands, played: Played, error: ModelError
     ) -> Iterator[Outcomes]:
         """The outcomes before the failure, and then that of the scenario in which it came."""
-        opcodes, operands, steps = block.T
-        ends = np.flatnonzero(opcodes == OUTPUT)
-        finished = int(np.searchsorted(ends, played.commands))
-        first_command = ends[finished - 1] + 1 if finished else 0
-        last_command, failed_in_a_run = ends[finished], opcodes[played.commands] == RUN
-        # A second program beside the first may find no licence, or share its files.
-        states_survive = self._host.model.config.can_fork and failed_in_a_run and not error.fatal
-        sound_commands = played.commands if states_survive else first_command
-        if outcomes := self._judged(block[:sound_commands], played):
+        failed = _FailedScenario.in_block(block, played.commands)
+        # A program is stopped, as the fresh run beside it may find no licence, or share its files.
+        is_a_program = not self._host.model.config.can_fork
+        states_survive = failed.in_a_run and not error.fatal and not is_a_program
+        commands_to_judge = played.commands if states_survive else failed.first_command
+        if outcomes := self._judged(block[:commands_to_judge], played):
             yield outcomes
 
-        self._schedule.take_back(len(ends) - finished - 1)
+        self._schedule.take_back(failed.scenarios_after_it)
         self._schedule.keep_origin()
         if states_survive:
-            unplayed = block[played.commands : last_command]
+            unplayed = block[played.commands : failed.last_command]
             self._schedule.lose(unplayed[unplayed[:, 0] == STORE, 1])
         else:
             self._drop_states()
 
-        planned_steps = steps[:last_command][opcodes[:last_command] == RUN].sum()
-        missing_samples = planned_steps * self._monitor.grid.samples_a_step - len(played.samples)
-        rank = operands[last_command]
-        outcome = self._confirmed(rank, missing_samples, str(error))
-        used_no_state = opcodes[first_command] == RUN and failed_in_a_run
-        if not (outcome.cause or used_no_state or came_from_outside(str(error))):
+        planned_samples = failed.steps_in_block * self._monitor.grid.samples_a_step
+        outcome = self._confirmed(failed.rank, planned_samples - len(played.samples), str(error))
+        if not (outcome.cause or failed.used_no_state or came_from_outside(str(error))):
             outcome = outcome._replace(load_fault=str(error))
-        yield Outcomes.of(self._judge.layout, {rank: outcome})
+        yield Outcomes.of(self._judge.layout, {failed.rank: outcome})
 
     def _confirmed(self, rank: int, missing_samples: int, cause: str) -> Outcome:
         """A failure may be the snapshots' fault, or bad luck, so a fresh run decides."""
@@ -152,7 +148,8 @@ class Executor:
         in_campaign, in_fresh_run = np.searchsorted(
             steps_by_end * samples_a_step, [samples_reached, len(run.samples)], side="right"
         )
-        if run.cause and in_campaign == in_fresh_run < len(segments):
+        is_in_same_segment = in_campaign == in_fresh_run and in_campaign < len(segments)
+        if run.cause and is_in_same_segment:
             self._failing_segments[segments[in_campaign]] = outcome
             self._schedule.mark_failing(segments[in_campaign])
         return outcome
@@ -160,3 +157,34 @@ class Executor:
     def _drop_states(self) -> None:
         self._simulator.stop()
         self._schedule.start_afresh()
+
+
+class _FailedScenario(NamedTuple):
+    """Where it lies in its block."""
+
+    rank: int
+    first_command: int
+    last_command: int
+    scenarios_after_it: int
+    steps_in_block: int
+    """From the block's start to the scenario's end."""
+    in_a_run: bool
+    """Whether the command that failed is a RUN."""
+    used_no_state: bool
+
+    @classmethod
+    def in_block(cls, block: Commands, failed_command: int) -> "_FailedScenario":
+        opcodes, operands, steps = block.T
+        ends = np.flatnonzero(opcodes == OUTPUT)
+        scenarios_before = int(np.searchsorted(ends, failed_command))
+        first = ends[scenarios_before - 1] + 1 if scenarios_before else 0
+        last, in_a_run = ends[scenarios_before], opcodes[failed_command] == RUN
+        return cls(
+            rank=operands[last],
+            first_command=first,
+            last_command=last,
+            scenarios_after_it=len(ends) - scenarios_before - 1,
+            steps_in_block=steps[:last][opcodes[:last] == RUN].sum(),
+            in_a_run=in_a_run,
+            used_no_state=in_a_run and opcodes[first] == RUN,
+        )

@@ -18,7 +18,7 @@ _LOOK_AHEAD = 32
 
 
 class Judge:
-    """For the scenarios of one setting. A block begins with a LOAD, or else at a fresh start."""
+    """For one parameter set. A block begins with a LOAD, or else at a fresh start."""
 
     def __init__(self, monitor: Monitor, first: int, start: Start) -> None:
         self._monitor, self.layout, self._at_start = (

@@ -5,11 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from slfvflow.models.comparison import first_difference
+from slfvflow.models.drivers.process_exit import came_from_outside
 from slfvflow.models.model import FreshRun
+from slfvflow.models.processes.host import Host
 from slfvflow.simulation.outcome import Outcome, outcome_of
 from slfvflow.simulation.validated_model import ValidatedModel
 from slfvflow.support.arrays import Floats, Ints
+from slfvflow.support.errors import UserError
 
+_ATTEMPTS = 2
 ROUNDING = 1e-6
 """A larger difference is not put down to the kind of processor."""
 
@@ -34,7 +38,14 @@ class Recheck(NamedTuple):
 def recheck(
     validated: ValidatedModel, recorded: Recorded, codes: Ints, tolerance: float
 ) -> Recheck:
-    run = validated.host.run_afresh(codes)
+    host, timeout = validated.host, validated.host.timeout
+    if recorded.finished:
+        # In the campaign the limit began anew at each LOAD, so each step may have used it up.
+        host.timeout = timeout * len(codes)
+    try:
+        run = _run_unless_killed(host, codes)
+    finally:
+        host.timeout = timeout
     outcome = outcome_of(validated.monitor, run)
     return Recheck(run, outcome, _difference(validated, recorded, outcome, tolerance))
 
@@ -43,6 +54,18 @@ def differs_by_rounding(recorded: Recorded, fresh: Outcome) -> bool:
     if not recorded.finished or fresh.cause:
         return False
     return not first_difference(*_numbers_of(recorded, fresh), ROUNDING)
+
+
+def _run_unless_killed(host: Host, codes: Ints) -> FreshRun:
+    """A kill from outside says nothing of the outcome, and must not cost the earlier work."""
+    for _ in range(_ATTEMPTS):
+        run = host.run_afresh(codes)
+        if not (run.cause and came_from_outside(run.cause)):
+            return run
+    raise UserError(
+        f"{host.model.config.label}: an outcome could not be checked, as {run.cause}; "
+        "all outcomes are kept, so run again"
+    )
 
 
 def _difference(

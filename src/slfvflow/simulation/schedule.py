@@ -123,6 +123,14 @@ class Schedule:
         return self._block[:commands], scheduled
 
 
+def failing_segments_in(block: Commands) -> Ints:
+    """For each scenario of a block, the segment in which it is known to fail.
+
+    It is ORIGIN, where none can fail, for a scenario that is simulated.
+    """
+    return block[block[:, 0] == OUTPUT, 2]
+
+
 @lean_kernel
 def _fill(
     tree: Segments, memory: _Holdings, goal: _Goal, path: Ints, block: Commands

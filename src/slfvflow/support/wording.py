@@ -22,7 +22,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def changed(names: list[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMED:,} more" * (len(names) > _MOST_NAMED)
+    more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
     verb = "have" if len(names) > 1 else "has"
     return f"{', '.join(names[:_MOST_NAMED]) or 'The model'}{more} {verb} changed"
 

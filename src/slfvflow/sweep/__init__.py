@@ -1,1 +1,1 @@
-"""The sweep: what other settings would cost, found by planning alone."""
+"""The sweep: what other plans would cost, found by planning alone."""

@@ -35,7 +35,7 @@ def with_measures(points: pl.DataFrame) -> pl.DataFrame:
 
 @styled()
 def measures_figure(table: pl.DataFrame) -> Figure:
-    """Each panel varies one setting, and holds the others at the values in the title."""
+    """Each panel varies one key, and holds the others at the values in the title."""
     held = {
         "fraction": table["fraction"].max(),
         "slices": table["slices"].min(),

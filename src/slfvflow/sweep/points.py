@@ -1,4 +1,4 @@
-"""Plan some slices of a scenario set under each combination of settings."""
+"""Plan some slices of a scenario set under each combination of the sweep's values."""
 
 import math
 import time

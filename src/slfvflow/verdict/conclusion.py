@@ -10,8 +10,8 @@ from slfvflow.config.simulator_keys import SNAPSHOTS
 from slfvflow.config.stage_settings import StudySettings
 from slfvflow.models.sources import changed_during_the_run
 from slfvflow.models.validation.audit_history import Disagreement, blaming, remember, remembered
-from slfvflow.results.folder import prune_batches
-from slfvflow.results.records import Estimate, Explanations, Plan, SliceTable, Verdict
+from slfvflow.results.folder import ResultsFolder, prune_batches
+from slfvflow.results.records import Estimate, Explanations, Plan, ReuseCounts, SliceTable, Verdict
 from slfvflow.scenarios.slice import ENDED
 from slfvflow.scenarios.table.writing import scenarios_csv
 from slfvflow.simulation.outcome_table import find_outcomes, outcome_columns
@@ -34,10 +34,19 @@ class Conclusion(NamedTuple):
     explanations: Explanations
     audit: Audit
     junit: str
+    counterexamples_csv: str | None
+    reuse: ReuseCounts
+
+    def write_side_files(self, results: ResultsFolder) -> None:
+        """Those that are no outputs of the rule."""
+        self.reuse.write(results.reuse)
+        if self.counterexamples_csv:
+            write_text(results.counterexamples, self.counterexamples_csv)
+        else:
+            results.counterexamples.unlink(missing_ok=True)
 
 
 def conclude(validated: ValidatedModel, batches: Batches, settings: StudySettings) -> Conclusion:
-    """It also writes the counterexamples, and removes what earlier runs left that is of no use."""
     results, study, model = validated.results, settings.study, validated.settings
     cache = StudyCache.chosen(results)
     if void_reason := cache.void_reason():
@@ -84,16 +93,17 @@ def conclude(validated: ValidatedModel, batches: Batches, settings: StudySetting
     plan, slices = Plan.read(results.plan), SliceTable.read(results.slices)
     verdict = Evidence(plan, slices, audited, verdict_inputs, study).verdict(settings.digest())
 
+    junit = junit_xml(study.name, verdict, explained.explanations)
+    return Conclusion(verdict, explained.explanations, audited, junit, failures, simulated.reuse)
+
+
+def remove_earlier_work(results: ResultsFolder, batches: Batches, reuse: ReuseCounts) -> None:
+    """Once the verdict is written: what earlier runs have left that is of no more use."""
     logs = partial(results.log, "simulate")
     prune_batches(len(batches.outcomes), results.outcome_batch, results.simulated_batch, logs)
-    prune_cache(cache, simulated.reuse.carried_over)
-    simulated.reuse.write(results.reuse)
-    if failures:
-        write_text(results.counterexamples, failures)
-    else:
-        results.counterexamples.unlink(missing_ok=True)
-    junit = junit_xml(study.name, verdict, explained.explanations)
-    return Conclusion(verdict, explained.explanations, audited, junit)
+    cache = StudyCache.chosen(results)
+    if not cache.void_reason():
+        prune_cache(cache, reuse.carried_over)
 
 
 def _counterexamples_csv(

@@ -27,10 +27,18 @@ class Job:
     """Snakemake's job, with paths in place of its strings."""
 
     def __init__(self, snakemake: Any) -> None:
-        self.input, self.output = _paths(snakemake.input), _paths(snakemake.output)
+        self.input, self._output = _paths(snakemake.input), _paths(snakemake.output)
         self.params, self._wildcards = snakemake.params, dict(snakemake.wildcards.items())
         self.results = ResultsFolder(snakemake.params.results)
         self.cores: int = snakemake.threads
+
+    @property
+    def output(self) -> SimpleNamespace:
+        """Ask just before writing. A cluster job can outlive its run, and must not write then."""
+        for name, file in vars(self.input).items():
+            if name.endswith("_settings") and not file.exists():
+                raise UserError(f"{file}: a later run has replaced these settings")
+        return self._output
 
     @property
     def batch(self) -> int:
@@ -42,7 +50,7 @@ class Job:
 
     def write_checksums(self, stage: str) -> None:
         batch = self.batch if "batch" in self._wildcards else None
-        write_checksums(self.results, stage, batch, vars(self.output).values())
+        write_checksums(self.results, stage, batch, vars(self._output).values())
 
 
 @contextmanager

@@ -30,7 +30,7 @@ from slfvflow.results.records import Estimate
 from slfvflow.support.errors import UserError
 from slfvflow.workflow.revision import todays_revision
 from slfvflow.workflow.settings_files import AnySettings, path_of, stored_settings
-from slfvflow.workflow.stages import Stage, stages_up_to
+from slfvflow.workflow.stages import Stage, stage_named, stages_up_to
 
 
 class Pipeline:
@@ -59,7 +59,7 @@ class Pipeline:
     def all_settings(self) -> dict[type[Settings], Settings]:
         """By kind. A study lacks those of the stages that it does not have."""
         if self._as_stored:
-            found = (self.stored(kind) for kind in Settings.__subclasses__())
+            found = (self.stored(kind) for kind in _kinds_of_settings(self.study))
             return {type(settings): settings for settings in found if settings}
         return {type(settings): settings for settings in self._settings_from_config()}
 
@@ -86,14 +86,13 @@ class Pipeline:
 
     def stages(self, target: str) -> list[Stage]:
         """Those that this study takes to reach `target`."""
-        if not self.study.simulator:
-            if target in ("verify", "report"):
-                raise UserError(
-                    f"{self.config_name}: has no simulator, so there can be no verdict; name a "
-                    "model under `simulator`, or ask for the target `plan`"
-                )
-            target = "sweep" if target == "sweep" else "plan"
-        return [stage for stage in stages_up_to(target) if self.has(stage)]
+        stages = stages_up_to(target)
+        if not self.study.simulator and target != "all" and stage_named("verdict") in stages:
+            raise UserError(
+                f"{self.config_name}: has no simulator, so there can be no verdict; name a "
+                "model under `simulator`, or ask for the target `plan`"
+            )
+        return [stage for stage in stages if self.has(stage)]
 
     def has(self, stage: Stage) -> bool:
         return all(kind in self.all_settings for kind in stage.reads)
@@ -136,9 +135,9 @@ class Pipeline:
 
     def _settings_from_config(self) -> list[Settings]:
         study, files = self.study, self._model_files()
-        whole = StudySettings.of(study, files)
+        study_settings = StudySettings.of(study, files)
         planning: list[Settings] = [
-            whole,
+            study_settings,
             ScenarioSettings.of(study),
             SliceSettings.of(study),
             PlanSettings.of(study),
@@ -147,27 +146,29 @@ class Pipeline:
         if not study.simulator:
             return planning
         model = ModelSettings.of(study, files)
-        revision = todays_revision(self.results, study.simulator.home, self.fresh)
+        revision = todays_revision(self.results, study.simulator, self.fresh)
         simulation: list[Settings] = [
             model,
             revision,
             PropertySettings.of(study),
             RecordSettings.of(study),
-            AllocationSettings.of(study, self._capacity_for(whole, revision)),
+            AllocationSettings.of(study, self._capacity_for(study_settings, revision)),
             SimulateSettings.of(study),
         ]
         if study.simulator.builds_fmu:
             simulation.append(BuildSettings.of(model))
         return planning + simulation
 
-    def _capacity_for(self, whole: StudySettings, revision: Revision) -> Capacity:
+    def _capacity_for(self, study_settings: StudySettings, revision: Revision) -> Capacity:
         """A finished study keeps its cores, or another `-j` would run its last stages again."""
         latest = self.stored(AllocationSettings)
         if not latest:
             return self._capacity or Capacity()
-        is_unchanged = self._is_stored(whole) and self._is_stored(revision)
+        is_unchanged = self._is_stored(study_settings) and self._is_stored(revision)
         is_finished = is_unchanged and self.results.verdict.exists() and not self.killed_shards()
-        return latest.capacity if is_finished or not self._capacity else self._capacity
+        if is_finished or self._capacity is None:
+            return latest.capacity
+        return self._capacity
 
     def _is_stored(self, settings: Settings) -> bool:
         if isinstance(settings, StudySettings) and not self.results.provenance.exists():
@@ -178,11 +179,19 @@ class Pipeline:
     def _model_files(self) -> list[Path]:
         if not (simulator := self.study.simulator):
             return []
-        written = products(self.results.written, simulator.home)
-        return [path for path in model_files(simulator) if path not in written]
+        written_by_model = products(self.results.written, simulator.home)
+        return [path for path in model_files(simulator) if path not in written_by_model]
 
     def _estimated_jobs(self) -> int:
         with suppress(UserError):
             allocation = Estimate.read(self.results.estimate).allocation
             return allocation.jobs if allocation else 0
         return 0
+
+
+def _kinds_of_settings(study: Study) -> list[type[Settings]]:
+    """An earlier config may have left others in the folder."""
+    if not study.simulator:
+        return [StudySettings, ScenarioSettings, SliceSettings, PlanSettings, SweepSettings]
+    kinds = Settings.__subclasses__()
+    return [kind for kind in kinds if kind is not BuildSettings or study.simulator.builds_fmu]

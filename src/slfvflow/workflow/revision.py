@@ -1,9 +1,9 @@
 """Changes that the config cannot show. They become settings too, so that they rerun stages."""
 
 from contextlib import suppress
-from pathlib import Path
 
 from slfvflow.cache.study_cache import StudyCache
+from slfvflow.config.simulator_keys import SimulatorConfig
 from slfvflow.config.stage_settings import Revision
 from slfvflow.models.sources import Sources, changed_sources
 from slfvflow.results.folder import ResultsFolder
@@ -12,14 +12,14 @@ from slfvflow.support.wording import changed
 from slfvflow.workflow.settings_files import stored_settings
 
 
-def todays_revision(results: ResultsFolder, home: Path, fresh: bool) -> Revision:
-    """That of the latest run, unless there is a reason for a new one. `home` is the config's."""
+def todays_revision(results: ResultsFolder, simulator: SimulatorConfig, fresh: bool) -> Revision:
+    """That of the latest run, unless there is a reason for a new one."""
     latest = stored_settings(results, Revision) or Revision()
-    reason = "As --fresh asks" if fresh else _reason_to_start_over(results, home)
+    reason = "As --fresh asks" if fresh else _reason_to_start_over(results, simulator)
     return Revision(after=latest.digest(), reasons=[reason]) if reason else latest
 
 
-def _reason_to_start_over(results: ResultsFolder, home: Path) -> str | None:
+def _reason_to_start_over(results: ResultsFolder, simulator: SimulatorConfig) -> str | None:
     """Why the model's validation and its outcomes can no longer be relied on."""
     cache = StudyCache.if_chosen(results)
     if cache and cache.was_deleted:
@@ -27,8 +27,9 @@ def _reason_to_start_over(results: ResultsFolder, home: Path) -> str | None:
     if cache and (void_reason := cache.void_reason()):
         return void_reason
 
-    seen_before_simulation = []
-    for path in (results.built_from, results.sources):
+    records = [results.built_from, results.sources] if simulator.builds_fmu else [results.sources]
+    seen_before_simulation, home = [], simulator.home
+    for path in records:
         with suppress(UserError):  # What is missing or damaged is made again anyway.
             seen_before_simulation.append(Sources.read(path))
     edited = changed_sources(seen_before_simulation, home)

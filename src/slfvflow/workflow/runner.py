@@ -6,15 +6,18 @@ from pathlib import Path
 
 from slfvflow.cache.study_cache import StudyCache
 from slfvflow.config.stage_settings import AllocationSettings
+from slfvflow.results.folder import ResultsFolder
 from slfvflow.support.disks import has_room
 from slfvflow.support.errors import UserError, is_full_disk
 from slfvflow.support.files import remove
 from slfvflow.workflow.pipeline import Pipeline
 from slfvflow.workflow.rerun_reasons import kept_work_lines, stale_lines
 from slfvflow.workflow.settings_files import store_settings
-from slfvflow.workflow.staleness import find_stale, remove_stale
+from slfvflow.workflow.stages import Stage, stage_named
+from slfvflow.workflow.staleness import Stale, StaleCause, find_stale, remove_stale
 
 NOTHING_TO_DO = "Nothing to be done: no watched file has changed. To simulate anew, add --fresh."
+_NOTHING_FOR_THIS_TARGET = "Nothing to be done for this target."
 _MOST_ROUNDS = 5
 """A run starts over when it finds its outcomes void, or a cause of trouble that it can remove."""
 
@@ -32,41 +35,48 @@ class Runner:
 
     def run(self, pipeline: Pipeline) -> None:
         for round_number in range(1, _MOST_ROUNDS + 1):
-            has_work = self._clear_the_way(pipeline)
-            if self.may_skip_snakemake and not has_work:
-                self.say(NOTHING_TO_DO)
+            stale = self._stale(pipeline)
+            wanted = [each for each in stale if each.stage in self._stages(pipeline)]
+            for line in (*stale_lines(wanted), *kept_work_lines(pipeline)):
+                self.say(line)
+            new_settings_files = pipeline.new_settings_files()
+            if pipeline.fresh:
+                remove(pipeline.results.journals)
+            remove_stale(pipeline.results, stale)
+            store_settings(pipeline.results, new_settings_files)
+            if self.may_skip_snakemake and not wanted:
+                self.say(_NOTHING_FOR_THIS_TARGET if new_settings_files else NOTHING_TO_DO)
                 return
-            before = _Signs.of(pipeline)
+
+            before = _Troubles.of(pipeline)
             failure = self.run_snakemake(pipeline)
             pipeline = pipeline.reloaded()
-            if round_number == _MOST_ROUNDS or not self._should_repeat(pipeline, failure, before):
+            if round_number == _MOST_ROUNDS or not self._may_go_better(pipeline, failure, before):
                 break
         if failure:
             raise UserError(failure)
 
-    def _clear_the_way(self, pipeline: Pipeline) -> bool:
-        """Returns whether any stage of the targets is stale."""
-        results, stale = pipeline.results, find_stale(pipeline)
-        wanted = [stage for target in self.targets for stage in pipeline.stages(target)]
-        stale_and_wanted = [each for each in stale if each.stage in wanted]
-        for line in (*stale_lines(stale_and_wanted), *kept_work_lines(pipeline)):
-            self.say(line)
-        if pipeline.fresh:
-            remove(results.journals)
-        remove_stale(results, stale)
-        store_settings(results, pipeline.new_settings_files())
-        return bool(stale_and_wanted)
+    def _stages(self, pipeline: Pipeline) -> list[Stage]:
+        return [stage for target in self.targets for stage in pipeline.stages(target)]
 
-    def _should_repeat(self, pipeline: Pipeline, failure: str | None, before: "_Signs") -> bool:
-        now, cache = _Signs.of(pipeline), StudyCache.if_chosen(pipeline.results)
-        # A file that turns out to be the model's own product is no longer a part of it.
-        mistook_a_product = failure and now.products_noted_at != before.products_noted_at
+    def _stale(self, pipeline: Pipeline) -> list[Stale]:
+        """Of all stages. A verdict with a killed model stands until a run can try again."""
+        stale = find_stale(pipeline)
+        if stage_named("simulate") in self._stages(pipeline):
+            return stale
+        return [each for each in stale if each.cause is not StaleCause.KILLED]
+
+    def _may_go_better(self, pipeline: Pipeline, failure: str | None, before: "_Troubles") -> bool:
+        now, cache = _Troubles.of(pipeline), StudyCache.if_chosen(pipeline.results)
+        # A file that the model turns out to write itself is no longer taken for a part of it.
+        found_a_written_file = (
+            failure and now.written_files_noted_at != before.written_files_noted_at
+        )
         is_void = cache and cache.void_reason()
-        if (mistook_a_product or is_void) and pipeline.new_settings():
+        if (found_a_written_file or is_void) and pipeline.new_settings():
             return True
         if failure:
-            disk_is_full = is_full_disk(failure) and not has_room(pipeline.results.folder)
-            return bool(disk_is_full and cache and not cache.disk_was_full and cache.make_room())
+            return bool(cache and _frees_a_full_disk(cache, pipeline.results, failure))
         newly_killed = now.has_killed_models and not before.has_killed_models
         if newly_killed and pipeline.settings(AllocationSettings).capacity.on_cluster:
             self.say("A model was killed, perhaps for lack of memory: trying again with more")
@@ -75,15 +85,22 @@ class Runner:
 
 
 @dataclass(frozen=True)
-class _Signs:
+class _Troubles:
     """What is compared before and after Snakemake, to see whether another round may go better."""
 
-    products_noted_at: int | None
+    written_files_noted_at: int | None
     has_killed_models: bool
 
     @classmethod
-    def of(cls, pipeline: Pipeline) -> "_Signs":
+    def of(cls, pipeline: Pipeline) -> "_Troubles":
         return cls(written_at(pipeline.results.written), bool(pipeline.killed_shards()))
+
+
+def _frees_a_full_disk(cache: StudyCache, results: ResultsFolder, failure: str) -> bool:
+    """If that is why the run failed, delete the recordings. Returns whether this gave room."""
+    if cache.disk_was_full or not is_full_disk(failure) or has_room(results.folder):
+        return False
+    return cache.delete_recordings()
 
 
 def written_at(path: Path) -> int | None:

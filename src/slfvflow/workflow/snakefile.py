@@ -21,12 +21,13 @@ from slfvflow.config.loading import (
 from slfvflow.config.study import Study
 from slfvflow.report.summary import allocation_line
 from slfvflow.results.records import Estimate
-from slfvflow.results.reporting import LAUNCHED, Reporter
+from slfvflow.results.reporting import Reporter
 from slfvflow.support.errors import UserError
 from slfvflow.workflow.closing import closing_lines
 from slfvflow.workflow.parallelism import capacity_of, limits_on_parallelism
 from slfvflow.workflow.pipeline import Pipeline
 from slfvflow.workflow.rerun_reasons import kept_work_lines, stale_lines
+from slfvflow.workflow.run_mode import RunMode, run_mode
 from slfvflow.workflow.stages import stage_named
 from slfvflow.workflow.staleness import Stale, StaleCause, find_stale, remove_stale, stale_files
 from slfvflow.workflow.study_lock import lock_study, try_to_lock_study
@@ -43,10 +44,8 @@ class StudyWorkflow:
         self._said: set[str] = set()
         self._lock: IO[str] | None = None
         self._stale: list[Stale] = []
-        # Under `slfvflow run`, and in a cluster job, another process has stored the settings.
-        is_led = LAUNCHED in os.environ or not snakemake.is_main_process
-        is_real_run = snakemake.is_main_process and not snakemake.output_settings.dryrun
-        self._in_charge = is_real_run and not is_led
+        self._mode = mode = run_mode(snakemake)
+        settings_are_stored = mode in (RunMode.LAUNCHED, RunMode.JOB)
 
         self._source = _ConfigSource.of(config, snakemake)
         given = snakemake.resource_settings
@@ -60,17 +59,17 @@ class StudyWorkflow:
                 self._source.name,
                 capacity=self._capacity,
                 fresh=self._source.fresh,
-                as_stored=is_led,
+                as_stored=settings_are_stored,
             )
             self.new_settings_files = self.pipeline.new_settings_files()
-            if not is_led:
+            if not settings_are_stored:
                 self._stale = find_stale(self.pipeline)
-            if self._in_charge:
+            if mode is RunMode.PLAIN:
                 self._remove_faulty_files()
-            elif not is_led:
+            if mode is RunMode.INFORMING and snakemake.output_settings.dryrun:
                 self._say_what_reruns(is_dry_run=True)
 
-        self._submits = self._capacity.on_cluster and is_real_run
+        self._submits = self._capacity.on_cluster and mode in (RunMode.PLAIN, RunMode.LAUNCHED)
         self.on_slurm = bool(self._submits and shutil.which("sbatch"))
         if self.on_slurm:
             time_limit = snakemake.global_resources.get("runtime").value
@@ -117,7 +116,7 @@ class StudyWorkflow:
         return [str(path) for path in stale_files(self.pipeline.results, outdated)]
 
     def on_start(self) -> None:
-        if self._in_charge:
+        if self._mode is RunMode.PLAIN:
             with self._refusing():
                 if self._snakemake.touch:
                     raise UserError("--touch would pass old results off as new ones")
@@ -127,12 +126,12 @@ class StudyWorkflow:
             self._say_what_reruns(is_dry_run=False)
 
     def on_success(self) -> None:
-        if self._in_charge:
+        if self._mode is RunMode.PLAIN:
             finished = Pipeline(self.pipeline.study, self._source.name, as_stored=True)
             print("\n".join(closing_lines(finished, self._started_at)))
 
     def on_error(self) -> None:
-        if self._in_charge:
+        if self._mode is RunMode.PLAIN:
             withdraw_verdict(self.pipeline.results)
 
     def _remove_faulty_files(self) -> None:
@@ -161,7 +160,9 @@ class StudyWorkflow:
         if not self._submits or results.verdict.exists():
             return
         lines = list(limits_on_parallelism(pipeline.study, self._capacity, self._snakemake))
-        if pipeline.jobs_await_estimate and self._in_charge:  # `slfvflow run` says it too.
+        if (
+            pipeline.jobs_await_estimate and self._mode is RunMode.PLAIN
+        ):  # `slfvflow run` says it too.
             allocation = Estimate.read(results.estimate).allocated
             lines.append(f"The simulation takes {allocation_line(allocation)}")
         for line in lines:
@@ -175,7 +176,7 @@ class StudyWorkflow:
         try:
             yield
         except UserError as error:
-            if self._in_charge and not isinstance(error, TableInResultsError):
+            if self._mode is RunMode.PLAIN and not isinstance(error, TableInResultsError):
                 withdraw_verdict_of(self._source.path or Path("config"), self._source.keys)
             sys.exit(f"error: {error}")
 

@@ -36,7 +36,7 @@ class Stage:
     needs: Sequence[str]
     """The stages whose files it reads. It reruns when any of them does."""
     makes: Sequence[Entry]
-    """The outputs of its rule."""
+    """The outputs of its rule: either all with a file for each batch, or none."""
     also_makes: Sequence[Entry] = ()
     """Files that are no outputs, since they are too many, or are not always there."""
 
@@ -138,8 +138,11 @@ TARGETS = {
 }
 """What a user can ask for, and the last stage of each."""
 
-KEPT_UNTIL_REMADE = {Files.campaigns, Files.outcome_batch, Files.sweep_table, Files.sweep_plot}
-"""A stale stage's other files are removed at once. These hold no verdict, and may still be read."""
+KEPT_WHILE_STALE = {Files.campaigns, Files.outcome_batch, Files.sweep_table, Files.sweep_plot}
+"""These are not removed when their stage goes stale, since none can pass for a verdict.
+
+Users may still want to read them. The outcomes go once the next simulation has been estimated.
+"""
 
 
 def stage_named(name: str) -> Stage:

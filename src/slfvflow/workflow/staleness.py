@@ -1,6 +1,6 @@
 """What is stale, and why. A run, a dry run and `status` all ask `find_stale`."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from enum import Enum, auto
 from pathlib import Path
@@ -15,7 +15,7 @@ from slfvflow.support.files import remove
 from slfvflow.workflow.checksums import damaged_outputs
 from slfvflow.workflow.pipeline import Pipeline
 from slfvflow.workflow.settings_files import files_of_kind
-from slfvflow.workflow.stages import KEPT_UNTIL_REMADE, STAGES, Stage
+from slfvflow.workflow.stages import KEPT_WHILE_STALE, STAGES, Stage
 
 
 class StaleCause(Enum):
@@ -35,35 +35,38 @@ class Stale(NamedTuple):
     reason: str | None
     """For the user. None if the stage has not run yet, or only follows another that is stale."""
     batch: int | None = None
+    """None for all of the stage's jobs."""
+    damaged: Sequence[Path] = ()
 
     def files(self, results: ResultsFolder) -> list[Path]:
         """Those to remove, so that no option of Snakemake's can pass them off as current."""
         stage, batch = self.stage, self.batch
         entries = [*stage.makes, *stage.also_makes]
-        files = [entry.path(results, batch) for entry in entries if entry not in KEPT_UNTIL_REMADE]
-        checksums = results.job_checksums(stage.name, batch)
-        return [checksums.parent if batch is None else checksums, *files]
+        files = [entry.path(results, batch) for entry in entries if entry not in KEPT_WHILE_STALE]
+        if batch is None:
+            return [results.checksums / stage.name, *files, *self.damaged]
+        return [results.job_checksums(stage.name, batch), *files, *self.damaged]
 
 
 def find_stale(pipeline: Pipeline, stages: Iterable[Stage] = STAGES) -> list[Stale]:
-    """A stage is stale if its settings are new, a stage that it needs is, or its jobs are undone.
+    """A stage is stale if its settings are new, a stage that it needs is, or a job is at fault.
 
     `stages` must include those that they need. One can be stale for several causes.
     """
     new_settings = {type(settings): settings for settings in pipeline.new_settings()}
     stale: list[Stale] = []
     for stage in stages:
-        found = [
+        findings = [
             Stale(stage, StaleCause.SETTINGS, _what_changed(pipeline, new_settings[kind]))
             for kind in stage.reads
             if kind in new_settings
         ]
-        causes_above = {each.cause for each in stale if each.stage.name in stage.needs}
-        found += [Stale(stage, cause, None) for cause in StaleCause if cause in causes_above]
-        is_outdated = any(each.cause is StaleCause.SETTINGS for each in found)
-        if pipeline.has(stage) and not is_outdated:
-            found += _undone_jobs(pipeline, stage)
-        stale += found
+        inherited_causes = {each.cause for each in stale if each.stage.name in stage.needs}
+        findings += [Stale(stage, cause, None) for cause in StaleCause if cause in inherited_causes]
+        has_new_settings = any(each.cause is StaleCause.SETTINGS for each in findings)
+        if pipeline.has(stage) and not has_new_settings:
+            findings += _jobs_to_redo(pipeline, stage)
+        stale += findings
     return stale
 
 
@@ -94,7 +97,7 @@ def _what_changed(pipeline: Pipeline, today: Settings) -> str | None:
     return None
 
 
-def _undone_jobs(pipeline: Pipeline, stage: Stage) -> Iterator[Stale]:
+def _jobs_to_redo(pipeline: Pipeline, stage: Stage) -> Iterator[Stale]:
     results = pipeline.results
     for batch in pipeline.jobs(stage):
         if missing := [path for path in stage.outputs(results, batch) if not path.exists()]:
@@ -102,7 +105,7 @@ def _undone_jobs(pipeline: Pipeline, stage: Stage) -> Iterator[Stale]:
             reason = f"{missing[0]} is missing" if has_run else None
             yield Stale(stage, StaleCause.MISSING, reason, batch)
         elif damaged := damaged_outputs(results, stage.name, batch):
-            yield Stale(stage, StaleCause.DAMAGED, f"{damaged[0]} is damaged", batch)
+            yield Stale(stage, StaleCause.DAMAGED, f"{damaged[0]} is damaged", batch, damaged)
     with suppress(UserError):  # If a stage above has left no record, this one follows it anyway.
         if stage.name == "plan_batch":
             yield from _lost_campaigns(pipeline, stage)

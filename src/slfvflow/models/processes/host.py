@@ -50,7 +50,7 @@ class Host:
     hangs: HangWatch
     _service_clock: Clock
     """Of starting and stopping the model."""
-    _may_refuse_preload: bool
+    _may_retry_without_preload: bool
 
     def __init__(self, model: Model) -> None:
         self.model, self._config = model, model.config
@@ -78,16 +78,16 @@ class Host:
         try:
             process = self._start(first, fast_path)
         except ModelError as error:
-            if self._may_refuse_preload:
+            if self._may_retry_without_preload:
                 self.close()
                 self._launch(preload=False)
                 return self.start(first, fast_path)
             if self.sound_start is None or self.model.starts_alike(first, self.sound_start):
                 raise StartError(f"{self._config.label}: cannot start: {error}") from None
-            self.stop(self.start(self.sound_start))
+            self.stop(self.start(self.sound_start))  # This raises if even that no longer starts.
             cause = str(error) if came_from_outside(str(error)) else f"cannot start: {error}"
             raise ModelError(cause) from None
-        self._may_refuse_preload, self.sound_start = False, first
+        self._may_retry_without_preload, self.sound_start = False, first
         self.watcher.sources.sees_compiled_code = self.started.sees_compiled_code
         process.clock = self.clock
         self.clock.resume()  # The time that this took is not the request's.
@@ -172,7 +172,9 @@ class Host:
 
     def _launch(self, preload: bool) -> None:
         # A program in a container, say, may be unable to load a library that was built outside.
-        self._may_refuse_preload = preload and not (self._config.can_fork or self.model.sources)
+        self._may_retry_without_preload = preload and not (
+            self._config.can_fork or self.model.sources
+        )
         self._prepared: Process | None = None
         self._scratch = scratch = make_scratch(for_an_fmu=self._config.kind == "fmu")
         try:

@@ -47,7 +47,7 @@ class Loader:
         self.note_libraries()
         gc.freeze()  # A collection in a fork would otherwise copy every page.
 
-    def can_fork(self) -> bool:
+    def forks_are_whole(self) -> bool:
         """Whether forks of this process can serve as fresh starts. Threads would be lost."""
         threads = Path("/proc/self/task")
         return not threads.is_dir() or len(os.listdir(threads)) == 1  # noqa: PTH208

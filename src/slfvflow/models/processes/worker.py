@@ -80,7 +80,7 @@ class Worker:
 
     def _prepare(self, setup: Setup) -> bool:
         self._loader = Loader(setup, self._buffer)
-        return self._loader.can_fork()
+        return self._loader.forks_are_whole()
 
     def _start(self, first_code: int, outputs: tuple[str, ...], fast_path: bool) -> Started:
         assert self._loader

@@ -57,7 +57,7 @@ class Baseline:
         if (place := first_difference(samples, expected, self._config.tolerance)) is None:
             return None
         step = (skipped + place[0]) // grid.samples_a_step
-        when = f", {grid.time(skipped + place[0] + 1):g} s" * (grid.samples_a_step > 1)
+        when = f", {grid.time(skipped + place[0] + 1):g} s" if grid.samples_a_step > 1 else ""
         return (
             f"'{self._host.outputs[place[1]]}' was {float(samples[place])!r} at step {step}{when} "
             f"({model.inputs.describe(branch.codes[step])}), but {float(expected[place])!r}"

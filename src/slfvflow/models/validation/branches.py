@@ -24,7 +24,7 @@ class Branch:
 class BranchMaker:
     """The states that a sequence of branches keeps. It begins with the initial state, as id 0.
 
-    It begins anew with each branch that is of another setting.
+    It begins anew with each branch that is of another parameter set.
     """
 
     def __init__(

@@ -224,7 +224,7 @@ class _Validator:
 
 
 def _host_that_starts(model: Model, scenarios: Sequence[Codes]) -> Host:
-    """A model may start in some settings, and not in others."""
+    """A model may start with some parameter sets, and not with others."""
     firsts = {model.parameter_set_of[codes[0]]: codes[0] for codes in scenarios}
     failures = []
     for first in list(firsts.values())[:_MOST_PARAMETER_SETS_TRIED]:

@@ -7,7 +7,7 @@ import pytest
 from support.shelves import U, Y, shelf_sources, variable
 from support.studies import Folder
 
-from slfvflow.cache.earlier_releases import corrections
+from slfvflow.cache.earlier_releases import fixes_to_simulation
 from slfvflow.config.simulator_keys import SimulatorConfig
 from slfvflow.models.drivers.fmu.read_back import ReadBack
 from slfvflow.models.model import Model
@@ -36,7 +36,7 @@ def test_the_fingerprint_changes_only_where_the_model_is_driven_otherwise(
     model = Model(SimulatorConfig(**simulator), inputs, quantum=1, horizon=1)
     validation = SimpleNamespace(grid=SimpleNamespace(is_model_exchange=is_model_exchange))
     validated = SimpleNamespace(model=model, scenarios=model, validation=validation)
-    assert (corrections(validated) == []) == reused
+    assert (fixes_to_simulation(validated) == []) == reused
 
 
 @pytest.mark.parametrize("clamped", [False, True])

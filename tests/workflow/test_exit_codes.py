@@ -7,7 +7,9 @@ from support.studies import Folder
 
 from slfvflow.config.document import Document
 from slfvflow.config.loading import load_study, validate_study
+from slfvflow.results.folder import ResultsFolder
 from slfvflow.support.errors import UserError
+from slfvflow.workflow.study_lock import lock_study
 
 
 @pytest.fixture(scope="module")
@@ -74,7 +76,7 @@ def test_a_refused_or_broken_run_leaves_no_verdict_and_keeps_the_outcomes(study,
 
 def test_a_dry_run_and_a_run_that_finds_another_going_take_nothing_away(study, monkeypatch):
     monkeypatch.chdir(study.path)
-    with study.pipeline().claim(), pytest.raises(UserError, match="still going"):
+    with lock_study(ResultsFolder(study.results)), pytest.raises(UserError, match="still going"):
         study.run_stages()
     study.write({"config.yaml": "name: toy\nscenario: {}"}).run("--dry-run", code=2)
     assert len(answers(study)) == 3

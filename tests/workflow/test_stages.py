@@ -78,7 +78,7 @@ def test_the_audit_catches_an_outcome_that_a_fresh_run_does_not_give(tmp_path):
     path = study.results / "work/simulated/00000.parquet"
     metadata = {"slfvflow.totals": pl.read_parquet_metadata(path)["slfvflow.totals"]}
     pl.read_parquet(path).with_columns(pl.col("x") + 1e-12).write_parquet(path, metadata=metadata)
-    shutil.rmtree(study.results / "work/seals")
+    shutil.rmtree(study.results / "work/checksums")
     verdict = study.change(strict=True).run_stages()
     assert verdict["verdict"] == "inconclusive"
     assert "'x' was" in verdict["audit"]["disagreements"][0]

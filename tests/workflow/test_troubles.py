@@ -32,7 +32,7 @@ def study(tmp_path):
 def test_a_scenario_whose_model_was_killed_is_simulated_by_the_next_run(study, monkeypatch):
     def megabytes():
         monkeypatch.chdir(study.path)
-        return JobResources(study.pipeline()).simulation_mb(None, threads=1, attempt=1)
+        return JobResources(study.pipeline(), False).simulation_mb(None, threads=1, attempt=1)
 
     with monkeypatch.context() as short_of_memory:
         short_of_memory.setenv("FATAL", "9")
@@ -83,7 +83,7 @@ def test_an_audit_on_another_processor_names_it_and_costs_no_work(
     study, monkeypatch, factor, words
 ):
     with monkeypatch.context() as elsewhere:
-        elsewhere.setattr("slfvflow.shards.runner.processor_kind", lambda: "Z80")
+        elsewhere.setattr("slfvflow.cache.shard_cache.processor_kind", lambda: "Z80")
         study.run_stages()
     monkeypatch.setenv("FACTOR", repr(factor))
     verdict = study.change(stop={"failures": 1}).run_stages()

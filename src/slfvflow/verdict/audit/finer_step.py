@@ -212,7 +212,7 @@ def _runs_around_last_event(
     longer, end = host.run_afresh(np.append(codes, codes[-1])), len(codes) * grid.samples_a_step
     if len(longer.samples) < end:
         return longer._replace(codes=codes), None
-    run = longer._replace(samples=longer.samples[:end], cause=None)
+    run = longer._replace(codes=codes, samples=longer.samples[:end], cause=None)
     jumps = _outputs_that_jump_at(longer.samples, end)
     if not jumps.any():
         return run, None

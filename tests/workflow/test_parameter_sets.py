@@ -91,10 +91,10 @@ def test_scenarios_of_one_setting_share_prefixes_and_a_recording_knows_their_sta
     properties = {"bounded": "always(x <= 10 * mass)", "early": "always[0:0](x < 9 * mass + 1.5)"}
     verdict = study.change(properties=properties, campaigns={"slices": 2}).run_stages()
     assert verdict["failed_by_property"] == {"bounded": 0, "early": 32}
-    assert study.read("work/economy")["rejudged"] == 48
+    assert study.read("work/reuse")["rejudged"] == 48
 
     study.write({"scenarios.yaml": SCENARIOS.replace("[1, ", "[1, 3, ")}).run_stages()
-    assert study.read("work/economy")["simulated"] == 16
+    assert study.read("work/reuse")["simulated"] == 16
     assert study.outcomes()["x"].to_list() == [final(*each) for each in every((1, 3, 2, 4))]
 
 
@@ -146,7 +146,7 @@ def test_a_slice_that_is_part_of_the_way_through_its_settings_does_not_count(tmp
 
 
 def test_a_fixed_parameter_of_an_fmu_varies(tmp_path, monkeypatch):
-    monkeypatch.setattr("slfvflow.shards.preparation._CALLS_WORTH_A_KERNEL", 0)
+    monkeypatch.setattr("slfvflow.estimation.study._CALLS_WORTH_A_KERNEL", 0)
     study = fmu_study(tmp_path, "s.y += s.u * h", experiment='stepSize="1"')
     study.write({"scenarios.yaml": "parameters: {y: [0, 8]}\ninputs: {u: [0, 1]}"})
     verdict = study.change(simulator={"outputs": {"z": "y"}}, properties={"bounded": "z < 10"})

@@ -3,9 +3,11 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import permutations
 
-from slfvflow.expressions.formula import FUTURE, Formula
+from slfvflow.expressions.formula import EQUALITIES, FUTURE, ORDERINGS, Formula
 from slfvflow.models.drivers import last_event
+from slfvflow.models.drivers.fmu.unit_names import are_of_one_dimension, are_one_unit
 from slfvflow.models.drivers.whole_numbers import LARGEST_EXACT
 from slfvflow.models.processes.shared_buffer import kind_of_warning
 from slfvflow.properties.coverage import has_margin, seconds_needed
@@ -19,6 +21,8 @@ from slfvflow.verdict.survey import Survey
 
 _WARNINGS_QUOTED = 5
 _FILES_NAMED = 3
+_KEEP_THE_UNIT = ORDERINGS | EQUALITIES | {"+", "-", "negative", "abs", "min", "max"}
+"""The operators whose operands must all be in one unit."""
 
 
 @dataclass(frozen=True)
@@ -36,11 +40,15 @@ class VerdictInputs:
     """The model's unit for each input that is converted on its way in."""
     horizon: int = 0
     """The steps of the longest scenario."""
+    output_units: Mapping[str, str] = field(default_factory=dict)
+    table_loses_values: bool = False
 
     def caveats(self) -> list[Caveat]:
         return [
             *self._on_properties(),
             *self._on_inputs_read(),
+            *self._on_units_compared(),
+            *self._on_lost_values(),
             *self._on_the_model(),
             *self._on_the_last_event(),
             *self._on_inherited_outcomes(),
@@ -101,6 +109,30 @@ class VerdictInputs:
                     text=f"Property '{rounders[0]}' reads '{name}', which has whole numbers past "
                     f"2^53. {got_them}The property saw them rounded.",
                 )
+
+    def _on_units_compared(self) -> Iterator[Caveat]:
+        """Where a property sets a column of the table against a signal in another unit."""
+        units = {**self.inputs.units, **self.output_units}
+        for name, formula in self.monitor.formulas.items():
+            for column, other in _signals_in_unlike_units(formula, units):
+                # Reading a converted input has a caveat of its own.
+                is_converted = column in self.converted_inputs or other in self.converted_inputs
+                if column in self.inputs.units and not is_converted:
+                    yield Caveat(
+                        kind="units",
+                        text=f"Property '{name}' compares '{column}', in {units[column]}, with "
+                        f"'{other}', in {units[other]}, and converts neither. Write the table in "
+                        "the unit that the property needs.",
+                    )
+                    break
+
+    def _on_lost_values(self) -> Iterator[Caveat]:
+        if self.table_loses_values:
+            yield Caveat(
+                kind="samples",
+                text="Some of the table's values are in force at the start of no step, so the "
+                "model never got them. Set a smaller scenarios.quantum.",
+            )
 
     def _on_the_model(self) -> Iterator[Caveat]:
         remarks, grid = self.simulated.remarks, self.monitor.grid
@@ -173,6 +205,34 @@ class VerdictInputs:
                 text=f"{counted(inherited, 'outcome')} came from an earlier release, which did not "
                 f"watch {', '.join(names)}. If that has changed since, run with --fresh.",
             )
+
+
+def _signals_in_unlike_units(
+    formula: Formula, units: Mapping[str, str]
+) -> Iterator[tuple[str, str]]:
+    """The pairs, in both orders, that meet in a comparison and should be in one unit.
+
+    A product may join any dimensions, so there only two units of one dimension clash.
+    """
+    for comparison in formula.parts():
+        if comparison.operator not in ORDERINGS | EQUALITIES:
+            continue
+        names = dict.fromkeys(part.text for part in comparison.parts() if part.operator == "name")
+        terms = set(_terms(comparison))
+        for one, other in permutations([name for name in names if name in units], 2):
+            if are_one_unit(units[one], units[other]):
+                continue
+            if {one, other} <= terms or are_of_one_dimension(units[one], units[other]):
+                yield one, other
+
+
+def _terms(formula: Formula) -> Iterator[str]:
+    """The signals that are compared or added as they are, with no factor."""
+    if formula.operator == "name":
+        yield formula.text
+    elif formula.operator in _KEEP_THE_UNIT:
+        for operand in formula.operands:
+            yield from _terms(operand)
 
 
 def _last_event_kinds(outputs: Sequence[str]) -> list[str]:

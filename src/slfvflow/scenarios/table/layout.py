@@ -59,5 +59,9 @@ class Layout(ABC):
             cause += "; if the row holds totals, delete it"
         raise self.places.error(place, f"scenario {shown(name)} {cause}")
 
+    def loses_values(self) -> bool:
+        """Whether a value of the rows assembled so far is in force at the start of no step."""
+        return False
+
     def finish(self) -> None:  # noqa: B027
         """Warn of what shows only in the whole table."""

@@ -124,6 +124,9 @@ class Long(Layout):
         ]
         return steps.with_columns(id=np.array(found, np.int32)[which]).drop("scenario")
 
+    def loses_values(self) -> bool:
+        return self._first_lost_place is not None
+
     def finish(self) -> None:
         if self._first_lost_place is not None:
             self.notes.add(

@@ -70,7 +70,8 @@ def sort_table(
             ordered = _chosen(ordered, choose(scenarios.count))
         steady = [n for n in inputs.names if n not in {*inputs.parameters, *scenarios.changing}]
         inputs = replace(inputs, steady=tuple(steady))
-        write_store(folder, map(scenarios.decode, ordered), inputs, scenarios.keys, scenarios.count)
+        rows = map(scenarios.decode, ordered)
+        write_store(folder, rows, inputs, scenarios.keys, scenarios.count, layout.loses_values())
     return notes.sentences()
 
 

@@ -36,6 +36,7 @@ class _Summary(Record):
     population: int
     horizon: int
     keys: KeyFormat
+    loses_values: bool = False
 
 
 class _TableInputs(Record):
@@ -61,6 +62,8 @@ class SortedTable:
         """The number of named scenarios that were kept."""
         self.population = summary.population
         """The number of named scenarios before sampling."""
+        self.loses_values = summary.loses_values
+        """Whether a value between two steps is in force at the start of neither."""
         try:
             self._index = np.load(folder / "index.npy")
         except (OSError, ValueError, EOFError):
@@ -124,7 +127,12 @@ class SortedTable:
 
 
 def write_store(
-    folder: Path, rows: Iterable[pl.DataFrame], inputs: InputSpace, keys: KeyFormat, population: int
+    folder: Path,
+    rows: Iterable[pl.DataFrame],
+    inputs: InputSpace,
+    keys: KeyFormat,
+    population: int,
+    loses_values: bool,
 ) -> None:
     """Store `rows`, which have the columns key, name and place, and come in order."""
     index = []
@@ -149,7 +157,14 @@ def write_store(
     )
     stored.write(folder / "inputs.json")
     count = index[-1][-1] + 1 if index else 0
-    summary = _Summary(count=count, names=names, population=population, horizon=horizon, keys=keys)
+    summary = _Summary(
+        count=count,
+        names=names,
+        population=population,
+        horizon=horizon,
+        keys=keys,
+        loses_values=loses_values,
+    )
     summary.write(folder / "table.json")
 
 

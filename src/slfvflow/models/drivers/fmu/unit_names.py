@@ -65,6 +65,22 @@ def pint_definition(name: str) -> BaseUnitForm | None:
         return None
 
 
+def are_one_unit(name: str, other: str) -> bool:
+    """As `°C` and `degC` are."""
+    if name == other:
+        return True
+    first, second = pint_definition(name), pint_definition(other)
+    if not (first and second) or (first.powers, first.factor) != (second.powers, second.factor):
+        return False
+    has_no_offset = first.is_difference or second.is_difference
+    return first.angle == second.angle and (has_no_offset or first.offset == second.offset)
+
+
+def are_of_one_dimension(name: str, other: str) -> bool:
+    first, second = pint_definition(name), pint_definition(other)
+    return bool(first and second and first.powers == second.powers)
+
+
 def _for_pint(name: str) -> str:
     text = unicodedata.normalize("NFKC", name).strip()
     if text in _NO_DIMENSION:

@@ -88,3 +88,14 @@ def test_short_scenarios_that_were_not_run_through_their_last_event_are_a_caveat
     assert (
         study.change(properties={"bounded": "always[0:0.5](a < 1)"}).run_stages()["caveats"] == []
     )
+
+
+def test_an_indicator_that_reaches_zero_at_the_very_end_is_not_passed_over(tmp_path):
+    """It has not crossed zero, so the solver reports no event. One scenario of 49 has the alarm."""
+    alarm = "if (s.t >= 2) s.a = s.u == 2 && fabs(s.x - 5) < 0.1"
+    parts = {"slopes": "s.dx = s.u", "indicator": "z = s.t - 2", "event": alarm}
+    study = study_of(tmp_path, "a < 1", step=0.5, **parts)
+    verdict = study.write({"scenarios.yaml": "inputs: {u: 0 to 6}"}).run_stages()
+    (caveat,) = verdict["caveats"]
+    assert verdict["verdict"] == "inconclusive"
+    assert "In 1 scenario, an event just after the last sample changes 'a'" in caveat["text"]

@@ -95,7 +95,10 @@ class ExchangeDriver(FmuDriver):
         """No step follows the horizon, so a deferred event can be handled with the inputs held."""
         equations = self._equations
         has_time_event = self._next_event <= self._now + self._slack_at(self._now)
-        if equations.wants_to_stop or not (has_time_event or self._has_deferred_event):
+        # An indicator that has just reached zero has not crossed it, so the solver reports nothing.
+        _, indicators = equations.sizes
+        may_have_event = has_time_event or self._has_deferred_event or indicators > 0
+        if equations.wants_to_stop or not may_have_event:
             return
         if has_time_event:
             self._now = max(self._now, self._next_event)

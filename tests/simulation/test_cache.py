@@ -100,7 +100,7 @@ def test_every_common_scenario_is_found_in_any_partition(tmp_path_factory, befor
     now = sorted({*common, *data.draw(scenario_sets(most=2))})
 
     found = {
-        spelt[cuts[overlap.number] + rank]: now[ours]
+        spelt[cuts[overlap.shard] + rank]: now[ours]
         for overlap in EarlierPartition(Journals(old, "p"), INPUTS, OUTPUTS, ()).overlaps(
             numbered(now), False
         )

@@ -28,7 +28,7 @@ SNAKEMAKE = [sys.executable, "-m", "snakemake", "--cores", "1"]
 
 
 def test_each_stage_has_a_rule_with_just_its_settings_needs_and_files(tmp_path):
-    study = fmu_study(tmp_path, "y = u;")
+    study = fmu_study(tmp_path, "s.y = s.u")
     config = ConfigSettings(configfiles=[study.config_file])
     with chdir(tmp_path), SnakemakeApi() as api:
         workflow = api.workflow(ResourceSettings(cores=1), config, snakefile=ROOT / "Snakefile")
@@ -43,7 +43,7 @@ def test_each_stage_has_a_rule_with_just_its_settings_needs_and_files(tmp_path):
             assert Path(str(rule.script)).stem == stage.name and rule.conda_env
 
             for name, value in rule.input.items():
-                found = value.callable(None) if getattr(value, "callable", None) else value
+                found = value(None) if callable(value) else value
                 files[name] = [found] if isinstance(found, str) else found
             settings = {name for name in files if name.endswith("_settings")}
             assert settings == {f"{kind.NAME}_settings" for kind in stage.reads}
@@ -178,7 +178,7 @@ def test_planning_leaves_the_journals_and_a_verdict_with_a_killed_model(finished
 
 
 def test_a_study_that_no_longer_builds_an_fmu_forgets_that_stage(tmp_path):
-    study = fmu_study(tmp_path, "y = u;").change(scenarios={"horizon": 1})
+    study = fmu_study(tmp_path, "s.y = s.u").change(scenarios={"horizon": 1})
     study.run_stages()
     shutil.rmtree(tmp_path / "fmu")
     study.change(

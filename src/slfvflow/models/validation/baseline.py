@@ -91,8 +91,8 @@ class Baseline:
         # A model that asked to stop did so in the last step that it completed.
         cut = (
             codes[: count - less]
-            for less in (0, 1)
             for codes, count in steps.items()
+            for less in (0, 1)
             if count > less
         )
         return list(dict.fromkeys(cut))

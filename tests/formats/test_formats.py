@@ -161,3 +161,4 @@ def test_a_half_finished_study_of_0_2_goes_on(tmp_path, monkeypatch):
     study = study_of_version_0_2("half-finished", tmp_path)
     assert len(simulated_by(study, monkeypatch)) == 81 - 29
     assert study.simulated() == study.expected()
+    assert "Keeping 29 outcomes" in study.printed.getvalue()

@@ -28,7 +28,7 @@ from slfvflow.support.errors import UserError
 
 ERROR, STOP, CRASH, FORGET, BAD_START = range(1, 6)
 both = pytest.mark.parametrize("version", [2, 3])
-both_loops = pytest.mark.parametrize("fast_path", [False, True], ids=["general", "kernel"])
+both_loops = pytest.mark.parametrize("fast_path", [False, True], ids=["python", "compiled"])
 
 
 @pytest.fixture(scope="module")

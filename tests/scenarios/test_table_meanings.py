@@ -38,9 +38,9 @@ def test_a_number_format_gives_the_unit(tmp_path, speed_format):
     assert (by_name(table), table.inputs.units) == ({"t": [1, 1, 2]}, {"u": "mph"})
 
 
-def test_a_format_that_shows_thousands_gives_no_unit(tmp_path):
-    table = sort_files(workbook(tmp_path, ["time", "u"], [0, (1500, '0.0,"kW"')]))
-    assert (by_name(table), table.inputs.units) == ({"t": [1500]}, {})
+def test_a_format_that_shows_thousands_is_refused(tmp_path):
+    with pytest.raises(UserError, match="show a thousandth of what they hold"):
+        sort_files(workbook(tmp_path, ["time", "u"], [0, (1500, '0.0,"kW"')]))
 
 
 def test_a_title_beats_a_format_with_a_warning(tmp_path, caplog):

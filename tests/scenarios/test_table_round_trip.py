@@ -40,8 +40,8 @@ def random_study(random):
     space = InputSpace(names, tuple(product(*levels)), parameters, units=units)
     every, scenarios = range(len(space.values)), {}
     for label in random.sample([text for text in TEXTS if text], random.randint(1, 4)):
-        setting = repr(space.setting(random.choice(every)))
-        allowed = [code for code in every if repr(space.setting(code)) == setting]
+        setting = repr(space.parameter_set(random.choice(every)))
+        allowed = [code for code in every if repr(space.parameter_set(code)) == setting]
         scenarios[label] = random.choices(allowed, k=random.randint(1, 4))
     return space, scenarios
 

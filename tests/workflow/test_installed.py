@@ -13,7 +13,7 @@ from functools import partial
 import pytest
 import yaml
 from support import slurm
-from support.studies import ROOT, Folder, require, wait_for
+from support.studies import ROOT, SLFVFLOW, Folder, require, wait_for
 
 
 @pytest.fixture(scope="module")
@@ -154,7 +154,31 @@ def test_200_jobs_of_half_an_hour_are_in_the_queue_at_once(tmp_path):
                 status = study.command("status", "config.yaml").stdout
             finally:
                 run.send_signal(signal.SIGINT)
+        wait_for(lambda: not slurm.ask(inside, "squeue"), 60)
 
     assert study.read("estimate")["wall_seconds"] > 30 * 60
     assert re.search(r"Jobs +\d running, 19\d waiting|200 waiting", status), status
     assert "campaigns.slices is 200, so no more" in (tmp_path / "output").read_text()
+
+
+def test_ctrl_c_cancels_the_jobs(tmp_path):
+    require(slurm.available(), "Slurm, munge, and root to start them")
+    study = Folder(tmp_path)
+    with slurm.sandbox(["n1"]) as inside:
+        subprocess.run(
+            [*inside, "scontrol", "update", "PartitionName=all", "State=DOWN"], check=True
+        )
+        command = [*inside, *SLFVFLOW, "run", "config.yaml", "--profile", "slurm"]
+        with subprocess.Popen(command, cwd=tmp_path, start_new_session=True) as run:
+            try:
+                wait_for(lambda: slurm.ask(inside, "squeue"))
+                wait_for(
+                    lambda: (
+                        "has been submitted" in (study.results / "logs/snakemake.log").read_text()
+                    )
+                )
+            finally:
+                os.killpg(run.pid, signal.SIGINT)  # as a terminal does
+        assert run.returncode == 2
+        wait_for(lambda: not slurm.ask(inside, "squeue"), 20)
+    assert "0 running, 0 waiting, 1 ended" in study.command("status", "config.yaml").stdout

@@ -227,7 +227,7 @@ def test_a_run_and_a_dry_run_name_the_change_that_costs_the_work(study, change, 
 
 
 def test_costly_work_stays_unless_it_has_all_been_carried_over(study, monkeypatch):
-    monkeypatch.setattr(pruning, "_SECONDS_WORTH_KEEPING", 0)
+    monkeypatch.setattr(pruning, "SECONDS_WORTH_KEEPING", 0)
     study.run_stages()
     study.change(campaigns={"slices": 3}).run_stages()
     assert len(list(study.results.rglob("*.recording"))) == 3

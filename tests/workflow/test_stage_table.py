@@ -160,6 +160,8 @@ def test_snakemakes_own_report_has_the_verdict_the_report_and_the_plots(finished
     assert any(name.endswith("-ranges.svg") for name in names)
     assert "One page for a reviewer" in page and "A figure of the report" in page
     assert json.loads((finished.results / "verdict.json").read_text())["verdict"] == "pass"
+    refused = finished.change(strict=True).run("--report", "old.zip", code=2)
+    assert "run it first" in refused.stderr and (finished.results / "verdict.json").exists()
 
 
 @pytest.mark.parametrize("option", ["--dag", "--summary"])

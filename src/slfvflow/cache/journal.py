@@ -5,7 +5,6 @@ The first frame says which model, shard and properties the journal belongs to.
 
 import json
 import os
-import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -24,6 +23,7 @@ from slfvflow.cache.frames import (
     write_progress,
 )
 from slfvflow.simulation.outcome import STATUSES, Note, Outcomes, RecordLayout
+from slfvflow.support import work_clock
 from slfvflow.support.locks import lock
 
 FORMAT = 3
@@ -55,17 +55,17 @@ class Journal:
         self.earlier = earlier.without_killed()
         file.truncate(end)
         self.progress = _advanced(Progress(), self.earlier, seconds)
-        self._written = self._synced = time.monotonic()
+        self._written = self._synced = work_clock.now()
         if end == 0:
             append(file, HEAD + header_frame(FORMAT, header.as_json()))
         write_progress(file, self.progress)
 
     def start_clock(self, seconds_so_far: float = 0.0) -> None:
-        self._written = time.monotonic() - seconds_so_far
+        self._written = work_clock.now() - seconds_so_far
 
     def append(self, outcomes: Outcomes, seconds: float | None = None) -> None:
         """By default they took the time since the last were appended."""
-        now = time.monotonic()
+        now = work_clock.now()
         if seconds is None:
             seconds = now - self._written
         self._written = now

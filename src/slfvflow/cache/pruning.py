@@ -6,10 +6,8 @@ from pathlib import Path
 from slfvflow.cache.folders import Partition
 from slfvflow.cache.frames import read_progress
 from slfvflow.cache.stored_scenarios import read_extent
-from slfvflow.cache.study_cache import StudyCache
+from slfvflow.cache.study_cache import SECONDS_WORTH_KEEPING, StudyCache
 from slfvflow.support.files import remove
-
-_SECONDS_WORTH_KEEPING = 600
 
 
 def prune_cache(cache: StudyCache, carried_over: Mapping[str, int]) -> None:
@@ -46,6 +44,6 @@ def _was_costly(folder: Path) -> bool:
     seconds = 0.0
     for path in folder.rglob("*.journal"):
         seconds += read_progress(path).seconds
-        if seconds > _SECONDS_WORTH_KEEPING:
+        if seconds > SECONDS_WORTH_KEEPING:
             return True
     return False

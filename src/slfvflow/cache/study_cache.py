@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
+from pydantic import ConfigDict, Field
+
 from slfvflow.cache.folders import Journals, ModelFolder, Partition
 from slfvflow.cache.frames import Progress
 from slfvflow.cache.full_disk import drop_recordings
@@ -13,15 +15,21 @@ from slfvflow.results.folder import ResultsFolder
 from slfvflow.support.errors import UserError
 from slfvflow.support.files import Record
 
-__all__ = ["JournalChoice", "Progress", "StudyCache"]
+__all__ = ["SECONDS_WORTH_KEEPING", "JournalChoice", "Progress", "StudyCache"]
+
+SECONDS_WORTH_KEEPING = 600
+"""Work that took longer stays when it no longer belongs to the study."""
 
 
 class JournalChoice(Record):
     """`work/journals.json`: the folders that `lookup` found, for the later stages."""
 
+    # The aliases are the keys that 0.2.0 wrote, so that a run can say what it keeps of that.
+    model_config = ConfigDict(serialize_by_alias=True)
+
     fingerprint: str
-    model_folder: str
-    partition: str
+    model_folder: str = Field(alias="archive")
+    partition: str = Field(alias="slicing")
     properties: str
     order: str
 
@@ -48,8 +56,8 @@ class StudyCache:
     def choice(self) -> JournalChoice:
         return JournalChoice(
             fingerprint=self.model_folder.fingerprint,
-            model_folder=self.model_folder.folder.name,
-            partition=self.journals.partition.name,
+            archive=self.model_folder.folder.name,
+            slicing=self.journals.partition.name,
             properties=self.journals.properties,
             order=self.order,
         )

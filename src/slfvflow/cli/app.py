@@ -88,14 +88,24 @@ def trace(
     index: Annotated[str, typer.Argument(help="From 0, in lexicographic order.")],
     horizon: Horizon,
     quantum: Quantum = None,
+    declare: Annotated[
+        bool, typer.Option("--declare", help="Also write the inputs' values before step 0.")
+    ] = False,
 ) -> None:
     """Print one scenario as a long CSV table."""
     from slfvflow.scenarios.constraints.compiler import compile_file
     from slfvflow.scenarios.generator import Generator
-    from slfvflow.scenarios.table.writing import scenario_csv
+    from slfvflow.scenarios.table.writing import loses_resting_values, scenario_csv
 
     scenarios = Generator(*compile_file(generator, quantum), horizon)
-    print(scenario_csv(index, scenarios.inputs, scenarios.find(index)), end="")
+    inputs, codes = scenarios.inputs, scenarios.find(index)
+    print(scenario_csv(index, inputs, codes, declare), end="")
+    if not declare and loses_resting_values(index, inputs, codes):
+        print(
+            "note: read back as a table, this has other values before step 0, which `previous` "
+            "reads; --declare keeps them",
+            file=sys.stderr,
+        )
 
 
 @app.command()

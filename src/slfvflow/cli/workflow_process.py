@@ -66,7 +66,8 @@ def _passing_on_signals(snakemake: BaseProcess) -> Iterator[list[int]]:
                 process.send_signal(signal.SIGINT)
             for job in jobs:
                 with suppress(psutil.Error):
-                    job.terminate()
+                    if not _is_cancelling(job):
+                        job.terminate()
 
     previous = {
         number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM)
@@ -76,6 +77,12 @@ def _passing_on_signals(snakemake: BaseProcess) -> Iterator[list[int]]:
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler)
+
+
+def _is_cancelling(process: psutil.Process) -> bool:
+    """Snakemake may have heard of a Ctrl-C first, and be cancelling its cluster jobs already."""
+    is_only_just_forked = process.cmdline() == psutil.Process().cmdline()
+    return is_only_just_forked or any(Path(word).name == "scancel" for word in process.cmdline())
 
 
 def _in_foreground() -> bool:

@@ -28,8 +28,25 @@ def main(folder: str, command: str, *given: str) -> int:
             print(f"{number}|{state}")
         return 0
     if command == "scancel":
-        context.stop()
+        return _cancel(context, words)
+    return _pass_on(context, command, words)
+
+
+def _pass_on(context: Context, command: str, words: list[str]) -> int:
     return subprocess.call([context.run.commands[command], *words], env=unfiltered_environment())
+
+
+def _cancel(context: Context, words: list[str]) -> int:
+    """The plugin cancels its jobs only when the run is ending."""
+    context.stop()
+    if exit_code := _pass_on(context, "scancel", words):
+        context.warn("cancel", "Slurm did not cancel this run's jobs; look for them with squeue")
+        return exit_code
+    named = set(words)
+    for job in context.records.jobs():
+        if job.id in named and not job.state:
+            context.records.note(job._replace(state="CANCELLED"))
+    return 0
 
 
 def _is_plugin_submission(command: str, words: list[str]) -> bool:

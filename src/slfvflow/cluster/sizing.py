@@ -78,7 +78,8 @@ def _nodes(context: Context, partition: str, cluster: str) -> list[Node]:
     with suppress(OSError):
         return [Node(*node) for node in json.loads(known.read_text())]
 
-    words = ["--all", "--exact", "--noheader", "--format=%c|%m|%l", f"--partition={partition}"]
+    # A partition that is named is shown even if it is hidden, and sinfo refuses --all beside it.
+    words = ["--exact", "--noheader", "--format=%c|%m|%l", f"--partition={partition}"]
     if cluster:
         words.append(f"--clusters={cluster}")
     nodes = [

@@ -16,11 +16,15 @@ class Usage(Part):
     waiting: int = 0
     """In Slurm's queue."""
     ended: int = 0
+    left_behind: int = 0
+    """By a run that was killed, and so could not cancel them."""
     booked_core_seconds: float = 0.0
     simulated_seconds: float = 0.0
 
     def lines(self) -> list[str]:
         jobs = f"{self.running:,} running, {self.waiting:,} waiting, {self.ended:,} ended"
+        if self.left_behind:
+            jobs += f"; {self.left_behind:,} outlasted their run, and may still be in the queue"
         lines = [f"Jobs       {jobs}"]
         if self.booked_core_seconds:
             booked = duration(self.booked_core_seconds)
@@ -48,8 +52,10 @@ def _usage(records: JobRecords) -> Usage:
     usage = Usage(simulated_seconds=records.simulated_seconds())
     for job in records.jobs():
         started_at, ended_at = records.started_at(job), records.ended_at(job)
-        if ended_at or is_over:
+        if ended_at:
             usage.ended += 1
+        elif is_over:
+            usage.left_behind += 1
         elif started_at:
             usage.running += 1
         else:

@@ -87,6 +87,11 @@ class ScenarioSettings(Settings):
         seed = study.seed if scenarios.sample else 0
         return cls(scenarios=scenarios, seed=seed, files=digests(scenario_files(study)))
 
+    def change_from(self, latest: Self) -> str | None:
+        if bool(self.scenarios.sample) != bool(latest.scenarios.sample):  # One has the fixed seed.
+            latest = latest.model_copy(update={"seed": self.seed})
+        return super().change_from(latest)
+
 
 class SliceSettings(Settings):
     NAME = "slice"
@@ -178,7 +183,7 @@ class ModelSettings(Settings):
     def differences_of_identity(self, other: "ModelSettings") -> list[str]:
         """The keys and the files that give the two their different identities."""
         ours, theirs = self._parts(), other._parts()
-        return [name for name in ours | theirs if ours.get(name) != theirs.get(name)]
+        return [name for name in ours | theirs if repr(ours.get(name)) != repr(theirs.get(name))]
 
     def _parts(self) -> dict[str, object]:
         home, ignored = (

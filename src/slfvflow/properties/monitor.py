@@ -69,7 +69,9 @@ class Monitor:
         self._inputs, self._initial, self._outputs = inputs, initial, outputs
         rests_by_default = settings.from_table and not inputs.resting
         rest = _resting_values(inputs, rests_by_default)
-        met = dict.fromkeys(map(inputs.setting, range(self._codes if inputs.parameters else 1)))
+        met = dict.fromkeys(
+            map(inputs.parameter_set, range(self._codes if inputs.parameters else 1))
+        )
         self._resting = {parameter_set: code for code, parameter_set in enumerate(met, self._codes)}
         at_rest = [parameter_set + rest for parameter_set in met]
         space = replace(inputs, values=(*inputs.values, *at_rest))
@@ -100,7 +102,7 @@ class Monitor:
         sample = np.array([[outputs.get(name, math.nan) for name in self._outputs]], np.float64)
         empty = np.zeros(self.state_bytes // 8)
         empty[FAILED_AT] = math.nan
-        codes = np.array([self._resting[self._inputs.setting(first)]], np.int32)
+        codes = np.array([self._resting[self._inputs.parameter_set(first)]], np.int32)
         return self.advance(empty, codes, sample)
 
     def advance(self, state: Floats, codes: Ints, samples: Floats, ends: bool = False) -> Floats:

@@ -93,7 +93,8 @@ def estimate_lines(estimate: Estimate) -> Iterator[str]:
         f"{duration(estimate.restart_cpu_seconds)} (speed-up {estimate.speedup:.1f}); "
         f"a core needs up to {size(estimate.slice_bytes)}"
     )
-    yield f"Cores      {allocation_line(estimate.allocated)}"
+    for_the_rest = "for what was left, at most " if estimate.earlier_work else ""
+    yield f"Cores      {for_the_rest}{allocation_line(estimate.allocated)}"
     yield f"Snapshots  {estimate.snapshots_reason}"
     if estimate.snapshots == "replay":
         yield "           replay runs each scenario from the start, so the plan saves no steps"

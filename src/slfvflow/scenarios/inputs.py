@@ -17,7 +17,7 @@ class InputSpace:
     names: tuple[str, ...]
     values: tuple[tuple[Value, ...], ...]
     parameters: tuple[str, ...] = ()
-    """The first few of `names`, which keep one value through a scenario: its *setting*."""
+    """The first few of `names`, which keep one value through a scenario: its *parameter set*."""
     ramps: tuple[str, ...] = ()
     """The inputs that move linearly over a step, from their values in the step before."""
     units: dict[str, str] = field(default_factory=dict, hash=False)
@@ -48,7 +48,7 @@ class InputSpace:
     def assignment(self, code: int) -> dict[str, Value]:
         return dict(zip(self.names, self.values[code], strict=True))
 
-    def setting(self, code: int) -> tuple[Value, ...]:
+    def parameter_set(self, code: int) -> tuple[Value, ...]:
         return self.values[code][: len(self.parameters)]
 
     def column(self, name: str) -> list[Value]:

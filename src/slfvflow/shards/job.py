@@ -1,6 +1,5 @@
 """One simulation job: fill the journals of its shards, and then write their outcomes."""
 
-import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -35,6 +34,7 @@ from slfvflow.simulation.outcome_table import (
     write_outcomes,
 )
 from slfvflow.simulation.validated_model import ValidatedModel
+from slfvflow.support import work_clock
 from slfvflow.support.disks import has_room
 from slfvflow.support.errors import UserError, is_about_a_file_outside, is_full_disk
 from slfvflow.support.locks import lock
@@ -140,7 +140,7 @@ class SimulationJob:
         self, finished: FinishedShard, layout: RecordLayout, columns: Columns
     ) -> tuple[pl.DataFrame, Simulated]:
         """The shard's rows, and what the verdict must know of it besides, from its journal."""
-        began, shard, timeout = time.monotonic(), finished.shard, self.model.simulator.timeout
+        began, shard, timeout = work_clock.now(), finished.shard, self.model.simulator.timeout
         outcomes, seconds = read_outcomes(self.cache, shard.number, layout, timeout)
         mark_if_killed(self.cache, shard.number, outcomes)
 
@@ -153,7 +153,7 @@ class SimulationJob:
         remarks = outcomes.remarks(names_per_scenario(labels))
 
         if finished.reuse.simulated:
-            seconds_writing = time.monotonic() - began
+            seconds_writing = work_clock.now() - began
             add_cost(self.cache, shard.number, seconds_writing)
             seconds += seconds_writing
         return frame, Simulated(

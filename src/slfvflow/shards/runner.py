@@ -1,6 +1,5 @@
 """Fill a shard's journal: from the cache where it has earlier work, and then from the model."""
 
-import time
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +22,7 @@ from slfvflow.simulation.executor import Executor
 from slfvflow.simulation.growth import Growth
 from slfvflow.simulation.segments import Segments, narrowed_to, segments_of
 from slfvflow.simulation.validated_model import ValidatedModel
+from slfvflow.support import work_clock
 from slfvflow.support.arrays import Bools, Ints, Longs
 from slfvflow.support.errors import UserError
 
@@ -57,7 +57,7 @@ class ShardRunner:
         self._simulated_seconds = 0.0
 
     def run(self, shard: Shard) -> FinishedShard:
-        began, whole_set, planning = time.monotonic(), self._validated.scenarios, self._planning
+        began, whole_set, planning = work_clock.now(), self._validated.scenarios, self._planning
         slice_scenarios = whole_set.slice(shard.slice_start, shard.slice_stop)
         order = slice_order(slice_scenarios, planning.campaigns, planning.seed, shard.slice)
         campaign = self._checked_campaign(shard.slice, slice_scenarios, order)
@@ -69,7 +69,7 @@ class ShardRunner:
         positions, ranks = _places_in_campaign(shard, order)
         is_wanted = np.zeros(shard.size, bool)
         is_wanted[ranks] = positions < quota(len(order), self._stop)
-        seconds_preparing = time.monotonic() - began
+        seconds_preparing = work_clock.now() - began
 
         restarts = 0
         with self._shard_caches.open(shard.number, scenarios.suffixes) as cached:

@@ -21,6 +21,7 @@ from numba.core.caching import CompileResultCacheImpl, FunctionCache, UserWideCa
 from numba.core.runtime import rtsys
 
 import slfvflow.support.lowering  # noqa: F401
+from slfvflow.support import work_clock
 from slfvflow.support.cache import cache_folder
 from slfvflow.support.locks import lock
 
@@ -61,6 +62,7 @@ def _one_process_at_a_time() -> Iterator[None]:
     _readied += 1
     with ExitStack() as stack:
         if outermost := not _holds_lock:
+            stack.enter_context(work_clock.stopped())
             stack.enter_context(event.install_listener("numba:compile", _Announcer()))
             lock(stack.enter_context((kernel_folder() / "lock").open("a")), wait=True)
         _holds_lock = True

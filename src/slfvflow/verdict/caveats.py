@@ -146,7 +146,7 @@ class VerdictInputs:
             yield Caveat(
                 kind="warning",
                 text=f'The model warned in {counted(quote.scenarios, "scenario")}: "{quote.text}"'
-                + f" It gave {others} more kinds of warning." * bool(others),
+                + (f" It gave {others} more kinds of warning." if others else ""),
             )
         if faults := remarks.load_faults:
             yield Caveat(
@@ -197,9 +197,9 @@ class VerdictInputs:
 
     def _on_inherited_outcomes(self) -> Iterator[Caveat]:
         if (inherited := self.simulated.remarks.inherited) and self.newly_watched:
-            names = self.newly_watched[:_FILES_NAMED] + ["more"] * (
-                len(self.newly_watched) > _FILES_NAMED
-            )
+            names = self.newly_watched[:_FILES_NAMED]
+            if len(self.newly_watched) > _FILES_NAMED:
+                names.append("more")
             yield Caveat(
                 kind="inherited",
                 text=f"{counted(inherited, 'outcome')} came from an earlier release, which did not "

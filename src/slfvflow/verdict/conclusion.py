@@ -13,6 +13,7 @@ from slfvflow.models.validation.audit_history import Disagreement, blaming, reme
 from slfvflow.results.folder import ResultsFolder, prune_batches
 from slfvflow.results.records import Estimate, Explanations, Plan, ReuseCounts, SliceTable, Verdict
 from slfvflow.scenarios.slice import ENDED
+from slfvflow.scenarios.table.store import SortedTable
 from slfvflow.scenarios.table.writing import scenarios_csv
 from slfvflow.simulation.outcome_table import find_outcomes, outcome_columns
 from slfvflow.simulation.validated_model import ValidatedModel
@@ -89,6 +90,8 @@ def conclude(validated: ValidatedModel, batches: Batches, settings: StudySetting
         validated.model.inputs,
         validated.validation.converted_inputs,
         validated.model.horizon,
+        validated.validation.units,
+        isinstance(validated.scenarios, SortedTable) and validated.scenarios.loses_values,
     )
     plan, slices = Plan.read(results.plan), SliceTable.read(results.slices)
     verdict = Evidence(plan, slices, audited, verdict_inputs, study).verdict(settings.digest())

@@ -78,9 +78,9 @@ def trajectory_rows(host: Host, run: FreshRun) -> tuple[list[str], Iterator[Row]
 
     def rows() -> Iterator[Row]:
         if initial:
-            setting = inputs.setting(run.codes[0])
-            unset = [None] * (len(inputs.names) - len(setting))
-            yield [None, 0.0, *setting, *unset, *(initial.get(name) for name in host.outputs)]
+            parameter_set = inputs.parameter_set(run.codes[0])
+            unset = [None] * (len(inputs.names) - len(parameter_set))
+            yield [None, 0.0, *parameter_set, *unset, *(initial.get(name) for name in host.outputs)]
         for number, sample in enumerate(run.samples):
             step = number // grid.samples_a_step
             before = run.codes[max(step - 1, 0)]

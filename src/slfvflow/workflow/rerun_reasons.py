@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import groupby
 
-from slfvflow.cache.study_cache import StudyCache
+from slfvflow.cache.study_cache import SECONDS_WORTH_KEEPING, StudyCache
 from slfvflow.config.stage_settings import (
     ModelSettings,
     PlanSettings,
@@ -46,8 +46,10 @@ def stale_lines(stale: list[Stale], verb: str = "rerunning") -> Iterator[str]:
 
 
 def kept_work_lines(pipeline: Pipeline, even_if_unchanged: bool = False) -> Iterator[str]:
+    """About the outcomes of the latest run."""
+    is_upgrade = not all(pipeline.stored(kind) for kind in _BEARING_ON_KEPT_WORK)
     has_changed = any(_change_in(pipeline, kind) for kind in _BEARING_ON_KEPT_WORK)
-    if not (pipeline.study.simulator and (has_changed or even_if_unchanged)):
+    if not (pipeline.study.simulator and (has_changed or is_upgrade or even_if_unchanged)):
         return
     reasons = list(dict.fromkeys(_reasons_to_simulate_again(pipeline)))
     cache = StudyCache.if_chosen(pipeline.results)
@@ -57,20 +59,27 @@ def kept_work_lines(pipeline: Pipeline, even_if_unchanged: bool = False) -> Iter
         return
 
     work = f"{counted(total.done, 'outcome')} ({duration(total.seconds)} of simulation)"
-    if not reasons and (reason := _reason_to_judge_again(pipeline)):
-        if cache.has_recordings():
-            yield f"{reason}: judging the recording of {work}, with no new simulation"
-            return
-        reasons = [f"{reason}, and no samples were recorded (simulator.record)"]
+    reason_to_judge = _reason_to_judge_again(pipeline)
+    if reason_to_judge and not (reasons or cache.has_recordings()):
+        reasons = [f"{reason_to_judge}, and no samples were recorded (simulator.record)"]
     if reasons:
         yield from (f"{reason}: simulating again" for reason in reasons)
         yield f"That sets aside {work}"
-    elif _change_in(pipeline, ScenarioSettings):
+        return
+
+    has_other_scenarios = _change_in(pipeline, ScenarioSettings)
+    if reason_to_judge:
+        yield f"{reason_to_judge}: judging the recording of {work}, with no new simulation"
+    elif is_upgrade:
+        yield f"Keeping {work}, unless the config has changed or the upgrade corrects them"
+    elif has_other_scenarios:
         yield f"Keeping {work}, wherever their scenarios are still in the set"
     elif cache.killed_shards():
         yield f"Keeping {work}, but for those whose model was killed from outside"
     else:
         yield f"Keeping {work}"
+    if has_other_scenarios and total.seconds <= SECONDS_WORTH_KEEPING:
+        yield "Any that have left the set are deleted, as they are quick to simulate again"
 
 
 def _change_in(

@@ -25,7 +25,9 @@ class RunMode(Enum):
     JOB = auto()
     """Inside a job of a cluster."""
     INFORMING = auto()
-    """A dry run, a graph, a report or the like."""
+    """A dry run, a graph or the like."""
+    REPORTING = auto()
+    """`--report`, which packs the results that are there."""
 
 
 def run_mode(snakemake: Any) -> RunMode:
@@ -33,8 +35,11 @@ def run_mode(snakemake: Any) -> RunMode:
         return RunMode.JOB
     if LAUNCHED in os.environ:
         return RunMode.LAUNCHED
-    if snakemake.output_settings.dryrun or _command_line_only_informs():
+    if snakemake.output_settings.dryrun:
         return RunMode.INFORMING
+    options = _command_line()
+    if options and only_informs(options) and not options.report_after_run:
+        return RunMode.REPORTING if options.report else RunMode.INFORMING
     return RunMode.PLAIN
 
 
@@ -42,12 +47,12 @@ def only_informs(options: Namespace) -> bool:
     return any(getattr(options, name) for name in _INFORMING_OPTIONS)
 
 
-def _command_line_only_informs() -> bool:
+def _command_line() -> Namespace | None:
     """Snakemake tells a workflow what is asked of it only after it has read the Snakefile."""
     from snakemake.cli import get_argument_parser
 
     # The command line may be that of another program, which calls Snakemake's API.
     with suppress(SystemExit), redirect_stderr(io.StringIO()):
         options, _ = get_argument_parser().parse_known_args(sys.argv[1:], env_vars={})
-        return only_informs(options) and not options.report_after_run
-    return False
+        return options
+    return None

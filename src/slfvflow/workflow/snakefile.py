@@ -29,7 +29,14 @@ from slfvflow.workflow.pipeline import Pipeline
 from slfvflow.workflow.rerun_reasons import kept_work_lines, stale_lines
 from slfvflow.workflow.run_mode import RunMode, run_mode
 from slfvflow.workflow.stages import stage_named
-from slfvflow.workflow.staleness import Stale, StaleCause, find_stale, remove_stale, stale_files
+from slfvflow.workflow.staleness import (
+    Stale,
+    StaleCause,
+    current_stages,
+    find_stale,
+    remove_stale,
+    stale_files,
+)
 from slfvflow.workflow.study_lock import lock_study, try_to_lock_study
 from slfvflow.workflow.withdrawal import note_origin, withdraw_verdict, withdraw_verdict_of
 
@@ -66,6 +73,8 @@ class StudyWorkflow:
                 self._stale = find_stale(self.pipeline)
             if mode is RunMode.PLAIN:
                 self._remove_faulty_files()
+            if mode is RunMode.REPORTING:
+                self._refuse_to_pack_an_old_verdict()
             if mode is RunMode.INFORMING and snakemake.output_settings.dryrun:
                 self._say_what_reruns(is_dry_run=True)
 
@@ -143,6 +152,11 @@ class StudyWorkflow:
                     withdraw_verdict(results)
                 faulty = [each for each in self._stale if each.cause is not StaleCause.SETTINGS]
                 remove_stale(results, faulty)
+
+    def _refuse_to_pack_an_old_verdict(self) -> None:
+        is_current = "verdict" in current_stages(self.pipeline)
+        if self.pipeline.results.verdict.exists() and not is_current:
+            raise UserError("the verdict is not about the study as it now stands; run it first")
 
     def _say_what_reruns(self, is_dry_run: bool) -> None:
         stale = [each for each in self._stale if each.stage in self.pipeline.stages("all")]

@@ -93,7 +93,7 @@ def _what_changed(pipeline: Pipeline, today: Settings) -> str | None:
     if latest:
         return today.change_from(latest)
     if files_of_kind(pipeline.results, type(today)):
-        return "The stored settings are damaged, or of another version of slfvflow"
+        return "slfvflow was upgraded, or its stored settings were changed"
     return None
 
 

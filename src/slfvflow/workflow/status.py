@@ -12,7 +12,7 @@ from slfvflow.shards.stopping import ShardProgress, omission_so_far, quota
 from slfvflow.support.files import Part
 from slfvflow.support.wording import counted, duration
 from slfvflow.workflow.pipeline import Pipeline
-from slfvflow.workflow.rerun_reasons import stale_lines
+from slfvflow.workflow.rerun_reasons import kept_work_lines, stale_lines
 from slfvflow.workflow.staleness import current_stages, find_stale
 
 _HANGS_SHOWN = 10
@@ -124,6 +124,9 @@ def status_lines(pipeline: Pipeline) -> Iterator[str]:
     yield from stale_lines(find_stale(pipeline, pipeline.stages("all")), verb="the next run starts")
     if status := read_status(pipeline):
         yield from status.lines()
+    elif kept_work := list(kept_work_lines(pipeline, even_if_unchanged=True)):
+        yield "Not started for the config as it now stands. The next run will say:"
+        yield from (f"  {line}" for line in kept_work)
     elif "add_up_plan" in current:
         scenarios = counted(Plan.read(results.plan).scenarios, "scenario")
         yield f"Planned: {scenarios}. Simulation has not started."

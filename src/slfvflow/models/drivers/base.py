@@ -27,7 +27,7 @@ class Setup:
     """The model's file; for Python, `file.py:Class`."""
     command: list[str]
     parameters: dict[str, Any]
-    settings: InputSpace
+    scenario_parameters: InputSpace
     """The scenarios' own parameters, by input code."""
     inputs: InputSpace
     first_input: bool
@@ -47,7 +47,7 @@ class Setup:
 
     def parameters_for(self, first: int) -> dict[str, Any]:
         """In a scenario whose first input code is `first`."""
-        return self.parameters | self.settings.assignment(first)
+        return self.parameters | self.scenario_parameters.assignment(first)
 
     def start_values(self, first: int) -> dict[str, Any]:
         """Likewise, all that is set before initialisation."""
@@ -66,7 +66,7 @@ class Units(NamedTuple):
 
     @classmethod
     def undeclared(cls, setup: Setup) -> "Units":
-        written = setup.settings.units | setup.inputs.units
+        written = setup.scenario_parameters.units | setup.inputs.units
         return cls({}, {}, [went_in_as_written(name, unit) for name, unit in written.items()])
 
 

@@ -32,7 +32,7 @@ def prepare(setup: Setup) -> Starter:
             )
     for name, value in setup.parameters.items():
         _require_doubles(setup.label, name, value)
-    for space in setup.settings, setup.inputs:
+    for space in setup.scenario_parameters, setup.inputs:
         for name in space.names:
             _require_doubles(setup.label, name, space.column(name))
     os.environ.update(

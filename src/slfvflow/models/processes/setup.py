@@ -11,14 +11,14 @@ from slfvflow.support.errors import UserError, suggest
 
 def setup_of(model: Model, scratch: Path) -> Setup:
     config = model.config
-    outputs, (settings, inputs) = config.outputs, _for_the_model(model.inputs, config)
+    outputs, (varying, inputs) = config.outputs, _for_the_model(model.inputs, config)
     return Setup(
         kind=config.kind,
         label=config.label,
         source=model.built_fmu or config.python or config.source or config.folder,
         command=config.command or config.matlab,
         parameters=config.parameters,
-        settings=settings,
+        scenario_parameters=varying,
         inputs=inputs,
         first_input=config.initialize == "first_input",
         outputs=outputs if isinstance(outputs, dict) else {name: name for name in outputs},
@@ -51,9 +51,9 @@ def _for_the_model(space: InputSpace, config: SimulatorConfig) -> tuple[InputSpa
         if name in space.parameters and variable in config.parameters:
             raise UserError(f"simulator.parameters: the scenarios set '{variable}' too; remove it")
         sources[variable] = name
-    settings = {variable: name for variable, name in sources.items() if name in space.parameters}
-    inputs = {variable: name for variable, name in sources.items() if variable not in settings}
-    return _part(space, settings), _part(space, inputs)
+    varying = {variable: name for variable, name in sources.items() if name in space.parameters}
+    inputs = {variable: name for variable, name in sources.items() if variable not in varying}
+    return _part(space, varying), _part(space, inputs)
 
 
 def _part(space: InputSpace, sources: dict[str, str]) -> InputSpace:

@@ -17,7 +17,8 @@ from slfvflow.support.errors import UserError
 _LITERALS = re.compile(r'"([^"]*)"|\\(.)|[_*].|\[[^\]]*\]')
 """The parts of a number format that do not act on the number. The groups are shown as text."""
 _SHOWS_THOUSANDS = re.compile(r"[0#?],(?![0#?])")
-"""`0.0,"kW"` shows 1500 as 1.5 kW, so that unit is not the one of the cell's value."""
+"""`0.0,"kW"` shows 1500 as 1.5 kW, so it is unclear which of the two is meant."""
+_IN_THOUSANDS = "thousands"
 
 
 class NumberFormats:
@@ -61,6 +62,11 @@ def with_number_formats(
     units = dict(header.units)
     for name, columns in header.inputs.items():
         found = formats.units(columns)
+        if _IN_THOUSANDS in found:
+            raise UserError(
+                f"{header.where}: the cells of {name} show a thousandth of what they hold, as 1.5 "
+                "for 1500; give them a plain format, and put their unit in the title"
+            )
         if name in units:
             for unit in sorted(found - {"", units[name]}):
                 text = "the cells of %s show the unit %s, but they are taken to be in %s"
@@ -117,6 +123,6 @@ def _unit_shown(number_format: str) -> str:
     """The text that a positive number is shown with, if that is a unit; or else ""."""
     positive = number_format.partition(";")[0]
     if _SHOWS_THOUSANDS.search(without_literals(positive)):
-        return ""
+        return _IN_THOUSANDS
     text = "".join(quoted or escaped for quoted, escaped in _LITERALS.findall(positive)).strip()
     return text if is_common_unit(text) or parse_time_unit(text) else ""

@@ -24,12 +24,18 @@ _MOST_UNUSED_CHARACTERS = 20_000
 _NOWHERE = Places([Path()])
 
 
-def scenario_csv(label: str, inputs: InputSpace, codes: Ints) -> str:
-    """A long table, with a declaration only if the scenario cannot do without."""
+def scenario_csv(label: str, inputs: InputSpace, codes: Ints, declare: bool = False) -> str:
+    """A long table. It has a declaration if asked to, or if the scenario cannot do without."""
     declared = _declaration(inputs, {label: codes})
-    if declared.is_needed:
+    if declare or declared.is_needed:
         return scenarios_csv(inputs, {label: codes})
     return _table(inputs, {label: codes}, declared, with_horizons=False)
+
+
+def loses_resting_values(label: str, inputs: InputSpace, codes: Ints) -> bool:
+    """Whether `previous` at step 0 gives something else once `scenario_csv` is read back."""
+    scenarios = {label: codes}
+    return not _declaration(inputs, scenarios).is_needed and bool(_cells_before(inputs, scenarios))
 
 
 def scenarios_csv(inputs: InputSpace, scenarios: Scenarios, horizon: int | None = None) -> str:

@@ -40,7 +40,7 @@ class PreparedFmu:
         """What the user should know of the values that it is given."""
         self._elements = {
             **{name: variables.parameters(name) for name in setup.parameters},
-            **self._elements_of(setup.settings, variables.scenario_parameters),
+            **self._elements_of(setup.scenario_parameters, variables.scenario_parameters),
             **self._elements_of(setup.inputs, variables.inputs),
         }
         self._require_one_name_each()
@@ -86,7 +86,7 @@ class PreparedFmu:
         """Of two names for one value, the later would overwrite the earlier."""
         setup = self.setup
         constants = self._places(list(setup.parameters))
-        varied = self._places([*setup.settings.names, *setup.inputs.names])
+        varied = self._places([*setup.scenario_parameters.names, *setup.inputs.names])
         for place in (each for each in varied if each in constants):
             (constant, constant_element), (name, varied_element) = constants[place], varied[place]
             is_alias = constant_element.name != varied_element.name
@@ -118,14 +118,17 @@ class PreparedFmu:
     def _convert_units(self) -> None:
         setup = self.setup
         converter = Converter(self.description, setup.label, self.outputs)
-        settings = converter.converted(setup.settings, self._elements)
+        varying = converter.converted(setup.scenario_parameters, self._elements)
         inputs = converter.converted(setup.inputs, self._elements)
-        self.setup, self.units = replace(setup, settings=settings, inputs=inputs), converter.units
+        self.setup, self.units = (
+            replace(setup, scenario_parameters=varying, inputs=inputs),
+            converter.units,
+        )
 
     def _check_values(self) -> None:
         for name, value in self.setup.parameters.items():
             self._check(name, [value])
-        for space in self.setup.settings, self.setup.inputs:
+        for space in self.setup.scenario_parameters, self.setup.inputs:
             for name in space.names:
                 distinct = {(type(value), value): value for value in space.column(name)}
                 self._check(name, list(distinct.values()))

@@ -52,7 +52,7 @@ def test_a_settings_file_keeps_them(tmp_path):
     settings.write(tmp_path / "settings.json")
     again = ModelSettings.read(tmp_path / "settings.json")
     assert repr(again.simulator.parameters["table"]) == repr(MEANT)
-    assert (again.digest(), again.differences(settings)) == (settings.digest(), [])
+    assert (again.digest(), again.differences_of_identity(settings)) == (settings.digest(), [])
 
 
 def test_each_type_has_a_digest_of_its_own(tmp_path):

@@ -33,7 +33,7 @@ def allocated(seconds, capacity=CLUSTER, slices="auto", costs=(), record_bytes=3
         ),
         seconds_per_shard=0.01,
         record_bytes=record_bytes,
-        **{"seconds_left": seconds, "takes_turns": False} | facts,
+        **{"seconds_left": seconds, "must_run_alone": False} | facts,
     )
     return allocator.allocated_estimate(allocator.wanted_shards())
 
@@ -48,7 +48,7 @@ def test_a_study_gets_the_jobs_that_pay_for_themselves(seconds, jobs):
 
 def test_work_that_is_done_or_cannot_be_shared_pays_for_no_jobs():
     assert allocated(10**6, seconds_left=10).allocation.jobs == 1
-    assert allocated(10**6, takes_turns=True).allocation.jobs == 1
+    assert allocated(10**6, must_run_alone=True).allocation.jobs == 1
 
 
 def test_an_uneven_model_gets_more_shards_and_one_core_needs_none():
@@ -67,7 +67,7 @@ def test_set_threads_gives_each_job_that_many_cores():
     assert (allocation.jobs, allocation.cores) == (1024, 65_536)
 
 
-def test_a_number_of_slices_is_not_split_and_its_dear_slice_counts():
+def test_a_number_of_slices_is_not_split_and_its_slow_slice_counts():
     costs = [10 / 2.125 if 5 <= 8 * spread_evenly(n) < 6 else 1 / 2.125 for n in range(55)]
     estimate = allocated(1700, capacity_of(None, 2), slices=8, costs=costs)
     assert (estimate.allocation.shards, estimate.allocation.cores) == (8, 2)

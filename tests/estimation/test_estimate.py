@@ -6,11 +6,11 @@ from support.studies import Folder
 
 from slfvflow.campaign.commands import LOAD, RUN, STORE
 from slfvflow.estimation import rehearsal
+from slfvflow.estimation import study as estimating
 from slfvflow.estimation.cost_model import Handling, estimate
 from slfvflow.models.validation import calibration
 from slfvflow.models.validation.cost_sample import CostSample
 from slfvflow.results.records import Calibration, SliceTable, Timings
-from slfvflow.shards import preparation as preflight
 from slfvflow.shards.stopping import omission_probability
 from slfvflow.support import compilation
 from slfvflow.support.errors import UserError
@@ -75,7 +75,7 @@ def test_a_rehearsal_corrects_the_calibration_unless_the_model_fails(
 ):
     measured = Timings(step=1, store=0, load=0, state_bytes=0)
     monkeypatch.setattr("slfvflow.models.validation.stage.calibrate", lambda *_: measured)
-    monkeypatch.setattr(preflight, "is_worth_rehearsing", lambda *_: True)
+    monkeypatch.setattr(estimating, "is_worth_rehearsing", lambda *_: True)
     simulator = {"snapshots": "native", "parameters": {"trouble": trouble}}
     study = Folder(tmp_path, campaigns={"slices": 1}, simulator=simulator)
     study.run_stages()

@@ -7,7 +7,7 @@ import pytest
 from differential.trial import Disagreement, run_trial
 from support.studies import ROOT
 
-SEEDS = [2, 3, 7, 13]
+SEEDS = [2, 3, 7, 1086]
 """Between them: tables and generators, FMUs and classes, and each kind of snapshot."""
 SEED_THAT_CHANGES_A_TYPE = 5492
 """A change in what is drawn at random may call for other seeds here."""

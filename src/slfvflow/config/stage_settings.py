@@ -183,7 +183,7 @@ class ModelSettings(Settings):
     def differences_of_identity(self, other: "ModelSettings") -> list[str]:
         """The keys and the files that give the two their different identities."""
         ours, theirs = self._parts(), other._parts()
-        return [name for name in ours | theirs if repr(ours.get(name)) != repr(theirs.get(name))]
+        return [name for name in ours | theirs if ours.get(name) != theirs.get(name)]
 
     def _parts(self) -> dict[str, object]:
         home, ignored = (
@@ -194,6 +194,7 @@ class ModelSettings(Settings):
             f"simulator.{key}": name_from(value, home) if isinstance(value, Path) else value
             for key, value in self.simulator.model_dump(exclude=ignored).items()
         }
+        keys["simulator.parameters"] = digest(self.simulator.model_dump(mode="json")["parameters"])
         files = {name_from(path, home): sha for path, sha in sorted(self.files.items())}
         return {"scenarios.quantum": self.quantum, **keys, **files}
 

@@ -143,7 +143,11 @@ class TimeZero:
 
     def _looks_back_to_zero(self, formula: Formula) -> bool:
         """Whether a past operator in it carries something of time 0 to later samples."""
+        reads_time_zero = FirstSample.AT_ZERO in self.start(formula)
         for part in formula.parts():
+            is_edge = part.operator in ("rise", "fall")
+            if is_edge and reads_time_zero and self.start(part) is FirstSample.ANY:
+                return True  # A parameter had its value at time 0, so it has no edge after that.
             if part.operator in PAST and FirstSample.AT_ZERO in self.start(part):
                 if id(part) in self._helping_edges:  # Time 0 may show the change that it needs.
                     return True

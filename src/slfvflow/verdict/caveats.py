@@ -7,6 +7,7 @@ from itertools import permutations
 
 from slfvflow.expressions.formula import EQUALITIES, FUTURE, ORDERINGS, Formula
 from slfvflow.models.drivers import last_event
+from slfvflow.models.drivers.fmu.assumed_units import AssumedUnit
 from slfvflow.models.drivers.fmu.unit_names import are_of_one_dimension, are_one_unit
 from slfvflow.models.drivers.whole_numbers import LARGEST_EXACT
 from slfvflow.models.processes.shared_buffer import kind_of_warning
@@ -18,6 +19,7 @@ from slfvflow.support.grid import Grid
 from slfvflow.support.wording import counted
 from slfvflow.verdict.audit.finer_step import FinerStep
 from slfvflow.verdict.survey import Survey
+from slfvflow.verdict.unit_hints import may_hold_another_unit
 
 _WARNINGS_QUOTED = 5
 _FILES_NAMED = 3
@@ -42,11 +44,13 @@ class VerdictInputs:
     """The steps of the longest scenario."""
     output_units: Mapping[str, str] = field(default_factory=dict)
     table_loses_values: bool = False
+    assumed_units: Mapping[str, list[AssumedUnit]] = field(default_factory=dict)
 
     def caveats(self) -> list[Caveat]:
         return [
             *self._on_properties(),
             *self._on_inputs_read(),
+            *self._on_units_assumed(),
             *self._on_units_compared(),
             *self._on_lost_values(),
             *self._on_the_model(),
@@ -110,21 +114,51 @@ class VerdictInputs:
                     f"2^53. {got_them}The property saw them rounded.",
                 )
 
-    def _on_units_compared(self) -> Iterator[Caveat]:
-        """Where a property sets a column of the table against a signal in another unit."""
-        units = {**self.inputs.units, **self.output_units}
-        for name, formula in self.monitor.formulas.items():
-            for column, other in _signals_in_unlike_units(formula, units):
-                # Reading a converted input has a caveat of its own.
-                is_converted = column in self.converted_inputs or other in self.converted_inputs
-                if column in self.inputs.units and not is_converted:
+    def _on_units_assumed(self) -> Iterator[Caveat]:
+        for name, assumed in self.assumed_units.items():
+            for variable, unit in assumed:
+                if may_hold_another_unit(name, variable, unit):
                     yield Caveat(
                         kind="units",
-                        text=f"Property '{name}' compares '{column}', in {units[column]}, with "
-                        f"'{other}', in {units[other]}, and converts neither. Write the table in "
-                        "the unit that the property needs.",
+                        text=f"The name '{name}' may hold a unit that was not understood. Its "
+                        f"values went to '{variable}' unconverted, as {unit}. End a table's title "
+                        f"with the unit in brackets, such as [{unit}], or use the variable's name.",
                     )
-                    break
+
+    def _on_units_compared(self) -> Iterator[Caveat]:
+        """Where a property sets a signal against one in another unit."""
+        assumed = {name: each[0].unit for name, each in self.assumed_units.items()}
+        units = {**assumed, **self.inputs.units, **self.output_units}
+        for name, formula in self.monitor.formulas.items():
+            if clash := next(self._clashes_of_units(formula, units), None):
+                yield Caveat(kind="units", text=f"Property '{name}' compares {clash}")
+
+    def _clashes_of_units(self, formula: Formula, units: Mapping[str, str]) -> Iterator[str]:
+        for one, other, are_terms in _signals_compared(formula):
+            # Reading a converted input has a caveat of its own.
+            if other not in units or {one, other} & self.converted_inputs.keys():
+                continue
+            if one not in units:
+                is_input = one in self.inputs.names
+                if is_input and are_terms and may_hold_another_unit(one, other, units[other]):
+                    yield (
+                        f"'{one}', whose name may hold a unit that was not understood, with "
+                        f"'{other}', in {units[other]}. End a table's title with the unit in "
+                        "brackets."
+                    )
+                continue
+            if are_one_unit(units[one], units[other]):
+                continue
+            are_alike = are_of_one_dimension(units[one], units[other])
+            pair = (
+                f"'{one}', in {units[one]}, with '{other}', in {units[other]}, and converts "
+                "neither."
+            )
+            # A product may join any dimensions, so there only two units of one dimension clash.
+            if one in self.inputs.units and (are_terms or are_alike):
+                yield f"{pair} Write the table in the unit that the property needs."
+            elif other not in self.inputs.units and are_terms and are_alike:
+                yield f"{pair} Multiply one by the factor between them."
 
     def _on_lost_values(self) -> Iterator[Caveat]:
         if self.table_loses_values:
@@ -176,21 +210,23 @@ class VerdictInputs:
         has_short_scenarios = monitor.grid.is_model_exchange and is_shorter
         for name, formula in monitor.formulas.items():
             outputs = [each for each in survey.columns.outputs if each in monitor.signals[name]]
-            quotes = [warnings[kind] for kind in _last_event_kinds(outputs) if kind in warnings]
+            kinds = _last_event_kinds(outputs)
+            changes = [(warnings[kind], text) for kind, text in kinds.items() if kind in warnings]
             # One that does not look ahead is read as `always`.
             seen = _seconds_seen(formula, monitor.grid) if formula.looks_ahead else math.inf
             sees_the_end = bool(outputs) and seen >= seconds * (1 - 1e-9)
-            if sees_the_end and not quotes and has_short_scenarios:
+            if sees_the_end and not changes and has_short_scenarios:
                 yield Caveat(
                     kind="step",
                     text="Some scenarios that are shorter than the longest were not run through an "
                     f"event at their very end, which property '{name}' would miss. Give them all "
                     f"one length, or end the property's window before {seconds:.12g} s.",
                 )
-            if sees_the_end and quotes:
+            if sees_the_end and changes:
+                quote, change = changes[0]
                 yield Caveat(
                     kind="step",
-                    text=f"In {counted(quotes[0].scenarios, 'scenario')}, {quotes[0].text}, and "
+                    text=f"In {counted(quote.scenarios, 'scenario')}, {change}, and "
                     f"property '{name}' did not see that. Make the scenarios a step longer to see "
                     f"it, or end the property's window before {seconds:.12g} s.",
                 )
@@ -207,23 +243,15 @@ class VerdictInputs:
             )
 
 
-def _signals_in_unlike_units(
-    formula: Formula, units: Mapping[str, str]
-) -> Iterator[tuple[str, str]]:
-    """The pairs, in both orders, that meet in a comparison and should be in one unit.
-
-    A product may join any dimensions, so there only two units of one dimension clash.
-    """
+def _signals_compared(formula: Formula) -> Iterator[tuple[str, str, bool]]:
+    """The pairs, in both orders, that meet in a comparison, and whether neither has a factor."""
     for comparison in formula.parts():
         if comparison.operator not in ORDERINGS | EQUALITIES:
             continue
         names = dict.fromkeys(part.text for part in comparison.parts() if part.operator == "name")
         terms = set(_terms(comparison))
-        for one, other in permutations([name for name in names if name in units], 2):
-            if are_one_unit(units[one], units[other]):
-                continue
-            if {one, other} <= terms or are_of_one_dimension(units[one], units[other]):
-                yield one, other
+        for one, other in permutations(names, 2):
+            yield one, other, {one, other} <= terms
 
 
 def _terms(formula: Formula) -> Iterator[str]:
@@ -235,12 +263,13 @@ def _terms(formula: Formula) -> Iterator[str]:
             yield from _terms(operand)
 
 
-def _last_event_kinds(outputs: Sequence[str]) -> list[str]:
-    """The kinds of warning by which a driver says that the last event may change these outputs."""
+def _last_event_kinds(outputs: Sequence[str]) -> dict[str, str]:
+    """The kinds of warning that the last event may change these outputs, and what each says."""
     if not outputs:
-        return []
-    texts = [*map(last_event.about_output, outputs), last_event.ABOUT_MANY]
-    return list(map(kind_of_warning, texts))
+        return {}
+    texts = {last_event.about_output(name): last_event.change_of(name) for name in outputs}
+    texts[last_event.ABOUT_MANY] = last_event.ABOUT_MANY
+    return {kind_of_warning(warning): text for warning, text in texts.items()}
 
 
 def _seconds_seen(formula: Formula, grid: Grid) -> float:

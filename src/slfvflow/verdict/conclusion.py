@@ -8,6 +8,7 @@ from slfvflow.cache.pruning import prune_cache
 from slfvflow.cache.study_cache import StudyCache
 from slfvflow.config.simulator_keys import SNAPSHOTS
 from slfvflow.config.stage_settings import StudySettings
+from slfvflow.models.drivers.fmu.assumed_units import assumed_units
 from slfvflow.models.sources import changed_during_the_run
 from slfvflow.models.validation.audit_history import Disagreement, blaming, remember, remembered
 from slfvflow.results.folder import ResultsFolder, prune_batches
@@ -92,6 +93,7 @@ def conclude(validated: ValidatedModel, batches: Batches, settings: StudySetting
         validated.model.horizon,
         validated.validation.units,
         isinstance(validated.scenarios, SortedTable) and validated.scenarios.loses_values,
+        assumed_units(validated.model) if validated.validation.conversions else {},
     )
     plan, slices = Plan.read(results.plan), SliceTable.read(results.slices)
     verdict = Evidence(plan, slices, audited, verdict_inputs, study).verdict(settings.digest())

@@ -4,6 +4,7 @@ It travels with the scenario's warnings. The verdict looks it up by `about_outpu
 and turns it into a caveat only if a property would have seen the change.
 """
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,10 +13,17 @@ ABOUT_MANY = "an event just after the last sample changes some outputs"
 _MOST_NAMED, _MOST_OUTPUTS = 3, 50
 """A scenario and a study keep only so many kinds of warning, and the model's own need room."""
 _ROUNDING = 1e-9
+_DIGITS = ("zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
+
+
+def change_of(name: str) -> str:
+    return f"an event just after the last sample changes '{name}'"
 
 
 def about_output(name: str) -> str:
-    return f"an event just after the last sample changes '{name}'"
+    """Warnings that differ only in numbers count as one, so words must tell `a1` from `a2`."""
+    spelled = re.sub(r"\d", lambda digit: f"-{_DIGITS[int(digit[0])]}", name)
+    return change_of(name) if spelled == name else f"{change_of(name)} ({spelled})"
 
 
 def warnings_of_change(

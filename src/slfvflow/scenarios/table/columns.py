@@ -67,6 +67,8 @@ class ColumnRoles:
     definitions: dict[str, str]
     ratios: frozenset[str] = frozenset()
     """The inputs that have a `-` in the row of units."""
+    above: tuple[str, ...] = ()
+    """The lines above the header."""
 
     @property
     def layout(self) -> str:

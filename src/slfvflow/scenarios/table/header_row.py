@@ -31,6 +31,8 @@ class HeaderRow(NamedTuple):
     """The last row before the data: the header's, if there is one."""
     separator: str
     titles: list[str]
+    above: tuple[str, ...] = ()
+    """The lines that are left out before it."""
 
 
 class _Candidate(NamedTuple):
@@ -54,7 +56,8 @@ def find_header_row(text: Text, options: TableOptions, separators: str = SEPARAT
     else:
         header_row = _likeliest_header(text, lines, options, separators)
     text.unread("".join(lines[header_row.row :]))
-    return header_row
+    lines_above = header_row.row if options.columns else header_row.row - 1
+    return header_row._replace(above=tuple(lines[:lines_above]))
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -117,7 +120,7 @@ def _separator_fits_data_rows(found: _Candidate, lines: list[str]) -> bool:
     """Whether it is a header, and its separator serves in the first row that has a number."""
     if not found.evidence or found.columns < 2:
         return False
-    row, separator, _ = found.header_row
+    row, separator, *_ = found.header_row
     for line in lines[row:]:
         if _has_a_number(line, separator):
             return True
@@ -149,7 +152,7 @@ def _header_with_spaces(lines: list[str], options: TableOptions) -> _Candidate |
 
 
 def _refuse_data_above(text: Text, lines: list[str], header: _Candidate) -> None:
-    header_row, separator, _ = header.header_row
+    header_row, separator, *_ = header.header_row
     for row, line in enumerate(lines[: header_row - 1], 1):
         cells = [cell for cell in split(line, separator) if cell.strip()]
         # Two cells may be a label and its value, and spaces split any sentence.

@@ -11,11 +11,20 @@ from slfvflow.scenarios.table.columns import ColumnRoles
 from slfvflow.scenarios.table.notes import ImportNotes, warn
 from slfvflow.scenarios.table.places import shown
 from slfvflow.scenarios.table.times import parse_time_unit
-from slfvflow.scenarios.table.titles import is_common_unit
 from slfvflow.support.errors import UserError
 
 _LITERALS = re.compile(r'"([^"]*)"|\\(.)|[_*].|\[[^\]]*\]')
-"""The parts of a number format that do not act on the number. The groups are shown as text."""
+"""The parts of a number format that do not act on the number."""
+_SECTION = re.compile(r'(?:"[^"]*"|\\.|[^;])+')
+_SECTIONS_FOR_NUMBERS = 3
+_PART = re.compile(
+    r'"([^"]*)"|\\(.)|\[\$([^\]-]*)[^\]]*\]'  # text that is quoted, escaped or a currency
+    r"|[_*].|\[[^\]]*\]|(?i:general|e[-+])|[0#?]/[0-9#?]+|[0#?.,%@]"  # the codes
+    r"|(.)"  # All else is shown as it is.
+)
+_SHOWS_DIGITS = re.compile(r"[0#]|\?/|general", re.IGNORECASE)
+_LABEL = re.compile(r"^\s*\w+\s*[=:]")
+_PUNCTUATION = " +-().,:"
 _SHOWS_THOUSANDS = re.compile(r"[0#?],(?![0#?])")
 """`0.0,"kW"` shows 1500 as 1.5 kW, so it is unclear which of the two is meant."""
 _IN_THOUSANDS = "thousands"
@@ -120,9 +129,24 @@ def without_literals(number_format: str) -> str:
 
 @lru_cache(maxsize=1000)
 def _unit_shown(number_format: str) -> str:
-    """The text that a positive number is shown with, if that is a unit; or else ""."""
-    positive = number_format.partition(";")[0]
-    if _SHOWS_THOUSANDS.search(without_literals(positive)):
-        return _IN_THOUSANDS
-    text = "".join(quoted or escaped for quoted, escaped in _LITERALS.findall(positive)).strip()
-    return text if is_common_unit(text) or parse_time_unit(text) else ""
+    """The text that numbers are shown with, or "".
+
+    Any text counts, so one that is no known unit is refused wherever a unit matters.
+    """
+    texts: dict[str, None] = {}
+    for section in _SECTION.findall(number_format)[:_SECTIONS_FOR_NUMBERS]:
+        codes = without_literals(section)
+        if _SHOWS_THOUSANDS.search(codes):
+            return _IN_THOUSANDS
+        if _SHOWS_DIGITS.search(codes) and (text := _text_of(section)):
+            texts[text] = None
+    return " or ".join(texts)
+
+
+def _text_of(section: str) -> str:
+    """Without a label such as `t =`, a sign, or the brackets around it."""
+    shown_text = "".join("".join(groups) for groups in _PART.findall(section))
+    text = _LABEL.sub("", shown_text).strip().lstrip("+-\N{MINUS SIGN} ")
+    if text[:1] + text[-1:] in ("()", "[]"):
+        text = text[1:-1].strip()
+    return text if text.strip(_PUNCTUATION) else ""

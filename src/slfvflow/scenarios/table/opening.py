@@ -21,6 +21,7 @@ from slfvflow.scenarios.table.notes import ImportNotes
 from slfvflow.scenarios.table.number_formats import with_number_formats
 from slfvflow.scenarios.table.numbers import Numbers
 from slfvflow.scenarios.table.places import Places, row_error, shown
+from slfvflow.scenarios.table.preamble import refuse_time_unit_above
 from slfvflow.scenarios.table.records import Stretches
 from slfvflow.scenarios.table.sheet import Sheet
 from slfvflow.scenarios.table.text import Text
@@ -56,6 +57,7 @@ class Opener:
                 header, numbers, stretches = self._with_units(opened, path)
                 formats = self._sheets[file].formats
                 header = with_number_formats(header, formats, self.options, self.notes)
+                refuse_time_unit_above(header)
                 yield Opened(header, numbers, stretches)
             return
         with unpacked(path) as stream:
@@ -64,7 +66,9 @@ class Opener:
             elif is_modelica_table(text := Text(stream, path, self.options.encoding)):
                 yield self._open_modelica(text, size)
             else:
-                yield self._with_units(self._open_text(text, size), path)
+                opened = self._with_units(self._open_text(text, size), path)
+                refuse_time_unit_above(opened.header)
+                yield opened
 
     def _copy_of_sheet(self, file: int) -> Path:
         copy = self.scratch / f"{file}.csv"
@@ -77,6 +81,7 @@ class Opener:
     def _open_sheet(self, copy: Text, facts: SheetFacts, size: int) -> Opened:
         sheet = Sheet(copy, facts, self.options)
         header = self._header(sheet.titles, copy.path, sheet.header_row)
+        header = replace(header, above=sheet.above)
         facts.formats.start_below(sheet.header_row)
         if facts.was_auto_selected:
             self.notes.add(
@@ -90,6 +95,7 @@ class Opener:
     def _open_text(self, text: Text, size: int) -> Opened:
         header_row = find_header_row(text, self.options)
         header = self._header(header_row.titles, text.path, header_row.row)
+        header = replace(header, above=header_row.above)
         if header_row.separator == SPACES:
             self.notes.add("Columns are separated by spaces.")
         usual_mark = "," if header_row.separator == ";" else "."

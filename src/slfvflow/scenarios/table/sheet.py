@@ -28,7 +28,7 @@ class Sheet:
     def __init__(self, copy: Text, facts: SheetFacts, options: TableOptions) -> None:
         """Read the sheet's `copy` in CSV up to the header."""
         self._copy, self._facts = copy, facts
-        self.header_row, _, titles = find_header_row(copy, options, ",")
+        self.header_row, _, titles, self.above = find_header_row(copy, options, ",")
         if UNCALCULATED in titles:
             raise self._uncalculated(self.header_row)
         width = max((n + 1 for n, title in enumerate(titles) if title.strip()), default=0)

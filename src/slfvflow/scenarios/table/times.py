@@ -103,6 +103,11 @@ def parse_time_unit(cell: str) -> str | None:
     return _UNITS.get(cell.strip(" ()[].").lower().removeprefix("in "))
 
 
+def is_other_unit_of_time(word: str) -> bool:
+    """Whether it is one, and not the second."""
+    return parse_time_unit(word) not in (None, "s") or bool(_OTHER_UNITS.fullmatch(word))
+
+
 def clock_form_of(title: str) -> str | None:
     """`mm:ss` for the title `time [mm:ss]`, and None for `time [min]`."""
     name, written = split_unit(title)

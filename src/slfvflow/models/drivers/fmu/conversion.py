@@ -1,4 +1,4 @@
-"""The scenarios' values in the FMU's units, and a sentence on each name that has a unit."""
+"""The scenarios' values in the FMU's units, and a sentence on each name where one has a unit."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -35,6 +35,12 @@ class Converter:
                 changed = next(element for element, each in pairs if each != UNCHANGED)
                 self.units.converted[name] = declared(changed.variable, "unit")
                 columns[name] = self._column(name, space, conversions)
+        for name in (each for each in space.names if each not in space.units):
+            for fmu_unit in dict.fromkeys(filter(None, map(_unit_of, elements[name]))):
+                self.units.conversions.append(
+                    f"'{name}' was given in no known unit, so it is taken to be in the FMU's "
+                    f"{fmu_unit}."
+                )
         if not columns:
             return space
         every = [columns.get(name) or space.column(name) for name in space.names]

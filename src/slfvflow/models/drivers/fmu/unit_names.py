@@ -37,6 +37,29 @@ _SPELLINGS = {
     "‰": "permille",
 }
 _DIFFER_BY_COUNTRY = ("ton", "gallon", "quart", "pint", "fluid_ounce", "hundredweight", "mil")
+_USUAL_PREFIXES = {
+    "meter": "pico nano micro milli centi deci kilo",
+    "gram": "nano micro milli kilo",
+    "second": "pico nano micro milli",
+    "liter": "nano micro milli centi deci hecto kilo",
+    "newton": "micro milli centi deca kilo mega",
+    "pascal": "micro milli hecto kilo mega giga",
+    "mole": "nano micro milli kilo",
+    "ampere": "pico nano micro milli kilo",
+    "volt": "nano micro milli kilo mega",
+    "ohm": "micro milli kilo mega giga",
+    "hertz": "milli kilo mega giga tera",
+    **dict.fromkeys(("watt", "watt_hour", "joule"), "nano micro milli kilo mega giga tera"),
+    **dict.fromkeys(("farad", "henry", "coulomb", "siemens", "tesla"), "pico nano micro milli"),
+    **dict.fromkeys(("radian", "weber", "ampere_hour", "molar"), "micro milli"),
+    **dict.fromkeys(("kelvin", "bar", "torr", "degree", "candela"), "milli"),
+    **dict.fromkeys(("meter_Hg", "meter_H2O"), "milli centi"),
+    **dict.fromkeys(("poise", "stokes"), "centi"),
+    **dict.fromkeys(("volt_ampere", "electron_volt"), "kilo mega giga"),
+    **dict.fromkeys(("calorie", "british_thermal_unit", "lux", "meter_per_second"), "kilo"),
+    **dict.fromkeys(("revolutions_per_minute", "pound_force_per_square_inch"), "kilo"),
+}
+"""pint puts any prefix on any unit, so that `mt` is a millitonne and `MBtu` a million Btu."""
 _COUNTS_OF_TURNS = ("turn", "revolutions_per_minute", "revolutions_per_second", "hertz")
 
 
@@ -63,6 +86,13 @@ def pint_definition(name: str) -> BaseUnitForm | None:
         return _from_pint(_for_pint(name))
     except Exception:  # pint's parser raises errors of many kinds.
         return None
+
+
+def is_name_of_a_unit(word: str) -> bool:
+    """Also of one that is refused for having several meanings, as `ton` is."""
+    if len(word) > MOST_CHARACTERS:
+        return False
+    return word in _SPELLINGS or bool(_registry().parse_unit_name(word))
 
 
 def are_one_unit(name: str, other: str) -> bool:
@@ -110,7 +140,11 @@ def _spelled_out(factor: re.Match[str]) -> str:
 def _from_pint(text: str) -> BaseUnitForm | None:
     registry = _registry()
     named = dict(registry.parse_units_as_container(text))
-    plain_names = {registry.parse_unit_name(name)[0][1] for name in named}
+    parsed = [registry.parse_unit_name(name)[0] for name in named]
+    for prefix, plain_name, _ in parsed:
+        if prefix and prefix not in _USUAL_PREFIXES.get(plain_name, "").split():
+            return None
+    plain_names = {plain_name for _, plain_name, _ in parsed}
     if plain_names.intersection(_DIFFER_BY_COUNTRY):
         return None
     # What 0 becomes is the offset. 1 then gives the factor, and 2 shows if the scale is linear.

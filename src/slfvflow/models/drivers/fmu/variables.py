@@ -57,6 +57,11 @@ class Variables:
     def has(self, name: str) -> bool:
         return bool(self._lookup(name))
 
+    def units(self, name: str) -> list[str]:
+        """Those that its elements declare, each once."""
+        units = (declared(element.variable, "unit") for element in self._lookup(name))
+        return list(dict.fromkeys(filter(None, units)))
+
     def inputs(self, name: str) -> list[Element]:
         rule = "an input or a tunable parameter"
         advice = ". Map scenario inputs to variables in simulator.inputs"
@@ -113,6 +118,8 @@ class Variables:
                 f"{self.label}: '{elements[0].name.rpartition('[')[0] or elements[0].name}' "
                 f"has size {len(elements)}, so it cannot be {value!r:.60}"
             )
+        if len(parts) > 1 and isinstance(value, list) and value != parts:
+            _require_shape(elements, value, self.label)
         return dict(zip(elements, parts, strict=True))
 
     def inputs_besides(self, given: Iterable[Element]) -> list[str]:
@@ -323,6 +330,27 @@ def _is_settable(variable: Any) -> bool:
 
 def _flat(value: Any) -> list[Any]:
     return [part for item in value for part in _flat(item)] if isinstance(value, list) else [value]
+
+
+def _require_shape(elements: list[Element], nested: list[Any], label: str) -> None:
+    """A dimension of size 1 changes no element's place, so it may be added or left out."""
+    indices = zip(*(_indices(element.name) for element in elements), strict=False)
+    shape = [len(set(along)) for along in indices]
+    if _shape_of(nested) != [size for size in shape if size != 1]:
+        raise UserError(
+            f"{label}: '{elements[0].name.rpartition('[')[0]}' has size "
+            f"{' x '.join(map(str, shape))}, so it cannot be {nested!r:.60}; write it row by row"
+        )
+
+
+def _shape_of(value: Any) -> list[int] | None:
+    """Without the dimensions of size 1. None if its rows differ in shape."""
+    if not isinstance(value, list):
+        return []
+    first, *others = [_shape_of(row) for row in value] or [None]
+    if first is None or any(other != first for other in others):
+        return None
+    return [len(value), *first] if others else first
 
 
 def _indices(name: str) -> list[int]:

@@ -84,7 +84,7 @@ class Formulas:
     def number(self):
         one, other = self.random.choice(self.numbers), self.random.choice(self.numbers)
         forms = [one, one, f"previous({one})", f"abs({one} - flow)", f"max({one}, -{other} / 3)"]
-        return self.random.choice([*forms, f"{one} - previous({other}) * 0.5", f"{one} + FLOW"])
+        return self.random.choice([*forms, f"{one} - previous({other}) * 0.5", f"{one} + flow"])
 
     def atom(self):
         choice = self.random.choice

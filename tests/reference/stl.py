@@ -3,7 +3,7 @@
 import math
 import operator
 from fractions import Fraction
-from functools import cache
+from functools import cache, reduce
 from typing import NamedTuple
 
 from reference.formulas import Refused, signals_in
@@ -17,6 +17,13 @@ ARITHMETIC = {
     "abs": abs,
     "min": min,
     "max": max,
+}
+SLOPES = {
+    "add": (1, 1),
+    "negative": (-1,),
+    "previous": (1,),
+    **dict.fromkeys(("subtract", ">", ">="), (1, -1)),
+    **dict.fromkeys(("<", "<="), (-1, 1)),
 }
 FUTURE = {"always", "eventually", "until", "unless", "next", "s_next"}
 PAST = {"historically", "once", "since", "prev", "s_prev"}
@@ -108,7 +115,31 @@ class Trace:
         self.after_time_0 = Trace(read, samples[1:], period, samples_a_step) if late else None
         self.truth, self.starts = cache(self.truth), cache(self.starts)
 
+    def taken_apart(self, formula):
+        """`max(x, u) < 5` is `x < 5 and u < 5`, which matters at time 0."""
+        if formula[0] in CONNECTIVES | FUTURE | PAST | EDGES:
+            parts = (self.taken_apart(p) if isinstance(p[0], str) else p for p in formula[1:])
+            return formula[0], *parts
+        if formula[0] in ("<", "<=", ">", ">=") and (found := self.cases(formula)):
+            greatest, cases = found
+            connective = "or" if greatest else "and"
+            return reduce(lambda p, q: (connective, p, q), map(self.taken_apart, cases))
+        return formula
+
+    def cases(self, term):
+        """Whether it is the greatest or the least of some terms, and those."""
+        if term[0] in ("min", "max") and self.early & (names := signals_in(term)):
+            return (term[0] == "max", term[1:]) if self.late & names else None
+        slopes = SLOPES.get(term[0], ())
+        if term[0] in ("multiply", "divide") and term[2][0] == "constant":
+            slopes = (term[2][1],)
+        for n, slope in enumerate(slopes, 1):
+            if found := self.cases(term[n]):
+                return found[0] == (slope > 0), [(*term[:n], c, *term[n + 1 :]) for c in found[1]]
+        return None
+
     def judge(self, formula):
+        formula = self.taken_apart(formula)
         wanted = [formula]
         if not speaks_of_the_future(formula):
             wanted = [("always", (0, math.inf), formula)]

@@ -35,3 +35,13 @@ def test_a_trace_keeps_the_values_before_step_0_or_says_that_it_does_not(tmp_pat
     study.change(scenarios={"generator": None, "horizon": 2, "table": "saved.csv"})
     assert study.write({"saved.csv": declared.stdout}).run_stages()["verdict"] == "fail"
     assert declared.stderr == ""
+
+
+def test_a_trace_keeps_the_definitions_or_says_that_it_does_not(tmp_path):
+    study = Folder(tmp_path, properties={"bounded": "not X"}).write({"scenarios.yaml": SCENARIOS})
+    words = ["trace", "scenarios.yaml", "3", "--horizon", "1"]
+    plain, declared = study.command(*words), study.command(*words, "--declare")
+    assert plain.stdout.splitlines() == ["scenario,step,u,door", "3,0,2,false"]
+    assert "the definitions (X, opened, either)" in plain.stderr
+    study.change(scenarios={"generator": None, "horizon": 1, "table": "saved.csv"})
+    assert study.write({"saved.csv": declared.stdout}).run_stages()["verdict"] == "fail"

@@ -89,21 +89,28 @@ def trace(
     horizon: Horizon,
     quantum: Quantum = None,
     declare: Annotated[
-        bool, typer.Option("--declare", help="Also write the inputs' values before step 0.")
+        bool,
+        typer.Option("--declare", help="Also write the definitions and the values before step 0."),
     ] = False,
 ) -> None:
     """Print one scenario as a long CSV table."""
+    from dataclasses import replace
+
+    from slfvflow.config.document import Document
     from slfvflow.scenarios.constraints.compiler import compile_file
     from slfvflow.scenarios.generator import Generator
-    from slfvflow.scenarios.table.writing import loses_resting_values, scenario_csv
+    from slfvflow.scenarios.inputs import spell
+    from slfvflow.scenarios.table.writing import only_declared, scenario_csv
 
     scenarios = Generator(*compile_file(generator, quantum), horizon)
     inputs, codes = scenarios.inputs, scenarios.find(index)
-    print(scenario_csv(index, inputs, codes, declare), end="")
-    if not declare and loses_resting_values(index, inputs, codes):
+    written = Document.read(generator).data.get("definitions") or {}
+    definitions = {name: spell(text) for name, text in written.items()}
+    whole = replace(inputs.resting_at_first_values(), definitions=definitions)
+    print(scenario_csv(index, whole if declare else inputs, codes, declare), end="")
+    if not declare and (lost := only_declared(index, whole, codes)):
         print(
-            "note: read back as a table, this has other values before step 0, which `previous` "
-            "reads; --declare keeps them",
+            f"note: this table leaves out {' and '.join(lost)}; --declare keeps them",
             file=sys.stderr,
         )
 

@@ -55,6 +55,14 @@ class Window(NamedTuple):
 UNBOUNDED = Window()
 
 
+class Spelling(NamedTuple):
+    """A word of the config, and the signal, definition or named value that it was taken for."""
+
+    written: str
+    meaning: str
+    is_value: bool = False
+
+
 @dataclass(frozen=True)
 class Formula:
     """An operator over its operands, or a leaf: `name`, `text`, `number`, `true` or `false`.
@@ -76,6 +84,8 @@ class Formula:
     """Whether a name stood in backticks."""
     unresolved_leaf: tuple[str, str] | None = field(default=None, compare=False)
     """The operator and the text that a leaf had before it was resolved."""
+    spellings: tuple[Spelling, ...] = field(default=(), compare=False)
+    """The words that stand for this part. Through definitions, there may be several."""
     is_scenario_definition: bool = False
     """The value of such a definition is worked out exactly."""
     is_integer: bool = False

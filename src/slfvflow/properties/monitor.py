@@ -11,10 +11,13 @@ from slfvflow.config.stage_settings import PropertySettings
 from slfvflow.expressions.formula import Formula
 from slfvflow.expressions.parser import ExpressionError
 from slfvflow.expressions.syntax import parse, require_condition
+from slfvflow.properties.extremes import outputs_unseen_at_time_zero, with_extremes_split
 from slfvflow.properties.machine import SCRATCH_ROWS, feed
 from slfvflow.properties.names import Names
+from slfvflow.properties.particulars import Particular
 from slfvflow.properties.program import FAILED_AT, Assembler, Row
 from slfvflow.properties.signals import Signals
+from slfvflow.properties.spellings import require_one_spelling_each
 from slfvflow.properties.translation import Translation
 from slfvflow.scenarios.inputs import InputSpace, Value
 from slfvflow.support.arrays import Floats, Ints
@@ -61,6 +64,8 @@ class Monitor:
         """The inputs and outputs that each property reads, in the order that it names them."""
         self.read_as_floats: dict[str, set[str]] = {}
         """Those of them that it reads in a comparison that is not exact."""
+        self.unseen_at_time_zero: dict[str, list[str]] = {}
+        """The outputs whose values then some comparison of each property cannot judge."""
         self.premises: list[tuple[str, str]] = []
         """The property and the text of each premise."""
         self.grid, self.width, self._codes = grid, len(outputs), len(inputs.values)
@@ -162,7 +167,10 @@ class Monitor:
             for name, text in settings.properties.items():
                 place = f"property '{name}': "
                 formula = self.formulas[name] = require_condition(names.resolve(parse(text)))
-                translation = Translation(formula, assembler, signals, self.grid)
+                require_one_spelling_each([formula])
+                split = with_extremes_split(formula, signals)
+                self.unseen_at_time_zero[name] = outputs_unseen_at_time_zero(split, signals)
+                translation = Translation(split, assembler, signals, self.grid)
                 self.signals[name] = signals.read_by(formula)
                 results.append(translation.result())
                 for premise, row in translation.premises():
@@ -170,7 +178,11 @@ class Monitor:
                     premises.append(row)
                 self.read_as_floats[name] = translation.read_as_floats
                 particulars = names.particulars | translation.particulars
+                if split != formula:
+                    particulars.add(Particular.EXTREME_AT_TIME_ZERO)
                 self.particulars[name] = sorted(map(str, particulars))
+            place = "properties: "
+            require_one_spelling_each(self.formulas.values())
         except ExpressionError as error:
             raise UserError(f"{place}{error}") from None
         return results, premises

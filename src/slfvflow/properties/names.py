@@ -10,7 +10,7 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
-from slfvflow.expressions.formula import EQUALITIES, Formula
+from slfvflow.expressions.formula import EQUALITIES, Formula, Spelling
 from slfvflow.expressions.parser import MOST_DEPTH, ExpressionError
 from slfvflow.expressions.syntax import checked, earlier, if_then_else, parse_term
 from slfvflow.properties.particulars import Particular
@@ -203,12 +203,16 @@ class _ConfigScope(_Scope):
 
     def _ignoring_case(self, word: Formula, values: EnumValues) -> Formula:
         if len(fitting := _case_insensitive_matches(word.text, values)) == 1:
-            return self._as_value(word, fitting[0], values)
+            return self._as_value_in_any_case(word, fitting[0], values)
         symbols = [*self._signals.names, *filter(self._is_defined, self._names.definitions)]
         if not fitting and len(fitting := _case_insensitive_matches(word.text, symbols)) == 1:
             return self._as_symbol(word, fitting[0], values)
         hint = f"write {' or '.join(fitting)}" if fitting else suggest(word.text, symbols)
         raise _UnknownWordError(f"'{word.text}' is not an input or output; {hint}")
+
+    def _as_value_in_any_case(self, word: Formula, value: str, values: EnumValues) -> Formula:
+        spelling = Spelling(word.text, value, is_value=True)
+        return _spelt(self._as_value(word, value, values), spelling)
 
     def _is_symbol(self, name: str) -> bool:
         return name in self._signals.names or self._is_defined(name)
@@ -225,11 +229,12 @@ class _ConfigScope(_Scope):
 
     def _as_symbol(self, word: Formula, name: str, values: EnumValues) -> Formula:
         """The scenario file knows nothing of the outputs, so here they hide its definitions."""
+        spelling = Spelling(word.text, name)
         if name not in self._signals.names:
-            return self._as_definition(word, name, values)
+            return _spelt(self._as_definition(word, name, values), spelling)
         if name in self._signals.outputs and self._signals.is_input(name):
             raise ExpressionError(f"'{name}' is both an input and an output; rename one of them")
-        return self._as_signal(word, name, values)
+        return _spelt(self._as_signal(word, name, values), spelling)
 
     def _sides(
         self, left: Formula, right: Formula, values: EnumValues = ()
@@ -288,7 +293,7 @@ class _ConfigScope(_Scope):
         if len(fitting) != 1:
             raise _never_has(subject, leaf, spellings)
         if fitting[0] in values:
-            return self._as_value(leaf, fitting[0], values)
+            return self._as_value_in_any_case(leaf, fitting[0], values)
         is_boolean = isinstance(spellings[fitting[0]], bool)
         return _resolved(leaf, fitting[0] if is_boolean else "number", fitting[0])
 
@@ -296,6 +301,10 @@ class _ConfigScope(_Scope):
 def _resolved(leaf: Formula, operator: str, text: str) -> Formula:
     unresolved = leaf.unresolved_leaf or (leaf.operator, leaf.text)
     return replace(leaf, operator=operator, text=text, unresolved_leaf=unresolved)
+
+
+def _spelt(meaning: Formula, spelling: Spelling) -> Formula:
+    return replace(meaning, spellings=(*meaning.spellings, spelling))
 
 
 def _case_insensitive_matches(word: str, known: Iterable[str]) -> list[str]:

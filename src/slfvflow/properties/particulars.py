@@ -12,6 +12,7 @@ class Particular(StrEnum):
     """Followed by the word."""
     CONJUNCT_IN_MODEL_TIME = "a conjunct in model time"
     EXACT_ARITHMETIC = "exact arithmetic"
+    EXTREME_AT_TIME_ZERO = "min or max at time 0"
     HELPING_EDGE = "an edge that helps must be seen"
     LIMBS = "limbs for"
     """Followed by a digest of the inputs' values."""

@@ -74,6 +74,9 @@ def sharing_line(validation: Validation) -> str:
 def model_lines(validation: Validation, sources: Sources) -> Iterator[str]:
     yield from (f"{label:<11}{text}" for label, text in time_lines(validation.grid))
     yield from (f"Units      {text}" for text in validation.conversions)
+    if validation.converted_switches:
+        places = ", ".join(validation.converted_switches)
+        yield f"Switches   read as true or false, as the model has Booleans there: {places}"
     yield from (f"Warning    {text}" for text in validation.warnings[:_CAVEATS_SHOWN])
     for kind, evidence in validation.rejected.items():
         yield f"Rejected   {kind} snapshots: {evidence}"
@@ -87,6 +90,7 @@ def model_lines(validation: Validation, sources: Sources) -> Iterator[str]:
 
 
 def estimate_lines(estimate: Estimate) -> Iterator[str]:
+    yield from (f"Property   {text}" for text in estimate.readings)
     costs = estimate.costs
     yield (
         f"Estimate   {duration(estimate.cpu_seconds)} of CPU instead of "

@@ -139,6 +139,11 @@ class Validation(Record):
     """Of the outputs, where the model declares them."""
     converted_inputs: dict[str, str] = {}
     """For each input or parameter of the scenarios that is converted, the model's unit."""
+    converted_switches: list[str] = []
+    """The places in a Python model's parameters where a word such as `off` became a Boolean,
+    other than whole parameters that are plainly Boolean."""
+    returned: list[str] = []
+    """All the outputs of a Python model, if simulator.outputs chooses among them."""
     never_finished: str | None = None
     """The commonest cause, if the model failed part of the way through every scenario tried."""
 
@@ -219,6 +224,8 @@ class Estimate(Record):
     """The number of parameter sets, at most. A shard is simulated one after another."""
     earlier_work: bool = False
     """Whether this model has been simulated before, so that less may be left than is estimated."""
+    readings: list[str] = []
+    """How the properties were read, where their text does not show it."""
     allocation: Allocation | None = None
     """None in the results of earlier releases."""
 

@@ -10,9 +10,11 @@ from slfvflow.config.stage_settings import AllocationSettings, PlanSettings, Rec
 from slfvflow.estimation.allocation import Allocator
 from slfvflow.estimation.recording import seconds_to_judge_recording, with_recording
 from slfvflow.estimation.study import estimate_study
+from slfvflow.properties.readings import readings_of
 from slfvflow.results.records import Cuts, Estimate, Plan, SliceTable
 from slfvflow.scenarios.slice import draw
 from slfvflow.shards.ranges import Shards
+from slfvflow.simulation.hidden_variables import refuse_hidden_variables
 from slfvflow.simulation.outcome import RecordLayout, outcome_of
 from slfvflow.simulation.validated_model import ValidatedModel
 from slfvflow.support.errors import UserError
@@ -46,11 +48,13 @@ def prepare_simulation(
     with validated:
         monitor = validated.monitor  # Making it raises if a property names an unknown signal.
         validation = validated.validation
+        refuse_hidden_variables(monitor.formulas.values(), validated.model, validation.returned)
         if validation.never_finished and not _shows_a_violation(validated):
             raise UserError(validation.never_finished)
         history = open_cache(validated, plan, planning)
     estimate, handling = estimate_study(validated, plan, slices, planning, history.unsplit)
     estimate = with_recording(estimate, plan, monitor, handling, recording)
+    estimate = estimate.model_copy(update={"readings": list(readings_of(monitor))})
 
     share_done = min(1.0, history.scenarios_done() / plan.distinct_scenarios)
     seconds_to_reuse = min(

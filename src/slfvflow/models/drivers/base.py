@@ -11,6 +11,8 @@ from slfvflow.support.grid import Grid
 
 OUTPUTS_FILE = "outputs.json"
 """Where in its scratch folder a driver lists outputs that it learns only as it runs."""
+RETURNED_FILE = "returned.txt"
+"""Where it lists all that a step returns, if only some of that is recorded."""
 CALLBACKS_FILE = "callbacks"
 """A driver makes this file there when it has had to copy a callback along with a state."""
 
@@ -99,6 +101,8 @@ class Driver(ABC):
     """The outputs that have a value at time 0."""
     notes: Sequence[str] = ()
     """What the user should know of the model and its config."""
+    converted_switches: Sequence[str] = ()
+    """See `Validation.converted_switches`."""
     units: Units | None = None
     """None for a kind of model that has no way to declare them."""
 

@@ -21,6 +21,7 @@ from typing import Any
 from slfvflow.models.drivers.base import (
     CALLBACKS_FILE,
     OUTPUTS_FILE,
+    RETURNED_FILE,
     Driver,
     Failure,
     Recorder,
@@ -29,6 +30,7 @@ from slfvflow.models.drivers.base import (
     as_boolean,
 )
 from slfvflow.models.drivers.copying import copied_a_callback, deep_copy, still_shared
+from slfvflow.models.drivers.switches import Switches, warnings_of_inputs
 from slfvflow.models.drivers.timing import plain_grid, require_room_for_ramps
 from slfvflow.models.drivers.whole_numbers import LARGEST_EXACT, rounding_warning
 from slfvflow.models.watching import access_log
@@ -46,8 +48,9 @@ def prepare(setup: Setup) -> Starter:
         classes = [key for key, value in members.items() if inspect.isclass(value)]
         raise UserError(f"{file}: has no class '{name}'; {suggest(name, classes)}")
     require_room_for_ramps(setup, plain_grid(setup).period, "sample_period")
-    _arguments(factory, setup, 0)
-    return partial(PythonDriver, setup, factory)
+    _arguments(factory, setup, 0, Switches())
+    of_inputs = list(warnings_of_inputs(setup.inputs, Path(file), factory))
+    return partial(PythonDriver, setup, factory, _converted_switches(factory, setup), of_inputs)
 
 
 class PythonDriver(Driver):
@@ -55,6 +58,8 @@ class PythonDriver(Driver):
         self,
         setup: Setup,
         factory: Callable[..., Any],
+        converted_switches: list[str],
+        input_warnings: list[str],
         first: int,
         expected: tuple[str, ...],
         recorder: Recorder,
@@ -62,7 +67,10 @@ class PythonDriver(Driver):
         self._setup, self._recorder = setup, recorder
         self.grid, self.outputs = plain_grid(setup), expected
         _hear_warnings(recorder)
-        arguments = _arguments(factory, setup, first)
+        self.converted_switches, switches = converted_switches, Switches()
+        arguments = _arguments(factory, setup, first, switches)
+        for warning in (*switches.warnings, *input_warnings):
+            recorder.warn(warning)
         for name in _parameters_given_as_inputs(factory, setup, arguments):
             recorder.warn(
                 f"the constructor's {name} keeps its default, as the table's column {name} is an "
@@ -155,6 +163,8 @@ class PythonDriver(Driver):
                 raise Failure(f"step returned no '{variable}'; {suggest(variable, result)}")
         if not self.outputs:
             (self._setup.scratch / OUTPUTS_FILE).write_text(json.dumps(list(recorded)))
+        if selected and not (returned := self._setup.scratch / RETURNED_FILE).exists():
+            returned.write_text("\n".join(result), "utf-8", "replace")
         self.outputs, self._variables = tuple(recorded), tuple(recorded.values())
         first, *others = self._variables
         self._pick = itemgetter(first, *others) if others else lambda result: (result[first],)
@@ -243,13 +253,11 @@ def _import(file: Path) -> ModuleType:
     return module
 
 
-def _arguments(factory: Any, setup: Setup, first: int) -> dict[str, Any]:
+def _arguments(factory: Any, setup: Setup, first: int, switches: Switches) -> dict[str, Any]:
     """The parameters, checked against the constructor's signature."""
     arguments = setup.parameters_for(first)
-    try:
-        declared = inspect.signature(factory).parameters
-    except ValueError:  # Compiled classes may have no signature.
-        return arguments
+    if (declared := _declared(factory)) is None:
+        return {name: switches.argument(name, value, None) for name, value in arguments.items()}
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in declared.values())
     for name, value in arguments.items():
         if name not in declared and not takes_any:
@@ -260,16 +268,34 @@ def _arguments(factory: Any, setup: Setup, first: int) -> dict[str, Any]:
                 raise UserError(
                     f"{setup.label}: parameter '{name}' is true or false, not {value!r}"
                 )
+        else:
+            arguments[name] = switches.argument(name, value, declared.get(name))
     return arguments
+
+
+def _converted_switches(factory: Any, setup: Setup) -> list[str]:
+    """In any parameter set."""
+    switches, varying = Switches(), setup.scenario_parameters
+    values = [*setup.parameters.items()]
+    values += [(name, value) for name in varying.names for value in set(varying.column(name))]
+    declared = _declared(factory) or {}
+    for name, value in values:
+        if name in declared and not (isinstance(value, str) and _is_boolean(declared[name])):
+            switches.argument(name, value, declared[name])
+    return list(switches.converted)
+
+
+def _declared(factory: Any) -> Mapping[str, inspect.Parameter] | None:
+    try:
+        return inspect.signature(factory).parameters
+    except ValueError:  # Compiled classes may have no signature.
+        return None
 
 
 def _parameters_given_as_inputs(factory: Any, setup: Setup, given: dict[str, Any]) -> list[str]:
     """Columns of a table that never change, and that the constructor would take."""
     unset = [name for name in setup.inputs.steady if name not in given]
-    try:
-        return [name for name in unset if name in inspect.signature(factory).parameters]
-    except ValueError:  # Compiled classes may have no signature.
-        return []
+    return [name for name in unset if name in (_declared(factory) or {})]
 
 
 def _is_boolean(parameter: inspect.Parameter) -> bool:

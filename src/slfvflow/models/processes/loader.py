@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-from slfvflow.models.drivers.base import Driver, Setup, Units
+from slfvflow.models.drivers.base import RETURNED_FILE, Driver, Setup, Units
 from slfvflow.models.processes.numba_signatures import NumbaSignatures
 from slfvflow.models.processes.shared_buffer import BufferWriter
 from slfvflow.models.watching import access_log
@@ -34,6 +34,9 @@ class Started(NamedTuple):
     notes: tuple[str, ...]
     units: Units
     warnings: tuple[str, ...] = ()
+    converted_switches: tuple[str, ...] = ()
+    returned: tuple[str, ...] = ()
+    """See `Validation.returned`. Only an earlier start can have shown them."""
 
 
 class Loader:
@@ -62,6 +65,7 @@ class Loader:
         return driver
 
     def shown_by(self, driver: Driver) -> Started:
+        returned = self.setup.scratch / RETURNED_FILE
         return Started(
             outputs=driver.outputs,
             initial=driver.initial,
@@ -70,6 +74,8 @@ class Loader:
             has_own_loop=driver.has_own_loop,
             notes=tuple(driver.notes),
             units=driver.units or Units.undeclared(self.setup),
+            converted_switches=tuple(driver.converted_switches),
+            returned=tuple(returned.read_text("utf-8").splitlines()) if returned.exists() else (),
         )
 
     def note_libraries(self) -> None:

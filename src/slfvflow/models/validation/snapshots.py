@@ -91,6 +91,8 @@ def validate_snapshots(
             conversions=host.started.units.conversions,
             units=host.started.units.outputs,
             converted_inputs=host.converted_inputs(),
+            converted_switches=list(host.started.converted_switches),
+            returned=list(host.started.returned),
             never_finished=validator.baseline.never_finished,
         )
         yield validation, host

@@ -32,10 +32,16 @@ def scenario_csv(label: str, inputs: InputSpace, codes: Ints, declare: bool = Fa
     return _table(inputs, {label: codes}, declared, with_horizons=False)
 
 
-def loses_resting_values(label: str, inputs: InputSpace, codes: Ints) -> bool:
-    """Whether `previous` at step 0 gives something else once `scenario_csv` is read back."""
+def only_declared(label: str, inputs: InputSpace, codes: Ints) -> list[str]:
+    """What properties may need of `inputs` that is lost without a declaration of it."""
     scenarios = {label: codes}
-    return not _declaration(inputs, scenarios).is_needed and bool(_cells_before(inputs, scenarios))
+    has_unused = _unused_text(inputs, scenarios) and not _declaration(inputs, scenarios).is_needed
+    parts = {
+        "the values before step 0, which `previous` reads": _cells_before(inputs, scenarios),
+        f"the definitions ({', '.join(inputs.definitions)})": inputs.definitions,
+        "the named values that this scenario does not have": has_unused,
+    }
+    return [text for text, is_lost in parts.items() if is_lost]
 
 
 def scenarios_csv(inputs: InputSpace, scenarios: Scenarios, horizon: int | None = None) -> str:

@@ -171,7 +171,7 @@ def test_a_bad_property_is_named(text, message):
 
 
 def test_each_property_has_its_own_result_and_signals():
-    properties = {"a": "X < 1", "b": "event == repair -> `der(x)` > x", "c": "X < 1", "d": "false"}
+    properties = {"a": "x < 1", "b": "event == repair -> `der(x)` > x", "c": "x < 1", "d": "false"}
     monitor = monitor_of(properties, ["x", "der(x)"], INPUTS)
     robustness, holds, *_ = monitor.judge_from_start(np.zeros(1, np.int32), np.array([[3.0, 0.0]]))
     assert robustness == [-2, inf, -2, -inf]

@@ -8,10 +8,12 @@ progress every minute shows how far a run came, should it be cut short.
 """
 
 import json
+import signal
 import subprocess
 import sys
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -59,6 +61,13 @@ def machine_cpu_seconds() -> float:
     return times.user + times.nice + times.system
 
 
+def interrupt(snakemake: psutil.Popen) -> None:
+    """If the benchmark is cut short. Snakemake would otherwise submit the cancelled jobs again."""
+    if snakemake.poll() is None:
+        snakemake.send_signal(signal.SIGINT)
+        snakemake.wait()
+
+
 def main(folder: Path, jobs: int) -> None:
     config = lag_study(horizon=9, slices=jobs) | {"name": "benchmark", "jobs": jobs}
     (folder / "config.yaml").write_text(json.dumps(config))
@@ -66,7 +75,9 @@ def main(folder: Path, jobs: int) -> None:
     command = [sys.executable, "-m", "snakemake", "verify", "--snakefile", str(SNAKEFILE)]
     command += ["--profile", str(PROFILE), "-j", "1024", "--configfile", "config.yaml"]
 
-    with private_slurm(CORES) as inside, (folder / "output.txt").open("w") as output:
+    with ExitStack() as cleanup:
+        inside = cleanup.enter_context(private_slurm(CORES))
+        output = cleanup.enter_context((folder / "output.txt").open("w"))
 
         def set_partition(state: str) -> None:
             words = ["scontrol", "update", "PartitionName=all", f"State={state}"]
@@ -74,6 +85,7 @@ def main(folder: Path, jobs: int) -> None:
 
         began = time.monotonic()
         process = psutil.Popen([*inside, *command], cwd=folder, stdout=output, stderr=output)
+        cleanup.callback(interrupt, process)
         run = Watched(process, results)
         run.wait_until(results.estimate.exists, pause=0.2)
         set_partition("DOWN")

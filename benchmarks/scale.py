@@ -1,8 +1,8 @@
 """Studies at scale: the dry run of 65,536 slices, and 3^15 and 3^17 scenarios of an FMU for real.
 
-usage: python benchmarks/scale.py
+usage: python benchmarks/scale.py [small]
 
-The larger study has nine times the scenarios in nine times the slices, and needs 8 GB of disk.
+The slices are the default ones. The larger study needs 8 GB of disk, and `small` leaves it out.
 The smaller one then runs with a property that fails, to time its explanation, and `compare`.
 """
 
@@ -14,7 +14,7 @@ from harness import EXAMPLES, lag_study, measure, result, run_study
 
 from slfvflow.config.loading import load_study
 
-SLICES_BY_HORIZON = {15: 12, 17: 108}
+SMALL_HORIZON, LARGE_HORIZON = 15, 17
 FAILING = "always(y < 1.3)"
 
 
@@ -27,20 +27,20 @@ def dry_run(folder: Path) -> None:
 
 
 def verify(folder: Path, horizon: int) -> None:
-    usage = run_study(folder, lag_study(horizon, SLICES_BY_HORIZON[horizon]), "report")
+    usage = run_study(folder, lag_study(horizon), "report")
     verdict = result(folder, "verdict.json")
     assert (verdict["verdict"], verdict["verified"]) == ("pass", 3**horizon)
     disk = sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
     print(
-        f"{3**horizon:,} scenarios: {usage}; {1e6 * usage.cpu_seconds / 3**horizon:.2f} µs each; "
+        f"{3**horizon:,} scenarios in {result(folder, 'plan.json')['slices']:,} slices: {usage}; "
+        f"{1e6 * usage.cpu_seconds / 3**horizon:.2f} µs each; "
         f"the verdict's job {verdict_seconds(folder):.1f} s; {disk / 1e9:.2f} GB on disk",
         flush=True,
     )
 
 
 def explain(folder: Path) -> None:
-    horizon = min(SLICES_BY_HORIZON)
-    study = lag_study(horizon, SLICES_BY_HORIZON[horizon]) | {"properties": {"low": FAILING}}
+    study = lag_study(SMALL_HORIZON) | {"properties": {"low": FAILING}}
     usage, verdict = run_study(folder, study, "verify"), result(folder, "verdict.json")
     explanation = result(folder, "explanations.json")["properties"]["low"]
     print(
@@ -65,6 +65,7 @@ def verdict_seconds(folder: Path) -> float:
 if __name__ == "__main__":
     with TemporaryDirectory() as scratch:
         dry_run(Path(scratch, "dry"))
-        for size in SLICES_BY_HORIZON:
-            verify(Path(scratch, str(size)), size)
+        verify(Path(scratch, "small"), SMALL_HORIZON)
+        if "small" not in sys.argv:
+            verify(Path(scratch, "large"), LARGE_HORIZON)
         explain(Path(scratch, "failing"))

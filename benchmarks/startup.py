@@ -53,7 +53,7 @@ def main() -> None:
             seconds["trivial"].append(trivial(scratch))
             folder = folder_with(scratch, TINY)
             for label, words in {
-                "verify of 729 scenarios in 8 slices": ["run", "config.yaml", "verify"],
+                "verify of 729 scenarios": ["run", "config.yaml", "verify"],
                 "a rerun with nothing to do": ["run", "config.yaml", "verify"],
                 "status": ["status", "config.yaml"],
             }.items():

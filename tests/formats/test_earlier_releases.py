@@ -34,7 +34,8 @@ def test_the_fingerprint_changes_only_where_the_model_is_driven_otherwise(
 ):
     inputs = InputSpace(("u",), ((1,), (1.0,)), **facts)
     model = Model(SimulatorConfig(**simulator), inputs, quantum=1, horizon=1)
-    validation = SimpleNamespace(grid=SimpleNamespace(is_model_exchange=is_model_exchange))
+    grid = SimpleNamespace(is_model_exchange=is_model_exchange)
+    validation = SimpleNamespace(grid=grid, converted_switches=[])
     validated = SimpleNamespace(model=model, scenarios=model, validation=validation)
     assert (fixes_to_simulation(validated) == []) == reused
 

@@ -5,6 +5,7 @@ from support.monitors import monitor_of
 from support.studies import Folder, fmu_study
 
 from slfvflow.properties.readings import readings_of
+from slfvflow.properties.spellings import spelt_in_two_ways
 from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.support.errors import UserError
 
@@ -26,9 +27,15 @@ def monitor(*texts):
         ["GEAR == previous(gear)"],
     ],
 )
-def test_two_spellings_of_one_thing_are_refused(texts):
-    with pytest.raises(UserError, match="would both be read as"):
-        monitor(*texts)
+def test_two_spellings_of_one_thing_are_found(texts):
+    (sentence,) = spelt_in_two_ways(monitor(*texts).formulas.values())
+    assert "are both read as" in sentence
+
+
+def test_two_spellings_keep_a_study_running_and_spoil_a_strict_pass(tmp_path):
+    study = Folder(tmp_path, scenarios={"horizon": 1}, properties={"bounded": "X < 9 and x < 9"})
+    verdict = study.change(strict=True).run_stages()
+    assert verdict["verdict"] == "inconclusive" and "'X' and 'x'" in verdict["caveats"][0]["text"]
 
 
 def test_only_words_that_were_matched_by_ignoring_case_are_named():

@@ -10,6 +10,7 @@ from slfvflow.simulation.validated_model import ValidatedModel
 _EVENT_ORDER = "fmu-event-order-2"
 _WHOLE_ARRAYS = "fmu-whole-arrays-2"
 _TYPED_PARAMETERS = "typed-parameter-sets-2"
+_SWITCHES = "boolean-switches-2"
 _EVERY_VALUE = "all"
 
 
@@ -29,6 +30,8 @@ def fixes_to_simulation(validated: ValidatedModel) -> list[object]:
         untyped_sets = {row[: _start_width(validated)] for row in inputs.values}  # 1 equals 1.0
         if len(untyped_sets) < validated.model.parameter_sets:
             changes.append(_TYPED_PARAMETERS)
+        if switches := validated.validation.converted_switches:
+            changes.append([_SWITCHES, sorted(switches)])
     return changes
 
 

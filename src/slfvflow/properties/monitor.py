@@ -17,7 +17,6 @@ from slfvflow.properties.names import Names
 from slfvflow.properties.particulars import Particular
 from slfvflow.properties.program import FAILED_AT, Assembler, Row
 from slfvflow.properties.signals import Signals
-from slfvflow.properties.spellings import require_one_spelling_each
 from slfvflow.properties.translation import Translation
 from slfvflow.scenarios.inputs import InputSpace, Value
 from slfvflow.support.arrays import Floats, Ints
@@ -167,7 +166,6 @@ class Monitor:
             for name, text in settings.properties.items():
                 place = f"property '{name}': "
                 formula = self.formulas[name] = require_condition(names.resolve(parse(text)))
-                require_one_spelling_each([formula])
                 split = with_extremes_split(formula, signals)
                 self.unseen_at_time_zero[name] = outputs_unseen_at_time_zero(split, signals)
                 translation = Translation(split, assembler, signals, self.grid)
@@ -181,8 +179,6 @@ class Monitor:
                 if split != formula:
                     particulars.add(Particular.EXTREME_AT_TIME_ZERO)
                 self.particulars[name] = sorted(map(str, particulars))
-            place = "properties: "
-            require_one_spelling_each(self.formulas.values())
         except ExpressionError as error:
             raise UserError(f"{place}{error}") from None
         return results, premises

@@ -1,9 +1,8 @@
 """Words that found their meaning only by ignoring case, and so may have been meant otherwise."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from slfvflow.expressions.formula import Formula, Spelling
-from slfvflow.expressions.parser import ExpressionError
 
 
 def spellings_in(formulas: Iterable[Formula]) -> list[Spelling]:
@@ -11,12 +10,12 @@ def spellings_in(formulas: Iterable[Formula]) -> list[Spelling]:
     return list(dict.fromkeys(spelling for part in parts for spelling in part.spellings))
 
 
-def require_one_spelling_each(formulas: Iterable[Formula]) -> None:
-    """Whoever writes `fault -> Fault` means two things."""
+def spelt_in_two_ways(formulas: Iterable[Formula]) -> Iterator[str]:
+    """A sentence for each such name. Whoever writes `fault -> Fault` may well mean two things."""
     first_written: dict[str, str] = {}
     for written, meaning, is_value in spellings_in(formulas):
         if not is_value and (other := first_written.setdefault(meaning, written)) != written:
-            raise ExpressionError(
-                f"'{other}' and '{written}' would both be read as '{meaning}'; if they are one "
-                f"thing, write '{meaning}' throughout, and if not, define or record the other"
+            yield (
+                f"'{other}' and '{written}' are both read as '{meaning}'. If they are one thing, "
+                f"write '{meaning}' throughout; if not, define or record the other."
             )

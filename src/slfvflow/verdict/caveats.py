@@ -13,6 +13,7 @@ from slfvflow.models.drivers.whole_numbers import LARGEST_EXACT
 from slfvflow.models.processes.shared_buffer import kind_of_warning
 from slfvflow.properties.coverage import has_margin, seconds_needed
 from slfvflow.properties.monitor import Monitor
+from slfvflow.properties.spellings import spelt_in_two_ways
 from slfvflow.results.records import Caveat, Remarks, Simulated
 from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.support.grid import Grid
@@ -49,6 +50,7 @@ class VerdictInputs:
     def caveats(self) -> list[Caveat]:
         return [
             *self._on_properties(),
+            *self._on_spellings(),
             *self._on_inputs_read(),
             *self._on_units_assumed(),
             *self._on_units_compared(),
@@ -90,6 +92,10 @@ class VerdictInputs:
                     text=f"Property '{name}' may be vacuous: its robustness is infinite in every "
                     "scenario.",
                 )
+
+    def _on_spellings(self) -> Iterator[Caveat]:
+        for text in spelt_in_two_ways(self.monitor.formulas.values()):
+            yield Caveat(kind="warning", text=f"In the properties, {text}")
 
     def _on_inputs_read(self) -> Iterator[Caveat]:
         """Where a property does not see the number that the model got."""

@@ -236,6 +236,7 @@ class Instance2(Instance):
 
     def _bind_step(self) -> Call:
         will_not_roll_back = c_int(False)
+        # This is fmi2DoStep: the library puts the version before each name.
         return self.bind("DoStep", self._time, c_double(self.step), will_not_roll_back)
 
     def _status(self, kind: str, which: int, answer: Any) -> Any:

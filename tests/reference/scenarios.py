@@ -8,7 +8,7 @@ import yaml
 from reference.formulas import Refused, read_formula, signals, with_definitions
 from reference.stl import Trace, exact
 
-LOOKAHEAD = 4
+LOOKAHEAD = 8
 """A scenario that can go on for this many more steps is taken to go on for ever."""
 
 

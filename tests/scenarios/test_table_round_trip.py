@@ -162,12 +162,10 @@ def test_counterexamples_keep_their_own_lengths(tmp_path):
     assert by_name(table) == {"short": [2] * 2, "long": [3] * 5}
 
 
-def test_a_parameter_that_a_table_does_not_declare_spoils_a_strict_pass(tmp_path):
+def test_a_column_that_the_constructor_takes_reaches_it_as_in_a_trace_of_0_2(tmp_path):
     scenarios, properties = {"generator": None, "table": "t.csv"}, {"bounded": "always(v < 2)"}
     study = cart(tmp_path, scenarios=scenarios, properties=properties, strict=True)
-    study.write({"t.csv": "scenario,step,mass,force,gear\n0,0,0.1,0.5,1\n0,1,0.1,0.5,1\n"})
-    verdict = study.run_stages()
-    assert verdict["verdict"] == "inconclusive"
-    assert "the constructor's mass keeps its default" in verdict["caveats"][0]["text"]
-    study.change(scenarios={"table_options": {"parameters": ["mass"]}})
-    assert study.run_stages()["verdict"] == "fail"
+    rows = "light,0,0.1,0.5,1\nheavy,0,1.5,0.5,1\n"
+    study.change(campaigns={"slices": 1}).write({"t.csv": f"scenario,step,mass,force,gear\n{rows}"})
+    assert [each["scenario"] for each in study.run_stages()["counterexamples"]] == ["light"]
+    assert "The constructor gets mass too" in study.printed.getvalue()

@@ -6,6 +6,7 @@ from datetime import datetime, time, timedelta
 import openpyxl
 import pytest
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
+from support.studies import Folder
 from support.tables import by_name, sort_files
 
 from slfvflow.support.errors import UserError
@@ -161,3 +162,10 @@ def test_a_label_above_the_table_is_not_its_header(tmp_path):
 def test_a_column_of_errors_gets_a_warning(tmp_path, caplog):
     assert by_name(sort_files(column(tmp_path, "u", "#N/A"))) == {"t": ["#N/A"]}
     assert "row 2: warning: u has '#N/A', which is a spreadsheet's error" in caplog.text
+
+
+def test_whole_numbers_that_are_shown_with_decimals_become_integers_aloud(tmp_path):
+    column(tmp_path, "u", (20, "0.0"), (25, "0.0"))
+    study = Folder(tmp_path, scenarios={"generator": None, "horizon": None, "table": "t.xlsx"})
+    assert study.change(properties={"bounded": "total < 999"}).run_stages()["failed"] == 0
+    assert "All values of u are whole, so the model gets integers" in study.printed.getvalue()

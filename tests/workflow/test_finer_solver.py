@@ -99,3 +99,11 @@ def test_an_indicator_that_reaches_zero_at_the_very_end_is_not_passed_over(tmp_p
     (caveat,) = verdict["caveats"]
     assert verdict["verdict"] == "inconclusive"
     assert "In 1 scenario, an event just after the last sample changes 'a'" in caveat["text"]
+
+
+def test_a_controllers_cycle_that_no_sample_shows_is_a_caveat(tmp_path):
+    clock = {"start": "s.next = 0.25", "event": "if (s.t >= s.next) s.next += 0.25"}
+    study = study_of(tmp_path, "always(a < 1)", step=0.25, **clock)
+    (caveat,) = study.run_stages()["caveats"]
+    assert "no sample shows the outputs between the two" in caveat["text"]
+    assert study.change(simulator={"communication_step": 0.125}).run_stages()["caveats"] == []

@@ -11,6 +11,7 @@ _EVENT_ORDER = "fmu-event-order-2"
 _WHOLE_ARRAYS = "fmu-whole-arrays-2"
 _TYPED_PARAMETERS = "typed-parameter-sets-2"
 _SWITCHES = "boolean-switches-2"
+_CONSTRUCTOR_INPUTS = "constructor-inputs-2"
 _EVERY_VALUE = "all"
 
 
@@ -28,7 +29,9 @@ def fixes_to_simulation(validated: ValidatedModel) -> list[object]:
             changes.append(_WHOLE_ARRAYS)
     else:
         untyped_sets = {row[: _start_width(validated)] for row in inputs.values}  # 1 equals 1.0
-        if len(untyped_sets) < validated.model.parameter_sets:
+        if validated.model.constructor_inputs:
+            changes.append([_CONSTRUCTOR_INPUTS, sorted(validated.model.constructor_inputs)])
+        elif len(untyped_sets) < validated.model.parameter_sets:
             changes.append(_TYPED_PARAMETERS)
         if switches := validated.validation.converted_switches:
             changes.append([_SWITCHES, sorted(switches)])

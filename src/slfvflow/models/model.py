@@ -37,16 +37,20 @@ class Model:
     """In seconds, of those that have been seen."""
     sound_start: int | None = None
     """An input code for which it has been seen to start."""
+    constructor_inputs: tuple[str, ...] = ()
+    """Columns of a table that a Python model's constructor gets, as if they were parameters."""
 
     @cached_property
     def parameter_set_of(self) -> Ints:
         """For each input code, a number that is the same for codes with which it starts alike."""
         inputs = self.inputs
         starts_with_inputs = self.config.initialize == "first_input" and not self.config.simulink
-        width = len(inputs.names if starts_with_inputs else inputs.parameters)
-        if not width:
+        names = (
+            inputs.names if starts_with_inputs else (*inputs.parameters, *self.constructor_inputs)
+        )
+        if not names:
             return np.zeros(len(inputs.values), np.int32)
-        return numbered(typed(row[:width]) for row in inputs.values)
+        return numbered(map(typed, zip(*map(inputs.column, names), strict=True)))
 
     @property
     def parameter_sets(self) -> int:

@@ -74,6 +74,9 @@ def sharing_line(validation: Validation) -> str:
 def model_lines(validation: Validation, sources: Sources) -> Iterator[str]:
     yield from (f"{label:<11}{text}" for label, text in time_lines(validation.grid))
     yield from (f"Units      {text}" for text in validation.conversions)
+    if validation.constructor_inputs:
+        names = ", ".join(validation.constructor_inputs)
+        yield f"Table      The constructor gets {names} too, which no scenario changes."
     if validation.converted_switches:
         places = ", ".join(validation.converted_switches)
         yield f"Switches   read as true or false, as the model has Booleans there: {places}"

@@ -139,6 +139,8 @@ class Validation(Record):
     """Of the outputs, where the model declares them."""
     converted_inputs: dict[str, str] = {}
     """For each input or parameter of the scenarios that is converted, the model's unit."""
+    constructor_inputs: list[str] = []
+    """Columns of a table that a Python model's constructor gets, as if they were parameters."""
     converted_switches: list[str] = []
     """The places in a Python model's parameters where a word such as `off` became a Boolean,
     other than whole parameters that are plainly Boolean."""

@@ -3,12 +3,10 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import permutations
 
-from slfvflow.expressions.formula import EQUALITIES, FUTURE, ORDERINGS, Formula
+from slfvflow.expressions.formula import FUTURE, Formula
 from slfvflow.models.drivers import last_event
 from slfvflow.models.drivers.fmu.assumed_units import AssumedUnit
-from slfvflow.models.drivers.fmu.unit_names import are_of_one_dimension, are_one_unit
 from slfvflow.models.drivers.whole_numbers import LARGEST_EXACT
 from slfvflow.models.processes.shared_buffer import kind_of_warning
 from slfvflow.properties.coverage import has_margin, seconds_needed
@@ -20,12 +18,11 @@ from slfvflow.support.grid import Grid
 from slfvflow.support.wording import counted
 from slfvflow.verdict.audit.finer_step import FinerStep
 from slfvflow.verdict.survey import Survey
+from slfvflow.verdict.unit_clashes import UnitClashes
 from slfvflow.verdict.unit_hints import may_hold_another_unit
 
 _WARNINGS_QUOTED = 5
 _FILES_NAMED = 3
-_KEEP_THE_UNIT = ORDERINGS | EQUALITIES | {"+", "-", "negative", "abs", "min", "max"}
-"""The operators whose operands must all be in one unit."""
 
 
 @dataclass(frozen=True)
@@ -135,36 +132,10 @@ class VerdictInputs:
         """Where a property sets a signal against one in another unit."""
         assumed = {name: each[0].unit for name, each in self.assumed_units.items()}
         units = {**assumed, **self.inputs.units, **self.output_units}
+        clashes = UnitClashes(units, self.inputs, self.converted_inputs)
         for name, formula in self.monitor.formulas.items():
-            if clash := next(self._clashes_of_units(formula, units), None):
+            if clash := next(clashes.in_formula(formula), None):
                 yield Caveat(kind="units", text=f"Property '{name}' compares {clash}")
-
-    def _clashes_of_units(self, formula: Formula, units: Mapping[str, str]) -> Iterator[str]:
-        for one, other, are_terms in _signals_compared(formula):
-            # Reading a converted input has a caveat of its own.
-            if other not in units or {one, other} & self.converted_inputs.keys():
-                continue
-            if one not in units:
-                is_input = one in self.inputs.names
-                if is_input and are_terms and may_hold_another_unit(one, other, units[other]):
-                    yield (
-                        f"'{one}', whose name may hold a unit that was not understood, with "
-                        f"'{other}', in {units[other]}. End a table's title with the unit in "
-                        "brackets."
-                    )
-                continue
-            if are_one_unit(units[one], units[other]):
-                continue
-            are_alike = are_of_one_dimension(units[one], units[other])
-            pair = (
-                f"'{one}', in {units[one]}, with '{other}', in {units[other]}, and converts "
-                "neither."
-            )
-            # A product may join any dimensions, so there only two units of one dimension clash.
-            if one in self.inputs.units and (are_terms or are_alike):
-                yield f"{pair} Write the table in the unit that the property needs."
-            elif other not in self.inputs.units and are_terms and are_alike:
-                yield f"{pair} Multiply one by the factor between them."
 
     def _on_lost_values(self) -> Iterator[Caveat]:
         if self.table_loses_values:
@@ -247,26 +218,6 @@ class VerdictInputs:
                 text=f"{counted(inherited, 'outcome')} came from an earlier release, which did not "
                 f"watch {', '.join(names)}. If that has changed since, run with --fresh.",
             )
-
-
-def _signals_compared(formula: Formula) -> Iterator[tuple[str, str, bool]]:
-    """The pairs, in both orders, that meet in a comparison, and whether neither has a factor."""
-    for comparison in formula.parts():
-        if comparison.operator not in ORDERINGS | EQUALITIES:
-            continue
-        names = dict.fromkeys(part.text for part in comparison.parts() if part.operator == "name")
-        terms = set(_terms(comparison))
-        for one, other in permutations(names, 2):
-            yield one, other, {one, other} <= terms
-
-
-def _terms(formula: Formula) -> Iterator[str]:
-    """The signals that are compared or added as they are, with no factor."""
-    if formula.operator == "name":
-        yield formula.text
-    elif formula.operator in _KEEP_THE_UNIT:
-        for operand in formula.operands:
-            yield from _terms(operand)
 
 
 def _last_event_kinds(outputs: Sequence[str]) -> dict[str, str]:

@@ -101,6 +101,8 @@ class Driver(ABC):
     """The outputs that have a value at time 0."""
     notes: Sequence[str] = ()
     """What the user should know of the model and its config."""
+    constructor_inputs: Sequence[str] = ()
+    """The inputs whose first values the model was started with, though no key asks for that."""
     converted_switches: Sequence[str] = ()
     """See `Validation.converted_switches`."""
     units: Units | None = None

@@ -71,11 +71,7 @@ class PythonDriver(Driver):
         arguments = _arguments(factory, setup, first, switches)
         for warning in (*switches.warnings, *input_warnings):
             recorder.warn(warning)
-        for name in _parameters_given_as_inputs(factory, setup, arguments):
-            recorder.warn(
-                f"the constructor's {name} keeps its default, as the table's column {name} is an "
-                "input; list it in table_options.parameters, or set simulator.parameters"
-            )
+        self.constructor_inputs = _constructor_inputs(factory, setup)
         self._model = factory(**arguments)
         self._assignment = cache(setup.inputs.assignment)
         self._variables: tuple[str, ...] = ()
@@ -255,7 +251,8 @@ def _import(file: Path) -> ModuleType:
 
 def _arguments(factory: Any, setup: Setup, first: int, switches: Switches) -> dict[str, Any]:
     """The parameters, checked against the constructor's signature."""
-    arguments = setup.parameters_for(first)
+    arguments, first_inputs = setup.parameters_for(first), setup.inputs.assignment(first)
+    arguments |= {name: first_inputs[name] for name in _constructor_inputs(factory, setup)}
     if (declared := _declared(factory)) is None:
         return {name: switches.argument(name, value, None) for name, value in arguments.items()}
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in declared.values())
@@ -292,10 +289,10 @@ def _declared(factory: Any) -> Mapping[str, inspect.Parameter] | None:
         return None
 
 
-def _parameters_given_as_inputs(factory: Any, setup: Setup, given: dict[str, Any]) -> list[str]:
-    """Columns of a table that never change, and that the constructor would take."""
-    unset = [name for name in setup.inputs.steady if name not in given]
-    return [name for name in unset if name in (_declared(factory) or {})]
+def _constructor_inputs(factory: Any, setup: Setup) -> list[str]:
+    """Columns of a table that change in no scenario, and are named as arguments with no value."""
+    given, declared = setup.parameters_for(0), _declared(factory) or {}
+    return [name for name in setup.inputs.steady if name in declared and name not in given]
 
 
 def _is_boolean(parameter: inspect.Parameter) -> bool:

@@ -42,6 +42,8 @@ class Switches:
                 self._within(f"{place}[{n}]", item, _default_at_index(default, n), types)
                 for n, item in enumerate(value)
             ]
+        if value == "None" and default is None and not types & {"str", "Literal"}:
+            self.warnings.append(f"parameter {place} is the text 'None'; for no value, write null")
         if not _is_switch(value):
             return value
         may_be_text = bool(types & {"str", "Literal"})
@@ -58,33 +60,70 @@ class Switches:
 
 
 def warnings_of_inputs(inputs: InputSpace, file: Path, factory: Any) -> Iterator[str]:
-    """An input has no default. A model that takes it as text spells one of its values."""
-    spelt: set[str] | None = None
-    for name in inputs.names:
-        texts = {value for value in inputs.column(name) if isinstance(value, str)}
-        if switches := sorted(filter(_is_switch, texts), key=lambda t: (as_boolean(t), t)):
-            spelt = _texts_in_code(file, factory) if spelt is None else spelt
-            if spelt.isdisjoint(map(str.lower, texts)):
-                yield (
-                    f"input {name} is the text '{switches[0]}', which Python takes as true, and "
-                    "the model's code names none of its values; write true and false"
-                )
+    """An input has no default, so only the model's code can show whether it expects text."""
+    texts_of = {
+        name: sorted({value for value in inputs.column(name) if isinstance(value, str)})
+        for name in inputs.names
+    }
+    if not any(texts_of.values()):
+        return
+    code = list(_code_of(file, factory))
+    spelt = {text for tree in code for text in _texts_in(tree)}
+    tested = {key for tree in code for key in _keys_tested_for_truth(tree)}
+    for name, texts in texts_of.items():
+        switches = sorted(filter(_is_switch, texts), key=lambda text: (as_boolean(text), text))
+        if switches and spelt.isdisjoint(map(str.lower, texts)):
+            yield (
+                f"input {name} is the text '{switches[0]}', which Python takes as true, and "
+                "the model's code names none of its values; write true and false"
+            )
+        elif texts and name in tested:
+            yield (
+                f"the model's code takes input {name} as true or false, and its text "
+                f"'{(switches or texts)[0]}' is true to Python; write true and false"
+            )
 
 
-def _texts_in_code(file: Path, factory: Any) -> set[str]:
-    """Of the modules that define the model or lie beside it, less the defaults of arguments."""
+def _code_of(file: Path, factory: Any) -> Iterator[ast.AST]:
+    """The modules that define the model or lie beside it."""
     defining = {each.__module__ for each in getattr(factory, "__mro__", ())}
-    texts: set[str] = set()
     for name, module in list(sys.modules.items()):
         path = Path(getattr(module, "__dict__", {}).get("__file__") or "")
         is_beside = path.is_relative_to(file.parent) and "site-packages" not in path.parts
         if path.suffix == ".py" and (is_beside or name in defining):
             with suppress(OSError, SyntaxError):
-                texts.update(_texts_in(ast.parse(path.read_bytes())))
-    return texts
+                yield ast.parse(path.read_bytes())
+
+
+def _keys_tested_for_truth(tree: ast.AST) -> Iterator[object]:
+    """As "guard" is in `if inputs["guard"]` and in `not inputs.get("guard")`."""
+    for node in ast.walk(tree):
+        for condition in _conditions_of(node):
+            match condition:
+                case ast.Subscript(slice=ast.Constant(value=key)):
+                    yield key
+                case ast.Call(func=ast.Attribute(attr="get"), args=[ast.Constant(value=key), *_]):
+                    yield key
+
+
+def _conditions_of(node: ast.AST) -> list[ast.expr]:
+    match node:
+        case ast.If(test=ast.BoolOp(values=conditions)):
+            return conditions
+        case ast.If(test=test) | ast.IfExp(test=test) | ast.While(test=test):
+            return [test]
+        case ast.UnaryOp(op=ast.Not(), operand=operand):
+            return [operand]
+        case (
+            ast.BoolOp(op=ast.And(), values=conditions)
+            | ast.Call(func=ast.Name(id="bool"), args=conditions)
+        ):
+            return conditions
+    return []
 
 
 def _texts_in(node: ast.AST) -> Iterator[str]:
+    """Less the defaults of arguments."""
     if isinstance(node, ast.Constant) and isinstance(node.value, str):
         yield node.value.lower()
     elif not isinstance(node, ast.arguments):

@@ -35,6 +35,7 @@ class Started(NamedTuple):
     units: Units
     warnings: tuple[str, ...] = ()
     converted_switches: tuple[str, ...] = ()
+    constructor_inputs: tuple[str, ...] = ()
     returned: tuple[str, ...] = ()
     """See `Validation.returned`. Only an earlier start can have shown them."""
 
@@ -74,6 +75,7 @@ class Loader:
             has_own_loop=driver.has_own_loop,
             notes=tuple(driver.notes),
             units=driver.units or Units.undeclared(self.setup),
+            constructor_inputs=tuple(driver.constructor_inputs),
             converted_switches=tuple(driver.converted_switches),
             returned=tuple(returned.read_text("utf-8").splitlines()) if returned.exists() else (),
         )

@@ -1,12 +1,12 @@
 """The stages that get a model ready: build it, validate its snapshots, and time it."""
 
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 
 from slfvflow.campaign.commands import runs
 from slfvflow.config.stage_settings import BuildSettings, ModelSettings, require_unchanged
-from slfvflow.models.model import Model
+from slfvflow.models.model import Model, StartError
 from slfvflow.models.processes.host import Host
 from slfvflow.models.simulator import simulator_on
 from slfvflow.models.sources import Sources, note_products
@@ -25,6 +25,7 @@ from slfvflow.support.paths import name_from
 from slfvflow.support.randomness import stream
 
 _FEWEST_DRAWN = 100
+_MOST_STARTS_TRIED = 5
 _CALIBRATION_SHARE = 0.5
 """Of the time that validation may take."""
 
@@ -47,6 +48,7 @@ def validate_model(
     model = model_of(settings, scenarios, results.built_fmu)
     if settings.simulator.builds_fmu:
         model = replace(model, sources=Sources.read(results.built_from))
+    model = replace(model, constructor_inputs=_constructor_inputs(model))
     drawn = draw(scenarios, max(_FEWEST_DRAWN, effort.scenarios), stream(seed, "check"))
     timed, caught = CostSample.of(scenarios), kinds_caught_by_audit(results, settings)
 
@@ -57,9 +59,27 @@ def validate_model(
             with simulator_on(host, kind, kind in validation.sent_ahead) as simulator:
                 timings[kind] = calibrate(simulator, kind, timed, seconds)
         sources = steady_sources(results, settings, host)
-        validation = validation.model_copy(update={"callbacks": host.has_copied_callbacks()})
+        learnt = {
+            "callbacks": host.has_copied_callbacks(),
+            "constructor_inputs": list(model.constructor_inputs),
+        }
+        validation = validation.model_copy(update=learnt)
     runs_per_step = sum(len(runs(codes)) for codes in drawn) / sum(map(len, drawn))
     return validation, sources, Calibration(timings=timings, runs_per_step=runs_per_step)
+
+
+def _constructor_inputs(model: Model) -> tuple[str, ...]:
+    """They part the scenarios into parameter sets, so they must be known before any is run."""
+    candidates = model.inputs.steady
+    if not (model.config.python and candidates):
+        return ()
+    with Host(model) as host:
+        for code in range(min(len(model.inputs.values), _MOST_STARTS_TRIED)):
+            with suppress(StartError):
+                host.stop(host.start(code))
+                taken = host.started.constructor_inputs
+                return tuple(n for n in candidates if model.config.inputs.get(n, n) in taken)
+    return candidates  # To part them too finely costs only time.
 
 
 def model_of(settings: ModelSettings, scenarios: ScenarioSet, built_fmu: Path) -> Model:
@@ -90,6 +110,7 @@ def model_as_validated(
         private=validation.sharing == "private",
         longest_step=validation.longest_step,
         sound_start=validation.sound_start,
+        constructor_inputs=tuple(validation.constructor_inputs),
     )
 
 

@@ -173,7 +173,9 @@ def _as_shown(cell: Any, epoch: datetime.datetime) -> str:
         if "%" in without_literals(cell.number_format):
             return f"{value * 100:.15g}%"
         # Excel keeps 15 digits, and the rest is the noise of its sums.
-        return f"{value:.15g}" if isinstance(value, float) else str(value)
+        text = f"{value:.15g}" if isinstance(value, float) else str(value)
+        shows_decimals = ".0" in without_literals(cell.number_format)
+        return f"{text}.0" if shows_decimals and text.lstrip("-").isdecimal() else text
     return " ".join(str(value).splitlines())
 
 

@@ -132,6 +132,17 @@ class ExchangeDriver(FmuDriver):
             equations.on_move = lambda time: self._set_ramps(before, code, (end - time) / quantum)
             equations.on_move(self._now)
         self._end_event()
+        self._warn_of_unseen_cycle(period)
+
+    def _warn_of_unseen_cycle(self, period: int) -> None:
+        """The sample at an edge precedes its event, and the next sample follows its own."""
+        next_sample = self._time_of(period + 1)
+        is_at_next_sample = abs(self._next_event - next_sample) <= self._fmu.slack
+        if self._inputs_can_jump and self._samples_a_step > 1 and is_at_next_sample:
+            self._recorder.warn(
+                "a time event comes one sample after a step's edge, so no sample shows the outputs "
+                "between the two; halve simulator.communication_step and sample_period"
+            )
 
     def _integrate_to(self, end: float) -> bool:
         """Leave the FMU at `end`, after the events that are due. False if it stops sooner."""

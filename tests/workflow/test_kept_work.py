@@ -37,8 +37,9 @@ class Counting(Folder):
 
         def counted(*arguments, **keywords):
             before = self.tally.stat().st_size
-            action(*arguments, **keywords)
+            result = action(*arguments, **keywords)
             self.steps += sign * (self.tally.stat().st_size - before)
+            return result
 
         monkeypatch.setattr(owner, name, counted)
 

@@ -24,7 +24,9 @@ import slfvflow.support.lowering  # noqa: F401
 from slfvflow.support import work_clock
 from slfvflow.support.cache import cache_folder
 from slfvflow.support.locks import lock
+from slfvflow.support.single_pass import HelperCompiler, KernelCompiler
 
+_ALWAYS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _PACKAGE = Path(__file__).parents[1]
 _holds_lock = False
 _readied = 0
@@ -35,9 +37,14 @@ def kernels_readied() -> int:
     return _readied
 
 
-def compile_lazily(function: Callable[..., Any], cached: bool, options: dict[str, bool]) -> Any:
-    compiled = numba.njit(function, error_model="numpy", **options)
-    if cached and hasattr(compiled, "enable_caching"):  # not under NUMBA_DISABLE_JIT
+def compile_helper(function: Callable[..., Any]) -> Any:
+    options = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
+    return numba.njit(function, pipeline_class=HelperCompiler, **_ALWAYS, **options)
+
+
+def compile_kernel(function: Callable[..., Any], options: dict[str, bool]) -> Any:
+    compiled = numba.njit(function, pipeline_class=KernelCompiler, **_ALWAYS, **options)
+    if hasattr(compiled, "enable_caching"):  # not under NUMBA_DISABLE_JIT
         with suppress(OSError):  # With nowhere to write, each process compiles for itself.
             kernel_folder().mkdir(parents=True, exist_ok=True)
             (kernel_folder() / "lock").open("a").close()

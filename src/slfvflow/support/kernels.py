@@ -11,9 +11,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class _Kernel:
-    def __init__(self, function: Callable[..., Any], cached: bool, **options: bool) -> None:
+    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
         update_wrapper(self, function)
-        self._function, self._cached, self._options = function, cached, options
+        self._function, self._options = function, options
 
     def __call__(self, *arguments: Any) -> Any:
         return self._compiled(*arguments)
@@ -25,37 +25,42 @@ class _Kernel:
 
     @cached_property
     def _compiled(self) -> Any:
-        from slfvflow.support.compilation import compile_lazily
+        from slfvflow.support.compilation import compile_kernel
 
-        return compile_lazily(self._function, self._cached, self._options)
+        return compile_kernel(self._function, self._options)
 
 
 class _Helper(_Kernel):
-    """Only kernels can call its machine code, which makes that quicker to compile."""
+    """Only kernels call it compiled. Python calls it as it is written."""
 
     def __call__(self, *arguments: Any) -> Any:
         return self._function(*arguments)
 
+    @cached_property
+    def _compiled(self) -> Any:
+        from slfvflow.support.compilation import compile_helper
+
+        return compile_helper(self._function)
+
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use, and keep the machine code for later processes."""
-    return cast(Function, _Kernel(function, cached=True))
+    return cast(Function, _Kernel(function))
 
 
 def lean_kernel(function: Function) -> Function:
     """A kernel that allocates nothing, so that numba can leave out reference counting."""
-    return cast(Function, _Kernel(function, cached=True, _nrt=False))
+    return cast(Function, _Kernel(function, _nrt=False))
 
 
 def nogil_kernel(function: Function) -> Function:
     """A lean kernel that releases Python's lock, as ctypes does when it calls a library."""
-    return cast(Function, _Kernel(function, cached=True, _nrt=False, nogil=True))
+    return cast(Function, _Kernel(function, _nrt=False, nogil=True))
 
 
 def inlined(function: Function) -> Function:
     """A small helper, lean too, that is compiled into each kernel that calls it."""
-    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, _Helper(function, cached=False, _nrt=False, **options))
+    return cast(Function, _Helper(function))
 
 
 def interpreted(function: Function) -> Function:

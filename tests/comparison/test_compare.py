@@ -1,7 +1,7 @@
 import json
 import shutil
 import subprocess
-from itertools import product
+from itertools import permutations, product
 
 import polars as pl
 import pytest
@@ -49,6 +49,31 @@ def test_a_changed_model_is_compared_scenario_by_scenario(old, tmp_path, monkeyp
     monkeypatch.setattr(matching, "_ROOM", 2000)
     in_parts = json.loads(compare(old.results, new.results).text())
     assert in_parts | {"examples": []} == found | {"examples": []}
+
+
+@pytest.mark.parametrize("stop", [{}, {"failures": 2}])
+def test_runs_with_the_same_slices_need_no_sort(old, tmp_path, monkeypatch, stop):
+    new = Folder(tmp_path, properties=LIMIT, stop=stop)
+    new.change(simulator={"parameters": {"rate": 3.95}}).run_stages()
+    with monkeypatch.context() as patched:
+        patched.delattr(matching, "Sorter")
+        by_label = [compare(*both) for both in permutations([old.results, new.results])]
+    monkeypatch.setattr(matching, "_have_same_slices", lambda *_: False)
+    by_values = [compare(*both) for both in permutations([old.results, new.results])]
+    assert by_label[0].newly_failing + by_label[0].only_old > 0
+    # Among equals, each way names the scenarios that it meets first.
+    names = {"examples": True, "properties": {"bounded": {"largest_drop": {"scenario"}}}}
+    for one, other in zip(by_label, by_values, strict=True):
+        assert one.model_dump(exclude=names) == other.model_dump(exclude=names)
+
+
+def test_equal_input_codes_for_other_values_are_not_the_same_scenarios(tmp_path):
+    runs = [Folder(tmp_path / name, properties=LIMIT) for name in ("old", "new")]
+    for run, values in zip(runs, ([0, 1, 2], [0, 1, 3]), strict=True):
+        (run.path / "scenarios.yaml").write_text(f"inputs: {{u: {values}}}")
+        run.run_stages()
+    assert runs[0].read("plan")["slices_digest"] == runs[1].read("plan")["slices_digest"]
+    assert compare(*(run.results for run in runs)).common == 2**5
 
 
 def test_scenarios_are_matched_by_their_values_and_not_by_their_numbers(old, tmp_path):

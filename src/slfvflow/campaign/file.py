@@ -88,6 +88,16 @@ def read_labels(path: Path) -> Labels:
         return _read_head(path, stream)[1]
 
 
+def have_same_heads(one: Path, other: Path) -> bool:
+    """Whether two campaigns have the same labels, and mean the same values by their input codes."""
+    return _head_as_written(one) == _head_as_written(other)
+
+
+def _head_as_written(path: Path) -> list[bytes]:
+    with _refusing_damage(path), zstandard.open(path, "rb") as stream:
+        return [stream.read(len(_MAGIC)), *(_read_column(stream).tobytes() for _ in range(3))]
+
+
 def _decompressed(path: Path) -> bytes:
     decompressor = zstandard.ZstdDecompressor().decompressobj()
     content = decompressor.decompress(path.read_bytes())

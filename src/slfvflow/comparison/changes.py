@@ -6,7 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
-from slfvflow.comparison.matching import KEYS, matched
+from slfvflow.comparison.matching import matched
 from slfvflow.expressions.syntax import parse_term
 from slfvflow.results.finished import Finished
 from slfvflow.scenarios.preparation import open_scenarios
@@ -47,7 +47,8 @@ class PropertyChange(Part):
         self.higher += int((new > old).sum())
         if len(drops := margins.filter(new < old)):
             self.lower += len(drops)
-            move = Move(**drops.row((drops["old"] - drops["new"]).arg_max() or 0, named=True))
+            label, before, now = drops.row((drops["old"] - drops["new"]).arg_max() or 0)
+            move = Move(scenario=str(label), old=before, new=now)
             self.largest_drop = max(move, self.largest_drop or move, key=lambda m: m.old - m.new)
 
 
@@ -90,15 +91,13 @@ def compare(old_folder: Path, new_folder: Path) -> Comparison:
     changes = {name: PropertyChange() for name in names}
     counts: Counter[str] = Counter()
     examples: list[str] = []
-    for before, now in matched(old, new, names):
-        pairs = now.join(before.unique(KEYS), KEYS, suffix="_old", maintain_order="left")
-        added = now.join(before, KEYS, "anti")
+    for pairs, removed, added in matched(old, new, names):
         status, was = pairs["status"], pairs["status_old"]
         newly_failing = pairs["scenario"].filter((status == "fail") & (was != "fail"))
         added_errors = int((added["status"] == "error").sum())
         found = {
             "common": len(pairs),
-            "only_old": len(before.join(now, KEYS, "anti")),
+            "only_old": len(removed),
             "only_new": len(added),
             "only_new_failing": (added["status"] == "fail").sum(),
             "newly_failing": len(newly_failing),
@@ -107,7 +106,7 @@ def compare(old_folder: Path, new_folder: Path) -> Comparison:
             "unjudged": int(_unjudged(pairs, len(names)).sum()) + added_errors,
         }
         counts.update({name: int(count) for name, count in found.items()})
-        examples.extend(newly_failing[: _MOST_EXAMPLES - len(examples)])
+        examples.extend(map(str, newly_failing[: _MOST_EXAMPLES - len(examples)]))
         for n, change in enumerate(changes.values()):
             change.add(pairs, n)
     notes = [*_on_the_sets(counts), *_on_the_configs(old, new), *_on_the_verdicts(old, new)]

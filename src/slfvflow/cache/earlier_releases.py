@@ -66,11 +66,11 @@ def confirm_that_values_arrive(
     """
     if not validated.model.config.fmu:
         return
-    inputs, confirmed = validated.scenarios.inputs, model_folder.used("read-back")
+    inputs, confirmed = validated.scenarios.inputs, model_folder.history("read-back")
     these_values = name_of(inputs.names, inputs.values)
     if not has_work:
-        model_folder.note_use("read-back", _EVERY_VALUE)
+        model_folder.add_to_history("read-back", _EVERY_VALUE)
     elif not confirmed & {_EVERY_VALUE, these_values}:
         for code in range(len(inputs.values)):
             validated.host.run_afresh([code])
-        model_folder.note_use("read-back", these_values)
+        model_folder.add_to_history("read-back", these_values)

@@ -25,7 +25,7 @@ from slfvflow.support.files import Record, digest, write_text
 NAME_LENGTH = 16
 _ANY_NAME = "[0-9a-f]" * NAME_LENGTH
 
-History = Literal["snapshots", "sharing", "orders", "shards", "read-back", "migrations"]
+Topic = Literal["snapshots", "sharing", "orders", "shards", "read-back", "migrations"]
 """What a model's folder remembers of the ways in which its outcomes were made."""
 Mark = Literal["failing", "killed"]
 """Of a shard: it has a failing scenario, or one whose model was killed from outside."""
@@ -101,12 +101,16 @@ class ModelFolder:
         path = self.folder / "void.txt"
         return path.read_text(errors="replace") if path.exists() else None
 
-    def note_use(self, history: History, name: str) -> None:
-        """Before any outcome that rests on it."""
-        _touch(self.folder / history / name)
+    def add_to_history(self, topic: Topic, entry: str) -> None:
+        """Such as the kind of snapshot in use. Call it before any outcome that rests on that."""
+        _touch(self.folder / topic / entry)
 
-    def used(self, history: History) -> set[str]:
-        return {path.name for path in self.folder.glob(f"{history}/*")}
+    def history(self, topic: Topic) -> set[str]:
+        return {path.name for path in self.folder.glob(f"{topic}/*")}
+
+    def has_work(self) -> bool:
+        """Whether the model has been simulated, on any scenarios."""
+        return bool(self.history("snapshots"))
 
     def partitions(self) -> list["Partition"]:
         return [Partition(self, folder.name) for folder in sorted(self.folder.glob(_ANY_NAME))]
@@ -138,6 +142,11 @@ class Partition:
 
     def recordings(self) -> list[Path]:
         return list(self.folder.glob("*.recording"))
+
+    def is_recorded(self) -> bool:
+        """Whether every shard that was begun has a recording. A full disk leaves empty files."""
+        recordings = [path for path in self.recordings() if path.stat().st_size]
+        return 0 < len(self.begun_shards()) <= len(recordings)
 
     def begun_shards(self) -> list[int]:
         return _numbers(self.folder.glob("[0-9]*.scenarios"))

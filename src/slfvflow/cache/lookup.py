@@ -3,6 +3,7 @@
 import logging
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 
 from slfvflow.cache.earlier_default import EARLIER_DEFAULT_SLICES, earlier_default_plan
 from slfvflow.cache.earlier_releases import (
@@ -32,7 +33,8 @@ def open_cache(validated: ValidatedModel, plan: Plan, planning: PlanSettings) ->
     is_trusted = partial(_is_trusted, validated)
     outputs = _outputs_as_filed(validated)
     model_folder = ModelFolder.find(results, model_key(validated, outputs), home, is_trusted)
-    has_work = bool(model_folder.used("snapshots") or old_journals(results))
+    in_old_formats = old_journals(results)
+    has_work = model_folder.has_work() or bool(in_old_formats)
     confirm_that_values_arrive(validated, model_folder, has_work)
     model_folder.add_sources(Sources.read(results.sources))
     model_folder.note_outputs(outputs)
@@ -40,11 +42,9 @@ def open_cache(validated: ValidatedModel, plan: Plan, planning: PlanSettings) ->
     cache = _cache_for(validated, model_folder, plan, planning)
 
     # Outcomes in the old formats predate every correction of simulating and of judging.
-    if old_journals(results) and not (
-        fixes_to_simulation(validated) or fixes_to_judging(validated)
-    ):
+    if in_old_formats and not (fixes_to_simulation(validated) or fixes_to_judging(validated)):
         if planning.campaigns.slices == "auto":
-            _migrate_from_earlier_default(validated, cache, planning)
+            _migrate_from_earlier_default(validated, cache, planning, in_old_formats)
         else:
             migrate(validated, cache, results)
     return ShardHistory(cache, plan.slices)
@@ -74,23 +74,22 @@ def _cache_for(
 
 
 def _migrate_from_earlier_default(
-    validated: ValidatedModel, cache: StudyCache, planning: PlanSettings
+    validated: ValidatedModel, cache: StudyCache, planning: PlanSettings, journals: list[Path]
 ) -> None:
     """That takes planning the whole study, so it is tried only where it can help, and once."""
     results, model_folder = validated.results, cache.model_folder
-    journals = old_journals(results)
     too_many_slices = {path.parent for path in journals if int(path.stem) >= EARLIER_DEFAULT_SLICES}
     candidates = sorted(
         {path.parent.name for path in journals if path.parent not in too_many_slices}
     )
     attempt = name_of(candidates, cache.order, cache.journals.properties, planning.digest())
-    if not candidates or attempt in model_folder.used("migrations"):
+    if not candidates or attempt in model_folder.history("migrations"):
         return
     # A set that is too large to plan in so few slices was never simulated in them.
     with suppress(UserError), earlier_default_plan(results, planning) as planned:
         earlier = _cache_for(validated, model_folder, Plan.read(planned.plan), planning)
         migrate(validated, earlier, planned)
-    model_folder.note_use("migrations", attempt)
+    model_folder.add_to_history("migrations", attempt)
 
 
 def _is_trusted(validated: ValidatedModel, model_folder: ModelFolder) -> bool:
@@ -104,12 +103,12 @@ def _is_trusted(validated: ValidatedModel, model_folder: ModelFolder) -> bool:
 def _doubt(validated: ValidatedModel, model_folder: ModelFolder) -> str | None:
     validation = validated.validation
     disagreements = remembered(validated.results, validated.settings)
-    for kind in (kind for kind in SNAPSHOTS if kind in model_folder.used("snapshots")):
+    for kind in (kind for kind in SNAPSHOTS if kind in model_folder.history("snapshots")):
         if kind in validation.rejected:
             return f"Validation now rejects {kind} snapshots"
         if kind not in validation.trusted and blaming(kind, disagreements):
             return f"An audit disagreed with {kind} snapshots"
-    unsafe_sharing = model_folder.used("sharing") - {validation.sharing, "alone"}
+    unsafe_sharing = model_folder.history("sharing") - {validation.sharing, "alone"}
     if validation.sharing != "shared" and unsafe_sharing:
         return "Validation now finds that simulators disturb each other"
     return None

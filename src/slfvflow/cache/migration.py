@@ -40,8 +40,8 @@ def migrate(validated: ValidatedModel, cache: StudyCache, planned: ResultsFolder
         return
     for sources in old.sources():
         model_folder.add_sources(sources)
-    model_folder.note_use("snapshots", validated.validation.trusted[0])
-    model_folder.note_use("orders", cache.order)
+    model_folder.add_to_history("snapshots", validated.validation.trusted[0])
+    model_folder.add_to_history("orders", cache.order)
     layout = RecordLayout.of(validated.monitor)
     for number, span in enumerate(pairwise(Cuts.read(planned.cuts).cuts)):
         if (path := old.folder / f"{number:05}.journal").exists():

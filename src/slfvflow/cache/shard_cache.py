@@ -109,9 +109,9 @@ class ShardCache:
     def begin_simulation(self, snapshots: Snapshots, seconds_so_far: float) -> None:
         """From now on, time counts as the cost of the outcomes that are added."""
         model_folder = self._cache.model_folder
-        model_folder.note_use("snapshots", snapshots)
-        model_folder.note_use("sharing", self._validated.validation.sharing)
-        model_folder.note_use("orders", self._cache.order)
+        model_folder.add_to_history("snapshots", snapshots)
+        model_folder.add_to_history("sharing", self._validated.validation.sharing)
+        model_folder.add_to_history("orders", self._cache.order)
         if self._recording and self._is_recording:
             self._recorder = BlockRecorder(self._recording, self._validated.monitor)
         self._journal.start_clock(seconds_so_far)

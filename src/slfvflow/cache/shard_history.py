@@ -25,7 +25,7 @@ class ShardHistory:
         """Its folder is ready for use."""
         cache, unsplit = self._split_into(shards), self.unsplit.journals.partition
         if shards > self.slices:
-            cache.model_folder.note_use("shards", f"{unsplit.name}-{shards}")
+            cache.model_folder.add_to_history("shards", f"{unsplit.name}-{shards}")
             StoredInputs.read(unsplit.inputs).write(cache.journals.partition.inputs)
         return cache
 
@@ -35,8 +35,7 @@ class ShardHistory:
         for count in self._counts_with_work:
             journals = self._split_into(count).journals
             partition = journals.partition
-            is_recorded = len(partition.recordings()) >= len(partition.begun_shards())
-            useful += partition.all_journals() if is_recorded else [journals]
+            useful += partition.all_journals() if partition.is_recorded() else [journals]
         return max((journals.total().done for journals in useful), default=0)
 
     def _split_into(self, shards: int) -> StudyCache:
@@ -49,7 +48,7 @@ class ShardHistory:
     @cached_property
     def _counts_with_work(self) -> list[int]:
         counts = [self.slices]
-        for noted in self.unsplit.model_folder.used("shards"):
+        for noted in self.unsplit.model_folder.history("shards"):
             partition, _, count = noted.partition("-")
             if partition == self.unsplit.journals.partition.name:
                 counts.append(int(count))

@@ -99,15 +99,14 @@ class StudyCache:
     # How its outcomes were made, and whether they still hold.
 
     def has_earlier_work(self) -> bool:
-        """Whether this model has been simulated before, on any scenarios."""
-        return bool(self.model_folder.used("snapshots"))
+        return self.model_folder.has_work()
 
     def has_other_orders(self) -> bool:
         """Whether some outcomes may have been simulated in another order than today's."""
-        return bool(self.model_folder.used("orders") - {self.order})
+        return bool(self.model_folder.history("orders") - {self.order})
 
     def least_safe_snapshots(self) -> Snapshots | None:
-        used = self.model_folder.used("snapshots")
+        used = self.model_folder.history("snapshots")
         return next((kind for kind in SNAPSHOTS if kind in used), None)
 
     def edited_sources(self, home: Path) -> list[str]:
@@ -126,10 +125,7 @@ class StudyCache:
     # Its recordings.
 
     def has_recordings(self) -> bool:
-        """Whether every shard that was begun has one. A full disk leaves empty files."""
-        partition = self.journals.partition
-        recordings = [path for path in partition.recordings() if path.stat().st_size]
-        return 0 < len(partition.begun_shards()) <= len(recordings)
+        return self.journals.partition.is_recorded()
 
     @property
     def disk_was_full(self) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 import os
+from itertools import count
 
 import numpy as np
 import psutil
@@ -21,7 +22,7 @@ _BYTES_PER_RUN = 16
 _BYTES_PER_NAME = 300
 _MOST_SLICE_BYTES = 32 * 10**9
 """Keeps a slice's runs and nodes within 32-bit indices."""
-_ROOT_DIVISOR = 8
+_ROOT_DIVISOR = 3
 _MOST_REPEATED_SHARE = 0.05
 _AUTO_SLICE_BYTES = 60_000_000
 _PROBES, _PROBE_STEPS = 8, 100_000
@@ -43,9 +44,11 @@ def cut_slices(scenarios: ScenarioSet, settings: SliceSettings) -> Cuts:
 def auto_slices(scenarios: ScenarioSet) -> int:
     """By the set alone, so that one config gives the same campaigns on every machine.
 
-    A million scenarios give 125 slices of 8,000. Each cut repeats at most the steps of a scenario.
+    A million scenarios give 34 slices. Each cut repeats at most the steps of a scenario, and costs
+    a start of the model. A run that needs more pieces splits the slices into shards.
     """
-    by_size = math.ceil(math.sqrt(scenarios.count) / _ROOT_DIVISOR)
+    # A third of the cube root, in whole numbers, since machines round a root differently.
+    by_size = next(n for n in count(1) if (_ROOT_DIVISOR * n) ** 3 >= scenarios.count)
     repeatable_steps = _MOST_REPEATED_SHARE * shortest_steps(scenarios)
     return min(by_size, 1 + int(repeatable_steps / scenarios.horizon))
 

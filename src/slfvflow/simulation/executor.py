@@ -21,6 +21,7 @@ from slfvflow.support.arrays import Bools, Ints
 HALT_SECONDS = 0.5
 """A block is handed back at the first end of a scenario after this long."""
 _SCENARIOS_IN_FIRST_BLOCK = 16
+_FAST_GROWTH = 8
 
 Listener = Callable[[Commands, Played, Start], None]
 """Hears of all the commands that were played, and of the start that they followed."""
@@ -77,7 +78,7 @@ class Executor:
                 outcomes = self._judged(block[: played.commands], played)
                 yield outcomes
                 block = block[played.commands :]
-                scenarios = 2 * len(outcomes)  # Blocks grow for as long as they end in time.
+                scenarios = _size_of_next_block(len(outcomes), played.seconds)
                 if self._growth:
                     if self._growth.calls_for_restart(len(outcomes), self._schedule.states):
                         self._schedule.take_back(int(np.count_nonzero(block[:, 0] == OUTPUT)))
@@ -157,6 +158,12 @@ class Executor:
     def _drop_states(self) -> None:
         self._simulator.stop()
         self._schedule.start_afresh()
+
+
+def _size_of_next_block(scenarios: int, seconds: float) -> int:
+    """After that many scenarios took that long. Blocks grow for as long as they end in time."""
+    is_far_from_a_halt = _FAST_GROWTH * seconds < HALT_SECONDS
+    return scenarios * (_FAST_GROWTH if is_far_from_a_halt else 2)
 
 
 class _FailedScenario(NamedTuple):

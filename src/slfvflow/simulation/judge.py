@@ -33,13 +33,16 @@ class Judge:
         self._warned: dict[int, tuple[str, ...]] = {}
 
     def outcomes(self, commands: Commands, played: Played) -> Outcomes:
-        monitor, samples, (opcodes, operands, steps) = self._monitor, played.samples, commands.T
+        monitor, samples = self._monitor, played.samples
+        opcodes, operands, steps = commands.T.copy()  # numpy is quicker on columns of their own.
         a_step = monitor.grid.samples_a_step
+        steps_run = steps.take(np.flatnonzero(opcodes == RUN)).sum()
         # The kernel checks no indices.
-        if samples.shape[1] != monitor.width or len(samples) < steps[opcodes == RUN].sum() * a_step:
+        if samples.shape[1] != monitor.width or len(samples) < steps_run * a_step:
             raise ValueError(f"samples of shape {samples.shape} do not fit their commands")
-        ranks = operands[opcodes == OUTPUT]
-        self._stored = with_room(self._stored, operands.max(where=opcodes == STORE, initial=0) + 1)
+        ranks = operands.take(np.flatnonzero(opcodes == OUTPUT))
+        stored_ids = operands.take(np.flatnonzero(opcodes == STORE))
+        self._stored = with_room(self._stored, stored_ids.max(initial=0) + 1)
         found = (
             np.empty((len(ranks), 1 + monitor.width)),
             np.empty((len(ranks) + 1, 2, len(monitor.names) + len(monitor.premises))),

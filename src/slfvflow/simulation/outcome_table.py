@@ -117,7 +117,7 @@ def write_outcomes(path: Path, frames: Iterable[pl.DataFrame], columns: Columns)
 
     with atomic_write(path) as scratch:
         table = register_io_source(source, schema=columns.schema())
-        table.sink_parquet(scratch, metadata={_FORMAT_KEY: str(FORMAT)})
+        table.sink_parquet(scratch, compression_level=1, metadata={_FORMAT_KEY: str(FORMAT)})
 
 
 def rows_in(path: Path) -> int:

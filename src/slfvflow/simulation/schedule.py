@@ -21,7 +21,7 @@ from slfvflow.support.arrays import Bools, Ints, Longs
 from slfvflow.support.intrinsics import prefetch
 from slfvflow.support.kernels import inlined, lean_kernel
 
-_MOST_COMMANDS = 1 << 17
+_MOST_COMMANDS = 1 << 16
 _MOST_VALUES = 1_000_000
 """Of the samples of one block, beyond those of its last scenario."""
 _CLAIMS, _ID = range(2)

@@ -69,8 +69,8 @@ def _take_turns(work: Work[Item, Result], items: Sequence[Item]) -> dict[int, Re
 
 
 @contextmanager
-def on_one_core(others: Iterable[psutil.Process]) -> Iterator[None]:
-    """Keep this process, `others` and all that they start on a core that no other slice has.
+def on_one_core(pids: Iterable[int]) -> Iterator[None]:
+    """Keep this process, those with `pids`, and all that they start on a core of their own.
 
     A slice and its model take turns, and waking a process on another core can cost more than a
     short scenario does. Only Linux offers this.
@@ -81,7 +81,7 @@ def on_one_core(others: Iterable[psutil.Process]) -> Iterator[None]:
         if core is None:
             yield
             return
-        for pid in (0, *(process.pid for process in others)):
+        for pid in (0, *pids):
             with suppress(OSError):
                 os.sched_setaffinity(pid, {core})
         try:

@@ -19,6 +19,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 from slfvflow.results.folder import ResultsFolder
 from slfvflow.results.reporting import HANGS, PROGRESS, HangReporter, Reporter
 from slfvflow.support.errors import UserError, explain
+from slfvflow.support.heap import keep_freed_memory
 from slfvflow.workflow.checksums import write_checksums
 from slfvflow.workflow.settings_files import AnySettings
 
@@ -59,6 +60,7 @@ def job(snakemake: Any, stage: str, doing: str = "") -> Iterator[Job]:
 
     `doing` is shown to the user.
     """
+    keep_freed_memory()
     this, log = Job(snakemake), Path(snakemake.log[0])
     reporter = Reporter(this.results, os.dup(sys.stderr.fileno()))
     progress = _logger(PROGRESS, reporter)

@@ -149,14 +149,15 @@ class Host:
     def has_copied_callbacks(self) -> bool:
         return (self._scratch / CALLBACKS_FILE).exists()
 
-    def processes(self) -> list[psutil.Process]:
-        supervisor = psutil.Process(self._supervisor.pid)
-        return [supervisor, *supervisor.children(recursive=True)]
+    def forking_pids(self) -> list[int]:
+        """The processes of which each fresh start is a copy."""
+        forking = (self._supervisor, self._prepared)
+        return [process.pid for process in forking if process and process.alive]
 
     def resident_bytes(self) -> int:
         """The memory of all the model's processes, with shared pages counted once on Linux."""
-        total = 0
-        for process in self.processes():
+        total, supervisor = 0, psutil.Process(self._supervisor.pid)
+        for process in (supervisor, *supervisor.children(recursive=True)):
             with suppress(psutil.Error):
                 memory = process.memory_full_info()
                 total += getattr(memory, "pss", 0) or memory.rss

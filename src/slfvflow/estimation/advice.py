@@ -6,7 +6,7 @@ from slfvflow.campaign.order import slice_order
 from slfvflow.campaign.tally import Tally
 from slfvflow.config.campaign_keys import CampaignsConfig
 from slfvflow.estimation.cost_model import command_seconds
-from slfvflow.estimation.rehearsal import piece_of, scaled_down
+from slfvflow.estimation.trial_slices import piece_of, scaled_down
 from slfvflow.planning.planner import plan
 from slfvflow.results.records import Estimate, Plan
 from slfvflow.scenarios.slice import ScenarioSet

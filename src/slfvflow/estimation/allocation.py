@@ -17,7 +17,7 @@ _JOB_START_SECONDS = 10
 """What a cluster job spends on Snakemake, Python and the kernels before it simulates."""
 _WORK_PER_START = 3
 """A job pays for itself if it simulates this many times as long as it takes to start."""
-_SECONDS_WORTH_A_PROCESS = 0.5
+_SECONDS_WORTH_A_PROCESS = 1.5
 _SECONDS_TO_CHECK_A_SCENARIO = 0.5e-6
 """A shard checks the campaign of its whole slice."""
 _SHARDS_PER_CORE = (1, 2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43, 47, 53, 59, 61)
@@ -31,6 +31,11 @@ _WEIGHT_OF_IDLING = 3
 """An idle core holds up the whole run, so it counts for more than the steps that shards repeat."""
 _TIMED_PER_SLICE = 3
 """With fewer timed scenarios for each slice, slices are taken to cost the same."""
+
+
+def processes_that_pay(estimate: Estimate) -> int:
+    """On one machine. Each loads the kernels and the model for itself."""
+    return 1 + int(estimate.cpu_seconds / _SECONDS_WORTH_A_PROCESS)
 
 
 @dataclass(frozen=True)
@@ -117,8 +122,7 @@ class Allocator:
             return min(capacity.cores_per_job, capacity.requested_cores_per_job)
         if capacity.on_cluster:
             return 1
-        worthwhile = 1 + int(self.estimate.cpu_seconds / _SECONDS_WORTH_A_PROCESS)
-        return min(capacity.cores_per_job, worthwhile)
+        return min(capacity.cores_per_job, processes_that_pay(self.estimate))
 
     def _limit(self) -> str:
         """Why there are fewer jobs than may run at once, where that is not up to the config."""

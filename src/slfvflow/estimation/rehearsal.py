@@ -21,12 +21,11 @@ from slfvflow.campaign.tally import Tally
 from slfvflow.config.campaign_keys import CampaignsConfig
 from slfvflow.config.simulator_keys import Snapshots
 from slfvflow.estimation.cost_model import Handling, command_seconds
-from slfvflow.models.model import Model
+from slfvflow.estimation.trial_slices import piece_of, scaled_down
 from slfvflow.models.simulator import simulator_on
 from slfvflow.models.validation.stage import pinned
 from slfvflow.planning.planner import plan
 from slfvflow.results.records import Estimate, Plan, Timings
-from slfvflow.scenarios.slice import ScenarioSet, Slice
 from slfvflow.simulation.executor import Executor
 from slfvflow.simulation.outcome import RecordLayout
 from slfvflow.simulation.outcome_summary import OutcomeSummary, sample_share
@@ -37,10 +36,8 @@ from slfvflow.support.errors import UserError
 from slfvflow.support.files import Record
 from slfvflow.support.sequences import spread_evenly
 
-_WORTHWHILE_SECONDS = 2.0
-_SHARE_OF_THE_STUDY = 0.03
+_SHARE_OF_THE_STUDY = 0.01
 _FEWEST_SECONDS, _MOST_SECONDS = 0.4, 10.0
-_SLOW_STEP_SECONDS = 0.0005
 _GROWTH = 8
 _PLACES = 21
 """The time is shared among about this many slices, so that expensive regions of the set count."""
@@ -55,14 +52,6 @@ class _Timed(NamedTuple):
 class _Rehearsed(Record):
     timings: Timings
     handling: Handling
-
-
-def is_worth_rehearsing(estimate: Estimate, model: Model) -> bool:
-    """Not for a short study, nor for a model so slow that nothing but its commands counts."""
-    step, allowed = estimate.timings.step, _allowed_seconds(estimate.cpu_seconds)
-    in_a_kernel = estimate.fast_path and model.config.kind == "fmu"
-    quick = (in_a_kernel or step < _SLOW_STEP_SECONDS) and 10 * model.horizon * step < allowed
-    return quick and estimate.cpu_seconds > _WORTHWHILE_SECONDS and estimate.snapshots != "replay"
 
 
 def rehearsed(
@@ -172,17 +161,3 @@ class _Rehearsal:
         write_outcomes(folder / "outcomes", [frame], columns)
         rest = time.perf_counter() - began - simulator.seconds - simulator.start_seconds
         return _Timed(tally, simulator.seconds, rest)
-
-
-def piece_of(scenarios: ScenarioSet, size: int, place: float) -> Slice:
-    """That many neighbours, from the first scenarios at `place` 0 to the last at 1."""
-    start = int((scenarios.count - size) * place)
-    return scenarios.slice(start, start + size)
-
-
-def scaled_down(config: CampaignsConfig, size: int, whole: Plan) -> CampaignsConfig:
-    """For a slice of `size` scenarios, so that it is about as short of memory as a real one."""
-    if whole.steps == whole.shortest_steps or config.order != "random":
-        return config
-    share = size * whole.slices / whole.distinct_scenarios
-    return config.model_copy(update={"memory": max(1, round(whole.peak_memory * share))})

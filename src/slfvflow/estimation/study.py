@@ -1,15 +1,23 @@
 """Estimate the simulation of a whole study, from the timings of its model."""
 
 from slfvflow.cache.study_cache import StudyCache
+from slfvflow.config.simulator_keys import Effort
 from slfvflow.config.stage_settings import PlanSettings
 from slfvflow.estimation.advice import saved_by_pinning
 from slfvflow.estimation.cost_model import Handling, estimate
-from slfvflow.estimation.rehearsal import is_worth_rehearsing, rehearsed
-from slfvflow.results.records import Calibration, Estimate, Plan, SliceTable
+from slfvflow.models.model import Model
+from slfvflow.results.records import Calibration, Estimate, Plan, SliceTable, Timings
 from slfvflow.simulation.validated_model import ValidatedModel
 
 _CALLS_WORTH_A_KERNEL = 300_000
 """For fewer calls of an FMU, loading the compiled loop takes longer than it saves."""
+_SECONDS_A_CALL_FROM_PYTHON = 1.5e-6
+_LEAST_SHARE_WITHOUT_PYTHON = 0.05
+_SECONDS_WORTH_A_REHEARSAL = 20
+_SLOW_STEP_SECONDS = 0.0005
+_MOST_SECONDS_A_REHEARSED_SCENARIO = 0.04
+_SECONDS_TO_START_THE_STAGES = 6
+_PLANNING_OVER_HANDLING = 0.2
 
 
 def estimate_study(
@@ -32,21 +40,83 @@ def estimate_study(
         "earlier_work": cache.has_earlier_work(),
     }
     found = found.model_copy(update=decisions)
+    timings = calibration.timings[found.snapshots]
+
+    def corrected() -> Estimate:
+        only_chosen = calibration.model_copy(update={"timings": {found.snapshots: timings}})
+        again = estimate(plan, slices, only_chosen, handling, parameter_sets)
+        return again.model_copy(update=decisions)
+
+    if _is_in_a_compiled_loop(found, validated.model):
+        timings = _without_python(timings, _calls_a_step(validated))
+        found = corrected()
     if is_worth_rehearsing(found, validated.model):
-        timings = calibration.timings[found.snapshots]
+        from slfvflow.estimation.rehearsal import rehearsed  # It imports polars.
+
         timings, handling = rehearsed(validated, planning.campaigns, cache.folder, found, timings)
-        corrected = calibration.model_copy(update={"timings": {found.snapshots: timings}})
-        found = estimate(plan, slices, corrected, handling, parameter_sets)
+        found = corrected()
 
     saved = saved_by_pinning(found, plan, planning.campaigns, validated.scenarios)
-    advice = {"pin_costs": saved > 0, "saved_by_pinning": saved}
-    return found.model_copy(update=decisions | advice), handling
+    other_stages = _seconds_of_other_stages(validated, plan, found, handling, calibration)
+    additions = {
+        "pin_costs": saved > 0,
+        "saved_by_pinning": saved,
+        "run_cpu_seconds": found.cpu_seconds + other_stages,
+    }
+    return found.model_copy(update=additions), handling
+
+
+def is_worth_rehearsing(estimate: Estimate, model: Model) -> bool:
+    """Not for a short study, nor for a model so slow that nothing but its commands counts."""
+    step = estimate.timings.step
+    is_quick = _is_in_a_compiled_loop(estimate, model) or step < _SLOW_STEP_SECONDS
+    has_short_scenarios = model.horizon * step < _MOST_SECONDS_A_REHEARSED_SCENARIO
+    is_long = estimate.cpu_seconds > _SECONDS_WORTH_A_REHEARSAL
+    return is_quick and has_short_scenarios and is_long and estimate.snapshots != "replay"
+
+
+def _is_in_a_compiled_loop(estimate: Estimate, model: Model) -> bool:
+    return estimate.fast_path and model.config.can_fork
+
+
+def _without_python(timings: Timings, calls_a_step: float) -> Timings:
+    """Calibration calls an FMU from Python, which can take longer than the FMU does."""
+
+    def own_seconds(seconds: float, calls: float) -> float:
+        less_python = seconds - calls * _SECONDS_A_CALL_FROM_PYTHON
+        return max(less_python, _LEAST_SHARE_WITHOUT_PYTHON * seconds)
+
+    calls = {"step": calls_a_step, "run": 2, "store": 2, "load": 1}
+    own = {name: own_seconds(getattr(timings, name), count) for name, count in calls.items()}
+    return timings.model_copy(update=own)
+
+
+def _seconds_of_other_stages(
+    validated: ValidatedModel,
+    plan: Plan,
+    simulation: Estimate,
+    handling: Handling,
+    calibration: Calibration,
+) -> float:
+    """Planning, validation, the audit, and the start of each stage's job."""
+    planning = _PLANNING_OVER_HANDLING * plan.distinct_scenarios * handling.scenario
+    one_afresh = simulation.timings.start + simulation.restart_cpu_seconds / plan.distinct_scenarios
+    effort = Effort()  # A change of the audit must not make the estimate stale, so take the usual.
+    audit = min(effort.seconds, min(effort.scenarios, plan.distinct_scenarios) * one_afresh)
+    return _SECONDS_TO_START_THE_STAGES + planning + calibration.seconds + audit
+
+
+def _calls_a_step(validated: ValidatedModel) -> float:
+    """Of an FMU: its steps, the reading of each sample, and the reading back of the inputs."""
+    grid = validated.validation.grid
+    assert grid.step
+    return grid.quantum / grid.step + grid.samples_a_step + 1
 
 
 def _uses_fast_path(validated: ValidatedModel, plan: Plan, estimated: Estimate) -> bool:
-    validation, grid = validated.validation, validated.validation.grid
-    if not grid.step:  # It is no FMU.
+    validation = validated.validation
+    if not validation.grid.step:  # It is no FMU.
         return estimated.snapshots in validation.sent_ahead
-    calls = plan.steps * (grid.quantum / grid.step + grid.samples_a_step + 1) + plan.loads
+    calls = plan.steps * _calls_a_step(validated) + plan.loads
     is_possible = estimated.snapshots == "native" and validation.has_own_loop
     return is_possible and calls > _CALLS_WORTH_A_KERNEL

@@ -181,6 +181,8 @@ class Calibration(Record):
     timings: dict[Snapshots, Timings]
     runs_per_step: float
     """In a scenario that is run from the start."""
+    seconds: float = 0.0
+    """What validation and calibration took."""
 
 
 class Allocation(Part):
@@ -206,6 +208,8 @@ class Estimate(Record):
     cpu_seconds: float
     wall_seconds: float
     restart_cpu_seconds: float
+    run_cpu_seconds: float = 0.0
+    """With all the other stages of a run on one machine. It is 0 from earlier releases."""
     speedup: float
     slice_bytes: int
     snapshots: Snapshots

@@ -18,6 +18,7 @@ from slfvflow.config.stage_settings import (
     PropertySettings,
     SimulateSettings,
 )
+from slfvflow.estimation.allocation import processes_that_pay
 from slfvflow.results.folder import ResultsFolder
 from slfvflow.results.records import Estimate, SetSummary, Simulated
 from slfvflow.scenarios.preparation import open_scenarios
@@ -43,7 +44,6 @@ from slfvflow.support.parallel import spread
 from slfvflow.support.wording import size
 
 Result = TypeVar("Result")
-_SECONDS_WORTH_A_PROCESS = 0.5
 
 
 class BatchFiles(NamedTuple):
@@ -68,7 +68,7 @@ class SimulationJob:
         dealt = shards_of_job(batch, jobs, self.shards.count, order, self.planning.seed)
         shards = [self.shards.shard(number) for number in dealt]
 
-        worthwhile = 1 + int(self.estimate.cpu_seconds / _SECONDS_WORTH_A_PROCESS)
+        worthwhile = processes_that_pay(self.estimate)
         cores = max(1, min(cores, len(shards), worthwhile, self._cores_that_fit()))
         work = partial(self._simulate, usable_memory() // cores)
         finished = self._retried_on_a_full_disk(lambda: spread(work, shards, cores))

@@ -18,7 +18,9 @@ from slfvflow.models.validation.cost_sample import CostSample
 from slfvflow.results.records import Timings
 from slfvflow.support.arrays import Floats, Ints
 
-_ENOUGH_SECONDS = 1.5
+_ENOUGH_SECONDS = 0.4
+"""Once the whole sample has been timed."""
+_SECONDS_FOR_WEIGHING = 0.4
 _FEWEST_SCENARIOS = 5
 _SHARE_OF_THE_STUDY = 0.03
 _MOST_STATES_WEIGHED = 200
@@ -70,10 +72,11 @@ def calibrate(simulator: Simulator, kind: Snapshots, sample: CostSample, seconds
 def _has_settled(watch: "_Stopwatch", tried: int, sample: CostSample) -> bool:
     if tried < _FEWEST_SCENARIOS:
         return False
+    seconds_per_scenario = sum(run.weight * run.seconds for run in watch.runs) / tried
+    affordable = _SHARE_OF_THE_STUDY * seconds_per_scenario * sample.population
     if tried < len(sample.scenarios):  # Those that are left may be the expensive ones.
-        seconds_per_scenario = sum(run.weight * run.seconds for run in watch.runs) / tried
-        return watch.elapsed() > _SHARE_OF_THE_STUDY * seconds_per_scenario * sample.population
-    return watch.elapsed() > _ENOUGH_SECONDS or tried > _SHARE_OF_THE_STUDY * sample.population
+        return watch.elapsed() > affordable
+    return watch.elapsed() > min(affordable, _ENOUGH_SECONDS)
 
 
 class _Stopwatch:
@@ -168,7 +171,7 @@ def _scenario_costs(timed: list[_TimedRun], trip: float) -> list[float]:
 
 def _weigh(simulator: Simulator, codes: Ints, seconds_each: float) -> tuple[int, int]:
     """The bytes of the model's processes, and what one stored state adds to them."""
-    count = max(1, min(_MOST_STATES_WEIGHED, int(_ENOUGH_SECONDS / 4 / seconds_each)))
+    count = max(1, min(_MOST_STATES_WEIGHED, int(_SECONDS_FOR_WEIGHING / seconds_each)))
     resident_bytes = simulator.host.resident_bytes
     try:
         simulator.restart(int(codes[0]))

@@ -19,6 +19,7 @@ from slfvflow.results.records import Calibration, Validation
 from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.scenarios.preparation import open_scenarios
 from slfvflow.scenarios.slice import ScenarioSet, draw
+from slfvflow.support import work_clock
 from slfvflow.support.errors import UserError, suggest
 from slfvflow.support.parallel import on_one_core
 from slfvflow.support.paths import name_from
@@ -44,7 +45,7 @@ def build(settings: BuildSettings, fmu: Path) -> Sources:
 def validate_model(
     results: ResultsFolder, scenarios: ScenarioSet, settings: ModelSettings
 ) -> tuple[Validation, Sources, Calibration]:
-    effort, seed = settings.simulator.check, settings.seed
+    began, effort, seed = work_clock.now(), settings.simulator.check, settings.seed
     model = model_of(settings, scenarios, results.built_fmu)
     if settings.simulator.builds_fmu:
         model = replace(model, sources=Sources.read(results.built_from))
@@ -65,7 +66,10 @@ def validate_model(
         }
         validation = validation.model_copy(update=learnt)
     runs_per_step = sum(len(runs(codes)) for codes in drawn) / sum(map(len, drawn))
-    return validation, sources, Calibration(timings=timings, runs_per_step=runs_per_step)
+    calibration = Calibration(
+        timings=timings, runs_per_step=runs_per_step, seconds=work_clock.now() - began
+    )
+    return validation, sources, calibration
 
 
 def _constructor_inputs(model: Model) -> tuple[str, ...]:
@@ -126,4 +130,4 @@ def steady_sources(results: ResultsFolder, settings: ModelSettings, host: Host) 
 
 def pinned(host: Host) -> AbstractContextManager[None]:
     """A separate program may use several cores well, so it is left free to."""
-    return on_one_core(host.processes()) if host.model.config.can_fork else nullcontext()
+    return on_one_core(host.forking_pids()) if host.model.config.can_fork else nullcontext()

@@ -25,6 +25,7 @@ _MOST_SLICE_BYTES = 32 * 10**9
 _ROOT_DIVISOR = 3
 _MOST_REPEATED_SHARE = 0.05
 _AUTO_SLICE_BYTES = 60_000_000
+_BYTES_WORTH_PROBING = 200_000_000
 _PROBES, _PROBE_STEPS = 8, 100_000
 
 
@@ -81,8 +82,9 @@ def require_room(scenarios: int, bytes_each: int, slices: int) -> None:
 
 
 def bytes_per_scenario(scenarios: ScenarioSet) -> int:
-    if scenarios.count * scenarios.horizon < _PROBE_STEPS:  # Too few to be worth a look.
-        return _BYTES_PER_SCENARIO + scenarios.horizon * _BYTES_PER_RUN + _BYTES_PER_NAME
+    at_most = _BYTES_PER_SCENARIO + scenarios.horizon * _BYTES_PER_RUN + _BYTES_PER_NAME
+    if scenarios.count * at_most < _BYTES_WORTH_PROBING:
+        return at_most
     size = min(scenarios.count, max(16, _PROBE_STEPS // scenarios.horizon))
     starts = {(scenarios.count - size) * n // (_PROBES - 1) for n in range(_PROBES)}
     probes = [scenarios.slice(start, start + size) for start in starts]

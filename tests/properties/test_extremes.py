@@ -40,3 +40,17 @@ def test_any_other_comparison_that_misses_time_0_is_named():
     properties = {"split": "max(x, u) < 5", "whole": "abs(x) + abs(u) < 5"}
     (reading,) = readings_of(monitor_of(properties, ["x"], INPUTS, initial={"x": 9}))
     assert reading.startswith("'whole' compares x with something that has no value at time 0")
+
+
+@pytest.mark.parametrize(
+    ("text", "is_named"),
+    [
+        ("if u > 1 then x < 5 else x < 6", True),
+        ("(u > 1 -> x < 5) and (u > 1 or x < 6)", True),
+        ("u > 1 or u < 0 or x < 6", False),
+        ("if x > 1 then x < 5 else x < 6", False),
+    ],
+)
+def test_cases_that_all_miss_time_0_are_named(text, is_named):
+    readings = list(readings_of(monitor_of({"p": text}, ["x"], INPUTS, initial={"x": 9})))
+    assert any("judges x by cases" in line for line in readings) == is_named

@@ -4,6 +4,7 @@ An input has no value then, yet `max(level, u) < 5` is violated by the level alo
 as `level < 5 and u < 5`, in truth and in robustness.
 """
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from math import prod
@@ -43,6 +44,23 @@ def outputs_unseen_at_time_zero(formula: Formula, signals: Signals) -> list[str]
         and not any(side.is_condition for side in part.operands)
     )
     return list(dict.fromkeys(n for each in comparisons for n in _outputs_held_back(each, signals)))
+
+
+def outputs_in_cases(formula: Formula, signals: Signals) -> list[str]:
+    """Those with a value at time 0 of which several cases speak, none of which can be told then.
+
+    In `if u > 0 then x < 5 else x < 6`, one case must apply, yet neither is judged at time 0.
+    """
+    cases = [part for part in formula.parts() if part.operator in ("implies", "or")]
+    # `a or b or c` is one case, however it is nested.
+    inner = {id(operand) for case in cases for operand in case.operands}
+    mentions = Counter(
+        name
+        for case in cases
+        if id(case) not in inner
+        for name in _outputs_held_back(case, signals)
+    )
+    return [name for name, count in mentions.items() if count > 1]
 
 
 def _outputs_held_back(formula: Formula, signals: Signals) -> list[str]:

@@ -11,7 +11,11 @@ from slfvflow.config.stage_settings import PropertySettings
 from slfvflow.expressions.formula import Formula
 from slfvflow.expressions.parser import ExpressionError
 from slfvflow.expressions.syntax import parse, require_condition
-from slfvflow.properties.extremes import outputs_unseen_at_time_zero, with_extremes_split
+from slfvflow.properties.extremes import (
+    outputs_in_cases,
+    outputs_unseen_at_time_zero,
+    with_extremes_split,
+)
 from slfvflow.properties.machine import SCRATCH_ROWS, feed
 from slfvflow.properties.names import Names
 from slfvflow.properties.particulars import Particular
@@ -65,6 +69,8 @@ class Monitor:
         """Those of them that it reads in a comparison that is not exact."""
         self.unseen_at_time_zero: dict[str, list[str]] = {}
         """The outputs whose values then some comparison of each property cannot judge."""
+        self.in_cases_at_time_zero: dict[str, list[str]] = {}
+        """Likewise, those that it judges by cases which depend on an input."""
         self.premises: list[tuple[str, str]] = []
         """The property and the text of each premise."""
         self.grid, self.width, self._codes = grid, len(outputs), len(inputs.values)
@@ -168,6 +174,7 @@ class Monitor:
                 formula = self.formulas[name] = require_condition(names.resolve(parse(text)))
                 split = with_extremes_split(formula, signals)
                 self.unseen_at_time_zero[name] = outputs_unseen_at_time_zero(split, signals)
+                self.in_cases_at_time_zero[name] = outputs_in_cases(formula, signals)
                 translation = Translation(split, assembler, signals, self.grid)
                 self.signals[name] = signals.read_by(formula)
                 results.append(translation.result())

@@ -16,3 +16,9 @@ def readings_of(monitor: Monitor) -> Iterator[str]:
                 f"'{name}' compares {', '.join(outputs)} with something that has no value at "
                 "time 0, so that comparison starts a sample later."
             )
+    for name, outputs in monitor.in_cases_at_time_zero.items():
+        if outputs:
+            yield (
+                f"'{name}' judges {', '.join(outputs)} by cases that depend on something with no "
+                "value at time 0, so those cases start a sample later."
+            )

@@ -128,7 +128,17 @@ RELEASED_PROFILE = {
 }
 
 
-def test_200_jobs_of_half_an_hour_are_in_the_queue_at_once(tmp_path):
+AS_A_MODULE = f"""
+module slfvflow:
+    snakefile: "{ROOT / "Snakefile"}"
+    config: {{"study": "config.yaml"}}
+
+use rule * from slfvflow as slfv_*
+"""
+
+
+@pytest.mark.parametrize("as_a_module", [False, True])
+def test_200_jobs_of_half_an_hour_are_in_the_queue_at_once(tmp_path, as_a_module):
     """With the limits of the profile that users have copied, on nodes smaller than it allows."""
     require(slurm.available(), "Slurm, munge, and root to start them")
     effort = {"scenarios": 2, "seconds": 0.1}
@@ -138,14 +148,18 @@ def test_200_jobs_of_half_an_hour_are_in_the_queue_at_once(tmp_path):
     )
     study.write({"slurm/config.yaml": yaml.safe_dump(RELEASED_PROFILE)})
     command = [sys.executable, "-m", "snakemake", "--profile", "slurm", "-j", "1024"]
-    command += ["--configfile", "config.yaml", "--snakefile", ROOT / "Snakefile"]
+    if as_a_module:
+        study.write({"Snakefile": AS_A_MODULE})
+        command.insert(3, "slfv_all")
+    else:
+        command += ["--configfile", "config.yaml", "--snakefile", ROOT / "Snakefile"]
 
     with slurm.sandbox(["n1"]) as inside, (tmp_path / "output").open("w") as output:
 
         def simulation_jobs():
             assert run.poll() is None, (tmp_path / "output").read_text()
             comments = slurm.ask(inside, "squeue", "--format=%k")
-            return [comment for comment in comments if comment.startswith("rule_simulate")]
+            return [comment for comment in comments if re.match("rule_(slfv_)?simulate", comment)]
 
         with subprocess.Popen([*inside, *command], cwd=tmp_path, stderr=output) as run:
             try:

@@ -85,3 +85,9 @@ def lag_study(horizon: int, slices: int | str = "auto") -> dict[str, Any]:
         "simulator": {"fmu": str(here / "lag")},
         "properties": {"bounded": "always(y < 3)"},
     }
+
+
+def slow_study(horizon: int, slices: int | str = "auto") -> dict[str, Any]:
+    """The same, on a Python model whose step takes 1 ms."""
+    model = Path(__file__).resolve().with_name("slow.py")
+    return lag_study(horizon, slices) | {"simulator": {"python": f"{model}:Slow"}}

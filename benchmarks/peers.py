@@ -7,18 +7,62 @@ which is less work than the studies' properties are. It keeps that output's fina
 import copy
 import importlib.util
 import sys
+import time
 from array import array
 from collections.abc import Callable
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import fmpy
 
+from slfvflow.config.loading import load_study
 from slfvflow.config.study import Study
 from slfvflow.scenarios.constraints.compiler import compile_file
 
 Moves = list[list[tuple[dict[str, Any], int]]]
 """For each state of the constraints, the inputs that may follow, and the state after each."""
+
+
+Search = Callable[[], array]
+
+
+def timed(search: Search) -> tuple[float, array]:
+    began, finals = time.process_time(), search()
+    return time.process_time() - began, finals
+
+
+def search_for(folder: Path, horizon: int, output: str) -> Search:
+    """For the model of the study that has been run in `folder`."""
+    study = load_study(folder / "config.yaml", {"scenarios": {"horizon": horizon}})
+    if study.simulator.fmu:
+        return fmpy_search(study, unpacked_fmu(folder), output)
+    return python_search(study, output)
+
+
+def unpacked_fmu(folder: Path) -> Path:
+    if not (unpacked := folder / "unpacked").exists():
+        fmpy.extract(folder / "results/benchmark/work/model.fmu", unpacked)
+    return unpacked
+
+
+def loop_from_the_start(folder: Path, horizon: int, output: str) -> Search:
+    """For a Python model, and scenarios with no constraints."""
+    study = load_study(folder / "config.yaml")
+    factory, dt = class_of(study), study.scenarios.quantum
+    choices = [inputs for inputs, _ in moves_of(study)[0]]
+
+    def final(scenario: tuple[dict[str, Any], ...]) -> float:
+        model = factory()
+        return [model.step(inputs, n * dt, dt) for n, inputs in enumerate(scenario)][-1][output]
+
+    return lambda: array("d", map(final, product(choices, repeat=horizon)))
+
+
+def class_of(study: Study) -> Any:
+    spec = importlib.util.spec_from_file_location("model", study.simulator.source)
+    spec.loader.exec_module(sys.modules.setdefault("model", importlib.util.module_from_spec(spec)))
+    return getattr(sys.modules.pop("model"), study.simulator.python.name.partition(":")[2])
 
 
 def moves_of(study: Study) -> Moves:
@@ -27,7 +71,7 @@ def moves_of(study: Study) -> Moves:
     return [pairs[offsets[state] : offsets[state + 1]] for state in range(len(offsets) - 1)]
 
 
-def fmpy_search(study: Study, unpacked: Path, output: str) -> Callable[[], array]:
+def fmpy_search(study: Study, unpacked: Path, output: str) -> Search:
     description = fmpy.read_model_description(unpacked)
     references = {variable.name: variable.valueReference for variable in description.modelVariables}
     named, horizon, finals = moves_of(study), study.scenarios.horizon, array("d")
@@ -61,12 +105,10 @@ def fmpy_search(study: Study, unpacked: Path, output: str) -> Callable[[], array
     return lambda: search(0, 0, 0.0)
 
 
-def python_search(study: Study, output: str) -> Callable[[], array]:
+def python_search(study: Study, output: str) -> Search:
     """With the model's own `get_state` if it has one, and else with a shallow copy."""
     moves, horizon, dt = moves_of(study), study.scenarios.horizon, study.scenarios.quantum
-    spec = importlib.util.spec_from_file_location("model", study.simulator.source)
-    spec.loader.exec_module(sys.modules.setdefault("model", importlib.util.module_from_spec(spec)))
-    factory = getattr(sys.modules.pop("model"), study.simulator.python.name.partition(":")[2])
+    factory = class_of(study)
     factory(**study.simulator.parameters).step(moves[0][0][0], 0.0, dt)  # It may compile.
     finals, keeps_state = array("d"), hasattr(factory, "get_state")
 

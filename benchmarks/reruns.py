@@ -6,26 +6,11 @@ usage: python benchmarks/reruns.py
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from harness import lag_study, result, run_study
-
-MODEL = """
-import time as clock
-
-class Slow:
-    y = 0.0
-
-    def step(self, inputs, time, dt):
-        end = clock.thread_time() + 0.001
-        while clock.thread_time() < end:
-            pass
-        self.y += (inputs["u"] - self.y) * dt
-        return {"y": self.y}
-"""
+from harness import result, run_study, slow_study
 
 
 def main(folder: Path) -> None:
-    (folder / "slow.py").write_text(MODEL)
-    study = lag_study(horizon=11, slices=8) | {"simulator": {"python": "slow.py:Slow"}}
+    study = slow_study(horizon=11, slices=8)
     print(f"first run: {run_study(folder, study, 'verify')}")
     simulated = result(folder, "plan.json")["steps"] * 0.001
     size = sum(path.stat().st_size for path in folder.rglob("*.recording"))

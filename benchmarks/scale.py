@@ -3,14 +3,14 @@
 usage: python benchmarks/scale.py [small]
 
 The slices are the default ones. The larger study needs 8 GB of disk, and `small` leaves it out.
-The smaller one then runs with a property that fails, to time its explanation, and `compare`.
+The smaller one then runs with a property that fails, to time its explanation.
 """
 
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from harness import EXAMPLES, lag_study, measure, result, run_study
+from harness import EXAMPLES, lag_study, result, run_study
 
 from slfvflow.config.loading import load_study
 
@@ -47,14 +47,6 @@ def explain(folder: Path) -> None:
         f"{verdict['failed']:,} failures, {len(explanation['patterns'])} patterns: {usage}; "
         f"the verdict's job, with the search and the audit, {verdict_seconds(folder):.1f} s"
     )
-    command = [
-        sys.executable,
-        "-m",
-        "slfvflow",
-        "compare",
-        *[str(folder / "results/benchmark")] * 2,
-    ]
-    print(f"compared with itself: {measure(command, folder)}")
 
 
 def verdict_seconds(folder: Path) -> float:

@@ -2,27 +2,25 @@
 
 usage: python benchmarks/simulation.py [lag] [buck] [fuel] [tank]
 
-A run's time is the CPU time of `slfvflow run ... verify` on one core, less that of the same study
-with a horizon of 4. The search is timed before and after it, and the mean is taken.
+A run's time is the CPU time of `slfvflow run ... verify`, with the default campaigns and cores, and
+with nothing subtracted. The search is timed before and after it, and the mean is taken.
 """
 
 import subprocess
 import sys
-import time
 from pathlib import Path
 from statistics import fmean
 from tempfile import TemporaryDirectory
 from typing import Any
 
-import fmpy
 import numpy as np
 import polars as pl
 from harness import EXAMPLES, lag_study, measure, result, run_study
-from peers import fmpy_search, python_search
+from peers import search_for, timed, unpacked_fmu
 
 from slfvflow.config.loading import load_study
 
-TINY_HORIZON = 4
+WARM_UP_HORIZON = 11
 
 
 def example(name: str, horizon: int) -> dict[str, Any]:
@@ -31,7 +29,7 @@ def example(name: str, horizon: int) -> dict[str, Any]:
 
 
 STUDIES = {
-    "lag": (lambda horizon: lag_study(horizon, slices=8), 15, "y"),
+    "lag": (lag_study, 15, "y"),
     "buck": (lambda horizon: example("buck-converter", horizon), 29, "v_out"),
     "fuel": (lambda horizon: example("fuel-control", horizon), 67, "ratio"),
     "tank": (lambda horizon: example("tank", horizon), 26, "level"),
@@ -40,41 +38,29 @@ STUDIES = {
 
 def compare(name: str, scratch: Path) -> None:
     config_of, horizon, output = STUDIES[name]
-    tiny, folder, unpacked = (scratch / part for part in ("tiny", "study", "fmu"))
-    run_study(scratch / "warm", config_of(TINY_HORIZON), "verify")
-    fixed = run_study(tiny, config_of(TINY_HORIZON), "verify", "--cores", "1").cpu_seconds
-    study = load_study(tiny / "config.yaml", {"scenarios": {"horizon": horizon}})
-    if study.simulator.fmu:
-        fmpy.extract(tiny / "results/benchmark/work/model.fmu", unpacked)
+    warm_up, folder = scratch / "warm", scratch / "study"
+    run_study(warm_up, config_of(WARM_UP_HORIZON), "verify")  # It compiles the kernels.
 
-    def searched() -> tuple[float, Any]:
-        fmu = study.simulator.fmu
-        search = fmpy_search(study, unpacked, output) if fmu else python_search(study, output)
-        began, finals = time.process_time(), search()
-        return time.process_time() - began, finals
-
-    before, finals = searched()
-    ours = run_study(folder, config_of(horizon), "verify", "--cores", "1").cpu_seconds - fixed
-    after = searched()[0]
+    before, finals = timed(search_for(warm_up, horizon, output))
+    ours = run_study(folder, config_of(horizon), "verify")
+    after, _ = timed(search_for(warm_up, horizon, output))
     outcomes = pl.scan_parquet(folder / "results/benchmark/outcomes/*.parquet")
     assert np.array_equal(finals, outcomes.sort("scenario").select(output).collect()[output])
 
-    theirs, each = fmean([before, after]), 1e6 / len(finals)
-    estimated, simulated = (
-        result(folder, f"{n}.json")["cpu_seconds"] for n in ("estimate", "verdict")
-    )
+    estimated = result(folder, "estimate.json")["run_cpu_seconds"]
     print(
         f"{name}: {len(finals):,} scenarios, the same outputs\n"
-        f"  slfvflow {ours:.1f} s ({ours * each:.3g} µs each) beyond a tiny study's {fixed:.1f} s\n"
-        f"  search {before:.1f} s and {after:.1f} s ({theirs * each:.3g} µs each): "
-        f"slfvflow takes {ours / theirs:.2f} of that, a speed-up of {theirs / ours:.2f}\n"
-        f"  estimate {estimated:.1f} s: {estimated / simulated - 1:+.0%} of the {simulated:.1f} s "
-        f"of simulation, and {estimated / ours - 1:+.0%} of the whole run",
+        f"  slfvflow {ours}\n"
+        f"  search {before:.1f} s and {after:.1f} s: "
+        f"slfvflow takes {ours.cpu_seconds / fmean([before, after]):.3f} of that\n"
+        f"  estimate {estimated:.1f} s, {estimated / ours.cpu_seconds - 1:+.0%}",
         flush=True,
     )
     if name == "lag":
-        in_c = search_in_c(next(unpacked.glob("binaries/*/*")), horizon, scratch)
-        print(f"  search in C {in_c:.2f} s: slfvflow takes {ours / in_c:.0f} times as long")
+        in_c = search_in_c(next(unpacked_fmu(warm_up).glob("binaries/*/*")), horizon, scratch)
+        times = ours.cpu_seconds / in_c
+        print(f"  search in C {in_c:.2f} s: slfvflow takes {times:.0f} times as long")
+        compare_with_a_copy(folder, ours.cpu_seconds)
 
 
 def search_in_c(library: Path, horizon: int, scratch: Path) -> float:
@@ -83,6 +69,14 @@ def search_in_c(library: Path, horizon: int, scratch: Path) -> float:
     usage = measure(["./search", str(horizon)], scratch)
     assert int((scratch / "output.txt").read_text()) == 3**horizon
     return usage.cpu_seconds
+
+
+def compare_with_a_copy(folder: Path, run_seconds: float) -> None:
+    subprocess.run(["cp", "-R", "results/benchmark", "copy"], cwd=folder, check=True)
+    usage = measure(
+        [sys.executable, "-m", "slfvflow", "compare", "copy", "results/benchmark"], folder
+    )
+    print(f"  `compare` with a copy: {usage}, {usage.cpu_seconds / run_seconds:.2f} of the run")
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
-from harness import EXAMPLES, measure
+from harness import EXAMPLES, lag_study, measure, run_study
 
 ROUNDS = 5
 SLFVFLOW = [sys.executable, "-m", "slfvflow"]
@@ -42,6 +42,10 @@ def tutorial(scratch: Path) -> float:
     return measure([*SLFVFLOW, "run", "config.yaml"], folder_with(scratch, files)).cpu_seconds
 
 
+def fast_fmu(scratch: Path, horizon: int) -> float:
+    return run_study(folder_with(scratch, {}), lag_study(horizon), "verify").cpu_seconds
+
+
 def main() -> None:
     seconds = defaultdict(list)
     with TemporaryDirectory() as name:
@@ -49,7 +53,10 @@ def main() -> None:
         os.environ["XDG_CACHE_HOME"] = str(scratch / "cache")
         cold = tutorial(scratch)
         seconds["what a cold kernel cache adds to the tutorial"].append(cold - tutorial(scratch))
+        fast_fmu(scratch, 11)  # It compiles one more kernel.
         for _ in range(ROUNDS):
+            for horizon in (4, 11):
+                seconds[f"{3**horizon:,} of the fast FMU"].append(fast_fmu(scratch, horizon))
             seconds["trivial"].append(trivial(scratch))
             folder = folder_with(scratch, TINY)
             for label, words in {
@@ -62,6 +69,8 @@ def main() -> None:
     print(f"a workflow of one trivial rule: {unit:.2f} s")
     for label, times in seconds.items():
         print(f"{label}: {median(times):.2f} s, {median(times) / unit:.2f} times")
+    few, many = (median(seconds[f"{3**horizon:,} of the fast FMU"]) for horizon in (4, 11))
+    print(f"the larger study of the fast FMU over the smaller: {many / few:.2f}")
 
 
 if __name__ == "__main__":

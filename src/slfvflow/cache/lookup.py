@@ -25,6 +25,7 @@ from slfvflow.results.records import Plan
 from slfvflow.results.reporting import PROGRESS
 from slfvflow.simulation.validated_model import ValidatedModel
 from slfvflow.support.errors import UserError
+from slfvflow.support.files import digest
 
 
 def open_cache(validated: ValidatedModel, plan: Plan, planning: PlanSettings) -> ShardHistory:
@@ -48,6 +49,19 @@ def open_cache(validated: ValidatedModel, plan: Plan, planning: PlanSettings) ->
         else:
             migrate(validated, cache, results)
     return ShardHistory(cache, plan.slices)
+
+
+def open_search_cache(validated: ValidatedModel, course: list[object]) -> StudyCache:
+    """`course` has all that decides a search, besides its model and its properties.
+
+    A search gets a folder apart, as its journals hold checkpoints and not outcomes.
+    """
+    results, home = validated.results, validated.model.config.home
+    fingerprint = digest([model_key(validated, validated.validation.outputs), "search"])
+    model_folder = ModelFolder.find(results, fingerprint, home, partial(_is_trusted, validated))
+    model_folder.add_sources(Sources.read(results.sources))
+    partition = Partition(model_folder, name_of(*course))
+    return StudyCache(Journals(partition, properties_key(validated)), order="")
 
 
 def _outputs_as_filed(validated: ValidatedModel) -> list[str]:

@@ -46,12 +46,9 @@ def prepare_simulation(
 ) -> Prepared:
     cuts, plan, slices, planning = planned
     with validated:
-        monitor = validated.monitor  # Making it raises if a property names an unknown signal.
-        validation = validated.validation
-        refuse_hidden_variables(monitor.formulas.values(), validated.model, validation.returned)
-        if validation.never_finished and not _shows_a_violation(validated):
-            raise UserError(validation.never_finished)
+        require_judgeable(validated)
         history = open_cache(validated, plan, planning)
+    monitor, validation = validated.monitor, validated.validation
     estimate, handling = estimate_study(validated, plan, slices, planning, history.unsplit)
     estimate = with_recording(estimate, plan, monitor, handling, recording)
     estimate = estimate.model_copy(update={"readings": list(readings_of(monitor))})
@@ -74,6 +71,15 @@ def prepare_simulation(
     shards, cache = Shards.of(cuts.cuts, count), history.cache_for(count)
     prune(validated.results.outcomes, keep=[])
     return Prepared(allocator.allocated_estimate(shards.count), shards, cache.choice())
+
+
+def require_judgeable(validated: ValidatedModel) -> None:
+    """Refuse a study in which the properties could say nothing of the model."""
+    monitor = validated.monitor  # Making it raises if a property names an unknown signal.
+    validation = validated.validation
+    refuse_hidden_variables(monitor.formulas.values(), validated.model, validation.returned)
+    if validation.never_finished and not _shows_a_violation(validated):
+        raise UserError(validation.never_finished)
 
 
 def _shows_a_violation(validated: ValidatedModel) -> bool:

@@ -2,6 +2,8 @@
 #
 #   scenarios -> slice -> plan --+-> estimate -> simulate -> verdict -> report
 #   model -> validate snapshots -+
+#
+# A search takes the place of the stages from slice to simulate.
 
 from slfvflow.support.platforms import require_posix
 
@@ -64,6 +66,11 @@ include: "workflow/rules/planning.smk"
 include: "workflow/rules/simulation.smk"
 include: "workflow/rules/verdict.smk"
 include: "workflow/rules/sweep.smk"
+
+
+if flow.pipeline.study.scenarios.search:
+
+    include: "workflow/rules/search.smk"
 
 
 onstart:

@@ -10,6 +10,7 @@ LAYERS = [
     *["support", "expressions", "config", "results", "scenarios", "properties"],
     *["campaign", "planning", "models", "simulation", "cache", "estimation", "shards"],
     *[
+        "search",
         "verdict",
         "report",
         "comparison",
@@ -54,7 +55,7 @@ def test_no_modules_import_each_other():
 
 
 def test_other_parts_use_the_cache_through_its_interface():
-    interface = {"lookup", "study_cache", "shard_cache", "pruning"}
+    interface = {"lookup", "study_cache", "shard_cache", "pruning", "checkpoints"}
     for module, used in imports():
         of_cache = {name.split(".")[2] for name in used if name.startswith("slfvflow.cache.")}
         if module == "slfvflow.estimation.rehearsal":  # It times the writing of a journal.

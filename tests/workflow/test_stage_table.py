@@ -27,16 +27,19 @@ from slfvflow.workflow.staleness import StaleCause, find_stale
 SNAKEMAKE = [sys.executable, "-m", "snakemake", "--cores", "1"]
 
 
-def test_each_stage_has_a_rule_with_just_its_settings_needs_and_files(tmp_path):
-    study = fmu_study(tmp_path, "s.y = s.u")
+@pytest.mark.parametrize("search", [None, {"steps": 100}], ids=["plan", "search"])
+def test_each_stage_has_a_rule_with_just_its_settings_needs_and_files(tmp_path, search):
+    study = fmu_study(tmp_path, "s.y = s.u").change(scenarios={"search": search})
+    stages = [stage for stage in STAGES if search or not stage.name.startswith("search")]
     config = ConfigSettings(configfiles=[study.config_file])
     with chdir(tmp_path), SnakemakeApi() as api:
         workflow = api.workflow(ResourceSettings(cores=1), config, snakefile=ROOT / "Snakefile")
         rules = {rule.name: rule for rule in workflow._workflow.rules}
-        results = study.pipeline().results
-        assert rules.keys() == {stage.name for stage in STAGES} | {*TARGETS, "write_settings"}
+        pipeline, results = study.pipeline(), study.pipeline().results
+        assert rules.keys() == {stage.name for stage in stages} | {*TARGETS, "write_settings"}
 
-        for stage in STAGES:
+        its_own = list(filter(pipeline.has, stages))
+        for stage in its_own:
             rule, files = rules[stage.name], {}
             made = {entry.name: str(entry.path(results, r"{batch,\d{5}}")) for entry in stage.makes}
             assert dict(rule.output.items()) == made
@@ -49,12 +52,12 @@ def test_each_stage_has_a_rule_with_just_its_settings_needs_and_files(tmp_path):
             assert settings == {f"{kind.NAME}_settings" for kind in stage.reads}
             makers = {
                 other.name
-                for other in STAGES
+                for other in its_own
                 for entry in other.makes
                 for path in chain(*files.values())
                 if Path(path).is_relative_to(entry.path(results))
             }
-            assert makers == set(stage.needs), stage.name
+            assert makers == {each.name for each in its_own} & set(stage.needs), stage.name
 
 
 def test_the_table_is_in_order_and_some_stage_reads_every_kind_of_settings():

@@ -5,6 +5,7 @@ rule verdict:
         outcome_batch=flow.of_each_job("simulate", results.outcome_batch),
         outcome_summary=flow.of_each_job("simulate", results.outcome_summary),
         simulated_batch=flow.of_each_job("simulate", results.simulated_batch),
+        searched_batch=flow.of_each_job("search", results.searched_batch),
     output:
         verdict=report(results.verdict, caption="../report/verdict.rst", category="Verdict"),
         junit=results.junit,
@@ -34,6 +35,7 @@ rule write_report:
         outcome_batch=flow.of_each_job("simulate", results.outcome_batch),
         outcome_summary=flow.of_each_job("simulate", results.outcome_summary),
         simulated_batch=flow.of_each_job("simulate", results.simulated_batch),
+        searched_batch=flow.of_each_job("search", results.searched_batch),
     output:
         statistics=results.statistics,
         report=report(results.report, caption="../report/report.rst", category="Verdict"),

@@ -6,13 +6,19 @@ from slfvflow.verdict.batches import Batches
 from slfvflow.verdict.conclusion import conclude, remove_earlier_work
 
 with job(snakemake, "verdict", "Auditing") as this:
+    settings = this.settings(StudySettings)
     model = ValidatedModel(
         this.results, this.settings(ModelSettings), this.settings(PropertySettings)
     )
     batches = Batches(
         this.input.outcome_batch, this.input.outcome_summary, this.input.simulated_batch
     )
-    conclusion = conclude(model, batches, this.settings(StudySettings))
+    if settings.study.scenarios.search:
+        from slfvflow.verdict.search_conclusion import conclude_search
+
+        conclusion = conclude_search(model, this.input.searched_batch, settings)
+    else:
+        conclusion = conclude(model, batches, settings)
     conclusion.audit.write(this.output.audit)
     conclusion.explanations.write(this.output.explanations)
     write_text(this.output.junit, conclusion.junit)

@@ -10,6 +10,13 @@ with job(snakemake, "write_report", "Writing the report") as this:
         this.input.outcome_batch, this.input.outcome_summary, this.input.simulated_batch
     )
     study, properties = this.settings(StudySettings).study, this.settings(PropertySettings)
-    report = report_of(this.results, verdict, batches, study, properties, this.params.config_name)
+    name = this.params.config_name
+    if verdict.search:
+        from slfvflow.report.search_page import report_of_search
+
+        searched = this.input.searched_batch
+        report = report_of_search(this.results, verdict, searched, study, properties, name)
+    else:
+        report = report_of(this.results, verdict, batches, study, properties, name)
     report.statistics.write(this.output.statistics)
     report.write(this.output.report, this.output.plots)

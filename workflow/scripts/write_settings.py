@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import slfvflow.config.search_settings  # noqa: F401 (Only kinds that are imported can be stored.)
 from slfvflow.workflow.job import job
 from slfvflow.support.files import remove
 from slfvflow.workflow.settings_files import store_settings

@@ -24,6 +24,7 @@ from slfvflow.support.durations import DURATION, steps_in
 from slfvflow.support.limits import MOST_STEPS
 
 MOST_PROPERTIES = 1000
+MOST_SEARCHED_STEPS = 10**15
 OUTCOME_COLUMNS = ("scenario", "status", "violated", "cause", "slice")
 
 _Horizon = Annotated[Count, Field(le=MOST_STEPS)]
@@ -72,6 +73,13 @@ class SampleConfig(Section):
         return min(population, self.count or population)
 
 
+class SearchConfig(Section):
+    """A search for a failure. It never gives a pass or a probability."""
+
+    steps: Annotated[Count, Field(le=MOST_SEARCHED_STEPS)]
+    """The most model steps to spend on looking."""
+
+
 class ScenariosConfig(Section):
     """What to verify. Give `generator` or `table`."""
 
@@ -87,6 +95,8 @@ class ScenariosConfig(Section):
     """The steps in a scenario, or a time such as `30 s`. A generator needs it."""
     sample: SampleConfig | None = None
     """Verify a sample instead of every scenario."""
+    search: SearchConfig | None = None
+    """Look for a failure instead, in a set of any size. It needs a generator."""
 
     @field_validator("horizon", mode="before", json_schema_input_type=_Horizon | str | None)
     @classmethod
@@ -94,6 +104,19 @@ class ScenariosConfig(Section):
         if found := DURATION.fullmatch(str(horizon)):
             return steps_in(found[1], found[2], info.data.get("quantum", 1.0))
         return horizon
+
+    @field_validator("search")
+    @classmethod
+    def _can_search(cls, search: SearchConfig | None, info: ValidationInfo) -> SearchConfig | None:
+        if search and info.data.get("table"):
+            raise ValueError(
+                "a search makes up its scenarios, so it needs a generator, not a table"
+            )
+        if search and info.data.get("sample"):
+            raise ValueError("give sample or search, not both")
+        if search and search.steps < (horizon := info.data.get("horizon") or 0):
+            raise ValueError(f"steps should be at least {horizon:,}, which one scenario takes")
+        return search
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -167,3 +190,23 @@ class Study(Section):
     """The most jobs that a stage is split into. It never changes a result."""
     sweep: SweepConfig = SweepConfig()
     """The settings that the `sweep` target compares."""
+
+    @model_validator(mode="after")
+    def _has_what_a_search_needs(self) -> Self:
+        search, parts = self.scenarios.search, self.campaigns.slices
+        if not search:
+            return self
+        if not self.properties:
+            raise ValueError(
+                "scenarios.search needs a property to violate; add one to `properties`"
+            )
+        if not self.simulator:
+            raise ValueError("scenarios.search needs a model; name one under `simulator`")
+        if self.stop.omission:
+            raise ValueError("scenarios.search gives no probability, so remove stop.omission")
+        if parts != "auto" and search.steps < parts * (self.scenarios.horizon or 0):
+            raise ValueError(
+                f"scenarios.search has too few steps for one scenario in each of {parts:,} parts; "
+                "raise its steps, or lower campaigns.slices"
+            )
+        return self

@@ -6,10 +6,12 @@ import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, ClassVar
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
+from slfvflow.config.simulator_keys import Snapshots
 from slfvflow.config.study import Study
 from slfvflow.models.sources import Sources
 from slfvflow.report import plots
@@ -38,31 +40,34 @@ _LONGEST_FILE_NAME = 80
 
 
 @dataclass(frozen=True)
-class Report:
+class Page:
+    """What the reports of all kinds of study show."""
+
+    TEMPLATE: ClassVar[str] = "report.html"
+
     study: Study
     config_name: str
     verdict: Verdict
     statistics: Statistics
     explanations: Explanations
     audit: Audit
-    plan: Plan
-    slices: SliceTable
-    simulated: Simulated
-    estimate: Estimate
+    snapshots: Snapshots
+    warnings: list[str]
+    """About the scenarios."""
     validation: Validation
     sources: Sources
     provenance: Provenance
 
     def write(self, page: Path, plots_folder: Path) -> None:
         """The folder gets the page's figures too, each as a file."""
-        figures = _Figures()
+        figures = Figures()
         write_text(page, self._html(figures))
         remove(plots_folder)
         plots_folder.mkdir()
         for name, svg in figures.by_name.items():
             (plots_folder / f"{name}.svg").write_bytes(svg)
 
-    def _html(self, figures: "_Figures") -> str:
+    def _html(self, figures: "Figures") -> str:
         environment = Environment(
             loader=PackageLoader("slfvflow.report", "."),
             autoescape=True,
@@ -79,7 +84,7 @@ class Report:
             "share": _share,
             "listing": _listing,
         }
-        return environment.get_template("report.html").render(
+        return environment.get_template(self.TEMPLATE).render(
             **vars(self),
             most_histograms=_MOST_HISTOGRAMS,
             most_rows=_MOST_ROWS,
@@ -90,14 +95,30 @@ class Report:
             ),
             time_lines=list(time_lines(self.validation.grid)),
             sharing_line=sharing_line(self.validation),
-            balance=figures.embed(
-                "slices", plots.balance_figure(self.slices.steps, self.simulated.seconds)
-            ),
             replay=lambda scenario: replay_command(self.config_name, scenario),
+            **self._own_values(figures),
         )
 
+    def _own_values(self, figures: "Figures") -> dict[str, Any]:
+        """What only this kind of report gives its template."""
+        raise NotImplementedError
 
-class _Figures:
+
+@dataclass(frozen=True)
+class Report(Page):
+    """Of a study with a plan."""
+
+    plan: Plan
+    slices: SliceTable
+    simulated: Simulated
+    estimate: Estimate
+
+    def _own_values(self, figures: "Figures") -> dict[str, Any]:
+        balance = plots.balance_figure(self.slices.steps, self.simulated.seconds)
+        return {"balance": figures.embed("slices", balance)}
+
+
+class Figures:
     """Those of one page. Each method gives the source of an image."""
 
     def __init__(self) -> None:

@@ -110,6 +110,19 @@ def ranges_figure(ranges: Mapping[str, Range], units: Mapping[str, str]) -> Figu
 
 
 @styled()
+def margins_figure(margins: Mapping[str, Sequence[tuple[int, float]]], steps: int) -> Figure:
+    """Each property's least margin so far, over the model steps that a search has spent."""
+    figure, panels = _panels(list(margins), {})
+    for axes, falls in zip(panels, margins.values(), strict=False):
+        spent, least = np.clip([*falls, (steps, falls[-1][1])], -1e300, 1e300).T
+        axes.step(spent, least, where="post", color=BLUE if least[-1] >= 0 else RED)
+        axes.axhline(0, **_MARK)
+    panels[-1].set(xlabel="model steps", xscale="log")
+    label_plainly(panels[-1].xaxis)
+    return figure
+
+
+@styled()
 def histogram_figure(counts: Sequence[int], edges: Sequence[float], signed: bool) -> Figure:
     """With `signed`, bins below zero are red. A log scale lets a few outliers show."""
     figure = Figure((3.0, 1.0))

@@ -1,5 +1,7 @@
 """The stage that describes a finished study: its statistics and its report."""
 
+from typing import Any
+
 from slfvflow.config.stage_settings import PropertySettings
 from slfvflow.config.study import Study
 from slfvflow.models.sources import Sources
@@ -30,18 +32,30 @@ def report_of(
 ) -> Report:
     plan, simulated = Plan.read(results.plan), batches.read_simulated(results)
     summary = batches.read_outcome_summary(outcome_columns(results, properties), study.seed)
+    estimate = Estimate.read(results.estimate)
     return Report(
-        study=study,
-        config_name=config_name,
-        verdict=verdict,
+        **common_parts(results, verdict, study, config_name),
         statistics=describe_outcomes(summary, objection_to_intervals(plan, verdict, simulated)),
-        explanations=Explanations.read(results.explanations),
-        audit=Audit.read(results.audit),
+        snapshots=estimate.snapshots,
+        warnings=plan.warnings,
         plan=plan,
         slices=SliceTable.read(results.slices),
         simulated=simulated,
-        estimate=Estimate.read(results.estimate),
-        validation=Validation.read(results.check),
-        sources=Sources.read(results.sources),
-        provenance=Provenance.read(results.provenance),
+        estimate=estimate,
     )
+
+
+def common_parts(
+    results: ResultsFolder, verdict: Verdict, study: Study, config_name: str
+) -> dict[str, Any]:
+    """The fields of a `Page` that every kind of study finds in the same places."""
+    return {
+        "study": study,
+        "config_name": config_name,
+        "verdict": verdict,
+        "explanations": Explanations.read(results.explanations),
+        "audit": Audit.read(results.audit),
+        "validation": Validation.read(results.check),
+        "sources": Sources.read(results.sources),
+        "provenance": Provenance.read(results.provenance),
+    }

@@ -3,14 +3,18 @@
 import shlex
 from collections.abc import Iterator
 
+from slfvflow.config.search_settings import SearchSettings
 from slfvflow.models.sources import Sources
 from slfvflow.results.records import (
     Allocation,
+    Counterexample,
     Estimate,
     Explanation,
     Explanations,
     Plan,
     ReuseCounts,
+    SearchPlan,
+    SetSummary,
     Validation,
     Verdict,
 )
@@ -52,6 +56,19 @@ def plan_lines(plan: Plan) -> Iterator[str]:
             f"Advice     memory is too small for random order: `order: rotated` would save "
             f"{saved:.0%} of the steps (tried on {counted(plan.rotation.slices, 'slice')})"
         )
+
+
+def search_lines(
+    scenarios: SetSummary, settings: SearchSettings, plan: SearchPlan | None
+) -> Iterator[str]:
+    yield f"Scenarios  {number(scenarios.population)}, to be searched"
+    yield from (f"Warning    {text.replace(': warning: ', ': ')}" for text in scenarios.warnings)
+    yield f"Budget     {counted(settings.steps, 'model step')} in {counted(settings.parts, 'part')}"
+    if plan:
+        yield from (f"Property   {text}" for text in plan.readings)
+        seconds = plan.seconds_a_step * settings.steps
+        yield f"Estimate   about {duration(seconds)} of CPU for the whole budget"
+        yield f"Snapshots  {plan.snapshots} snapshots passed validation"
 
 
 def time_lines(grid: Grid) -> Iterator[tuple[str, str]]:
@@ -139,6 +156,8 @@ def reuse_lines(reuse: ReuseCounts) -> Iterator[str]:
             "newly simulated": reuse.simulated,
         }
         yield "Outcomes   " + ", ".join(f"{n:,} {source}" for source, n in counts.items() if n)
+    if reuse.steps_kept:
+        yield f"Steps      {reuse.steps_kept:,} kept from earlier runs"
     if reuse.restarts:
         yield (
             f"Memory     the model's process kept growing, and was restarted "
@@ -158,6 +177,38 @@ def verdict_lines(verdict: Verdict, explanations: Explanations, config: str) -> 
     for disagreement in verdict.audit.disagreements[:_EXAMPLES_SHOWN]:
         yield f"  {disagreement}"
     explained = explanations.properties if verdict.verdict == "fail" else {}
+    of_patterns = [pattern.example for each in explained.values() for pattern in each.patterns]
+    examples = verdict.counterexamples[:_EXAMPLES_SHOWN]
+    simplified = [each for each in examples if each.simplified_from is not None]
+    if verdict.search:
+        violated = filter(verdict.failed_by_property.get, verdict.failed_by_property)
+        yield from (f"  {name} is violated" for name in violated)
+    else:
+        yield from map(_counterexample_line, simplified)
+        yield from _violation_lines(verdict, explained)
+    for cause in verdict.causes[:_EXAMPLES_SHOWN]:
+        yield f"  {counted(cause.scenarios, 'error')} (scenario {cause.example}): {cause.cause}"
+    if verdict.search or not (simplified or of_patterns):
+        yield from map(_counterexample_line, examples)
+
+    closest = list(verdict.search.closest.items())[:_CAVEATS_SHOWN] if verdict.search else []
+    for name, each in closest:
+        yield f"  {name} was not violated; its least margin was {each.margin:.3g}"
+        yield f"    in scenario {each.scenario}: {each.inputs}"
+    shown = (
+        [each.scenario for each in simplified]
+        or of_patterns
+        or [each.scenario for each in examples]
+    )
+    if shown := shown or [each.scenario for _, each in closest]:
+        yield f"  To see one: {replay_command(config, shown[0])}"
+    for caveat in verdict.caveats[:_CAVEATS_SHOWN]:
+        yield f"  Caveat: {caveat.text}"
+    if more := verdict.caveats[_CAVEATS_SHOWN:]:
+        yield f"  {counted(len(more), 'more caveat')}: see verdict.json"
+
+
+def _violation_lines(verdict: Verdict, explained: dict[str, Explanation]) -> Iterator[str]:
     alike: dict[str, list[str]] = {}
     for name in filter(verdict.failed_by_property.get, verdict.failed_by_property):
         alike.setdefault(repr(explained.get(name)), []).append(name)
@@ -166,19 +217,12 @@ def verdict_lines(verdict: Verdict, explanations: Explanations, config: str) -> 
             yield f"  {name} is violated in {counted(verdict.failed_by_property[name], 'scenario')}"
         if names[0] in explained:
             yield from _explanation_lines(explained[names[0]])
-    for cause in verdict.causes[:_EXAMPLES_SHOWN]:
-        yield f"  {counted(cause.scenarios, 'error')} (scenario {cause.example}): {cause.cause}"
-    shown = [pattern.example for each in explained.values() for pattern in each.patterns]
-    for example in verdict.counterexamples[: 0 if shown else _EXAMPLES_SHOWN]:
-        margins = ", ".join(f"{name} {value:.3g}" for name, value in example.robustness.items())
-        yield f"  scenario {example.scenario} ({margins}): {example.inputs}"
-        shown.append(example.scenario)
-    if shown:
-        yield f"  To see one: {replay_command(config, shown[0])}"
-    for caveat in verdict.caveats[:_CAVEATS_SHOWN]:
-        yield f"  Caveat: {caveat.text}"
-    if more := verdict.caveats[_CAVEATS_SHOWN:]:
-        yield f"  {counted(len(more), 'more caveat')}: see verdict.json"
+
+
+def _counterexample_line(example: Counterexample) -> str:
+    margins = ", ".join(f"{name} {value:.3g}" for name, value in example.robustness.items())
+    simplified = "" if example.simplified_from is None else "simplified; "
+    return f"  scenario {example.scenario} ({simplified}{margins}): {example.inputs}"
 
 
 def _explanation_lines(explanation: Explanation) -> Iterator[str]:

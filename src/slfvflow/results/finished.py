@@ -31,6 +31,8 @@ class Finished:
 
     @property
     def outcome_files(self) -> list[Path]:
+        if self.verdict.search:
+            return [self.results.searched_outcomes]
         return sorted(self.results.outcomes.glob("[0-9]*.parquet"))
 
     def require(self, path: Path) -> Path:

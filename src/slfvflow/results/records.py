@@ -241,6 +241,18 @@ class Estimate(Record):
         return self.allocation
 
 
+class SearchPlan(Record):
+    """How a search drives its model, and about what that costs."""
+
+    snapshots: Snapshots
+    fast_path: bool
+    seconds_a_step: float
+    """With its share of the stored states and of the search's own work."""
+    core_bytes: int
+    readings: list[str]
+    """How the properties were read, where their text does not show it."""
+
+
 class Quote(Part):
     text: str
     scenarios: int = 1
@@ -290,6 +302,8 @@ class ReuseCounts(Record):
     """Of the model's process, for its growth."""
     carried_over: Counter[str] = Counter()
     """For each earlier partition, how many of its scenarios today's has taken over."""
+    steps_kept: int = 0
+    """Of a search, from its checkpoints."""
 
     def plus(self, other: "ReuseCounts") -> "ReuseCounts":
         return ReuseCounts(**{name: value + getattr(other, name) for name, value in self})
@@ -340,6 +354,27 @@ class Counterexample(Part):
     failed_at: float | None = None
     cause: str | None = None
     """Why the model did not finish, if it failed after the violation."""
+    simplified_from: int | str | None = None
+    """The failure that was found, if this is a simpler form of it."""
+
+
+class Closest(Part):
+    scenario: int | str
+    margin: float
+    inputs: str
+
+
+class SearchSummary(Part):
+    steps: int
+    """The model steps spent on looking, without those of the safeguards and of simplifying."""
+    budget: int
+    parts: int
+    tried: int
+    """The scenarios that were simulated. One that was tried twice counts twice."""
+    unfinished: int
+    """Those of them that the model did not finish."""
+    closest: dict[str, Closest]
+    """For each property that was not violated, the scenario with its least margin."""
 
 
 class Cause(Part):
@@ -393,6 +428,7 @@ class Verdict(Record):
     study_digest: str
     caveats: list[Caveat] = []
     grid: Grid | None = None
+    search: SearchSummary | None = None
 
 
 class Pattern(Part):

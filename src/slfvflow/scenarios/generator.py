@@ -1,5 +1,6 @@
 """The scenarios of an automaton, reached by index and never written out."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import groupby
@@ -33,6 +34,25 @@ class Generator:
 
     def scenario(self, index: int) -> Ints:
         return self.automaton.inputs[self._moves(index)]
+
+    def index_of(self, codes: Sequence[int]) -> int:
+        """Of the scenario with these input codes, which the automaton must allow."""
+        offsets, inputs, _ = self.automaton
+        index = state = 0
+        for code, counts in zip(codes, reversed(self._table[:-1]), strict=True):
+            move = bisect_left(inputs, code, int(offsets[state]), int(offsets[state + 1]))
+            if move == offsets[state + 1] or inputs[move] != code:
+                raise ValueError("the scenario breaks the constraints")
+            for first, width, target in self._fans.get(state) or self._fan_out(state):
+                index += min(move - first, width) * counts.item(target)
+                if move < first + width:
+                    state = target
+                    break
+        return index
+
+    def completions(self, state: int, steps: int) -> int:
+        """The number of ways to go on from `state` for so many steps."""
+        return int(self._table[steps][state])
 
     def find(self, label: str) -> Ints:
         if not (label.isascii() and label.isdigit() and int(label) < self.count):

@@ -30,6 +30,8 @@ MOST_SCENARIOS = 10**12
 MOST_SAMPLED = 10**10
 _MOST_COUNTED = 10**100
 """A set that is refused anyway is counted no further."""
+_SAMPLE_OF_A_SEARCH = SampleConfig(count=1000)
+"""Validation and timing draw from this. The search itself has the whole set."""
 _MOST_WARNINGS = 5
 _WARNINGS = "warnings.txt"
 
@@ -77,6 +79,13 @@ def open_scenarios(results: ResultsFolder) -> ScenarioSet:
     return open_folder(results.scenarios)
 
 
+def generator_of(scenarios: ScenarioSet) -> Generator | None:
+    """The whole set that they are drawn from. A table has none."""
+    if isinstance(scenarios, SampledGenerator):
+        return scenarios.generator
+    return scenarios if isinstance(scenarios, Generator) else None
+
+
 def open_folder(folder: Path) -> ScenarioSet:
     try:
         return _open(folder.absolute(), (folder / "set.json").stat().st_ctime_ns)
@@ -107,7 +116,7 @@ def _compile(folder: Path, settings: ScenarioSettings) -> SetSummary:
     config, (path,) = settings.scenarios, settings.files
     assert config.horizon
     inputs, automaton = compile_file(path, config.quantum)
-    sample = config.sample or SampleConfig(fraction=1)
+    sample = _SAMPLE_OF_A_SEARCH if config.search else config.sample or SampleConfig(fraction=1)
     # Indexing a huge set can take gigabytes, so the limits are tested before it too.
     count = count_up_to(automaton, config.horizon, _MOST_COUNTED)
     _require_within_limits(path, config.horizon, sample.size(count or _MOST_COUNTED), count)
@@ -137,7 +146,8 @@ def _require_within_limits(path: Path, horizon: int, size: int, population: int 
         amount = f"{number(size)} or more" if is_lower_bound else number(size)
         raise UserError(
             f"{path}: {amount} scenarios at horizon {horizon} are past the limit of "
-            f"{limit:,}; set a smaller scenarios.sample or horizon, or add constraints"
+            f"{limit:,}; set a smaller scenarios.sample or horizon, add constraints, or look for "
+            "a failure with scenarios.search"
         )
 
 

@@ -63,7 +63,7 @@ class SampledGenerator:
     """A sample of a generator's scenarios, as a ScenarioSet."""
 
     def __init__(self, generator: Generator, sample: Sample) -> None:
-        self._generator = generator
+        self.generator = generator
         self._sample = sample
         self.inputs = generator.inputs
         self.horizon = generator.horizon
@@ -71,16 +71,16 @@ class SampledGenerator:
 
     def slice(self, start: int, stop: int) -> Slice:
         indices = self._sample.indices(start, stop)
-        suffixes = self._generator.suffixes(indices)
+        suffixes = self.generator.suffixes(indices)
         if indices.dtype == object:
             return Slice(self.inputs, suffixes, named_labels([[str(index)] for index in indices]))
         return Slice(self.inputs, suffixes, indices)
 
     def find(self, label: str) -> Ints:
-        return self._generator.find(label)
+        return self.generator.find(label)
 
     def steps_of(self, labels: Sequence[int | str]) -> Ints:
-        return self._generator.steps_of(labels)
+        return self.generator.steps_of(labels)
 
 
 @kernel

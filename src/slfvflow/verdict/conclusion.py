@@ -2,17 +2,26 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from slfvflow.cache.pruning import prune_cache
 from slfvflow.cache.study_cache import StudyCache
-from slfvflow.config.simulator_keys import SNAPSHOTS
+from slfvflow.config.simulator_keys import SNAPSHOTS, Snapshots
 from slfvflow.config.stage_settings import StudySettings
+from slfvflow.config.study import Study
 from slfvflow.models.drivers.fmu.assumed_units import assumed_units
 from slfvflow.models.sources import changed_during_the_run
 from slfvflow.models.validation.audit_history import Disagreement, blaming, remember, remembered
 from slfvflow.results.folder import ResultsFolder, prune_batches
-from slfvflow.results.records import Estimate, Explanations, Plan, ReuseCounts, SliceTable, Verdict
+from slfvflow.results.records import (
+    Estimate,
+    Explanations,
+    Plan,
+    ReuseCounts,
+    Simulated,
+    SliceTable,
+    Verdict,
+)
 from slfvflow.scenarios.slice import ENDED
 from slfvflow.scenarios.table.store import SortedTable
 from slfvflow.scenarios.table.writing import scenarios_csv
@@ -26,9 +35,12 @@ from slfvflow.verdict.audit.finer_step import try_finer_step
 from slfvflow.verdict.batches import Batches
 from slfvflow.verdict.caveats import VerdictInputs
 from slfvflow.verdict.evidence import Evidence
-from slfvflow.verdict.explanations.explain import explain
+from slfvflow.verdict.explanations.explain import Explained, explain
 from slfvflow.verdict.junit import junit_xml
-from slfvflow.verdict.survey import survey
+from slfvflow.verdict.survey import Survey, survey
+
+if TYPE_CHECKING:
+    from slfvflow.search.findings import Found
 
 
 class Conclusion(NamedTuple):
@@ -49,63 +61,109 @@ class Conclusion(NamedTuple):
 
 
 def conclude(validated: ValidatedModel, batches: Batches, settings: StudySettings) -> Conclusion:
-    results, study, model = validated.results, settings.study, validated.settings
-    cache = StudyCache.chosen(results)
-    if void_reason := cache.void_reason():
-        raise UserError(f"{void_reason}; run again to simulate it afresh")
-    assert study.simulator
-    effort, estimate = study.simulator.audit, Estimate.read(results.estimate)
-    snapshots = cache.least_safe_snapshots() or estimate.snapshots
+    results, study, cache = validated.results, settings.study, valid_cache(validated.results)
+    plan, slices = Plan.read(results.plan), SliceTable.read(results.slices)
+    snapshots = cache.least_safe_snapshots() or Estimate.read(results.estimate).snapshots
+    examination = Examination(validated, cache, study, snapshots)
 
     simulated = batches.read_simulated(results)
     columns = outcome_columns(results, validated.properties)
     summary = batches.read_outcome_summary(columns, study.seed)
-    earlier_disagreements = remembered(results, model)
-    suspected = [each.scenario for each in earlier_disagreements]
-    surveyed = survey(
-        summary, effort.scenarios, find_outcomes(batches.outcomes, columns, suspected)
+    suspects = find_outcomes(batches.outcomes, columns, examination.suspected)
+    surveyed = survey(summary, examination.effort.scenarios, suspects)
+    explained = explain(
+        summary, validated.scenarios, validated.model.inputs, validated.model.quantum
     )
+    examined = examination.of(surveyed, simulated, explained, simplifies=plan.sampled)
 
-    with validated:
-        explained = explain(summary, validated.scenarios, validated.model.inputs, model.quantum)
-        auditor = Auditor(validated, snapshots, simulated.remarks.processors)
-        audited = audit(validated, auditor, surveyed, explained, effort.seconds)
-        finer_step = try_finer_step(validated, surveyed, effort.seconds)
-        audited = _with_history(
-            validated, cache, audited, blaming(snapshots, earlier_disagreements)
+    audited, explanations = examined.audit, explained.explanations
+    verdict = Evidence(plan, slices, audited, examined.inputs, study).verdict(settings.digest())
+    junit = junit_xml(study.name, verdict, explanations)
+    return Conclusion(verdict, explanations, audited, junit, examined.failures_csv, simulated.reuse)
+
+
+def valid_cache(results: ResultsFolder) -> StudyCache:
+    cache = StudyCache.chosen(results)
+    if void_reason := cache.void_reason():
+        raise UserError(f"{void_reason}; run again to simulate it afresh")
+    return cache
+
+
+class Examined(NamedTuple):
+    audit: Audit
+    inputs: VerdictInputs
+    failures_csv: str | None
+    simpler: "list[Found]"
+    """The simpler forms of failures that are reported."""
+
+
+class Examination:
+    """All that a verdict asks of the model, whether its outcomes are a plan's or a search's."""
+
+    def __init__(
+        self, validated: ValidatedModel, cache: StudyCache, study: Study, snapshots: Snapshots
+    ) -> None:
+        assert study.simulator
+        self._validated, self._cache, self._study, self._snapshots = (
+            validated,
+            cache,
+            study,
+            snapshots,
         )
-        failures = _counterexamples_csv(validated, audited, study.scenarios.horizon)
-        sources, home = validated.sources(), model.simulator.home
-    if edited := cache.edited_sources(home):
-        raise changed_during_the_run(edited[0])
+        self.effort = study.simulator.audit
+        self._earlier = remembered(validated.results, validated.settings)
+        self.suspected = [each.scenario for each in self._earlier]
+        """The scenarios on which an earlier audit disagreed."""
 
-    unlisted = [name for name in sorted(sources.files) if home / name not in model.files]
-    verdict_inputs = VerdictInputs(
-        validated.monitor,
-        surveyed,
-        simulated,
-        audited.remarks,
-        snapshots,
-        finer_step,
-        unlisted,
-        validated.model.inputs,
-        validated.validation.converted_inputs,
-        validated.model.horizon,
-        validated.validation.units,
-        isinstance(validated.scenarios, SortedTable) and validated.scenarios.loses_values,
-        assumed_units(validated.model) if validated.validation.conversions else {},
-    )
-    plan, slices = Plan.read(results.plan), SliceTable.read(results.slices)
-    verdict = Evidence(plan, slices, audited, verdict_inputs, study).verdict(settings.digest())
+    def of(
+        self, surveyed: Survey, simulated: Simulated, explained: Explained, simplifies: bool
+    ) -> Examined:
+        validated, snapshots, seconds = self._validated, self._snapshots, self.effort.seconds
+        model, home = validated.settings, validated.settings.simulator.home
+        with validated:
+            simpler = []
+            if simplifies and surveyed.failed:
+                from slfvflow.verdict.simpler_failures import simpler_failures  # Few need it.
 
-    junit = junit_xml(study.name, verdict, explained.explanations)
-    return Conclusion(verdict, explained.explanations, audited, junit, failures, simulated.reuse)
+                simpler = list(simpler_failures(validated, snapshots, surveyed, seconds))
+            auditor = Auditor(validated, snapshots, simulated.remarks.processors)
+            simpler_forms = {each.original: each.recorded for each in simpler}
+            audited = audit(validated, auditor, surveyed, explained, simpler_forms, seconds)
+            finer_step = try_finer_step(validated, surveyed, seconds)
+            audited = _with_history(
+                validated, self._cache, audited, blaming(snapshots, self._earlier)
+            )
+            failures = _counterexamples_csv(validated, audited, self._study.scenarios.horizon)
+            sources = validated.sources()
+        if edited := self._cache.edited_sources(home):
+            raise changed_during_the_run(edited[0])
+
+        unlisted = [name for name in sorted(sources.files) if home / name not in model.files]
+        verdict_inputs = VerdictInputs(
+            validated.monitor,
+            surveyed,
+            simulated,
+            audited.remarks,
+            snapshots,
+            finer_step,
+            unlisted,
+            validated.model.inputs,
+            validated.validation.converted_inputs,
+            validated.model.horizon,
+            validated.validation.units,
+            isinstance(validated.scenarios, SortedTable) and validated.scenarios.loses_values,
+            assumed_units(validated.model) if validated.validation.conversions else {},
+        )
+        reported = {each.scenario for each in audited.counterexamples}
+        found = [each.found for each in simpler if each.recorded.scenario in reported]
+        return Examined(audited, verdict_inputs, failures, found)
 
 
 def remove_earlier_work(results: ResultsFolder, batches: Batches, reuse: ReuseCounts) -> None:
     """Once the verdict is written: what earlier runs have left that is of no more use."""
     logs = partial(results.log, "simulate")
-    prune_batches(len(batches.outcomes), results.outcome_batch, results.simulated_batch, logs)
+    if batches.outcomes:  # A search has none, and its own outcomes lie in that folder.
+        prune_batches(len(batches.outcomes), results.outcome_batch, results.simulated_batch, logs)
     cache = StudyCache.chosen(results)
     if not cache.void_reason():
         prune_cache(cache, reuse.carried_over)

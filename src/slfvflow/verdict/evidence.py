@@ -8,13 +8,11 @@ from slfvflow.config.study import Study
 from slfvflow.models.drivers.process_exit import came_from_outside
 from slfvflow.results.records import Plan, SliceTable, Verdict
 from slfvflow.shards.stopping import count_for_bound, omission_probability, quota
-from slfvflow.simulation.recheck import ROUNDING
 from slfvflow.support.errors import UserError
 from slfvflow.support.wording import counted, number
 from slfvflow.verdict.audit.audit import Audit
 from slfvflow.verdict.caveats import VerdictInputs
-
-_ONE_KIND = "keep every job on one kind of node, as by the Slurm resource `constraint`"
+from slfvflow.verdict.objections import Objections
 
 
 @dataclass(frozen=True)
@@ -82,20 +80,10 @@ class Evidence:
         self, stopped: bool, caveats: int
     ) -> tuple[Literal["pass", "fail", "inconclusive"], str]:
         survey, total = self.inputs.survey, counted(self.plan.scenarios, "scenario")
-        verified, finer = survey.passed + survey.failed, self.inputs.finer_step
-        if self.audit.found_only_rounding:
-            return "inconclusive", (
-                f"In the audit, {counted(len(self.audit.disagreements), 'scenario')} differed "
-                f"only by rounding. {self._processors()} Set simulator.tolerance to {ROUNDING:g}, "
-                f"which keeps the outcomes, or {_ONE_KIND}."
-            )
-        if disagreements := self.audit.summary.disagreements:
-            return "inconclusive", (
-                f"In the audit, {counted(len(disagreements), 'scenario')} came out differently "
-                f"from a fresh start, so no outcome can be trusted. {self._remedy()}"
-            )
-        if finer and finer.reversal:
-            return "inconclusive", finer.statement(f"{survey.failed:,} of {total}")
+        verified = survey.passed + survey.failed
+        objections = Objections(self.audit, self.inputs, self.study)
+        if objection := objections.first(f"{survey.failed:,} of {total}"):
+            return "inconclusive", objection
         if survey.failed:
             among = total if verified == self.plan.scenarios else f"the {verified:,} verified"
             return "fail", f"{survey.failed:,} of {among} violated a property."
@@ -120,24 +108,6 @@ class Evidence:
             f" The restoring of states was tested on a sample: {audited.branches:,} branches and "
             f"{counted(audited.scenarios, 'scenario')}."
         )
-
-    def _processors(self) -> str:
-        return (
-            f"The audit ran on another kind of processor, {self.audit.processor}, than the "
-            f"simulation did: {' and '.join(self.audit.other_processors)}."
-        )
-
-    def _remedy(self) -> str:
-        if self.audit.other_processors:
-            return (
-                f"{self._processors()} The cause may be rounding that grew, or the snapshots: "
-                f"{_ONE_KIND}, and run with --fresh."
-            )
-        if self.inputs.snapshots == "replay":
-            return "No state was restored, so the model may not be deterministic."
-        if self.study.simulator and self.study.simulator.snapshots == "auto":
-            return "The next run takes a safer kind of snapshot."
-        return "Set simulator.snapshots to auto, or to a safer kind."
 
     def _extent(self, stopped: str | None, omission: float | None) -> Iterator[str]:
         """The scenarios of which nothing is known."""

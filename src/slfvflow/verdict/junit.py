@@ -13,7 +13,9 @@ def junit_xml(name: str, verdict: Verdict, explanations: Explanations) -> str:
     suite = SubElement(suites, "testsuite", name=name, time=f"{verdict.cpu_seconds:.3f}")
     doubts = verdict.audit.disagreements + [cause.cause for cause in verdict.causes]
     caveats = [f"Caveat: {caveat.text}" for caveat in verdict.caveats]
-    open_ended = bool(doubts or verdict.stopped or verdict.verdict == "inconclusive")
+    open_ended = bool(
+        doubts or verdict.stopped or verdict.search or verdict.verdict == "inconclusive"
+    )
 
     whole = SubElement(suite, "testcase", classname=name, name="every scenario was verified")
     if open_ended:
@@ -24,6 +26,8 @@ def junit_xml(name: str, verdict: Verdict, explanations: Explanations) -> str:
         case = SubElement(suite, "testcase", classname=name, name=property_name)
         if failed and verdict.verdict == "fail":
             message = f"violated in {failed:,} of {verdict.verified:,} scenarios"
+            if verdict.search:  # Its counts are no rate.
+                message = "violated in a scenario that the search found"
             lines = [pattern.line() for pattern in explanations.properties[property_name].patterns]
             lines += (
                 f"scenario {example.scenario}: {example.inputs}"

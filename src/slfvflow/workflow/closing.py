@@ -5,6 +5,7 @@ from contextlib import suppress
 
 from slfvflow.cache.study_cache import StudyCache
 from slfvflow.cluster.usage import read_usage
+from slfvflow.config.search_settings import SearchSettings
 from slfvflow.models.sources import Sources
 from slfvflow.report.summary import (
     estimate_lines,
@@ -12,9 +13,19 @@ from slfvflow.report.summary import (
     plan_lines,
     recording_line,
     reuse_lines,
+    search_lines,
     verdict_lines,
 )
-from slfvflow.results.records import Estimate, Explanations, Plan, ReuseCounts, Validation, Verdict
+from slfvflow.results.records import (
+    Estimate,
+    Explanations,
+    Plan,
+    ReuseCounts,
+    SearchPlan,
+    SetSummary,
+    Validation,
+    Verdict,
+)
 from slfvflow.support.errors import UserError
 from slfvflow.workflow.pipeline import Pipeline
 from slfvflow.workflow.staleness import current_stages
@@ -24,12 +35,16 @@ def closing_lines(pipeline: Pipeline, started_at: float) -> Iterator[str]:
     study, results, current = pipeline.study, pipeline.results, current_stages(pipeline)
     if "add_up_plan" in current:
         yield from plan_lines(Plan.read(results.plan))
+    if study.scenarios.search and "scenarios" in current:
+        plan = SearchPlan.read(results.search_plan) if "search_setup" in current else None
+        yield from search_lines(SetSummary.of(results.scenarios), SearchSettings.of(study), plan)
     if not study.simulator:
         consequence = "no property was verified" if study.properties else "it was only planned"
         yield f"No verdict: the config has no simulator, so {consequence}."
+    if current & {"estimate_time", "search_setup"}:
+        yield from model_lines(Validation.read(results.check), Sources.read(results.sources))
     if "estimate_time" in current:
         estimate = Estimate.read(results.estimate)
-        yield from model_lines(Validation.read(results.check), Sources.read(results.sources))
         yield from estimate_lines(estimate)
         yield recording_line(estimate, StudyCache.chosen(results).disk_was_full)
     if usage := read_usage(results, since=started_at):

@@ -8,6 +8,7 @@ from typing import cast
 from slfvflow.cache.study_cache import StudyCache
 from slfvflow.config.capacity import Capacity
 from slfvflow.config.model_files import model_files
+from slfvflow.config.search_settings import SearchSettings
 from slfvflow.config.stage_settings import (
     AllocationSettings,
     BuildSettings,
@@ -92,6 +93,11 @@ class Pipeline:
                 f"{self.config_name}: has no simulator, so there can be no verdict; name a "
                 "model under `simulator`, or ask for the target `plan`"
             )
+        if self.study.scenarios.search and target == "sweep":
+            raise UserError(
+                f"{self.config_name}: a sweep compares plans, and a search has none; put "
+                "scenarios.sample in place of scenarios.search"
+            )
         return [stage for stage in stages if self.has(stage)]
 
     def has(self, stage: Stage) -> bool:
@@ -106,6 +112,8 @@ class Pipeline:
                 return range(self.settings(PlanSettings).batches)
             case "simulate":
                 return range(self.settings(AllocationSettings).fixed_jobs or self._estimated_jobs())
+            case "search":
+                return range(self.settings(SearchSettings).jobs(self.settings(AllocationSettings)))
             case "sweep_sample":
                 return range(len(self.settings(SweepSettings).samples()))
         raise ValueError(f"{stage.name} has no batches")
@@ -125,7 +133,7 @@ class Pipeline:
     @property
     def jobs_await_estimate(self) -> bool:
         """Whether it takes the estimate to say how many simulation jobs there are."""
-        is_simulated = AllocationSettings in self.all_settings
+        is_simulated = SimulateSettings in self.all_settings
         return is_simulated and self.settings(AllocationSettings).fixed_jobs is None
 
     def killed_shards(self) -> set[int]:
@@ -136,28 +144,27 @@ class Pipeline:
     def _settings_from_config(self) -> list[Settings]:
         study, files = self.study, self._model_files()
         study_settings = StudySettings.of(study, files)
-        planning: list[Settings] = [
-            study_settings,
-            ScenarioSettings.of(study),
-            SliceSettings.of(study),
-            PlanSettings.of(study),
-            SweepSettings.of(study),
-        ]
+        settings: list[Settings] = [study_settings, ScenarioSettings.of(study)]
+        if study.scenarios.search:
+            settings.append(SearchSettings.of(study))
+        else:
+            settings += [SliceSettings.of(study), PlanSettings.of(study), SweepSettings.of(study)]
         if not study.simulator:
-            return planning
+            return settings
         model = ModelSettings.of(study, files)
         revision = todays_revision(self.results, study.simulator, self.fresh)
-        simulation: list[Settings] = [
+        capacity = self._capacity_for(study_settings, revision)
+        settings += [
             model,
             revision,
             PropertySettings.of(study),
-            RecordSettings.of(study),
-            AllocationSettings.of(study, self._capacity_for(study_settings, revision)),
-            SimulateSettings.of(study),
+            AllocationSettings.of(study, capacity),
         ]
+        if not study.scenarios.search:
+            settings += [RecordSettings.of(study), SimulateSettings.of(study)]
         if study.simulator.builds_fmu:
-            simulation.append(BuildSettings.of(model))
-        return planning + simulation
+            settings.append(BuildSettings.of(model))
+        return settings
 
     def _capacity_for(self, study_settings: StudySettings, revision: Revision) -> Capacity:
         """A finished study keeps its cores, or another `-j` would run its last stages again."""
@@ -193,5 +200,9 @@ def _kinds_of_settings(study: Study) -> list[type[Settings]]:
     """An earlier config may have left others in the folder."""
     if not study.simulator:
         return [StudySettings, ScenarioSettings, SliceSettings, PlanSettings, SweepSettings]
-    kinds = Settings.__subclasses__()
-    return [kind for kind in kinds if kind is not BuildSettings or study.simulator.builds_fmu]
+    lacking: list[type[Settings]] = [SearchSettings]
+    if study.scenarios.search:
+        lacking = [SliceSettings, PlanSettings, SweepSettings, RecordSettings, SimulateSettings]
+    if not study.simulator.builds_fmu:
+        lacking.append(BuildSettings)
+    return [kind for kind in Settings.__subclasses__() if kind not in lacking]

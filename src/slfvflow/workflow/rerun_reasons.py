@@ -47,6 +47,9 @@ def stale_lines(stale: list[Stale], verb: str = "rerunning") -> Iterator[str]:
 
 def kept_work_lines(pipeline: Pipeline, even_if_unchanged: bool = False) -> Iterator[str]:
     """About the outcomes of the latest run."""
+    latest = pipeline.stored(ScenarioSettings)
+    if pipeline.study.scenarios.search or (latest and latest.scenarios.search):
+        return  # A search has checkpoints instead, and the summary says what it kept of them.
     is_upgrade = not all(pipeline.stored(kind) for kind in _BEARING_ON_KEPT_WORK)
     has_changed = any(_change_in(pipeline, kind) for kind in _BEARING_ON_KEPT_WORK)
     if not (pipeline.study.simulator and (has_changed or is_upgrade or even_if_unchanged)):

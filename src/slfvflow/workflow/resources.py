@@ -10,8 +10,9 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-from slfvflow.config.stage_settings import batch_slices
-from slfvflow.results.records import Allocation, Cuts, Estimate
+from slfvflow.config.search_settings import SearchSettings
+from slfvflow.config.stage_settings import AllocationSettings, batch_slices
+from slfvflow.results.records import Allocation, Cuts, Estimate, SearchPlan
 from slfvflow.support.files import Record
 from slfvflow.workflow.pipeline import Pipeline
 from slfvflow.workflow.stages import stage_named
@@ -19,6 +20,7 @@ from slfvflow.workflow.stages import stage_named
 AnyRecord = TypeVar("AnyRecord", bound=Record)
 
 _SNAKEMAKE_MB = 500
+_SEARCH_MB = 1000
 _SORTING_THREADS = 4
 _MARGIN = 1.5
 _START_MINUTES = 10
@@ -78,6 +80,29 @@ class JobResources:
             seconds = allocation.job_seconds * max(1, allocation.cores_per_job / threads)
         minutes = _START_MINUTES + _MARGIN * seconds / 60
         return min(math.ceil(minutes * attempt), _MOST_MINUTES)
+
+    def search_threads(self, wildcards: Any) -> int:
+        """A cluster gets more jobs instead, which are easier to place."""
+        capacity = self._pipeline.settings(AllocationSettings).capacity
+        return 1 if capacity.on_cluster else len(self._searched(wildcards))
+
+    def search_mb(self, wildcards: Any, threads: int, attempt: int) -> int:
+        plan = _read(SearchPlan, self._results.search_plan)
+        model_bytes = _MARGIN * plan.core_bytes * min(attempt, 2) if plan else 0
+        return _SNAKEMAKE_MB + math.ceil(threads * (_SEARCH_MB + model_bytes / 10**6))
+
+    def search_minutes(self, wildcards: Any, threads: int, attempt: int) -> int:
+        plan, settings = (
+            _read(SearchPlan, self._results.search_plan),
+            self._pipeline.settings(SearchSettings),
+        )
+        steps = sum(map(settings.budget_of, self._searched(wildcards))) / threads
+        minutes = _START_MINUTES + (_MARGIN * steps * plan.seconds_a_step / 60 if plan else 0)
+        return min(math.ceil(minutes * attempt), _MOST_MINUTES)
+
+    def _searched(self, wildcards: Any) -> range:
+        allocation = self._pipeline.settings(AllocationSettings)
+        return self._pipeline.settings(SearchSettings).parts_of(int(wildcards.batch), allocation)
 
     def _planned(self, wildcards: Any, cuts: Cuts) -> range:
         batches = self._pipeline.batches(stage_named("plan_batch"))

@@ -94,7 +94,7 @@ class StudyWorkflow:
         """One file of each batch of a stage."""
 
         def files(_wildcards: Any) -> list[Path]:
-            if stage == "simulate":
+            if stage == "simulate" and self.pipeline.has(stage_named(stage)):
                 self._await_estimate()
                 self._explain_parallelism()
             return [file_of(batch) for batch in self.pipeline.batches(stage_named(stage))]

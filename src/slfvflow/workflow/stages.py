@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from slfvflow.config.search_settings import SearchSettings
 from slfvflow.config.stage_settings import (
     AllocationSettings,
     BuildSettings,
@@ -32,7 +33,7 @@ Files = ResultsFolder
 class Stage:
     name: str
     reads: Sequence[type[Settings]]
-    """A study that has no such settings, as one with no simulator, does not have the stage."""
+    """A study that has no such settings does not have the stage. A search has no plan, say."""
     needs: Sequence[str]
     """The stages whose files it reads. It reruns when any of them does."""
     makes: Sequence[Entry]
@@ -101,16 +102,28 @@ STAGES = [
         makes=[Files.outcome_batch, Files.simulated_batch, Files.outcome_summary],
     ),
     Stage(
+        "search_setup",
+        reads=[SearchSettings, ModelSettings, PropertySettings, AllocationSettings],
+        needs=["scenarios", "validate_snapshots"],
+        makes=[Files.search_plan, Files.journal_choice],
+    ),
+    Stage(
+        "search",
+        reads=[SearchSettings, ModelSettings, PropertySettings, AllocationSettings],
+        needs=["search_setup"],
+        makes=[Files.searched_batch],
+    ),
+    Stage(
         "verdict",
         reads=[StudySettings, ModelSettings, PropertySettings],
-        needs=["simulate"],
+        needs=["simulate", "search"],
         makes=[Files.verdict, Files.junit, Files.explanations, Files.audit],
-        also_makes=[Files.counterexamples, Files.reuse],
+        also_makes=[Files.counterexamples, Files.reuse, Files.searched_outcomes],
     ),
     Stage(
         "write_report",
         reads=[StudySettings, PropertySettings],
-        needs=["simulate", "verdict"],
+        needs=["simulate", "search", "verdict"],
         makes=[Files.statistics, Files.report, Files.plots],
     ),
     Stage(
@@ -129,14 +142,14 @@ STAGES = [
 """Each comes after those that it needs."""
 
 TARGETS = {
-    "plan": "add_up_plan",
-    "estimate": "estimate_time",
-    "verify": "verdict",
-    "report": "write_report",
-    "all": "write_report",
-    "sweep": "sweep_table",
+    "plan": ["add_up_plan"],
+    "estimate": ["estimate_time", "search_setup"],
+    "verify": ["verdict"],
+    "report": ["write_report"],
+    "all": ["write_report"],
+    "sweep": ["sweep_table"],
 }
-"""What a user can ask for, and the last stage of each."""
+"""What a user can ask for, and the last stages of each, of which a study has at most one."""
 
 KEPT_WHILE_STALE = {Files.campaigns, Files.outcome_batch, Files.sweep_table, Files.sweep_plot}
 """These are not removed when their stage goes stale, since none can pass for a verdict.
@@ -150,8 +163,8 @@ def stage_named(name: str) -> Stage:
 
 
 def stages_up_to(target: str) -> list[Stage]:
-    """The target's last stage, and all that this needs, directly or not."""
-    needed = {TARGETS[target]}
+    """The target's last stages, and all that they need, directly or not."""
+    needed = set(TARGETS[target])
     for stage in reversed(STAGES):
         if stage.name in needed:
             needed.update(stage.needs)

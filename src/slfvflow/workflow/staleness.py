@@ -111,6 +111,10 @@ def _jobs_to_redo(pipeline: Pipeline, stage: Stage) -> Iterator[Stale]:
             yield from _lost_campaigns(pipeline, stage)
         elif stage.name == "simulate":
             yield from _killed_models(pipeline, stage)
+    if stage.name == "verdict" and pipeline.study.scenarios.search:
+        outcomes = results.searched_outcomes  # No rule names it, as only a search has it.
+        if results.verdict.exists() and not outcomes.exists():
+            yield Stale(stage, StaleCause.MISSING, f"{outcomes} is missing")
 
 
 def _lost_campaigns(pipeline: Pipeline, stage: Stage) -> Iterator[Stale]:

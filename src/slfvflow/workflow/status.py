@@ -3,9 +3,11 @@
 import time
 from collections.abc import Iterator
 
+from slfvflow.cache.checkpoints import Checkpoints
 from slfvflow.cache.study_cache import Progress, StudyCache
 from slfvflow.cluster.usage import Usage, read_usage
-from slfvflow.results.records import Estimate, Plan, SliceTable, Verdict
+from slfvflow.config.search_settings import SearchSettings
+from slfvflow.results.records import Estimate, Plan, SearchPlan, SetSummary, SliceTable, Verdict
 from slfvflow.results.reporting import hangs
 from slfvflow.shards.ranges import Shard, Shards
 from slfvflow.shards.stopping import ShardProgress, omission_so_far, quota
@@ -20,6 +22,11 @@ _ESTIMATES_SHARE = 0.1
 """A campaign's first scenarios are its slowest, so the estimate counts as this much of the run."""
 _QUIET_SECONDS = 10
 """A shard whose journal is this much older than three of its scenarios is not running."""
+
+
+class SearchProgress(Part):
+    steps: int
+    budget: int
 
 
 class Status(Part):
@@ -40,10 +47,22 @@ class Status(Part):
     cluster: Usage | None = None
     """The jobs of the latest run on Slurm."""
     hangs: list[str] = []
+    search: SearchProgress | None = None
+    """For a search, whose `done` and `wanted` are its trials so far."""
     cpu_seconds_left: float
     wall_seconds_left: float | None
 
     def lines(self) -> Iterator[str]:
+        if self.search:
+            yield f"Search     {self.search.steps:,} of {counted(self.search.budget, 'model step')}"
+            yield f"Found      {counted(self.failed, 'failure')}, {counted(self.errors, 'error')}"
+            left = (
+                f"about {duration(self.cpu_seconds_left)} of CPU"
+                if self.cpu_seconds_left
+                else "none"
+            )
+            yield f"Time left  {left}"
+            return
         goal = f", stopping at {self.wanted:,}" if self.wanted < self.scenarios else ""
         share = self.done * 1000 // self.scenarios / 10
         yield f"Progress   {self.done:,} of {counted(self.scenarios, 'scenario')} ({share}%){goal}"
@@ -68,6 +87,8 @@ def read_status(pipeline: Pipeline) -> Status | None:
     """None until the study, as it now stands, has been planned and estimated."""
     results, stop = pipeline.results, pipeline.study.stop
     current = current_stages(pipeline, "all" if results.verdict.exists() else "estimate")
+    if "search_setup" in current:
+        return _status_of_search(pipeline, is_finished="verdict" in current)
     if "estimate_time" not in current:
         return None
     plan, estimate = Plan.read(results.plan), Estimate.read(results.estimate)
@@ -139,6 +160,31 @@ def status_lines(pipeline: Pipeline) -> Iterator[str]:
         verdict = Verdict.read(results.verdict)
         yield f"{verdict.verdict.upper()}: {verdict.statement}"
         yield from (f"  Caveat: {caveat.text}" for caveat in verdict.caveats)
+
+
+def _status_of_search(pipeline: Pipeline, is_finished: bool) -> Status:
+    results, settings = pipeline.results, pipeline.settings(SearchSettings)
+    checkpoints = Checkpoints(StudyCache.chosen(results))
+    latest = [checkpoints.latest(part, settings.budget_of(part)) for part in range(settings.parts)]
+    steps = sum(each.steps for each in latest if each)
+    total = Progress.total(each.progress for each in latest if each)
+    seconds_a_step = (
+        total.seconds / steps if steps else SearchPlan.read(results.search_plan).seconds_a_step
+    )
+    return Status(
+        scenarios=SetSummary.of(results.scenarios).population,
+        wanted=total.done,
+        done=total.done,
+        failed=total.failed,
+        errors=total.errors,
+        omission_probability=None,
+        running_slices=0,
+        cluster=read_usage(results),
+        hangs=hangs(results),
+        search=SearchProgress(steps=steps, budget=settings.steps),
+        cpu_seconds_left=0 if is_finished else (settings.steps - steps) * seconds_a_step,
+        wall_seconds_left=None,
+    )
 
 
 def _progress_by_round(

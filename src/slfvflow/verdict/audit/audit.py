@@ -1,5 +1,7 @@
 """The audit: which outcomes are simulated again, and what came of that."""
 
+from collections.abc import Mapping
+
 from slfvflow.models.validation.audit_history import Disagreement
 from slfvflow.results.records import AuditSummary, Counterexample, Remarks
 from slfvflow.scenarios.description import describe
@@ -38,18 +40,17 @@ def audit(
     auditor: Auditor,
     survey: Survey,
     explained: Explained,
+    simpler: Mapping[int | str, Recorded],
     seconds: float,
 ) -> Audit:
-    """A wrongly restored state is likeliest to matter, and to show, where values are extreme."""
+    """A wrongly restored state is likeliest to matter, and to show, where values are extreme.
+
+    `simpler` has a simpler form of some of the counterexamples, by their scenarios.
+    """
     share, rechecked = seconds / 4, auditor.rechecked
-    counterexamples = [
-        _counterexample(validated, recorded, auditor.recheck(recorded))
-        for recorded in for_about(share, survey.counterexamples)
-    ]
-    plotter, requests = (
-        TracePlotter(validated, auditor),
-        plot_requests(survey, explained, validated.monitor.names),
-    )
+    counterexamples = _counterexamples(validated, auditor, survey, simpler, share)
+    plotter = TracePlotter(validated, auditor)
+    requests = plot_requests(survey, explained, simpler, validated.monitor.names)
     plotted_traces = [plotter.plotted_trace(request) for request in for_about(share, requests)]
     telling = [*survey.suspects, *in_turn(survey.closest, survey.extremes)]
     for group in (telling, survey.passes):
@@ -76,8 +77,31 @@ def audit(
     )
 
 
+def _counterexamples(
+    validated: ValidatedModel,
+    auditor: Auditor,
+    survey: Survey,
+    simpler: Mapping[int | str, Recorded],
+    seconds: float,
+) -> list[Counterexample]:
+    """The simplest form of each failure, and then the originals of those that have a simpler."""
+    simplest, originals = [], []
+    for failure in for_about(seconds, survey.counterexamples):
+        original = _counterexample(validated, failure, auditor.recheck(failure))
+        if simple := simpler.get(failure.scenario):
+            fresh = auditor.recheck(simple)
+            simplest.append(_counterexample(validated, simple, fresh, failure.scenario))
+            originals.append(original)
+        else:
+            simplest.append(original)
+    distinct: dict[int | str, Counterexample] = {}
+    for each in simplest + originals:
+        distinct.setdefault(each.scenario, each)
+    return list(distinct.values())
+
+
 def _counterexample(
-    validated: ValidatedModel, recorded: Recorded, fresh: Recheck
+    validated: ValidatedModel, recorded: Recorded, fresh: Recheck, original: int | str | None = None
 ) -> Counterexample:
     robustness = dict(zip(validated.monitor.names, recorded.robustness, strict=True))
     judgement = fresh.outcome.judgement
@@ -87,4 +111,5 @@ def _counterexample(
         inputs=describe(validated.model.inputs, fresh.run.codes),
         failed_at=None if all(judgement.holds) else judgement.failed_at,
         cause=fresh.outcome.cause,
+        simplified_from=original,
     )

@@ -1,6 +1,6 @@
 """The few scenarios that the report plots. Each is audited on the way."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -16,9 +16,9 @@ from slfvflow.verdict.explanations.explain import Explained
 from slfvflow.verdict.survey import Survey, recorded
 from slfvflow.verdict.trajectory import Trajectory, trajectory_of
 
-Reason = Literal["pattern", "worst", "closest"]
+Reason = Literal["simplified", "pattern", "worst", "closest"]
 
-_MOST_OF_A_KIND = {"pattern": 8, "worst": 4, "closest": 4}
+_MOST_OF_A_KIND = {"simplified": 4, "pattern": 8, "worst": 4, "closest": 4}
 _MOST_SIGNALS = 4
 
 
@@ -47,9 +47,18 @@ class PlotRequest(NamedTuple):
 
 
 def plot_requests(
-    survey: Survey, explained: Explained, names: tuple[str, ...]
+    survey: Survey,
+    explained: Explained,
+    simpler: Mapping[int | str, Recorded],
+    names: tuple[str, ...],
 ) -> Iterator[PlotRequest]:
-    """The simplest scenario of each pattern, the worst, and those that came closest to failing."""
+    """Simplified failures, the simplest of each pattern, the worst, and the closest to failing."""
+    simplified = [
+        PlotRequest("simplified", name, simpler[worst.scenario])
+        for name, worst in survey.worst_of.items()
+        if worst.scenario in simpler
+    ]
+    yield from simplified[: _MOST_OF_A_KIND["simplified"]]
     known = {each.scenario: each for each in recorded(explained.examples, survey.columns)}
     of_patterns = [
         [

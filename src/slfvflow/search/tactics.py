@@ -1,0 +1,119 @@
+"""Ways to choose the next scenario. Each is plain data, so that a checkpoint can hold it.
+
+A tactic proposes a scenario, learns from its trial, and says which scenario its next are likely to
+resemble. `idle` counts the trials since it last gained anything.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from slfvflow.search.editor import Codes
+from slfvflow.search.mutations import Mutator
+from slfvflow.search.trials import Trial
+from slfvflow.support.arrays import Floats
+
+_BINS = 8
+"""Into which the range of an output in the first scenario is cut."""
+_MOST_CELLS = 500
+_CELLS_COMPARED = 16
+_MOST_BINS = 1 << 19
+"""On either side of zero, so that the bins of three outputs make one 64-bit number."""
+
+
+@dataclass
+class Climb:
+    """Change the best scenario so far, and keep the change if it is no worse."""
+
+    goal: Literal["margin", "highest", "lowest"]
+    number: int
+    """Of the property whose margin it lowers, or of the output that it pushes."""
+    best: Codes = field(default_factory=list)
+    score: tuple[float, float] = (math.inf, math.inf)
+    idle: int = 0
+
+    def propose(self, mutator: Mutator) -> Codes:
+        return mutator.mutated(self.best) if self.best else mutator.drawn()
+
+    def learn(self, trial: Trial) -> Codes:
+        self.idle += 1
+        if not trial.outcome.cause and (score := self._score_of(trial)) <= self.score:
+            if score < self.score:
+                self.idle = 0
+            self.best, self.score = trial.codes, score
+        return self.best
+
+    def _score_of(self, trial: Trial) -> tuple[float, float]:
+        """Lower is better. An output goes as far as it can, and then stays there for long."""
+        if self.goal == "margin":
+            return trial.outcome.judgement.robustness[self.number], 0.0
+        values = trial.samples[:, self.number]
+        if self.goal == "highest":
+            return -float(values.max()), -float(values.sum())
+        return float(values.min()), float(values.sum())
+
+
+@dataclass
+class Cell:
+    way: Codes
+    """The fewest steps that are known to lead there."""
+    chosen: int = 0
+    """How often the search has gone on from it."""
+
+
+@dataclass
+class Archive:
+    """Go on from each new combination of some outputs, as Go-Explore does. It needs no margin."""
+
+    outputs: list[int]
+    """Up to three. A cell is a bin of each."""
+    widths: list[float] = field(default_factory=list)
+    cells: dict[int, Cell] = field(default_factory=dict)
+    idle: int = 0
+
+    def propose(self, mutator: Mutator) -> Codes:
+        if not self.cells:
+            return mutator.drawn()
+        cells = list(self.cells.values())
+        compared = (mutator.one_of(cells) for _ in range(_CELLS_COMPARED))
+        newest = min(compared, key=lambda cell: cell.chosen)
+        newest.chosen += 1
+        return mutator.continued(newest.way)
+
+    def learn(self, trial: Trial) -> Codes:
+        self.idle += 1
+        if trial.outcome.cause or len(trial.codes) == 1:
+            return trial.codes
+        per_step = len(trial.samples) // len(trial.codes)
+        # Nothing can follow the last step, so where it leads is left out.
+        ends = trial.samples[per_step - 1 : -1 : per_step, self.outputs]
+        self.widths = self.widths or [_bin_width(values) for values in ends.T]
+        for steps, key in enumerate(self._keys(ends), start=1):
+            known = self.cells.get(key)
+            is_a_gain = steps < len(known.way) if known else len(self.cells) < _MOST_CELLS
+            if is_a_gain:
+                self.cells[key], self.idle = Cell(trial.codes[:steps]), 0
+        return trial.codes
+
+    def _keys(self, ends: Floats) -> list[int]:
+        with np.errstate(over="ignore"):
+            bins = np.fmin(np.fmax(np.floor(ends / self.widths), -_MOST_BINS), _MOST_BINS - 1)
+        keys: list[int] = bins.astype(np.int64).dot(_PLACES[: len(self.outputs)]).tolist()
+        return keys
+
+
+Tactic = Climb | Archive
+
+_PLACES = (2 * _MOST_BINS) ** np.arange(3)
+
+
+def _bin_width(values: Floats) -> float:
+    """Whole numbers, such as modes and counts, get a bin each unless they range widely."""
+    values = values[np.abs(values) < 1e300]
+    if not len(values):
+        return 1.0
+    width = float(np.ptp(values) or np.abs(values).max()) / _BINS
+    are_whole = bool((values == values.round()).all())
+    return float(max(1, round(width))) if are_whole or not width else width

@@ -85,6 +85,13 @@ class Comparison(Record):
 
 def compare(old_folder: Path, new_folder: Path) -> Comparison:
     old, new = Finished.at(old_folder), Finished.at(new_folder)
+    for side in (old, new):
+        if side.verdict.search:
+            raise UserError(
+                f"{side.results.folder}: is a search, which keeps only the scenarios that it found "
+                "telling, so there is nothing to compare; to guard against its failures, make a "
+                "copy of its counterexamples.csv the table of a study"
+            )
     names = [
         name for name in new.verdict.failed_by_property if name in old.verdict.failed_by_property
     ]

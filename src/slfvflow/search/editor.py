@@ -26,7 +26,7 @@ ANY = -1
 _MOST_CACHED = 100_000
 
 
-class Variable(NamedTuple):
+class Digit(NamedTuple):
     """An input or a parameter, as one digit of an input code. Its values are levels from 0."""
 
     levels: int
@@ -140,7 +140,7 @@ def shared_steps(one: Codes, other: Codes) -> int:
     return min(len(one), len(other))
 
 
-def _variables_of(space: InputSpace) -> Iterator[Variable]:
+def _variables_of(space: InputSpace) -> Iterator[Digit]:
     """A scenario file's codes count through all combinations, the last name fastest."""
     stride = len(space.values)
     for name in space.names:
@@ -148,4 +148,4 @@ def _variables_of(space: InputSpace) -> Iterator[Variable]:
         levels = len(set(map(typed, column)))
         stride //= levels
         is_numeric = not any(isinstance(value, str | bool) for value in column)
-        yield Variable(levels, stride, is_numeric, name in space.parameters)
+        yield Digit(levels, stride, is_numeric, name in space.parameters)

@@ -8,13 +8,13 @@ from typing import NamedTuple, Self
 from slfvflow.models.processes.shared_buffer import kind_of_warning
 from slfvflow.results.records import Quote, Remarks
 from slfvflow.search.editor import Codes
-from slfvflow.search.trials import Trial
+from slfvflow.search.trials import Tried
 from slfvflow.simulation.outcome import Outcome
 from slfvflow.support.errors import UserError
 from slfvflow.support.files import Part, Record, digest
 
 
-class Found(NamedTuple):
+class Finding(NamedTuple):
     codes: Codes
     outcome: Outcome
 
@@ -29,10 +29,10 @@ class Findings:
     tried: int = 0
     unfinished: int = 0
     """The trials that the model did not finish."""
-    closest: dict[int, Found] = field(default_factory=dict)
+    closest: dict[int, Finding] = field(default_factory=dict)
     """By the number of a property, the scenario with its least margin."""
-    failures: dict[str, Found] = field(default_factory=dict)
-    errors: dict[str, Found] = field(default_factory=dict)
+    failures: dict[str, Finding] = field(default_factory=dict)
+    errors: dict[str, Finding] = field(default_factory=dict)
     """Both by a digest of the scenario, as one may be tried twice."""
     remarks: Remarks = field(default_factory=Remarks)
 
@@ -40,18 +40,18 @@ class Findings:
     def none_of(cls, properties: int) -> "Findings":
         return cls(violations=[0] * properties, margins=[[] for _ in range(properties)])
 
-    def kept(self) -> list[Found]:
+    def kept(self) -> list[Finding]:
         return [*self.failures.values(), *self.errors.values(), *self.closest.values()]
 
-    def add(self, trial: Trial, most_kept: int) -> None:
+    def add(self, trial: Tried, most_kept: int) -> None:
         """`most_kept` bounds the failures of each property, and the errors."""
         outcome = trial.outcome
         self.steps += trial.steps
         self.tried += 1
         if not all(outcome.judgement.holds):
-            self._add_failure(Found(trial.codes, outcome), most_kept)
+            self._add_failure(Finding(trial.codes, outcome), most_kept)
         elif outcome.cause and len(self.errors) < most_kept:
-            self.errors[digest(trial.codes)] = Found(trial.codes, outcome)
+            self.errors[digest(trial.codes)] = Finding(trial.codes, outcome)
         if outcome.cause:
             self.unfinished += 1
             return
@@ -59,10 +59,10 @@ class Findings:
             falls = self.margins[number]
             if not falls or margin < falls[-1][1]:
                 falls.append((self.steps, margin))
-                self.closest[number] = Found(trial.codes, outcome)
+                self.closest[number] = Finding(trial.codes, outcome)
         self._add_remarks(outcome)
 
-    def _add_failure(self, found: Found, most_kept: int) -> None:
+    def _add_failure(self, found: Finding, most_kept: int) -> None:
         violated = [n for n, held in enumerate(found.outcome.judgement.holds) if not held]
         has_room = any(self.violations[number] < most_kept for number in violated)
         if has_room and (key := digest(found.codes)) not in self.failures:
@@ -107,10 +107,10 @@ class Searched(Record):
             )
         return cls(parts=found)
 
-    def kept(self) -> list[Found]:
+    def kept(self) -> list[Finding]:
         return [found for part in self.parts for found in part.findings.kept()]
 
-    def closest(self, number: int) -> Found | None:
+    def closest(self, number: int) -> Finding | None:
         """The scenario with the least margin of the property of that number."""
         closest = filter(None, (part.findings.closest.get(number) for part in self.parts))
         return min(

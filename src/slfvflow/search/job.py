@@ -66,8 +66,8 @@ class _PartRunner:
         self._settings, self._validated, self._trials = job.settings, validated, trials
         self._editor, self._checkpoints = Editor(generator), Checkpoints(job.cache)
         self._model_folder, self._began = job.cache.model_folder, work_clock.now()
-        self._model_folder.note_use("snapshots", job.plan.snapshots)
-        self._model_folder.note_use("sharing", validated.validation.sharing)
+        self._model_folder.add_to_history("snapshots", job.plan.snapshots)
+        self._model_folder.add_to_history("sharing", validated.validation.sharing)
 
     def run(self, part: int) -> SearchedPart:
         settings, budget = self._settings, self._settings.budget_of(part)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
-from slfvflow.search.editor import ANY, Codes, Editor, Uniform, Variable
+from slfvflow.search.editor import ANY, Codes, Digit, Editor, Uniform
 
 Item = TypeVar("Item")
 
@@ -68,12 +68,12 @@ class Mutator:
         """Log-uniform, from 1 to about half the horizon."""
         return int((self.horizon / 2 + 2) ** self._uniform())
 
-    def _level_of(self, variable: Variable) -> int:
+    def _level_of(self, variable: Digit) -> int:
         if variable.is_numeric and self._uniform() < _SHARE_OF_EXTREMES:
             return self.below(2) * (variable.levels - 1)
         return self.below(variable.levels)
 
-    def _some_inputs(self) -> list[Variable]:
+    def _some_inputs(self) -> list[Digit]:
         """One of them, or as often all."""
         inputs = self._editor.inputs
         return inputs if len(inputs) == 1 or self._uniform() < 1 / 2 else [self.one_of(inputs)]

@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
 
-from slfvflow.search.editor import Codes, Editor, Variable
-from slfvflow.search.findings import Found
+from slfvflow.search.editor import Codes, Digit, Editor
+from slfvflow.search.findings import Finding
 from slfvflow.search.trials import Trials
 from slfvflow.simulation.outcome import Outcome
 
@@ -14,13 +14,13 @@ MOST_TRIALS = 400
 """For one failure."""
 
 
-def simplified(editor: Editor, trials: Trials, codes: Codes, deadline: float) -> Found | None:
+def simplified(editor: Editor, trials: Trials, codes: Codes, deadline: float) -> Finding | None:
     """The simplest that was found by the `deadline`, or None if none is simpler than `codes`."""
     original = trials.run(codes)
     if all(original.outcome.judgement.holds):
         return None
     trials.keep_if_nearer(original, codes)
-    best, tried = Found(codes, original.outcome), set[int]()
+    best, tried = Finding(codes, original.outcome), set[int]()
     most_changes, least_clutter = _changes(editor, codes), _clutter(editor, codes)
 
     before = None
@@ -39,12 +39,12 @@ def simplified(editor: Editor, trials: Trials, codes: Codes, deadline: float) ->
                 trial = trials.run(candidate)
                 if _fails_alike(trial.outcome, original.outcome):
                     trials.keep_if_nearer(trial, candidate)
-                    best, least_clutter = Found(candidate, trial.outcome), clutter
+                    best, least_clutter = Finding(candidate, trial.outcome), clutter
                     break
     return None if best.codes is codes else best
 
 
-def _stretches(editor: Editor) -> Iterator[tuple[Variable, int, int]]:
+def _stretches(editor: Editor) -> Iterator[tuple[Digit, int, int]]:
     """The whole of each variable, then the halves of each input, and so on, from the end."""
     horizon = length = editor.horizon
     yield from ((variable, 0, horizon) for variable in editor.inputs + editor.parameters)
@@ -55,7 +55,7 @@ def _stretches(editor: Editor) -> Iterator[tuple[Variable, int, int]]:
 
 
 def _evened_out(
-    editor: Editor, codes: Codes, variable: Variable, start: int, end: int
+    editor: Editor, codes: Codes, variable: Digit, start: int, end: int
 ) -> Iterator[Codes]:
     """With one value over the stretch: the first, the usual, a neighbour's, or its commonest."""
     levels = variable.levels_in(codes)

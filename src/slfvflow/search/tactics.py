@@ -12,7 +12,7 @@ import numpy as np
 
 from slfvflow.search.editor import Codes
 from slfvflow.search.mutations import Mutator
-from slfvflow.search.trials import Trial
+from slfvflow.search.trials import Tried
 from slfvflow.support.arrays import Floats
 
 _BINS = 8
@@ -37,7 +37,7 @@ class Climb:
     def propose(self, mutator: Mutator) -> Codes:
         return mutator.mutated(self.best) if self.best else mutator.drawn()
 
-    def learn(self, trial: Trial) -> Codes:
+    def learn(self, trial: Tried) -> Codes:
         self.idle += 1
         if not trial.outcome.cause and (score := self._score_of(trial)) <= self.score:
             if score < self.score:
@@ -45,7 +45,7 @@ class Climb:
             self.best, self.score = trial.codes, score
         return self.best
 
-    def _score_of(self, trial: Trial) -> tuple[float, float]:
+    def _score_of(self, trial: Tried) -> tuple[float, float]:
         """Lower is better. An output goes as far as it can, and then stays there for long."""
         if self.goal == "margin":
             return trial.outcome.judgement.robustness[self.number], 0.0
@@ -56,7 +56,7 @@ class Climb:
 
 
 @dataclass
-class Cell:
+class ArchivedCell:
     way: Codes
     """The fewest steps that are known to lead there."""
     chosen: int = 0
@@ -70,7 +70,7 @@ class Archive:
     outputs: list[int]
     """Up to three. A cell is a bin of each."""
     widths: list[float] = field(default_factory=list)
-    cells: dict[int, Cell] = field(default_factory=dict)
+    cells: dict[int, ArchivedCell] = field(default_factory=dict)
     idle: int = 0
 
     def propose(self, mutator: Mutator) -> Codes:
@@ -82,7 +82,7 @@ class Archive:
         newest.chosen += 1
         return mutator.continued(newest.way)
 
-    def learn(self, trial: Trial) -> Codes:
+    def learn(self, trial: Tried) -> Codes:
         self.idle += 1
         if trial.outcome.cause or len(trial.codes) == 1:
             return trial.codes
@@ -94,7 +94,7 @@ class Archive:
             known = self.cells.get(key)
             is_a_gain = steps < len(known.way) if known else len(self.cells) < _MOST_CELLS
             if is_a_gain:
-                self.cells[key], self.idle = Cell(trial.codes[:steps]), 0
+                self.cells[key], self.idle = ArchivedCell(trial.codes[:steps]), 0
         return trial.codes
 
     def _keys(self, ends: Floats) -> list[int]:

@@ -18,7 +18,7 @@ _STATES_KEPT: dict[Snapshots, int] = {"native": 8, "fork": 4, "replay": 1}
 """Along one scenario. A fork costs a process, and a replayed state would save no step."""
 
 
-class Trial(NamedTuple):
+class Tried(NamedTuple):
     codes: Codes
     outcome: Outcome
     samples: Floats
@@ -54,7 +54,7 @@ class Trials:
         """The most that `run` would take."""
         return self._horizon - self._start_of(codes)
 
-    def run(self, codes: Codes) -> Trial:
+    def run(self, codes: Codes) -> Tried:
         start, stored = self._start_of(codes), self.stored
         played = self._play_from(start, codes)
         if played.error and came_from_outside(str(played.error)):
@@ -73,9 +73,9 @@ class Trials:
         if played.warnings:
             warnings = with_warnings(warnings, (text for _, text in played.warnings))
         outcome = Outcome(samples[-1].tolist(), judgement, warnings)
-        return Trial(codes, outcome, samples, self._horizon - start)
+        return Tried(codes, outcome, samples, self._horizon - start)
 
-    def keep_if_nearer(self, trial: Trial, base: Codes) -> None:
+    def keep_if_nearer(self, trial: Tried, base: Codes) -> None:
         """Keep the states of the latest trial, if later changes of `base` can use more of them."""
         if self._new_states is None or self.stored is base:
             return
@@ -146,7 +146,7 @@ class Trials:
         self._block = np.array(words, np.int32).reshape(-1, 3)
         return self._simulator.play(self._block, scenarios=lambda _: codes)
 
-    def _run_afresh(self, codes: Codes, failed: Played) -> Trial:
+    def _run_afresh(self, codes: Codes, failed: Played) -> Tried:
         """The model's failure may be the snapshots' fault, or bad luck, so a fresh run decides."""
         cause = str(failed.error)
         # The RUN that failed is charged whole. A failed start costs a step, so that it ends.
@@ -156,4 +156,4 @@ class Trials:
         outcome = outcome_of(self._monitor, run)
         if not (outcome.cause or came_from_outside(cause)):
             outcome = outcome._replace(load_fault=cause)
-        return Trial(codes, outcome, run.samples, steps)
+        return Tried(codes, outcome, run.samples, steps)

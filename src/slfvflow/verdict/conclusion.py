@@ -40,7 +40,7 @@ from slfvflow.verdict.junit import junit_xml
 from slfvflow.verdict.survey import Survey, survey
 
 if TYPE_CHECKING:
-    from slfvflow.search.findings import Found
+    from slfvflow.search.findings import Finding
 
 
 class Conclusion(NamedTuple):
@@ -93,7 +93,7 @@ class Examined(NamedTuple):
     audit: Audit
     inputs: VerdictInputs
     failures_csv: str | None
-    simpler: "list[Found]"
+    simpler: "list[Finding]"
     """The simpler forms of failures that are reported."""
 
 

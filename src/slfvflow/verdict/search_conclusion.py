@@ -23,7 +23,7 @@ from slfvflow.scenarios.description import describe
 from slfvflow.scenarios.generator import Generator
 from slfvflow.scenarios.preparation import generator_of
 from slfvflow.scenarios.slice import Labels, Slice, Suffixes, named_labels
-from slfvflow.search.findings import Found, Searched
+from slfvflow.search.findings import Finding, Searched
 from slfvflow.simulation.outcome import Outcomes, RecordLayout
 from slfvflow.simulation.outcome_summary import OutcomeSummary
 from slfvflow.simulation.outcome_table import outcome_columns, slice_outcomes, write_outcomes
@@ -144,7 +144,7 @@ class _Table:
         self.columns = outcome_columns(validated.results, validated.properties)
         self._layout = RecordLayout.of(validated.monitor)
 
-    def of(self, kept: Iterable[Found]) -> pl.DataFrame:
+    def of(self, kept: Iterable[Finding]) -> pl.DataFrame:
         """A row for each distinct scenario, in the order of their indices."""
         by_codes = {tuple(codes): outcome for codes, outcome in kept}
         ordered = sorted(by_codes)

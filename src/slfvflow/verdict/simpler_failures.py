@@ -9,7 +9,7 @@ from slfvflow.models.simulator import simulator_on
 from slfvflow.models.validation.stage import pinned
 from slfvflow.scenarios.preparation import generator_of
 from slfvflow.search.editor import Editor
-from slfvflow.search.findings import Found
+from slfvflow.search.findings import Finding
 from slfvflow.search.simplification import simplified
 from slfvflow.search.trials import Trials
 from slfvflow.simulation.recheck import Recorded
@@ -20,7 +20,7 @@ from slfvflow.verdict.survey import Survey
 class Simpler(NamedTuple):
     original: int | str
     recorded: Recorded
-    found: Found
+    found: Finding
 
 
 def simpler_failures(

@@ -47,7 +47,7 @@ def compare(name: str, scratch: Path) -> None:
     outcomes = pl.scan_parquet(folder / "results/benchmark/outcomes/*.parquet")
     assert np.array_equal(finals, outcomes.sort("scenario").select(output).collect()[output])
 
-    estimated = result(folder, "estimate.json")["run_cpu_seconds"]
+    estimated = result(folder, "estimate.json")["total_cpu_seconds"]
     print(
         f"{name}: {len(finals):,} scenarios, the same outputs\n"
         f"  slfvflow {ours}\n"

@@ -47,6 +47,7 @@ def test_any_other_comparison_that_misses_time_0_is_named():
     [
         ("if u > 1 then x < 5 else x < 6", True),
         ("(u > 1 -> x < 5) and (u > 1 or x < 6)", True),
+        ("(x > 1 -> (x < 5 and u < 9)) and (x > 2 -> (x < 6 and u < 8))", False),
         ("u > 1 or u < 0 or x < 6", False),
         ("if x > 1 then x < 5 else x < 6", False),
     ],

@@ -102,7 +102,7 @@ class ModelFolder:
         return path.read_text(errors="replace") if path.exists() else None
 
     def add_to_history(self, topic: Topic, entry: str) -> None:
-        """Such as the kind of snapshot in use. Call it before any outcome that rests on that."""
+        """Note how outcomes are made, such as by which snapshots, before they are written."""
         _touch(self.folder / topic / entry)
 
     def history(self, topic: Topic) -> set[str]:

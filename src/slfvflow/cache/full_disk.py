@@ -1,4 +1,8 @@
-"""When the disk fills, a model's recordings make way, so that the study can go on."""
+"""When the disk fills, a model's recordings make way, so that the study can go on.
+
+Three places notice it: a write to a recording, any other write of a simulation job, and
+`slfvflow run` after a job of another stage has failed.
+"""
 
 import os
 from contextlib import suppress
@@ -6,8 +10,8 @@ from contextlib import suppress
 from slfvflow.cache.folders import ModelFolder
 
 
-def drop_recordings(model_folder: ModelFolder) -> bool:
-    """Returns whether there were any, even if it was another job that dropped them."""
+def delete_recordings(model_folder: ModelFolder) -> bool:
+    """Returns whether there were any, even if it was another job that deleted them."""
     recordings = [path for each in model_folder.partitions() for path in each.recordings()]
     for path in recordings:
         # A file that another job has open keeps its room until it is cut.

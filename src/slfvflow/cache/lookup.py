@@ -34,8 +34,8 @@ def open_cache(validated: ValidatedModel, plan: Plan, planning: PlanSettings) ->
     is_trusted = partial(_is_trusted, validated)
     outputs = _outputs_as_filed(validated)
     model_folder = ModelFolder.find(results, model_key(validated, outputs), home, is_trusted)
-    in_old_formats = old_journals(results)
-    has_work = model_folder.has_work() or bool(in_old_formats)
+    old_journal_paths = old_journals(results)
+    has_work = model_folder.has_work() or bool(old_journal_paths)
     confirm_that_values_arrive(validated, model_folder, has_work)
     model_folder.add_sources(Sources.read(results.sources))
     model_folder.note_outputs(outputs)
@@ -43,9 +43,9 @@ def open_cache(validated: ValidatedModel, plan: Plan, planning: PlanSettings) ->
     cache = _cache_for(validated, model_folder, plan, planning)
 
     # Outcomes in the old formats predate every correction of simulating and of judging.
-    if in_old_formats and not (fixes_to_simulation(validated) or fixes_to_judging(validated)):
+    if old_journal_paths and not (fixes_to_simulation(validated) or fixes_to_judging(validated)):
         if planning.campaigns.slices == "auto":
-            _migrate_from_earlier_default(validated, cache, planning, in_old_formats)
+            _migrate_from_earlier_default(validated, cache, planning, old_journal_paths)
         else:
             migrate(validated, cache, results)
     return ShardHistory(cache, plan.slices)

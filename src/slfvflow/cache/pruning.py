@@ -19,10 +19,11 @@ def prune_cache(cache: StudyCache, carried_over: Mapping[str, int]) -> None:
 
 
 def _delete_what_was_copied(cache: StudyCache, carried_over: Mapping[str, int]) -> None:
-    for other in cache.journals.of_other_partitions():
-        if carried_over.get(other.partition.name) == _scenarios_in(other.partition):
-            remove(other.folder)
-            for recording in other.partition.recordings():
+    for journals in cache.journals.of_other_partitions():
+        partition = journals.partition
+        if carried_over.get(partition.name) == _scenarios_in(partition):
+            remove(journals.folder)
+            for recording in partition.recordings():
                 remove(recording)
 
 

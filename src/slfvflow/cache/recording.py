@@ -14,7 +14,7 @@ import numpy as np
 
 from slfvflow.cache.folders import Partition
 from slfvflow.cache.frames import append, framed, frames_after_header, header_frame
-from slfvflow.cache.full_disk import drop_recordings
+from slfvflow.cache.full_disk import delete_recordings
 from slfvflow.cache.packing import as_planes, from_planes, narrowed, pack, unpack
 from slfvflow.models.model import Start
 from slfvflow.scenarios.trie import Prefixes
@@ -89,7 +89,7 @@ class Recording:
         except OSError as error:
             if not is_full_disk(error):
                 raise
-            drop_recordings(self._model_folder)
+            delete_recordings(self._model_folder)
         if self._model_folder.full_disk.exists():
             self._file.truncate(0)
             self.is_lost = True

@@ -9,7 +9,7 @@ from pydantic import ConfigDict, Field
 
 from slfvflow.cache.folders import Journals, ModelFolder, Partition
 from slfvflow.cache.frames import Progress
-from slfvflow.cache.full_disk import drop_recordings
+from slfvflow.cache.full_disk import delete_recordings
 from slfvflow.config.simulator_keys import SNAPSHOTS, Snapshots
 from slfvflow.results.folder import ResultsFolder
 from slfvflow.support.errors import UserError
@@ -133,4 +133,4 @@ class StudyCache:
 
     def delete_recordings(self) -> bool:
         """On a full disk, delete the recordings. Returns whether there were any to delete."""
-        return drop_recordings(self.model_folder)
+        return delete_recordings(self.model_folder)

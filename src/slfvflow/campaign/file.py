@@ -27,6 +27,7 @@ from slfvflow.support.files import atomic_write, require_format
 FORMAT = 1
 _MAGIC = b"slfvflow campaign\n"
 _COLUMN = struct.Struct("<QB")
+_HEAD_COLUMNS = 3
 _FEW_VALUES = 64
 # The columns have skewed values but few long repeats, so zstd need not search hard for them.
 _COMPRESSION = zstandard.ZstdCompressionParameters.from_level(
@@ -72,7 +73,7 @@ class Campaign:
         stream = io.BytesIO(self._content)
         stream.seek(len(_MAGIC))
         with _refusing_damage(self.path):
-            for _ in range(3):
+            for _ in range(_HEAD_COLUMNS):
                 _read_column(stream)
             while len(triples := _read_column(stream)):
                 yield unpack(triples, *(_read_column(stream).astype(np.int32) for _ in range(5)))
@@ -95,7 +96,10 @@ def have_same_heads(one: Path, other: Path) -> bool:
 
 def _head_as_written(path: Path) -> list[bytes]:
     with _refusing_damage(path), zstandard.open(path, "rb") as stream:
-        return [stream.read(len(_MAGIC)), *(_read_column(stream).tobytes() for _ in range(3))]
+        return [
+            stream.read(len(_MAGIC)),
+            *(_read_column(stream).tobytes() for _ in range(_HEAD_COLUMNS)),
+        ]
 
 
 def _decompressed(path: Path) -> bytes:

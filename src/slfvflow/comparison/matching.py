@@ -22,7 +22,7 @@ _ROOM = 100_000_000
 
 
 class Matched(NamedTuple):
-    """Some rows of two studies, among which are all the rows of their scenarios.
+    """A chunk of both studies' rows. No scenario spans two chunks.
 
     A row has `scenario`, `status`, and `margin<n>` and `violates<n>` for each property.
     """
@@ -48,7 +48,7 @@ class Matched(NamedTuple):
 def matched(old: Finished, new: Finished, properties: list[str]) -> Iterator[Matched]:
     before, now = _Outcomes(old, properties), _Outcomes(new, properties)
     if _have_same_slices(old, new):
-        for number in sorted({*before.slices, *now.slices}):
+        for number in sorted({*before.files_by_slice, *now.files_by_slice}):
             yield Matched.by_label(before.of_slice(number), now.of_slice(number))
     else:
         yield from _matched_by_values(before, now)
@@ -67,26 +67,25 @@ class _Outcomes:
             margin = pl.selectors.by_name(name).as_expr()
             self._columns += [margin.alias(f"margin{n}"), is_violated.alias(f"violates{n}")]
 
-        self.slices: dict[int, list[Path]] = defaultdict(list)
-        """For each, the files that have some of its rows."""
+        self.files_by_slice: dict[int, list[Path]] = defaultdict(list)
         for path in study.outcome_files:
             with opened(path) as table:
                 for number in table.select(pl.col("slice").unique()).collect().to_series():
-                    self.slices[number].append(path)
-        if not self.slices:
-            self.require_all_rows()
+                    self.files_by_slice[number].append(path)
+        if not self.files_by_slice:
+            self.require_all_rows()  # This raises, unless the study has no outcomes at all.
 
     def of_slice(self, number: int) -> pl.DataFrame:
         parts = []
         # Where a stopped run has no row of the slice, any file gives the empty table.
-        for path in self.slices.get(number) or self._study.outcome_files[:1]:
+        for path in self.files_by_slice.get(number) or self._study.outcome_files[:1]:
             with opened(path) as table:
                 parts.append(table.filter(slice=number).select(self._columns).collect())
         self._rows_read += sum(map(len, parts))
         return pl.concat(parts)
 
     def with_keys(self, is_new: bool) -> Iterator[pl.DataFrame]:
-        for number in self.slices:
+        for number in self.files_by_slice:
             campaign = self._study.results.campaign(number)
             unkeyed = self.of_slice(number)
             rows = unkeyed.join(_keys_by_label(campaign), "scenario")

@@ -46,7 +46,11 @@ def command_seconds(tally: Tally, timings: Timings) -> float:
 
 
 def estimate(
-    plan: Plan, slices: SliceTable, calibration: Calibration, handling: Handling, settings: int
+    plan: Plan,
+    slices: SliceTable,
+    calibration: Calibration,
+    handling: Handling,
+    parameter_sets: int,
 ) -> Estimate:
     """For the fastest kind of snapshot that passed validation and can hold the plan's states."""
     handled = {
@@ -56,7 +60,7 @@ def estimate(
         for kind, each in calibration.timings.items()
     }
     sizes = np.array(slices.scenarios)
-    starts = np.minimum(sizes, 1 + (settings - 1) * sizes / sizes.sum())
+    starts = np.minimum(sizes, 1 + (parameter_sets - 1) * sizes / sizes.sum())
     usable = {
         kind: _seconds(slices, kind, timings, calibration.runs_per_step)
         + (handling.slice + starts * timings.start)
@@ -83,7 +87,7 @@ def estimate(
         snapshots_reason=_reason(kind, usable, plan, calibration),
         timings=timings,
         costs=relative_costs(timings),
-        settings=settings,
+        settings=parameter_sets,
     )
 
 

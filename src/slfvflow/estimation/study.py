@@ -11,13 +11,13 @@ from slfvflow.simulation.validated_model import ValidatedModel
 
 _CALLS_WORTH_A_KERNEL = 300_000
 """For fewer calls of an FMU, loading the compiled loop takes longer than it saves."""
-_SECONDS_A_CALL_FROM_PYTHON = 1.5e-6
+_PYTHON_SECONDS_PER_CALL = 1.5e-6
 _LEAST_SHARE_WITHOUT_PYTHON = 0.05
 _SECONDS_WORTH_A_REHEARSAL = 20
 _SLOW_STEP_SECONDS = 0.0005
-_MOST_SECONDS_A_REHEARSED_SCENARIO = 0.04
+_SECONDS_OF_A_SHORT_SCENARIO = 0.04
 _SECONDS_TO_START_THE_STAGES = 6
-_PLANNING_OVER_HANDLING = 0.2
+_PLANNING_TO_HANDLING_RATIO = 0.2
 
 
 def estimate_study(
@@ -40,28 +40,29 @@ def estimate_study(
         "earlier_work": cache.has_earlier_work(),
     }
     found = found.model_copy(update=decisions)
-    timings = calibration.timings[found.snapshots]
+    kind, timings = found.snapshots, calibration.timings[found.snapshots]
+    seconds_per_fresh_run = timings.start + found.restart_cpu_seconds / plan.distinct_scenarios
 
-    def corrected() -> Estimate:
-        only_chosen = calibration.model_copy(update={"timings": {found.snapshots: timings}})
-        again = estimate(plan, slices, only_chosen, handling, parameter_sets)
+    def estimate_with(timings: Timings, handling: Handling) -> Estimate:
+        corrected = calibration.model_copy(update={"timings": {kind: timings}})
+        again = estimate(plan, slices, corrected, handling, parameter_sets)
         return again.model_copy(update=decisions)
 
     if _is_in_a_compiled_loop(found, validated.model):
         timings = _without_python(timings, _calls_a_step(validated))
-        found = corrected()
+        found = estimate_with(timings, handling)
     if is_worth_rehearsing(found, validated.model):
         from slfvflow.estimation.rehearsal import rehearsed  # It imports polars.
 
         timings, handling = rehearsed(validated, planning.campaigns, cache.folder, found, timings)
-        found = corrected()
+        found = estimate_with(timings, handling)
 
     saved = saved_by_pinning(found, plan, planning.campaigns, validated.scenarios)
-    other_stages = _seconds_of_other_stages(validated, plan, found, handling, calibration)
+    other_stages = _seconds_of_other_stages(plan, handling, calibration, seconds_per_fresh_run)
     additions = {
         "pin_costs": saved > 0,
         "saved_by_pinning": saved,
-        "run_cpu_seconds": found.cpu_seconds + other_stages,
+        "total_cpu_seconds": found.cpu_seconds + other_stages,
     }
     return found.model_copy(update=additions), handling
 
@@ -70,39 +71,37 @@ def is_worth_rehearsing(estimate: Estimate, model: Model) -> bool:
     """Not for a short study, nor for a model so slow that nothing but its commands counts."""
     step = estimate.timings.step
     is_quick = _is_in_a_compiled_loop(estimate, model) or step < _SLOW_STEP_SECONDS
-    has_short_scenarios = model.horizon * step < _MOST_SECONDS_A_REHEARSED_SCENARIO
+    has_short_scenarios = model.horizon * step < _SECONDS_OF_A_SHORT_SCENARIO
     is_long = estimate.cpu_seconds > _SECONDS_WORTH_A_REHEARSAL
     return is_quick and has_short_scenarios and is_long and estimate.snapshots != "replay"
 
 
 def _is_in_a_compiled_loop(estimate: Estimate, model: Model) -> bool:
-    return estimate.fast_path and model.config.can_fork
+    is_a_program = not model.config.can_fork
+    return estimate.fast_path and not is_a_program
 
 
 def _without_python(timings: Timings, calls_a_step: float) -> Timings:
     """Calibration calls an FMU from Python, which can take longer than the FMU does."""
 
     def own_seconds(seconds: float, calls: float) -> float:
-        less_python = seconds - calls * _SECONDS_A_CALL_FROM_PYTHON
+        less_python = seconds - calls * _PYTHON_SECONDS_PER_CALL
         return max(less_python, _LEAST_SHARE_WITHOUT_PYTHON * seconds)
 
+    # A RUN sets the inputs and reads them back, and a STORE is timed with its FREE.
     calls = {"step": calls_a_step, "run": 2, "store": 2, "load": 1}
     own = {name: own_seconds(getattr(timings, name), count) for name, count in calls.items()}
     return timings.model_copy(update=own)
 
 
 def _seconds_of_other_stages(
-    validated: ValidatedModel,
-    plan: Plan,
-    simulation: Estimate,
-    handling: Handling,
-    calibration: Calibration,
+    plan: Plan, handling: Handling, calibration: Calibration, seconds_per_fresh_run: float
 ) -> float:
     """Planning, validation, the audit, and the start of each stage's job."""
-    planning = _PLANNING_OVER_HANDLING * plan.distinct_scenarios * handling.scenario
-    one_afresh = simulation.timings.start + simulation.restart_cpu_seconds / plan.distinct_scenarios
-    effort = Effort()  # A change of the audit must not make the estimate stale, so take the usual.
-    audit = min(effort.seconds, min(effort.scenarios, plan.distinct_scenarios) * one_afresh)
+    planning = _PLANNING_TO_HANDLING_RATIO * plan.distinct_scenarios * handling.scenario
+    usual = Effort()  # A change of `simulator.audit` must not make the simulation stale.
+    audited = min(usual.scenarios, plan.distinct_scenarios)
+    audit = min(usual.seconds, audited * seconds_per_fresh_run)
     return _SECONDS_TO_START_THE_STAGES + planning + calibration.seconds + audit
 
 

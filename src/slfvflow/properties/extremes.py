@@ -47,19 +47,24 @@ def outputs_unseen_at_time_zero(formula: Formula, signals: Signals) -> list[str]
 
 
 def outputs_in_cases(formula: Formula, signals: Signals) -> list[str]:
-    """Those with a value at time 0 of which several cases speak, none of which can be told then.
+    """Those with a value at time 0 that appear in two or more cases, each guarded by an input.
 
     In `if u > 0 then x < 5 else x < 6`, one case must apply, yet neither is judged at time 0.
     """
-    cases = [part for part in formula.parts() if part.operator in ("implies", "or")]
+
+    def is_unknown_at_time_zero(part: Formula) -> bool:
+        names = [name for name in signals.read_by(part) if not signals.is_parameter(name)]
+        return bool(names) and all(map(signals.first_sample, names))
+
+    cases = [
+        part
+        for part in formula.parts()
+        if part.operator in ("implies", "or") and any(map(is_unknown_at_time_zero, part.operands))
+    ]
     # `a or b or c` is one case, however it is nested.
     inner = {id(operand) for case in cases for operand in case.operands}
-    mentions = Counter(
-        name
-        for case in cases
-        if id(case) not in inner
-        for name in _outputs_held_back(case, signals)
-    )
+    outermost = [case for case in cases if id(case) not in inner]
+    mentions = Counter(name for case in outermost for name in _outputs_held_back(case, signals))
     return [name for name, count in mentions.items() if count > 1]
 
 

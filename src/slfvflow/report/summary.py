@@ -118,9 +118,9 @@ def estimate_lines(estimate: Estimate) -> Iterator[str]:
         f"{duration(estimate.restart_cpu_seconds)} (speed-up {estimate.speedup:.1f}); "
         f"a core needs up to {size(estimate.slice_bytes)}"
     )
-    if estimate.run_cpu_seconds >= _SECONDS_WORTH_A_TOTAL:
-        total = duration(estimate.run_cpu_seconds)
-        yield f"           {total} of CPU for the whole run, with planning and the safeguards"
+    if estimate.total_cpu_seconds >= _SECONDS_WORTH_A_TOTAL:
+        total = duration(estimate.total_cpu_seconds)
+        yield f"           {total} of CPU for the whole run, with planning and a default audit"
     for_the_rest = "for what was left, at most " if estimate.earlier_work else ""
     yield f"Cores      {for_the_rest}{allocation_line(estimate.allocated)}"
     yield f"Snapshots  {estimate.snapshots_reason}"

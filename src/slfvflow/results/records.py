@@ -208,7 +208,7 @@ class Estimate(Record):
     cpu_seconds: float
     wall_seconds: float
     restart_cpu_seconds: float
-    run_cpu_seconds: float = 0.0
+    total_cpu_seconds: float = 0.0
     """With all the other stages of a run on one machine. It is 0 from earlier releases."""
     speedup: float
     slice_bytes: int

@@ -21,7 +21,7 @@ from slfvflow.support.arrays import Bools, Ints
 HALT_SECONDS = 0.5
 """A block is handed back at the first end of a scenario after this long."""
 _SCENARIOS_IN_FIRST_BLOCK = 16
-_FAST_GROWTH = 8
+_BLOCK_SIZE_FACTOR = 8
 
 Listener = Callable[[Commands, Played, Start], None]
 """Hears of all the commands that were played, and of the start that they followed."""
@@ -162,8 +162,8 @@ class Executor:
 
 def _size_of_next_block(scenarios: int, seconds: float) -> int:
     """After that many scenarios took that long. Blocks grow for as long as they end in time."""
-    is_far_from_a_halt = _FAST_GROWTH * seconds < HALT_SECONDS
-    return scenarios * (_FAST_GROWTH if is_far_from_a_halt else 2)
+    is_far_from_a_halt = _BLOCK_SIZE_FACTOR * seconds < HALT_SECONDS
+    return scenarios * (_BLOCK_SIZE_FACTOR if is_far_from_a_halt else 2)
 
 
 class _FailedScenario(NamedTuple):

@@ -26,7 +26,7 @@ from slfvflow.support.cache import cache_folder
 from slfvflow.support.locks import lock
 from slfvflow.support.single_pass import HelperCompiler, KernelCompiler
 
-_ALWAYS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_COMMON_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _PACKAGE = Path(__file__).parents[1]
 _holds_lock = False
 _readied = 0
@@ -39,11 +39,11 @@ def kernels_readied() -> int:
 
 def compile_helper(function: Callable[..., Any]) -> Any:
     options = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
-    return numba.njit(function, pipeline_class=HelperCompiler, **_ALWAYS, **options)
+    return numba.njit(function, pipeline_class=HelperCompiler, **_COMMON_OPTIONS, **options)
 
 
 def compile_kernel(function: Callable[..., Any], options: dict[str, bool]) -> Any:
-    compiled = numba.njit(function, pipeline_class=KernelCompiler, **_ALWAYS, **options)
+    compiled = numba.njit(function, pipeline_class=KernelCompiler, **_COMMON_OPTIONS, **options)
     if hasattr(compiled, "enable_caching"):  # not under NUMBA_DISABLE_JIT
         with suppress(OSError):  # With nowhere to write, each process compiles for itself.
             kernel_folder().mkdir(parents=True, exist_ok=True)

@@ -21,7 +21,7 @@ class _KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
 
 
 class _HelperLibrary(_KernelLibrary):
-    """It stays in LLVM's own code, so it has no address."""
+    """It stays LLVM IR, so it has no address."""
 
     def finalize(self) -> None:
         for library in dict.fromkeys(self._linking_libraries):
@@ -33,10 +33,11 @@ class _HelperLibrary(_KernelLibrary):
 
     @property
     def codegen(self) -> Any:
+        """A stand-in, of which numba asks only `set_env`."""
         return self
 
     def set_env(self, name: str, environment: Any) -> None:
-        """numba tells the `codegen` where machine code finds its Python objects."""
+        """It would write into the machine code, of which there is none."""
 
 
 class KernelCompiler(Compiler):  # type: ignore[misc]

@@ -149,10 +149,10 @@ class Host:
     def has_copied_callbacks(self) -> bool:
         return (self._scratch / CALLBACKS_FILE).exists()
 
-    def forking_pids(self) -> list[int]:
+    def template_pids(self) -> list[int]:
         """The processes of which each fresh start is a copy."""
-        forking = (self._supervisor, self._prepared)
-        return [process.pid for process in forking if process and process.alive]
+        templates = (self._supervisor, self._prepared)
+        return [process.pid for process in templates if process and process.alive]
 
     def resident_bytes(self) -> int:
         """The memory of all the model's processes, with shared pages counted once on Linux."""

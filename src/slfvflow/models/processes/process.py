@@ -48,7 +48,7 @@ class Process:
         buffer.clear()
         try:
             with self._hangs.watching(commands):
-                # A number of numpy's would load it there, and it would count as part of the model.
+                # A numpy scalar would import numpy in the model's process, as if the model had.
                 completed = self.ask(wire.PLAY, (commands.tobytes(), float(singly_from)))
         except ModelError as failure:
             completed, error = buffer.counters[COMMAND], failure

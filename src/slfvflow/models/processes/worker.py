@@ -93,7 +93,7 @@ class Worker:
         return self._loader.shown_by(self._driver)
 
     def play(self, block: bytes, singly_from: float) -> int:
-        """Returns how many commands it played. From sample `singly_from` on, RUNs are cut fine."""
+        """Returns how many commands it played. From sample `singly_from` on, it goes one by one."""
         assert self._loader
         began = time.perf_counter_ns()
         try:

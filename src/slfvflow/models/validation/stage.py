@@ -130,4 +130,4 @@ def steady_sources(results: ResultsFolder, settings: ModelSettings, host: Host) 
 
 def pinned(host: Host) -> AbstractContextManager[None]:
     """A separate program may use several cores well, so it is left free to."""
-    return on_one_core(host.forking_pids()) if host.model.config.can_fork else nullcontext()
+    return on_one_core(host.template_pids()) if host.model.config.can_fork else nullcontext()

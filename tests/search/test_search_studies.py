@@ -4,12 +4,11 @@ import json
 import os
 import shutil
 import signal
-import sys
 from xml.etree import ElementTree
 
 import polars as pl
 import pytest
-from support.studies import Folder, fmu_study, wait_for
+from support.studies import ROOT, Folder, fmu_study, wait_for
 
 import slfvflow
 from slfvflow.support.errors import UserError
@@ -258,7 +257,6 @@ def test_the_simple_failure_comes_first_and_the_original_is_kept(tmp_path, kind)
         assert len(study.outcomes()) == 30  # It is no part of the sample.
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="kills a session")
 def test_a_killed_search_on_two_cores_ends_as_an_unbroken_one_on_one(tmp_path):
     changes = {"campaigns": {"slices": 2}, "simulator": {"parameters": {"delay": 0.001}}}
     killed, unbroken = (searching(tmp_path / name, 6000, **changes) for name in ("killed", "whole"))
@@ -271,3 +269,21 @@ def test_a_killed_search_on_two_cores_ends_as_an_unbroken_one_on_one(tmp_path):
     assert 0 < killed.read("work/reuse")["steps_kept"] < 5900
     unbroken.change(simulator={"parameters": {"delay": 0}}).run_stages()
     assert result_of(killed) == result_of(unbroken)
+
+
+@pytest.mark.parametrize("manner", ["plain", "forgetful", "overflowing"])
+def test_a_program(tmp_path, manner):
+    shutil.copy(ROOT / "tests/fixtures/lag.sh", tmp_path)
+    simulator = {"python": None, "command": ["sh", "lag.sh", manner], "outputs": ["x"]}
+    study = searching(tmp_path, 300, scenarios={"horizon": 4}, simulator=simulator)
+    study.change(properties={"bounded": "always(x != 5)"}, stop={"failures": 1})
+    verdict = study.run_stages()
+    assert (verdict["verdict"], verdict["audit"]["disagreements"]) == ("fail", [])
+    assert (study.read("work/search")["snapshots"] == "replay") == (manner == "forgetful")
+
+
+def test_on_a_cluster_each_part_is_a_job_and_the_result_is_the_same(tmp_path, fruitless):
+    study = searching(tmp_path, campaigns={"slices": 2})
+    study.run_stages("verify", "--profile", "slurm")
+    assert len(list(study.results.glob("work/searched/*.json"))) == 2
+    assert result_of(study) == result_of(fruitless)

@@ -38,12 +38,12 @@ class Checkpoints:
 
     def write(self, part: int, checkpoint: Checkpoint, budget: int) -> None:
         kept = [checkpoint, *(each for each in self._read(part) if each.steps > budget)]
-        with atomic_write(self._journals.path(part)) as scratch, scratch.open("wb", 0) as file:
-            frames = (
-                framed(_COUNTS.pack(steps, *progress) + state) for steps, progress, state in kept
-            )
-            scratch.write_bytes(b"".join([HEAD, header_frame(FORMAT, self._header(part)), *frames]))
-            write_progress(file, kept[-1].progress)
+        with atomic_write(self._journals.path(part)) as scratch, scratch.open("wb") as file:
+            file.write(HEAD + header_frame(FORMAT, self._header(part)))
+            for steps, progress, state in kept:
+                file.write(framed(_COUNTS.pack(steps, *progress) + state))
+            file.flush()
+            write_progress(file, kept[-1].progress)  # Pruning reads from it what the work cost.
         if checkpoint.progress.failed:
             self._journals.set_mark("failing", part)
 

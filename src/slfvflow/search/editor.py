@@ -7,7 +7,8 @@ move at each step: the one that it wants if it can, and otherwise the nearest.
 from bisect import bisect
 from collections.abc import Callable, Iterator
 from functools import cache, lru_cache
-from itertools import accumulate, chain
+from itertools import accumulate, chain, compress, count
+from operator import ne
 from typing import NamedTuple
 
 import numpy as np
@@ -134,10 +135,8 @@ class Editor:
 
 def shared_steps(one: Codes, other: Codes) -> int:
     """How long they are the same."""
-    for step, code in enumerate(one[: len(other)]):
-        if code != other[step]:
-            return step
-    return min(len(one), len(other))
+    differing_steps = compress(count(), map(ne, one, other))
+    return next(differing_steps, min(len(one), len(other)))
 
 
 def _variables_of(space: InputSpace) -> Iterator[Digit]:

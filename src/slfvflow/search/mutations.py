@@ -31,6 +31,11 @@ class Mutator:
     def one_of(self, items: Sequence[Item]) -> Item:
         return items[int(self._uniform() * len(items))]
 
+    def some_of(self, items: Sequence[Item], count: int) -> list[Item]:
+        """With replacement."""
+        uniform, size = self._uniform, len(items)
+        return [items[int(uniform() * size)] for _ in range(count)]
+
     def drawn(self) -> Codes:
         return self._editor.drawn(self._uniform)
 

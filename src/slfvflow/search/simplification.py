@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
 
-from slfvflow.search.editor import Codes, Digit, Editor
+from slfvflow.search.editor import Codes, Editor
 from slfvflow.search.findings import Finding
 from slfvflow.search.trials import Trials
 from slfvflow.simulation.outcome import Outcome
@@ -20,49 +20,70 @@ def simplified(editor: Editor, trials: Trials, codes: Codes, deadline: float) ->
     if all(original.outcome.judgement.holds):
         return None
     trials.keep_if_nearer(original, codes)
-    best, tried = Finding(codes, original.outcome), set[int]()
-    most_changes, least_clutter = _changes(editor, codes), _clutter(editor, codes)
-
-    before = None
-    while before is not best:
-        before = best
-        for variable, start, end in _stretches(editor):
-            for candidate in _evened_out(editor, best.codes, variable, start, end):
-                if len(tried) >= MOST_TRIALS or time.monotonic() > deadline:
-                    return None if best.codes is codes else best
-                if candidate == best.codes or (key := hash(tuple(candidate))) in tried:
-                    continue
-                clutter = _clutter(editor, candidate)
-                if clutter >= least_clutter or _changes(editor, candidate) > most_changes:
-                    continue
-                tried.add(key)
-                trial = trials.run(candidate)
-                if _fails_alike(trial.outcome, original.outcome):
-                    trials.keep_if_nearer(trial, candidate)
-                    best, least_clutter = Finding(candidate, trial.outcome), clutter
-                    break
-    return None if best.codes is codes else best
+    simplifier = _Simplifier(editor, trials, Finding(codes, original.outcome))
+    for candidate in simplifier.candidates():
+        if len(simplifier.tried) >= MOST_TRIALS or time.monotonic() > deadline:
+            break
+        simplifier.consider(candidate)
+    return None if simplifier.best.codes is codes else simplifier.best
 
 
-def _stretches(editor: Editor) -> Iterator[tuple[Digit, int, int]]:
-    """The whole of each variable, then the halves of each input, and so on, from the end."""
-    horizon = length = editor.horizon
-    yield from ((variable, 0, horizon) for variable in editor.inputs + editor.parameters)
+class _Simplifier:
+    def __init__(self, editor: Editor, trials: Trials, original: Finding) -> None:
+        self._editor, self._trials, self._original = editor, trials, original.outcome
+        self.best, self._least_clutter = original, _clutter(editor, original.codes)
+        self._most_changes = _changes(editor, original.codes)
+        self.tried: set[int] = set()
+
+    def candidates(self) -> Iterator[Codes]:
+        """Each is a change of the best so far. They go on until a whole round gains nothing."""
+        editor, before = self._editor, None
+        while before is not self.best:
+            before = self.best
+            for start, end in _stretches(editor.horizon):
+                is_whole = end - start == editor.horizon
+                for variable in editor.inputs + (editor.parameters if is_whole else []):
+                    for level in _plain_levels(variable.levels_in(self.best.codes), start, end):
+                        stretch = variable.set_to(level, self.best.codes[start:end])
+                        yield self._spliced(start, stretch)
+                yield self._spliced(start, self._without(start, end))
+
+    def consider(self, candidate: Codes) -> None:
+        editor, key = self._editor, hash(tuple(candidate))
+        if key in self.tried or (clutter := _clutter(editor, candidate)) >= self._least_clutter:
+            return
+        if _changes(editor, candidate) <= self._most_changes:
+            self.tried.add(key)
+            trial = self._trials.run(candidate)
+            if _fails_alike(trial.outcome, self._original):
+                self.best, self._least_clutter = Finding(candidate, trial.outcome), clutter
+            self._trials.keep_if_nearer(trial, self.best.codes)
+
+    def _without(self, start: int, end: int) -> Codes:
+        """What follows the stretch, and then steps in which every input has its first value."""
+        resting = self.best.codes[start:end]
+        for variable in self._editor.inputs:
+            resting = variable.set_to(0, resting)
+        return self.best.codes[end:] + resting
+
+    def _spliced(self, start: int, wanted: Codes) -> Codes:
+        # Where the constraints leave a choice, a "random" 0 takes the earliest values.
+        return self._editor.spliced(self.best.codes, start, wanted, lambda: 0.0)
+
+
+def _stretches(horizon: int) -> Iterator[tuple[int, int]]:
+    """The whole scenario, then its halves, and so on down to single steps, each from the end."""
+    length = 2 * horizon
     while length > 1:
         length = -(-length // 2)
         for start in reversed(range(0, horizon, length)):
-            yield from ((each, start, min(start + length, horizon)) for each in editor.inputs)
+            yield start, min(start + length, horizon)
 
 
-def _evened_out(
-    editor: Editor, codes: Codes, variable: Digit, start: int, end: int
-) -> Iterator[Codes]:
-    """With one value over the stretch: the first, the usual, a neighbour's, or its commonest."""
-    levels = variable.levels_in(codes)
-    neighbours = levels[max(start - 1, 0)], levels[min(end, len(codes) - 1)]
-    for level in dict.fromkeys([0, _usual(levels), *neighbours, _usual(levels[start:end])]):
-        # Where the constraints leave a choice, a "random" 0 takes the earliest values.
-        yield editor.spliced(codes, start, variable.set_to(level, codes[start:end]), lambda: 0.0)
+def _plain_levels(levels: list[int], start: int, end: int) -> list[int]:
+    """To hold over a stretch: the first value, the usual, a neighbour's, or its own commonest."""
+    neighbours = levels[max(start - 1, 0)], levels[min(end, len(levels) - 1)]
+    return list(dict.fromkeys([0, _usual(levels), *neighbours, _usual(levels[start:end])]))
 
 
 def _usual(levels: list[int]) -> int:

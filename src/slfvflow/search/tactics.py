@@ -6,6 +6,7 @@ resemble. `idle` counts the trials since it last gained anything.
 
 import math
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Literal
 
 import numpy as np
@@ -76,9 +77,8 @@ class Archive:
     def propose(self, mutator: Mutator) -> Codes:
         if not self.cells:
             return mutator.drawn()
-        cells = list(self.cells.values())
-        compared = (mutator.one_of(cells) for _ in range(_CELLS_COMPARED))
-        newest = min(compared, key=lambda cell: cell.chosen)
+        compared = mutator.some_of(list(self.cells.values()), _CELLS_COMPARED)
+        newest = min(compared, key=attrgetter("chosen"))
         newest.chosen += 1
         return mutator.continued(newest.way)
 

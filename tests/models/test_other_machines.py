@@ -59,11 +59,8 @@ def test_model_exchange_without_the_solver_says_what_to_do(on_arm, monkeypatch):
 
     monkeypatch.delitem(sys.modules, "slfvflow.models.drivers.fmu.model_exchange", raising=False)
     monkeypatch.setattr(sys, "meta_path", [SimpleNamespace(find_spec=find_spec), *sys.meta_path])
-    setup = SimpleNamespace(label="a.fmu")
-    prepared = SimpleNamespace(is_model_exchange=True, setup=setup)
-    monkeypatch.setattr(fmu, "PreparedFmu", lambda _: prepared)
     with pytest.raises(UserError, match=r"no working CVode solver for aarch64-linux; .*co-simul"):
-        fmu.prepare(setup)
+        fmu.exchange_driver("a.fmu")
 
 
 def mount_noexec(monkeypatch, is_noexec):

@@ -57,17 +57,25 @@ def init(
         str | None, typer.Option(help="The example to start from. By default, tank.")
     ] = None,
     fmu: Annotated[Path | None, typer.Option(help="An FMU to write a study for.")] = None,
+    system: Annotated[
+        Path | None, typer.Option(help="An .ssp or .ssd file to write a study for.")
+    ] = None,
 ) -> None:
     """Start a study that runs as it is, with the Slurm profile."""
     from slfvflow.cli.bundle import copy_example, start_study
 
-    if fmu and example:
-        raise UserError("give --example or --fmu, not both")
+    options = {"--example": example, "--fmu": fmu, "--system": system}
+    if len(given := [name for name, value in options.items() if value]) > 1:
+        raise UserError(f"give {given[0]} or {given[1]}, not both")
     if fmu:
         from slfvflow.cli.fmu_study import study_files
 
         fmu = Path(os.path.normpath(fmu.absolute()))
         start_study(folder, {fmu.name: fmu}, study_files(fmu))
+    elif system:
+        from slfvflow.cli.system_study import system_study
+
+        start_study(folder, *system_study(Path(os.path.normpath(system.absolute()))))
     else:
         copy_example(example or "tank", folder)
     print(f"Next: cd {shlex.quote(str(folder))} && slfvflow run config.yaml")

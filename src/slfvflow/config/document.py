@@ -115,7 +115,7 @@ class Document:
             # A misspelt key is also reported as a missing one, so unknown keys come first.
             problems = sorted(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
             messages = [
-                str(self.error(place + problem["loc"], _explain(problem, model)))
+                str(self.error(place + _place_of(problem), _explain(problem, model)))
                 for problem in problems[:_MOST_PROBLEMS_SHOWN]
             ]
             raise UserError("\n".join(messages)) from None
@@ -214,8 +214,10 @@ class Document:
 
 
 def _is_in_a_parameter(place: Place) -> bool:
-    """Whether `place` is the value of one of `simulator.parameters`, or lies within one."""
+    """Whether `place` is the value of a model's or a component's parameter, or lies within one."""
     keys = _without_merge_keys(place)
+    if keys[:3] == ["simulator", "system", "components"]:
+        return keys[4:5] == ["parameters"] and len(keys) > 5
     return keys[:2] == ["simulator", "parameters"] and len(keys) > 2
 
 
@@ -272,6 +274,11 @@ def _read_text(path: Path) -> str:
             logging.getLogger(__name__).warning("%s: is not UTF-8; read as Windows-1252", path)
             return text
     raise UserError(f"{path}: is not text in a known encoding; save it as UTF-8")
+
+
+def _place_of(problem: ErrorDetails) -> Place:
+    """pydantic marks a problem with a key itself, rather than with its value."""
+    return tuple(key for key in problem["loc"] if key != "[key]")
 
 
 def _explain(problem: ErrorDetails, model: type[BaseModel]) -> str:

@@ -26,7 +26,15 @@ def _refuse_boolean(value: Any) -> Any:
     return value
 
 
+def _names_a_class(path: Path) -> Path:
+    file, _, name = path.name.rpartition(":")
+    if not file.endswith(".py") or not name.isidentifier():
+        raise ValueError(f"write the model as file.py:Class, not {path.name!r}")
+    return path
+
+
 FilePath = Annotated[Path, AfterValidator(resolve)]
+PythonClass = Annotated[FilePath, AfterValidator(_names_a_class)]
 Whole = Annotated[int, BeforeValidator(_refuse_boolean)]
 Real = Annotated[float, BeforeValidator(_refuse_boolean)]
 Count = Annotated[int, Field(ge=1), BeforeValidator(_refuse_boolean)]

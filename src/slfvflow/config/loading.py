@@ -79,7 +79,7 @@ def _sample_period(study: Study, document: Document) -> float | None:
     if not simulator:
         return None
     if not (period := simulator.sample_period):
-        return simulator.communication_step if simulator.fmu else quantum
+        return simulator.communication_step if simulator.kind in ("fmu", "system") else quantum
     if not divides(period, quantum):
         cause = f"{period:g} should divide the quantum, {quantum:g}, into equal parts"
         raise document.error(("simulator", "sample_period"), cause)

@@ -7,8 +7,9 @@ from itertools import pairwise
 from pathlib import Path
 
 from slfvflow.config.imports import along_import, local_modules
-from slfvflow.config.simulator_keys import SimulatorConfig
+from slfvflow.config.simulator_keys import SimulatorConfig, structure_of
 from slfvflow.config.study import Study
+from slfvflow.config.system_structure import SystemStructure
 from slfvflow.config.table_keys import table_files
 from slfvflow.support.errors import UserError
 from slfvflow.support.paths import expand, walk
@@ -25,7 +26,9 @@ def scenario_files(study: Study) -> list[Path]:
 
 def model_files(config: SimulatorConfig) -> list[Path]:
     found = set(_command_files(config))
-    if source := config.source:
+    if config.system:
+        found.update(_system_files(structure_of(config.system)))
+    elif source := config.source:
         if not (source.is_file() or config.builds_fmu):
             raise UserError(f"{source}: no such file (simulator.{config.kind})")
         found.update(local_modules(source, source.parent) if config.python else _files_in(source))
@@ -34,6 +37,28 @@ def model_files(config: SimulatorConfig) -> list[Path]:
             raise UserError(f"{pattern}: no such file (simulator.files)")
         found.update(matches)
     return sorted(found)
+
+
+def _system_files(system: SystemStructure) -> Iterator[Path]:
+    yield from system.files
+    modules: dict[Path, Path] = {}
+    for component in system.components.values():
+        file = component.file
+        if not (file.is_file() if component.class_name else file.exists()):
+            raise UserError(f"{file}: no such file ({component.place})")
+        if not component.class_name:
+            yield from _files_in(file)
+            continue
+        yield file
+        # The components share one interpreter, in which a name can stand for only one module.
+        for module in sorted(local_modules(file, file.parent) - {file}):
+            name = Path(os.path.relpath(module, file.parent))
+            if modules.setdefault(name, module) != module:
+                raise UserError(
+                    f"{module}: would be hidden by {modules[name]}, which another component "
+                    "imports under the same name; rename one"
+                )
+            yield module
 
 
 def _files_in(path: Path) -> list[Path]:

@@ -3,21 +3,31 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from slfvflow.config.document import Section
-from slfvflow.config.fields import Count, FilePath, Positive, Real, require_one_of
+from slfvflow.config.fields import (
+    Count,
+    FilePath,
+    Positive,
+    PythonClass,
+    Real,
+    require_one_of,
+    resolve,
+)
 from slfvflow.config.parameters import Parameters, require_deliverable
-from slfvflow.config.source_fmus import has_only_sources
+from slfvflow.config.source_fmus import needs_building
+from slfvflow.config.system_keys import SystemConfig
+from slfvflow.config.system_structure import SystemStructure
 
 Snapshots = Literal["native", "fork", "replay"]
 SNAPSHOTS: tuple[Snapshots, ...] = ("native", "fork", "replay")
 """From the quickest, as a rule, to the safest."""
 MOST_FORKS = 512
 
-Kind = Literal["python", "fmu", "command", "simulink"]
-KINDS: tuple[Kind, ...] = ("python", "fmu", "command", "simulink")
+Kind = Literal["python", "fmu", "command", "simulink", "system"]
+KINDS: tuple[Kind, ...] = ("python", "fmu", "command", "simulink", "system")
 
 CommandLine = Annotated[
     list[Annotated[str, Field(coerce_numbers_to_str=True)]], Field(min_length=1)
@@ -34,9 +44,9 @@ class Effort(Section):
 
 
 class SimulatorConfig(Section):
-    """The model, and how to drive it. Give one of `python`, `fmu`, `command` and `simulink`."""
+    """The model, and how to drive it. Give `python`, `fmu`, `command`, `simulink` or `system`."""
 
-    python: FilePath | None = None
+    python: PythonClass | None = None
     """A Python model, as `file.py:Class`."""
     fmu: FilePath | None = None
     """An FMU, or a folder of its C sources to build."""
@@ -44,6 +54,9 @@ class SimulatorConfig(Section):
     """A program that speaks the line protocol, with its arguments."""
     simulink: FilePath | None = None
     """A Simulink model."""
+    system: SystemConfig | FilePath | None = None
+    """Several models with their connections, listed here or in an `.ssp` or `.ssd` file. Their
+    variables are named `component.variable`."""
     parameters: Parameters = {}
     """Values set once, before the first step."""
     inputs: dict[str, str | None] = {}
@@ -52,11 +65,11 @@ class SimulatorConfig(Section):
     outputs: list[str] | dict[str, str] = []
     """The variables to record, as a list or as `name: variable`. By default, every output."""
     communication_step: Positive | None = None
-    """The seconds that an FMU advances in one call. By default, the largest divisor of the quantum
-    that is not above the step that the FMU declares."""
+    """The seconds that an FMU or a system advances at a time. By default, the largest divisor of
+    the quantum that is not above the step that the FMU declares."""
     sample_period: Positive | None = None
     """The seconds between the samples that properties see. It divides the quantum. By default, the
-    communication step of an FMU, and the quantum for other models."""
+    communication step of an FMU or a system, and the quantum for other models."""
     start_time: Real | None = None
     """The model's own time at the start of a scenario. By default, the FMU's, or 0."""
     initialize: Literal["start_values", "first_input"] = "start_values"
@@ -66,6 +79,9 @@ class SimulatorConfig(Section):
     solver_tolerance: Annotated[Positive, Field(lt=1)] | None = None
     """The relative tolerance of the solver for a model-exchange FMU. By default, the FMU's own, or
     1e-6."""
+    promise_no_rollback: bool = False
+    """Whether FMUs are told that no earlier state will be loaded, which rules out native snapshots.
+    Validation says if an FMU needs that."""
     matlab: CommandLine = ["matlab", "-nodisplay", "-nosplash", "-r"]
     """How to start MATLAB for a Simulink model. The statement to run is added at the end."""
     folder: FilePath = Field(default=Path(), validate_default=True)
@@ -98,33 +114,46 @@ class SimulatorConfig(Section):
 
     @property
     def source(self) -> Path | None:
-        """The model's file or folder. A `command` has none."""
+        """The model's file or folder. A `command` has none, nor a system that the config lists."""
         if self.python:
             return self.python.with_name(self.python.name.rpartition(":")[0])
-        return self.fmu or self.simulink
+        return self.system if isinstance(self.system, Path) else self.fmu or self.simulink
 
     @property
     def label(self) -> str:
         """What messages call the model."""
+        if isinstance(self.system, SystemConfig):
+            return f"the system of {', '.join(sorted(self.system.components)):.200}"
         return str(self.source or " ".join(self.command or ()))
 
     @property
     def builds_fmu(self) -> bool:
-        return bool(self.fmu and (self.fmu.is_dir() or has_only_sources(self.fmu)))
+        if self.system:
+            return any(
+                needs_building(fmu.file, fmu.member) for fmu in structure_of(self.system).fmus
+            )
+        return bool(self.fmu and needs_building(self.fmu))
 
     @property
     def can_fork(self) -> bool:
         """Whether the model lives in our own process, so that a fork copies its state."""
-        return self.kind in ("python", "fmu")
+        return self.kind in ("python", "fmu", "system")
 
-    @field_validator("python")
+    @field_validator("system", mode="wrap")
     @classmethod
-    def _names_a_class(cls, path: Path | None) -> Path | None:
-        if path is not None:
-            file, _, name = path.name.rpartition(":")
-            if not file.endswith(".py") or not name.isidentifier():
-                raise ValueError(f"write the model as file.py:Class, not {path.name!r}")
-        return path
+    def _inline_or_a_file(cls, system: Any, _: Any, info: ValidationInfo) -> Any:
+        """As a union, each error would be reported for both forms."""
+        if not isinstance(system, str | Path):
+            return (
+                system
+                if system is None
+                else SystemConfig.model_validate(system, context=info.context)
+            )
+        if Path(system).suffix.lower() not in (".ssp", ".ssd"):
+            raise ValueError(
+                f"should be an .ssp or .ssd file, or a mapping with components, not {system!r:.60}"
+            )
+        return resolve(system, info)
 
     @field_validator("outputs", mode="before")
     @classmethod
@@ -139,10 +168,18 @@ class SimulatorConfig(Section):
     @model_validator(mode="after")
     def _one_model(self) -> Self:
         require_one_of(self, *KINDS)
-        for key in ("communication_step", "solver_tolerance"):
-            if getattr(self, key) and self.kind != "fmu":
-                raise ValueError(f"{key} applies only to an fmu")
+        for key in ("communication_step", "solver_tolerance", "promise_no_rollback"):
+            if getattr(self, key) and self.kind not in ("fmu", "system"):
+                raise ValueError(f"{key} applies only to an fmu or a system")
         if self.snapshots == "fork" and not self.can_fork:
             raise ValueError("fork cannot copy a separate program; use native or replay snapshots")
         require_deliverable(self.parameters, self.kind)
         return self
+
+
+def structure_of(system: SystemConfig | Path) -> SystemStructure:
+    if isinstance(system, SystemConfig):
+        return system.structure()
+    from slfvflow.config.ssp.reader import read_ssp  # Other studies do without its XML parser.
+
+    return read_ssp(system)

@@ -3,13 +3,26 @@
 import platform
 import zipfile
 from pathlib import Path, PurePosixPath
+from typing import IO
 
+MOST_UNPACKED_BYTES = 20 * 10**9
 HEADER_BYTES = 20
 """Of an ELF file, up to and with the number of its processor."""
 _ELF_MACHINES = {"x86_64": 62, "aarch64": 183}
 
 
-def has_only_sources(fmu: Path) -> bool:
+def needs_building(file: Path, member: str | None = None) -> bool:
+    """Of the FMU `file`, or of the one that this archive holds as `member`."""
+    if not member:
+        return file.is_dir() or has_only_sources(file)
+    try:
+        with zipfile.ZipFile(file) as archive, archive.open(member) as fmu:
+            return has_only_sources(fmu)
+    except Exception:  # The driver says what is wrong with it.
+        return False
+
+
+def has_only_sources(fmu: Path | IO[bytes]) -> bool:
     """Whether the archive has C sources, and no binary for this machine."""
     try:
         with zipfile.ZipFile(fmu) as archive:

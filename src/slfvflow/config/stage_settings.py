@@ -18,6 +18,7 @@ from slfvflow.config.document import Document
 from slfvflow.config.model_files import scenario_files
 from slfvflow.config.simulator_keys import Effort, SimulatorConfig
 from slfvflow.config.study import ScenariosConfig, StopConfig, Study, SweepConfig
+from slfvflow.config.system_keys import SystemConfig
 from slfvflow.support.durations import DURATION
 from slfvflow.support.errors import UserError
 from slfvflow.support.files import Record, current_digest, digest
@@ -26,7 +27,7 @@ from slfvflow.support.wording import changed
 
 _SLICES_PER_PLANNING_JOB = 512
 """A slice is planned in less time than a job takes to start."""
-_PATH_KEYS = {"python", "fmu", "simulink", "folder", "home", "files", "unwatched"}
+_PATH_KEYS = {"python", "fmu", "simulink", "system", "folder", "home", "files", "unwatched"}
 _KEYS_THAT_KEEP_OUTCOMES = {"snapshots", "timeout", "tolerance", "check", "audit"}
 _VERSION_OF_IDENTITY = 2
 """Journals are named by the identity, so raising this sets aside all that users have simulated."""
@@ -122,14 +123,15 @@ class PlanSettings(Settings):
 class BuildSettings(Settings):
     NAME, VERSION = "build", 2
 
-    sources: Annotated[Path, _key("simulator.fmu")]
+    sources: Annotated[Path | None, _key("simulator.fmu")]
+    system: Annotated[SystemConfig | Path | None, _key("simulator.system")] = None
     home: Path
     files: dict[Path, str]
 
     @classmethod
     def of(cls, model: "ModelSettings") -> Self:
-        assert model.simulator.fmu
-        return cls(sources=model.simulator.fmu, home=model.simulator.home, files=model.files)
+        config = model.simulator
+        return cls(sources=config.fmu, system=config.system, home=config.home, files=model.files)
 
 
 class ModelSettings(Settings):
@@ -155,6 +157,8 @@ class ModelSettings(Settings):
         It is no part of the identity: outcomes are kept, and the spot check puts them to the test.
         """
         values = [value for _, value in sorted(self.simulator.parameters.items())]
+        if isinstance(system := self.simulator.system, SystemConfig):
+            values += [each.parameters for _, each in sorted(system.components.items())]
         return digest([super().digest(), repr(values)])[:16]
 
     def identity(self) -> str:
@@ -169,6 +173,8 @@ class ModelSettings(Settings):
         keys = config.model_dump(
             mode="json", exclude=_PATH_KEYS | _KEYS_THAT_KEEP_OUTCOMES, exclude_defaults=True
         )
+        if config.system:
+            keys["system"] = self._system_identity()
         of_the_fmu, inside_home, outside_home = [], {}, []
         for path, checksum in sorted(self.files.items()):
             if config.fmu and path.is_relative_to(config.fmu):
@@ -185,6 +191,12 @@ class ModelSettings(Settings):
         ours, theirs = self._parts(), other._parts()
         return [name for name in ours | theirs if ours.get(name) != theirs.get(name)]
 
+    def _system_identity(self) -> object:
+        system, home = self.simulator.system, self.simulator.home
+        if isinstance(system, SystemConfig):
+            return system.identity(home)
+        return system and os.path.relpath(system, home)
+
     def _parts(self) -> dict[str, object]:
         home, ignored = (
             self.simulator.home,
@@ -195,6 +207,7 @@ class ModelSettings(Settings):
             for key, value in self.simulator.model_dump(exclude=ignored).items()
         }
         keys["simulator.parameters"] = digest(self.simulator.model_dump(mode="json")["parameters"])
+        keys["simulator.system"] = digest(self._system_identity())
         files = {name_from(path, home): sha for path, sha in sorted(self.files.items())}
         return {"scenarios.quantum": self.quantum, **keys, **files}
 

@@ -23,7 +23,7 @@ class Model:
     quantum: float
     horizon: int
     built_fmu: Path | None = None
-    """What was made of the FMU, if the config names a folder of sources."""
+    """What was made of the FMU, if the config names sources. For a system, an archive of FMUs."""
     outputs: tuple[str, ...] = ()
     """The columns of a sample, if an earlier start has shown them."""
     sources: Sources | None = None

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
+from slfvflow.config.system_structure import SystemStructure
 from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.support.grid import Grid
 
@@ -46,6 +47,9 @@ class Setup:
     """Whether `Driver.use_fast_path` may be called."""
     scratch: Path
     """A folder that is removed when the simulator ends, however it ends."""
+    system: SystemStructure | None = None
+    built: Path | None = None
+    """What was made of C sources: an FMU, or for a system an archive of FMUs."""
 
     def parameters_for(self, first: int) -> dict[str, Any]:
         """In a scenario whose first input code is `first`."""
@@ -139,6 +143,9 @@ class Driver(ABC):
     def wait(self) -> None:  # noqa: B027
         """Return once all that was asked is done. Only a driver that sends ahead need wait."""
 
+    def promise_no_rollback(self) -> None:  # noqa: B027
+        """Tell an FMU, at every step from now on, that no earlier state will be loaded."""
+
     def use_fast_path(self) -> Callable[[bytes], int] | None:
         """Take blocks in the quickest way from now on. May return a loop of its own for them."""
         return None
@@ -151,6 +158,19 @@ Starter = Callable[[int, tuple[str, ...], Recorder], Driver]
 """What each driver's `prepare(setup)` returns. Preparing happens once, and does all that can be
 shared; each fresh start then calls the starter in a new fork of the prepared process, with the
 scenario's first input code, and the outputs that earlier starts have shown, if any."""
+
+
+def part_of(space: InputSpace, sources: dict[str, str]) -> InputSpace:
+    """The columns that `sources` names, each under its key there. The codes stay the same."""
+    values = space.values if sources else ((),) * len(space.values)
+    if sources and tuple(sources.values()) != space.names:
+        values = tuple(zip(*map(space.column, sources.values()), strict=True))
+    ramps = tuple(variable for variable, name in sources.items() if name in space.ramps)
+    units = {
+        variable: space.units[name] for variable, name in sources.items() if name in space.units
+    }
+    steady = tuple(variable for variable, name in sources.items() if name in space.steady)
+    return InputSpace(tuple(sources), values, steady=steady, ramps=ramps, units=units)
 
 
 def went_in_as_written(name: str, unit: str) -> str:

@@ -9,7 +9,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-ABOUT_MANY = "an event just after the last sample changes some outputs"
+_CHANGES = "an event just after the last sample changes"
+ABOUT_MANY = f"{_CHANGES} some outputs"
 _MOST_NAMED, _MOST_OUTPUTS = 3, 50
 """A scenario and a study keep only so many kinds of warning, and the model's own need room."""
 _ROUNDING = 1e-9
@@ -17,7 +18,11 @@ _DIGITS = ("zero", "one", "two", "three", "four", "five", "six", "seven", "eight
 
 
 def change_of(name: str) -> str:
-    return f"an event just after the last sample changes '{name}'"
+    return f"{_CHANGES} '{name}'"
+
+
+def is_about_last_event(warning: str) -> bool:
+    return warning.startswith(_CHANGES)
 
 
 def about_output(name: str) -> str:

@@ -12,11 +12,11 @@ import warnings
 from array import array
 from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
-from functools import cache, partial
+from functools import cache
 from operator import itemgetter
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 from slfvflow.models.drivers.base import (
     CALLBACKS_FILE,
@@ -41,33 +41,47 @@ _ABOUT_THE_CODE = (DeprecationWarning, PendingDeprecationWarning, FutureWarning,
 
 
 def prepare(setup: Setup) -> Starter:
-    file, _, name = str(setup.source).rpartition(":")
     access_log.begin(setup.scratch, python=True)
+    imported = import_model(setup)
+    require_room_for_ramps(setup, plain_grid(setup).period, "sample_period")
+
+    def start(first: int, expected: tuple[str, ...], recorder: Recorder) -> Driver:
+        hear_warnings(recorder.warn)
+        return PythonDriver(setup, imported, first, expected, recorder)
+
+    return start
+
+
+class ImportedModel(NamedTuple):
+    factory: Callable[..., Any]
+    converted_switches: list[str]
+    input_warnings: list[str]
+
+
+def import_model(setup: Setup) -> ImportedModel:
+    file, _, name = str(setup.source).rpartition(":")
     members = vars(_import(Path(file)))
     if not callable(factory := members.get(name)):
         classes = [key for key, value in members.items() if inspect.isclass(value)]
         raise UserError(f"{file}: has no class '{name}'; {suggest(name, classes)}")
-    require_room_for_ramps(setup, plain_grid(setup).period, "sample_period")
     _arguments(factory, setup, 0, Switches())
     of_inputs = list(warnings_of_inputs(setup.inputs, Path(file), factory))
-    return partial(PythonDriver, setup, factory, _converted_switches(factory, setup), of_inputs)
+    return ImportedModel(factory, _converted_switches(factory, setup), of_inputs)
 
 
 class PythonDriver(Driver):
     def __init__(
         self,
         setup: Setup,
-        factory: Callable[..., Any],
-        converted_switches: list[str],
-        input_warnings: list[str],
+        imported: ImportedModel,
         first: int,
         expected: tuple[str, ...],
         recorder: Recorder,
     ) -> None:
         self._setup, self._recorder = setup, recorder
         self.grid, self.outputs = plain_grid(setup), expected
-        _hear_warnings(recorder)
-        self.converted_switches, switches = converted_switches, Switches()
+        factory, self.converted_switches, input_warnings = imported
+        switches = Switches()
         arguments = _arguments(factory, setup, first, switches)
         for warning in (*switches.warnings, *input_warnings):
             recorder.warn(warning)
@@ -135,17 +149,24 @@ class PythonDriver(Driver):
         else:
             self._model = state
 
+    def _construct_again(self, factory: Callable[..., Any], first: int) -> None:
+        self._model = factory(**_arguments(factory, self._setup, first, Switches()))
+
     def _memo(self) -> dict[int, Any]:
         """A model that sets its own state stays the same object, also for its callbacks."""
         return {id(self._model): self._model} if self._keeps_own_state else {}
 
     def _initial_outputs(self) -> dict[str, float]:
+        values = self._offered_at_start()
+        names = self._setup.outputs or {name: name for name in values}
+        return {n: self._real(v, values[v]) for n, v in names.items() if v in values}
+
+    def _offered_at_start(self) -> Mapping[str, Any]:
         offered = getattr(self._model, "initial_outputs", None)
         values = offered() if callable(offered) else {}
         if not isinstance(values, Mapping):
             raise Failure(f"initial_outputs should return a mapping, not {type(values).__name__}")
-        names = self._setup.outputs or {name: name for name in values}
-        return {n: self._real(v, values[v]) for n, v in names.items() if v in values}
+        return values
 
     def _learn_outputs(self, result: Any) -> Callable[[Any], Sequence[Any]]:
         if not isinstance(result, Mapping):
@@ -214,14 +235,14 @@ def _is_past_doubles(value: Any) -> bool:
     return math.isfinite(value) and abs(int(value)) > LARGEST_EXACT
 
 
-def _hear_warnings(recorder: Recorder) -> None:
+def hear_warnings(warn: Callable[[str], None]) -> None:
     """Those of `warnings` and of `logging`, unless the model itself has silenced them."""
     show, make_record = warnings.showwarning, logging.getLogRecordFactory()
     shown: set[tuple[str, int]] = set()
 
     def on_warning(message: Any, category: type[Warning], file: str, line: int, *_: Any) -> None:
         if not issubclass(category, _ABOUT_THE_CODE) and not category.__name__.startswith("Numba"):
-            recorder.warn(f"{category.__name__}: {message}")
+            warn(f"{category.__name__}: {message}")
         if (file, line) not in shown:
             shown.add((file, line))
             show(message, category, file, line)
@@ -229,7 +250,7 @@ def _hear_warnings(recorder: Recorder) -> None:
     def on_record(*arguments: Any, **keywords: Any) -> logging.LogRecord:
         record = make_record(*arguments, **keywords)
         if (record.levelno or 0) >= logging.WARNING:
-            recorder.warn(record.getMessage())
+            warn(record.getMessage())
         return record
 
     # By default a line warns only once, so only the first scenario to reach it would be counted.

@@ -43,7 +43,7 @@ def fmu_grid(
         )
     period_origin: Origin = "config"
     if not (period := _period_given(setup)):
-        fitting = min(MOST_SAMPLES, MOST_VALUES // outputs) // setup.horizon
+        fitting = min(MOST_SAMPLES, MOST_VALUES // max(outputs, 1)) // setup.horizon
         samples = _largest_divisor(calls, at_most=fitting)
         period = step if samples == calls else fraction_of(setup.quantum, samples)
         period_origin = "step" if samples == calls else "limit"

@@ -30,7 +30,7 @@ from slfvflow.models.watching import environment
 from slfvflow.models.watching.watcher import Watcher
 from slfvflow.support.errors import UserError
 
-START_SECONDS = {"python": 120, "fmu": 120, "command": 120, "simulink": 900}
+START_SECONDS = {"python": 120, "fmu": 120, "command": 120, "simulink": 900, "system": 120}
 _STOP_SECONDS = 10
 _PROGRAM = (
     "import sys; sys.path.append(sys.argv.pop());"
@@ -56,6 +56,7 @@ class Host:
         self.model, self._config = model, model.config
         self.sound_start = model.sound_start
         """An input code for which the model is known to start."""
+        self.promises_no_rollback = model.config.promise_no_rollback
         self.timeout = model.config.timeout or math.inf
         """The most seconds that one scenario may take."""
         self._launch(preload=model.sources is None or model.sources.sees_compiled_code)
@@ -177,7 +178,7 @@ class Host:
             self._config.can_fork or self.model.sources
         )
         self._prepared: Process | None = None
-        self._scratch = scratch = make_scratch(for_an_fmu=self._config.kind == "fmu")
+        self._scratch = scratch = make_scratch(for_an_fmu=self._config.kind in ("fmu", "system"))
         try:
             self._setup = setup_of(self.model, scratch)
             folder = environment.working_folder(self.model, scratch)
@@ -186,7 +187,8 @@ class Host:
             shutil.rmtree(scratch, ignore_errors=True)
             raise
         self.watcher = Watcher(self.model, scratch)
-        self._buffer = BufferReader(self.model.outputs, scratch / OUTPUTS_FILE)
+        components = list(self._setup.system.components) if self._setup.system else []
+        self._buffer = BufferReader(self.model.outputs, scratch / OUTPUTS_FILE, components)
         ours, theirs = socket.socketpair()
         with theirs:
             shared = (theirs.fileno(), *self._buffer.descriptors)
@@ -212,7 +214,9 @@ class Host:
         self._buffer.clear()
         process = self._fresh_process()
         try:
-            started = process.ask(wire.START, (int(first), self.outputs, fast_path))
+            started = process.ask(
+                wire.START, (int(first), self.outputs, fast_path, self.promises_no_rollback)
+            )
             self._learn(started.outputs)
         except (ModelError, UserError):
             process.kill()

@@ -18,6 +18,7 @@ _DRIVERS = {
     "python": "slfvflow.models.drivers.python",
     "command": "slfvflow.models.drivers.command",
     "simulink": "slfvflow.models.drivers.simulink",
+    "system": "slfvflow.models.drivers.system.driver",
 }
 """The module whose `prepare` serves each kind of model."""
 _SECONDS_BETWEEN_LOOKS = 1.0

@@ -66,7 +66,7 @@ class Process:
             return value
         if status == wire.REFUSED:
             raise UserError(value)
-        failure = ModelError(value)
+        failure = ModelError(self._buffer.blame(value))
         failure.fatal = status == wire.BROKEN
         raise failure
 
@@ -128,9 +128,9 @@ class Process:
     def _lost(self, error: BaseException) -> BaseException:
         """What to raise when `error` cut a request short. The conversation cannot go on."""
         if isinstance(error, EOFError | ConnectionError):
-            error = ModelError(describe_exit(self._exit_code()))
+            error = ModelError(self._buffer.blame(describe_exit(self._exit_code())))
         elif isinstance(error, TimeoutError):
-            error = ModelError(str(error))
+            error = ModelError(self._buffer.blame(str(error)))
         self.kill()
         return error
 

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from slfvflow.config.simulator_keys import SimulatorConfig
-from slfvflow.models.drivers.base import Setup
+from slfvflow.config.simulator_keys import SimulatorConfig, structure_of
+from slfvflow.models.drivers.base import Setup, part_of
 from slfvflow.models.model import Model
 from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.support.errors import UserError, suggest
@@ -30,6 +30,8 @@ def setup_of(model: Model, scratch: Path) -> Setup:
         solver_tolerance=config.solver_tolerance,
         fast_path=model.fast_path,
         scratch=scratch,
+        system=structure_of(config.system) if config.system else None,
+        built=model.built_fmu,
     )
 
 
@@ -53,16 +55,4 @@ def _for_the_model(space: InputSpace, config: SimulatorConfig) -> tuple[InputSpa
         sources[variable] = name
     varying = {variable: name for variable, name in sources.items() if name in space.parameters}
     inputs = {variable: name for variable, name in sources.items() if variable not in varying}
-    return _part(space, varying), _part(space, inputs)
-
-
-def _part(space: InputSpace, sources: dict[str, str]) -> InputSpace:
-    values = space.values if sources else ((),) * len(space.values)
-    if 0 < len(sources) < len(space.names):
-        values = tuple(zip(*map(space.column, sources.values()), strict=True))
-    ramps = tuple(variable for variable, name in sources.items() if name in space.ramps)
-    units = {
-        variable: space.units[name] for variable, name in sources.items() if name in space.units
-    }
-    steady = tuple(variable for variable, name in sources.items() if name in space.steady)
-    return InputSpace(tuple(sources), values, steady=steady, ramps=ramps, units=units)
+    return part_of(space, varying), part_of(space, inputs)

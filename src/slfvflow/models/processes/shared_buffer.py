@@ -13,9 +13,10 @@ from functools import lru_cache
 
 from slfvflow.models.drivers.base import Failure
 
-COMMAND, WRITTEN, WARNED, ENDED, HALT, NANOSECONDS, COMPILING = range(7)
+COMMAND, WRITTEN, WARNED, ENDED, HALT, NANOSECONDS, COMPILING, COMPONENT = range(8)
 """The counters: the command under way; the bytes of samples and of warnings; the scenarios that
-have ended; whether to return at the next such end; the time taken; whether numba is compiling."""
+have ended; whether to return at the next such end; the time taken; whether numba is compiling;
+which component of a system is at work, counted from 1."""
 SAMPLES_START = 64
 
 MOST_WARNINGS = 5

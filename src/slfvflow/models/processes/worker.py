@@ -82,12 +82,16 @@ class Worker:
         self._loader = Loader(setup, self._buffer)
         return self._loader.forks_are_whole()
 
-    def _start(self, first_code: int, outputs: tuple[str, ...], fast_path: bool) -> Started:
+    def _start(
+        self, first_code: int, outputs: tuple[str, ...], fast_path: bool, promise: bool
+    ) -> Started:
         assert self._loader
         self._driver, self._inputs = (
             self._loader.start(first_code, outputs),
             self._loader.setup.inputs,
         )
+        if promise:
+            self._driver.promise_no_rollback()
         self._samples_a_step = self._driver.grid.samples_a_step
         self._compiled_loop = self._driver.use_fast_path() if fast_path else None
         return self._loader.shown_by(self._driver)

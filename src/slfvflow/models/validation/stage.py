@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from slfvflow.campaign.commands import runs
+from slfvflow.config.simulator_keys import structure_of
 from slfvflow.config.stage_settings import BuildSettings, ModelSettings, require_unchanged
 from slfvflow.models.model import Model, StartError
 from slfvflow.models.processes.host import Host
@@ -13,6 +14,7 @@ from slfvflow.models.sources import Sources, note_products
 from slfvflow.models.validation.audit_history import kinds_caught_by_audit
 from slfvflow.models.validation.calibration import calibrate
 from slfvflow.models.validation.cost_sample import CostSample
+from slfvflow.models.validation.rollback import require_indifference_to_promise
 from slfvflow.models.validation.snapshots import validate_snapshots
 from slfvflow.results.folder import ResultsFolder
 from slfvflow.results.records import Calibration, Validation
@@ -34,9 +36,15 @@ _CALIBRATION_SHARE = 0.5
 def build(settings: BuildSettings, fmu: Path) -> Sources:
     """Returns the files that the compiler read."""
     from slfvflow.models.drivers.fmu.build import build_fmu
+    from slfvflow.models.drivers.system.fmu_files import build_components
 
+    if settings.system:
+        included = build_components(structure_of(settings.system), fmu)
+    else:
+        assert settings.sources
+        included = build_fmu(settings.sources, fmu)
     sources = Sources(home=settings.home)
-    for path in build_fmu(settings.sources, fmu):
+    for path in included:
         sources.note(name_from(path, settings.home), path)
     require_unchanged(settings.files)
     return sources
@@ -55,6 +63,7 @@ def validate_model(
 
     timings = {}
     with validate_snapshots(model, drawn, seed, caught) as (validation, host), pinned(host):
+        require_indifference_to_promise(host, drawn)
         seconds = effort.seconds * _CALIBRATION_SHARE / len(validation.trusted)
         for kind in validation.trusted:
             with simulator_on(host, kind, kind in validation.sent_ahead) as simulator:
@@ -75,7 +84,7 @@ def validate_model(
 def _constructor_inputs(model: Model) -> tuple[str, ...]:
     """They part the scenarios into parameter sets, so they must be known before any is run."""
     candidates = model.inputs.steady
-    if not (model.config.python and candidates):
+    if not (model.config.kind in ("python", "system") and candidates):
         return ()
     with Host(model) as host:
         for code in range(min(len(model.inputs.values), _MOST_STARTS_TRIED)):

@@ -1,8 +1,10 @@
 """Rerun a few scenarios with a much finer step, and see whether that matters.
 
-This is done for every model-exchange FMU, and for a co-simulation FMU whose step had to be guessed.
+This is done for every system and model-exchange FMU, and for a co-simulation FMU whose step had
+to be guessed.
 """
 
+import math
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -10,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from slfvflow.config.simulator_keys import structure_of
 from slfvflow.models.drivers.timing import MOST_CALLS_A_STEP, MOST_SAMPLES, MOST_VALUES
 from slfvflow.models.model import FreshRun, Model
 from slfvflow.models.processes.host import Host
@@ -24,7 +27,7 @@ from slfvflow.verdict.survey import Survey
 
 _TIMES_FINER = 100
 _TIMES_FINER_IF_LONG, _LONG = 10, 2_000
-"""For a model-exchange scenario of more than so many steps, each of which takes Python's time."""
+"""For a scenario of more than so many steps, if each takes much of Python's time."""
 _TIGHTEST_TOLERANCE = 1e-10
 _MOST_SCENARIOS = 10
 _CLEAR_CHANGE = 0.02
@@ -54,6 +57,7 @@ class Rerun(NamedTuple):
 class FinerStep:
     study: Grid
     finer: Grid
+    is_system: bool = False
     reruns: int = 0
     reversal: Rerun | None = None
     """A scenario that shows the verdict to be another at this step."""
@@ -63,7 +67,12 @@ class FinerStep:
     """Scenarios in which an event at the very end changes which properties are violated."""
 
     def caveats(self) -> Iterator[str]:
-        if self.changes and self.study.is_model_exchange:
+        if self.changes and self.is_system:
+            yield (
+                f"The components were coupled {_coupling(self.study)}. Coupled "
+                f"{_coupling(self.finer)}, {self.changes[0]}. {_SYSTEM_REMEDY}"
+            )
+        elif self.changes and self.study.is_model_exchange:
             yield (
                 f"The FMU was solved with {_solver(self.study)}. With {_solver(self.finer)}, "
                 f"{self.changes[0]}. {_SOLVER_REMEDY}"
@@ -84,6 +93,12 @@ class FinerStep:
                 f"{_LAST_EVENT} Before it, {failures} failed, but after it, {self.reversal}. "
                 f"{_LAST_EVENT_REMEDY}"
             )
+        if self.is_system:
+            return (
+                f"The verdict depends on the communication step: with the components coupled "
+                f"{_coupling(self.study)}, {failures} failed, but coupled {_coupling(self.finer)}, "
+                f"{self.reversal}. {_SYSTEM_REMEDY}"
+            )
         if self.study.is_model_exchange:
             return (
                 f"The verdict depends on the solver's step: with {_solver(self.study)}, {failures} "
@@ -97,6 +112,10 @@ class FinerStep:
 
 
 _SOLVER_REMEDY = "Set a smaller simulator.communication_step or simulator.solver_tolerance."
+_SYSTEM_REMEDY = (
+    "Set a smaller simulator.communication_step, and give a component that runs at a fixed rate "
+    "its own step."
+)
 _LAST_EVENT = "The FMU has an event at the very end of a scenario, just after the last sample."
 _LAST_EVENT_REMEDY = "Make the scenarios a step longer, or end the property's window sooner."
 
@@ -105,13 +124,19 @@ def _solver(grid: Grid) -> str:
     return f"steps of up to {grid.step:g} s and a tolerance of {grid.solver_tolerance:g}"
 
 
+def _coupling(grid: Grid) -> str:
+    solved = f", with a tolerance of {grid.solver_tolerance:g}" if grid.is_model_exchange else ""
+    return f"every {grid.step:g} s{solved}"
+
+
 def try_finer_step(validated: ValidatedModel, survey: Survey, seconds: float) -> FinerStep | None:
-    grid = validated.validation.grid
+    grid, system = validated.validation.grid, validated.model.config.system
     # The step that a model-exchange FMU declares says nothing of what our solver needs. So it is
-    # tested even if the config sets a step; one that is fine enough passes the test.
-    if not (grid.step_is_a_guess or grid.is_model_exchange):
+    # tested even if the config sets a step; one that is fine enough passes the test. Likewise
+    # for a system, in which the step delays every signal.
+    if not (grid.step_is_a_guess or grid.is_model_exchange or system):
         return None
-    found = FinerStep(grid, _finer_grid(grid, validated.model))
+    found = FinerStep(grid, _finer_grid(grid, validated.model), is_system=bool(system))
     candidates = in_turn(survey.counterexamples, survey.closest, survey.extremes, survey.passes)
     chosen = list({each.scenario: each for each in candidates}.values())
     fine_per_sample = found.finer.samples_a_step // grid.samples_a_step
@@ -120,7 +145,10 @@ def try_finer_step(validated: ValidatedModel, survey: Survey, seconds: float) ->
     monitor = (
         validated.monitor if judged_every == fine_per_sample else validated.monitor_on(found.finer)
     )
-    changes = _Changes(validated.model.outputs, grid.is_model_exchange)
+    # A signal takes a step to cross each connection on its way.
+    delay = len(structure_of(system).components) * (grid.step or 0) if system else 0
+    rows_of_delay = math.ceil(delay / found.finer.period)
+    changes = _Changes(validated.model.outputs, grid.is_model_exchange, rows_of_delay)
 
     def rerun_of(recorded: Recorded, host: Host) -> Rerun | None:
         """None if it could not be run to its end, and violated nothing until then."""
@@ -167,7 +195,11 @@ def _finer_grid(grid: Grid, model: Model) -> Grid:
     """Its samples include those of `grid`, and as many more as there is room for."""
     assert grid.step
     calls = round(grid.quantum / grid.step)
-    is_long = grid.is_model_exchange and calls * model.horizon > _LONG
+    system = model.config.system
+    calls_of_models = (
+        calls * model.horizon * (len(structure_of(system).components) if system else 1)
+    )
+    is_long = (grid.is_model_exchange or system) and calls_of_models > _LONG
     wanted_divisor = _TIMES_FINER_IF_LONG if is_long else _TIMES_FINER
     step_divisor = min(wanted_divisor, MOST_CALLS_A_STEP // calls)
     most_samples = min(MOST_SAMPLES, MOST_VALUES // len(model.outputs))
@@ -252,10 +284,26 @@ def _violations(before: Recorded, now: Outcome, monitor: Monitor, rounding: floa
     ]
 
 
+def _largest_recent_jumps(samples: Floats, rows: int) -> Floats:
+    """For each sample, the most that each output moved at once within the last `rows`."""
+    from scipy.ndimage import maximum_filter1d
+
+    moves = np.abs(
+        np.diff(np.nan_to_num(samples, posinf=0.0, neginf=0.0), axis=0, prepend=samples[:1])
+    )
+    return maximum_filter1d(
+        np.nan_to_num(moves), rows, axis=0, mode="constant", origin=(rows - 1) // 2
+    )
+
+
 class _Changes:
     """How far the outputs at the study's samples move with the finer step."""
 
-    def __init__(self, outputs: tuple[str, ...], events_may_shift: bool) -> None:
+    def __init__(
+        self, outputs: tuple[str, ...], events_may_shift: bool, rows_of_delay: int = 0
+    ) -> None:
+        """In a system, a jump may come later than in the finer run by so many of its samples."""
+        self._rows_of_delay = rows_of_delay
         self._outputs, self._events_may_shift = outputs, events_may_shift
         self._pairs: list[Floats] = []
 
@@ -270,6 +318,10 @@ class _Changes:
                 with np.errstate(invalid="ignore"):
                     is_nearer = np.abs(beside - coarse) < np.abs(nearest - coarse) / _JUMP
                 nearest = np.where(is_nearer, beside, nearest)
+        if count and self._rows_of_delay:
+            jumps = _largest_recent_jumps(fine, self._rows_of_delay)[rows]
+            with np.errstate(invalid="ignore"):
+                nearest = nearest + np.clip(coarse - nearest, -jumps, jumps)
         if count:
             self._pairs.append(np.stack([coarse, nearest]))
 

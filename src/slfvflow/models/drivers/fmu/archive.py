@@ -6,11 +6,10 @@ from typing import Any
 
 import fmpy
 
-from slfvflow.config.source_fmus import HEADER_BYTES, is_for_this_machine
+from slfvflow.config.source_fmus import HEADER_BYTES, MOST_UNPACKED_BYTES, is_for_this_machine
 from slfvflow.models.drivers.fmu.description import binary_of
 from slfvflow.support.errors import UserError
 
-MOST_UNPACKED_BYTES = 20 * 10**9
 _PROGRAMS = (b"#!", b"\x7fELF")
 
 

@@ -44,10 +44,6 @@ class FmuDriver(Driver):
         self._at_start = prepared.values(prepared.setup.start_values(first))
         try:
             self._start()
-            self._getters, self._cells = self._readers(list(prepared.outputs.values()))
-            self._sample = _sampler(self._cells)
-            self._int64_columns = [n for n, cell in enumerate(self._cells) if _is_int64(cell)]
-            self.initial = dict(zip(self.outputs, map(float, self._read()), strict=True))
         except (Failure, UserError):
             self._fmu.close()
             raise
@@ -58,7 +54,12 @@ class FmuDriver(Driver):
     def ramp(self, before: int, code: int, periods: range) -> None:
         self._advance(code, periods, before)
 
+    def promise_no_rollback(self) -> None:
+        self._fmu.will_not_roll_back.value, self._can_store = True, False
+
     def store(self, name: int) -> Any:
+        if self._fmu.will_not_roll_back:
+            raise Failure("simulator.promise_no_rollback rules out the FMU's own states")
         if not self._can_store:
             raise Failure("the FMU does not declare canGetAndSetFMUstate")
         state = c_void_p()
@@ -82,39 +83,64 @@ class FmuDriver(Driver):
         """Each step ends with `_check_inputs`. With `before`, ramps move on from that input."""
 
     def _start(self) -> None:
-        while True:
-            self._fmu.instantiate(self._recorder.warn)
-            self._fmu.configure(self._start_setters("structuralParameter"))
-            try:
-                self._initialize()
-                break
-            except ReadError as error:
-                # Start again, without reading those variables.
-                self._unreadable.update(error.variables)
-                self._fmu.close()
-        self._unconfirmed_parameters = {
-            element: value
-            for element, value in self._at_start.items()
-            if is_input_or_parameter(element.variable)
-        }
-        """Unlike states, these must outlast the first step, in which some FMUs end their start."""
-        self._read_back.warn_of_unconfirmed()
-        self._input_reader = self._read_back.reader_of(e.variable for e in self._input_values(0))
+        self._enter_initialization()
+        self._complete_start()
 
-    def _initialize(self) -> None:
+    def _enter_initialization(self) -> None:
         fmu = self._fmu
+        fmu.instantiate(self._recorder.warn)
+        fmu.configure(self._start_setters("structuralParameter"))
+        self._before_initialization()
         for setter in self._start_setters("parameter"):
             fmu.require(setter(), "setting the parameters")
         fmu.enter_initialization(self.grid.start_time, self._prepared.stop_time)
         for setter in self._start_setters("input"):
             fmu.require(setter(), "setting the inputs' start values")
-        fmu.exit_initialization()
-        given = (element.variable for element in (*self._at_start, *self._input_values(0)))
+
+    def _before_initialization(self) -> None:
+        """The instance exists, and its arrays have their sizes."""
+
+    def _complete_start(self) -> None:
+        while True:
+            try:
+                self._exit_initialization()
+                break
+            except ReadError as error:
+                # Start again, without reading those variables.
+                self._unreadable.update(error.variables)
+                self._fmu.close()
+                self._enter_initialization()
+        self._unconfirmed_parameters = self._parameters_to_confirm()
+        """Unlike states, these must outlast the first step, in which some FMUs end their start."""
+        self._read_back.warn_of_unconfirmed()
+        self._input_reader = self._read_back.reader_of(e.variable for e in self._input_values(0))
+        self._getters, self._cells = self._readers(list(self._prepared.outputs.values()))
+        self._sample = sampler(self._cells)
+        recorded = enumerate(self._cells[: len(self.outputs)])
+        self._int64_columns = [column for column, cell in recorded if is_int64(cell)]
+        self.initial = dict(zip(self.outputs, map(float, self._read()), strict=False))
+
+    def _exit_initialization(self) -> None:
+        self._fmu.exit_initialization()
+        held = self._held_after_start()
+        given = (element.variable for element in (*held, *self._input_values(0)))
         self._read_back = ReadBack(
-            fmu, self._variables, given, self._unreadable, self._recorder.warn
+            self._fmu, self._variables, given, self._unreadable, self._recorder.warn
         )
         self._read_back.expect_starts(e for e in self._input_values(0) if e not in self._at_start)
-        self._read_back.require(self._at_start, "after initialisation")
+        self._read_back.require(held, "after initialisation")
+
+    def _held_after_start(self) -> Values:
+        return self._at_start
+
+    def _parameters_to_confirm(self) -> Values:
+        held = self._held_after_start().items()
+        return {
+            element: value for element, value in held if is_input_or_parameter(element.variable)
+        }
+
+    def _set_inputs(self, code: int) -> None:
+        self._set(self._input_setters(code))
 
     def _check_inputs(self, code: int, is_ramping: bool) -> None:
         """After every step, since an FMU may override an input in only some of its states."""
@@ -207,12 +233,14 @@ class FmuDriver(Driver):
         return groups
 
 
-def _is_int64(cell: Cell) -> bool:
+def is_int64(cell: Cell) -> bool:
     """Signed or not."""
     return sizeof(cell.buffer._type_) == 8 and cell.buffer._type_ is not c_double
 
 
-def _sampler(cells: list[Cell]) -> Callable[[], Sequence[float]]:
+def sampler(cells: list[Cell]) -> Callable[[], Sequence[float]]:
+    if not cells:
+        return tuple
     first = cells[0].buffer
     if first._type_ is c_double and cells == [(first, n, False) for n in range(len(first))]:
         return lambda: first[:]

@@ -6,17 +6,29 @@ from functools import partial
 import fmpy
 
 from slfvflow.models.drivers.base import Breakdown, Setup, Starter
+from slfvflow.models.drivers.fmu.archive import unpack
 from slfvflow.models.drivers.fmu.base import FmuDriver
-from slfvflow.models.drivers.fmu.compiled_loop import Checks, CompiledLoop
+from slfvflow.models.drivers.fmu.compiled_loop import Checks, CompiledLoop, load_kernel
+from slfvflow.models.drivers.fmu.description import read_description
 from slfvflow.models.drivers.fmu.preparation import PreparedFmu
+from slfvflow.models.drivers.timing import require_room_for_ramps
+from slfvflow.models.watching import access_log
 from slfvflow.scenarios.inputs import share_left
 from slfvflow.support.errors import UserError
 
 
 def prepare(setup: Setup) -> Starter:
-    prepared = PreparedFmu(setup)
+    if not (folder := setup.scratch / "fmu").exists():
+        unpack(setup.source, folder, setup.label)
+    prepared = PreparedFmu(setup, folder, read_description(folder, setup.label))
+    if not prepared.is_model_exchange:
+        require_room_for_ramps(setup, prepared.step, "communication_step")
+    if setup.fast_path:
+        load_kernel()
+    access_log.begin(setup.scratch)
+    prepared.load()
     if prepared.is_model_exchange:
-        return _exchange_starter(prepared)
+        return partial(exchange_driver(setup.label), prepared)
     if setup.solver_tolerance:
         raise UserError(
             f"{setup.label}: is for co-simulation and has its own solver, so "
@@ -25,18 +37,18 @@ def prepare(setup: Setup) -> Starter:
     return partial(CoSimulationDriver, prepared)
 
 
-def _exchange_starter(prepared: PreparedFmu) -> Starter:
+def exchange_driver(label: str) -> type[FmuDriver]:
     try:
         from slfvflow.models.drivers.fmu.model_exchange import (
             ExchangeDriver,  # It loads the solver.
         )
     except OSError as error:
         raise UserError(
-            f"{prepared.setup.label}: is for model exchange, and FMPy has no working CVode solver "
+            f"{label}: is for model exchange, and FMPy has no working CVode solver "
             f"for {fmpy.platform_tuple}; export the FMU again for co-simulation, or run the study "
             f"on x86_64-linux ({error})"
         ) from None
-    return partial(ExchangeDriver, prepared)
+    return ExchangeDriver
 
 
 class CoSimulationDriver(FmuDriver):
@@ -45,16 +57,16 @@ class CoSimulationDriver(FmuDriver):
         return self._can_store and not self._inputs.ramps
 
     def use_fast_path(self) -> Callable[[bytes], int] | None:
-        if not self.has_own_loop:
-            return None
+        return self.compiled_loop().play if self.has_own_loop else None
+
+    def compiled_loop(self) -> CompiledLoop:
         reading = self._getters, self._cells
         checks = Checks(
             self._input_reader, self._confirmed, self._confirm_inputs, self._warn_of_rounding
         )
-        loop = CompiledLoop(
+        return CompiledLoop(
             self._fmu, self.grid, self._input_setters, reading, self._recorder, checks
         )
-        return loop.play
 
     def _advance(self, code: int, periods: range, before: int | None) -> None:
         fmu, calls = self._fmu, self._calls_a_sample
@@ -62,7 +74,7 @@ class CoSimulationDriver(FmuDriver):
         for period in periods:
             # Every step makes the same calls, so results cannot depend on where a RUN is cut.
             if period % self._samples_a_step == 0:
-                self._set(self._input_setters(code))
+                self._set_inputs(code)
             for call in range(period * calls, (period + 1) * calls):
                 if before is not None:
                     self._set_ramps(before, code, share_left(call, calls * self._samples_a_step))

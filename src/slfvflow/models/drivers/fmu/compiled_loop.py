@@ -26,7 +26,7 @@ _WORDS = 5
 _C_TYPES = "dfqQiIhHbB"
 _INT64, _UINT64 = _C_TYPES.index("q"), _C_TYPES.index("Q")
 _HANDLE, _PERIOD = range(2)
-_CONFIRM, _ROUNDED = range(len(Action), len(Action) + 2)
+CONFIRM, _ROUNDED = range(len(Action), len(Action) + 2)
 """What the kernel asks of the driver, besides the meaning of an action's status."""
 _ANSWER = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_int64, ctypes.c_int64, ctypes.c_double)
 
@@ -50,7 +50,7 @@ class Checks(NamedTuple):
     """It takes an output's column."""
 
 
-class _Fmu(NamedTuple):
+class FmuHandles(NamedTuple):
     """Functions and the places of their results are addresses."""
 
     instance: int = 0
@@ -70,7 +70,7 @@ class _Fmu(NamedTuple):
     slack: float = 0.0
 
 
-class _Tables(NamedTuple):
+class LoopTables(NamedTuple):
     setters: Longs
     """For each input in use, its calls."""
     unconfirmed: Longs
@@ -104,10 +104,10 @@ class CompiledLoop:
     ) -> None:
         self._checks, self._codes = checks, np.zeros(0, np.int64)
         self._instance, self._setters_of, self._recorder = fmu, setters_of, recorder
-        self._failure: BaseException | None = None
+        self.failure: BaseException | None = None
         self._consult = _ANSWER(self._answer)
         (get_state, set_state, free_state), results = fmu.state_functions, fmu.step_results
-        self._fmu = _Fmu(
+        self.handles = FmuHandles(
             instance=fmu.component,
             do_step=_word(fmu.do_step.func),
             get_state=_word(get_state.func),
@@ -128,43 +128,45 @@ class CompiledLoop:
             (ctypes.addressof(buffer) + place * ctypes.sizeof(buffer._type_), _type(buffer), truth)
             for buffer, place, truth in reading[1]
         ]
-        self._tables = _empty_tables()._replace(
-            input_getters=_words(checks.input_reader.calls),
+        self._tables = empty_tables()._replace(
+            input_getters=words_of(checks.input_reader.calls),
             held=np.frombuffer(checks.input_reader.held, np.int64),
-            getters=_words(reading[0]),
-            cells=np.array(cells, np.int64),
+            getters=words_of(reading[0]),
+            cells=np.array(cells, np.int64).reshape(-1, 3),
             has_warned=np.frombuffer(memoryview(fmu.has_warned), np.int64),
             reached=np.frombuffer(memoryview(results.reached), np.float64),
         )
 
     def play(self, block: bytes) -> int:
         """Returns how many commands it played."""
-        commands = np.frombuffer(bytearray(block), np.int32).reshape(-1, 3)
-        opcodes, operands, steps = commands.T
-        running = np.flatnonzero(opcodes == RUN)
-        used = np.bincount(operands[running]) > 0
-        operands[running] = np.cumsum(used)[operands[running]] - 1
-        self._codes = np.flatnonzero(used)
+        commands, codes = renumbered(block)
+        tables = self.tables_for(commands, codes)
+        samples = room_for(
+            self._recorder, commands, self.handles.samples_a_step * len(tables.cells)
+        )
+        counters = np.frombuffer(self._recorder.counters, np.int64)
+        played = _play(self.handles, tables, commands, samples, counters)
+        if self.failure:
+            raise self.failure
+        return played
+
+    def tables_for(self, commands: Commands, codes: Longs) -> LoopTables:
+        """For what `renumbered` gives."""
+        opcodes, operands, _ = commands.T
+        self._codes, self.failure = codes, None
         calls = [self._setters_of(code) for code in self._codes.tolist()] or [[]]
         answers = [self._checks.confirmed.get(code) for code in self._codes.tolist()]
         blank = bytes(self._tables.held.nbytes)
         confirmed = np.frombuffer(bytearray().join(each or blank for each in answers), np.int64)
         ids = int(operands.max(where=opcodes == STORE, initial=0)) + 1
-        self._tables = tables = self._tables._replace(
-            setters=np.stack([_words(each) for each in calls]),
+        self._tables = self._tables._replace(
+            setters=np.stack([words_of(each) for each in calls]),
             unconfirmed=np.array([each is None for each in answers], np.int64),
             confirmed=confirmed.reshape(len(answers), len(self._tables.held)),
             last_warned_command=np.full(len(self._tables.cells), -1, np.int64),
             states=with_room(self._tables.states, ids),
         )
-        values = int(steps[running].sum()) * self._fmu.samples_a_step * len(tables.cells)
-        samples = np.frombuffer(self._recorder.room(8 * values), np.float64)
-        counters = np.frombuffer(self._recorder.counters, np.int64)
-        self._failure = None
-        played = _play(self._fmu, tables, commands, samples, counters)
-        if self._failure:
-            raise self._failure
-        return played
+        return self._tables
 
     def _answer(self, action: int, argument: int, now: float) -> int:
         """Whether the loop may go on. An exception cannot pass through compiled code.
@@ -174,25 +176,43 @@ class CompiledLoop:
         try:
             if action == Action.STEP:
                 self._instance.after_step(argument, now)
-            elif action == _CONFIRM:
+            elif action == CONFIRM:
                 self._checks.confirm(int(self._codes[argument]))
             elif action == _ROUNDED:
                 self._checks.warn_of_rounding(argument)
             else:
                 self._instance.require(argument, Action(action).words)
         except BaseException as failure:
-            self._failure = failure
-            return _IN_ORDER if self._instance.ended_in_order else _FAILED
-        return _FINE
+            self.failure = failure
+            return IN_ORDER if self._instance.ended_in_order else FAILED
+        return FINE
+
+
+def renumbered(block: bytes) -> tuple[Commands, Longs]:
+    """The commands and the input codes that they use. A RUN now has its code's place in those."""
+    commands = np.frombuffer(bytearray(block), np.int32).reshape(-1, 3)
+    opcodes, operands, _ = commands.T
+    running = np.flatnonzero(opcodes == RUN)
+    used = np.bincount(operands[running]) > 0
+    operands[running] = np.cumsum(used)[operands[running]] - 1
+    return commands, np.flatnonzero(used)
+
+
+def room_for(recorder: Recorder, commands: Commands, values_a_step: int) -> Floats:
+    opcodes, _, steps = commands.T
+    values = int(steps.sum(where=opcodes == RUN)) * values_a_step
+    return np.frombuffer(recorder.room(8 * values), np.float64)
 
 
 def load_kernel() -> None:
     """Before the model is loaded, so that its forks have the kernel, and no timeout counts it."""
-    _play(_Fmu(), _empty_tables(), np.empty((0, 3), np.int32), np.empty(0), np.empty(0, np.int64))
+    _play(
+        FmuHandles(), empty_tables(), np.empty((0, 3), np.int32), np.empty(0), np.empty(0, np.int64)
+    )
 
 
-def _empty_tables() -> _Tables:
-    return _Tables(
+def empty_tables() -> LoopTables:
+    return LoopTables(
         setters=np.zeros((1, 0, _WORDS), np.int64),
         unconfirmed=np.zeros(0, np.int64),
         confirmed=np.zeros((0, 0), np.int64),
@@ -208,7 +228,7 @@ def _empty_tables() -> _Tables:
     )
 
 
-def _words(calls: Sequence[Call]) -> Longs:
+def words_of(calls: Sequence[Call]) -> Longs:
     """For each call its function, and its arguments after the instance."""
     rows = [[_word(part) for part in (each.func, *each.args[1:], 0)[:_WORDS]] for each in calls]
     return np.array(rows, np.int64).reshape(-1, _WORDS)
@@ -224,12 +244,14 @@ def _type(buffer: Any) -> int:
     return [np.dtype(code) for code in _C_TYPES].index(kind)
 
 
-_FINE, _FAILED, _IN_ORDER = range(3)
-"""`_IN_ORDER` is a failure after a whole step, whose outputs are still a sample."""
+FINE, FAILED, IN_ORDER = range(3)
+"""`IN_ORDER` is a failure after a whole step, whose outputs are still a sample."""
 
 
 @nogil_kernel
-def _play(fmu: _Fmu, tables: _Tables, commands: Commands, samples: Floats, counters: Longs) -> int:
+def _play(
+    fmu: FmuHandles, tables: LoopTables, commands: Commands, samples: Floats, counters: Longs
+) -> int:
     for index in range(len(commands)):
         opcode, operand, steps = commands[index, 0], commands[index, 1], commands[index, 2]
         counters[COMMAND] = index
@@ -238,10 +260,10 @@ def _play(fmu: _Fmu, tables: _Tables, commands: Commands, samples: Floats, count
             for _ in range(steps):
                 if not _step(fmu, tables, tables.setters[operand], samples, counters):
                     return index
-                if not _check_inputs(fmu, tables, operand):
+                if not check_inputs(fmu, tables, operand):
                     return index
         elif opcode <= FREE:
-            if not _use_state(fmu, tables, opcode, tables.states[operand]):
+            if not use_state(fmu, tables, opcode, tables.states[operand]):
                 return index
         else:
             counters[ENDED] += 1
@@ -260,29 +282,31 @@ def _look_ahead(states: Longs, coming: Commands) -> None:
 
 
 @inlined
-def _step(fmu: _Fmu, tables: _Tables, setters: Longs, samples: Floats, counters: Longs) -> bool:
-    if not _make_calls(fmu, setters, Action.SET):
+def _step(
+    fmu: FmuHandles, tables: LoopTables, setters: Longs, samples: Floats, counters: Longs
+) -> bool:
+    if not make_calls(fmu, setters, Action.SET):
         return False
     for _ in range(fmu.samples_a_step):
-        answer = _advance(fmu, tables)
-        if answer == _FAILED or not _make_calls(fmu, tables.getters, Action.GET):
+        answer = advance(fmu, tables)
+        if answer == FAILED or not make_calls(fmu, tables.getters, Action.GET):
             return False
         first = counters[WRITTEN] // 8
         for column in range(len(tables.cells)):
-            value = _read(tables.cells[column, 0], tables.cells[column, 1])
+            value = read_cell(tables.cells[column, 0], tables.cells[column, 1])
             samples[first + column] = value != 0 if tables.cells[column, 2] else value
             if abs(value) >= LARGEST_EXACT:
                 _report_rounding(fmu, tables, column, counters[COMMAND])
         counters[WRITTEN] += 8 * len(tables.cells)
-        if answer == _IN_ORDER:
+        if answer == IN_ORDER:
             return False
     return True
 
 
 @inlined
-def _check_inputs(fmu: _Fmu, tables: _Tables, operand: int) -> bool:
+def check_inputs(fmu: FmuHandles, tables: LoopTables, operand: int) -> bool:
     """The driver is asked only if the FMU gives back something new for this input."""
-    if not _make_calls(fmu, tables.input_getters, Action.READ_BACK):
+    if not make_calls(fmu, tables.input_getters, Action.READ_BACK):
         return False
     differences = tables.unconfirmed[operand]
     for word in range(len(tables.held)):
@@ -292,11 +316,11 @@ def _check_inputs(fmu: _Fmu, tables: _Tables, operand: int) -> bool:
     tables.unconfirmed[operand] = 0
     for word in range(len(tables.held)):
         tables.confirmed[operand, word] = tables.held[word]
-    return call(fmu.consult, (_CONFIRM, np.int64(operand), 0.0)) == _FINE
+    return call(fmu.consult, (CONFIRM, np.int64(operand), 0.0)) == FINE
 
 
 @inlined
-def _report_rounding(fmu: _Fmu, tables: _Tables, column: int, command: int) -> None:
+def _report_rounding(fmu: FmuHandles, tables: LoopTables, column: int, command: int) -> None:
     address, kind = tables.cells[column, 0], tables.cells[column, 1]
     is_64_bit, already_warned = (
         kind in (_INT64, _UINT64),
@@ -310,13 +334,13 @@ def _report_rounding(fmu: _Fmu, tables: _Tables, column: int, command: int) -> N
 @inlined
 def _is_past_exact(address: int, kind: int) -> bool:
     """`peek` gives a double, and 2^53 + 1 is the one number that rounds down to the limit."""
-    size = abs(_read(address, kind))
+    size = abs(read_cell(address, kind))
     is_odd = peek(address, np.uint8) % 2 == 1  # The first byte is the lowest.
     return size > LARGEST_EXACT or (size == LARGEST_EXACT and is_odd)
 
 
 @inlined
-def _advance(fmu: _Fmu, tables: _Tables) -> int:
+def advance(fmu: FmuHandles, tables: LoopTables) -> int:
     """By one sample period."""
     first = tables.period[0] * fmu.calls_a_sample
     tables.period[0] += 1
@@ -328,13 +352,13 @@ def _advance(fmu: _Fmu, tables: _Tables) -> int:
         astray = abs(tables.reached[0] - (now + fmu.step)) > fmu.slack
         if status or astray or peek(fmu.stops, np.uint8) or peek(fmu.early, np.uint8):
             answer = call(fmu.consult, (Action.STEP.value, status, now))
-            if answer != _FINE:
-                return answer if number == first + fmu.calls_a_sample - 1 else _FAILED
-    return _FINE
+            if answer != FINE:
+                return answer if number == first + fmu.calls_a_sample - 1 else FAILED
+    return FINE
 
 
 @inlined
-def _use_state(fmu: _Fmu, tables: _Tables, opcode: int, state: Longs) -> bool:
+def use_state(fmu: FmuHandles, tables: LoopTables, opcode: int, state: Longs) -> bool:
     if opcode == STORE:
         state[_HANDLE], state[_PERIOD] = 0, tables.period[0]
         return _holds(fmu, call(fmu.get_state, (fmu.instance, state.ctypes.data)), Action.STORE)
@@ -345,7 +369,7 @@ def _use_state(fmu: _Fmu, tables: _Tables, opcode: int, state: Longs) -> bool:
 
 
 @inlined
-def _make_calls(fmu: _Fmu, calls: Longs, action: Action) -> bool:
+def make_calls(fmu: FmuHandles, calls: Longs, action: Action) -> bool:
     for row in range(len(calls)):
         words = fmu.instance, calls[row, 1], calls[row, 2], calls[row, 3], calls[row, 4]
         if not _holds(fmu, call(calls[row, 0], words), action):
@@ -354,12 +378,12 @@ def _make_calls(fmu: _Fmu, calls: Longs, action: Action) -> bool:
 
 
 @inlined
-def _holds(fmu: _Fmu, status: int, action: Action) -> bool:
-    return status == 0 or call(fmu.consult, (action.value, status, 0.0)) == _FINE
+def _holds(fmu: FmuHandles, status: int, action: Action) -> bool:
+    return status == 0 or call(fmu.consult, (action.value, status, 0.0)) == FINE
 
 
 @inlined
-def _read(address: int, kind: int) -> float:
+def read_cell(address: int, kind: int) -> float:
     """`kind` is a place in `_C_TYPES`."""
     if kind < 2:
         return peek(address, np.float64) if kind == 0 else peek(address, np.float32)

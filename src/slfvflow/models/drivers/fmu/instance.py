@@ -69,6 +69,8 @@ class Instance(ABC):
         self.step_results = StepResults(c_bool(), c_bool(), c_bool(), c_double())
         self.has_warned = c_int64()
         """Whether it has logged a warning that explains the status of its present call."""
+        self.will_not_roll_back = c_int(False)
+        """FMI's noSetFMUStatePriorToCurrentPoint. As an argument, it suits FMI 3's bool too."""
         self.ended_in_order = False
         """Whether the FMU asked to stop after a whole step, so that its outputs are a sample."""
         self.tolerance = experiment_of(description).tolerance
@@ -91,7 +93,7 @@ class Instance(ABC):
 
     def instantiate(self, warn: Callable[[str], None]) -> None:
         self._warn, (name, arguments) = warn, self._instantiation()
-        self._running, self._worst_status = False, 0
+        self._running, self._is_set_up, self._worst_status = False, False, 0
         function = self._library.function(name)
         function.restype = c_void_p
         self.component = function(*arguments) or 0
@@ -100,6 +102,9 @@ class Instance(ABC):
 
     def bind(self, function: str, *arguments: Any) -> Call:
         return partial(self._library.function(function), c_void_p(self.component), *arguments)
+
+    def set_up_experiment(self, start: float, stop: float) -> None:  # noqa: B027
+        """FMI 2 allows this before `enter_initialization`, which otherwise does it."""
 
     def enter_initialization(self, start: float, stop: float) -> None:
         self._stop_time = stop
@@ -213,6 +218,11 @@ class Instance2(Instance):
     def access(self, function: str, references: Sequence[int], values: Any) -> Call:
         return self.bind(function, *_counted(references), values)
 
+    def set_up_experiment(self, start: float, stop: float) -> None:
+        setup = self.bind("SetupExperiment", *self._experiment(c_int, start, stop))
+        self.require(setup(), "initialising")
+        self._is_set_up = True
+
     def _instantiation(self) -> tuple[str, list[Any]]:
         libc, callbacks = ctypes.CDLL(None), fmi2.fmi2CallbackFunctions()
         # The proxy below replaces the field, so the callback needs another owner.
@@ -230,14 +240,13 @@ class Instance2(Instance):
         return "Instantiate", self._given
 
     def _enter_initialization(self, start: float, stop: float) -> None:
-        setup = self.bind("SetupExperiment", *self._experiment(c_int, start, stop))
-        for call in setup, self.bind("EnterInitializationMode"):
-            self.require(call(), "initialising")
+        if not self._is_set_up:
+            self.set_up_experiment(start, stop)
+        self.require(self.bind("EnterInitializationMode")(), "initialising")
 
     def _bind_step(self) -> Call:
-        will_not_roll_back = c_int(False)
         # This is fmi2DoStep: the library puts the version before each name.
-        return self.bind("DoStep", self._time, c_double(self.step), will_not_roll_back)
+        return self.bind("DoStep", self._time, c_double(self.step), self.will_not_roll_back)
 
     def _status(self, kind: str, which: int, answer: Any) -> Any:
         """The FMU's answer, or what `answer` held if it gives none."""
@@ -285,8 +294,9 @@ class Instance3(Instance):
     def _bind_step(self) -> Call:
         event, stops, early, reached = self.step_results
         results = byref(event), byref(stops), byref(early), byref(reached)
-        will_not_roll_back = c_bool(False)
-        return self.bind("DoStep", self._time, c_double(self.step), will_not_roll_back, *results)
+        return self.bind(
+            "DoStep", self._time, c_double(self.step), self.will_not_roll_back, *results
+        )
 
     def _incomplete(self, now: float, end: float, reached: float, early: bool) -> None:
         step = f"the step from {now:.9g} s to {end:.9g} s"

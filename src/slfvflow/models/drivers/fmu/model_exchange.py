@@ -61,7 +61,7 @@ class ExchangeDriver(FmuDriver):
     def free(self, state: Any) -> None:
         super().free(state[0])
 
-    def _initialize(self) -> None:
+    def _before_initialization(self) -> None:
         prepared = self._prepared
         self._equations = equations = FmuEquations(self._fmu, prepared.description, self._variables)
         declared = experiment_of(prepared.description).tolerance
@@ -70,11 +70,13 @@ class ExchangeDriver(FmuDriver):
         self._solver = Solver(equations, equations.sizes, tolerance, prepared.step)
         # The tolerance is for our solver. Dymola's FMUs warn if they are told it, hence a caveat.
         self._fmu.tolerance = None
-        super()._initialize()
+
+    def _exit_initialization(self) -> None:
+        super()._exit_initialization()
         self._now = self.grid.start_time
         self._inputs_can_jump = any(name not in self._inputs.ramps for name in self._inputs.names)
         # Initialisation leaves the FMU in an event, which must see the first inputs too.
-        if prepared.setup.first_input or not self._inputs.names:
+        if self._prepared.setup.first_input or not self._inputs.names:
             self._end_event()
 
     def _advance(self, code: int, periods: range, before: int | None) -> None:
@@ -105,7 +107,9 @@ class ExchangeDriver(FmuDriver):
         equations.set_time(self._now)
         equations.begin_event()
         self._end_event()
-        for text in warnings_of_change(self.outputs, last_sample, self._read()):
+        recorded = len(self.outputs)  # In a system, the sources of wires come after those.
+        before, after = last_sample[:recorded], self._read()[:recorded]
+        for text in warnings_of_change(self.outputs, before, after):
             self._recorder.warn(text)
 
     def _time_of(self, sample: int) -> float:
@@ -126,7 +130,7 @@ class ExchangeDriver(FmuDriver):
         if not equations.is_in_event:
             equations.set_time(self._now)
             equations.begin_event()
-        self._set(self._input_setters(code))
+        self._set_inputs(code)
         if before is not None:
             quantum = self.grid.quantum
             equations.on_move = lambda time: self._set_ramps(before, code, (end - time) / quantum)

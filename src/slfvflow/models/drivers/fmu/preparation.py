@@ -4,13 +4,13 @@ import math
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from slfvflow.models.drivers.base import Setup
-from slfvflow.models.drivers.fmu.archive import library_in, unpack
-from slfvflow.models.drivers.fmu.compiled_loop import load_kernel
+from slfvflow.models.drivers.fmu.archive import library_in
 from slfvflow.models.drivers.fmu.conversion import Converter
-from slfvflow.models.drivers.fmu.description import experiment_of, read_description
+from slfvflow.models.drivers.fmu.description import experiment_of
 from slfvflow.models.drivers.fmu.instance import Instance, Instance2, Instance3
 from slfvflow.models.drivers.fmu.variables import (
     Element,
@@ -20,20 +20,18 @@ from slfvflow.models.drivers.fmu.variables import (
     remark_on_reading,
     some_names,
 )
-from slfvflow.models.drivers.timing import fmu_grid, require_room_for_ramps
-from slfvflow.models.watching import access_log
+from slfvflow.models.drivers.timing import fmu_grid
 from slfvflow.scenarios.inputs import InputSpace, Value
 from slfvflow.support.errors import UserError
 
 
 class PreparedFmu:
-    """An unpacked and loaded FMU, with all of the config checked against its description."""
+    """An unpacked FMU, with all of the config checked against its description."""
 
-    def __init__(self, setup: Setup) -> None:
-        self.setup, folder = setup, setup.scratch / "fmu"
-        if not folder.exists():
-            unpack(setup.source, folder, setup.label)
-        self.description = read_description(folder, setup.label)
+    instance: Instance
+
+    def __init__(self, setup: Setup, folder: Path, description: Any) -> None:
+        self.setup, self._folder, self.description = setup, folder, description
         self.is_model_exchange = self.description.coSimulation is None
         self.variables = variables = Variables(self.description, setup.label, setup.parameters)
         self.notes: list[str] = []
@@ -44,7 +42,7 @@ class PreparedFmu:
             **self._elements_of(setup.inputs, variables.inputs),
         }
         self._require_one_name_each()
-        self.outputs: dict[str, Element] = variables.outputs(setup.outputs)
+        self.outputs = self._choose_outputs()
         self._convert_units()
         self._check_values()
         self._note_unset_inputs()
@@ -52,13 +50,14 @@ class PreparedFmu:
         for name in setup.inputs.ramps:
             variables.require_ramp(self._elements[name], continuous=self.is_model_exchange)
         self._choose_times()
-        if setup.fast_path:
-            load_kernel()
-        access_log.begin(setup.scratch)
+
+    def load(self) -> None:
+        """This runs the FMU's own code, so watching must have begun."""
+        setup, folder = self.setup, self._folder
         library = library_in(folder, self.description, setup.label)
         kind = Instance2 if self.description.fmiVersion[0] == "2" else Instance3
         try:
-            self.instance: Instance = kind(library, self.description, self.step)
+            self.instance = kind(library, self.description, self.step)
         except OSError as error:
             cause = str(error).replace(f"{folder}/", "")
             raise UserError(f"{setup.label}: cannot load its library: {cause}") from None
@@ -72,6 +71,9 @@ class PreparedFmu:
     def default_values_of(self, variable: Any) -> list[Any]:
         """What the elements of `variable` are set to, where the study gives them no value."""
         return list(self._arrays[variable]) if variable.dimensions else [None]
+
+    def _choose_outputs(self) -> dict[str, Element]:
+        return self.variables.outputs(self.setup.outputs)
 
     def _elements_of(
         self, space: InputSpace, find: Callable[[str], list[Element]]
@@ -98,12 +100,11 @@ class PreparedFmu:
                 raise self._two_names(constant, name)
 
     def _places(self, names: list[str]) -> dict[tuple[str, int, int], tuple[str, Element]]:
-        """Where in the FMU each value goes. An alias has its variable's type and reference."""
+        """Where in the FMU each value goes."""
         places: dict[tuple[str, int, int], tuple[str, Element]] = {}
         for name in names:
             for element in self._elements[name]:
-                type_name, _ = self.variables.accessor(element.variable)
-                place = type_name, element.variable.valueReference, element.place
+                place = self.variables.place_of(element)
                 if place in places:
                     raise self._two_names(places[place][0], name)
                 places[place] = name, element
@@ -143,9 +144,11 @@ class PreparedFmu:
         if note := next(filter(None, remarks), None):
             self.notes.append(note)
 
+    def _given_elements(self) -> list[Element]:
+        return [element for elements in self._elements.values() for element in elements]
+
     def _note_unset_inputs(self) -> None:
-        given = (element for elements in self._elements.values() for element in elements)
-        if unset := self.variables.inputs_besides(given):
+        if unset := self.variables.inputs_besides(self._given_elements()):
             self.notes.append(
                 f"nothing sets the FMU's input {some_names(unset)}, so the start value holds "
                 "throughout; give a value in the scenarios or in simulator.parameters"
@@ -176,8 +179,6 @@ class PreparedFmu:
             setup, experiment.step, experiment.internal_step, experiment.start, len(self.outputs)
         )
         self.step = grid.step or grid.period
-        if not self.is_model_exchange:
-            require_room_for_ramps(setup, self.step, "communication_step")
         calls = setup.horizon * round(setup.quantum / self.step)
         # However the FMU adds up its time, the last step must not end after the stop time.
         last, end = (grid.start_time + number * self.step for number in (calls - 1, calls))

@@ -6,13 +6,13 @@ nothing of the value, so they are run, with a caveat.
 
 import ctypes
 import math
-from collections import defaultdict
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from slfvflow.models.drivers.fmu.instance import Call, Instance
 from slfvflow.models.drivers.fmu.library import MissingFunction
 from slfvflow.models.drivers.fmu.numbers import in_single_precision
+from slfvflow.models.drivers.fmu.value_block import ValueBlock
 from slfvflow.models.drivers.fmu.variables import Element, Values, Variables, some_names
 from slfvflow.scenarios.inputs import spell
 from slfvflow.support.errors import UserError
@@ -21,7 +21,6 @@ _ROUNDING = 1e-12
 """An FMU may keep a value scaled, and give it back with other last digits."""
 _UNTOUCHED = b"\xa5"
 _MOST_COMPARED = 20
-_WORD = 8
 
 
 class ReadError(Exception):
@@ -89,22 +88,9 @@ class ReadBack:
 
     def reader_of(self, inputs: Iterable[Any]) -> InputReader:
         """Strings are left out, as their addresses say nothing of their text."""
-        by_type = defaultdict(list)
-        for variable in dict.fromkeys(inputs):
-            if self._can_confirm(variable) and variable.type != "String":
-                by_type[self._variables.accessor(variable)].append(variable)
-        places, length = [], 0
-        for (type_name, c_type), variables in by_type.items():
-            array_type = c_type * sum(map(self._variables.size, variables))
-            references = [variable.valueReference for variable in variables]
-            places.append((f"Get{type_name}", references, array_type, length))
-            length += _WORD * math.ceil(ctypes.sizeof(array_type) / _WORD)
-        held = bytearray(length)
-        calls = [
-            self._fmu.access(function, references, array_type.from_buffer(held, offset))
-            for function, references, array_type, offset in places
-        ]
-        return InputReader(calls, held)
+        readable = (each for each in inputs if self._can_confirm(each) and each.type != "String")
+        block = ValueBlock(self._variables, readable)
+        return InputReader(block.calls(self._fmu, "Get"), block.memory)
 
     def require(self, values: Values, moment: str) -> None:
         """`moment` is such as "after initialisation"."""

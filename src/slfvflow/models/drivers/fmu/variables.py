@@ -55,19 +55,22 @@ class Variables:
         }
 
     def has(self, name: str) -> bool:
-        return bool(self._lookup(name))
+        return bool(self.lookup(name))
 
     def units(self, name: str) -> list[str]:
         """Those that its elements declare, each once."""
-        units = (declared(element.variable, "unit") for element in self._lookup(name))
+        units = (declared(element.variable, "unit") for element in self.lookup(name))
         return list(dict.fromkeys(filter(None, units)))
 
     def inputs(self, name: str) -> list[Element]:
         rule = "an input or a tunable parameter"
         advice = ". Map scenario inputs to variables in simulator.inputs"
-        if any(_is_settable(element.variable) for element in self._lookup(name)):
+        if any(_is_settable(element.variable) for element in self.lookup(name)):
             advice = ". To choose it once a scenario, list it under `parameters`, not `inputs`"
         return self._find(name, _is_input, rule, advice)
+
+    def connectable_inputs(self, name: str) -> list[Element]:
+        return self._find(name, _is_input, "an input or a tunable parameter")
 
     def parameters(self, name: str) -> list[Element]:
         return self._find(name, _is_settable, "a parameter or a start value")
@@ -89,12 +92,14 @@ class Variables:
                 kind = "a continuous input" if continuous else "a real number"
                 raise UserError(f"{self.label}: '{name}' is not {kind}, so it cannot be a ramp")
 
+    def declared_outputs(self) -> dict[str, Element]:
+        own = [v for v in self._all if v.causality == "output" and _is_number(v)]
+        return {e.name: e for v in own for e in self._elements(v.name, v)}
+
     def outputs(self, selected: Mapping[str, str]) -> dict[str, Element]:
         """The element to record under each name. An array has a column for each element."""
         if not selected:
-            own = [v for v in self._all if v.causality == "output" and _is_number(v)]
-            found = {e.name: e for v in own for e in self._elements(v.name, v)}
-            if not found:
+            if not (found := self.declared_outputs()):
                 raise UserError(
                     f"{self.label}: declares no numeric outputs; "
                     "name the variables to record in simulator.outputs"
@@ -178,20 +183,24 @@ class Variables:
         name = enumeration if variable.type == "Enumeration" else variable.type
         return name, _C_TYPES[name]
 
+    def place_of(self, element: Element) -> tuple[str, int, int]:
+        """The same for all aliases, which share their variable's type and reference."""
+        return *self._address(element.variable), element.place
+
     def _address(self, variable: Any) -> tuple[str, int]:
         return self.accessor(variable)[0], variable.valueReference
 
     def _find(
         self, name: str, fits: Callable[[Any], bool], rule: str, advice: str = ""
     ) -> list[Element]:
-        elements = self._lookup(name)
+        elements = self.lookup(name)
         if elements and all(fits(element.variable) for element in elements):
             return elements
         fitting = [key for key, variable in self._by_name.items() if fits(variable)]
         problem = f"'{name}' is not {rule}" if elements else f"has no variable '{name}'"
         raise UserError(f"{self.label}: {problem}; {suggest(name, fitting)}{advice}")
 
-    def _lookup(self, name: str) -> list[Element]:
+    def lookup(self, name: str) -> list[Element]:
         if name in self._by_name:
             return self._elements(name, self._by_name[name])
         if (array := name.rpartition("[")[0]) in self._by_name:

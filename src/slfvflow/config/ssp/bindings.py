@@ -1,0 +1,111 @@
+"""Parameter bindings: sets of values, inline or in `.ssv` files, and their mappings."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+from slfvflow.config.ssp.files import SspFile, Tag
+from slfvflow.config.system_structure import Binding, DefinedUnit, Passage
+
+_REALS = ("Real", "Float64", "Float32")
+_TEXTS = ("String", "Enumeration")
+_WHOLE = re.compile(r"Integer|U?Int(8|16|32|64)")
+
+
+def bindings_of(
+    element: Tag, units: tuple[DefinedUnit, ...], files: set[SspFile]
+) -> dict[str, Binding]:
+    """By name within `element`. A later binding overrides an earlier. `files` gains those read."""
+    bound: dict[str, Binding] = {}
+    for binding in element.listed("ParameterBindings", "ParameterBinding"):
+        binding.allow("ParameterValues", "ParameterMapping")
+        binding.allow_attributes("type", "source", "sourceBase", "prefix")
+        _require_type(binding, "application/x-ssp-parameter-set")
+        parameter_set = _content(binding, binding.one("ParameterValues"), "ParameterSet", files)
+        values = _values(parameter_set, binding.get("prefix"), units)
+        if mapping := binding.one("ParameterMapping"):
+            _require_type(mapping, "application/x-ssp-parameter-mapping")
+            values = _mapped(values, _content(mapping, mapping, "ParameterMapping", files))
+        bound |= values
+    return bound
+
+
+def _require_type(tag: Tag, standard: str) -> None:
+    if (given := tag.get("type", standard)) != standard:
+        raise tag.error(f"the type {given:.80} is not supported; use {standard}")
+
+
+def _content(owner: Tag, holder: Tag | None, name: str, files: set[SspFile]) -> Tag:
+    """The element `name`: inline in `holder`, or the root of the file that `owner` names."""
+    inline = None
+    if holder:
+        holder.allow(name)
+        inline = holder.one(name)
+    if bool(inline) == bool(owner.get("source")):
+        raise owner.error(f"give either a source or an inline {name}")
+    if inline:
+        return inline
+    files.add(source := owner.source())
+    return source.root(name)
+
+
+def _values(parameter_set: Tag, prefix: str, units: tuple[DefinedUnit, ...]) -> dict[str, Binding]:
+    parameter_set.allow("Parameters", "Units", "Enumerations")
+    values, definitions = {}, units + parameter_set.units()
+    for parameter in parameter_set.listed("Parameters", "Parameter"):
+        if (name := prefix + parameter.text("name")) in values:
+            raise parameter.error(f"'{name}' appears twice in its set; keep one")
+        typed = [child for child in parameter.children() if child.name != "Dimension"]
+        if len(typed) != 1:
+            raise parameter.error('needs one value, such as <Real value="1"/>')
+        shape = [int(dimension.number("size", 0)) for dimension in parameter.all("Dimension")]
+        passage = Passage(typed[0].get("unit") or None, definitions=definitions)
+        values[name] = Binding(_value(typed[0], shape), parameter.place, passage)
+    return values
+
+
+def _value(typed: Tag, shape: list[int]) -> Any:
+    """An array is a list of its rows."""
+    parts: list[Any]
+    if typed.name in _TEXTS:
+        parts = [each.get("value") for each in typed.all("Value") or [typed]]
+    else:
+        read = _reader_of(typed)
+        try:
+            parts = [read(word) for word in typed.text("value").split()]
+        except ValueError:
+            raise typed.error(f"cannot be {typed.get('value')!r:.60}") from None
+    for size in reversed(shape):
+        if size < 1 or len(parts) % size:
+            break
+        parts = [parts[start : start + size] for start in range(0, len(parts), size)]
+    else:
+        if len(parts) == 1:
+            return parts[0]
+    sizes = " x ".join(map(str, shape)) or "1"
+    raise typed.error(f"its values do not fill the size {sizes}; give a Dimension for each index")
+
+
+def _reader_of(typed: Tag) -> Callable[[str], Any]:
+    if typed.name in _REALS:
+        return float
+    if _WHOLE.fullmatch(typed.name):
+        return int
+    if typed.name == "Boolean":
+        return typed.truth
+    raise typed.unsupported()
+
+
+def _mapped(values: dict[str, Binding], mapping: Tag) -> dict[str, Binding]:
+    """As the standard says, a value that no entry maps is not applied."""
+    mapping.allow("MappingEntry")
+    mapped = {}
+    for entry in mapping.children():
+        entry.allow_attributes("source", "target", "suppressUnitConversion")
+        hop, target = entry.hop(None), entry.text("target")
+        if not (binding := values.get(entry.text("source"))):
+            continue
+        if target in mapped:
+            raise entry.error(f"two parameters are mapped to '{target}'; keep one")
+        mapped[target] = binding._replace(passage=binding.passage._replace(hops=(hop,)))
+    return mapped

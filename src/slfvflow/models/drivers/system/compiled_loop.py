@@ -1,0 +1,282 @@
+"""The compiled loop for a system whose components are all co-simulation FMUs with one step.
+
+It makes the calls that `SystemDriver` makes under the Python loop, in the same order. Each FMU has
+the tables of a single FMU's loop, and is stepped, read back and stored by that loop's helpers.
+"""
+
+import ctypes
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from slfvflow.campaign.commands import FREE, LOAD, RUN, STORE, Commands
+from slfvflow.models.drivers.base import Recorder
+from slfvflow.models.drivers.fmu.compiled_loop import (
+    CONFIRM,
+    FAILED,
+    FINE,
+    FmuHandles,
+    LoopTables,
+    advance,
+    check_inputs,
+    empty_tables,
+    make_calls,
+    read_cell,
+    renumbered,
+    room_for,
+    use_state,
+    words_of,
+)
+from slfvflow.models.drivers.fmu.instance import Action
+from slfvflow.models.drivers.system.component import CoupledModel, Slot
+from slfvflow.models.drivers.system.fmu_component import CoupledCoSimulation
+from slfvflow.models.drivers.system.settling import Link
+from slfvflow.models.processes.shared_buffer import COMMAND, COMPONENT, ENDED, HALT, WRITTEN
+from slfvflow.support.arrays import Floats, Ints, Longs, with_room
+from slfvflow.support.grid import Grid
+from slfvflow.support.intrinsics import call
+from slfvflow.support.kernels import inlined, nogil_kernel
+
+_MOST_COMPONENTS = 16
+"""The kernel is compiled for each number of them, and more take too long."""
+_TARGET_TYPES = (ctypes.c_double, ctypes.c_int, ctypes.c_bool)
+_REAL, _WHOLE, _TRUTH = range(3)
+
+
+class _WiredInputs(NamedTuple):
+    """An FMU's connected inputs. The first four are views of one block of memory."""
+
+    words: Longs
+    reals: Floats
+    wholes: Ints
+    truths: NDArray[np.uint8]
+    wires: Longs
+    """For each, the place of its source among the signals, its kind, and its index in that view."""
+    scales: Floats
+    """For each, a factor and an offset."""
+    setters: Longs
+    getters: Longs
+    echo: Longs
+    """Where the getters leave what the FMU holds."""
+    first_signal: int
+    """Where the FMU's own outputs start among the signals."""
+
+
+class _Signals(NamedTuple):
+    latest: Floats
+    """The outputs of all the FMUs."""
+    stored: Floats
+    """Those for each id of a state."""
+    columns: Longs
+    """The places of those that are recorded."""
+    calls_a_sample: int
+    samples_a_step: int
+
+
+def can_drive(models: Sequence[CoupledModel], links: Sequence[Link]) -> bool:
+    return (
+        len(models) <= _MOST_COMPONENTS
+        and all(model.has_own_loop for model in models)
+        and all(link.target.holder._type_ in _TARGET_TYPES for link in links)
+    )
+
+
+class SystemLoop:
+    def __init__(
+        self,
+        models: Sequence[Any],
+        links: Sequence[Link],
+        recorded: Sequence[Slot],
+        grid: Grid,
+        recorder: Recorder,
+    ) -> None:
+        assert grid.step
+        self._recorder, self._loops = recorder, [model.compiled_loop() for model in models]
+        latest: list[float] = []
+        starts = {}
+        for model in models:
+            starts[id(model.latest)] = len(latest)
+            latest += model.latest
+        self._inputs = tuple(_inputs_of(model, links, starts) for model in models)
+        self._signals = _Signals(
+            latest=np.array(latest, np.float64),
+            stored=np.zeros((0, len(latest))),
+            columns=np.array([starts[id(holder)] + key for holder, key in recorded], np.int64),
+            calls_a_sample=round(grid.period / grid.step),
+            samples_a_step=grid.samples_a_step,
+        )
+
+    def play(self, block: bytes) -> int:
+        """Returns how many commands it played."""
+        commands, codes = renumbered(block)
+        tables = tuple(loop.tables_for(commands, codes) for loop in self._loops)
+        stored = with_room(self._signals.stored, len(tables[0].states))
+        self._signals = signals = self._signals._replace(stored=stored)
+        samples = room_for(self._recorder, commands, signals.samples_a_step * len(signals.columns))
+        counters = np.frombuffer(self._recorder.counters, np.int64)
+        handles = tuple(loop.handles for loop in self._loops)
+        played = _play(handles, tables, self._inputs, signals, commands, samples, counters)
+        if any(loop.failure for loop in self._loops):
+            raise self._loops[counters[COMPONENT] - 1].failure
+        counters[COMPONENT] = 0
+        return played
+
+
+def load_kernel(components: int) -> None:
+    """Before the models are loaded, so that their forks have it, and no timeout counts it."""
+    if components > _MOST_COMPONENTS:
+        return
+    nothing, no_calls = np.zeros(0, np.int64), words_of([])
+    inputs = _WiredInputs(
+        *_views(bytearray()),
+        np.zeros((0, 3), np.int64),
+        np.zeros((0, 2)),
+        no_calls,
+        no_calls,
+        nothing,
+        0,
+    )
+    each = [(part,) * components for part in (FmuHandles(), empty_tables(), inputs)]
+    signals = _Signals(np.zeros(0), np.zeros((0, 0)), nothing, 0, 0)
+    _play(*each, signals, np.empty((0, 3), np.int32), np.empty(0), nothing)  # type: ignore[arg-type, call-arg]
+
+
+def _inputs_of(
+    model: CoupledCoSimulation, links: Sequence[Link], starts: dict[int, int]
+) -> _WiredInputs:
+    views = _views(model.sent.memory)
+    wires, scales = [], []
+    for link in links:
+        array, index = link.target
+        offset = ctypes.addressof(array) - views[0].ctypes.data
+        if 0 <= offset < len(model.sent.memory):
+            source = starts[id(link.source.holder)] + link.source.key
+            kind, width = _TARGET_TYPES.index(array._type_), ctypes.sizeof(array._type_)
+            wires.append((source, kind, offset // width + index))
+            scales.append((float(link.wire.conversion.factor), float(link.wire.conversion.offset)))
+    return _WiredInputs(
+        *views,
+        wires=np.array(wires, np.int64).reshape(-1, 3),
+        scales=np.array(scales, np.float64).reshape(-1, 2),
+        setters=words_of(model.senders),
+        getters=words_of(model.echo.calls),
+        echo=np.frombuffer(model.echo.held, np.int64),
+        first_signal=starts[id(model.latest)],
+    )
+
+
+def _views(memory: bytearray) -> tuple[Longs, Floats, Ints, NDArray[np.uint8]]:
+    words = np.frombuffer(memory, np.int64)
+    return words, words.view(np.float64), words.view(np.int32), words.view(np.uint8)
+
+
+@nogil_kernel
+def _play(
+    fmus: tuple[FmuHandles, ...],
+    tables: tuple[LoopTables, ...],
+    inputs: tuple[_WiredInputs, ...],
+    signals: _Signals,
+    commands: Commands,
+    samples: Floats,
+    counters: Longs,
+) -> int:
+    for index in range(len(commands)):
+        opcode, operand, steps = commands[index, 0], commands[index, 1], commands[index, 2]
+        counters[COMMAND] = index
+        if opcode == RUN:
+            for _ in range(steps * signals.samples_a_step):
+                if not _sample(fmus, tables, inputs, signals, operand, samples, counters):
+                    return index
+        elif opcode <= FREE:
+            for n in range(len(fmus)):
+                counters[COMPONENT] = n + 1
+                if not use_state(fmus[n], tables[n], opcode, tables[n].states[operand]):
+                    return index
+            for place in range(len(signals.latest)):
+                if opcode == STORE:
+                    signals.stored[operand, place] = signals.latest[place]
+                elif opcode == LOAD:
+                    signals.latest[place] = signals.stored[operand, place]
+        else:
+            counters[ENDED] += 1
+            if counters[HALT]:
+                return index + 1
+    return len(commands)
+
+
+@inlined
+def _sample(
+    fmus: tuple[FmuHandles, ...],
+    tables: tuple[LoopTables, ...],
+    inputs: tuple[_WiredInputs, ...],
+    signals: _Signals,
+    operand: int,
+    samples: Floats,
+    counters: Longs,
+) -> bool:
+    """Advance by one sample period, and record."""
+    stopping = 0
+    for _ in range(signals.calls_a_sample):
+        if stopping:
+            counters[COMPONENT] = stopping
+            return False
+        for n in range(len(fmus)):
+            _take_inputs(inputs[n], signals.latest)
+        for n in range(len(fmus)):
+            counters[COMPONENT] = n + 1
+            answer = _step(fmus[n], tables[n], inputs[n], signals.latest, operand)
+            if answer == FAILED:
+                return False
+            if answer != FINE and not stopping:
+                stopping = n + 1
+    first = counters[WRITTEN] // 8
+    for column in range(len(signals.columns)):
+        samples[first + column] = signals.latest[signals.columns[column]]
+    counters[WRITTEN] += 8 * len(signals.columns)
+    counters[COMPONENT] = stopping
+    return not stopping
+
+
+@inlined
+def _take_inputs(inputs: _WiredInputs, latest: Floats) -> None:
+    for wire in range(len(inputs.wires)):
+        value, kind, index = (
+            latest[inputs.wires[wire, 0]],
+            inputs.wires[wire, 1],
+            inputs.wires[wire, 2],
+        )
+        factor, offset = inputs.scales[wire, 0], inputs.scales[wire, 1]
+        if kind == _REAL:
+            inputs.reals[index] = value if factor == 1 and offset == 0 else factor * value + offset
+        elif kind == _WHOLE:
+            inputs.wholes[index] = int(value)
+        else:
+            inputs.truths[index] = value != 0
+
+
+@inlined
+def _step(
+    fmu: FmuHandles, tables: LoopTables, inputs: _WiredInputs, latest: Floats, operand: int
+) -> int:
+    if not make_calls(fmu, tables.setters[operand], Action.SET):
+        return FAILED
+    if not make_calls(fmu, inputs.setters, Action.SET):
+        return FAILED
+    answer = advance(fmu, tables)
+    if answer == FAILED or not make_calls(fmu, tables.getters, Action.GET):
+        return FAILED
+    for column in range(len(tables.cells)):
+        value = read_cell(tables.cells[column, 0], tables.cells[column, 1])
+        latest[inputs.first_signal + column] = value != 0 if tables.cells[column, 2] else value
+    if answer != FINE:
+        return answer
+    if not make_calls(fmu, inputs.getters, Action.READ_BACK):
+        return FAILED
+    differences = 0
+    for word in range(len(inputs.words)):
+        differences |= inputs.words[word] ^ inputs.echo[word]
+    if differences and call(fmu.consult, (CONFIRM, np.int64(operand), 0.0)) != FINE:
+        return FAILED
+    return FINE if check_inputs(fmu, tables, operand) else FAILED

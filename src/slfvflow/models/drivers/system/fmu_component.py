@@ -1,0 +1,282 @@
+"""An FMU in a system: the driver of a single FMU, with some inputs that wires bring."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
+
+from slfvflow.models.drivers.base import Failure, Recorder
+from slfvflow.models.drivers.fmu.base import FmuDriver, is_int64, sampler
+from slfvflow.models.drivers.fmu.co_simulation import CoSimulationDriver, exchange_driver
+from slfvflow.models.drivers.fmu.instance import Action
+from slfvflow.models.drivers.fmu.preparation import PreparedFmu
+from slfvflow.models.drivers.fmu.value_block import ValueBlock
+from slfvflow.models.drivers.fmu.variables import REALS, Element, Values
+from slfvflow.models.drivers.system.component import CoupledModel, PreparedComponent, Role, Slot
+from slfvflow.models.drivers.system.ports import FmuPorts, Port
+from slfvflow.models.drivers.system.wiring import Wire
+from slfvflow.scenarios.inputs import share_left
+from slfvflow.support.errors import UserError
+
+
+class PreparedFmuComponent(PreparedFmu, PreparedComponent):
+    recorded: Sequence[str]
+
+    def __init__(self, role: Role, ports: FmuPorts) -> None:
+        self.role = role
+        self.connected = [_element(wire.target) for wire in role.wires_in]
+        super().__init__(role.setup, ports.folder, ports.description)
+        outputs = {name: unit for name, unit in self.units.outputs.items() if name in self.recorded}
+        self.units = self.units._replace(outputs=outputs)
+        self._driver: Any = CoupledCoSimulation
+        if self.is_model_exchange:
+            self._driver = _coupled(exchange_driver(role.setup.label))
+        connected = set(map(self.variables.place_of, self.connected))
+        for name in role.setup.parameters:
+            if connected.issuperset(map(self.variables.place_of, self._elements[name])):
+                self.notes.append(f"'{name}' is connected, so its value is only a first guess")
+        arrays = {element.variable for element in self.connected if element.variable.dimensions}
+        for name in role.setup.inputs.ramps:
+            if any(element.variable in arrays for element in self._elements[name]):
+                raise UserError(
+                    f"simulator.ramps: {role.name}.{name} is part of an array whose other "
+                    "elements are connected, so it cannot be a ramp; connect it too"
+                )
+
+    def start(self, first: int, expected: tuple[str, ...], recorder: Recorder) -> CoupledModel:
+        return self._driver(self, first, recorder)
+
+    def column_of(self, port: Port) -> int:
+        return self._columns[self.variables.place_of(_element(port))]
+
+    def _choose_outputs(self) -> dict[str, Element]:
+        """Those that are recorded, and after them the other sources of wires."""
+        role, variables = self.role, self.variables
+        outputs = variables.outputs(role.setup.outputs) if role.setup.outputs else {}
+        if role.records_all:
+            outputs = {
+                f"{role.name}.{name}": each for name, each in variables.declared_outputs().items()
+            }
+        self.recorded = list(outputs)
+        self._columns = {variables.place_of(each): n for n, each in enumerate(outputs.values())}
+        for wire in role.wires_out:
+            if (place := variables.place_of(source := _element(wire.source))) not in self._columns:
+                self._columns[place] = len(outputs)
+                outputs[str(wire)] = source
+        return outputs
+
+    def _note_unset_inputs(self) -> None:
+        variables = self.variables
+        given = set(map(variables.place_of, (*self._given_elements(), *self.connected)))
+        kept: dict[object, str] = {}
+        for variable in self.description.modelVariables:
+            if variable.causality == "input" and variable.type != "Binary":
+                for element in variables.lookup(variable.name):
+                    if (place := variables.place_of(element)) not in given:
+                        kept.setdefault(place, f"{element.name} keeps {_start_of(element)}")
+        if kept:
+            self.notes.append(
+                f"not connected, and set by nothing: {', '.join(kept.values()):.2000}"
+            )
+
+
+class _LatestSample:
+    """Stands in for the study's recorder, and keeps only the latest sample."""
+
+    def __init__(self, owner: "CoupledFmu", recorder: Recorder) -> None:
+        self._owner, self.counters = owner, recorder.counters
+        self.room, self.warn = recorder.room, recorder.warn
+
+    def add(self, sample: Sequence[float]) -> None:
+        self._owner.latest[:] = sample
+        self._owner.has_sample = True
+
+
+class CoupledFmu(FmuDriver, CoupledModel):
+    _prepared: PreparedFmuComponent
+
+    def __init__(self, prepared: PreparedFmuComponent, first: int, recorder: Recorder) -> None:
+        self.latest: list[Any] = [None] * len(prepared.outputs)
+        """The recorded outputs, and the sources of wires."""
+        self.sent = ValueBlock(prepared.variables, (each.variable for each in prepared.connected))
+        self._connected_places = set(map(prepared.variables.place_of, prepared.connected))
+        self._share_left = 0.0
+        """Of the quantum, at the end of the present step."""
+        super().__init__(prepared, first, (), _LatestSample(self, recorder))
+
+    def input_slot(self, port: Port) -> Slot:
+        return Slot(*self.sent.slot(_element(port)))
+
+    def source_slot(self, port: Port) -> Slot:
+        return Slot(self.latest, self._prepared.column_of(port))
+
+    def recorded_slots(self) -> dict[str, Slot]:
+        return {name: Slot(self.latest, column) for column, name in enumerate(self.outputs)}
+
+    def guard(self, wire: Wire) -> Callable[[Any], Any] | None:
+        if wire.source.element:
+            return None
+        element, kind = _element(wire.target), _element(wire.target).variable.type
+        fitting = (bool,) if kind == "Boolean" else (float, int) if kind in REALS else (int,)
+        is_double = kind in ("Real", "Float64")
+
+        def checked(value: Any) -> Any:
+            if is_double and type(value) is float:
+                return value
+            if type(value) not in fitting:
+                raise Failure(
+                    f"{wire}: the types differ: Python gave the {type(value).__name__} {value}, "
+                    f"and the FMU takes {kind}; return a value of type {fitting[0].__name__}"
+                )
+            try:
+                return self._variables.assign([element], value)[element]
+            except UserError:
+                raise Failure(f"{wire}: {value} does not fit the FMU's {kind}") from None
+
+        return checked
+
+    def answer_inputs(self) -> None:
+        self._set(self.senders)
+        sources = [wire.source for wire in self._prepared.role.wires_out]
+        getters, cells = self._readers(list(map(_element, sources)))
+        for getter in getters:
+            self._fmu.require(getter(), "reading the outputs during initialisation")
+        for port, value in zip(sources, sampler(cells)(), strict=True):
+            self.latest[self._prepared.column_of(port)] = value
+
+    def finish_initialization(self) -> None:
+        self._complete_start()
+        self.echo = self._read_back.reader_of(each.variable for each in self._prepared.connected)
+        self.latest[:] = self._read()
+
+    def ramp(self, before: int, code: int, periods: range) -> None:
+        self._share_left = share_left(periods.start, self._prepared.role.steps_a_quantum)
+        super().ramp(before, code, periods)
+
+    def store(self, name: int) -> Any:
+        return super().store(name), self.latest.copy(), bytes(self.sent.memory)
+
+    def load(self, state: Any) -> None:
+        own, self.latest[:], self.sent.memory[:] = state
+        super().load(own)
+
+    def free(self, state: Any) -> None:
+        super().free(state[0])
+
+    def _start(self) -> None:
+        """The system finishes the start, once the values on its wires have settled."""
+        self.outputs = tuple(self._prepared.recorded)
+        self._enter_initialization()
+        self._fill_slots()
+
+    def _enter_initialization(self) -> None:
+        super()._enter_initialization()
+        self.senders = self.sent.calls(self._fmu, "Set")
+
+    def _before_initialization(self) -> None:
+        """Some FMUs, such as 20-sim's, reset their parameters as the experiment is set up."""
+        super()._before_initialization()
+        self._fmu.set_up_experiment(self.grid.start_time, self._prepared.stop_time)
+
+    def _fill_slots(self) -> None:
+        """With start values. FMI sets an array whole, so its unconnected elements need them too."""
+        variables = self._variables
+        given = {variables.place_of(element): value for element, value in self._at_start.items()}
+        connected = dict.fromkeys(element.variable for element in self._prepared.connected)
+        for variable in connected:
+            elements = variables.lookup(variable.name)
+            places = [variables.place_of(element) for element in elements]
+            try:
+                starts = variables.start_values(variable)
+            except UserError:
+                if not self._connected_places.union(given).issuperset(places):
+                    raise
+                starts = [0] * len(elements)  # Wires are about to replace them.
+            for element, place, start in zip(elements, places, starts, strict=True):
+                array, index = self.sent.slot(element)
+                array[index] = given.get(place, start)
+        self._shared = [each for each in self._input_values(0) if each.variable in connected]
+        """What the scenarios set of arrays that are partly connected."""
+
+    def _exit_initialization(self) -> None:
+        self._set(self.senders)
+        super()._exit_initialization()
+
+    def _held_after_start(self) -> Values:
+        """A start value of a connected input is only a first guess."""
+        place_of = self._variables.place_of
+        kept = {
+            e: v for e, v in self._at_start.items() if place_of(e) not in self._connected_places
+        }
+        return kept | self._sent_values()
+
+    def _parameters_to_confirm(self) -> Values:
+        held = super()._parameters_to_confirm()
+        return {e: value for e, value in held.items() if e not in self._prepared.connected}
+
+    def _sent_values(self) -> Values:
+        slots = {element: self.sent.slot(element) for element in self._prepared.connected}
+        return {element: array[index] for element, (array, index) in slots.items()}
+
+    def _set_inputs(self, code: int) -> None:
+        super()._set_inputs(code)
+        for element in self._shared:
+            array, index = self.sent.slot(element)
+            array[index] = self._input_values(code)[element]
+        self._set(self.senders)
+
+    def _set_ramps(self, before: int, code: int, left: float) -> None:
+        """`left` is the share of the component's own step that is still to come."""
+        left_of_quantum = self._share_left + left / self._prepared.role.steps_a_quantum
+        super()._set_ramps(before, code, left_of_quantum)
+
+    def _check_inputs(self, code: int, is_ramping: bool) -> None:
+        for getter in self.echo.calls:
+            if status := getter():
+                self._fmu.require(status, Action.READ_BACK.words)
+        if self.echo.held != self.sent.memory:
+            self.confirm_connected_inputs()
+        super()._check_inputs(code, is_ramping)
+
+    def confirm_connected_inputs(self) -> None:
+        """Value by value, which is slow, but allows for rounding."""
+        self._read_back.require(self._sent_values(), "after a step")
+
+
+class CoupledCoSimulation(CoupledFmu, CoSimulationDriver):
+    @property
+    def has_own_loop(self) -> bool:
+        is_read_back_whole = len(self.echo.held) == len(self.sent.memory)
+        has_only_doubles = not any(map(is_int64, self._cells))
+        return super().has_own_loop and is_read_back_whole and has_only_doubles and not self._shared
+
+    def _confirm_inputs(self, code: int, ramps: Values | None = None) -> None:
+        """The compiled loop calls this for a difference in either kind of input."""
+        self.confirm_connected_inputs()
+        super()._confirm_inputs(code, ramps)
+
+
+@cache
+def _coupled(exchange: Any) -> type[CoupledFmu]:
+    """The class is made late, because importing its base loads the solver."""
+
+    class CoupledExchange(CoupledFmu, exchange):  # type: ignore[misc]
+        def _exit_initialization(self) -> None:
+            super()._exit_initialization()
+            self._inputs_can_jump: bool = self._inputs_can_jump or bool(self._prepared.connected)
+
+    return CoupledExchange
+
+
+def _element(port: Port) -> Element:
+    assert port.element
+    return port.element
+
+
+def _start_of(element: Element) -> str:
+    start = element.variable.start
+    if start is None:
+        return "the FMU's own value"
+    parts = start.split() if isinstance(start, str) and element.variable.dimensions else start
+    if element.variable.dimensions and parts:
+        start = parts[element.place] if element.place < len(parts) else parts[0]
+    return repr(start) if element.variable.type == "String" else str(start)

@@ -1,0 +1,185 @@
+"""All that the fresh starts of a system share: its checked wiring, its times and its components."""
+
+from collections import defaultdict
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from slfvflow.config.system_structure import Terminal
+from slfvflow.models.drivers.base import Setup, Units, part_of
+from slfvflow.models.drivers.fmu.archive import find_library
+from slfvflow.models.drivers.fmu.description import experiment_of, interface_of
+from slfvflow.models.drivers.system.component import PreparedComponent, Role
+from slfvflow.models.drivers.system.fmu_component import PreparedFmuComponent
+from slfvflow.models.drivers.system.names import SystemNames
+from slfvflow.models.drivers.system.ports import FmuPorts, Ports
+from slfvflow.models.drivers.system.python_component import PreparedPythonComponent
+from slfvflow.models.drivers.system.timing import calls_a_step, system_grid
+from slfvflow.models.drivers.system.wiring import Wiring
+from slfvflow.scenarios.inputs import InputSpace
+from slfvflow.support.errors import UserError
+
+_Shares = dict[str, dict[str, str]]
+"""For each component, a mapping between its names and the study's."""
+
+
+class PreparedSystem:
+    def __init__(self, setup: Setup) -> None:
+        assert setup.system
+        self.setup, system = setup, setup.system
+        self._names = SystemNames(system, setup.parameters, setup.built, setup.scratch)
+        ports = self._names.ports
+        self._fmus = {name: each for name, each in ports.items() if isinstance(each, FmuPorts)}
+        self.notes = list(system.notes)
+        self._refuse_shared_libraries()
+        self.wiring = Wiring(system.connections, ports)
+        self._varying, self._inputs = map(
+            self._share_out, (setup.scenario_parameters, setup.inputs)
+        )
+        self._outputs: _Shares = defaultdict(dict)
+        for name, variable in setup.outputs.items():
+            owner, own_name = self._names.read_by(variable)
+            self._outputs[owner][name] = own_name
+        for name, fmu in self._fmus.items():
+            fmu.bind(list(self._varying[name]))
+
+        experiments = {name: experiment_of(each.description) for name, each in self._fmus.items()}
+        self.grid = system_grid(setup, system, experiments, self._count_outputs())
+        self.step = self.grid.step or self.grid.period
+        self.calls = {
+            name: calls_a_step(component, self.step, experiments.get(name))
+            for name, component in system.components.items()
+        }
+        """For each component, the steps of the system in one of its own."""
+        self.components = [self._prepare(each) for each in ports.values()]
+        self.units = self._gather_units()
+        self._require_solver_for_tolerance()
+
+    @property
+    def may_have_own_loop(self) -> bool:
+        are_all_co_simulation = all(
+            isinstance(each, PreparedFmuComponent) and not each.is_model_exchange
+            for each in self.components
+        )
+        return are_all_co_simulation and set(self.calls.values()) == {1}
+
+    def study_name(self, terminal: Terminal) -> str:
+        """Of an input or a parameter of the scenarios, after `simulator.inputs`."""
+        return (self._varying[terminal.component] | self._inputs[terminal.component])[
+            terminal.variable
+        ]
+
+    def _share_out(self, space: InputSpace) -> _Shares:
+        shares: _Shares = defaultdict(dict)
+        for name in space.names:
+            plain = space.plain_name(name)
+            for owner, variable in self._names.set_by(plain):
+                titled = variable + name.removeprefix(plain)  # A long table's name has its unit.
+                ports = self._names.ports[owner]
+                for port in ports.named(titled) + ports.named(variable):
+                    if wire := self.wiring.into.get(port.place):
+                        raise wire.connection.error(
+                            f"the scenarios set {port.terminal} too; remove the connection, or "
+                            f"map '{name}' to another input in simulator.inputs"
+                        )
+                if space is self.setup.scenario_parameters and variable in ports.parameters:
+                    raise UserError(
+                        f"{ports.component.place}.parameters: the scenarios set '{variable}' too; "
+                        "remove it"
+                    )
+                if (other := shares[owner].setdefault(titled, name)) != name:
+                    raise UserError(
+                        f"simulator.inputs: both '{other}' and '{name}' set {owner}.{variable}"
+                    )
+        return shares
+
+    def _count_outputs(self) -> int:
+        """A Python model's are not known yet."""
+        if not self.setup.outputs:
+            return sum(len(each.variables.declared_outputs()) for each in self._fmus.values())
+        return sum(
+            len(self._names.ports[owner].named(variable))
+            for owner, outputs in self._outputs.items()
+            for variable in outputs.values()
+        )
+
+    def _prepare(self, ports: Ports) -> PreparedComponent:
+        setup, component, name = self.setup, ports.component, ports.component.name
+        calls, calls_a_quantum = self.calls[name], round(setup.quantum / self.step)
+        step = component.step or float(Fraction(repr(self.step)) * calls)
+        own = replace(
+            setup,
+            label=component.label,
+            source=Path(
+                f"{component.file}:{component.class_name}"
+                if component.class_name
+                else component.file
+            ),
+            parameters=ports.parameters,
+            scenario_parameters=part_of(setup.scenario_parameters, self._varying[name]),
+            inputs=part_of(setup.inputs, self._inputs[name]),
+            outputs=self._outputs[name],
+            quantum=step,
+            horizon=max(1, setup.horizon * calls_a_quantum // calls),
+            communication_step=step,
+            sample_period=None,
+            start_time=self.grid.start_time,
+            system=None,
+        )
+        wires = self.wiring.wires_into(name), self.wiring.wires_from(name)
+        role = Role(ports, own, max(1, calls_a_quantum // calls), not setup.outputs, *wires)
+        prepared = (
+            PreparedFmuComponent(role, ports)
+            if isinstance(ports, FmuPorts)
+            else PreparedPythonComponent(role)
+        )
+        follows_a_line = isinstance(prepared, PreparedFmuComponent) and prepared.is_model_exchange
+        fits_quantum = calls_a_quantum % calls == 0
+        if own.inputs.ramps and not (fits_quantum and (follows_a_line or calls < calls_a_quantum)):
+            raise UserError(
+                f"simulator.ramps: {name} holds its inputs for {step:g} s, which should be a small "
+                f"part of the quantum, {setup.quantum:g} s, and divide it; set a shorter step"
+            )
+        if own.inputs.names and not fits_quantum:
+            prepared.notes.append(
+                f"its step of {step:g} s does not divide the quantum, so it sees some changes of "
+                "the scenarios' inputs late, or not at all"
+            )
+        if calls > 1 and not component.step:
+            prepared.notes.append(f"it steps every {step:g} s, as its fixed internal step requires")
+        self.notes += ports.notes
+        return prepared
+
+    def _gather_units(self) -> Units:
+        units = Units({}, {}, list(self.wiring.conversions))
+        for component in self.components:
+            name, own = component.role.name, component.units
+            units.outputs.update(own.outputs)
+            for variable, unit in own.converted.items():
+                units.converted[self.study_name(Terminal(name, variable))] = unit
+            units.conversions.extend(component.role.ports.conversions)
+            units.conversions.extend(f"{name}: {sentence}" for sentence in own.conversions)
+        return units
+
+    def _require_solver_for_tolerance(self) -> None:
+        descriptions = (each.description for each in self._fmus.values())
+        if self.setup.solver_tolerance and all(each.coSimulation for each in descriptions):
+            raise UserError(
+                "simulator.solver_tolerance: does not apply, as no component is for model exchange"
+            )
+
+    def _refuse_shared_libraries(self) -> None:
+        """Each component has a copy of its FMU's library, but not of those which that one loads."""
+        users: dict[Any, str] = {}
+        for name, fmu in self._fmus.items():
+            library = find_library(fmu.folder, fmu.description)
+            if not (library and interface_of(fmu.description).canBeInstantiatedOnlyOncePerProcess):
+                continue
+            other = users.setdefault(fmu.description.guid, name)
+            beside = sorted(set(library.parent.glob(f"*{library.suffix}*")) - {library})
+            if other != name and beside:
+                raise UserError(
+                    f"{fmu.component.label}: can be instantiated only once in a process, and would "
+                    f"share {beside[0].name} with {other}; export it again as a single library"
+                )

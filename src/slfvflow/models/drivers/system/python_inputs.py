@@ -1,0 +1,36 @@
+"""A Python model declares no inputs, but the code of its `step` often shows which it reads.
+
+That catches a misspelt connection, which `inputs.get("speed", 0)` would otherwise hide.
+"""
+
+import ast
+import inspect
+import textwrap
+from typing import Any
+
+
+def inputs_read(factory: Any) -> dict[str, str | None] | None:
+    """Each name, with the code of its default if it has one. None if the code does not show all."""
+    try:
+        function = ast.parse(textwrap.dedent(inspect.getsource(factory.step))).body[0]
+    except (AttributeError, OSError, TypeError, SyntaxError):
+        return None
+    if not isinstance(function, ast.FunctionDef) or function.decorator_list:
+        return None
+    if len(arguments := [*function.args.posonlyargs, *function.args.args]) < 2:
+        return None
+    inputs, nodes = arguments[1].arg, list(ast.walk(function))
+    reads = list(filter(None, (_read(node, inputs) for node in nodes)))
+    mentions = sum(isinstance(node, ast.Name) and node.id == inputs for node in nodes)
+    return dict(reads) if len(reads) == mentions else None
+
+
+def _read(node: ast.AST, inputs: str) -> tuple[str, str | None] | None:
+    match node:
+        case ast.Subscript(ast.Name(name), ast.Constant(str(key)), ast.Load()) if name == inputs:
+            return key, None
+        case ast.Call(ast.Attribute(ast.Name(name), "get"), [ast.Constant(str(key)), *default]) if (
+            name == inputs
+        ):
+            return key, ast.unparse(default[0]) if default else "None"
+    return None

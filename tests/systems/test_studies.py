@@ -1,0 +1,149 @@
+"""Systems from a config to a verdict."""
+
+import shutil
+
+import pytest
+import yaml
+from support.drivers import FIXTURES, scripted_fmu
+from support.studies import ROOT, Folder, fmu_study
+from support.systems import connection, connectors, description, subsystem, tag
+
+from slfvflow.cli.bundle import start_study
+from slfvflow.cli.system_study import system_study
+from slfvflow.config.loading import load_study
+from slfvflow.config.model_files import model_files
+from slfvflow.config.simulator_keys import structure_of
+from slfvflow.config.stage_settings import ModelSettings
+from slfvflow.report import plots
+from slfvflow.report.diagram import system_figure
+
+CRUISE_CONTROL = ROOT / "examples/cruise-control"
+
+
+def study(path, step, bound, feedback=-1.0):
+    """An integrator from C sources, under feedback. The input is a disturbance of 0 or 1."""
+    scripted_fmu(path / "plant", "s.y += h * s.u")
+    (path / "gain.txt").write_text(str(feedback))
+    (path / "control.py").write_text(
+        "class Control:\n"
+        "    def __init__(self): self.gain = float(open('gain.txt').read())\n"
+        "    def initial_outputs(self): return {'u': 0.0}\n"
+        "    def step(self, inputs, time, dt):\n"
+        "        return {'u': inputs['d'] + self.gain * inputs['y']}\n"
+    )
+    system = {
+        "components": {"plant": {"fmu": "plant"}, "control": {"python": "control.py:Control"}},
+        "connections": ["plant.y -> control.y", "control.u -> plant.u"],
+    }
+    simulator = {"system": system, "communication_step": step, "inputs": {"u": "control.d"}}
+    return Folder(
+        path,
+        scenarios={"horizon": 3, "quantum": 1},
+        campaigns={"slices": 1},
+        simulator={"python": None, "audit": {"seconds": 0.5}, **simulator},
+        properties={"bounded": f"always(plant.y < {bound})"},
+    ).write({"scenarios.yaml": "inputs: {u: [0, 1]}"})
+
+
+def test_a_fine_coupling_passes_cleanly_until_a_file_of_a_component_changes(tmp_path):
+    folder = study(tmp_path, step=0.0025, bound=1)
+    folder.change(simulator={"outputs": ["plant.y", "control.u"]})
+    verdict = folder.run_stages()
+    assert (verdict["verdict"], verdict["caveats"]) == ("pass", [])
+    assert folder.write({"gain.txt": "-0.1"}).run_stages()["verdict"] == "fail"
+    assert "gain.txt has changed" in folder.printed.getvalue()
+    script = tmp_path / "plant/sources/script.h"
+    script.write_text(script.read_text().replace("h * s.u", "0.1 * h * s.u"))
+    assert folder.run_stages()["verdict"] == "pass"
+
+
+def test_a_failure_that_only_the_coarse_coupling_causes_is_inconclusive(tmp_path):
+    verdict = study(tmp_path, step=0.5, bound=0.6, feedback=-2.0).run_stages()
+    assert verdict["verdict"] == "inconclusive"
+    assert "with the components coupled every 0.5 s" in verdict["statement"]
+
+
+def test_a_coarse_coupling_that_moves_an_output_is_a_caveat(tmp_path):
+    verdict = study(tmp_path, step=0.5, bound=10).run_stages()
+    assert verdict["verdict"] == "pass"
+    assert [each["kind"] for each in verdict["caveats"]] == ["step"]
+
+
+def test_a_jump_that_is_only_late_by_its_connections_is_no_caveat(tmp_path):
+    shutil.copy(FIXTURES / "components.py", tmp_path)
+    probes = {name: {"python": "components.py:Probe"} for name in "abc"}
+    system = {"components": probes, "connections": ["a.u -> b.u", "b.u -> c.u"]}
+    simulator = {"system": system, "inputs": {"u": "a.u"}, "outputs": {"x": "c.u"}}
+    folder = Folder(tmp_path, simulator={"python": None, "communication_step": 0.1, **simulator})
+    verdict = folder.change(scenarios={"horizon": 2}, properties={"bounded": "x < 3"}).run_stages()
+    assert (verdict["verdict"], verdict["caveats"]) == ("pass", [])
+
+
+@pytest.mark.parametrize("in_a_system", [False, True])
+def test_an_fmu_that_stands_still_unless_promised_no_rollback_cannot_pass(tmp_path, in_a_system):
+    folder = fmu_study(tmp_path, "if (b) s.y += 3 + s.u")
+    if in_a_system:
+        system = {"components": {"a": {"fmu": "fmu"}}}
+        names = {"inputs": {"u": "a.u"}, "outputs": {"y": "a.y"}}
+        folder.change(simulator={"fmu": None, "system": system, **names})
+    with pytest.raises(FileNotFoundError, match="verdict"):
+        folder.run_stages()
+    assert "set simulator.promise_no_rollback to true" in folder.printed.getvalue()
+    folder.change(simulator={"promise_no_rollback": True})
+    assert folder.run_stages()["verdict"] == "fail"
+    assert "native" in folder.read("check")["rejected"]
+
+
+def identity(config):
+    loaded = load_study(config)
+    return ModelSettings.of(loaded, model_files(loaded.simulator)).identity()
+
+
+def test_outcomes_outlast_a_move_and_a_reordering_but_no_change_of_wiring(tmp_path):
+    config = shutil.copytree(CRUISE_CONTROL, tmp_path / "moved") / "config.yaml"
+    data = yaml.safe_load(config.read_text())
+    system = data["simulator"]["system"]
+    system["components"] = dict(reversed(system["components"].items()))
+    system["connections"].reverse()
+    config.write_text(yaml.safe_dump(data, sort_keys=False))
+    assert identity(config) == identity(CRUISE_CONTROL / "config.yaml")
+    system["connections"].pop()
+    config.write_text(yaml.safe_dump(data))
+    assert identity(config) != identity(CRUISE_CONTROL / "config.yaml")
+
+
+def test_init_writes_a_study_that_runs(tmp_path):
+    scripted_fmu(tmp_path / "fmus/plant", "s.y += h * s.u", experiment='stepSize="0.25"')
+    ports = connectors("input u", "output y")
+    elements = [tag("Component", ports, name=name, source="../fmus/plant") for name in "ab"]
+    wires = [connection("push", "a.u"), connection("a.y", "b.u")]
+    (file := tmp_path / "chain/SystemStructure.ssd").parent.mkdir()
+    file.write_text(description(subsystem("root", elements, wires, connectors("input push"))))
+    start_study(path := tmp_path / "study", *system_study(file))
+    config, scenarios = ((path / f"{name}.yaml").read_text() for name in ("config", "scenarios"))
+    assert yaml.safe_load(scenarios) == {"inputs": {"push": [-1, 0, 1]}}
+    folder = Folder(path).write({"scenarios.yaml": scenarios})
+    folder.config = yaml.safe_load(config)
+    effort = {"scenarios": 5}
+    folder.change(properties={"near": "b.y < 1"}, simulator={"check": effort, "audit": effort})
+    assert folder.run_stages()["verdict"] == "fail"
+    assert folder.outcomes()["b.y"].max() == pytest.approx(0.25**2 * 20 * 19 / 2)
+
+
+def test_the_example_has_a_failure_to_find(tmp_path):
+    folder = Folder(tmp_path)
+    shutil.copytree(CRUISE_CONTROL, tmp_path, dirs_exist_ok=True)
+    folder.config = yaml.safe_load(folder.config_file.read_text())
+    effort = {"scenarios": 5, "seconds": 0.5}
+    folder.change(scenarios={"horizon": 4}, simulator={"check": effort, "audit": effort})
+    assert folder.run_stages()["verdict"] == "fail"
+
+
+def test_the_diagram_has_every_component_and_connection():
+    system = structure_of(load_study(CRUISE_CONTROL / "config.yaml").simulator.system)
+    figure = system_figure(system)
+    assert plots.svg(figure)
+    assert {text.get_text() for text in figure.axes[0].texts} - {""} == {
+        *("car\ncar", "sensor\nSpeedSensor", "controller\nCruiseControl, every 0.1 s"),
+        *("speed → speed", "reading → reading", "force → force"),
+    }

@@ -114,8 +114,9 @@ def estimate_lines(estimate: Estimate) -> Iterator[str]:
     yield from (f"Property   {text}" for text in estimate.readings)
     costs = estimate.costs
     yield (
-        f"Estimate   {duration(estimate.cpu_seconds)} of CPU instead of "
-        f"{duration(estimate.restart_cpu_seconds)} (speed-up {estimate.speedup:.1f}); "
+        f"Estimate   {duration(estimate.cpu_seconds)} of CPU, or "
+        f"{duration(estimate.restart_cpu_seconds)} with no stored states "
+        f"(speed-up {estimate.speedup:.1f}); "
         f"a core needs up to {size(estimate.slice_bytes)}"
     )
     if estimate.total_cpu_seconds >= _SECONDS_WORTH_A_TOTAL:

@@ -10,7 +10,7 @@ import re
 import sys
 import warnings
 from array import array
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from decimal import Decimal
 from functools import cache
 from operator import itemgetter
@@ -30,7 +30,9 @@ from slfvflow.models.drivers.base import (
     as_boolean,
 )
 from slfvflow.models.drivers.copying import copied_a_callback, deep_copy, still_shared
+from slfvflow.models.drivers.stray_inputs import warnings_of_stray_inputs
 from slfvflow.models.drivers.switches import Switches, warnings_of_inputs
+from slfvflow.models.drivers.system.python_inputs import inputs_read
 from slfvflow.models.drivers.timing import plain_grid, require_room_for_ramps
 from slfvflow.models.drivers.whole_numbers import LARGEST_EXACT, rounding_warning
 from slfvflow.models.watching import access_log
@@ -43,6 +45,7 @@ _ABOUT_THE_CODE = (DeprecationWarning, PendingDeprecationWarning, FutureWarning,
 def prepare(setup: Setup) -> Starter:
     access_log.begin(setup.scratch, python=True)
     imported = import_model(setup)
+    imported.input_warnings.extend(_stray_inputs(imported.factory, setup))
     require_room_for_ramps(setup, plain_grid(setup).period, "sample_period")
 
     def start(first: int, expected: tuple[str, ...], recorder: Recorder) -> Driver:
@@ -314,6 +317,14 @@ def _constructor_inputs(factory: Any, setup: Setup) -> list[str]:
     """Columns of a table that change in no scenario, and are named as arguments with no value."""
     given, declared = setup.parameters_for(0), _declared(factory) or {}
     return [name for name in setup.inputs.steady if name in declared and name not in given]
+
+
+def _stray_inputs(factory: Any, setup: Setup) -> Iterable[str]:
+    if (read := inputs_read(factory)) is None:
+        return ()
+    arguments = (_declared(factory) or {}).keys() - setup.parameters_for(0).keys()
+    taken = _constructor_inputs(factory, setup)
+    return warnings_of_stray_inputs(setup.inputs, read, sorted(arguments), taken)
 
 
 def _is_boolean(parameter: inspect.Parameter) -> bool:

@@ -65,6 +65,8 @@ class ColumnRoles:
     before: dict[int, str]
     """By column, the cell that its input is declared to have before step 0."""
     definitions: dict[str, str]
+    declared_inputs: frozenset[str] = frozenset()
+    """Those that are declared to be no parameters."""
     ratios: frozenset[str] = frozenset()
     """The inputs that have a `-` in the row of units."""
     above: tuple[str, ...] = ()
@@ -139,6 +141,7 @@ def _read(titles: list[str], where: str, options: TableOptions) -> ColumnRoles:
         unused={n: declared.unused[t] for n, t in titled.items() if t in declared.unused},
         before={n: declared.before[t] for n, t in titled.items() if t in declared.before},
         definitions=declared.definitions,
+        declared_inputs=frozenset(name_of[title] for title in order if title in declared.inputs),
     )
 
 

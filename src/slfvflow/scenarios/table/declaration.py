@@ -19,6 +19,8 @@ class Declaration(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     parameters: list[str] = []
+    inputs: list[str] = []
+    """Columns that are no parameters, though no scenario here changes them."""
     exact: list[str] = []
     """Columns in which each cell has the type that it is written in, and text may be quoted."""
     units: dict[str, str] = {}
@@ -60,7 +62,8 @@ class Declaration(BaseModel):
         return f"{PREFIX} {text.strip()}"
 
     def columns(self) -> list[str]:
-        return [*self.parameters, *self.exact, *self.units, *self.names, *self.unused, *self.before]
+        listed = [*self.parameters, *self.inputs, *self.exact]
+        return [*listed, *self.units, *self.names, *self.unused, *self.before]
 
     @property
     def is_needed(self) -> bool:

@@ -68,7 +68,8 @@ def sort_table(
         layout.finish()
         if choose:
             ordered = _chosen(ordered, choose(scenarios.count))
-        steady = [n for n in inputs.names if n not in {*inputs.parameters, *scenarios.changing}]
+        known = {*inputs.parameters, *scenarios.changing, *layout.vocabulary.declared_inputs}
+        steady = [name for name in inputs.names if name not in known]
         inputs = replace(inputs, steady=tuple(steady))
         rows = map(scenarios.decode, ordered)
         write_store(folder, rows, inputs, scenarios.keys, scenarios.count, layout.loses_values())

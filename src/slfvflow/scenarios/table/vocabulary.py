@@ -32,6 +32,7 @@ class Vocabulary:
         self, headers: list[ColumnRoles], options: TableOptions, places: Places, notes: ImportNotes
     ) -> None:
         """`headers` are those of all the files, which have the same inputs."""
+        self.declared_inputs = {name for header in headers for name in header.declared_inputs}
         first, units = headers[0], shared_units(headers)
         self.parameters, self._may_be_empty = first.parameters, first.layout == "long"
         self._should_warn_of_empty_cells = options.empty_cells is None

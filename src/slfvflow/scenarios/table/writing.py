@@ -48,6 +48,7 @@ def scenarios_csv(inputs: InputSpace, scenarios: Scenarios, horizon: int | None 
     """A long table on which the study's properties can be judged. `horizon` is its config's."""
     declared = _declaration(inputs, scenarios)
     for_properties = {
+        "inputs": _held_throughout(inputs, scenarios),
         "unused": _unused_text(inputs, scenarios),
         "before": _cells_before(inputs, scenarios),
         "definitions": inputs.definitions,
@@ -76,6 +77,19 @@ def _declaration(inputs: InputSpace, scenarios: Scenarios) -> Declaration:
         units={title: unit for title, unit in units.items() if unit != unit_of_title(title)},
         names={title: name for name, title in titles.items() if title != name},
     )
+
+
+def _held_throughout(inputs: InputSpace, scenarios: Scenarios) -> list[str]:
+    """The titles of the inputs that look like parameters here, but not in the whole study."""
+    titles = _titles(inputs.names)
+    changing = {
+        name
+        for label, codes in scenarios.items()
+        for name, used in _used(inputs, {label: codes})
+        if len(used) > 1
+    }
+    unmistakable = {*changing, *inputs.parameters, *inputs.steady}
+    return [titles[name] for name in inputs.names if name not in unmistakable]
 
 
 def _rests_at_another_kind(inputs: InputSpace, name: str, used: set[TypedValue]) -> bool:

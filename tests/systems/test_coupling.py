@@ -167,6 +167,12 @@ def test_first_inputs_and_varied_parameters_reach_the_start(affine):
     assert run_afresh(model, [1])[0].initial == {"a.y": 21, "a.first": 5, "b.y": 210}
 
 
+def test_a_constructor_gets_its_tables_constant_columns():
+    inputs = InputSpace(("a.value",), ((7.0,),), steady=("a.value",))
+    shown = started(system([], {"inputs": inputs}, a=python("Constant")))
+    assert (shown.initial, shown.constructor_inputs) == ({"a.y": 7}, ("a.value",))
+
+
 def test_a_python_component_shows_outputs_that_only_its_step_returns(integrator):
     model = control_loop(integrator, outputs=[])
     assert list(columns(model)) == ["controller.force", "controller.error", "plant.y"]

@@ -16,6 +16,7 @@ from slfvflow.config.simulator_keys import structure_of
 from slfvflow.config.stage_settings import ModelSettings
 from slfvflow.report import plots
 from slfvflow.report.diagram import system_figure
+from slfvflow.support.errors import UserError
 
 CRUISE_CONTROL = ROOT / "examples/cruise-control"
 
@@ -57,8 +58,11 @@ def test_a_fine_coupling_passes_cleanly_until_a_file_of_a_component_changes(tmp_
     assert folder.run_stages()["verdict"] == "pass"
 
 
-def test_a_failure_that_only_the_coarse_coupling_causes_is_inconclusive(tmp_path):
-    verdict = study(tmp_path, step=0.5, bound=0.6, feedback=-2.0).run_stages()
+@pytest.mark.parametrize(("bound", "feedback"), [(0.6, -2.0), (2.7, 0.0)], ids=["causes", "hides"])
+def test_a_coarse_coupling_that_causes_or_hides_a_failure_is_inconclusive(
+    tmp_path, bound, feedback
+):
+    verdict = study(tmp_path, step=0.5, bound=bound, feedback=feedback).run_stages()
     assert verdict["verdict"] == "inconclusive"
     assert "with the components coupled every 0.5 s" in verdict["statement"]
 
@@ -86,12 +90,26 @@ def test_an_fmu_that_stands_still_unless_promised_no_rollback_cannot_pass(tmp_pa
         system = {"components": {"a": {"fmu": "fmu"}}}
         names = {"inputs": {"u": "a.u"}, "outputs": {"y": "a.y"}}
         folder.change(simulator={"fmu": None, "system": system, **names})
-    with pytest.raises(FileNotFoundError, match="verdict"):
+    with pytest.raises(UserError, match="promise_no_rollback to true"):
         folder.run_stages()
-    assert "set simulator.promise_no_rollback to true" in folder.printed.getvalue()
     folder.change(simulator={"promise_no_rollback": True})
     assert folder.run_stages()["verdict"] == "fail"
     assert "native" in folder.read("check")["rejected"]
+
+
+def test_a_search_and_a_replay_of_a_system(tmp_path):
+    folder = study(tmp_path, step=0.25, bound=2.5, feedback=0.0)
+    replayed = folder.command("replay", "config.yaml", "7")
+    assert "bounded" in replayed.stdout and replayed.returncode == 0
+    assert folder.change(scenarios={"search": {"steps": 50}}).run_stages()["verdict"] == "fail"
+
+
+def test_a_components_variable_does_not_fall_to_a_signal_in_another_case(tmp_path):
+    folder = study(tmp_path, step=0.5, bound=10).change(
+        simulator={"outputs": {"PLANT.Y": "control.u"}}
+    )
+    with pytest.raises(UserError, match=r"'plant\.y' is a variable of the model that is not rec"):
+        folder.run_stages()
 
 
 def identity(config):

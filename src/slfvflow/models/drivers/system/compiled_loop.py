@@ -131,21 +131,23 @@ def load_kernel(components: int) -> None:
     nothing, no_calls = np.zeros(0, np.int64), words_of([])
     inputs = _WiredInputs(
         *_views(bytearray()),
-        np.zeros((0, 3), np.int64),
-        np.zeros((0, 2)),
-        no_calls,
-        no_calls,
-        nothing,
-        0,
+        wires=np.zeros((0, 3), np.int64),
+        scales=np.zeros((0, 2)),
+        setters=no_calls,
+        getters=no_calls,
+        echo=nothing,
+        first_signal=0,
     )
-    each = [(part,) * components for part in (FmuHandles(), empty_tables(), inputs)]
+    handles, tables = (FmuHandles(),) * components, (empty_tables(),) * components
     signals = _Signals(np.zeros(0), np.zeros((0, 0)), nothing, 0, 0)
-    _play(*each, signals, np.empty((0, 3), np.int32), np.empty(0), nothing)  # type: ignore[arg-type, call-arg]
+    no_commands = np.empty((0, 3), np.int32)
+    _play(handles, tables, (inputs,) * components, signals, no_commands, np.empty(0), nothing)
 
 
 def _inputs_of(
     model: CoupledCoSimulation, links: Sequence[Link], starts: dict[int, int]
 ) -> _WiredInputs:
+    """`starts` has the place of each FMU's outputs among the signals, by the id of their list."""
     views = _views(model.sent.memory)
     wires, scales = [], []
     for link in links:

@@ -7,8 +7,9 @@ from typing import Any
 from slfvflow.models.drivers.base import Failure, Recorder
 from slfvflow.models.drivers.fmu.base import FmuDriver, is_int64, sampler
 from slfvflow.models.drivers.fmu.co_simulation import CoSimulationDriver, exchange_driver
-from slfvflow.models.drivers.fmu.instance import Action
+from slfvflow.models.drivers.fmu.instance import Action, Call
 from slfvflow.models.drivers.fmu.preparation import PreparedFmu
+from slfvflow.models.drivers.fmu.read_back import InputReader
 from slfvflow.models.drivers.fmu.value_block import ValueBlock
 from slfvflow.models.drivers.fmu.variables import REALS, Element, Values
 from slfvflow.models.drivers.system.component import CoupledModel, PreparedComponent, Role, Slot
@@ -16,6 +17,12 @@ from slfvflow.models.drivers.system.ports import FmuPorts, Port
 from slfvflow.models.drivers.system.wiring import Wire
 from slfvflow.scenarios.inputs import share_left
 from slfvflow.support.errors import UserError
+
+_PYTHON_TYPES: dict[str, tuple[type, ...]] = {
+    "Boolean": (bool,),
+    **dict.fromkeys(REALS, (float, int)),
+}
+"""What a Python model may send to an input of each type that is not a whole number."""
 
 
 class PreparedFmuComponent(PreparedFmu, PreparedComponent):
@@ -30,17 +37,7 @@ class PreparedFmuComponent(PreparedFmu, PreparedComponent):
         self._driver: Any = CoupledCoSimulation
         if self.is_model_exchange:
             self._driver = _coupled(exchange_driver(role.setup.label))
-        connected = set(map(self.variables.place_of, self.connected))
-        for name in role.setup.parameters:
-            if connected.issuperset(map(self.variables.place_of, self._elements[name])):
-                self.notes.append(f"'{name}' is connected, so its value is only a first guess")
-        arrays = {element.variable for element in self.connected if element.variable.dimensions}
-        for name in role.setup.inputs.ramps:
-            if any(element.variable in arrays for element in self._elements[name]):
-                raise UserError(
-                    f"simulator.ramps: {role.name}.{name} is part of an array whose other "
-                    "elements are connected, so it cannot be a ramp; connect it too"
-                )
+        self._check_connected_inputs()
 
     def start(self, first: int, expected: tuple[str, ...], recorder: Recorder) -> CoupledModel:
         return self._driver(self, first, recorder)
@@ -63,6 +60,20 @@ class PreparedFmuComponent(PreparedFmu, PreparedComponent):
                 self._columns[place] = len(outputs)
                 outputs[str(wire)] = source
         return outputs
+
+    def _check_connected_inputs(self) -> None:
+        role = self.role
+        connected = set(map(self.variables.place_of, self.connected))
+        for name in role.setup.parameters:
+            if connected.issuperset(map(self.variables.place_of, self._elements[name])):
+                self.notes.append(f"'{name}' is connected, so its value is only a first guess")
+        arrays = {element.variable for element in self.connected if element.variable.dimensions}
+        for name in role.setup.inputs.ramps:
+            if any(element.variable in arrays for element in self._elements[name]):
+                raise UserError(
+                    f"simulator.ramps: {role.name}.{name} is part of an array whose other "
+                    "elements are connected, so it cannot be a ramp; connect it too"
+                )
 
     def _note_unset_inputs(self) -> None:
         variables = self.variables
@@ -93,6 +104,10 @@ class _LatestSample:
 
 class CoupledFmu(FmuDriver, CoupledModel):
     _prepared: PreparedFmuComponent
+    senders: list[Call]
+    """They set the connected inputs to what `sent` holds."""
+    echo: InputReader
+    """It reads those inputs back."""
 
     def __init__(self, prepared: PreparedFmuComponent, first: int, recorder: Recorder) -> None:
         self.latest: list[Any] = [None] * len(prepared.outputs)
@@ -115,8 +130,9 @@ class CoupledFmu(FmuDriver, CoupledModel):
     def guard(self, wire: Wire) -> Callable[[Any], Any] | None:
         if wire.source.element:
             return None
-        element, kind = _element(wire.target), _element(wire.target).variable.type
-        fitting = (bool,) if kind == "Boolean" else (float, int) if kind in REALS else (int,)
+        element = _element(wire.target)
+        kind = element.variable.type
+        fitting = _PYTHON_TYPES.get(kind, (int,))
         is_double = kind in ("Real", "Float64")
 
         def checked(value: Any) -> Any:
@@ -234,10 +250,10 @@ class CoupledFmu(FmuDriver, CoupledModel):
             if status := getter():
                 self._fmu.require(status, Action.READ_BACK.words)
         if self.echo.held != self.sent.memory:
-            self.confirm_connected_inputs()
+            self._confirm_connected_inputs()
         super()._check_inputs(code, is_ramping)
 
-    def confirm_connected_inputs(self) -> None:
+    def _confirm_connected_inputs(self) -> None:
         """Value by value, which is slow, but allows for rounding."""
         self._read_back.require(self._sent_values(), "after a step")
 
@@ -251,7 +267,7 @@ class CoupledCoSimulation(CoupledFmu, CoSimulationDriver):
 
     def _confirm_inputs(self, code: int, ramps: Values | None = None) -> None:
         """The compiled loop calls this for a difference in either kind of input."""
-        self.confirm_connected_inputs()
+        self._confirm_connected_inputs()
         super()._confirm_inputs(code, ramps)
 
 

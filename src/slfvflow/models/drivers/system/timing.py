@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from fractions import Fraction
-from functools import reduce
 
 from slfvflow.config.system_structure import Component, SystemStructure
 from slfvflow.models.drivers.base import Setup
@@ -26,13 +25,7 @@ def system_grid(
     """`experiments` has those of the FMUs, by component."""
     declared = declared_step(system, experiments.values())
     if own_steps := [each.step for each in system.components.values() if each.step]:
-        span = float(
-            reduce(
-                _common_divisor,
-                map(_exactly, own_steps),
-                _exactly(setup.sample_period or setup.quantum),
-            )
-        )
+        span = float(_common_divisor(setup.sample_period or setup.quantum, *own_steps))
         declared = fraction_of(span, math.ceil(span / (declared or span) * (1 - 1e-9)))
     start = _start_time(setup, system, experiments)
     return fmu_grid(replace(setup, start_time=start), declared, None, start, outputs)
@@ -45,7 +38,7 @@ def calls_a_step(component: Component, step: float, experiment: Experiment | Non
         if not internal or divides(internal, step):
             return 1
         # It can stop only where its own step ends too.
-        return round(_exactly(internal) / _common_divisor(_exactly(internal), _exactly(step)))
+        return round(_exactly(internal) / _common_divisor(internal, step))
     for part, words in (step, "the communication step"), (internal, "its fixedInternalStepSize"):
         if part and not divides(part, component.step):
             raise UserError(
@@ -76,6 +69,8 @@ def _exactly(seconds: float) -> Fraction:
     return Fraction(seconds).limit_denominator(10**12)
 
 
-def _common_divisor(one: Fraction, other: Fraction) -> Fraction:
-    numerator = math.gcd(one.numerator * other.denominator, other.numerator * one.denominator)
-    return Fraction(numerator, one.denominator * other.denominator)
+def _common_divisor(*seconds: float) -> Fraction:
+    """The longest time that divides them all."""
+    times = list(map(_exactly, seconds))
+    ticks_a_second = math.lcm(*(time.denominator for time in times))
+    return Fraction(math.gcd(*(int(time * ticks_a_second) for time in times)), ticks_a_second)

@@ -48,14 +48,21 @@ PLAIN_CLIMBS = {
 
 
 class TimedSimulator(Simulator):
-    waited = 0.0
-    """The seconds from sending a block to having its samples."""
+    """Times are of this process's CPU, so that other work on the machine counts for little."""
+
+    passing = starting = 0.0
+    """The seconds spent on passing blocks to the model, and on starting it."""
 
     def play(self, *arguments, **keywords):
-        began = time.perf_counter()
+        began = time.process_time()
         played = super().play(*arguments, **keywords)
-        self.waited += time.perf_counter() - began
+        self.passing += time.process_time() - began
         return played
+
+    def restart(self, first):
+        began = time.process_time()
+        super().restart(first)
+        self.starting += time.process_time() - began
 
 
 class ClimbsOnly(Searcher):
@@ -80,11 +87,11 @@ class Bench(NamedTuple):
             trials = Trials(simulator, "native", self.monitor)
             searcher = kind(self.editor, trials, self.monitor, seed, part, settings.most_kept)
             budget, findings = settings.budget_of(part), searcher.findings
-            began, elsewhere = time.perf_counter(), simulator.waited + simulator.start_seconds
+            began, elsewhere = time.process_time(), simulator.passing + simulator.starting
             while not findings.failures and searcher.can_go_on(budget):
                 searcher.try_next()
-            elsewhere = simulator.waited + simulator.start_seconds - elsewhere
-            own_seconds += time.perf_counter() - began - elsewhere
+            elsewhere = simulator.passing + simulator.starting - elsewhere
+            own_seconds += time.process_time() - began - elsewhere
             steps += findings.steps
             if findings.failures:
                 return steps, True, own_seconds
@@ -100,7 +107,7 @@ class Bench(NamedTuple):
         """Of the model through its driver, in random scenarios with no stored state."""
         host, scenario = self.simulator.host, self.editor.drawn(Random(0).random)
         seconds = []
-        for _ in range(5):
+        for _ in range(21):
             self.simulator.restart(scenario[0])
             before = self.simulator.seconds
             self.simulator.execute([(RUN, code, 1) for code in scenario] * 10)
@@ -160,11 +167,13 @@ def main() -> None:
     kind = ClimbsOnly if options.no_archive else Searcher
     seeds = range(options.first_seed, options.first_seed + options.seeds)
 
-    print(f"{'problem':<24} median steps  found  target  µs a step: search's own  model's  in all")
+    print(
+        f"{'problem':<24} median steps  found  target  µs a step: search's own  model's  messages"
+    )
     for name in options.problems:
         with bench_of(PROBLEMS[name], options.steps) as bench:
             runs = [bench.steps_to_failure(seed, kind) for seed in seeds]
-            waited, step_seconds = bench.simulator.waited, bench.seconds_a_step()
+            passing, step_seconds = bench.simulator.passing, bench.seconds_a_step()
             theirs = {
                 pieces: [bench.steps_of_psy_taliro(PROBLEMS[name], pieces, seed) for seed in seeds]
                 for pieces in options.pieces
@@ -174,7 +183,7 @@ def main() -> None:
         print(
             f"{name:<24} {figures([n if found else math.inf for n, found, _ in runs])} {target:>7} "
             f"{1e6 * own_seconds / spent:>24.1f} {1e6 * step_seconds:>8.1f} "
-            f"{1e6 * (own_seconds + waited) / spent:>7.1f}",
+            f"{1e6 * passing / spent:>8.1f}",
             flush=True,
         )
         for pieces, steps in theirs.items():

@@ -49,6 +49,8 @@ class _Simplifier:
                 yield self._spliced(start, self._without(start, end))
 
     def consider(self, candidate: Codes) -> None:
+        if candidate == self.best.codes:
+            return
         editor, key = self._editor, hash(tuple(candidate))
         if key in self.tried or (clutter := _clutter(editor, candidate)) >= self._least_clutter:
             return

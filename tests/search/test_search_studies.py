@@ -287,3 +287,27 @@ def test_on_a_cluster_each_part_is_a_job_and_the_result_is_the_same(tmp_path, fr
     study.run_stages("verify", "--profile", "slurm")
     assert len(list(study.results.glob("work/searched/*.json"))) == 2
     assert result_of(study) == result_of(fruitless)
+
+
+def test_a_system_of_two_models(tmp_path):
+    model = """class Sum:
+    total = 0.0
+    def initial_outputs(self):
+        return {"total": self.total}
+    def step(self, inputs, time, dt):
+        self.total += inputs["u"]
+        return {"total": self.total}
+"""
+    components = {name: {"python": "sum.py:Sum"} for name in ("first", "second")}
+    simulator = {
+        "python": None,
+        "system": {"components": components, "connections": ["first.total -> second.u"]},
+        "communication_step": 0.5,
+        "inputs": {"u": "first.u"},
+    }
+    study = searching(
+        tmp_path, scenarios={"horizon": 10}, simulator=simulator, stop={"failures": 1}
+    )
+    study.change(properties={"bounded": "always(second.total < 89)"}).write({"sum.py": model})
+    verdict = study.run_stages()
+    assert (verdict["verdict"], verdict["audit"]["disagreements"]) == ("fail", [])

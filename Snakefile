@@ -23,7 +23,7 @@ resource_scopes:
 
 flow = StudyWorkflow(config, workflow, checkpoints)
 results = flow.pipeline.results
-needs = JobResources(flow.pipeline, flow.on_slurm)
+job_resources = JobResources(flow.pipeline, flow.on_slurm)
 
 
 wildcard_constraints:

@@ -191,7 +191,7 @@ def test_a_study_that_no_longer_builds_an_fmu_forgets_that_stage(tmp_path):
     )
     study.run_stages()
     with chdir(tmp_path):
-        as_snakemake_sees_it = Pipeline(study.pipeline().study, as_stored=True)
+        as_snakemake_sees_it = Pipeline(study.pipeline().study, from_stored_settings=True)
         assert "build_fmu" not in [stage.name for stage in as_snakemake_sees_it.stages("all")]
 
 

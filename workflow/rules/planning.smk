@@ -8,12 +8,12 @@ rule scenarios:
         results.log("scenarios"),
     benchmark:
         results.benchmark("scenarios")
-    retries: needs.retries_on_slurm
+    retries: job_resources.retries_on_slurm
     conda:
         "../../envs/environment.yaml"
-    threads: needs.scenarios_threads
+    threads: job_resources.scenarios_threads
     resources:
-        mem_mb=needs.scenarios_mb,
+        mem_mb=job_resources.scenarios_mb,
         runtime=720,
     params:
         results=flow.results_folder,
@@ -30,11 +30,11 @@ rule slice:
         cuts=results.cuts,
     log:
         results.log("slice"),
-    retries: needs.retries_on_slurm
+    retries: job_resources.retries_on_slurm
     conda:
         "../../envs/environment.yaml"
     resources:
-        mem_mb=needs.scenarios_mb,
+        mem_mb=job_resources.scenarios_mb,
         runtime=240,
     params:
         results=flow.results_folder,
@@ -54,13 +54,13 @@ rule plan_batch:
         results.log("plan", "{batch}"),
     benchmark:
         results.benchmark("plan", "{batch}")
-    retries: needs.retries_anywhere
+    retries: job_resources.retries_anywhere
     conda:
         "../../envs/environment.yaml"
-    threads: needs.planning_threads
+    threads: job_resources.planning_threads
     resources:
-        mem_mb=needs.planning_mb,
-        runtime=needs.planning_minutes,
+        mem_mb=job_resources.planning_mb,
+        runtime=job_resources.planning_minutes,
     params:
         results=flow.results_folder,
     script:

@@ -13,12 +13,12 @@ rule search_setup:
         journal_choice=results.journal_choice,
     log:
         results.log("search_setup"),
-    retries: needs.retries_on_slurm
+    retries: job_resources.retries_on_slurm
     conda:
         "../../envs/environment.yaml"
     resources:
-        mem_mb=needs.scenarios_mb,
-        runtime=needs.safeguard_minutes,
+        mem_mb=job_resources.scenarios_mb,
+        runtime=job_resources.safeguard_minutes,
     params:
         results=flow.results_folder,
     script:
@@ -36,13 +36,13 @@ rule search:
         results.log("search", "{batch}"),
     benchmark:
         results.benchmark("search", "{batch}")
-    retries: needs.retries_anywhere
+    retries: job_resources.retries_anywhere
     conda:
         "../../envs/environment.yaml"
-    threads: needs.search_threads
+    threads: job_resources.search_threads
     resources:
-        mem_mb=needs.search_mb,
-        runtime=needs.search_minutes,
+        mem_mb=job_resources.search_mb,
+        runtime=job_resources.search_minutes,
     params:
         results=flow.results_folder,
     script:

@@ -7,7 +7,7 @@ rule build_fmu:
         built_from=results.built_from,
     log:
         results.log("build_fmu"),
-    retries: needs.retries_on_slurm
+    retries: job_resources.retries_on_slurm
     conda:
         "../../envs/environment.yaml"
     resources:
@@ -33,12 +33,12 @@ rule validate_snapshots:
         results.log("validate_snapshots"),
     benchmark:
         results.benchmark("validate_snapshots")
-    retries: needs.retries_on_slurm
+    retries: job_resources.retries_on_slurm
     conda:
         "../../envs/environment.yaml"
     resources:
         mem_mb=8000,
-        runtime=needs.safeguard_minutes,
+        runtime=job_resources.safeguard_minutes,
     params:
         results=flow.results_folder,
     script:
@@ -59,12 +59,12 @@ rule estimate_time:
         shards=results.shards,
     log:
         results.log("estimate_time"),
-    retries: needs.retries_on_slurm
+    retries: job_resources.retries_on_slurm
     conda:
         "../../envs/environment.yaml"
     resources:
-        mem_mb=needs.scenarios_mb,
-        runtime=needs.safeguard_minutes,
+        mem_mb=job_resources.scenarios_mb,
+        runtime=job_resources.safeguard_minutes,
     params:
         results=flow.results_folder,
     script:
@@ -96,13 +96,13 @@ rule simulate:
         results.log("simulate", "{batch}"),
     benchmark:
         results.benchmark("simulate", "{batch}")
-    retries: needs.retries_anywhere
+    retries: job_resources.retries_anywhere
     conda:
         "../../envs/environment.yaml"
-    threads: needs.simulation_threads
+    threads: job_resources.simulation_threads
     resources:
-        mem_mb=needs.simulation_mb,
-        runtime=needs.simulation_minutes,
+        mem_mb=job_resources.simulation_mb,
+        runtime=job_resources.simulation_minutes,
     params:
         results=flow.results_folder,
     script:

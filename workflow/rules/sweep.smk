@@ -10,7 +10,7 @@ rule sweep_sample:
         results.log("sweep", "{batch}"),
     benchmark:
         results.benchmark("sweep", "{batch}")
-    retries: needs.retries_on_slurm
+    retries: job_resources.retries_on_slurm
     conda:
         "../../envs/environment.yaml"
     resources:

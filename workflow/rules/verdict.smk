@@ -15,12 +15,12 @@ rule verdict:
         results.log("verdict"),
     benchmark:
         results.benchmark("verdict")
-    retries: needs.retries_on_slurm
+    retries: job_resources.retries_on_slurm
     conda:
         "../../envs/environment.yaml"
     resources:
         mem_mb=8000,
-        runtime=240 + needs.safeguard_minutes,
+        runtime=240 + job_resources.safeguard_minutes,
     params:
         results=flow.results_folder,
     script:
@@ -47,7 +47,7 @@ rule write_report:
         ),
     log:
         results.log("write_report"),
-    retries: needs.retries_on_slurm
+    retries: job_resources.retries_on_slurm
     conda:
         "../../envs/environment.yaml"
     resources:

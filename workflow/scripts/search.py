@@ -3,9 +3,10 @@ from slfvflow.cache.study_cache import StudyCache
 from slfvflow.config.search_settings import SearchSettings
 from slfvflow.config.stage_settings import AllocationSettings, ModelSettings, PropertySettings
 from slfvflow.results.records import SearchPlan
+from slfvflow.results.reporting import SEARCHING
 from slfvflow.search.job import SearchJob
 
-with job(snakemake, "search", "Searching") as this:
+with job(snakemake, "search", SEARCHING) as this:
     settings = this.settings(SearchSettings)
     search = SearchJob(
         results=this.results,

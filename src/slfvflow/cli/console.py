@@ -10,7 +10,7 @@ from typing import Any
 
 from slfvflow.report.summary import allocation_line
 from slfvflow.results.records import Estimate
-from slfvflow.results.reporting import SIMULATING
+from slfvflow.results.reporting import SEARCHING, SIMULATING
 from slfvflow.support.disks import has_room
 from slfvflow.support.errors import FULL_DISK, UserError
 from slfvflow.support.wording import duration
@@ -42,7 +42,7 @@ class _Tail:
 
 class Console:
     def __init__(self, pipeline: Pipeline, verbose: bool) -> None:
-        self._pipeline = Pipeline(pipeline.study, as_stored=True)
+        self._pipeline = Pipeline(pipeline.study, from_stored_settings=True)
         self._results, self._verbose = pipeline.results, verbose
         self.log = self._results.logs / "snakemake.log"
         self._output, self._reports = _Tail(self.log), _Tail(self._results.progress)
@@ -95,7 +95,7 @@ class Console:
                     self._warn(report["warning"])
                 elif (doing := report["doing"]) not in self._said:
                     self._said.append(doing)
-                    self._simulating |= doing == SIMULATING
+                    self._simulating |= doing in (SIMULATING, SEARCHING)
                     self._close_bar()
                     self._say(f"{doing}{self._outlook() if doing == SIMULATING else ''} ...")
 
@@ -123,15 +123,18 @@ class Console:
         note = f"{status.failed:,} failed, {status.errors:,} errors{left}"
         if status.cluster:
             note += f"; {status.cluster.in_brief()}"
+        done, wanted, unit = status.done, status.wanted, "scenarios"
+        if status.search:
+            done, wanted, unit = status.search.steps, status.search.budget, "model steps"
         if not sys.stderr.isatty():
-            self._say(f"  {status.done:,} of {status.wanted:,} scenarios, {note}")
+            self._say(f"  {done:,} of {wanted:,} {unit}, {note}")
             return
         from tqdm import tqdm
 
         tqdm.monitor_interval = 0  # Its thread would be in the way of a later fork.
         layout = "{percentage:3.0f}%|{bar}| {n:,} of {total:,}{postfix}"
-        self._bar = self._bar or tqdm(total=status.wanted, bar_format=layout, leave=False)
-        self._bar.n = min(status.done, status.wanted)
+        self._bar = self._bar or tqdm(total=wanted, bar_format=layout, leave=False)
+        self._bar.n = min(done, wanted)
         self._bar.set_postfix_str(note)
 
     def _close_bar(self) -> None:

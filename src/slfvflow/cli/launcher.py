@@ -66,7 +66,7 @@ class _Launch:
             Runner(self._targets, options.only_targets_and_cores, self._run_snakemake, _say).run(
                 pipeline
             )
-            finished = Pipeline(self._study, str(self._config), as_stored=True)
+            finished = Pipeline(self._study, str(self._config), from_stored_settings=True)
             print("\n".join(closing_lines(finished, started_at)))
             if "sweep" in self._targets:
                 print(f"Sweep: {results.sweep}")

@@ -8,8 +8,8 @@ NAME, COMMENT, CLUSTER, SCRIPT = "--job-name", "--comment", "--clusters", "--wra
 
 
 def is_simulation_rule(name: str) -> bool:
-    """In a module, the rule's name may have a prefix."""
-    return name.endswith("simulate")
+    """Whether its jobs go on from their journals. In a module, its name may have a prefix."""
+    return name.endswith(("simulate", "search"))
 
 
 def task_of(comment: str) -> str:

@@ -15,6 +15,7 @@ from slfvflow.support.variables import SIMULATED_SECONDS_FILE
 LAUNCHED = "SLFVFLOW_LAUNCHED"
 """Set by `slfvflow run`, which holds the study's lock, writes its settings and shows progress."""
 SIMULATING = "Simulating"
+SEARCHING = "Searching"
 PROGRESS, HANGS = "slfvflow.progress", "slfvflow.hangs"
 """Loggers. A hang is reported again and again, and an empty message says that it is over."""
 HANG_REPEAT_SECONDS = 10

@@ -3,7 +3,7 @@
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 from slfvflow.cache.study_cache import StudyCache
 from slfvflow.config.capacity import Capacity
@@ -42,15 +42,15 @@ class Pipeline:
         *,
         capacity: Capacity | None = None,
         fresh: bool = False,
-        as_stored: bool = False,
+        from_stored_settings: bool = False,
     ) -> None:
         """`capacity` has the cores of this run. With None, those of the latest run stay.
 
-        `as_stored` takes the settings that a run has written, and does not work them out again.
+        `from_stored_settings` takes those that a run has written, and does not work them out again.
         """
         self.study, self.config_name, self.fresh = study, config_name, fresh
         self.results = ResultsFolder(Path("results", study.name))
-        self._capacity, self._as_stored = capacity, as_stored
+        self._capacity, self._from_stored_settings = capacity, from_stored_settings
 
     def reloaded(self) -> "Pipeline":
         """For another round of the same run, with the files as they now are."""
@@ -59,10 +59,9 @@ class Pipeline:
     @cached_property
     def all_settings(self) -> dict[type[Settings], Settings]:
         """By kind. A study lacks those of the stages that it does not have."""
-        if self._as_stored:
-            found = (self.stored(kind) for kind in _kinds_of_settings(self.study))
-            return {type(settings): settings for settings in found if settings}
-        return {type(settings): settings for settings in self._settings_from_config()}
+        settings_of = self.stored if self._from_stored_settings else self._from_config
+        found = map(settings_of, _kinds_of_settings(self.study))
+        return {type(settings): settings for settings in found if settings}
 
     def settings(self, kind: type[AnySettings]) -> AnySettings:
         return cast("AnySettings", self.all_settings[kind])
@@ -141,37 +140,36 @@ class Pipeline:
         cache = StudyCache.if_chosen(self.results)
         return cache.killed_shards() if cache else set()
 
-    def _settings_from_config(self) -> list[Settings]:
-        study, files = self.study, self._model_files()
-        study_settings = StudySettings.of(study, files)
-        settings: list[Settings] = [study_settings, ScenarioSettings.of(study)]
-        if study.scenarios.search:
-            settings.append(SearchSettings.of(study))
-        else:
-            settings += [SliceSettings.of(study), PlanSettings.of(study), SweepSettings.of(study)]
-        if not study.simulator:
-            return settings
-        model = ModelSettings.of(study, files)
-        revision = todays_revision(self.results, study.simulator, self.fresh)
-        capacity = self._capacity_for(study_settings, revision)
-        settings += [
-            model,
-            revision,
-            PropertySettings.of(study),
-            AllocationSettings.of(study, capacity),
-        ]
-        if not study.scenarios.search:
-            settings += [RecordSettings.of(study), SimulateSettings.of(study)]
-        if study.simulator.builds_fmu:
-            settings.append(BuildSettings.of(model))
-        return settings
+    def _from_config(self, kind: Any) -> Settings:
+        """Most kinds follow from the study alone."""
+        study = self.study
+        if kind is StudySettings:
+            return self._study_settings
+        if kind is Revision:
+            return self._revision
+        if kind is ModelSettings:
+            return ModelSettings.of(study, self._model_files)
+        if kind is BuildSettings:
+            return BuildSettings.of(ModelSettings.of(study, self._model_files))
+        if kind is AllocationSettings:
+            return AllocationSettings.of(study, self._capacity_of_this_run())
+        return kind.of(study)
 
-    def _capacity_for(self, study_settings: StudySettings, revision: Revision) -> Capacity:
+    @cached_property
+    def _study_settings(self) -> StudySettings:
+        return StudySettings.of(self.study, self._model_files)
+
+    @cached_property
+    def _revision(self) -> Revision:
+        assert self.study.simulator
+        return todays_revision(self.results, self.study.simulator, self.fresh)
+
+    def _capacity_of_this_run(self) -> Capacity:
         """A finished study keeps its cores, or another `-j` would run its last stages again."""
         latest = self.stored(AllocationSettings)
         if not latest:
             return self._capacity or Capacity()
-        is_unchanged = self._is_stored(study_settings) and self._is_stored(revision)
+        is_unchanged = self._is_stored(self._study_settings) and self._is_stored(self._revision)
         is_finished = is_unchanged and self.results.verdict.exists() and not self.killed_shards()
         if is_finished or self._capacity is None:
             return latest.capacity
@@ -183,6 +181,7 @@ class Pipeline:
         stored = self.stored(type(settings))
         return stored is not None and stored.digest() == settings.digest()
 
+    @cached_property
     def _model_files(self) -> list[Path]:
         if not (simulator := self.study.simulator):
             return []
@@ -197,12 +196,14 @@ class Pipeline:
 
 
 def _kinds_of_settings(study: Study) -> list[type[Settings]]:
-    """An earlier config may have left others in the folder."""
-    if not study.simulator:
-        return [StudySettings, ScenarioSettings, SliceSettings, PlanSettings, SweepSettings]
-    lacking: list[type[Settings]] = [SearchSettings]
-    if study.scenarios.search:
-        lacking = [SliceSettings, PlanSettings, SweepSettings, RecordSettings, SimulateSettings]
-    if not study.simulator.builds_fmu:
-        lacking.append(BuildSettings)
-    return [kind for kind in Settings.__subclasses__() if kind not in lacking]
+    """Those that this study has, and so which stages it has."""
+    kinds: list[type[Settings]] = [StudySettings, ScenarioSettings]
+    is_search = bool(study.scenarios.search)
+    kinds += [SearchSettings] if is_search else [SliceSettings, PlanSettings, SweepSettings]
+    if study.simulator:
+        kinds += [ModelSettings, Revision, PropertySettings, AllocationSettings]
+        if not is_search:
+            kinds += [RecordSettings, SimulateSettings]
+        if study.simulator.builds_fmu:
+            kinds.append(BuildSettings)
+    return kinds

@@ -66,7 +66,7 @@ class StudyWorkflow:
                 self._source.name,
                 capacity=self._capacity,
                 fresh=self._source.fresh,
-                as_stored=settings_are_stored,
+                from_stored_settings=settings_are_stored,
             )
             self.new_settings_files = self.pipeline.new_settings_files()
             if not settings_are_stored:
@@ -136,7 +136,7 @@ class StudyWorkflow:
 
     def on_success(self) -> None:
         if self._mode is RunMode.PLAIN:
-            finished = Pipeline(self.pipeline.study, self._source.name, as_stored=True)
+            finished = Pipeline(self.pipeline.study, self._source.name, from_stored_settings=True)
             print("\n".join(closing_lines(finished, self._started_at)))
 
     def on_error(self) -> None:

@@ -73,8 +73,12 @@ def find_stale(pipeline: Pipeline, stages: Iterable[Stage] = STAGES) -> list[Sta
 def current_stages(pipeline: Pipeline, target: str = "all") -> set[str]:
     """The names of those, up to `target`, whose results hold for the study as it now stands."""
     stages = pipeline.stages(target)
-    stale = [each for each in find_stale(pipeline, stages) if each.cause is not StaleCause.KILLED]
-    return {stage.name for stage in stages} - {each.stage.name for each in stale}
+    return current_among(stages, find_stale(pipeline, stages))
+
+
+def current_among(stages: Iterable[Stage], stale: Iterable[Stale]) -> set[str]:
+    outdated = {each.stage.name for each in stale if each.cause is not StaleCause.KILLED}
+    return {stage.name for stage in stages} - outdated
 
 
 def stale_files(results: ResultsFolder, stale: Iterable[Stale]) -> list[Path]:

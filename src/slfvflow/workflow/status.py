@@ -15,7 +15,7 @@ from slfvflow.support.files import Part
 from slfvflow.support.wording import counted, duration
 from slfvflow.workflow.pipeline import Pipeline
 from slfvflow.workflow.rerun_reasons import kept_work_lines, stale_lines
-from slfvflow.workflow.staleness import current_stages, find_stale
+from slfvflow.workflow.staleness import current_among, current_stages, find_stale
 
 _HANGS_SHOWN = 10
 _ESTIMATES_SHARE = 0.1
@@ -85,8 +85,12 @@ class Status(Part):
 
 def read_status(pipeline: Pipeline) -> Status | None:
     """None until the study, as it now stands, has been planned and estimated."""
+    target = "all" if pipeline.results.verdict.exists() else "estimate"
+    return _status(pipeline, current_stages(pipeline, target))
+
+
+def _status(pipeline: Pipeline, current: set[str]) -> Status | None:
     results, stop = pipeline.results, pipeline.study.stop
-    current = current_stages(pipeline, "all" if results.verdict.exists() else "estimate")
     if "search_setup" in current:
         return _status_of_search(pipeline, is_finished="verdict" in current)
     if "estimate_time" not in current:
@@ -141,9 +145,11 @@ def read_status(pipeline: Pipeline) -> Status | None:
 
 
 def status_lines(pipeline: Pipeline) -> Iterator[str]:
-    results, current = pipeline.results, current_stages(pipeline)
-    yield from stale_lines(find_stale(pipeline, pipeline.stages("all")), verb="the next run starts")
-    if status := read_status(pipeline):
+    results, stages = pipeline.results, pipeline.stages("all")
+    stale = find_stale(pipeline, stages)
+    current = current_among(stages, stale)
+    yield from stale_lines(stale, verb="the next run starts")
+    if status := _status(pipeline, current):
         yield from status.lines()
     elif kept_work := list(kept_work_lines(pipeline, even_if_unchanged=True)):
         yield "Not started for the config as it now stands. The next run will say:"

@@ -17,11 +17,12 @@ from slfvflow.config.capacity import Capacity
 from slfvflow.config.document import Document
 from slfvflow.config.model_files import scenario_files
 from slfvflow.config.simulator_keys import Effort, SimulatorConfig
-from slfvflow.config.study import ScenariosConfig, StopConfig, Study, SweepConfig
+from slfvflow.config.study import ScenariosConfig, SearchConfig, StopConfig, Study, SweepConfig
 from slfvflow.config.system_keys import SystemConfig
 from slfvflow.support.durations import DURATION
 from slfvflow.support.errors import UserError
 from slfvflow.support.files import Record, current_digest, digest
+from slfvflow.support.limits import MOST_STEPS
 from slfvflow.support.paths import name_from, relative
 from slfvflow.support.wording import changed
 
@@ -85,6 +86,8 @@ class ScenarioSettings(Settings):
         scenarios = study.scenarios
         if scenarios.generator and not _has_durations(scenarios.generator):
             scenarios = scenarios.model_copy(update={"quantum": 1.0})
+        if scenarios.search:  # So is the budget of a search.
+            scenarios = scenarios.model_copy(update={"search": SearchConfig(steps=MOST_STEPS)})
         seed = study.seed if scenarios.sample else 0
         return cls(scenarios=scenarios, seed=seed, files=digests(scenario_files(study)))
 

@@ -11,10 +11,11 @@ from typing import Any, ClassVar
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
-from slfvflow.config.simulator_keys import Snapshots
+from slfvflow.config.simulator_keys import Snapshots, structure_of
 from slfvflow.config.study import Study
 from slfvflow.models.sources import Sources
 from slfvflow.report import plots
+from slfvflow.report.diagram import system_figure
 from slfvflow.report.statistics import Spread, Statistics
 from slfvflow.report.summary import replay_command, sharing_line, time_lines
 from slfvflow.results.records import (
@@ -84,6 +85,7 @@ class Page:
             "share": _share,
             "listing": _listing,
         }
+        system = self.study.simulator and self.study.simulator.system
         return environment.get_template(self.TEMPLATE).render(
             **vars(self),
             most_histograms=_MOST_HISTOGRAMS,
@@ -94,6 +96,7 @@ class Page:
                 "ranges", plots.ranges_figure(self.audit.ranges, self.validation.units)
             ),
             time_lines=list(time_lines(self.validation.grid)),
+            diagram=system and figures.embed("system", system_figure(structure_of(system))),
             sharing_line=sharing_line(self.validation),
             replay=lambda scenario: replay_command(self.config_name, scenario),
             **self._own_values(figures),

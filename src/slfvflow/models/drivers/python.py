@@ -30,9 +30,9 @@ from slfvflow.models.drivers.base import (
     as_boolean,
 )
 from slfvflow.models.drivers.copying import copied_a_callback, deep_copy, still_shared
+from slfvflow.models.drivers.python_inputs import inputs_read
 from slfvflow.models.drivers.stray_inputs import warnings_of_stray_inputs
 from slfvflow.models.drivers.switches import Switches, warnings_of_inputs
-from slfvflow.models.drivers.system.python_inputs import inputs_read
 from slfvflow.models.drivers.timing import plain_grid, require_room_for_ramps
 from slfvflow.models.drivers.whole_numbers import LARGEST_EXACT, rounding_warning
 from slfvflow.models.watching import access_log

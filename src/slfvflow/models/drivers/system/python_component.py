@@ -9,9 +9,9 @@ from typing import Any
 
 from slfvflow.models.drivers.base import RETURNED_FILE, Failure, Recorder, Units
 from slfvflow.models.drivers.python import ImportedModel, PythonDriver, import_model
+from slfvflow.models.drivers.python_inputs import inputs_read
 from slfvflow.models.drivers.system.component import CoupledModel, PreparedComponent, Role, Slot
 from slfvflow.models.drivers.system.ports import Port
-from slfvflow.models.drivers.system.python_inputs import inputs_read
 from slfvflow.scenarios.inputs import Value
 from slfvflow.support.errors import UserError, suggest
 

@@ -1,6 +1,6 @@
 """A Python model declares no inputs, but the code of its `step` often shows which it reads.
 
-That catches a misspelt connection, which `inputs.get("speed", 0)` would otherwise hide.
+That catches a misspelt name, which `inputs.get("speed", 0)` would otherwise hide.
 """
 
 import ast

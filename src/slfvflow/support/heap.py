@@ -9,7 +9,7 @@ _LARGEST_KEPT_ARRAY_BYTES = 32 << 20
 
 
 def keep_freed_memory() -> None:
-    """Each slice makes the same large arrays as the one before.
+    """Each slice and each block makes the same large arrays as the one before.
 
     To get their pages anew from the system takes longer than the work on them. Only glibc is told.
     """

@@ -18,6 +18,7 @@ from slfvflow.models.drivers.whole_numbers import LARGEST_EXACT
 from slfvflow.models.processes.shared_buffer import COMMAND, ENDED, HALT, WRITTEN
 from slfvflow.support.arrays import Floats, Longs, with_room
 from slfvflow.support.grid import Grid
+from slfvflow.support.heap import keep_freed_memory
 from slfvflow.support.intrinsics import call, peek, prefetch
 from slfvflow.support.kernels import inlined, nogil_kernel
 
@@ -158,7 +159,7 @@ class CompiledLoop:
         answers = [self._checks.confirmed.get(code) for code in self._codes.tolist()]
         blank = bytes(self._tables.held.nbytes)
         confirmed = np.frombuffer(bytearray().join(each or blank for each in answers), np.int64)
-        ids = int(operands.max(where=opcodes == STORE, initial=0)) + 1
+        ids = int((operands * (opcodes == STORE)).max(initial=0)) + 1
         self._tables = self._tables._replace(
             setters=np.stack([words_of(each) for each in calls]),
             unconfirmed=np.array([each is None for each in answers], np.int64),
@@ -200,12 +201,13 @@ def renumbered(block: bytes) -> tuple[Commands, Longs]:
 
 def room_for(recorder: Recorder, commands: Commands, values_a_step: int) -> Floats:
     opcodes, _, steps = commands.T
-    values = int(steps.sum(where=opcodes == RUN)) * values_a_step
+    values = int((steps * (opcodes == RUN)).sum()) * values_a_step
     return np.frombuffer(recorder.room(8 * values), np.float64)
 
 
 def load_kernel() -> None:
     """Before the model is loaded, so that its forks have the kernel, and no timeout counts it."""
+    keep_freed_memory()
     _play(
         FmuHandles(), empty_tables(), np.empty((0, 3), np.int32), np.empty(0), np.empty(0, np.int64)
     )

@@ -34,7 +34,7 @@ from slfvflow.scenarios.generator import Generator
 from slfvflow.search.editor import Editor
 from slfvflow.search.searcher import Searcher
 from slfvflow.search.tactics import Archive, Climb
-from slfvflow.search.trials import Trials
+from slfvflow.search.trials import TrialRunner
 
 PLAIN_CLIMBS = {
     "tank": 1200,
@@ -66,10 +66,10 @@ class TimedSimulator(Simulator):
 
 
 class ClimbsOnly(Searcher):
-    """The archive's seat goes to another climb on an output."""
+    """The archive's turn goes to another climb on an output."""
 
-    def _new_tactic(self):
-        tactic = super()._new_tactic()
+    def _new_tactic(self, number):
+        tactic = super()._new_tactic(number)
         return Climb("highest", self._an_output()) if isinstance(tactic, Archive) else tactic
 
 
@@ -84,7 +84,7 @@ class Bench(NamedTuple):
         """The steps spent, whether they found a failure, and the search's own seconds."""
         settings, simulator, steps, own_seconds = self.settings, self.simulator, 0, 0.0
         for part in range(settings.parts):
-            trials = Trials(simulator, "native", self.monitor)
+            trials = TrialRunner(simulator, "native", self.monitor)
             searcher = kind(self.editor, trials, self.monitor, seed, part, settings.most_kept)
             budget, findings = settings.budget_of(part), searcher.findings
             began, elsewhere = time.process_time(), simulator.passing + simulator.starting

@@ -12,6 +12,7 @@ from support.studies import ROOT, Folder, fmu_study, wait_for
 
 import slfvflow
 from slfvflow.support.errors import UserError
+from slfvflow.support.machine import processor_kind
 
 RARE = {"bounded": None, "small": "always(total < 77)"}
 """Of the 3^40 scenarios, only those that are 2 nearly all the time violate it."""
@@ -237,6 +238,57 @@ def test_a_failure_that_a_fresh_start_does_not_give_is_no_failure(tmp_path):
     shutil.rmtree(study.results / "work/checksums")
     verdict = study.change(strict=True).run_stages()
     assert verdict["verdict"] == "inconclusive" and "from a fresh start" in verdict["statement"]
+    assert not verdict["counterexamples"] and "is violated" not in study.printed.getvalue()
+
+
+def test_each_violated_property_has_a_confirmed_counterexample(tmp_path):
+    properties = {f"not_{n}": f"always(u != {n})" for n in range(12)}
+    study = searching(tmp_path, 300, scenarios={"horizon": 1}, properties=properties)
+    study.write({"scenarios.yaml": f"inputs: {{u: {list(range(12))}}}"})
+    study.change(properties={"bounded": None}, simulator={"audit": {"seconds": 1e-6}})
+    verdict = study.run_stages()
+    confirmed = [name for each in verdict["counterexamples"] for name in each["robustness"]]
+    assert (verdict["verdict"], set(confirmed)) == ("fail", set(properties))
+
+
+def test_a_simpler_form_violates_no_other_property(tmp_path):
+    study = Folder(tmp_path, scenarios={"horizon": 20, "sample": {"count": 10}})
+    properties = {"bounded": "always[3:3](u < 2)", "busy": "eventually[0:2](u > 0)"}
+    verdict = study.change(properties=properties).run_stages()
+    assert verdict["failed_by_property"]["busy"] == 0
+    assert verdict["counterexamples"][0]["simplified_from"] is not None
+    assert all(list(each["robustness"]) == ["bounded"] for each in verdict["counterexamples"])
+
+
+def test_a_simpler_form_that_passes_with_a_finer_step_is_left_out(tmp_path):
+    # With one step of input, y is 1.5 at a step of 1 s, and about 1 at a finer one.
+    study = fmu_study(tmp_path, "s.y += s.u * h * (1 + h / 2)")
+    study.change(scenarios={"horizon": 8, "search": {"steps": 40}})
+    verdict = study.change(properties={"bounded": "always(y < 1.2)"}).run_stages()
+    assert verdict["verdict"] == "fail"
+    assert all(int(each["scenario"]).bit_count() > 1 for each in verdict["counterexamples"])
+
+
+def test_progress_is_spot_checked_before_it_is_carried_on(tmp_path, monkeypatch):
+    model = "import os\nclass M:\n    def step(self, inputs, time, dt):\n"
+    model += "        return {'x': inputs['u'] * float(os.environ['GAIN'])}\n"
+    study = searching(tmp_path, 100, scenarios={"horizon": 4}, simulator={"python": "m.py:M"})
+    monkeypatch.setenv("GAIN", "0.6")
+    assert study.write({"m.py": model}).run_stages()["verdict"] == "fail"
+    searched = study.read("work/searched/00000")
+    assert searched["parts"][0]["findings"]["remarks"]["processors"] == [processor_kind()]
+
+    monkeypatch.setenv("GAIN", "0.5")
+    verdict = study.change(scenarios={"search": {"steps": 200}}).run_stages()
+    assert (verdict["failed"], verdict["audit"]["disagreements"]) == (0, [])
+    assert study.read("work/reuse")["steps_kept"] == 0
+
+
+def test_the_report_shows_a_violation_by_nan_as_such(tmp_path):
+    study = searching(tmp_path, 30, scenarios={"horizon": 1})
+    study.change(properties={"bounded": "always(u / u < 2)"}).run_stages("report")
+    row = (study.results / "report.html").read_text().partition("a violation</td>")[2]
+    assert row.split()[1] == 'class="n">NaN</td>'
 
 
 @pytest.mark.parametrize("kind", [{"search": {"steps": 400}}, {"sample": {"count": 30}}], ids=str)

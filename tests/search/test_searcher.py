@@ -1,5 +1,6 @@
 """Properties of the search, on random constraints: they are kept, and so are budgets."""
 
+import math
 from collections import Counter
 from itertools import pairwise
 from pathlib import Path
@@ -18,13 +19,15 @@ from slfvflow.config.search_settings import SearchSettings
 from slfvflow.config.stage_settings import PropertySettings
 from slfvflow.models.drivers.process_exit import describe_exit
 from slfvflow.models.model import FreshRun, ModelError, Played
-from slfvflow.properties.monitor import Monitor
+from slfvflow.properties.monitor import Judgement, Monitor
 from slfvflow.scenarios.constraints.compiler import compile_file
 from slfvflow.scenarios.generator import Generator
 from slfvflow.search.editor import Editor
+from slfvflow.search.findings import Findings
 from slfvflow.search.searcher import Searcher, SearchState
 from slfvflow.search.simplification import MOST_TRIALS, simplified
-from slfvflow.search.trials import Trials
+from slfvflow.search.trials import ModelKilledError, TrialResult, TrialRunner
+from slfvflow.simulation.outcome import Outcome
 from slfvflow.support.grid import Grid
 
 RULES = {
@@ -54,10 +57,10 @@ RULES = {
 """Each as a scenario file has it, and as a check that shares no code with the compiler."""
 
 
-def generator_with(rules, horizon):
+def generator_with(rules, horizon, levels=(0, 1, 2, 3)):
     file = {
         "parameters": {"gain": [1, 2]},
-        "inputs": {"u": [0, 1, 2, 3], "mode": ["off", "on", "fault"]},
+        "inputs": {"u": list(levels), "mode": ["off", "on", "fault"]},
         "constraints": {name: RULES[name][0] for name in rules},
     }
     with TemporaryDirectory() as scratch:
@@ -74,17 +77,26 @@ def keeps(rules, generator, codes):
 class Toy:
     """Stands in for a simulator and its host. Its state is its history, and it counts its steps."""
 
-    def __init__(self, generator, snapshots, breaks_at=None):
+    def __init__(self, generator, snapshots, breaks_at=None, memory=None):
         self.inputs, self.snapshots, self.breaks_at = generator.inputs, snapshots, breaks_at
         self.host, self.outputs, self.steps, self.seen = self, ("y",), 0, []
         self.started = SimpleNamespace(initial={}, warnings=())
-        self.model = SimpleNamespace(horizon=generator.horizon, starts_alike=self.starts_alike)
+        self.timeout, self.most_states = 1.0, 0
+        self.model = SimpleNamespace(
+            horizon=generator.horizon,
+            inputs=self.inputs,
+            starts_alike=self.starts_alike,
+            config=SimpleNamespace(can_fork=True, label="toy"),
+        )
         formulas = {"low": "always(y < 12)", "back": "always(y > 6 -> eventually[0:3](y < 9))"}
         self.monitor = Monitor(
             PropertySettings(properties=formulas),
             *(self.inputs, self.outputs, {}, Grid(quantum=1.0, period=1.0), generator.horizon),
         )
-        self.editor, self.trials = Editor(generator), Trials(self, snapshots, self.monitor)
+        self.editor, self.trials = (
+            Editor(generator),
+            TrialRunner(self, snapshots, self.monitor, memory),
+        )
 
     def starts_alike(self, one, other):
         return self.inputs.parameter_set(one) == self.inputs.parameter_set(other)
@@ -118,6 +130,7 @@ class Toy:
             elif opcode == STORE:
                 assert operand not in self.states
                 self.states[operand] = self.history
+                self.most_states = max(self.most_states, len(self.states))
             elif opcode == FREE:
                 del self.states[operand]
             elif opcode == RUN:
@@ -129,9 +142,12 @@ class Toy:
             self.seen.append(self.history)
         return Played(len(block), self.samples_of(self.history)[start:], [], 0.0)
 
-    def run_afresh(self, codes):
+    def run_afresh(self, codes, singly_from):
         self.seen.append(tuple(codes))
-        return FreshRun(np.array(codes, np.int32), self.samples_of(codes), [], {}, "it broke")
+        samples = self.samples_of(codes)
+        self.steps += min(len(samples) + 1, len(codes))
+        cause = "it broke" if len(samples) < len(codes) else None
+        return FreshRun(np.array(codes, np.int32), samples, [], {}, cause)
 
     def searched(self, seed, budget, state=None):
         searcher = Searcher(self.editor, self.trials, self.monitor, seed, part=0, most_kept=5)
@@ -161,7 +177,7 @@ def test_constraints_and_budgets_are_kept(rules, horizon, snapshots, breaks_at, 
     toy = Toy(generator, snapshots, breaks_at)
     findings = toy.searched(seed, budget).findings
     assert budget - horizon < toy.steps == findings.steps <= budget
-    assert len(toy.seen) == findings.tried
+    assert len(toy.seen) == findings.trial_count
     assert all(len(codes) == horizon and keeps(rules, generator, codes) for codes in set(toy.seen))
     for codes, outcome in findings.kept():
         assert generator.scenario(generator.index_of(codes)).tolist() == codes
@@ -199,7 +215,7 @@ def test_a_simpler_failure_keeps_the_constraints_and_its_violations(
         assert all(keeps(rules, generator, each) for each in toy.seen)
         if simple:
             assert changes(simple.codes) <= changes(codes) and simple.codes != codes
-            assert not any(np.greater(simple.outcome.judgement.holds, outcome.judgement.holds))
+            assert simple.outcome.judgement.holds == outcome.judgement.holds
 
 
 def test_a_model_that_is_killed_from_outside_does_not_change_the_course(monkeypatch):
@@ -216,6 +232,73 @@ def test_a_model_that_is_killed_from_outside_does_not_change_the_course(monkeypa
     monkeypatch.setattr(toy, "play", play_or_die)
     disturbed, calm = toy.searched(1, 2000), Toy(generator, "native").searched(1, 2000)
     assert disturbed.state().model_dump_json() == calm.state().model_dump_json()
+
+
+@pytest.mark.parametrize("kills", [2, 3])
+def test_a_kill_in_a_fresh_run_never_becomes_an_error(monkeypatch, kills):
+    generator = generator_with(["rare"], 12)
+    toy, calm = Toy(generator, "native", 10), Toy(generator, "native", 10).searched(1, 500)
+    run_afresh, causes = toy.run_afresh, [describe_exit(-9)] * kills
+
+    def run_or_die(codes, singly_from):
+        run = run_afresh(codes, singly_from)
+        return run._replace(cause=causes.pop()) if causes else run
+
+    monkeypatch.setattr(toy, "run_afresh", run_or_die)
+    if kills == 3:
+        with pytest.raises(ModelKilledError, match=r"3 times in a row, in the scenario .*gain"):
+            toy.searched(1, 500)
+    assert toy.searched(1, 500).state().model_dump_json() == calm.state().model_dump_json()
+    assert not causes
+
+
+def test_a_fault_with_no_budget_left_for_its_fresh_run_is_an_error():
+    toy = Toy(generator_with([], 8), "native", breaks_at=1)
+    findings = toy.searched(1, budget=8).finish()
+    assert [each.outcome.cause for each in findings.errors.values()] == ["it broke"]
+    assert toy.steps == findings.steps <= 8
+
+
+def test_making_the_states_again_is_not_held_to_the_timeout_of_one_trial(monkeypatch):
+    generator = generator_with([], 16)
+    state = Toy(generator, "native").searched(1, 100).state().model_dump_json()
+    toy, timeouts = Toy(generator, "native"), []
+    play = toy.play
+
+    def note_timeout(block, scenarios=None):
+        timeouts.extend([toy.timeout] if scenarios else [])
+        return play(block)
+
+    monkeypatch.setattr(toy, "play", note_timeout)
+    toy.searched(1, 200, state)
+    assert timeouts[0] == 16 and set(timeouts[1:]) == {1}
+
+
+@pytest.mark.parametrize("memory", [1, 2, 5])
+def test_trials_store_no_more_states_than_memory_allows(memory):
+    toy = Toy(generator_with([], 16), "native", memory=memory)
+    toy.searched(1, 300)
+    assert memory - 1 <= toy.most_states <= memory
+
+
+def test_numbers_are_ordered_by_value_and_not_as_declared():
+    generator = generator_with(["smooth"], 2, levels=[0, -2, 2, 1, -1])
+    editor, values = Editor(generator), generator.inputs.column("u")
+    u, code_of = editor.inputs[0], values.index
+    assert [values[level * u.stride] for level in u.ascending] == [-2, -1, 0, 1, 2]
+    raised = u.raised_by(1, [code_of(0), code_of(-2), code_of(2)])
+    assert [values[code] for code in raised] == [1, -1, 2]
+    for wanted, nearest in [(2, [1, 2]), (-2, [-1, -2])]:
+        codes = editor.spliced([], 0, [code_of(wanted)] * 2, lambda: 0.0)
+        assert [values[code] for code in codes] == nearest
+
+
+def test_a_margin_of_nan_does_not_end_the_history():
+    findings = Findings.none_of(1)
+    for margin in (math.nan, 2.0, math.nan, 1.0):
+        outcome = Outcome([0.0], Judgement([margin], [margin > 0], math.nan, []))
+        findings.add(TrialResult([0], outcome, np.empty(0), 1), most_kept=5)
+    assert findings.margin_histories == [[(2, 2.0), (4, 1.0)]]
 
 
 def test_scenarios_are_drawn_uniformly():

@@ -37,6 +37,8 @@ class Checkpoints:
         return max(within, key=lambda each: each.steps, default=None)
 
     def write(self, part: int, checkpoint: Checkpoint, budget: int) -> None:
+        if checkpoint.progress.failed:  # First, as a part that has its failure never writes again.
+            self._journals.set_mark("failing", part)
         kept = [checkpoint, *(each for each in self._read(part) if each.steps > budget)]
         with atomic_write(self._journals.path(part)) as scratch, scratch.open("wb") as file:
             file.write(HEAD + header_frame(FORMAT, self._header(part)))
@@ -44,8 +46,6 @@ class Checkpoints:
                 file.write(framed(_COUNTS.pack(steps, *progress) + state))
             file.flush()
             write_progress(file, kept[-1].progress)  # Pruning reads from it what the work cost.
-        if checkpoint.progress.failed:
-            self._journals.set_mark("failing", part)
 
     def failing_parts(self) -> list[int]:
         return self._journals.marked("failing")

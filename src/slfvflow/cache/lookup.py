@@ -1,8 +1,10 @@
 """Find the cache of the study as it now stands, and bring old formats into it."""
 
 import logging
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import partial
+from itertools import islice
 from pathlib import Path
 
 from slfvflow.cache.earlier_default import EARLIER_DEFAULT_SLICES, earlier_default_plan
@@ -15,6 +17,7 @@ from slfvflow.cache.folders import NAME_LENGTH, Journals, ModelFolder, Partition
 from slfvflow.cache.keys import model_key, order_key, partition_key, properties_key
 from slfvflow.cache.migration import migrate, old_journals
 from slfvflow.cache.shard_history import ShardHistory
+from slfvflow.cache.spot_check import MOST_FROM_EACH, spot_check_these
 from slfvflow.cache.stored_scenarios import StoredInputs
 from slfvflow.cache.study_cache import StudyCache
 from slfvflow.config.simulator_keys import SNAPSHOTS
@@ -23,9 +26,12 @@ from slfvflow.models.sources import Sources
 from slfvflow.models.validation.audit_history import blaming, remembered
 from slfvflow.results.records import Plan
 from slfvflow.results.reporting import PROGRESS
+from slfvflow.simulation.recheck import Recorded
 from slfvflow.simulation.validated_model import ValidatedModel
+from slfvflow.support.arrays import Ints
 from slfvflow.support.errors import UserError
 from slfvflow.support.files import digest
+from slfvflow.support.machine import processor_kind
 
 
 def open_cache(validated: ValidatedModel, plan: Plan, planning: PlanSettings) -> ShardHistory:
@@ -51,8 +57,8 @@ def open_cache(validated: ValidatedModel, plan: Plan, planning: PlanSettings) ->
     return ShardHistory(cache, plan.slices)
 
 
-def open_search_cache(validated: ValidatedModel, course: list[object]) -> StudyCache:
-    """`course` has all that decides a search, besides its model and its properties.
+def open_search_cache(validated: ValidatedModel, checkpoint_key: list[object]) -> StudyCache:
+    """`checkpoint_key` has all that decides a search, besides its model and its properties.
 
     A search gets a folder apart, as its journals hold checkpoints and not outcomes.
     """
@@ -60,8 +66,23 @@ def open_search_cache(validated: ValidatedModel, course: list[object]) -> StudyC
     fingerprint = digest([model_key(validated, validated.validation.outputs), "search"])
     model_folder = ModelFolder.find(results, fingerprint, home, partial(_is_trusted, validated))
     model_folder.add_sources(Sources.read(results.sources))
-    partition = Partition(model_folder, name_of(*course))
+    partition = Partition(model_folder, name_of(*checkpoint_key))
     return StudyCache(Journals(partition, properties_key(validated)), order="")
+
+
+def spot_check_search(
+    validated: ValidatedModel,
+    model_folder: ModelFolder,
+    found: Iterable[tuple[Recorded, Ints]],
+    processors: list[str],
+) -> None:
+    """Void the folder if the model no longer gives what a checkpoint has `found`.
+
+    What other kinds of processor found is left to the audit, as their rounding must void nothing.
+    """
+    finished = ((recorded, codes) for recorded, codes in found if recorded.finished)
+    if processors == [processor_kind()] and (chosen := list(islice(finished, MOST_FROM_EACH))):
+        spot_check_these(validated, model_folder, chosen)
 
 
 def _outputs_as_filed(validated: ValidatedModel) -> list[str]:

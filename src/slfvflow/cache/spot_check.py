@@ -4,7 +4,7 @@ Watching cannot see all that a model depends on, such as an environment variable
 """
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from slfvflow.support.machine import processor_kind
 from slfvflow.support.sequences import for_about, in_turn
 
 _MOST_SHARDS = 4
-_MOST_FROM_EACH = 6
+MOST_FROM_EACH = 6
 _SECONDS = 10
 _ROUNDING = 1e-9
 """Outcomes of an earlier release may come from another kind of processor."""
@@ -29,12 +29,15 @@ _ROUNDING = 1e-9
 def spot_check(
     validated: ValidatedModel, model_folder: ModelFolder, start: int, earlier: Sequence[Outcomes]
 ) -> None:
-    """For the first few shards of a run that have any. If one differs, `model_folder` is void.
+    """Of a shard's outcomes. `start` is the rank of its first scenario."""
+    if any(earlier):
+        spot_check_these(validated, model_folder, _most_revealing(validated, start, earlier))
 
-    `start` is the rank of the shard's first scenario.
-    """
-    if not any(earlier):
-        return
+
+def spot_check_these(
+    validated: ValidatedModel, model_folder: ModelFolder, chosen: Iterable[tuple[Recorded, Ints]]
+) -> None:
+    """For the first few shards or parts of a run. If an outcome differs, `model_folder` is void."""
     # A run is known by the time at which it took the study's lock.
     run = str(validated.results.lock.stat().st_mtime_ns if validated.results.lock.exists() else 0)
     # Each line has a run and the seconds that it spent on one shard. Other jobs wait for the lock.
@@ -45,9 +48,7 @@ def spot_check(
         if len(spent) >= _MOST_SHARDS or sum(spent) > _SECONDS or model_folder.void_reason():
             return
         began = time.monotonic()
-        outcomes = Outcomes.joined(RecordLayout.of(validated.monitor), earlier)
         tolerance = max(validated.model.config.tolerance, _ROUNDING)
-        chosen = _most_revealing(validated, start, outcomes)
         for recorded, codes in for_about(_SECONDS - sum(spent), chosen):
             if difference := recheck(validated, recorded, codes, tolerance).difference:
                 text = f"scenario {recorded.scenario}: {difference}"
@@ -61,19 +62,20 @@ def spot_check(
 
 
 def _most_revealing(
-    validated: ValidatedModel, start: int, outcomes: Outcomes
+    validated: ValidatedModel, start: int, earlier: Sequence[Outcomes]
 ) -> Iterator[tuple[Recorded, Ints]]:
     """The outcomes that come closest to failing or have an extreme output, and one more.
 
     Those of another kind of processor are left to the audit, as their rounding must void nothing.
     """
+    outcomes = Outcomes.joined(RecordLayout.of(validated.monitor), earlier)
     alike = np.array([note.processor in ("", processor_kind()) for note in outcomes.notes])
     rows = np.flatnonzero(alike[outcomes.records["note"]] & ~outcomes.records["unfinished"])
     if not len(records := outcomes.take(rows).records):
         return
     outputs, margins = records["outputs"], records["robustness"]
     ranked = in_turn(margins.argmin(axis=0), outputs.argmax(axis=0), outputs.argmin(axis=0))
-    chosen = list(dict.fromkeys(map(int, ranked)))[: _MOST_FROM_EACH - 1]
+    chosen = list(dict.fromkeys(map(int, ranked)))[: MOST_FROM_EACH - 1]
     for at in dict.fromkeys([*chosen, len(records) // 2]):
         record = records[at]
         one = validated.scenarios.slice(

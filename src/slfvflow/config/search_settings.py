@@ -7,14 +7,15 @@ from pydantic import Field
 from slfvflow.config.stage_settings import AllocationSettings, Settings
 from slfvflow.config.study import Study
 
-_SCENARIOS_A_SHARE = 2500
-"""With `slices: auto`, the budget is dealt to the parts in shares of this many whole scenarios."""
+_SCENARIOS_A_ROUND = 2500
+"""With `slices: auto`, the budget is dealt round the parts, so many whole scenarios at a time."""
 _MOST_AUTO_PARTS = 1024
 _FAILURES_KEPT = 100
 
 
 class SearchSettings(Settings):
     NAME = "search"
+    VERSION = 2
 
     steps: Annotated[int, Field(serialization_alias="scenarios.search")]
     horizon: Annotated[int, Field(serialization_alias="scenarios.horizon")]
@@ -37,15 +38,15 @@ class SearchSettings(Settings):
     def parts(self) -> int:
         if self.slices != "auto":
             return self.slices
-        return min(-(-self.steps // self._share), _MOST_AUTO_PARTS)
+        return min(-(-self.steps // self._steps_a_round), _MOST_AUTO_PARTS)
 
     def budget_of(self, part: int) -> int:
         """The budgets add up to `steps`, and none falls when that is raised."""
-        share, hands = (
-            (self._share, _MOST_AUTO_PARTS) if self.slices == "auto" else (1, self.slices)
+        steps_a_round, most_parts = (
+            (self._steps_a_round, _MOST_AUTO_PARTS) if self.slices == "auto" else (1, self.slices)
         )
-        rounds, rest = divmod(self.steps, share * hands)
-        return rounds * share + min(max(rest - part * share, 0), share)
+        rounds, rest = divmod(self.steps, steps_a_round * most_parts)
+        return rounds * steps_a_round + min(max(rest - part * steps_a_round, 0), steps_a_round)
 
     def jobs(self, allocation: AllocationSettings) -> int:
         """The cores decide only which job runs a part, and never what the part does."""
@@ -60,5 +61,5 @@ class SearchSettings(Settings):
         return max(_FAILURES_KEPT, self.stop_after or 0)
 
     @property
-    def _share(self) -> int:
-        return _SCENARIOS_A_SHARE * self.horizon
+    def _steps_a_round(self) -> int:
+        return _SCENARIOS_A_ROUND * self.horizon

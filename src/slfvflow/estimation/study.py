@@ -1,7 +1,7 @@
 """Estimate the simulation of a whole study, from the timings of its model."""
 
 from slfvflow.cache.study_cache import StudyCache
-from slfvflow.config.simulator_keys import Effort
+from slfvflow.config.simulator_keys import Effort, Snapshots
 from slfvflow.config.stage_settings import PlanSettings
 from slfvflow.estimation.advice import saved_by_pinning
 from slfvflow.estimation.cost_model import Handling, estimate
@@ -36,7 +36,7 @@ def estimate_study(
     found = estimate(plan, slices, calibration, handling, parameter_sets)
     decisions = {
         "snapshots_reason": found.snapshots_reason,
-        "fast_path": _uses_fast_path(validated, plan, found),
+        "fast_path": uses_fast_path(validated, found.snapshots, plan.steps, plan.loads),
         "earlier_work": cache.has_earlier_work(),
     }
     found = found.model_copy(update=decisions)
@@ -112,10 +112,11 @@ def _calls_a_step(validated: ValidatedModel) -> float:
     return grid.quantum / grid.step + grid.samples_a_step + 1
 
 
-def _uses_fast_path(validated: ValidatedModel, plan: Plan, estimated: Estimate) -> bool:
+def uses_fast_path(validated: ValidatedModel, snapshots: Snapshots, steps: int, loads: int) -> bool:
+    """For a plan or a search of so many steps and LOADs."""
     validation = validated.validation
     if not validation.grid.step:  # It is no FMU.
-        return estimated.snapshots in validation.sent_ahead
-    calls = plan.steps * _calls_a_step(validated) + plan.loads
-    is_possible = estimated.snapshots == "native" and validation.has_own_loop
+        return snapshots in validation.sent_ahead
+    calls = steps * _calls_a_step(validated) + loads
+    is_possible = snapshots == "native" and validation.has_own_loop
     return is_possible and calls > _CALLS_WORTH_A_KERNEL

@@ -95,7 +95,7 @@ class Page:
             ranges=figures.embed(
                 "ranges", plots.ranges_figure(self.audit.ranges, self.validation.units)
             ),
-            time_lines=list(time_lines(self.validation.grid)),
+            time_lines=list(time_lines(self.validation.grid, bool(system))),
             diagram=system and figures.embed("system", system_figure(structure_of(system))),
             sharing_line=sharing_line(self.validation),
             replay=lambda scenario: replay_command(self.config_name, scenario),

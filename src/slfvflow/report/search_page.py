@@ -16,7 +16,7 @@ from slfvflow.report.stage import common_parts
 from slfvflow.report.statistics import CONFIDENCE, Spread, Statistics
 from slfvflow.results.folder import ResultsFolder
 from slfvflow.results.records import SearchPlan, SetSummary, Verdict
-from slfvflow.search.findings import Searched
+from slfvflow.search.findings import MarginHistory, Searched
 from slfvflow.simulation.outcome_table import Columns, opened, outcome_columns
 
 _MOST_MARGINS_PLOTTED = 12
@@ -26,14 +26,15 @@ _MOST_MARGINS_PLOTTED = 12
 class SearchReport(Page):
     TEMPLATE: ClassVar[str] = "search.html"
 
-    margins: dict[str, list[tuple[int, float]]]
-    """For each property, the steps spent and its new least margin, each time that it fell."""
+    margin_histories: dict[str, MarginHistory]
+    worst_margins: dict[str, float]
+    """Of each property that is violated."""
 
     def _own_values(self, figures: Figures) -> dict[str, Any]:
         assert self.verdict.search
         finite = {
-            name: [(steps, margin) for steps, margin in falls if math.isfinite(margin)]
-            for name, falls in self.margins.items()
+            name: [(steps, margin) for steps, margin in history if math.isfinite(margin)]
+            for name, history in self.margin_histories.items()
         }
         plotted = dict([each for each in finite.items() if each[1]][:_MOST_MARGINS_PLOTTED])
         figure = plots.margins_figure(plotted, self.verdict.search.steps)
@@ -56,8 +57,21 @@ def report_of_search(
         statistics=_extremes(outcomes, outcome_columns(results, properties)),
         snapshots=SearchPlan.read(results.search_plan).snapshots,
         warnings=SetSummary.of(results.scenarios).warnings,
-        margins={name: searched.margins(n) for n, name in enumerate(properties.properties)},
+        margin_histories={
+            name: searched.margin_history(n) for n, name in enumerate(properties.properties)
+        },
+        worst_margins={
+            name: _worst_margin(outcomes, name)
+            for name, failed in verdict.failed_by_property.items()
+            if failed
+        },
     )
+
+
+def _worst_margin(outcomes: pl.DataFrame, name: str) -> float:
+    """NaN if any violation has that, as in the ranking of counterexamples."""
+    violations = outcomes.filter(pl.col("violated").list.contains(pl.lit(name)))
+    return float(violations[name].to_numpy().min())
 
 
 def _extremes(outcomes: pl.DataFrame, columns: Columns) -> Statistics:

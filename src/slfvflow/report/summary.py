@@ -14,6 +14,7 @@ from slfvflow.results.records import (
     Plan,
     ReuseCounts,
     SearchPlan,
+    SearchSummary,
     SetSummary,
     Validation,
     Verdict,
@@ -71,13 +72,14 @@ def search_lines(
         yield f"Snapshots  {plan.snapshots} snapshots passed validation"
 
 
-def time_lines(grid: Grid) -> Iterator[tuple[str, str]]:
+def time_lines(grid: Grid, is_system: bool) -> Iterator[tuple[str, str]]:
     """A label and a text for the step, and for the samples."""
     if grid.step and grid.step_origin:
         origin = _ORIGINS[grid.step_origin]
         if grid.step_is_a_guess:
             origin += ", as the FMU declares none"
-        yield "FMU step", f"{grid.step:.9g} s, {origin} (simulator.communication_step)"
+        label = "Step" if is_system else "FMU step"
+        yield label, f"{grid.step:.9g} s, {origin} (simulator.communication_step)"
     start = f"; the model's clock starts at {grid.start_time:.12g} s" if grid.start_time else ""
     origin = _ORIGINS[grid.period_origin]
     yield "Samples", f"every {grid.period:.9g} s, {origin} (simulator.sample_period){start}"
@@ -89,8 +91,8 @@ def sharing_line(validation: Validation) -> str:
     return f"{remedy}, since {validation.sharing_reason}"
 
 
-def model_lines(validation: Validation, sources: Sources) -> Iterator[str]:
-    yield from (f"{label:<11}{text}" for label, text in time_lines(validation.grid))
+def model_lines(validation: Validation, sources: Sources, is_system: bool = False) -> Iterator[str]:
+    yield from (f"{label:<11}{text}" for label, text in time_lines(validation.grid, is_system))
     yield from (f"Units      {text}" for text in validation.conversions)
     if validation.constructor_inputs:
         names = ", ".join(validation.constructor_inputs)
@@ -177,36 +179,53 @@ def verdict_lines(verdict: Verdict, explanations: Explanations, config: str) -> 
     yield f"{verdict.verdict.upper()}: {verdict.statement}"
     for disagreement in verdict.audit.disagreements[:_EXAMPLES_SHOWN]:
         yield f"  {disagreement}"
+    if verdict.search:
+        yield from _search_finding_lines(verdict, verdict.search, config)
+    else:
+        yield from _plan_finding_lines(verdict, explanations, config)
+    for caveat in verdict.caveats[:_CAVEATS_SHOWN]:
+        yield f"  Caveat: {caveat.text}"
+    if more := verdict.caveats[_CAVEATS_SHOWN:]:
+        yield f"  {counted(len(more), 'more caveat')}: see verdict.json"
+
+
+def _plan_finding_lines(verdict: Verdict, explanations: Explanations, config: str) -> Iterator[str]:
     explained = explanations.properties if verdict.verdict == "fail" else {}
     of_patterns = [pattern.example for each in explained.values() for pattern in each.patterns]
     examples = verdict.counterexamples[:_EXAMPLES_SHOWN]
     simplified = [each for each in examples if each.simplified_from is not None]
-    if verdict.search:
-        violated = filter(verdict.failed_by_property.get, verdict.failed_by_property)
-        yield from (f"  {name} is violated" for name in violated)
-    else:
-        yield from map(_counterexample_line, simplified)
-        yield from _violation_lines(verdict, explained)
-    for cause in verdict.causes[:_EXAMPLES_SHOWN]:
-        yield f"  {counted(cause.scenarios, 'error')} (scenario {cause.example}): {cause.cause}"
-    if verdict.search or not (simplified or of_patterns):
+    yield from map(_counterexample_line, simplified)
+    yield from _violation_lines(verdict, explained)
+    yield from _error_lines(verdict)
+    if not (simplified or of_patterns):
         yield from map(_counterexample_line, examples)
-
-    closest = list(verdict.search.closest.items())[:_CAVEATS_SHOWN] if verdict.search else []
-    for name, each in closest:
-        yield f"  {name} was not violated; its least margin was {each.margin:.3g}"
-        yield f"    in scenario {each.scenario}: {each.inputs}"
     shown = (
         [each.scenario for each in simplified]
         or of_patterns
         or [each.scenario for each in examples]
     )
-    if shown := shown or [each.scenario for _, each in closest]:
+    if shown:
         yield f"  To see one: {replay_command(config, shown[0])}"
-    for caveat in verdict.caveats[:_CAVEATS_SHOWN]:
-        yield f"  Caveat: {caveat.text}"
-    if more := verdict.caveats[_CAVEATS_SHOWN:]:
-        yield f"  {counted(len(more), 'more caveat')}: see verdict.json"
+
+
+def _search_finding_lines(verdict: Verdict, search: SearchSummary, config: str) -> Iterator[str]:
+    stands = verdict.verdict == "fail"
+    for name in filter(verdict.failed_by_property.get, verdict.failed_by_property):
+        yield f"  {name} is violated" if stands else f"  {name} has a violation that is in doubt"
+    yield from _error_lines(verdict)
+    examples = verdict.counterexamples[:_EXAMPLES_SHOWN]
+    yield from map(_counterexample_line, examples)
+    closest = dict(list(search.closest.items())[:_CAVEATS_SHOWN])
+    for name, each in closest.items():
+        yield f"  {name} was not violated; its least margin was {each.margin:.3g}"
+        yield f"    in scenario {each.scenario}: {each.inputs}"
+    if shown := [each.scenario for each in examples] or [c.scenario for c in closest.values()]:
+        yield f"  To see one: {replay_command(config, shown[0])}"
+
+
+def _error_lines(verdict: Verdict) -> Iterator[str]:
+    for cause in verdict.causes[:_EXAMPLES_SHOWN]:
+        yield f"  {counted(cause.scenarios, 'error')} (scenario {cause.example}): {cause.cause}"
 
 
 def _violation_lines(verdict: Verdict, explained: dict[str, Explanation]) -> Iterator[str]:

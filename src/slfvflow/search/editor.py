@@ -27,13 +27,17 @@ ANY = -1
 _MOST_CACHED = 100_000
 
 
-class Digit(NamedTuple):
+class ScenarioVariable(NamedTuple):
     """An input or a parameter, as one digit of an input code. Its values are levels from 0."""
 
     levels: int
     stride: int
     is_numeric: bool
     is_parameter: bool
+    ascending: tuple[int, ...]
+    """The levels in the order of their numbers, which need not be the order in the file."""
+    ranks: tuple[int, ...]
+    """The place of each level in `ascending`."""
 
     def levels_in(self, codes: Codes) -> list[int]:
         levels, stride = self.levels, self.stride
@@ -42,6 +46,14 @@ class Digit(NamedTuple):
     def set_to(self, level: int, codes: Codes) -> Codes:
         levels, stride = self.levels, self.stride
         return [code + (level - code // stride % levels) * stride for code in codes]
+
+    def raised_by(self, places: int, codes: Codes) -> Codes:
+        """Each value goes so many places up in `ascending`, or as far as it can."""
+        ascending, ranks, top = self.ascending, self.ranks, self.levels - 1
+        return [
+            code + (ascending[min(max(ranks[level] + places, 0), top)] - level) * self.stride
+            for code, level in zip(codes, self.levels_in(codes), strict=True)
+        ]
 
     def taken_from(self, source: Codes, codes: Codes) -> Codes:
         """`codes`, with this variable as it is in `source`."""
@@ -61,7 +73,7 @@ class Editor:
         """Of both kinds, only those that have more than one value."""
         self._moves = cache(self._find_moves)
         self._fans = cache(self._find_fans)
-        self._shares = lru_cache(_MOST_CACHED)(self._find_shares)
+        self._shares = lru_cache(_MOST_CACHED)(self._cumulative_shares)
         self._nearest = lru_cache(_MOST_CACHED)(self._find_nearest)
         self._walked: Codes = []
         self._states = [0]
@@ -81,7 +93,9 @@ class Editor:
             moves = moves_of(state)
             if code not in moves:
                 choices = (
-                    self._fan(state, step, uniform) if code == ANY else self._nearest(state, code)
+                    self._draw_codes(state, step, uniform)
+                    if code == ANY
+                    else self._nearest(state, code)
                 )
                 code = choices[int(uniform() * len(choices))]
             codes.append(code)
@@ -95,7 +109,7 @@ class Editor:
             self._states = [0, *[state := moves_of(state)[code] for code in codes]]
         return self._states
 
-    def _fan(self, state: int, step: int, uniform: Uniform) -> Codes:
+    def _draw_codes(self, state: int, step: int, uniform: Uniform) -> Codes:
         """The codes that lead to one state, which is drawn by the scenarios that go through it."""
         fans = self._fans(state)
         chosen = bisect(self._shares(state, step), uniform()) if len(fans) > 1 else 0
@@ -113,7 +127,7 @@ class Editor:
             by_target.setdefault(target, []).append(code)
         return list(by_target.items())
 
-    def _find_shares(self, state: int, step: int) -> list[float]:
+    def _cumulative_shares(self, state: int, step: int) -> list[float]:
         """Where each fan but the last ends, between 0 and 1."""
         completions, steps_left = self._generator.completions, self.horizon - step - 1
         counts = (len(codes) * completions(to, steps_left) for to, codes in self._fans(state))
@@ -124,8 +138,9 @@ class Editor:
         """The allowed codes that change the fewest variables, and numbers by the fewest levels."""
         allowed = np.fromiter(self._moves(state), np.int64)
         distances = np.zeros(len(allowed))
-        for levels, stride, is_numeric, is_parameter in self._variables:
-            gaps = np.abs(allowed // stride % levels - wanted // stride % levels)
+        for levels, stride, is_numeric, is_parameter, _, ranks in self._variables:
+            allowed_ranks = np.take(ranks, allowed // stride % levels)
+            gaps = np.abs(allowed_ranks - ranks[wanted // stride % levels])
             # No number of inputs outweighs a parameter.
             weight = 2 * len(self._variables) if is_parameter else 1
             distances += weight * ((gaps > 0) + (gaps / levels if is_numeric else 0))
@@ -139,7 +154,7 @@ def shared_steps(one: Codes, other: Codes) -> int:
     return next(differing_steps, min(len(one), len(other)))
 
 
-def _variables_of(space: InputSpace) -> Iterator[Digit]:
+def _variables_of(space: InputSpace) -> Iterator[ScenarioVariable]:
     """A scenario file's codes count through all combinations, the last name fastest."""
     stride = len(space.values)
     for name in space.names:
@@ -147,4 +162,10 @@ def _variables_of(space: InputSpace) -> Iterator[Digit]:
         levels = len(set(map(typed, column)))
         stride //= levels
         is_numeric = not any(isinstance(value, str | bool) for value in column)
-        yield Digit(levels, stride, is_numeric, name in space.parameters)
+        values = column[: levels * stride : stride]
+        by_value = sorted(zip(values, range(levels), strict=True)) if is_numeric else []
+        ascending = tuple(level for _, level in by_value) or tuple(range(levels))
+        ranks = tuple(np.argsort(ascending).tolist())
+        yield ScenarioVariable(
+            levels, stride, is_numeric, name in space.parameters, ascending, ranks
+        )

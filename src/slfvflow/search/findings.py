@@ -1,32 +1,52 @@
 """What one part of a search has found. It keeps the few scenarios that are worth a second look."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple, Self
 
-from slfvflow.models.processes.shared_buffer import kind_of_warning
-from slfvflow.results.records import Quote, Remarks
+from slfvflow.results.records import Remarks
+from slfvflow.scenarios.counting import HUGE
+from slfvflow.scenarios.generator import Generator
 from slfvflow.search.editor import Codes
-from slfvflow.search.trials import Tried
-from slfvflow.simulation.outcome import Outcome
+from slfvflow.search.trials import TrialResult
+from slfvflow.simulation.outcome import Outcome, Outcomes, RecordLayout
+from slfvflow.simulation.recheck import Recorded
 from slfvflow.support.errors import UserError
 from slfvflow.support.files import Part, Record, digest
+
+MarginHistory = list[tuple[int, float]]
+"""The steps spent and a property's new least margin, each time that it fell."""
 
 
 class Finding(NamedTuple):
     codes: Codes
     outcome: Outcome
 
+    def label(self, generator: Generator) -> int | str:
+        """Its scenario, as the outcomes name it."""
+        index = generator.index_of(self.codes)
+        return str(index) if generator.count > HUGE else index
+
+    def recorded(self, generator: Generator, properties: Sequence[str]) -> Recorded:
+        robustness, holds, *_ = self.outcome.judgement
+        return Recorded(
+            scenario=self.label(generator),
+            violated=[name for name, held in zip(properties, holds, strict=True) if not held],
+            outputs=self.outcome.outputs,
+            robustness=robustness,
+            finished=not self.outcome.cause,
+        )
+
 
 @dataclass
 class Findings:
     violations: list[int]
     """For each property, how many of `failures` violate it."""
-    margins: list[list[tuple[int, float]]]
-    """For each property, the steps spent and the new least margin, each time that it fell."""
+    margin_histories: list[MarginHistory]
     steps: int = 0
-    tried: int = 0
+    trial_count: int = 0
     unfinished: int = 0
     """The trials that the model did not finish."""
     closest: dict[int, Finding] = field(default_factory=dict)
@@ -38,16 +58,16 @@ class Findings:
 
     @classmethod
     def none_of(cls, properties: int) -> "Findings":
-        return cls(violations=[0] * properties, margins=[[] for _ in range(properties)])
+        return cls(violations=[0] * properties, margin_histories=[[] for _ in range(properties)])
 
     def kept(self) -> list[Finding]:
         return [*self.failures.values(), *self.errors.values(), *self.closest.values()]
 
-    def add(self, trial: Tried, most_kept: int) -> None:
+    def add(self, trial: TrialResult, most_kept: int) -> None:
         """`most_kept` bounds the failures of each property, and the errors."""
         outcome = trial.outcome
         self.steps += trial.steps
-        self.tried += 1
+        self.trial_count += 1
         if not all(outcome.judgement.holds):
             self._add_failure(Finding(trial.codes, outcome), most_kept)
         elif outcome.cause and len(self.errors) < most_kept:
@@ -56,9 +76,7 @@ class Findings:
             self.unfinished += 1
             return
         for number, margin in enumerate(outcome.judgement.robustness):
-            falls = self.margins[number]
-            if not falls or margin < falls[-1][1]:
-                falls.append((self.steps, margin))
+            if _add_if_lower(self.margin_histories[number], self.steps, margin):
                 self.closest[number] = Finding(trial.codes, outcome)
         self._add_remarks(outcome)
 
@@ -71,21 +89,26 @@ class Findings:
                 self.violations[number] += 1
 
     def _add_remarks(self, outcome: Outcome) -> None:
-        known = self.remarks.premises
-        premises = [
-            n for n, held in enumerate(outcome.judgement.premises) if held and n not in known
-        ]
-        if premises or outcome.warnings or outcome.load_fault:
-            warnings = {kind_of_warning(text): Quote(text=text) for text in outcome.warnings}
-            fault = Quote(text=outcome.load_fault) if outcome.load_fault else None
-            self.remarks.add(Remarks(premises=premises, warnings=warnings, load_faults=fault))
+        premises, known = outcome.judgement.premises, self.remarks.premises
+        has_new_premise = any(held and n not in known for n, held in enumerate(premises))
+        if has_new_premise or outcome.warnings or outcome.load_fault:  # Most have none.
+            layout = RecordLayout(len(outcome.outputs), len(self.violations), len(premises))
+            self.remarks.add(Outcomes.of(layout, {0: outcome}).remarks())
 
 
-class SearchedPart(Part):
+def _add_if_lower(history: MarginHistory, steps: int, margin: float) -> bool:
+    """NaN is left out, as nothing that came after it would be lower."""
+    is_lower = margin < history[-1][1] if history else not math.isnan(margin)
+    if is_lower:
+        history.append((steps, margin))
+    return is_lower
+
+
+class PartResult(Part):
     number: int
     findings: Findings
     seconds: float
-    steps_kept: int
+    steps_reused: int
     """Of its steps, those that an earlier run took."""
     was_stopped: bool
     """Whether `stop.failures` ended it before its budget did."""
@@ -94,7 +117,7 @@ class SearchedPart(Part):
 class Searched(Record):
     """What one job of a search has found, or all of them."""
 
-    parts: list[SearchedPart]
+    parts: list[PartResult]
 
     @classmethod
     def read_all(cls, paths: Iterable[Path], parts: int) -> Self:
@@ -117,16 +140,15 @@ class Searched(Record):
             closest, key=lambda each: each.outcome.judgement.robustness[number], default=None
         )
 
-    def margins(self, number: int) -> list[tuple[int, float]]:
-        """As in `Findings.margins`, had the parts run one after another."""
-        falls: list[tuple[int, float]] = []
+    def margin_history(self, number: int) -> MarginHistory:
+        """Of the property of that number, had the parts run one after another."""
+        history: MarginHistory = []
         steps_before = 0
         for part in self.parts:
-            for steps, margin in part.findings.margins[number]:
-                if not falls or margin < falls[-1][1]:
-                    falls.append((steps_before + steps, margin))
+            for steps, margin in part.findings.margin_histories[number]:
+                _add_if_lower(history, steps_before + steps, margin)
             steps_before += part.findings.steps
-        return falls
+        return history
 
     def remarks(self) -> Remarks:
         remarks = Remarks()

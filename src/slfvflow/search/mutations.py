@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
-from slfvflow.search.editor import ANY, Codes, Digit, Editor, Uniform
+from slfvflow.search.editor import ANY, Codes, Editor, ScenarioVariable, Uniform
 
 Item = TypeVar("Item")
 
@@ -73,12 +73,12 @@ class Mutator:
         """Log-uniform, from 1 to about half the horizon."""
         return int((self.horizon / 2 + 2) ** self._uniform())
 
-    def _level_of(self, variable: Digit) -> int:
+    def _level_of(self, variable: ScenarioVariable) -> int:
         if variable.is_numeric and self._uniform() < _SHARE_OF_EXTREMES:
-            return self.below(2) * (variable.levels - 1)
+            return variable.ascending[-1 if self.below(2) else 0]
         return self.below(variable.levels)
 
-    def _some_inputs(self) -> list[Digit]:
+    def _some_inputs(self) -> list[ScenarioVariable]:
         """One of them, or as often all."""
         inputs = self._editor.inputs
         return inputs if len(inputs) == 1 or self._uniform() < 1 / 2 else [self.one_of(inputs)]
@@ -100,11 +100,7 @@ class Mutator:
         """One input goes a few levels up or down."""
         variable, stretch = self.one_of(self._editor.inputs), base[start:end]
         change = self.one_of((-1, 1)) * int((variable.levels / 2 + 1) ** self._uniform())
-        top = variable.levels - 1
-        return [
-            code + (min(max(level + change, 0), top) - level) * variable.stride
-            for code, level in zip(stretch, variable.levels_in(stretch), strict=True)
-        ]
+        return variable.raised_by(change, stretch)
 
     def _shifted(self, base: Codes, start: int, end: int) -> Codes:
         """All that follows comes sooner, as the stretch is cut out, or later, as it is held."""

@@ -7,19 +7,22 @@ clock. So a larger budget carries on from a smaller, and a resumed search ends a
 from random import Random
 from typing import ClassVar
 
+import numpy as np
+
 from slfvflow.properties.monitor import Monitor
 from slfvflow.search.editor import Codes, Editor
 from slfvflow.search.findings import Findings
 from slfvflow.search.mutations import Mutator
 from slfvflow.search.tactics import Archive, Climb, Tactic
-from slfvflow.search.trials import Trials
+from slfvflow.search.trials import Fault, TrialResult, TrialRunner
+from slfvflow.simulation.outcome import unstarted
 from slfvflow.support.files import Part
 
 _PATIENCE = 400
 """A tactic starts anew after this many trials with no gain."""
 _PATIENCE_OF_A_TURN = 30
-"""It lets the next have a turn after this many, or twice as many if it lowers a margin."""
-_TURNS_WORTH_OF_TRIALS = 6
+"""It lets the next have a turn after this many, or twice as many if it is a climb on a margin."""
+_LONGEST_TURN_IN_PATIENCES = 6
 """However much it gains, a turn is at most this many times as long."""
 _MOST_OUTPUTS_OF_A_CELL = 3
 
@@ -27,111 +30,141 @@ _MOST_OUTPUTS_OF_A_CELL = 3
 class SearchState(Part):
     """All that the rest of a part's course depends on."""
 
-    VERSION: ClassVar[int] = 1
+    VERSION: ClassVar[int] = 2
     """Raise it when a change to the code changes a search's course, or this record."""
 
     findings: Findings
-    tactics: dict[int, Tactic]
-    """By seat. Each property has a seat, and two more are for the archive and for the outputs."""
-    seat: int
-    trials_in_turn: int
-    idle_in_turn: int
-    proposed: Codes
-    stored: Codes
-    random: tuple[int, tuple[int, ...], None]
+    tactic_number: int
+    """Of the tactic whose turn it is."""
+    tactics: dict[int, Tactic] = {}
+    """By number: a climb for each property, then the archive, then the climb on an output."""
+    trials_in_turn: int = 0
+    idle_in_turn: int = 0
+    proposed: Codes = []
+    fault: Fault | None = None
+    """What the proposed scenario met, if it has been run and now awaits its fresh run."""
+    stored_scenario: Codes = []
+    random: tuple[int, tuple[int, ...], None] | None = None
+    """These two belong to the trial runner and the generator, and are copied for a checkpoint."""
 
 
 class Searcher:
     def __init__(
-        self, editor: Editor, trials: Trials, monitor: Monitor, seed: int, part: int, most_kept: int
+        self,
+        editor: Editor,
+        trials: TrialRunner,
+        monitor: Monitor,
+        seed: int,
+        part: int,
+        most_kept: int,
     ) -> None:
         self._trials, self._monitor, self._most_kept = trials, monitor, most_kept
         # Python promises the same `random()` for the same seed in every release.
         self._random = Random(f"search {seed} {part}")
         self._mutator = Mutator(editor, self._random.random)
-        self._properties = len(monitor.names)
-        self.findings = Findings.none_of(self._properties)
-        self._tactics: dict[int, Tactic] = {}
-        self._seat, self._trials_in_turn, self._idle_in_turn = part % self._properties, 0, 0
-        self._proposed = self._tactic().propose(self._mutator)
+        self._property_count = count = len(monitor.names)
+        self._archive_number, self._output_climb_number = count, count + 1
+        self._state = SearchState(findings=Findings.none_of(count), tactic_number=part % count)
+        self._state.proposed = self._tactic().propose(self._mutator)
         trials.resume([])
 
+    @property
+    def findings(self) -> Findings:
+        return self._state.findings
+
     def state(self) -> SearchState:
-        return SearchState.model_construct(
-            findings=self.findings,
-            tactics=self._tactics,
-            seat=self._seat,
-            trials_in_turn=self._trials_in_turn,
-            idle_in_turn=self._idle_in_turn,
-            proposed=self._proposed,
-            stored=self._trials.stored,
-            random=self._random.getstate(),
-        )
+        self._state.stored_scenario = self._trials.stored_scenario
+        self._state.random = self._random.getstate()
+        return self._state
 
     def resume(self, state: SearchState) -> None:
-        self.findings, self._tactics, self._seat = state.findings, state.tactics, state.seat
-        self._trials_in_turn, self._idle_in_turn = state.trials_in_turn, state.idle_in_turn
-        self._proposed = state.proposed
-        self._trials.resume(state.stored)
+        assert state.random
+        self._state = state
+        self._trials.resume(state.stored_scenario)
         self._random.setstate(state.random)
 
     def can_go_on(self, budget: int) -> bool:
         """Whether the next scenario fits, if the part may spend so many steps in all."""
-        left = budget - self.findings.steps
-        return left >= len(self._proposed) or left >= self._trials.steps_for(self._proposed)
+        left, proposed = budget - self.findings.steps, self._state.proposed
+        # A fault drops all states, so the fresh run after it needs room for the whole horizon.
+        return left >= len(proposed) or left >= self._trials.steps_for(proposed)
 
     def try_next(self) -> None:
-        trial, tactic = self._trials.run(self._proposed), self._tactic()
-        holds = trial.outcome.judgement.holds
-        has_succeeded = not all(holds) and any(not holds[number] for number in self._sought())
-        self.findings.add(trial, self._most_kept)
-        self._trials.keep_if_nearer(trial, base=tactic.learn(trial))
+        """Run the model once. A scenario in which it fails takes two calls, and both are paid."""
+        state = self._state
+        if state.fault:
+            trial = self._trials.run_afresh(state.proposed, state.fault)
+            state.fault = None
+            self._learn(trial)
+        elif isinstance(result := self._trials.run(state.proposed), Fault):
+            state.fault = result
+            state.findings.steps += result.steps
+        else:
+            self._learn(result)
 
-        self._trials_in_turn += 1
-        self._idle_in_turn = self._idle_in_turn + 1 if tactic.idle else 0
-        if has_succeeded or tactic.idle >= _PATIENCE:
-            del self._tactics[self._seat]
+    def finish(self) -> Findings:
+        """After the last checkpoint. A fault that got no fresh run is reported as an error."""
+        state = self._state
+        if state.fault:
+            outcome = unstarted(self._monitor, state.fault.cause)
+            state.findings.add(
+                TrialResult(state.proposed, outcome, np.empty(0), 0), self._most_kept
+            )
+        return state.findings
+
+    def _learn(self, trial: TrialResult) -> None:
+        state, tactic, holds = self._state, self._tactic(), trial.outcome.judgement.holds
+        violated_a_sought_property = not all(holds) and not all(holds[n] for n in self._sought())
+        state.findings.add(trial, self._most_kept)
+        next_base = tactic.learn(trial)
+        self._trials.keep_if_nearer(trial, next_base)
+
+        state.trials_in_turn += 1
+        state.idle_in_turn = state.idle_in_turn + 1 if tactic.idle else 0
+        if violated_a_sought_property or tactic.idle >= _PATIENCE:
+            del state.tactics[state.tactic_number]
             self._pass_the_turn()
         elif self._turn_is_over():
             self._pass_the_turn()
-        self._proposed = self._tactic().propose(self._mutator)
+        state.proposed = self._tactic().propose(self._mutator)
 
     def _sought(self) -> list[int]:
         """The properties that are not yet violated, or else all of them."""
         unviolated = [n for n, count in enumerate(self.findings.violations) if not count]
-        return unviolated or list(range(self._properties))
+        return unviolated or list(range(self._property_count))
 
     def _turn_is_over(self) -> bool:
-        patience = _PATIENCE_OF_A_TURN * (2 if self._seat < self._properties else 1)
-        is_too_long = self._trials_in_turn >= _TURNS_WORTH_OF_TRIALS * patience
-        return is_too_long or self._idle_in_turn >= patience
+        state = self._state
+        climbs_on_a_margin = state.tactic_number < self._property_count
+        patience = _PATIENCE_OF_A_TURN * (2 if climbs_on_a_margin else 1)
+        is_too_long = state.trials_in_turn >= _LONGEST_TURN_IN_PATIENCES * patience
+        return is_too_long or state.idle_in_turn >= patience
 
     def _pass_the_turn(self) -> None:
-        seats = self._sought()
+        state, numbers = self._state, self._sought()
         if self._monitor.width:
-            seats += [self._properties, self._properties + 1]
-        self._seat = next((seat for seat in seats if seat > self._seat), seats[0])
-        self._trials_in_turn = self._idle_in_turn = 0
+            numbers += [self._archive_number, self._output_climb_number]
+        state.tactic_number = next((n for n in numbers if n > state.tactic_number), numbers[0])
+        state.trials_in_turn = state.idle_in_turn = 0
 
     def _tactic(self) -> Tactic:
-        if self._seat not in self._tactics:
-            self._tactics[self._seat] = self._new_tactic()
-        return self._tactics[self._seat]
+        tactics, number = self._state.tactics, self._state.tactic_number
+        if number not in tactics:
+            tactics[number] = self._new_tactic(number)
+        return tactics[number]
 
-    def _new_tactic(self) -> Tactic:
-        if self._seat < self._properties:
-            return Climb("margin", self._seat)
-        if self._seat == self._properties:
+    def _new_tactic(self, number: int) -> Tactic:
+        if number == self._archive_number:
             return Archive(sorted({self._an_output() for _ in range(_MOST_OUTPUTS_OF_A_CELL)}))
-        return Climb("highest" if self._mutator.below(2) else "lowest", self._an_output())
+        if number == self._output_climb_number:
+            return Climb("highest" if self._mutator.below(2) else "lowest", self._an_output())
+        return Climb("margin", number)
 
     def _an_output(self) -> int:
         """Any, or as often one that a sought property reads."""
         monitor, mutator = self._monitor, self._mutator
-        read = monitor.signals[monitor.names[mutator.one_of(self._sought())]]
-        telling = [number for number, name in enumerate(self._trials.outputs) if name in read]
-        return (
-            mutator.one_of(telling)
-            if telling and mutator.below(2)
-            else mutator.below(monitor.width)
-        )
+        signals = monitor.signals[monitor.names[mutator.one_of(self._sought())]]
+        outputs_read = [n for n, name in enumerate(self._trials.outputs) if name in signals]
+        if outputs_read and mutator.below(2):
+            return mutator.one_of(outputs_read)
+        return mutator.below(monitor.width)

@@ -6,8 +6,9 @@ from slfvflow.cache.lookup import open_search_cache
 from slfvflow.cache.study_cache import JournalChoice
 from slfvflow.config.search_settings import SearchSettings
 from slfvflow.config.simulator_keys import SNAPSHOTS
+from slfvflow.estimation.study import uses_fast_path
 from slfvflow.properties.readings import readings_of
-from slfvflow.results.records import Calibration, SearchPlan, Validation
+from slfvflow.results.records import Calibration, SearchPlan
 from slfvflow.scenarios.generator import Generator
 from slfvflow.scenarios.preparation import generator_of
 from slfvflow.search.searcher import SearchState
@@ -16,7 +17,11 @@ from slfvflow.simulation.validated_model import ValidatedModel
 from slfvflow.support.files import prune
 
 _OWN_SECONDS_A_STEP = 5e-6
-_CALLS_WORTH_A_KERNEL = 300_000
+_STORES_A_TRIAL = 3
+_TRIALS_IN_A_HORIZON = 2
+"""Both are rough means. A trial starts about halfway along its scenario."""
+_STATES_IN_MEMORY = 20
+"""Those of two scenarios, with room to spare."""
 
 
 def set_up_search(
@@ -26,7 +31,7 @@ def set_up_search(
     assert generator
     # The kind decides what a scenario costs, and so where the budget ends. Timings must not.
     snapshots = min(validation.trusted, key=SNAPSHOTS.index)
-    course = [
+    checkpoint_key = [
         SearchState.VERSION,
         _digest_of(generator),
         settings.seed,
@@ -36,27 +41,22 @@ def set_up_search(
     ]
     with validated:
         require_judgeable(validated)
-        cache = open_search_cache(validated, course)
+        cache = open_search_cache(validated, checkpoint_key)
     prune(validated.results.outcomes, keep=[])
 
     timings = Calibration.read(validated.results.calibration).timings[snapshots]
-    seconds_a_scenario = timings.load + 3 * timings.store
-    seconds_a_step = timings.step + timings.run + 2 * seconds_a_scenario / generator.horizon
+    seconds_a_trial = timings.load + _STORES_A_TRIAL * timings.store
+    trials_a_step = _TRIALS_IN_A_HORIZON / generator.horizon
+    seconds_a_step = timings.step + timings.run + trials_a_step * seconds_a_trial
+    loads = round(trials_a_step * settings.steps)
     plan = SearchPlan(
         snapshots=snapshots,
-        fast_path=snapshots in validation.sent_ahead
-        or (snapshots == "native" and _pays_to_compile(validation, settings.steps)),
+        fast_path=uses_fast_path(validated, snapshots, settings.steps, loads),
         seconds_a_step=seconds_a_step + _OWN_SECONDS_A_STEP,
-        core_bytes=timings.process_bytes + 20 * timings.state_bytes,
+        core_bytes=timings.process_bytes + _STATES_IN_MEMORY * timings.state_bytes,
         readings=list(readings_of(validated.monitor)),
     )
     return plan, cache.choice()
-
-
-def _pays_to_compile(validation: Validation, steps: int) -> bool:
-    grid = validation.grid
-    calls = steps * grid.quantum / grid.step if grid.step else 0
-    return validation.has_own_loop and calls > _CALLS_WORTH_A_KERNEL
 
 
 def _digest_of(generator: Generator) -> str:

@@ -3,37 +3,47 @@
 import time
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import pairwise
 
 from slfvflow.search.editor import Codes, Editor
 from slfvflow.search.findings import Finding
-from slfvflow.search.trials import Trials
+from slfvflow.search.trials import Fault, ModelKilledError, TrialResult, TrialRunner
 from slfvflow.simulation.outcome import Outcome
 
 MOST_TRIALS = 400
 """For one failure."""
 
 
-def simplified(editor: Editor, trials: Trials, codes: Codes, deadline: float) -> Finding | None:
+def simplified(
+    editor: Editor, trials: TrialRunner, codes: Codes, deadline: float
+) -> Finding | None:
     """The simplest that was found by the `deadline`, or None if none is simpler than `codes`."""
-    original = trials.run(codes)
-    if all(original.outcome.judgement.holds):
-        return None
-    trials.keep_if_nearer(original, codes)
-    simplifier = _Simplifier(editor, trials, Finding(codes, original.outcome))
-    for candidate in simplifier.candidates():
-        if len(simplifier.tried) >= MOST_TRIALS or time.monotonic() > deadline:
-            break
-        simplifier.consider(candidate)
-    return None if simplifier.best.codes is codes else simplifier.best
+    simplifier = None
+    with suppress(ModelKilledError):  # The failure stands without a simpler form.
+        original = _decided(trials, codes)
+        if all(original.outcome.judgement.holds):
+            return None
+        trials.keep_if_nearer(original, codes)
+        simplifier = _Simplifier(editor, trials, Finding(codes, original.outcome))
+        for candidate in simplifier.candidates():
+            if len(simplifier.seen) >= MOST_TRIALS or time.monotonic() > deadline:
+                break
+            simplifier.consider(candidate)
+    return simplifier.best if simplifier and simplifier.best.codes is not codes else None
+
+
+def _decided(trials: TrialRunner, codes: Codes) -> TrialResult:
+    result = trials.run(codes)
+    return trials.run_afresh(codes, result) if isinstance(result, Fault) else result
 
 
 class _Simplifier:
-    def __init__(self, editor: Editor, trials: Trials, original: Finding) -> None:
+    def __init__(self, editor: Editor, trials: TrialRunner, original: Finding) -> None:
         self._editor, self._trials, self._original = editor, trials, original.outcome
         self.best, self._least_clutter = original, _clutter(editor, original.codes)
         self._most_changes = _changes(editor, original.codes)
-        self.tried: set[int] = set()
+        self.seen: set[int] = set()
 
     def candidates(self) -> Iterator[Codes]:
         """Each is a change of the best so far. They go on until a whole round gains nothing."""
@@ -52,11 +62,11 @@ class _Simplifier:
         if candidate == self.best.codes:
             return
         editor, key = self._editor, hash(tuple(candidate))
-        if key in self.tried or (clutter := _clutter(editor, candidate)) >= self._least_clutter:
+        if key in self.seen or (clutter := _clutter(editor, candidate)) >= self._least_clutter:
             return
         if _changes(editor, candidate) <= self._most_changes:
-            self.tried.add(key)
-            trial = self._trials.run(candidate)
+            self.seen.add(key)
+            trial = _decided(self._trials, candidate)
             if _fails_alike(trial.outcome, self._original):
                 self.best, self._least_clutter = Finding(candidate, trial.outcome), clutter
             self._trials.keep_if_nearer(trial, self.best.codes)
@@ -107,6 +117,5 @@ def _clutter(editor: Editor, codes: Codes) -> int:
 
 
 def _fails_alike(outcome: Outcome, original: Outcome) -> bool:
-    pairs = zip(outcome.judgement.holds, original.judgement.holds, strict=True)
-    violates_the_same = not any(holds and not held for holds, held in pairs)
+    violates_the_same = outcome.judgement.holds == original.judgement.holds
     return violates_the_same and (not outcome.cause or bool(original.cause))

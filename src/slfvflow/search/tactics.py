@@ -13,14 +13,14 @@ import numpy as np
 
 from slfvflow.search.editor import Codes
 from slfvflow.search.mutations import Mutator
-from slfvflow.search.trials import Tried
+from slfvflow.search.trials import TrialResult
 from slfvflow.support.arrays import Floats
 
 _BINS = 8
 """Into which the range of an output in the first scenario is cut."""
 _MOST_CELLS = 500
 _CELLS_COMPARED = 16
-_MOST_BINS = 1 << 19
+_BIN_NUMBER_LIMIT = 1 << 19
 """On either side of zero, so that the bins of three outputs make one 64-bit number."""
 
 
@@ -38,7 +38,7 @@ class Climb:
     def propose(self, mutator: Mutator) -> Codes:
         return mutator.mutated(self.best) if self.best else mutator.drawn()
 
-    def learn(self, trial: Tried) -> Codes:
+    def learn(self, trial: TrialResult) -> Codes:
         self.idle += 1
         if not trial.outcome.cause and (score := self._score_of(trial)) <= self.score:
             if score < self.score:
@@ -46,7 +46,7 @@ class Climb:
             self.best, self.score = trial.codes, score
         return self.best
 
-    def _score_of(self, trial: Tried) -> tuple[float, float]:
+    def _score_of(self, trial: TrialResult) -> tuple[float, float]:
         """Lower is better. An output goes as far as it can, and then stays there for long."""
         if self.goal == "margin":
             return trial.outcome.judgement.robustness[self.number], 0.0
@@ -78,11 +78,11 @@ class Archive:
         if not self.cells:
             return mutator.drawn()
         compared = mutator.some_of(list(self.cells.values()), _CELLS_COMPARED)
-        newest = min(compared, key=attrgetter("chosen"))
-        newest.chosen += 1
-        return mutator.continued(newest.way)
+        least_chosen = min(compared, key=attrgetter("chosen"))
+        least_chosen.chosen += 1
+        return mutator.continued(least_chosen.way)
 
-    def learn(self, trial: Tried) -> Codes:
+    def learn(self, trial: TrialResult) -> Codes:
         self.idle += 1
         if trial.outcome.cause or len(trial.codes) == 1:
             return trial.codes
@@ -99,14 +99,16 @@ class Archive:
 
     def _keys(self, ends: Floats) -> list[int]:
         with np.errstate(over="ignore"):
-            bins = np.fmin(np.fmax(np.floor(ends / self.widths), -_MOST_BINS), _MOST_BINS - 1)
+            bins = np.fmin(
+                np.fmax(np.floor(ends / self.widths), -_BIN_NUMBER_LIMIT), _BIN_NUMBER_LIMIT - 1
+            )
         keys: list[int] = bins.astype(np.int64).dot(_PLACES[: len(self.outputs)]).tolist()
         return keys
 
 
 Tactic = Climb | Archive
 
-_PLACES = (2 * _MOST_BINS) ** np.arange(3)
+_PLACES = (2 * _BIN_NUMBER_LIMIT) ** np.arange(3)
 
 
 def _bin_width(values: Floats) -> float:

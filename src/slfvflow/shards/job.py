@@ -1,7 +1,6 @@
 """One simulation job: fill the journals of its shards, and then write their outcomes."""
 
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -26,6 +25,7 @@ from slfvflow.scenarios.slice import names_per_scenario
 from slfvflow.shards.dealing import shards_of_job
 from slfvflow.shards.ranges import Shard, Shards
 from slfvflow.shards.runner import FinishedShard, ShardRunner
+from slfvflow.shards.turns import turn_of_the_model
 from slfvflow.simulation.outcome import RecordLayout
 from slfvflow.simulation.outcome_summary import OutcomeSummary, sample_share
 from slfvflow.simulation.outcome_table import (
@@ -38,7 +38,6 @@ from slfvflow.simulation.validated_model import ValidatedModel
 from slfvflow.support import work_clock
 from slfvflow.support.disks import has_room
 from slfvflow.support.errors import UserError, is_about_a_file_outside, is_full_disk
-from slfvflow.support.locks import lock
 from slfvflow.support.machine import usable_memory
 from slfvflow.support.parallel import spread
 from slfvflow.support.wording import size
@@ -109,10 +108,7 @@ class SimulationJob:
         """The shards of one process, which share the model's processes."""
         estimate, stop = self.estimate, self.settings.stop
         validated = ValidatedModel(self.results, self.model, self.properties, estimate.fast_path)
-        with validated, ExitStack() as held:
-            if validated.validation.sharing == "alone":
-                lock_file = held.enter_context((self.cache.folder / "turn").open("a"))
-                lock(lock_file, wait=True)
+        with validated, turn_of_the_model(validated.validation.sharing, self.cache):
             runner = ShardRunner(validated, self.cache, estimate, self.planning, stop, memory)
             yield from map(runner.run, shards)
 

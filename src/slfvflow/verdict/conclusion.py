@@ -29,6 +29,7 @@ from slfvflow.simulation.outcome_table import find_outcomes, outcome_columns
 from slfvflow.simulation.validated_model import ValidatedModel
 from slfvflow.support.errors import UserError
 from slfvflow.support.files import write_text
+from slfvflow.support.limits import MOST_STEPS
 from slfvflow.verdict.audit.audit import Audit, audit
 from slfvflow.verdict.audit.auditor import Auditor
 from slfvflow.verdict.audit.finer_step import try_finer_step
@@ -74,7 +75,7 @@ def conclude(validated: ValidatedModel, batches: Batches, settings: StudySetting
     explained = explain(
         summary, validated.scenarios, validated.model.inputs, validated.model.quantum
     )
-    examined = examination.of(surveyed, simulated, explained, simplifies=plan.sampled)
+    examined = examination.examine(surveyed, simulated, explained, simplifies=plan.sampled)
 
     audited, explanations = examined.audit, explained.explanations
     verdict = Evidence(plan, slices, audited, examined.inputs, study).verdict(settings.digest())
@@ -115,7 +116,7 @@ class Examination:
         self.suspected = [each.scenario for each in self._earlier]
         """The scenarios on which an earlier audit disagreed."""
 
-    def of(
+    def examine(
         self, surveyed: Survey, simulated: Simulated, explained: Explained, simplifies: bool
     ) -> Examined:
         validated, snapshots, seconds = self._validated, self._snapshots, self.effort.seconds
@@ -125,10 +126,14 @@ class Examination:
             if simplifies and surveyed.failed:
                 from slfvflow.verdict.simpler_failures import simpler_failures  # Few need it.
 
-                simpler = list(simpler_failures(validated, snapshots, surveyed, seconds))
+                memory = self._study.campaigns.states(at_most=MOST_STEPS)
+                simpler = list(simpler_failures(validated, snapshots, surveyed, seconds, memory))
             auditor = Auditor(validated, snapshots, simulated.remarks.processors)
             simpler_forms = {each.original: each.recorded for each in simpler}
-            audited = audit(validated, auditor, surveyed, explained, simpler_forms, seconds)
+            is_search = bool(self._study.scenarios.search)
+            audited = audit(
+                validated, auditor, surveyed, explained, simpler_forms, seconds, is_search
+            )
             finer_step = try_finer_step(validated, surveyed, seconds)
             audited = _with_history(
                 validated, self._cache, audited, blaming(snapshots, self._earlier)

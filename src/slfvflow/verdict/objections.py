@@ -17,8 +17,8 @@ class Objections:
     inputs: VerdictInputs
     study: Study
 
-    def first(self, failures: str) -> str | None:
-        """`failures` says how many failed, as in "3 of 9 scenarios"."""
+    def first(self, failed_phrase: str) -> str | None:
+        """`failed_phrase` says how many failed, as in "3 of 9 scenarios"."""
         finer = self.inputs.finer_step
         if self.audit.found_only_rounding:
             return (
@@ -32,7 +32,7 @@ class Objections:
                 f"from a fresh start, so no outcome can be trusted. {self._remedy()}"
             )
         if finer and finer.reversal:
-            return finer.statement(failures)
+            return finer.statement(failed_phrase)
         return None
 
     def _processors(self) -> str:

@@ -43,15 +43,15 @@ def conclude_search(
 ) -> Conclusion:
     """It writes the outcomes too, as they include the simpler failures."""
     results, study, cache = validated.results, settings.study, valid_cache(validated.results)
-    budget = SearchSettings.of(study)
-    searched, table = Searched.read_all(batches, budget.parts), _Table(validated)
+    search_settings = SearchSettings.of(study)
+    searched, table = Searched.read_all(batches, search_settings.parts), _Table(validated)
     simulated = Simulated(
         shards=[],
         slices=[],
         done=[],
         first_missing=[],
         seconds=[part.seconds for part in searched.parts],
-        fewest_steps=budget.horizon,
+        fewest_steps=search_settings.horizon,
         remarks=searched.remarks(),
     )
     snapshots = SearchPlan.read(results.search_plan).snapshots
@@ -63,16 +63,16 @@ def conclude_search(
     )
     surveyed = survey(table.summary(found, study.seed), examination.effort.scenarios, [suspects])
     no_patterns = Explained(Explanations(properties={}), found.clear())
-    examined = examination.of(surveyed, simulated, no_patterns, simplifies=True)
+    examined = examination.examine(surveyed, simulated, no_patterns, simplifies=True)
 
     outcomes = table.of([*examined.simpler, *searched.kept()])
     write_outcomes(results.searched_outcomes, [outcomes], table.columns)
     totals = survey(table.summary(outcomes, study.seed), passes=1)
     summary = SearchSummary(
         steps=sum(part.findings.steps for part in searched.parts),
-        budget=budget.steps,
-        parts=budget.parts,
-        tried=sum(part.findings.tried for part in searched.parts),
+        budget=search_settings.steps,
+        parts=search_settings.parts,
+        tried=sum(part.findings.trial_count for part in searched.parts),
         unfinished=sum(part.findings.unfinished for part in searched.parts),
         closest=dict(table.closest(searched, totals)),
     )
@@ -108,7 +108,7 @@ def conclude_search(
         }
     )
     junit = junit_xml(study.name, verdict, explanations)
-    reuse = ReuseCounts(steps_kept=sum(part.steps_kept for part in searched.parts))
+    reuse = ReuseCounts(steps_kept=sum(part.steps_reused for part in searched.parts))
     return Conclusion(verdict, explanations, examined.audit, junit, examined.failures_csv, reuse)
 
 
@@ -169,9 +169,8 @@ class _Table:
         """For each property that no scenario violated."""
         for position, name in enumerate(self.columns.properties):
             if not totals.failed_by_property[name] and (found := searched.closest(position)):
-                index = self.generator.index_of(found.codes)
                 closest = Closest(
-                    scenario=str(index) if self.columns.named else index,
+                    scenario=found.label(self.generator),
                     margin=found.outcome.judgement.robustness[position],
                     inputs=describe(self.generator.inputs, found.codes),
                 )

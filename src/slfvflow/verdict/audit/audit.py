@@ -1,6 +1,7 @@
 """The audit: which outcomes are simulated again, and what came of that."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from itertools import chain
 
 from slfvflow.models.validation.audit_history import Disagreement
 from slfvflow.results.records import AuditSummary, Counterexample, Remarks
@@ -42,13 +43,21 @@ def audit(
     explained: Explained,
     simpler: Mapping[int | str, Recorded],
     seconds: float,
+    is_search: bool,
 ) -> Audit:
     """A wrongly restored state is likeliest to matter, and to show, where values are extreme.
 
     `simpler` has a simpler form of some of the counterexamples, by their scenarios.
     """
     share, rechecked = seconds / 4, auditor.rechecked
-    counterexamples = _counterexamples(validated, auditor, survey, simpler, share)
+    failures: Iterable[Recorded] = for_about(share, survey.counterexamples)
+    if is_search:
+        # A search has no counts, so each violation that it reports rests on its counterexample.
+        failures = chain(failures, survey.worst_of.values())
+    counterexamples = _counterexamples(validated, auditor, failures, simpler)
+    if is_search:
+        refuted = {each.scenario for each in auditor.disagreements}
+        counterexamples = [each for each in counterexamples if each.scenario not in refuted]
     plotter = TracePlotter(validated, auditor)
     requests = plot_requests(survey, explained, simpler, validated.monitor.names)
     plotted_traces = [plotter.plotted_trace(request) for request in for_about(share, requests)]
@@ -80,13 +89,12 @@ def audit(
 def _counterexamples(
     validated: ValidatedModel,
     auditor: Auditor,
-    survey: Survey,
+    failures: Iterable[Recorded],
     simpler: Mapping[int | str, Recorded],
-    seconds: float,
 ) -> list[Counterexample]:
     """The simplest form of each failure, and then the originals of those that have a simpler."""
     simplest, originals = [], []
-    for failure in for_about(seconds, survey.counterexamples):
+    for failure in failures:
         original = _counterexample(validated, failure, auditor.recheck(failure))
         if simple := simpler.get(failure.scenario):
             fresh = auditor.recheck(simple)

@@ -59,15 +59,15 @@ def _free_inputs(
     system: SystemStructure, names: SystemNames, fmus: list[FmuPorts], wiring: Wiring
 ) -> Iterator[StudyInput]:
     """Those that no wire and no binding sets. One connector of the system may stand for several."""
-    changing = {e.source for e in system.inlets if not names.is_unchanged(e, e.target)}
+    changing = {e.source for e in system.inlets if not names.passes_value_unchanged(e, e.target)}
     connector_of = {e.target: e.source for e in system.inlets if e.source not in changing}
     listed = set()
     for fmu in fmus:
-        bound = {port.place for name in fmu.parameters for port in fmu.named(name)}
+        bound = {port.alias_key for name in fmu.parameters for port in fmu.named(name)}
         for each in fmu_study.inputs_of(fmu.description, fmu.variables):
             port = fmu.named(each.name)[0]
             name = str(connector_of.get(port.terminal, port.terminal))
-            if not (port.place in wiring.into or port.place in bound or name in listed):
+            if not (port.alias_key in wiring.into or port.alias_key in bound or name in listed):
                 listed.add(name)
                 yield each._replace(name=name)
 
@@ -88,9 +88,9 @@ def _config(
     step, quantum = fmu_study.step_and_quantum(experiment, budget.a_step)
     origin = "as declared" if step else "a guess, as nothing declares one"
     step = step or float(f"{quantum / budget.a_step:.12g}")
-    calls_a_step = round(quantum / step) * len(fmus)
+    calls_per_quantum = round(quantum / step) * len(fmus)
     stem = file.parent.name if file.stem == "SystemStructure" else file.stem
-    yield from fmu_study.opening_lines(stem, inputs, quantum, calls_a_step, budget)
+    yield from fmu_study.opening_lines(stem, inputs, quantum, calls_per_quantum, budget)
     yield f"\nsimulator:\n  system: {as_yaml(copied_file)}"
     yield f"  communication_step: {step!r}  # {origin}"
     if len(starts) > 1 and system.start_time is None:

@@ -32,8 +32,8 @@ class DefinedUnit(NamedTuple):
     displayUnits: tuple[()] = ()
 
 
-class Hop(NamedTuple):
-    """A value's way to the next connector: into `unit`, and then `factor * value + offset`."""
+class Transform(NamedTuple):
+    """What is done to a value on one connection: into `unit`, then `factor * value + offset`."""
 
     unit: str | None = None
     converts: bool = True
@@ -42,19 +42,21 @@ class Hop(NamedTuple):
     offset: float = 0.0
 
 
-class Passage(NamedTuple):
+class TransformChain(NamedTuple):
     """All that is to happen to a value between two places, with the units that a file declares."""
 
     unit: str | None = None
-    hops: tuple[Hop, ...] = (Hop(),)
+    transforms: tuple[Transform, ...] = (Transform(),)
     definitions: tuple[DefinedUnit, ...] = ()
 
-    def then(self, later: "Passage") -> "Passage":
-        return Passage(self.unit, self.hops + later.hops, self.definitions + later.definitions)
+    def then(self, later: "TransformChain") -> "TransformChain":
+        return TransformChain(
+            self.unit, self.transforms + later.transforms, self.definitions + later.definitions
+        )
 
     @property
     def is_transformed(self) -> bool:
-        return any((hop.factor, hop.offset) != (1, 0) for hop in self.hops)
+        return any((transform.factor, transform.offset) != (1, 0) for transform in self.transforms)
 
 
 class Connection(NamedTuple):
@@ -62,7 +64,7 @@ class Connection(NamedTuple):
     target: Terminal
     place: str
     """Where it is written."""
-    passage: Passage = Passage()
+    chain: TransformChain = TransformChain()
 
     def __str__(self) -> str:
         return f"{self.source} -> {self.target}"
@@ -76,7 +78,7 @@ class Binding(NamedTuple):
 
     value: Any
     place: str
-    passage: Passage = Passage()
+    chain: TransformChain = TransformChain()
 
 
 @dataclass(frozen=True)
@@ -123,7 +125,7 @@ class SystemStructure:
 
 
 def find_terminal(name: str, components: Iterable[str]) -> Terminal | None:
-    """No component's name, with a dot after it, starts that of another."""
+    """Split `component.variable`, or None. At most one of `components` can start the name."""
     owner = next((each for each in components if name.startswith(f"{each}.")), None)
     return Terminal(owner, name.removeprefix(f"{owner}.")) if owner else None
 

@@ -5,7 +5,6 @@ along its column, so the variables of a connection are written where the two mee
 """
 
 from collections import defaultdict
-from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -24,7 +23,7 @@ def system_figure(system: SystemStructure) -> Figure:
     for source, target, *_ in sorted(system.connections, key=lambda each: each[:2]):
         line = f"{_short(source.variable)} → {_short(target.variable)}"
         between[source.component, target.component].append(line)
-    order = _along_the_flow(list(system.components), list(between))[:MOST_DRAWN]
+    order = _along_the_flow(list(system.components), list(between))
     place_of, size = {name: place for place, name in enumerate(order)}, len(order)
 
     width, height = _CELL_INCHES
@@ -51,16 +50,18 @@ def system_figure(system: SystemStructure) -> Figure:
 
 
 def _along_the_flow(names: list[str], pairs: list[tuple[str, str]]) -> list[str]:
-    """Senders before takers, as far as loops allow. Feedback then lies below the diagonal."""
-    senders: dict[str, list[str]] = {name: [] for name in names}
+    """Those to draw: senders before takers, as far as loops allow, so that feedback lies below."""
+    senders: dict[str, set[str]] = {name: set() for name in names}
     for sender, taker in pairs:
-        senders[taker].append(sender)
-    while True:
-        try:
-            return list(TopologicalSorter(senders).static_order())
-        except CycleError as cycle:
-            *_, sender, taker = cycle.args[1]
-            senders[taker].remove(sender)
+        if sender != taker:
+            senders[taker].add(sender)
+    order: list[str] = []
+    while senders and len(order) < MOST_DRAWN:
+        waiting, sending = set(senders), set().union(*senders.values())
+        name = min(senders, key=lambda each: (len(senders[each] & waiting), each not in sending))
+        order.append(name)
+        del senders[name]
+    return order
 
 
 def _caption(component: Component, lines_to_itself: list[str]) -> str:

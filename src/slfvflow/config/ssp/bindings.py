@@ -1,11 +1,12 @@
 """Parameter bindings: sets of values, inline or in `.ssv` files, and their mappings."""
 
+import math
 import re
 from collections.abc import Callable
 from typing import Any
 
 from slfvflow.config.ssp.files import SspFile, Tag
-from slfvflow.config.system_structure import Binding, DefinedUnit, Passage
+from slfvflow.config.system_structure import Binding, DefinedUnit, TransformChain
 
 _REALS = ("Real", "Float64", "Float32")
 _TEXTS = ("String", "Enumeration")
@@ -59,8 +60,8 @@ def _values(parameter_set: Tag, prefix: str, units: tuple[DefinedUnit, ...]) -> 
         if len(typed) != 1:
             raise parameter.error('needs one value, such as <Real value="1"/>')
         shape = [int(dimension.number("size", 0)) for dimension in parameter.all("Dimension")]
-        passage = Passage(typed[0].get("unit") or None, definitions=definitions)
-        values[name] = Binding(_value(typed[0], shape), parameter.place, passage)
+        chain = TransformChain(typed[0].get("unit") or None, definitions=definitions)
+        values[name] = Binding(_value(typed[0], shape), parameter.place, chain)
     return values
 
 
@@ -75,15 +76,14 @@ def _value(typed: Tag, shape: list[int]) -> Any:
             parts = [read(word) for word in typed.text("value").split()]
         except ValueError:
             raise typed.error(f"cannot be {typed.get('value')!r:.60}") from None
+    if min(shape, default=1) < 1 or len(parts) != math.prod(shape):
+        sizes = " x ".join(map(str, shape)) or "1"
+        raise typed.error(
+            f"its values do not fill the size {sizes}; give a Dimension for each index"
+        )
     for size in reversed(shape):
-        if size < 1 or len(parts) % size:
-            break
         parts = [parts[start : start + size] for start in range(0, len(parts), size)]
-    else:
-        if len(parts) == 1:
-            return parts[0]
-    sizes = " x ".join(map(str, shape)) or "1"
-    raise typed.error(f"its values do not fill the size {sizes}; give a Dimension for each index")
+    return parts[0]
 
 
 def _reader_of(typed: Tag) -> Callable[[str], Any]:
@@ -102,10 +102,10 @@ def _mapped(values: dict[str, Binding], mapping: Tag) -> dict[str, Binding]:
     mapped = {}
     for entry in mapping.children():
         entry.allow_attributes("source", "target", "suppressUnitConversion")
-        hop, target = entry.hop(None), entry.text("target")
+        transform, target = entry.transform(None), entry.text("target")
         if not (binding := values.get(entry.text("source"))):
             continue
         if target in mapped:
             raise entry.error(f"two parameters are mapped to '{target}'; keep one")
-        mapped[target] = binding._replace(passage=binding.passage._replace(hops=(hop,)))
+        mapped[target] = binding._replace(chain=binding.chain._replace(transforms=(transform,)))
     return mapped

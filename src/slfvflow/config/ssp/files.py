@@ -14,7 +14,7 @@ from urllib.parse import unquote, urlsplit
 from lxml import etree
 
 from slfvflow.config.source_fmus import MOST_UNPACKED_BYTES
-from slfvflow.config.system_structure import DefinedUnit, Hop
+from slfvflow.config.system_structure import DefinedUnit, Transform
 from slfvflow.support.errors import UserError, suggest
 
 MOST_XML_BYTES = 100_000_000
@@ -181,14 +181,14 @@ class Tag:
             raise self.error(f"there is no file {found}; correct its source")
         return found
 
-    def hop(self, unit: str | None) -> Hop:
+    def transform(self, unit: str | None) -> Transform:
         """What a Connection or a MappingEntry does to a value on its way into `unit`."""
         self.allow("LinearTransformation")
         converts = not self.truth(self.get("suppressUnitConversion", "false"))
         if not (linear := self.one("LinearTransformation")):
-            return Hop(unit, converts)
+            return Transform(unit, converts)
         linear.allow_attributes("factor", "offset")
-        return Hop(unit, converts, linear.number("factor", 1.0), linear.number("offset", 0.0))
+        return Transform(unit, converts, linear.number("factor", 1.0), linear.number("offset", 0.0))
 
     def units(self) -> tuple[DefinedUnit, ...]:
         defined = []

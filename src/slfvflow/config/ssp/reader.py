@@ -14,9 +14,9 @@ from slfvflow.config.system_structure import (
     Binding,
     Component,
     Connection,
-    Passage,
     SystemStructure,
     Terminal,
+    TransformChain,
     find_terminal,
 )
 from slfvflow.support.errors import UserError, suggest
@@ -27,7 +27,7 @@ _OSP = "com.opensimulationplatform"
 _INWARD = ("input", "parameter", "structuralParameter")
 _OUTWARD = ("output", "local", "constant", "calculatedParameter")
 _ENDS = [end + part for end in ("start", "end") for part in ("Element", "Connector", "Indices")]
-_MOST_HOPS = 200
+_LONGEST_ROUTE = 200
 
 Indices = tuple[int, ...]
 
@@ -48,12 +48,12 @@ class _Pin(NamedTuple):
         return self.connector._replace(variable=self.connector.variable + index)
 
 
-class _Leg(NamedTuple):
+class _Route(NamedTuple):
     """One Connection element, or several in a row."""
 
     start: _Pin
     end: _Pin
-    passage: Passage
+    chain: TransformChain
     place: str
 
 
@@ -74,7 +74,7 @@ class _Description:
         """By the path of each system and component. That of the outermost system is empty."""
         self._bindings: dict[str, Binding] = {}
         """By whole name."""
-        self._legs_into: dict[Terminal, list[_Leg]] = defaultdict(list)
+        self._routes_into: dict[Terminal, list[_Route]] = defaultdict(list)
         if not (system := root.one("System")):
             raise root.error("has no System")
         self._read_element(system, "")
@@ -82,11 +82,16 @@ class _Description:
             raise system.error("has no Component")
 
     def structure(self) -> SystemStructure:
-        ways = [way for legs in self._legs_into.values() for leg in legs for way in self._ways(leg)]
+        ways = [
+            way
+            for routes in self._routes_into.values()
+            for route in routes
+            for way in self._ways(route)
+        ]
         connections, inlets, outlets = [], [], []
         for way in ways:
             source, target = way.start.terminal(), way.end.terminal()
-            connection = Connection(source, target, way.place, way.passage)
+            connection = Connection(source, target, way.place, way.chain)
             if source.component in self._components and target.component in self._components:
                 connections.append(connection)
             elif target.component in self._components and not source.component:
@@ -148,29 +153,24 @@ class _Description:
     def _read_connection(self, connection: Tag, system: str) -> None:
         """Its start and end say nothing of its direction. The kinds of its connectors do."""
         connection.allow_attributes(*_ENDS, "suppressUnitConversion")
-        if len(self._legs_into) == MOST_CONNECTIONS:
+        if len(self._routes_into) == MOST_CONNECTIONS:
             raise connection.error(f"there are more than the limit of {MOST_CONNECTIONS:,}")
         pins = [self._pin(connection, end, system) for end in ("start", "end")]
-        # Seen from within a system, its own inputs are sources.
-        sources = [
-            pin
-            for pin in pins
-            if self._connector(pin).is_inward == (pin.connector.component == system)
-        ]
+        sources = [pin for pin in pins if self._is_source(pin, system)]
         if len(sources) != 1:
             both = f"{pins[0].terminal()} and {pins[1].terminal()}"
             role = "give" if sources else "take"
             raise connection.error(f"{both} both {role} a value; join an output to an input")
         start, end = pins if pins[0] is sources[0] else reversed(pins)
-        for other in self._legs_into[end.connector]:
+        for other in self._routes_into[end.connector]:
             if not (end.indices and other.end.indices) or end == other.end:
                 raise connection.error(
                     f"{end.terminal()} has two sources, {other.start.terminal()} and "
                     f"{start.terminal()}; keep one"
                 )
-        hop = connection.hop(self._connector(end).unit)
-        passage = Passage(self._connector(start).unit, (hop,), self._units)
-        self._legs_into[end.connector].append(_Leg(start, end, passage, connection.place))
+        transform = connection.transform(self._connector(end).unit)
+        chain = TransformChain(self._connector(start).unit, (transform,), self._units)
+        self._routes_into[end.connector].append(_Route(start, end, chain, connection.place))
 
     def _pin(self, connection: Tag, end: str, system: str) -> _Pin:
         element, name = connection.get(f"{end}Element"), connection.text(f"{end}Connector")
@@ -186,19 +186,26 @@ class _Description:
             raise connection.error(f"{end}Indices should be whole numbers, counted from 1")
         return _Pin(Terminal(path, name), tuple(map(int, indices)))
 
+    def _is_source(self, pin: _Pin, system: str) -> bool:
+        """Seen from within `system`, the sources are its own inputs and its elements' outputs."""
+        is_inward = self._connector(pin).is_inward
+        return is_inward if pin.connector.component == system else not is_inward
+
     def _connector(self, pin: _Pin) -> _Connector:
         return self._connectors[pin.connector.component][pin.connector.variable]
 
-    def _ways(self, leg: _Leg) -> Iterator[_Leg]:
-        """`leg`, taken back through the connectors of systems as far as connections lead."""
-        if len(leg.passage.hops) > _MOST_HOPS:
+    def _ways(self, route: _Route) -> Iterator[_Route]:
+        """`route`, taken back through the connectors of systems as far as connections lead."""
+        if len(route.chain.transforms) > _LONGEST_ROUTE:
             raise UserError(
-                f"{leg.place}: Connection: {leg.start.terminal()} is fed by a ring of connectors, "
-                "with no component in it; connect it to an output"
+                f"{route.place}: Connection: {route.start.terminal()} is fed by a ring of "
+                "connectors, with no component in it; connect it to an output"
             )
-        extended = [_joined(each, leg) for each in self._legs_into.get(leg.start.connector, ())]
+        extended = [
+            _joined(each, route) for each in self._routes_into.get(route.start.connector, ())
+        ]
         if not any(extended):
-            yield leg
+            yield route
         for longer in filter(None, extended):
             yield from self._ways(longer)
 
@@ -210,9 +217,9 @@ class _Description:
             if terminal := find_terminal(name, self._components):
                 bound[terminal.component][terminal.variable] = binding
                 del unused[name]
-        for connector, legs in self._legs_into.items():
-            for leg in legs if connector.component in self._components else ():
-                for name, target, binding in self._bindings_along(leg):
+        for connector, routes in self._routes_into.items():
+            for route in routes if connector.component in self._components else ():
+                for name, target, binding in self._bindings_along(route):
                     bound[target.component][target.variable] = binding
                     unused.pop(name, None)
         for name, bindings in bound.items():
@@ -220,23 +227,23 @@ class _Description:
         for name, binding in unused.items():
             yield f"{binding.place}: '{name}' reaches no component, so it is not applied"
 
-    def _bindings_along(self, leg: _Leg) -> Iterator[tuple[str, Terminal, Binding]]:
-        """Those of systems' connectors that `leg` leads from. The outermost comes last."""
-        connector = leg.start.connector
+    def _bindings_along(self, route: _Route) -> Iterator[tuple[str, Terminal, Binding]]:
+        """Those of systems' connectors that `route` leads from. The outermost comes last."""
+        connector = route.start.connector
         if connector.component in self._components:
             return
         if binding := self._bindings.get(str(connector)):
-            if leg.start.indices:
+            if route.start.indices:
                 raise UserError(
                     f"{binding.place}: a value for the connector {connector}, of which only "
                     "elements are connected, is not supported; bind it in the components"
                 )
-            *hops, last = binding.passage.hops
-            into_connector = (*hops, last._replace(unit=leg.passage.unit))
-            passage = binding.passage._replace(hops=into_connector).then(leg.passage)
-            yield str(connector), leg.end.terminal(), binding._replace(passage=passage)
-        for earlier in self._legs_into.get(connector, ()):
-            if longer := _joined(earlier, leg):
+            *transforms, last = binding.chain.transforms
+            into_connector = (*transforms, last._replace(unit=route.chain.unit))
+            chain = binding.chain._replace(transforms=into_connector).then(route.chain)
+            yield str(connector), route.end.terminal(), binding._replace(chain=chain)
+        for earlier in self._routes_into.get(connector, ()):
+            if longer := _joined(earlier, route):
                 yield from self._bindings_along(longer)
 
     def _annotations(self) -> list[Tag]:
@@ -274,7 +281,7 @@ def _connectors_of(element: Tag) -> dict[str, _Connector]:
     return connectors
 
 
-def _joined(first: _Leg, second: _Leg) -> _Leg | None:
+def _joined(first: _Route, second: _Route) -> _Route | None:
     """The two as one, or None if they concern different elements of the connector between them."""
     start, end = first.start, second.end
     given, taken = first.end.indices, second.start.indices
@@ -284,7 +291,7 @@ def _joined(first: _Leg, second: _Leg) -> _Leg | None:
         start = start._replace(indices=start.indices + taken)
     if given and not taken:
         end = end._replace(indices=end.indices + given)
-    return _Leg(start, end, first.passage.then(second.passage), second.place)
+    return _Route(start, end, first.chain.then(second.chain), second.place)
 
 
 def _within(path: str, name: str) -> str:

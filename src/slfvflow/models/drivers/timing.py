@@ -44,7 +44,7 @@ def fmu_grid(
     period_origin: Origin = "config"
     if not (period := _period_given(setup)):
         fitting = min(MOST_SAMPLES, MOST_VALUES // max(outputs, 1)) // setup.horizon
-        samples = _largest_divisor(calls, at_most=fitting)
+        samples = largest_divisor(calls, at_most=fitting)
         period = step if samples == calls else fraction_of(setup.quantum, samples)
         period_origin = "step" if samples == calls else "limit"
     start = start if setup.start_time is None else setup.start_time
@@ -73,7 +73,7 @@ def _communication_step(
         return step, "config"
     if internal:
         most = math.floor((declared or internal) / internal * (1 + 1e-9))
-        multiple = _largest_divisor(round(span / internal), at_most=most)
+        multiple = largest_divisor(round(span / internal), at_most=most)
         return float(Fraction(repr(internal)) * multiple), "declared" if most > 1 else "internal"
     if declared and divides(declared, span):
         return declared, "declared"
@@ -92,6 +92,6 @@ def _period_given(setup: Setup) -> float | None:
     return period
 
 
-def _largest_divisor(number: int, at_most: int) -> int:
+def largest_divisor(number: int, at_most: int) -> int:
     tried = range(min(number, at_most, MOST_CALLS_A_STEP), 1, -1)
     return next((divisor for divisor in tried if number % divisor == 0), 1)

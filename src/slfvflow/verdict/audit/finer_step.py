@@ -13,7 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from slfvflow.config.simulator_keys import structure_of
-from slfvflow.models.drivers.timing import MOST_CALLS_A_STEP, MOST_SAMPLES, MOST_VALUES
+from slfvflow.models.drivers.timing import (
+    MOST_CALLS_A_STEP,
+    MOST_SAMPLES,
+    MOST_VALUES,
+    largest_divisor,
+)
 from slfvflow.models.model import FreshRun, Model
 from slfvflow.models.processes.host import Host
 from slfvflow.properties.monitor import Monitor
@@ -204,7 +209,7 @@ def _finer_grid(grid: Grid, model: Model) -> Grid:
     step_divisor = min(wanted_divisor, MOST_CALLS_A_STEP // calls)
     most_samples = min(MOST_SAMPLES, MOST_VALUES // len(model.outputs))
     most_fine_per_sample = most_samples // (grid.samples_a_step * (model.horizon + 1))
-    period_divisor = _largest_divisor(step_divisor, at_most=max(most_fine_per_sample, 1))
+    period_divisor = largest_divisor(step_divisor, at_most=max(most_fine_per_sample, 1))
     finer = replace(
         grid,
         step=fraction_of(grid.step, step_divisor),
@@ -215,10 +220,6 @@ def _finer_grid(grid: Grid, model: Model) -> Grid:
         tighter = max(fraction_of(tolerance, _TIMES_FINER), _TIGHTEST_TOLERANCE)
         return replace(finer, solver_tolerance=min(tighter, tolerance))
     return finer
-
-
-def _largest_divisor(number: int, at_most: int) -> int:
-    return max(each for each in range(1, min(number, at_most) + 1) if number % each == 0)
 
 
 def _model_on(grid: Grid, model: Model) -> Model:

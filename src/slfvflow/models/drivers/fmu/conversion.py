@@ -8,7 +8,7 @@ from typing import Any
 from slfvflow.models.drivers.base import Units, went_in_as_written
 from slfvflow.models.drivers.fmu.numbers import as_double
 from slfvflow.models.drivers.fmu.units import UNCHANGED, Conversion, UnitDefinitions, UnitError
-from slfvflow.models.drivers.fmu.variables import Element, declared
+from slfvflow.models.drivers.fmu.variables import Element, declared, is_difference
 from slfvflow.scenarios.inputs import InputSpace, Value
 from slfvflow.support.errors import UserError
 
@@ -49,12 +49,8 @@ class Converter:
     def _conversion(self, element: Element, written: str) -> Conversion:
         if not (fmu_unit := _unit_of(element)):
             return UNCHANGED
-        variable = element.variable
-        is_difference = variable.relativeQuantity
-        if is_difference is None:
-            is_difference = declared(variable, "relativeQuantity")
         try:
-            return self._definitions.conversion(written, fmu_unit, bool(is_difference))
+            return self._definitions.conversion(written, fmu_unit, is_difference(element.variable))
         except UnitError as reason:
             raise UserError(
                 f"{self._label}: '{element.name}' is in {fmu_unit}, and the table gives it in "

@@ -271,6 +271,17 @@ def declared(variable: Any, attribute: str) -> Any:
     return getattr(variable, attribute, None) or getattr(variable.declaredType, attribute, None)
 
 
+def is_difference(variable: Any) -> bool:
+    """Whether a change of its unit takes no offset. Its own `false` overrides its type's `true`."""
+    own = variable.relativeQuantity
+    return bool(declared(variable, "relativeQuantity") if own is None else own)
+
+
+def shape_of_elements(names: Iterable[str]) -> list[int]:
+    """That of the array whose elements have these names."""
+    return [len(set(along)) for along in zip(*map(_indices, names), strict=False)]
+
+
 def some_names(names: list[str]) -> str:
     """The first few in quotes, and a count of the rest."""
     named, rest = ", ".join(f"'{name}'" for name in names[:_MOST_NAMED]), names[_MOST_NAMED:]
@@ -343,8 +354,7 @@ def _flat(value: Any) -> list[Any]:
 
 def _require_shape(elements: list[Element], nested: list[Any], label: str) -> None:
     """A dimension of size 1 changes no element's place, so it may be added or left out."""
-    indices = zip(*(_indices(element.name) for element in elements), strict=False)
-    shape = [len(set(along)) for along in indices]
+    shape = shape_of_elements(element.name for element in elements)
     if _shape_of(nested) != [size for size in shape if size != 1]:
         raise UserError(
             f"{label}: '{elements[0].name.rpartition('[')[0]}' has size "

@@ -32,7 +32,7 @@ from slfvflow.models.drivers.fmu.compiled_loop import (
 from slfvflow.models.drivers.fmu.instance import Action
 from slfvflow.models.drivers.system.component import CoupledModel, Slot
 from slfvflow.models.drivers.system.fmu_component import CoupledCoSimulation
-from slfvflow.models.drivers.system.settling import Link
+from slfvflow.models.drivers.system.settling import BoundWire
 from slfvflow.models.processes.shared_buffer import COMMAND, COMPONENT, ENDED, HALT, WRITTEN
 from slfvflow.support.arrays import Floats, Ints, Longs, with_room
 from slfvflow.support.grid import Grid
@@ -42,7 +42,9 @@ from slfvflow.support.kernels import inlined, nogil_kernel
 _MOST_COMPONENTS = 16
 """The kernel is compiled for each number of them, and more take too long."""
 _TARGET_TYPES = (ctypes.c_double, ctypes.c_int, ctypes.c_bool)
-_REAL, _WHOLE, _TRUTH = range(3)
+_REAL, _INT, _BOOL = range(3)
+_SOURCE, _KIND, _INDEX = range(3)
+_FACTOR, _OFFSET = range(2)
 
 
 class _WiredInputs(NamedTuple):
@@ -50,8 +52,8 @@ class _WiredInputs(NamedTuple):
 
     words: Longs
     reals: Floats
-    wholes: Ints
-    truths: NDArray[np.uint8]
+    ints: Ints
+    bools: NDArray[np.uint8]
     wires: Longs
     """For each, the place of its source among the signals, its kind, and its index in that view."""
     scales: Floats
@@ -75,11 +77,11 @@ class _Signals(NamedTuple):
     samples_a_step: int
 
 
-def can_drive(models: Sequence[CoupledModel], links: Sequence[Link]) -> bool:
+def can_drive(models: Sequence[CoupledModel], bound_wires: Sequence[BoundWire]) -> bool:
     return (
         len(models) <= _MOST_COMPONENTS
         and all(model.has_own_loop for model in models)
-        and all(link.target.holder._type_ in _TARGET_TYPES for link in links)
+        and all(bound.target.holder._type_ in _TARGET_TYPES for bound in bound_wires)
     )
 
 
@@ -87,7 +89,7 @@ class SystemLoop:
     def __init__(
         self,
         models: Sequence[Any],
-        links: Sequence[Link],
+        bound_wires: Sequence[BoundWire],
         recorded: Sequence[Slot],
         grid: Grid,
         recorder: Recorder,
@@ -99,7 +101,7 @@ class SystemLoop:
         for model in models:
             starts[id(model.latest)] = len(latest)
             latest += model.latest
-        self._inputs = tuple(_inputs_of(model, links, starts) for model in models)
+        self._inputs = tuple(_inputs_of(model, bound_wires, starts) for model in models)
         self._signals = _Signals(
             latest=np.array(latest, np.float64),
             stored=np.zeros((0, len(latest))),
@@ -145,26 +147,28 @@ def load_kernel(components: int) -> None:
 
 
 def _inputs_of(
-    model: CoupledCoSimulation, links: Sequence[Link], starts: dict[int, int]
+    model: CoupledCoSimulation, bound_wires: Sequence[BoundWire], starts: dict[int, int]
 ) -> _WiredInputs:
     """`starts` has the place of each FMU's outputs among the signals, by the id of their list."""
-    views = _views(model.sent.memory)
+    views = _views(model.wired_values.memory)
     wires, scales = [], []
-    for link in links:
-        array, index = link.target
+    for bound in bound_wires:
+        array, index = bound.target
         offset = ctypes.addressof(array) - views[0].ctypes.data
-        if 0 <= offset < len(model.sent.memory):
-            source = starts[id(link.source.holder)] + link.source.key
+        if 0 <= offset < len(model.wired_values.memory):
+            source = starts[id(bound.source.holder)] + bound.source.key
             kind, width = _TARGET_TYPES.index(array._type_), ctypes.sizeof(array._type_)
             wires.append((source, kind, offset // width + index))
-            scales.append((float(link.wire.conversion.factor), float(link.wire.conversion.offset)))
+            scales.append(
+                (float(bound.wire.conversion.factor), float(bound.wire.conversion.offset))
+            )
     return _WiredInputs(
         *views,
         wires=np.array(wires, np.int64).reshape(-1, 3),
         scales=np.array(scales, np.float64).reshape(-1, 2),
-        setters=words_of(model.senders),
-        getters=words_of(model.echo.calls),
-        echo=np.frombuffer(model.echo.held, np.int64),
+        setters=words_of(model.wired_setters),
+        getters=words_of(model.wired_reader.calls),
+        echo=np.frombuffer(model.wired_reader.held, np.int64),
         first_signal=starts[id(model.latest)],
     )
 
@@ -245,17 +249,17 @@ def _sample(
 def _take_inputs(inputs: _WiredInputs, latest: Floats) -> None:
     for wire in range(len(inputs.wires)):
         value, kind, index = (
-            latest[inputs.wires[wire, 0]],
-            inputs.wires[wire, 1],
-            inputs.wires[wire, 2],
+            latest[inputs.wires[wire, _SOURCE]],
+            inputs.wires[wire, _KIND],
+            inputs.wires[wire, _INDEX],
         )
-        factor, offset = inputs.scales[wire, 0], inputs.scales[wire, 1]
+        factor, offset = inputs.scales[wire, _FACTOR], inputs.scales[wire, _OFFSET]
         if kind == _REAL:
             inputs.reals[index] = value if factor == 1 and offset == 0 else factor * value + offset
-        elif kind == _WHOLE:
-            inputs.wholes[index] = int(value)
+        elif kind == _INT:
+            inputs.ints[index] = int(value)
         else:
-            inputs.truths[index] = value != 0
+            inputs.bools[index] = value != 0
 
 
 @inlined

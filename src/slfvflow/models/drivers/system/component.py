@@ -1,7 +1,7 @@
 """What a system asks of each of its components."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -18,13 +18,13 @@ class Slot(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Role:
+class ComponentSetup:
     """A component's part in a study."""
 
     ports: Ports
     setup: Setup
     """As if it were a model of its own, whose quantum is its step."""
-    steps_a_quantum: int
+    steps_per_quantum: int
     """Of its own steps. It matters only for ramps, for which it is exact."""
     records_all: bool
     """If not, `setup.outputs` has all that is recorded of it, which may be nothing."""
@@ -57,7 +57,7 @@ class CoupledModel(Driver):
         """By the study's names. A Python model may show more of them in its first step."""
 
     @abstractmethod
-    def answer_inputs(self) -> None:
+    def update_initial_outputs(self) -> None:
         """During initialisation: bring the sources in line with the input slots."""
 
     def require_sources(self) -> None:
@@ -66,15 +66,15 @@ class CoupledModel(Driver):
     @abstractmethod
     def finish_initialization(self) -> None: ...
 
-    def guard(self, wire: Wire) -> Callable[[Any], Any] | None:
-        """A check of each value that `wire` brings, if its type is known only then."""
+    def converter_for(self, wire: Wire) -> Callable[[Any], Any] | None:
+        """What checks and converts each value that `wire` brings, if its type shows only then."""
         return None
 
 
 class PreparedComponent(ABC):
     """All that the fresh starts of a component share."""
 
-    role: Role
+    part: ComponentSetup
     notes: list[str]
     units: Units
     recorded: Sequence[str] | None
@@ -86,3 +86,9 @@ class PreparedComponent(ABC):
 
     @abstractmethod
     def start(self, first: int, expected: tuple[str, ...], recorder: Recorder) -> CoupledModel: ...
+
+
+def note_on_unset_inputs(kept: Iterable[str]) -> list[str]:
+    """Each of `kept` says what an input keeps. Empty if there is none."""
+    listed = ", ".join(kept)
+    return [f"not connected, and set by nothing: {listed:.2000}"] if listed else []

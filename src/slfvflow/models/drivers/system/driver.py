@@ -28,7 +28,7 @@ from slfvflow.models.drivers.python import hear_warnings
 from slfvflow.models.drivers.system import compiled_loop
 from slfvflow.models.drivers.system.component import CoupledModel, Slot
 from slfvflow.models.drivers.system.preparation import PreparedSystem
-from slfvflow.models.drivers.system.settling import Link, notes_on_late_changes, settle
+from slfvflow.models.drivers.system.settling import BoundWire, notes_on_late_changes, settle
 from slfvflow.models.drivers.system.wiring import Wire
 from slfvflow.models.processes.causes import describe
 from slfvflow.models.processes.shared_buffer import COMPONENT
@@ -48,7 +48,7 @@ def prepare(setup: Setup) -> Starter:
         except UserError:
             raise
         except Exception as error:
-            raise Failure(f"{component.role.name}: {describe(error)}") from None
+            raise Failure(f"{component.part.name}: {describe(error)}") from None
     return partial(SystemDriver, system)
 
 
@@ -57,11 +57,11 @@ class _Member:
     number: int
     """What the shared buffer shows while it is at work, so that even a crash names it."""
     model: CoupledModel
-    calls: int
+    step_multiple: int
     """The steps of the system in one of its own."""
     has_ramps: bool
-    links: list[tuple[Any, ...]] = field(default_factory=list)
-    """Those into it: where from, where to, and what converts the value."""
+    copies: list[tuple[Any, ...]] = field(default_factory=list)
+    """For each wire into it: where from, where to, and what converts the value."""
     code: int = 0
     """The scenario's input when its present step began."""
 
@@ -83,7 +83,7 @@ class SystemDriver(Driver):
     def __init__(
         self, system: PreparedSystem, first: int, expected: tuple[str, ...], recorder: Recorder
     ) -> None:
-        names = [component.role.name for component in system.components]
+        names = [component.part.name for component in system.components]
         self._system, self._counters = system, recorder.counters
         self._recorder: Any = _NamingRecorder(recorder, names)
         self._calls_a_sample = round(system.grid.period / system.step)
@@ -104,13 +104,13 @@ class SystemDriver(Driver):
 
     @property
     def has_own_loop(self) -> bool:
-        return self._system.may_have_own_loop and compiled_loop.can_drive(self._models, self._links)
+        return self._system.may_have_own_loop and compiled_loop.can_drive(self._models, self._wires)
 
     def use_fast_path(self) -> Callable[[bytes], int] | None:
         if not self.has_own_loop:
             return None
         loop = compiled_loop.SystemLoop(
-            self._models, self._links, self._slots, self.grid, self._recorder
+            self._models, self._wires, self._slots, self.grid, self._recorder
         )
         return loop.play
 
@@ -158,41 +158,42 @@ class SystemDriver(Driver):
 
     def _start(self, first: int, expected: tuple[str, ...]) -> None:
         for number, component in enumerate(self._system.components, 1):
-            self._counters[COMPONENT], role = number, component.role
+            self._counters[COMPONENT], part = number, component.part
             model = component.start(first, expected, self._recorder)
-            calls, has_ramps = self._system.calls[role.name], bool(role.setup.inputs.ramps)
-            self._members[role.name] = _Member(number, model, calls, has_ramps)
-        self._links = [self._link(wire) for wire in self._system.wiring.wires]
+            multiple = self._system.step_multiples[part.name]
+            has_ramps = bool(part.setup.inputs.ramps)
+            self._members[part.name] = _Member(number, model, multiple, has_ramps)
+        self._wires = [self._bind(wire) for wire in self._system.wiring.wires]
 
-        def answer_inputs() -> None:
+        def update_initial_outputs() -> None:
             for member in self._each():
-                member.model.answer_inputs()
+                member.model.update_initial_outputs()
 
-        settle(self._links, answer_inputs)
+        settle(self._wires, update_initial_outputs)
         for model in self._models:
             model.require_sources()
-        settled = [link.value() for link in self._links]
+        settled = [bound.value() for bound in self._wires]
         for member in self._each():
             member.model.finish_initialization()
-        self.notes = list(notes_on_late_changes(self._links, settled))
+        self.notes = list(notes_on_late_changes(self._wires, settled))
 
-    def _link(self, wire: Wire) -> Link:
+    def _bind(self, wire: Wire) -> BoundWire:
         source, target = (
             self._members[end.terminal.component] for end in (wire.source, wire.target)
         )
-        convert = target.model.guard(wire)
+        convert = target.model.converter_for(wire)
         if wire.conversion != UNCHANGED:  # Only FMUs have units and transformations.
             convert = partial(_scaled, float(wire.conversion.factor), float(wire.conversion.offset))
         slots = source.model.source_slot(wire.source), target.model.input_slot(wire.target)
-        target.links.append((*slots[0], *slots[1], convert))
-        return Link(wire, *slots, convert)
+        target.copies.append((*slots[0], *slots[1], convert))
+        return BoundWire(wire, *slots, convert)
 
     def _describe(self) -> None:
         system = self._system
         self.units, self.initial = system.units, {}
         notes, switches, constructor_inputs = [*system.notes, *self.notes], [], []
         for component, model in zip(system.components, self._models, strict=True):
-            name = component.role.name
+            name = component.part.name
             self.initial |= model.initial
             own_notes = dict.fromkeys((*component.notes, *model.notes))
             notes += [f"{name}: {note}" for note in own_notes]
@@ -231,18 +232,18 @@ class SystemDriver(Driver):
             for call in range(period * calls, (period + 1) * calls):
                 self._exchange(call, code)
                 if stopping := self._step(call, before):
-                    number, wish = stopping
+                    number, stop_request = stopping
                     if call == (period + 1) * calls - 1:
                         self._record()
                     self._counters[COMPONENT] = number
-                    raise wish
+                    raise stop_request
             self._record()
 
     def _exchange(self, call: int, code: int) -> None:
         for member in self._members.values():
-            if call % member.calls == 0:
+            if call % member.step_multiple == 0:
                 member.code = code
-                for source, source_key, target, target_key, convert in member.links:
+                for source, source_key, target, target_key, convert in member.copies:
                     value = source[source_key]
                     target[target_key] = convert(value) if convert else value
 
@@ -250,20 +251,20 @@ class SystemDriver(Driver):
         """If a component asks to stop after a whole step, the others still complete theirs."""
         stopping, counters = None, self._counters
         for member in self._members.values():
-            ended, early = divmod(call + 1, member.calls)
-            if early:
+            steps_done, calls_into_step = divmod(call + 1, member.step_multiple)
+            if calls_into_step:
                 continue
             counters[COMPONENT], model = member.number, member.model
             model.has_sample = False
             try:
                 if before is not None and member.has_ramps:
-                    model.ramp(before, member.code, range(ended - 1, ended))
+                    model.ramp(before, member.code, range(steps_done - 1, steps_done))
                 else:
-                    model.run(member.code, range(ended - 1, ended))
-            except Breakdown as wish:
+                    model.run(member.code, range(steps_done - 1, steps_done))
+            except Breakdown as stop_request:
                 if not model.has_sample:
                     raise
-                stopping = stopping or (member.number, wish)
+                stopping = stopping or (member.number, stop_request)
         counters[COMPONENT] = 0
         return stopping
 

@@ -12,7 +12,13 @@ from slfvflow.models.drivers.fmu.preparation import PreparedFmu
 from slfvflow.models.drivers.fmu.read_back import InputReader
 from slfvflow.models.drivers.fmu.value_block import ValueBlock
 from slfvflow.models.drivers.fmu.variables import REALS, Element, Values
-from slfvflow.models.drivers.system.component import CoupledModel, PreparedComponent, Role, Slot
+from slfvflow.models.drivers.system.component import (
+    ComponentSetup,
+    CoupledModel,
+    PreparedComponent,
+    Slot,
+    note_on_unset_inputs,
+)
 from slfvflow.models.drivers.system.ports import FmuPorts, Port
 from slfvflow.models.drivers.system.wiring import Wire
 from slfvflow.scenarios.inputs import share_left
@@ -28,15 +34,15 @@ _PYTHON_TYPES: dict[str, tuple[type, ...]] = {
 class PreparedFmuComponent(PreparedFmu, PreparedComponent):
     recorded: Sequence[str]
 
-    def __init__(self, role: Role, ports: FmuPorts) -> None:
-        self.role = role
-        self.connected = [_element(wire.target) for wire in role.wires_in]
-        super().__init__(role.setup, ports.folder, ports.description)
+    def __init__(self, part: ComponentSetup, ports: FmuPorts) -> None:
+        self.part = part
+        self.connected = [_element(wire.target) for wire in part.wires_in]
+        super().__init__(part.setup, ports.folder, ports.description)
         outputs = {name: unit for name, unit in self.units.outputs.items() if name in self.recorded}
         self.units = self.units._replace(outputs=outputs)
         self._driver: Any = CoupledCoSimulation
         if self.is_model_exchange:
-            self._driver = _coupled(exchange_driver(role.setup.label))
+            self._driver = _coupled(exchange_driver(part.setup.label))
         self._check_connected_inputs()
 
     def start(self, first: int, expected: tuple[str, ...], recorder: Recorder) -> CoupledModel:
@@ -47,31 +53,31 @@ class PreparedFmuComponent(PreparedFmu, PreparedComponent):
 
     def _choose_outputs(self) -> dict[str, Element]:
         """Those that are recorded, and after them the other sources of wires."""
-        role, variables = self.role, self.variables
-        outputs = variables.outputs(role.setup.outputs) if role.setup.outputs else {}
-        if role.records_all:
+        part, variables = self.part, self.variables
+        outputs = variables.outputs(part.setup.outputs) if part.setup.outputs else {}
+        if part.records_all:
             outputs = {
-                f"{role.name}.{name}": each for name, each in variables.declared_outputs().items()
+                f"{part.name}.{name}": each for name, each in variables.declared_outputs().items()
             }
         self.recorded = list(outputs)
         self._columns = {variables.place_of(each): n for n, each in enumerate(outputs.values())}
-        for wire in role.wires_out:
+        for wire in part.wires_out:
             if (place := variables.place_of(source := _element(wire.source))) not in self._columns:
                 self._columns[place] = len(outputs)
                 outputs[str(wire)] = source
         return outputs
 
     def _check_connected_inputs(self) -> None:
-        role = self.role
+        part = self.part
         connected = set(map(self.variables.place_of, self.connected))
-        for name in role.setup.parameters:
+        for name in part.setup.parameters:
             if connected.issuperset(map(self.variables.place_of, self._elements[name])):
                 self.notes.append(f"'{name}' is connected, so its value is only a first guess")
         arrays = {element.variable for element in self.connected if element.variable.dimensions}
-        for name in role.setup.inputs.ramps:
+        for name in part.setup.inputs.ramps:
             if any(element.variable in arrays for element in self._elements[name]):
                 raise UserError(
-                    f"simulator.ramps: {role.name}.{name} is part of an array whose other "
+                    f"simulator.ramps: {part.name}.{name} is part of an array whose other "
                     "elements are connected, so it cannot be a ramp; connect it too"
                 )
 
@@ -84,10 +90,7 @@ class PreparedFmuComponent(PreparedFmu, PreparedComponent):
                 for element in variables.lookup(variable.name):
                     if (place := variables.place_of(element)) not in given:
                         kept.setdefault(place, f"{element.name} keeps {_start_of(element)}")
-        if kept:
-            self.notes.append(
-                f"not connected, and set by nothing: {', '.join(kept.values()):.2000}"
-            )
+        self.notes += note_on_unset_inputs(kept.values())
 
 
 class _LatestSample:
@@ -104,22 +107,24 @@ class _LatestSample:
 
 class CoupledFmu(FmuDriver, CoupledModel):
     _prepared: PreparedFmuComponent
-    senders: list[Call]
-    """They set the connected inputs to what `sent` holds."""
-    echo: InputReader
+    wired_setters: list[Call]
+    """They set the connected inputs to what `wired_values` holds."""
+    wired_reader: InputReader
     """It reads those inputs back."""
 
     def __init__(self, prepared: PreparedFmuComponent, first: int, recorder: Recorder) -> None:
         self.latest: list[Any] = [None] * len(prepared.outputs)
         """The recorded outputs, and the sources of wires."""
-        self.sent = ValueBlock(prepared.variables, (each.variable for each in prepared.connected))
+        self.wired_values = ValueBlock(
+            prepared.variables, (each.variable for each in prepared.connected)
+        )
         self._connected_places = set(map(prepared.variables.place_of, prepared.connected))
         self._share_left = 0.0
         """Of the quantum, at the end of the present step."""
         super().__init__(prepared, first, (), _LatestSample(self, recorder))
 
     def input_slot(self, port: Port) -> Slot:
-        return Slot(*self.sent.slot(_element(port)))
+        return Slot(*self.wired_values.slot(_element(port)))
 
     def source_slot(self, port: Port) -> Slot:
         return Slot(self.latest, self._prepared.column_of(port))
@@ -127,7 +132,7 @@ class CoupledFmu(FmuDriver, CoupledModel):
     def recorded_slots(self) -> dict[str, Slot]:
         return {name: Slot(self.latest, column) for column, name in enumerate(self.outputs)}
 
-    def guard(self, wire: Wire) -> Callable[[Any], Any] | None:
+    def converter_for(self, wire: Wire) -> Callable[[Any], Any] | None:
         if wire.source.element:
             return None
         element = _element(wire.target)
@@ -150,9 +155,9 @@ class CoupledFmu(FmuDriver, CoupledModel):
 
         return checked
 
-    def answer_inputs(self) -> None:
-        self._set(self.senders)
-        sources = [wire.source for wire in self._prepared.role.wires_out]
+    def update_initial_outputs(self) -> None:
+        self._set(self.wired_setters)
+        sources = [wire.source for wire in self._prepared.part.wires_out]
         getters, cells = self._readers(list(map(_element, sources)))
         for getter in getters:
             self._fmu.require(getter(), "reading the outputs during initialisation")
@@ -161,18 +166,20 @@ class CoupledFmu(FmuDriver, CoupledModel):
 
     def finish_initialization(self) -> None:
         self._complete_start()
-        self.echo = self._read_back.reader_of(each.variable for each in self._prepared.connected)
+        self.wired_reader = self._read_back.reader_of(
+            each.variable for each in self._prepared.connected
+        )
         self.latest[:] = self._read()
 
     def ramp(self, before: int, code: int, periods: range) -> None:
-        self._share_left = share_left(periods.start, self._prepared.role.steps_a_quantum)
+        self._share_left = share_left(periods.start, self._prepared.part.steps_per_quantum)
         super().ramp(before, code, periods)
 
     def store(self, name: int) -> Any:
-        return super().store(name), self.latest.copy(), bytes(self.sent.memory)
+        return super().store(name), self.latest.copy(), bytes(self.wired_values.memory)
 
     def load(self, state: Any) -> None:
-        own, self.latest[:], self.sent.memory[:] = state
+        own, self.latest[:], self.wired_values.memory[:] = state
         super().load(own)
 
     def free(self, state: Any) -> None:
@@ -186,7 +193,7 @@ class CoupledFmu(FmuDriver, CoupledModel):
 
     def _enter_initialization(self) -> None:
         super()._enter_initialization()
-        self.senders = self.sent.calls(self._fmu, "Set")
+        self.wired_setters = self.wired_values.calls(self._fmu, "Set")
 
     def _before_initialization(self) -> None:
         """Some FMUs, such as 20-sim's, reset their parameters as the experiment is set up."""
@@ -208,13 +215,14 @@ class CoupledFmu(FmuDriver, CoupledModel):
                     raise
                 starts = [0] * len(elements)  # Wires are about to replace them.
             for element, place, start in zip(elements, places, starts, strict=True):
-                array, index = self.sent.slot(element)
+                array, index = self.wired_values.slot(element)
                 array[index] = given.get(place, start)
-        self._shared = [each for each in self._input_values(0) if each.variable in connected]
-        """What the scenarios set of arrays that are partly connected."""
+        self._scenario_elements_of_wired_arrays = [
+            each for each in self._input_values(0) if each.variable in connected
+        ]
 
     def _exit_initialization(self) -> None:
-        self._set(self.senders)
+        self._set(self.wired_setters)
         super()._exit_initialization()
 
     def _held_after_start(self) -> Values:
@@ -223,47 +231,52 @@ class CoupledFmu(FmuDriver, CoupledModel):
         kept = {
             e: v for e, v in self._at_start.items() if place_of(e) not in self._connected_places
         }
-        return kept | self._sent_values()
+        return kept | self._values_on_wires()
 
     def _parameters_to_confirm(self) -> Values:
         held = super()._parameters_to_confirm()
         return {e: value for e, value in held.items() if e not in self._prepared.connected}
 
-    def _sent_values(self) -> Values:
-        slots = {element: self.sent.slot(element) for element in self._prepared.connected}
+    def _values_on_wires(self) -> Values:
+        slots = {element: self.wired_values.slot(element) for element in self._prepared.connected}
         return {element: array[index] for element, (array, index) in slots.items()}
 
     def _set_inputs(self, code: int) -> None:
         super()._set_inputs(code)
-        for element in self._shared:
-            array, index = self.sent.slot(element)
+        for element in self._scenario_elements_of_wired_arrays:
+            array, index = self.wired_values.slot(element)
             array[index] = self._input_values(code)[element]
-        self._set(self.senders)
+        self._set(self.wired_setters)
 
     def _set_ramps(self, before: int, code: int, left: float) -> None:
         """`left` is the share of the component's own step that is still to come."""
-        left_of_quantum = self._share_left + left / self._prepared.role.steps_a_quantum
+        left_of_quantum = self._share_left + left / self._prepared.part.steps_per_quantum
         super()._set_ramps(before, code, left_of_quantum)
 
     def _check_inputs(self, code: int, is_ramping: bool) -> None:
-        for getter in self.echo.calls:
+        for getter in self.wired_reader.calls:
             if status := getter():
                 self._fmu.require(status, Action.READ_BACK.words)
-        if self.echo.held != self.sent.memory:
+        if self.wired_reader.held != self.wired_values.memory:
             self._confirm_connected_inputs()
         super()._check_inputs(code, is_ramping)
 
     def _confirm_connected_inputs(self) -> None:
         """Value by value, which is slow, but allows for rounding."""
-        self._read_back.require(self._sent_values(), "after a step")
+        self._read_back.require(self._values_on_wires(), "after a step")
 
 
 class CoupledCoSimulation(CoupledFmu, CoSimulationDriver):
     @property
     def has_own_loop(self) -> bool:
-        is_read_back_whole = len(self.echo.held) == len(self.sent.memory)
-        has_only_doubles = not any(map(is_int64, self._cells))
-        return super().has_own_loop and is_read_back_whole and has_only_doubles and not self._shared
+        is_read_back_whole = len(self.wired_reader.held) == len(self.wired_values.memory)
+        has_no_int64 = not any(map(is_int64, self._cells))
+        return (
+            super().has_own_loop
+            and is_read_back_whole
+            and has_no_int64
+            and not self._scenario_elements_of_wired_arrays
+        )
 
     def _confirm_inputs(self, code: int, ramps: Values | None = None) -> None:
         """The compiled loop calls this for a difference in either kind of input."""

@@ -41,27 +41,27 @@ class SystemNames:
             return terminal
         raise UserError(f"{key}: {why_no_terminal(name, self._system.components)}")
 
-    def set_by(self, name: str) -> list[Terminal]:
+    def targets_of(self, name: str) -> list[Terminal]:
         """By a name of the scenarios. A connector of an SSP file may lead to several variables."""
         inlets = [each for each in self._system.inlets if each.source.variable == name]
         for inlet in inlets:
             self._require_unchanged(inlet, inlet.target)
         return [inlet.target for inlet in inlets] or [self.terminal(name, "simulator.inputs")]
 
-    def read_by(self, name: str) -> Terminal:
+    def source_of(self, name: str) -> Terminal:
         for outlet in self._system.outlets:
             if outlet.target.variable == name:
                 self._require_unchanged(outlet, outlet.source)
                 return outlet.source
         return self.terminal(name, "simulator.outputs")
 
-    def is_unchanged(self, connection: Connection, inner: Terminal) -> bool:
+    def passes_value_unchanged(self, connection: Connection, inner: Terminal) -> bool:
         """Whether the outermost system's connector has the very value of the variable `inner`."""
         for port in self.ports[inner.component].named(inner.variable):
             ends = [port.quantity, Quantity()]
             source, target = ends if inner == connection.source else reversed(ends)
             try:
-                if conversion_along(connection.passage, source, target) != UNCHANGED:
+                if conversion_along(connection.chain, source, target) != UNCHANGED:
                     return False
             except UnitError:
                 return False
@@ -97,7 +97,7 @@ class SystemNames:
         return given
 
     def _require_unchanged(self, connection: Connection, inner: Terminal) -> None:
-        if not self.is_unchanged(connection, inner):
+        if not self.passes_value_unchanged(connection, inner):
             raise connection.error(
                 "a unit or a transformation between a study and a component is not supported; "
                 f"name the component's own variable in the config, {inner}"

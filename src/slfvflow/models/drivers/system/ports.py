@@ -1,5 +1,6 @@
 """A component's variables as far as they are known before it runs, and the values bound to them."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,25 +17,22 @@ class Port(NamedTuple):
     """One number or Boolean of a component."""
 
     terminal: Terminal
-    place: Hashable
+    alias_key: Hashable
     """The same for all of its aliases."""
     element: Element | None = None
     """None for a Python model, whose types show only as it runs."""
     quantity: Quantity = Quantity()
 
 
-class Ports:
-    """Those of a Python model, which may have any name."""
-
+class Ports(ABC):
     def __init__(self, component: Component, parameters: dict[str, Any]) -> None:
         self.component, self.parameters = component, parameters
         self.notes: list[str] = []
         self.conversions: list[str] = []
 
+    @abstractmethod
     def named(self, variable: str) -> list[Port]:
         """An array has one for each element. Empty if there is no such variable."""
-        terminal = Terminal(self.component.name, variable)
-        return [Port(terminal, terminal)]
 
     def sources(self, variable: str) -> list[Port]:
         return self.named(variable)
@@ -45,6 +43,14 @@ class Ports:
     def has_causality(self, variable: str, causality: str) -> bool:
         elements = (port.element for port in self.named(variable))
         return any(each and each.variable.causality == causality for each in elements)
+
+
+class PythonPorts(Ports):
+    """A Python model may have any name."""
+
+    def named(self, variable: str) -> list[Port]:
+        terminal = Terminal(self.component.name, variable)
+        return [Port(terminal, terminal)]
 
 
 class FmuPorts(Ports):
@@ -73,18 +79,18 @@ class FmuPorts(Ports):
     def bind(self, varied: list[str]) -> None:
         """Add an SSP file's values to the parameters. The study's own override them."""
         overridden = {
-            port.place for name in (*self.parameters, *varied) for port in self.named(name)
+            port.alias_key for name in (*self.parameters, *varied) for port in self.named(name)
         }
         bound, unknown = {}, []
         for name, binding in self.component.bindings.items():
             if not (ports := self.named(name)):
                 unknown.append(name)
-            elif overridden.isdisjoint(port.place for port in ports):
+            elif overridden.isdisjoint(port.alias_key for port in ports):
                 bound[name] = self._converted(name, binding, ports[0])
             else:
                 values = self.variables.as_written(self.variables.lookup(name), binding.value)
                 for port, value in zip(ports, values.values(), strict=True):
-                    if port.place not in overridden:
+                    if port.alias_key not in overridden:
                         part = port.terminal.variable
                         bound[part] = self._converted(part, binding._replace(value=value), port)
         self.parameters = bound | self.parameters
@@ -96,9 +102,9 @@ class FmuPorts(Ports):
 
     def _converted(self, name: str, binding: Binding, port: Port) -> Any:
         assert port.element
-        subject, passage = f"{self.component.name}.{name}", binding.passage
+        subject, chain = f"{self.component.name}.{name}", binding.chain
         try:
-            conversion = conversion_along(passage, Quantity(), port.quantity)
+            conversion = conversion_along(chain, Quantity(), port.quantity)
             if conversion != UNCHANGED and port.element.variable.type not in REALS:
                 raise UnitError("only a real number can be transformed; remove the transformation")
             self.variables.assign(self.variables.parameters(name), binding.value)
@@ -107,7 +113,7 @@ class FmuPorts(Ports):
         if conversion == UNCHANGED:
             return binding.value
         sentence = sentence_on(
-            f"The value of {subject}", passage, Quantity(), port.quantity, conversion
+            f"The value of {subject}", chain, Quantity(), port.quantity, conversion
         )
         self.conversions += filter(None, [sentence])
 
@@ -131,5 +137,5 @@ def ports_of(
 ) -> Ports:
     """An FMU is unpacked in `folder`."""
     if component.class_name:
-        return Ports(component, parameters)
+        return PythonPorts(component, parameters)
     return FmuPorts(component, parameters, built, folder)

@@ -10,18 +10,20 @@ from slfvflow.config.system_structure import Terminal
 from slfvflow.models.drivers.base import Setup, Units, part_of
 from slfvflow.models.drivers.fmu.archive import find_library
 from slfvflow.models.drivers.fmu.description import experiment_of, interface_of
-from slfvflow.models.drivers.system.component import PreparedComponent, Role
+from slfvflow.models.drivers.system.component import ComponentSetup, PreparedComponent
 from slfvflow.models.drivers.system.fmu_component import PreparedFmuComponent
 from slfvflow.models.drivers.system.names import SystemNames
 from slfvflow.models.drivers.system.ports import FmuPorts, Ports
 from slfvflow.models.drivers.system.python_component import PreparedPythonComponent
-from slfvflow.models.drivers.system.timing import calls_a_step, system_grid
+from slfvflow.models.drivers.system.timing import step_multiple, system_grid
 from slfvflow.models.drivers.system.wiring import Wiring
 from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.support.errors import UserError
 
-_Shares = dict[str, dict[str, str]]
-"""For each component, a mapping between its names and the study's."""
+_StudyNames = dict[str, dict[str, str]]
+"""For each component, the study's name for each of its variables that the scenarios set."""
+_OwnNames = dict[str, dict[str, str]]
+"""For each component, its variable for each name that the study records."""
 
 
 class PreparedSystem:
@@ -35,11 +37,11 @@ class PreparedSystem:
         self._refuse_shared_libraries()
         self.wiring = Wiring(system.connections, ports)
         self._varying, self._inputs = map(
-            self._share_out, (setup.scenario_parameters, setup.inputs)
+            self._split_by_component, (setup.scenario_parameters, setup.inputs)
         )
-        self._outputs: _Shares = defaultdict(dict)
+        self._outputs: _OwnNames = defaultdict(dict)
         for name, variable in setup.outputs.items():
-            owner, own_name = self._names.read_by(variable)
+            owner, own_name = self._names.source_of(variable)
             self._outputs[owner][name] = own_name
         for name, fmu in self._fmus.items():
             fmu.bind(list(self._varying[name]))
@@ -47,8 +49,8 @@ class PreparedSystem:
         experiments = {name: experiment_of(each.description) for name, each in self._fmus.items()}
         self.grid = system_grid(setup, system, experiments, self._count_outputs())
         self.step = self.grid.step or self.grid.period
-        self.calls = {
-            name: calls_a_step(component, self.step, experiments.get(name))
+        self.step_multiples = {
+            name: step_multiple(component, self.step, experiments.get(name))
             for name, component in system.components.items()
         }
         """For each component, the steps of the system in one of its own."""
@@ -62,7 +64,7 @@ class PreparedSystem:
             isinstance(each, PreparedFmuComponent) and not each.is_model_exchange
             for each in self.components
         )
-        return are_all_co_simulation and set(self.calls.values()) == {1}
+        return are_all_co_simulation and set(self.step_multiples.values()) == {1}
 
     def study_name(self, terminal: Terminal) -> str:
         """Of an input or a parameter of the scenarios, after `simulator.inputs`."""
@@ -70,15 +72,15 @@ class PreparedSystem:
             terminal.variable
         ]
 
-    def _share_out(self, space: InputSpace) -> _Shares:
-        shares: _Shares = defaultdict(dict)
+    def _split_by_component(self, space: InputSpace) -> _StudyNames:
+        study_names: _StudyNames = defaultdict(dict)
         for name in space.names:
             plain = space.plain_name(name)
-            for owner, variable in self._names.set_by(plain):
+            for owner, variable in self._names.targets_of(plain):
                 titled = variable + name.removeprefix(plain)  # A long table's name has its unit.
                 ports = self._names.ports[owner]
                 for port in ports.named(titled) + ports.named(variable):
-                    if wire := self.wiring.into.get(port.place):
+                    if wire := self.wiring.into.get(port.alias_key):
                         raise wire.connection.error(
                             f"the scenarios set {port.terminal} too; remove the connection, or "
                             f"map '{name}' to another input in simulator.inputs"
@@ -88,11 +90,11 @@ class PreparedSystem:
                         f"{ports.component.place}.parameters: the scenarios set '{variable}' too; "
                         "remove it"
                     )
-                if (other := shares[owner].setdefault(titled, name)) != name:
+                if (other := study_names[owner].setdefault(titled, name)) != name:
                     raise UserError(
                         f"simulator.inputs: both '{other}' and '{name}' set {owner}.{variable}"
                     )
-        return shares
+        return study_names
 
     def _count_outputs(self) -> int:
         """A Python model's are not known yet."""
@@ -106,8 +108,8 @@ class PreparedSystem:
 
     def _prepare(self, ports: Ports) -> PreparedComponent:
         setup, component, name = self.setup, ports.component, ports.component.name
-        calls, calls_a_quantum = self.calls[name], round(setup.quantum / self.step)
-        step = component.step or float(Fraction(repr(self.step)) * calls)
+        multiple, calls_per_quantum = self.step_multiples[name], round(setup.quantum / self.step)
+        step = component.step or float(Fraction(repr(self.step)) * multiple)
         own = replace(
             setup,
             label=component.label,
@@ -121,22 +123,28 @@ class PreparedSystem:
             inputs=part_of(setup.inputs, self._inputs[name]),
             outputs=self._outputs[name],
             quantum=step,
-            horizon=max(1, setup.horizon * calls_a_quantum // calls),
+            horizon=max(1, setup.horizon * calls_per_quantum // multiple),
             communication_step=step,
             sample_period=None,
             start_time=self.grid.start_time,
             system=None,
         )
         wires = self.wiring.wires_into(name), self.wiring.wires_from(name)
-        role = Role(ports, own, max(1, calls_a_quantum // calls), not setup.outputs, *wires)
-        prepared = (
-            PreparedFmuComponent(role, ports)
-            if isinstance(ports, FmuPorts)
-            else PreparedPythonComponent(role)
+        part = ComponentSetup(
+            ports, own, max(1, calls_per_quantum // multiple), not setup.outputs, *wires
         )
-        follows_a_line = isinstance(prepared, PreparedFmuComponent) and prepared.is_model_exchange
-        fits_quantum = calls_a_quantum % calls == 0
-        if own.inputs.ramps and not (fits_quantum and (follows_a_line or calls < calls_a_quantum)):
+        prepared = (
+            PreparedFmuComponent(part, ports)
+            if isinstance(ports, FmuPorts)
+            else PreparedPythonComponent(part)
+        )
+        is_model_exchange = (
+            isinstance(prepared, PreparedFmuComponent) and prepared.is_model_exchange
+        )
+        fits_quantum = calls_per_quantum % multiple == 0
+        if own.inputs.ramps and not (
+            fits_quantum and (is_model_exchange or multiple < calls_per_quantum)
+        ):
             raise UserError(
                 f"simulator.ramps: {name} holds its inputs for {step:g} s, which should be a small "
                 f"part of the quantum, {setup.quantum:g} s, and divide it; set a shorter step"
@@ -146,7 +154,7 @@ class PreparedSystem:
                 f"its step of {step:g} s does not divide the quantum, so it sees some changes of "
                 "the scenarios' inputs late, or not at all"
             )
-        if calls > 1 and not component.step:
+        if multiple > 1 and not component.step:
             prepared.notes.append(f"it steps every {step:g} s, as its fixed internal step requires")
         self.notes += ports.notes
         return prepared
@@ -154,11 +162,11 @@ class PreparedSystem:
     def _gather_units(self) -> Units:
         units = Units({}, {}, list(self.wiring.conversions))
         for component in self.components:
-            name, own = component.role.name, component.units
+            name, own = component.part.name, component.units
             units.outputs.update(own.outputs)
             for variable, unit in own.converted.items():
                 units.converted[self.study_name(Terminal(name, variable))] = unit
-            units.conversions.extend(component.role.ports.conversions)
+            units.conversions.extend(component.part.ports.conversions)
             units.conversions.extend(f"{name}: {sentence}" for sentence in own.conversions)
         return units
 

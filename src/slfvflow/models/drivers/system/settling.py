@@ -21,7 +21,7 @@ _ROUNDING = 1e-12
 _CLEAR_CHANGE = 1e-6
 
 
-class Link(NamedTuple):
+class BoundWire(NamedTuple):
     """A wire of a started system."""
 
     wire: Wire
@@ -35,39 +35,43 @@ class Link(NamedTuple):
         return holder.get(key) if isinstance(holder, dict) else holder[key]
 
 
-def settle(links: Sequence[Link], answer_inputs: Callable[[], None]) -> None:
-    """`answer_inputs` has every component bring its sources in line with its inputs."""
-    passed: list[Any] = [None] * len(links)
-    first: list[Any] = [None] * len(links)
-    last_moved = [-1] * len(links)
-    for number in range(MOST_ROUNDS + len(links)):
-        answer_inputs()
-        values = [link.value() for link in links]
+def settle(bound_wires: Sequence[BoundWire], update_initial_outputs: Callable[[], None]) -> None:
+    """`update_initial_outputs` has every component bring its sources in line with its inputs."""
+    passed: list[Any] = [None] * len(bound_wires)
+    first: list[Any] = [None] * len(bound_wires)
+    last_moved = [-1] * len(bound_wires)
+    for number in range(MOST_ROUNDS + len(bound_wires)):
+        update_initial_outputs()
+        values = [bound.value() for bound in bound_wires]
         for n, value in enumerate(values):
             first[n] = value if first[n] is None else first[n]
             if not _is_at_rest(first[n], passed[n], value):
                 last_moved[n] = number
         if number not in last_moved:
             return
-        for link, value in zip(links, values, strict=True):
+        for bound, value in zip(bound_wires, values, strict=True):
             if value is not None:
-                _pass_on(link, value)
+                _pass_on(bound, value)
         passed = values
     recently = MOST_ROUNDS - 1  # A change may take a round for each wire to come round again.
-    moving = [link.wire for link, last in zip(links, last_moved, strict=True) if last >= recently]
+    moving = [
+        bound.wire for bound, last in zip(bound_wires, last_moved, strict=True) if last >= recently
+    ]
     raise Failure(
         f"initialisation does not settle in the loop {', '.join(map(str, _loop_among(moving)))}; "
         "give one of its outputs a value at time 0 that does not depend on the inputs"
     )
 
 
-def notes_on_late_changes(links: Sequence[Link], settled: Sequence[Any]) -> Iterator[str]:
+def notes_on_late_changes(
+    bound_wires: Sequence[BoundWire], settled: Sequence[Any]
+) -> Iterator[str]:
     """Some FMUs compute an output only as initialisation ends, when it can reach no other."""
-    for link, before in zip(links, settled, strict=True):
-        now, (taker, _) = link.value(), link.wire.target.terminal
+    for bound, before in zip(bound_wires, settled, strict=True):
+        now, (taker, _) = bound.value(), bound.wire.target.terminal
         if abs(now - before) > _CLEAR_CHANGE * max(abs(now), abs(before), _ROUNDING):
             yield (
-                f"{link.wire.source.terminal} became {now:.9g} only as initialisation ended, so "
+                f"{bound.wire.source.terminal} became {now:.9g} only as initialisation ended, so "
                 f"{taker} was initialised with {before:.9g}"
             )
 
@@ -81,12 +85,12 @@ def _is_at_rest(first: Any, before: Any, now: Any) -> bool:
     return math.isclose(before, now, rel_tol=_ROUNDING, abs_tol=_ROUNDING**2 * scale)
 
 
-def _pass_on(link: Link, value: Any) -> None:
-    holder, key = link.target
+def _pass_on(bound: BoundWire, value: Any) -> None:
+    holder, key = bound.target
     try:
-        holder[key] = link.convert(value) if link.convert else value
+        holder[key] = bound.convert(value) if bound.convert else value
     except Failure as misfit:
-        raise UserError(f"{link.wire.connection.place}: {misfit}") from None
+        raise UserError(f"{bound.wire.connection.place}: {misfit}") from None
 
 
 def _loop_among(wires: list[Wire]) -> list[Wire]:

@@ -31,14 +31,14 @@ def system_grid(
     return fmu_grid(replace(setup, start_time=start), declared, None, start, outputs)
 
 
-def calls_a_step(component: Component, step: float, experiment: Experiment | None) -> int:
+def step_multiple(component: Component, step: float, experiment: Experiment | None) -> int:
     """How many steps of the system make one of `component`."""
     internal = experiment.internal_step if experiment else None
     if not component.step:
         if not internal or divides(internal, step):
             return 1
         # It can stop only where its own step ends too.
-        return round(_exactly(internal) / _common_divisor(internal, step))
+        return round(_nearest_fraction(internal) / _common_divisor(internal, step))
     for part, words in (step, "the communication step"), (internal, "its fixedInternalStepSize"):
         if part and not divides(part, component.step):
             raise UserError(
@@ -64,13 +64,13 @@ def _start_time(
     return next(iter(starts), 0.0)
 
 
-def _exactly(seconds: float) -> Fraction:
+def _nearest_fraction(seconds: float) -> Fraction:
     """A third stays a third."""
     return Fraction(seconds).limit_denominator(10**12)
 
 
 def _common_divisor(*seconds: float) -> Fraction:
     """The longest time that divides them all."""
-    times = list(map(_exactly, seconds))
+    times = list(map(_nearest_fraction, seconds))
     ticks_a_second = math.lcm(*(time.denominator for time in times))
     return Fraction(math.gcd(*(int(time * ticks_a_second) for time in times)), ticks_a_second)

@@ -5,9 +5,9 @@ from fractions import Fraction
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
-from slfvflow.config.system_structure import Passage
+from slfvflow.config.system_structure import TransformChain
 from slfvflow.models.drivers.fmu.units import UNCHANGED, Conversion, UnitDefinitions, UnitError
-from slfvflow.models.drivers.fmu.variables import Element, declared
+from slfvflow.models.drivers.fmu.variables import Element, declared, is_difference
 
 
 class Quantity(NamedTuple):
@@ -19,16 +19,13 @@ class Quantity(NamedTuple):
 
     @classmethod
     def of(cls, element: Element, description: Any) -> "Quantity":
-        is_difference = element.variable.relativeQuantity
-        if is_difference is None:
-            is_difference = declared(element.variable, "relativeQuantity")
         unit = declared(element.variable, "unit")
-        return cls(unit, bool(is_difference), description.unitDefinitions)
+        return cls(unit, is_difference(element.variable), description.unitDefinitions)
 
 
-def conversion_along(passage: Passage, source: Quantity, target: Quantity) -> Conversion:
+def conversion_along(chain: TransformChain, source: Quantity, target: Quantity) -> Conversion:
     """Raises UnitError, with advice."""
-    every = [*passage.definitions, *source.definitions, *target.definitions]
+    every = [*chain.definitions, *source.definitions, *target.definitions]
     definitions = UnitDefinitions(SimpleNamespace(unitDefinitions=every))
 
     def between(unit: str | None, other: str | None) -> Conversion:
@@ -47,34 +44,36 @@ def conversion_along(passage: Passage, source: Quantity, target: Quantity) -> Co
             ) from None
         return found
 
-    *hops, last = passage.hops
-    for written, own in (passage.unit, source.unit), (last.unit, target.unit):
+    *transforms, last = chain.transforms
+    for written, own in (chain.unit, source.unit), (last.unit, target.unit):
         if between(written, own) != UNCHANGED:
             raise UnitError(f"a connector is in {written}, and its FMU has {own}; declare {own}")
 
-    whole, unit, is_in_doubt = UNCHANGED, source.unit or passage.unit, False
-    for hop in (*hops, last._replace(unit=target.unit or last.unit)):
-        converted = between(unit, hop.unit) if hop.converts else UNCHANGED
-        if is_in_doubt and converted != UNCHANGED:
+    total, unit, transformed_in_unknown_unit = UNCHANGED, source.unit or chain.unit, False
+    for transform in (*transforms, last._replace(unit=target.unit or last.unit)):
+        converted = between(unit, transform.unit) if transform.converts else UNCHANGED
+        if transformed_in_unknown_unit and converted != UNCHANGED:
             raise UnitError(
-                f"it is transformed at a connector that may be in {unit} or in {hop.unit}; "
+                f"it is transformed at a connector that may be in {unit} or in {transform.unit}; "
                 "give that connector a unit"
             )
-        transformed = Conversion(Fraction(repr(hop.factor)), Fraction(repr(hop.offset)))
-        whole = _composed(_composed(whole, converted), transformed)
-        is_in_doubt = not hop.unit and (is_in_doubt or transformed != UNCHANGED)
-        unit = (hop.unit or unit) if hop.converts else hop.unit
-    return whole
+        transformed = Conversion(Fraction(repr(transform.factor)), Fraction(repr(transform.offset)))
+        total = _composed(_composed(total, converted), transformed)
+        transformed_in_unknown_unit = not transform.unit and (
+            transformed_in_unknown_unit or transformed != UNCHANGED
+        )
+        unit = (transform.unit or unit) if transform.converts else transform.unit
+    return total
 
 
 def sentence_on(
-    subject: str, passage: Passage, source: Quantity, target: Quantity, conversion: Conversion
+    subject: str, chain: TransformChain, source: Quantity, target: Quantity, conversion: Conversion
 ) -> str | None:
     """None if there is nothing to say: the two units are the same, or there are none."""
-    before, after = source.unit or passage.unit, target.unit or passage.hops[-1].unit
+    before, after = source.unit or chain.unit, target.unit or chain.transforms[-1].unit
     units = f"from {before or 'no unit'} to {after or 'no unit'}"
     if conversion != UNCHANGED:
-        how = "transformed" if passage.is_transformed else "converted"
+        how = "transformed" if chain.is_transformed else "converted"
         within = f" {units}" if before != after else ""
         return f"{subject} is {how}{within}: x goes in as {conversion.formula()}."
     return f"{subject} goes unchanged {units}." if before != after else None

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from slfvflow.config.system_structure import Connection
 from slfvflow.models.drivers.fmu.numbers import limits_of
 from slfvflow.models.drivers.fmu.units import Conversion, UnitError
-from slfvflow.models.drivers.fmu.variables import NOT_NUMBERS, REALS, items_of
+from slfvflow.models.drivers.fmu.variables import NOT_NUMBERS, REALS, items_of, shape_of_elements
 from slfvflow.models.drivers.system.ports import FmuPorts, Port, Ports
 from slfvflow.models.drivers.system.units import conversion_along, sentence_on
 from slfvflow.support.errors import UserError
@@ -30,20 +30,18 @@ class Wiring:
     def __init__(self, connections: list[Connection], ports: Mapping[str, Ports]) -> None:
         self._ports = ports
         self.into: dict[Hashable, Wire] = {}
-        """By the place of its target."""
+        """By the alias key of its target."""
         sentences = set()
         for connection in connections:
             for wire in self._wires_of(connection):
-                if (other := self.into.setdefault(wire.target.place, wire)) is not wire:
+                if (other := self.into.setdefault(wire.target.alias_key, wire)) is not wire:
                     raise connection.error(
                         f"{wire.target.terminal} has two sources, since {other.connection.place} "
                         f"has {other}; keep one, or add them up in a component"
                     )
                 quantities = wire.source.quantity, wire.target.quantity
                 subject = str(connection)
-                sentences.add(
-                    sentence_on(subject, connection.passage, *quantities, wire.conversion)
-                )
+                sentences.add(sentence_on(subject, connection.chain, *quantities, wire.conversion))
         self.wires = sorted(self.into.values(), key=lambda wire: wire.target.terminal)
         self.conversions = sorted(filter(None, sentences))
 
@@ -68,10 +66,10 @@ class Wiring:
             )
         wires = []
         for start, end in zip(sources, targets, strict=True):
-            if misfit := self._misfit(start, end, connection.passage.is_transformed):
+            if misfit := self._misfit(start, end, connection.chain.is_transformed):
                 raise connection.error(misfit)
             try:
-                conversion = conversion_along(connection.passage, start.quantity, end.quantity)
+                conversion = conversion_along(connection.chain, start.quantity, end.quantity)
             except UnitError as error:
                 raise connection.error(str(error)) from None
             wires.append(Wire(start, end, conversion, connection))
@@ -134,6 +132,5 @@ def _type_name(variable: Any) -> str:
 
 def _shape(ports: list[Port]) -> str:
     """Such as `2 x 3`. A dimension of size 1 changes no element's place, so it is left out."""
-    indices = (port.terminal.variable.rpartition("[")[2].rstrip("]").split(",") for port in ports)
-    sizes = [len(set(along)) for along in zip(*indices, strict=False)]
+    sizes = shape_of_elements(port.terminal.variable for port in ports)
     return " x ".join(str(size) for size in sizes if size > 1) or str(len(ports))

@@ -160,6 +160,17 @@ def test_a_value_that_initialisation_does_not_use_is_noted(affine):
     )
 
 
+def test_a_target_that_was_initialised_with_nan_is_noted(tmp_path):
+    late = fmu(shelved(tmp_path, defaults='real[1][0] = __builtin_nan("")', start="real[1][0] = 3"))
+    notes = started(system(["a.y -> b.u"], a=late, b=python("Probe"))).notes
+    assert "a.y became 3 only as initialisation ended, so b was initialised with nan" in notes
+
+
+def test_infinity_outside_a_loop_is_settled(affine):
+    parts = {"a": python("Constant", value=1e300), "b": fmu(affine, k=1e300), "c": python("Gain")}
+    assert started(system(["a.y -> b.u", "b.y -> c.u"], **parts)).initial["c.y"] == math.inf
+
+
 def test_first_inputs_and_varied_parameters_reach_the_start(affine):
     inputs = InputSpace(("a.k", "a.u"), ((2, 3), (4, 5)), parameters=("a.k",))
     config = {"inputs": inputs, "initialize": "first_input", "parameters": {"b.gain": 10}}

@@ -4,6 +4,7 @@ import shutil
 import zipfile
 
 import pytest
+import yaml
 from support.drivers import model_of, refusal
 from support.shelves import variable
 from support.systems import (
@@ -20,9 +21,13 @@ from support.systems import (
     tag,
 )
 
+from slfvflow.cli.system_study import system_study
 from slfvflow.config.model_files import model_files
-from slfvflow.config.ssp import files
+from slfvflow.config.ssp import files, reader
 from slfvflow.config.ssp.reader import read_ssp
+from slfvflow.models.drivers.fmu.declared_names import declared_names
+from slfvflow.models.drivers.system import names
+from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.support.errors import UserError
 
 PAIR = '<Dimension start="2"/>'
@@ -213,6 +218,8 @@ RING = subsystem("sub", [component("a")], [connection("x", "z")], connectors("in
         (alone(binding({"k": tag("Binary", value="00")})), "Binary is not supported"),
         (alone(binding({"k": tag("Real", value="one")})), "cannot be 'one'"),
         (alone(binding({"k": tag("Real", value="1 2")})), "do not fill the size 1"),
+        (alone(binding({"k": tag("Real", value=3, units="cm")})), "did you mean 'unit'?"),
+        (alone(ports=PORTS.replace("<Real", '<Real units="cm"')), "did you mean 'unit'?"),
         ("<System>", "is not valid XML"),
     ],
     ids=lambda each: each[:24] if "<" not in each else "",
@@ -257,3 +264,84 @@ def test_archives_and_xml_have_limits(ssd, monkeypatch):
     for limit in "MOST_XML_BYTES", "MOST_UNPACKED_BYTES":
         monkeypatch.setattr(files, limit, 100)
         assert "limit of 100 bytes" in message(packed(ssd(alone())))
+    monkeypatch.undo()
+    monkeypatch.setattr(names, "MOST_UNPACKED_BYTES", 100)
+    with pytest.raises(UserError, match="the system's FMUs hold more than the limit of 100 bytes"):
+        declared_names(model(ssd(alone())))
+
+
+def test_routes_that_double_in_each_subsystem_are_refused(ssd, monkeypatch):
+    monkeypatch.setattr(reader, "MOST_CONNECTIONS", 1000)
+    ports = connectors("input x", "output z")
+    chain = [subsystem(f"s{n}", [], [connection("x", "z")], ports) for n in range(41)]
+    wires = [
+        connection(f"s{n}.z", f"s{n + 1}.x", endIndices=index) for n in range(40) for index in "12"
+    ]
+    with pytest.raises(UserError, match="more than the limit of 1,000"):
+        read_ssp(ssd(subsystem("root", [component("a"), *chain], wires)))
+
+
+def test_the_systems_connectors_are_variables_that_no_other_case_stands_for(ssd):
+    declared = declared_names(model(ssd(with_own_connectors())))
+    assert [declared.has(name) for name in ("x", "z", "z[1]", "Z")] == [True, True, True, False]
+
+
+def test_a_bound_value_is_converted_to_its_connectors_unit_or_gets_a_line(ssd, tmp_path):
+    variables = [variable("y", 1, "output"), variable("k", 2, "parameter")]
+    shelved(tmp_path, variables, get="real[1][0] = real[2][0]")
+    value = binding({"k": tag("Real", value=300, unit="mm")})
+    elements = [
+        component(name, value, ports=connectors("parameter k", k=unit), source="model.fmu")
+        for name, unit in (("a", "m"), ("b", None))
+    ]
+    shown = started(model(ssd(subsystem("root", elements))))
+    assert shown.initial == {"a.y": 0.3, "b.y": 300}
+    assert shown.units.conversions == [
+        "The value of a.k is converted from mm to m: x goes in as 0.001 x.",
+        "The value of b.k goes unchanged from mm to no unit.",
+    ]
+
+
+def test_an_outer_binding_beats_one_that_an_inner_connector_brings(ssd):
+    values = tag("ParameterBindings", binding({"p": 1, "b.k": 2}))
+    wires = [connection("p", "a.k"), connection("p", "b.k")]
+    elements = [component("a"), component("b")]
+    inner = subsystem("sub", elements, wires, connectors("parameter p"), values)
+    outer = tag("ParameterBindings", binding({"sub.a.k": 5}))
+    system = read_ssp(ssd(subsystem("root", [inner], [], outer)))
+    assert [each.bindings["k"].value for each in system.components.values()] == [5, 1]
+    (note,) = system.notes
+    assert "'sub.b.k' is not applied to sub.b.k, since a connection brings that of 'sub.p'" in note
+
+
+def test_a_parameter_whose_title_has_a_unit_overrides_a_binding(ssd):
+    name = "a.k [cm]"
+    inputs = InputSpace((name,), ((50,),), parameters=(name,), units={name: "cm"})
+    assert started(model(ssd(alone(binding({"k": 3}))), inputs=inputs)).initial["a.y"] == 0.5
+
+
+def test_a_mapping_from_nothing_and_a_step_outside_the_standard_are_noted(ssd):
+    entries = tag("ParameterMapping", tag("MappingEntry", source="gian", target="k"), version="1.0")
+    root = alone(binding({"gain": 2}, tag("ParameterMapping", entries)))
+    mapping, step = read_ssp(ssd(root, tag("DefaultExperiment", stepSize=0.001))).notes
+    assert "no parameter 'gian', so nothing is mapped to 'k'; did you mean 'gain'?" in mapping
+    assert "DefaultExperiment has stepSize" in step
+
+
+def test_init_keeps_an_array_connector_whole_and_says_which_connector_it_passes_by(ssd):
+    wires = [connection("x", "a.u", linear(factor=2)), connection("x", "b.u")]
+    wires += [connection("pair", "a.v"), connection("pair", "b.v")]
+    ports = connectors("input x", "input pair")
+    file = ssd(subsystem("root", [component("a"), component("b")], wires, ports))
+    scenarios = system_study(file)[1]["scenarios.yaml"]
+    assert list(yaml.safe_load(scenarios)["inputs"]) == ["a.u", "pair[1]", "pair[2]", "b.u"]
+    assert scenarios.count("the connector x and its conversions are not used") == 2
+    found = columns(model_of(system=file, mapping={"u": "pair[2]"}), [7])
+    assert [found[name][-1] for name in ("a.w[2]", "b.w[2]", "b.w[1]")] == [7, 7, 1]
+
+
+def test_a_whole_connector_does_not_pass_by_what_its_elements_feed(ssd):
+    wires = [connection("pair", "a.v"), connection("pair", "b.u", startIndices="1")]
+    root = subsystem("root", [component("a"), component("b")], wires, connectors("input pair"))
+    whole = model_of(system=ssd(root), mapping={"u": "pair"})
+    assert "pair[1] -> b.u: the scenarios set the whole of 'pair'" in refusal(whole)

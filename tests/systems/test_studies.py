@@ -2,6 +2,7 @@
 
 import shutil
 
+import numpy as np
 import pytest
 import yaml
 from support.drivers import FIXTURES, scripted_fmu
@@ -14,9 +15,11 @@ from slfvflow.config.loading import load_study
 from slfvflow.config.model_files import model_files
 from slfvflow.config.simulator_keys import structure_of
 from slfvflow.config.stage_settings import ModelSettings
+from slfvflow.config.system_structure import Connection, SystemStructure, Terminal
 from slfvflow.report import plots
 from slfvflow.report.diagram import system_figure
 from slfvflow.support.errors import UserError
+from slfvflow.verdict.audit import finer_step
 
 CRUISE_CONTROL = ROOT / "examples/cruise-control"
 
@@ -81,6 +84,32 @@ def test_a_jump_that_is_only_late_by_its_connections_is_no_caveat(tmp_path):
     folder = Folder(tmp_path, simulator={"python": None, "communication_step": 0.1, **simulator})
     verdict = folder.change(scenarios={"horizon": 2}, properties={"bounded": "x < 3"}).run_stages()
     assert (verdict["verdict"], verdict["caveats"]) == ("pass", [])
+
+
+STEP_UP = [0] * 11 + [1] * 29
+
+
+@pytest.mark.parametrize(
+    ("fine", "coarse", "is_a_change"),
+    [
+        (STEP_UP, [0, 0, 1, 1], False),
+        (STEP_UP, [0, 2, 1, 1], True),
+        (STEP_UP, [0, 0, 0, 1], True),
+        (STEP_UP, [0, np.nan, 1, np.nan], True),
+        ([0, 1] * 20, [1, 0, 1, 0], True),
+    ],
+    ids=["late", "overshoots", "too late", "is no number", "chatters"],
+)
+def test_only_the_delay_of_a_jump_is_excused(fine, coarse, is_a_change):
+    changes = finer_step._Changes(("y",), False, finer_step._Delay(steps=1, rows=10))
+    changes.add(np.array([coarse], float).T, np.array([fine], float).T, fine_per_sample=10)
+    assert bool(changes.clearest()) == is_a_change
+
+
+@pytest.mark.parametrize(("pairs", "most"), [("", 0), ("ab ac ad", 1), ("ab bc", 2), ("ab ba", 2)])
+def test_only_connections_in_a_row_add_to_the_delay(pairs, most):
+    wires = [Connection(Terminal(a, "y"), Terminal(b, "u"), "") for a, b in pairs.split()]
+    assert finer_step._most_connections_crossed(SystemStructure({}, wires)) == most
 
 
 @pytest.mark.parametrize("in_a_system", [False, True])

@@ -4,7 +4,7 @@ import shutil
 import zipfile
 
 import pytest
-from support.drivers import refusal, simulating
+from support.drivers import refusal, run_afresh, simulating
 from support.shelves import U, Y, variable
 from support.systems import columns, fmu, python, scripted, shelved, started, system
 
@@ -179,6 +179,65 @@ def test_two_single_instance_fmus_that_would_share_a_library_are_refused(tmp_pat
     assert "would share solver.so with a" in refusal(system(a=fmu(file), b=fmu(file)))
 
 
+def test_fmus_may_share_a_library_only_if_they_bring_the_same(tmp_path):
+    plain = shelved(tmp_path)
+
+    def with_helper(name, content):
+        with zipfile.ZipFile(shutil.copy(plain, file := tmp_path / f"{name}.fmu"), "a") as archive:
+            library = next(each for each in archive.namelist() if each.endswith(".so"))
+            archive.writestr(library.replace("shelf.so", "libhelper.so.1"), content)
+        return fmu(file)
+
+    a, same, other = with_helper("a", "1"), with_helper("same", "1"), with_helper("other", "2")
+    assert list(columns(system(a=a, b=same))) == ["a.y", "b.y"]
+    assert "share libhelper.so.1 with a, but the two files differ" in refusal(system(a=a, b=other))
+
+
+def gallons(folder, litres, input_unit, as_display=False):
+    """Its output `y` is 1 gal, and `echo` is its input."""
+    units = f'<Unit name="gal"><BaseUnit m="3" factor="{litres / 1000}"/></Unit>'
+    if as_display:
+        display = f'<DisplayUnit name="gal" factor="{1000 / litres}"/>'
+        units = f'<Unit name="m3"><BaseUnit m="3"/>{display}</Unit>'
+    variables = [
+        variable("u", 0, "input", unit=input_unit),
+        variable("y", 1, "output", unit=None if as_display else "gal"),
+        variable("echo", 2, "output"),
+    ]
+    parts = {"units": f"<UnitDefinitions>{units}</UnitDefinitions>"}
+    return fmu(shelved(folder, variables, get="real[1][0] = 1; real[2][0] = real[0][0]", **parts))
+
+
+def test_a_unit_never_takes_the_meaning_that_another_fmu_gives_its_name(tmp_path):
+    us, imperial = gallons(tmp_path / "us", 3.785, "gal"), gallons(tmp_path / "uk", 4.546, "gal")
+    assert "define gal in more than one way" in refusal(system(["a.y -> b.u"], a=us, b=imperial))
+    metric = gallons(tmp_path / "si", 4.546, "m3", as_display=True)
+    shown = started(system(["a.y -> b.u"], a=us, b=metric))
+    assert shown.initial["b.echo"] == pytest.approx(0.003785)
+
+
+def test_an_input_that_only_a_components_constructor_declares_is_a_warning():
+    scenarios = system([], {"mapping": {"u": "a.value"}}, a=python("Constant"))
+    wired = system(["b.y -> a.value"], a=python("Constant"), b=python("Constant"))
+    for model in scenarios, wired:
+        (warning,) = run_afresh(model, [0])[1].warnings
+        assert warning.startswith("a: step never reads input value, and the constructor's")
+
+
+def test_a_python_value_is_an_items_number_and_is_rounded_only_with_a_line(tmp_path):
+    items = '<Item name="zero" value="1"/><Item name="1" value="2"/>'
+    types = (
+        f'<TypeDefinitions><EnumerationType name="E">{items}</EnumerationType></TypeDefinitions>'
+    )
+    mode = variable("mode", 2, "input", "Enumeration", declaredType="E", start="1")
+    variables = [variable("u", 0, "input", "Float32"), Y, mode]
+    part = fmu(shelved(tmp_path, variables, units=types, get="real[1][0] = whole[2][0]"))
+    sources = {"b": python("Constant", value=1), "c": python("Constant", value=0.1)}
+    shown = started(system(["b.y -> a.mode", "c.y -> a.u"], a=part, **sources))
+    assert shown.initial["a.y"] == 1
+    assert shown.units.conversions == ["c.y -> a.u is rounded to a Float32, of about 7 digits."]
+
+
 def test_fmus_that_start_at_different_times_need_a_start_time(tmp_path, integrator):
     late = scripted(tmp_path, "", experiment='startTime="5"')
     assert "(a at 0 s, b at 5 s); set simulator.start_time" in refusal(
@@ -200,6 +259,7 @@ def test_fmus_that_start_at_different_times_need_a_start_time(tmp_path, integrat
         ("a: {step: 1}", "a.y -> a.u", "give exactly one of fmu, python"),
         ("a: {fmu: no.fmu}", "a.y -> a.u", "no.fmu: no such file (simulator.system.components.a)"),
         ("{a: {python: m.py:A}, b: {python: sub/m.py:A}}", "a.y -> b.u", "would be hidden by"),
+        ("{a: {python: helper.py:A}, b: {python: sub/m.py:A}}", "a.y -> b.u", "would be hidden by"),
     ],
 )
 def test_a_wrong_config_is_refused_with_its_line(tmp_path, components, wire, expected):

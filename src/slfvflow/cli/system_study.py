@@ -59,14 +59,27 @@ def _free_inputs(
     system: SystemStructure, names: SystemNames, fmus: list[FmuPorts], wiring: Wiring
 ) -> Iterator[StudyInput]:
     """Those that no wire and no binding sets. One connector of the system may stand for several."""
-    changing = {e.source for e in system.inlets if not names.passes_value_unchanged(e, e.target)}
-    connector_of = {e.target: e.source for e in system.inlets if e.source not in changing}
+    changing = {
+        inlet.source.variable.partition("[")[0]
+        for inlet in system.inlets
+        if not names.passes_value_unchanged(inlet, inlet.target)
+    }
+    connector_of = {
+        port.alias_key: inlet.source.variable
+        + port.terminal.variable.removeprefix(inlet.target.variable)
+        for inlet in system.inlets
+        for port in names.ports[inlet.target.component].named(inlet.target.variable)
+    }
     listed = set()
     for fmu in fmus:
         bound = {port.alias_key for name in fmu.parameters for port in fmu.named(name)}
         for each in fmu_study.inputs_of(fmu.description, fmu.variables):
             port = fmu.named(each.name)[0]
-            name = str(connector_of.get(port.terminal, port.terminal))
+            name = connector_of.get(port.alias_key, str(port.terminal))
+            if name.partition("[")[0] in changing:
+                warning = f"varied by itself: the connector {name} and its conversions are not used"
+                about = "; ".join(filter(None, [warning, each.about]))
+                name, each = str(port.terminal), each._replace(about=about)
             if not (port.alias_key in wiring.into or port.alias_key in bound or name in listed):
                 listed.add(name)
                 yield each._replace(name=name)

@@ -41,7 +41,8 @@ def model_files(config: SimulatorConfig) -> list[Path]:
 
 def _system_files(system: SystemStructure) -> Iterator[Path]:
     yield from system.files
-    modules: dict[Path, Path] = {}
+    in_python = [each for each in system.components.values() if each.class_name]
+    folders = {each.file.parent: each.name for each in in_python}
     for component in system.components.values():
         file = component.file
         if not (file.is_file() if component.class_name else file.exists()):
@@ -50,15 +51,22 @@ def _system_files(system: SystemStructure) -> Iterator[Path]:
             yield from _files_in(file)
             continue
         yield file
-        # The components share one interpreter, in which a name can stand for only one module.
         for module in sorted(local_modules(file, file.parent) - {file}):
-            name = Path(os.path.relpath(module, file.parent))
-            if modules.setdefault(name, module) != module:
-                raise UserError(
-                    f"{module}: would be hidden by {modules[name]}, which another component "
-                    "imports under the same name; rename one"
-                )
+            _refuse_namesakes(module, file.parent, folders)
             yield module
+
+
+def _refuse_namesakes(module: Path, home: Path, folders: dict[Path, str]) -> None:
+    """The components share one interpreter, which looks for a module in the folders of them all."""
+    if not module.is_relative_to(home):
+        return
+    dotted = ".".join(part.partition(".")[0] for part in module.relative_to(home).parts)
+    for folder in folders.keys() - {home}:
+        for other in along_import(folder, dotted):
+            raise UserError(
+                f"{module}: would be hidden by {other}, which has the same name in the folder of "
+                f"component {folders[folder]}; rename one"
+            )
 
 
 def _files_in(path: Path) -> list[Path]:

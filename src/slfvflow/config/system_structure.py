@@ -50,9 +50,13 @@ class TransformChain(NamedTuple):
     definitions: tuple[DefinedUnit, ...] = ()
 
     def then(self, later: "TransformChain") -> "TransformChain":
-        return TransformChain(
-            self.unit, self.transforms + later.transforms, self.definitions + later.definitions
-        )
+        is_same_file = self.definitions is later.definitions
+        definitions = self.definitions if is_same_file else self.definitions + later.definitions
+        return TransformChain(self.unit, self.transforms + later.transforms, definitions)
+
+    def ending_in(self, unit: str | None) -> "TransformChain":
+        *earlier, last = self.transforms
+        return self._replace(transforms=(*earlier, last._replace(unit=unit)))
 
     @property
     def is_transformed(self) -> bool:
@@ -114,6 +118,8 @@ class SystemStructure:
     """From the connectors of an SSP file's outermost system."""
     outlets: list[Connection] = field(default_factory=list)
     """To those."""
+    connectors: frozenset[str] = frozenset()
+    """The whole names of an SSP file's connectors, connected or not."""
     step: float | None = None
     start_time: float | None = None
     stop_time: float | None = None

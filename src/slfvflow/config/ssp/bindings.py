@@ -7,16 +7,20 @@ from typing import Any
 
 from slfvflow.config.ssp.files import SspFile, Tag
 from slfvflow.config.system_structure import Binding, DefinedUnit, TransformChain
+from slfvflow.support.errors import suggest
 
-_REALS = ("Real", "Float64", "Float32")
+REALS = ("Real", "Float64", "Float32")
 _TEXTS = ("String", "Enumeration")
 _WHOLE = re.compile(r"Integer|U?Int(8|16|32|64)")
 
 
 def bindings_of(
-    element: Tag, units: tuple[DefinedUnit, ...], files: set[SspFile]
+    element: Tag, units: tuple[DefinedUnit, ...], files: set[SspFile], notes: list[str]
 ) -> dict[str, Binding]:
-    """By name within `element`. A later binding overrides an earlier. `files` gains those read."""
+    """By name within `element`. A later binding overrides an earlier.
+
+    `files` gains those that are read, and `notes` what is not applied.
+    """
     bound: dict[str, Binding] = {}
     for binding in element.listed("ParameterBindings", "ParameterBinding"):
         binding.allow("ParameterValues", "ParameterMapping")
@@ -25,8 +29,9 @@ def bindings_of(
         parameter_set = _content(binding, binding.one("ParameterValues"), "ParameterSet", files)
         values = _values(parameter_set, binding.get("prefix"), units)
         if mapping := binding.one("ParameterMapping"):
+            mapping.allow_attributes("type", "source", "sourceBase")
             _require_type(mapping, "application/x-ssp-parameter-mapping")
-            values = _mapped(values, _content(mapping, mapping, "ParameterMapping", files))
+            values = _mapped(values, _content(mapping, mapping, "ParameterMapping", files), notes)
         bound |= values
     return bound
 
@@ -54,6 +59,7 @@ def _values(parameter_set: Tag, prefix: str, units: tuple[DefinedUnit, ...]) -> 
     parameter_set.allow("Parameters", "Units", "Enumerations")
     values, definitions = {}, units + parameter_set.units()
     for parameter in parameter_set.listed("Parameters", "Parameter"):
+        parameter.allow_attributes("name")
         if (name := prefix + parameter.text("name")) in values:
             raise parameter.error(f"'{name}' appears twice in its set; keep one")
         typed = [child for child in parameter.children() if child.name != "Dimension"]
@@ -69,9 +75,11 @@ def _value(typed: Tag, shape: list[int]) -> Any:
     """An array is a list of its rows."""
     parts: list[Any]
     if typed.name in _TEXTS:
+        typed.allow_attributes("value", "name")
         parts = [each.get("value") for each in typed.all("Value") or [typed]]
     else:
         read = _reader_of(typed)
+        typed.allow_attributes("value", "unit")
         try:
             parts = [read(word) for word in typed.text("value").split()]
         except ValueError:
@@ -87,7 +95,7 @@ def _value(typed: Tag, shape: list[int]) -> Any:
 
 
 def _reader_of(typed: Tag) -> Callable[[str], Any]:
-    if typed.name in _REALS:
+    if typed.name in REALS:
         return float
     if _WHOLE.fullmatch(typed.name):
         return int
@@ -96,14 +104,18 @@ def _reader_of(typed: Tag) -> Callable[[str], Any]:
     raise typed.unsupported()
 
 
-def _mapped(values: dict[str, Binding], mapping: Tag) -> dict[str, Binding]:
+def _mapped(values: dict[str, Binding], mapping: Tag, notes: list[str]) -> dict[str, Binding]:
     """As the standard says, a value that no entry maps is not applied."""
     mapping.allow("MappingEntry")
     mapped = {}
     for entry in mapping.children():
         entry.allow_attributes("source", "target", "suppressUnitConversion")
         transform, target = entry.transform(None), entry.text("target")
-        if not (binding := values.get(entry.text("source"))):
+        if not (binding := values.get(source := entry.text("source"))):
+            notes.append(
+                f"{entry.place}: there is no parameter '{source}', so nothing is mapped to "
+                f"'{target}'; {suggest(source, values)}"
+            )
             continue
         if target in mapped:
             raise entry.error(f"two parameters are mapped to '{target}'; keep one")

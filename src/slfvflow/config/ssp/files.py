@@ -124,9 +124,11 @@ class Tag:
                 raise child.unsupported()
 
     def allow_attributes(self, *names: str) -> None:
-        for name in self.element.attrib:
-            if name not in (*names, *_DESCRIPTIVE_ATTRIBUTES):
-                raise self.error(f"the attribute {name} is not supported; {suggest(name, names)}")
+        for name in self.attributes_besides(*names):
+            raise self.error(f"the attribute {name} is not supported; {suggest(name, names)}")
+
+    def attributes_besides(self, *names: str) -> list[str]:
+        return [n for n in self.element.attrib if n not in (*names, *_DESCRIPTIVE_ATTRIBUTES)]
 
     def all(self, name: str) -> list["Tag"]:
         return [child for child in self.children() if child.name == name]
@@ -194,6 +196,7 @@ class Tag:
         defined = []
         for unit in self.listed("Units", "Unit"):
             if base := unit.one("BaseUnit"):
+                base.allow_attributes(*_BASE_UNITS, "factor", "offset")
                 powers = {name: int(base.number(name, 0)) for name in _BASE_UNITS}
                 scale = {"factor": base.number("factor", 1.0), "offset": base.number("offset", 0.0)}
                 defined.append(DefinedUnit(unit.text("name"), SimpleNamespace(**powers, **scale)))

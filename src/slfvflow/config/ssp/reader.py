@@ -3,10 +3,11 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from slfvflow.config.ssp.bindings import bindings_of
+from slfvflow.config.ssp.bindings import REALS, bindings_of
 from slfvflow.config.ssp.files import SspFile, Tag
 from slfvflow.config.system_structure import (
     MOST_COMPONENTS,
@@ -57,6 +58,15 @@ class _Route(NamedTuple):
     place: str
 
 
+class _Bound(NamedTuple):
+    """A binding, with the whole name that it is written for."""
+
+    name: str
+    binding: Binding
+    depth: int
+    """Of the element that has it. The outermost system's is 0."""
+
+
 def read_ssp(path: Path) -> SystemStructure:
     if not path.is_file():
         raise UserError(f"{path}: no such file (simulator.system)")
@@ -72,34 +82,41 @@ class _Description:
         self._components: dict[str, Component] = {}
         self._connectors: dict[str, dict[str, _Connector]] = {}
         """By the path of each system and component. That of the outermost system is empty."""
-        self._bindings: dict[str, Binding] = {}
+        self._bindings: dict[str, _Bound] = {}
         """By whole name."""
-        self._routes_into: dict[Terminal, list[_Route]] = defaultdict(list)
+        self._connections_into: dict[Terminal, dict[Indices, _Route]] = defaultdict(dict)
+        """By the connector at which each ends, and then by the element of that."""
+        self._notes: list[str] = []
         if not (system := root.one("System")):
             raise root.error("has no System")
-        self._read_element(system, "")
+        self._read_element(system, "", depth=0)
         if not self._components:
             raise system.error("has no Component")
 
     def structure(self) -> SystemStructure:
-        ways = [
-            way
-            for routes in self._routes_into.values()
-            for route in routes
-            for way in self._ways(route)
-        ]
+        routes = list(islice(self._routes(), MOST_CONNECTIONS + 1))
+        if len(routes) > MOST_CONNECTIONS:
+            raise UserError(
+                f"{routes[-1].place}: Connection: there are more than the limit of "
+                f"{MOST_CONNECTIONS:,}, counting each again for every connector that leads to it"
+            )
         connections, inlets, outlets = [], [], []
-        for way in ways:
-            source, target = way.start.terminal(), way.end.terminal()
-            connection = Connection(source, target, way.place, way.chain)
+        for route in (each for each in routes if not self._leading_to(each.start)):
+            source, target = route.start.terminal(), route.end.terminal()
+            connection = Connection(source, target, route.place, route.chain)
             if source.component in self._components and target.component in self._components:
                 connections.append(connection)
             elif target.component in self._components and not source.component:
                 inlets.append(connection)
             elif source.component in self._components and not target.component:
                 outlets.append(connection)
-        notes = [*self._bind(), *self._notes_on_annotations()]
+        notes = [*self._notes, *self._bind(routes), *self._notes_on_annotations()]
         experiment = self._root.one("DefaultExperiment")
+        if experiment and (unread := experiment.attributes_besides("startTime", "stopTime")):
+            notes.append(
+                f"{experiment.place}: DefaultExperiment has {', '.join(unread):.200}, which SSP "
+                "does not define, so it is not used"
+            )
         start_time, stop_time = (
             experiment.number(name, 0) if experiment and experiment.get(name) else None
             for name in ("startTime", "stopTime")
@@ -110,13 +127,16 @@ class _Description:
             files=sorted({file.path for file in self._files}),
             inlets=inlets,
             outlets=outlets,
+            connectors=frozenset(
+                _within(path, name) for path, names in self._connectors.items() for name in names
+            ),
             step=self._base_step(),
             start_time=start_time,
             stop_time=stop_time,
             notes=notes,
         )
 
-    def _read_element(self, element: Tag, path: str) -> None:
+    def _read_element(self, element: Tag, path: str, depth: int) -> None:
         if path in self._connectors:
             raise element.error(f"there is another '{path}'; rename one")
         self._connectors[path] = _connectors_of(element)
@@ -125,12 +145,13 @@ class _Description:
         else:
             element.allow("Connectors", "ParameterBindings", "Elements", "Connections")
             for inner in element.listed("Elements", "Component", "System"):
-                self._read_element(inner, _within(path, inner.text("name")))
+                self._read_element(inner, _within(path, inner.text("name")), depth + 1)
             for connection in element.listed("Connections", "Connection"):
                 self._read_connection(connection, path)
         # These come last, since the bindings of a system override those of its elements.
-        bound = bindings_of(element, self._units, self._files)
-        self._bindings |= {_within(path, name): binding for name, binding in bound.items()}
+        for name, binding in bindings_of(element, self._units, self._files, self._notes).items():
+            whole_name = _within(path, name)
+            self._bindings[whole_name] = _Bound(whole_name, binding, depth)
 
     def _read_component(self, element: Tag, path: str) -> None:
         element.allow("Connectors", "ParameterBindings")
@@ -153,8 +174,6 @@ class _Description:
     def _read_connection(self, connection: Tag, system: str) -> None:
         """Its start and end say nothing of its direction. The kinds of its connectors do."""
         connection.allow_attributes(*_ENDS, "suppressUnitConversion")
-        if len(self._routes_into) == MOST_CONNECTIONS:
-            raise connection.error(f"there are more than the limit of {MOST_CONNECTIONS:,}")
         pins = [self._pin(connection, end, system) for end in ("start", "end")]
         sources = [pin for pin in pins if self._is_source(pin, system)]
         if len(sources) != 1:
@@ -162,15 +181,15 @@ class _Description:
             role = "give" if sources else "take"
             raise connection.error(f"{both} both {role} a value; join an output to an input")
         start, end = pins if pins[0] is sources[0] else reversed(pins)
-        for other in self._routes_into[end.connector]:
-            if not (end.indices and other.end.indices) or end == other.end:
-                raise connection.error(
-                    f"{end.terminal()} has two sources, {other.start.terminal()} and "
-                    f"{start.terminal()}; keep one"
-                )
+        into_end = self._connections_into[end.connector]
+        for other in _overlapping(into_end, end.indices):
+            raise connection.error(
+                f"{end.terminal()} has two sources, {other.start.terminal()} and "
+                f"{start.terminal()}; keep one"
+            )
         transform = connection.transform(self._connector(end).unit)
         chain = TransformChain(self._connector(start).unit, (transform,), self._units)
-        self._routes_into[end.connector].append(_Route(start, end, chain, connection.place))
+        into_end[end.indices] = _Route(start, end, chain, connection.place)
 
     def _pin(self, connection: Tag, end: str, system: str) -> _Pin:
         element, name = connection.get(f"{end}Element"), connection.text(f"{end}Connector")
@@ -194,57 +213,70 @@ class _Description:
     def _connector(self, pin: _Pin) -> _Connector:
         return self._connectors[pin.connector.component][pin.connector.variable]
 
-    def _ways(self, route: _Route) -> Iterator[_Route]:
-        """`route`, taken back through the connectors of systems as far as connections lead."""
+    def _leading_to(self, pin: _Pin) -> list[_Route]:
+        return _overlapping(self._connections_into.get(pin.connector, {}), pin.indices)
+
+    def _routes(self) -> Iterator[_Route]:
+        """Each connection, and then the same from each connector further back."""
+        for connections in self._connections_into.values():
+            for connection in connections.values():
+                yield from self._taken_back(connection)
+
+    def _taken_back(self, route: _Route) -> Iterator[_Route]:
         if len(route.chain.transforms) > _LONGEST_ROUTE:
             raise UserError(
                 f"{route.place}: Connection: {route.start.terminal()} is fed by a ring of "
                 "connectors, with no component in it; connect it to an output"
             )
-        extended = [
-            _joined(each, route) for each in self._routes_into.get(route.start.connector, ())
-        ]
-        if not any(extended):
-            yield route
-        for longer in filter(None, extended):
-            yield from self._ways(longer)
+        yield route
+        for earlier in self._leading_to(route.start):
+            yield from self._taken_back(_joined(earlier, route))
 
-    def _bind(self) -> Iterator[str]:
-        """Give each component its bindings. Yields a note on those that are for none."""
-        bound: dict[str, dict[str, Binding]] = defaultdict(dict)
+    def _bind(self, routes: list[_Route]) -> Iterator[str]:
+        """Give each component its bindings. Yields notes on those that are not applied."""
+        chosen: dict[Terminal, _Bound] = {}
         unused = dict(self._bindings)
-        for name, binding in self._bindings.items():
-            if terminal := find_terminal(name, self._components):
-                bound[terminal.component][terminal.variable] = binding
-                del unused[name]
-        for connector, routes in self._routes_into.items():
-            for route in routes if connector.component in self._components else ():
-                for name, target, binding in self._bindings_along(route):
-                    bound[target.component][target.variable] = binding
-                    unused.pop(name, None)
-        for name, bindings in bound.items():
-            self._components[name] = replace(self._components[name], bindings=bindings)
-        for name, binding in unused.items():
+        for target, bound in (*self._direct_bindings(), *self._bindings_along(routes)):
+            unused.pop(bound.name, None)
+            other = chosen.get(target)
+            if other and other.depth == bound.depth:
+                yield (
+                    f"{other.binding.place}: the value of '{other.name}' is not applied to "
+                    f"{target}, since a connection brings that of '{bound.name}'"
+                )
+            if not other or bound.depth <= other.depth:
+                chosen[target] = bound
+        bindings: dict[str, dict[str, Binding]] = defaultdict(dict)
+        for (owner, variable), bound in chosen.items():
+            bindings[owner][variable] = bound.binding
+        for owner, own in bindings.items():
+            self._components[owner] = replace(self._components[owner], bindings=own)
+        for name, binding, _ in unused.values():
             yield f"{binding.place}: '{name}' reaches no component, so it is not applied"
 
-    def _bindings_along(self, route: _Route) -> Iterator[tuple[str, Terminal, Binding]]:
-        """Those of systems' connectors that `route` leads from. The outermost comes last."""
-        connector = route.start.connector
-        if connector.component in self._components:
-            return
-        if binding := self._bindings.get(str(connector)):
-            if route.start.indices:
-                raise UserError(
-                    f"{binding.place}: a value for the connector {connector}, of which only "
-                    "elements are connected, is not supported; bind it in the components"
-                )
-            *transforms, last = binding.chain.transforms
-            into_connector = (*transforms, last._replace(unit=route.chain.unit))
-            chain = binding.chain._replace(transforms=into_connector).then(route.chain)
-            yield str(connector), route.end.terminal(), binding._replace(chain=chain)
-        for earlier in self._routes_into.get(connector, ()):
-            if longer := _joined(earlier, route):
-                yield from self._bindings_along(longer)
+    def _direct_bindings(self) -> Iterator[tuple[Terminal, _Bound]]:
+        for bound in self._bindings.values():
+            if target := find_terminal(bound.name, self._components):
+                connectors = self._connectors[target.component]
+                array = target.variable.rpartition("[")[0]
+                connector = connectors.get(target.variable) or connectors.get(array)
+                chain = bound.binding.chain.ending_in(connector.unit if connector else None)
+                yield target, bound._replace(binding=bound.binding._replace(chain=chain))
+
+    def _bindings_along(self, routes: list[_Route]) -> Iterator[tuple[Terminal, _Bound]]:
+        """Those of systems' connectors that lead to a component. The furthest comes last."""
+        for route in routes:
+            connector, target = route.start.connector, route.end.terminal()
+            if connector.component in self._components or target.component not in self._components:
+                continue
+            if bound := self._bindings.get(str(connector)):
+                if route.start.indices:
+                    raise UserError(
+                        f"{bound.binding.place}: a value for the connector {connector}, of which "
+                        "only elements are connected, is not supported; bind it in the components"
+                    )
+                chain = bound.binding.chain.ending_in(route.chain.unit).then(route.chain)
+                yield target, bound._replace(binding=bound.binding._replace(chain=chain))
 
     def _annotations(self) -> list[Tag]:
         return [Tag(each, self._root.file) for each in self._root.element.iter("{*}Annotation")]
@@ -276,17 +308,24 @@ def _connectors_of(element: Tag) -> dict[str, _Connector]:
             raise connector.error(f"there is another '{name}'; keep one")
         for clock in connector.all("Clock"):
             raise clock.unsupported("export the FMUs again with their clocks kept inside")
+        for typed in connector.children():
+            if typed.name in REALS:
+                typed.allow_attributes("unit")
         unit = next(filter(None, (typed.get("unit") for typed in connector.children())), None)
         connectors[name] = _Connector(kind in _INWARD, unit)
     return connectors
 
 
-def _joined(first: _Route, second: _Route) -> _Route | None:
-    """The two as one, or None if they concern different elements of the connector between them."""
+def _overlapping(connections: dict[Indices, _Route], indices: Indices) -> list[_Route]:
+    """Of those into one connector, the ones that end at the element, or anywhere if it has none."""
+    if not indices:
+        return list(connections.values())
+    return [connections[key] for key in ((), indices) if key in connections]
+
+
+def _joined(first: _Route, second: _Route) -> _Route:
     start, end = first.start, second.end
     given, taken = first.end.indices, second.start.indices
-    if given and taken and given != taken:
-        return None
     if taken and not given:
         start = start._replace(indices=start.indices + taken)
     if given and not taken:

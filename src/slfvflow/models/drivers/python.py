@@ -45,7 +45,6 @@ _ABOUT_THE_CODE = (DeprecationWarning, PendingDeprecationWarning, FutureWarning,
 def prepare(setup: Setup) -> Starter:
     access_log.begin(setup.scratch, python=True)
     imported = import_model(setup)
-    imported.input_warnings.extend(_stray_inputs(imported.factory, setup))
     require_room_for_ramps(setup, plain_grid(setup).period, "sample_period")
 
     def start(first: int, expected: tuple[str, ...], recorder: Recorder) -> Driver:
@@ -61,7 +60,8 @@ class ImportedModel(NamedTuple):
     input_warnings: list[str]
 
 
-def import_model(setup: Setup) -> ImportedModel:
+def import_model(setup: Setup, connected: Sequence[str] = ()) -> ImportedModel:
+    """`connected` has the inputs that the wires of a system bring."""
     file, _, name = str(setup.source).rpartition(":")
     members = vars(_import(Path(file)))
     if not callable(factory := members.get(name)):
@@ -69,6 +69,7 @@ def import_model(setup: Setup) -> ImportedModel:
         raise UserError(f"{file}: has no class '{name}'; {suggest(name, classes)}")
     _arguments(factory, setup, 0, Switches())
     of_inputs = list(warnings_of_inputs(setup.inputs, Path(file), factory))
+    of_inputs += _stray_inputs(factory, setup, connected)
     return ImportedModel(factory, _converted_switches(factory, setup), of_inputs)
 
 
@@ -319,12 +320,12 @@ def _constructor_inputs(factory: Any, setup: Setup) -> list[str]:
     return [name for name in setup.inputs.steady if name in declared and name not in given]
 
 
-def _stray_inputs(factory: Any, setup: Setup) -> Iterable[str]:
+def _stray_inputs(factory: Any, setup: Setup, connected: Sequence[str]) -> Iterable[str]:
     if (read := inputs_read(factory)) is None:
         return ()
     arguments = (_declared(factory) or {}).keys() - setup.parameters_for(0).keys()
     taken = _constructor_inputs(factory, setup)
-    return warnings_of_stray_inputs(setup.inputs, read, sorted(arguments), taken)
+    return warnings_of_stray_inputs(setup.inputs, connected, read, sorted(arguments), taken)
 
 
 def _is_boolean(parameter: inspect.Parameter) -> bool:

@@ -7,15 +7,15 @@ from slfvflow.scenarios.inputs import InputSpace
 
 def warnings_of_stray_inputs(
     inputs: InputSpace,
+    connected: Collection[str],
     read: Mapping[str, str | None],
     arguments: Collection[str],
     constructor_inputs: Collection[str],
 ) -> Iterator[str]:
     """`read` has the names that `step` reads, and `arguments` are those of the constructor."""
-    left_at_default = [
-        name for name, default in read.items() if default and name not in inputs.names
-    ]
-    for name in inputs.names:
+    given = (*inputs.names, *connected)
+    left_at_default = [name for name, default in read.items() if default and name not in given]
+    for name in given:
         plain_name = inputs.plain_name(name).casefold()
         alike = [argument for argument in arguments if argument.casefold() == plain_name]
         if name in constructor_inputs:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from slfvflow.config.simulator_keys import structure_of
+from slfvflow.config.system_structure import SystemStructure
 from slfvflow.models.drivers.timing import (
     MOST_CALLS_A_STEP,
     MOST_SAMPLES,
@@ -135,13 +136,14 @@ def _coupling(grid: Grid) -> str:
 
 
 def try_finer_step(validated: ValidatedModel, survey: Survey, seconds: float) -> FinerStep | None:
-    grid, system = validated.validation.grid, validated.model.config.system
+    grid, config = validated.validation.grid, validated.model.config
+    system = structure_of(config.system) if config.system else None
     # The step that a model-exchange FMU declares says nothing of what our solver needs. So it is
     # tested even if the config sets a step; one that is fine enough passes the test. Likewise
     # for a system, in which the step delays every signal.
     if not (grid.step_is_a_guess or grid.is_model_exchange or system):
         return None
-    found = FinerStep(grid, _finer_grid(grid, validated.model), is_system=bool(system))
+    found = FinerStep(grid, _finer_grid(grid, validated.model, system), is_system=bool(system))
     candidates = in_turn(survey.counterexamples, survey.closest, survey.extremes, survey.passes)
     chosen = list({each.scenario: each for each in candidates}.values())
     fine_per_sample = found.finer.samples_a_step // grid.samples_a_step
@@ -150,10 +152,9 @@ def try_finer_step(validated: ValidatedModel, survey: Survey, seconds: float) ->
     monitor = (
         validated.monitor if judged_every == fine_per_sample else validated.monitor_on(found.finer)
     )
-    # A signal takes a step to cross each connection on its way.
-    delay = len(structure_of(system).components) * (grid.step or 0) if system else 0
-    rows_of_delay = math.ceil(delay / found.finer.period)
-    changes = _Changes(validated.model.outputs, grid.is_model_exchange, rows_of_delay)
+    crossings = _most_connections_crossed(system) if system else 0
+    delay = _Delay(crossings, math.ceil(crossings * (grid.step or 0) / found.finer.period))
+    changes = _Changes(validated.model.outputs, grid.is_model_exchange, delay)
 
     def rerun_of(recorded: Recorded, host: Host) -> Rerun | None:
         """None if it could not be run to its end, and violated nothing until then."""
@@ -196,14 +197,11 @@ def try_finer_step(validated: ValidatedModel, survey: Survey, seconds: float) ->
     return found
 
 
-def _finer_grid(grid: Grid, model: Model) -> Grid:
+def _finer_grid(grid: Grid, model: Model, system: SystemStructure | None) -> Grid:
     """Its samples include those of `grid`, and as many more as there is room for."""
     assert grid.step
     calls = round(grid.quantum / grid.step)
-    system = model.config.system
-    calls_of_models = (
-        calls * model.horizon * (len(structure_of(system).components) if system else 1)
-    )
+    calls_of_models = calls * model.horizon * (len(system.components) if system else 1)
     is_long = (grid.is_model_exchange or system) and calls_of_models > _LONG
     wanted_divisor = _TIMES_FINER_IF_LONG if is_long else _TIMES_FINER
     step_divisor = min(wanted_divisor, MOST_CALLS_A_STEP // calls)
@@ -285,26 +283,53 @@ def _violations(before: Recorded, now: Outcome, monitor: Monitor, rounding: floa
     ]
 
 
-def _largest_recent_jumps(samples: Floats, rows: int) -> Floats:
-    """For each sample, the most that each output moved at once within the last `rows`."""
-    from scipy.ndimage import maximum_filter1d
+def _most_connections_crossed(system: SystemStructure) -> int:
+    """By a signal that enters no component twice. Where paths part and join, it may be fewer."""
+    senders: dict[str, set[str]] = {}
+    for source, target, *_ in system.connections:
+        senders.setdefault(target.component, set()).add(source.component)
+    most = 0
+    for last in senders:
+        entered, waiting = {last}, [last]
+        while waiting:
+            earlier = (senders[waiting.pop()] & senders.keys()) - entered
+            entered |= earlier
+            waiting += earlier
+        most = max(most, len(entered))
+    return most
 
-    moves = np.abs(
-        np.diff(np.nan_to_num(samples, posinf=0.0, neginf=0.0), axis=0, prepend=samples[:1])
-    )
-    return maximum_filter1d(
-        np.nan_to_num(moves), rows, axis=0, mode="constant", origin=(rows - 1) // 2
-    )
+
+class _Delay(NamedTuple):
+    """In a system, a jump comes a step later for each connection that it crosses."""
+
+    steps: int
+    rows: int
+    """The same time, in samples of the finer run."""
+
+    def bounds(self, fine: Floats) -> tuple[Floats, Floats]:
+        """For each sample, the least and the greatest value that is only a jump behind it."""
+        from scipy.ndimage import maximum_filter1d
+
+        def recent_greatest(values: Floats, rows: int) -> Floats:
+            ends_at_each_row = (rows - 1) // 2
+            return maximum_filter1d(values, rows, axis=0, mode="nearest", origin=ends_at_each_row)
+
+        fine = np.nan_to_num(fine, posinf=0.0, neginf=0.0)
+        moves = np.abs(np.diff(fine, axis=0, prepend=fine[:1]))
+        jumps_so_far = np.cumsum(moves > _CLEAR_CHANGE * np.ptp(fine, axis=0), axis=0)
+        jumps_before = jumps_so_far[np.maximum(np.arange(len(fine)) - self.rows, 0)]
+        # An output that switches faster than the study's step is not merely late.
+        is_chattering = jumps_so_far - jumps_before > self.steps + 1
+        jump = np.where(is_chattering, 0.0, recent_greatest(moves, self.rows))
+        least = np.maximum(fine - jump, -recent_greatest(-fine, self.rows + 1))
+        return least, np.minimum(fine + jump, recent_greatest(fine, self.rows + 1))
 
 
 class _Changes:
     """How far the outputs at the study's samples move with the finer step."""
 
-    def __init__(
-        self, outputs: tuple[str, ...], events_may_shift: bool, rows_of_delay: int = 0
-    ) -> None:
-        """In a system, a jump may come later than in the finer run by so many of its samples."""
-        self._rows_of_delay = rows_of_delay
+    def __init__(self, outputs: tuple[str, ...], events_may_shift: bool, delay: _Delay) -> None:
+        self._delay = delay
         self._outputs, self._events_may_shift = outputs, events_may_shift
         self._pairs: list[Floats] = []
 
@@ -319,10 +344,11 @@ class _Changes:
                 with np.errstate(invalid="ignore"):
                     is_nearer = np.abs(beside - coarse) < np.abs(nearest - coarse) / _JUMP
                 nearest = np.where(is_nearer, beside, nearest)
-        if count and self._rows_of_delay:
-            jumps = _largest_recent_jumps(fine, self._rows_of_delay)[rows]
+        if count and self._delay.rows:
+            least, greatest = self._delay.bounds(fine)
+            late = np.clip(coarse, least[rows], greatest[rows])
             with np.errstate(invalid="ignore"):
-                nearest = nearest + np.clip(coarse - nearest, -jumps, jumps)
+                nearest = np.where(np.abs(late - coarse) < np.abs(nearest - coarse), late, nearest)
         if count:
             self._pairs.append(np.stack([coarse, nearest]))
 

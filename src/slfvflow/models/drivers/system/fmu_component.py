@@ -1,6 +1,7 @@
 """An FMU in a system: the driver of a single FMU, with some inputs that wires bring."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -11,7 +12,7 @@ from slfvflow.models.drivers.fmu.instance import Action, Call
 from slfvflow.models.drivers.fmu.preparation import PreparedFmu
 from slfvflow.models.drivers.fmu.read_back import InputReader
 from slfvflow.models.drivers.fmu.value_block import ValueBlock
-from slfvflow.models.drivers.fmu.variables import REALS, Element, Values
+from slfvflow.models.drivers.fmu.variables import REALS, Element, Values, items_of
 from slfvflow.models.drivers.system.component import (
     ComponentSetup,
     CoupledModel,
@@ -148,10 +149,12 @@ class CoupledFmu(FmuDriver, CoupledModel):
                     f"{wire}: the types differ: Python gave the {type(value).__name__} {value}, "
                     f"and the FMU takes {kind}; return a value of type {fitting[0].__name__}"
                 )
-            try:
-                return self._variables.assign([element], value)[element]
-            except UserError:
-                raise Failure(f"{wire}: {value} does not fit the FMU's {kind}") from None
+            if kind != "Enumeration":
+                with suppress(UserError):
+                    return self._variables.assign([element], value)[element]
+            elif value in items_of(element.variable).values():  # A number, never an item's name.
+                return value
+            raise Failure(f"{wire}: {value} does not fit the FMU's {kind}")
 
         return checked
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from slfvflow.config.source_fmus import MOST_UNPACKED_BYTES
 from slfvflow.config.system_structure import (
     Connection,
     SystemStructure,
@@ -31,9 +32,16 @@ class SystemNames:
         self._system = system
         self.ports: dict[str, Ports] = {}
         given = self._by_component(parameters)
+        unpacked = 0
         for number, (name, component) in enumerate(system.components.items()):
             own = component.parameters | given[name]
-            self.ports[name] = ports_of(component, own, built, scratch / f"fmu-{number}")
+            self.ports[name] = ports_of(component, own, built, folder := scratch / f"fmu-{number}")
+            unpacked += sum(file.stat().st_size for file in folder.rglob("*") if file.is_file())
+            if unpacked > MOST_UNPACKED_BYTES:
+                raise UserError(
+                    f"{component.place}: with {name}, the system's FMUs hold more than the limit "
+                    f"of {MOST_UNPACKED_BYTES:,} bytes"
+                )
 
     def terminal(self, name: str, key: str) -> Terminal:
         """`key` is the part of the config that has the name."""
@@ -42,10 +50,15 @@ class SystemNames:
         raise UserError(f"{key}: {why_no_terminal(name, self._system.components)}")
 
     def targets_of(self, name: str) -> list[Terminal]:
-        """By a name of the scenarios. A connector of an SSP file may lead to several variables."""
-        inlets = [each for each in self._system.inlets if each.source.variable == name]
+        """Those that a name of the scenarios sets. A connector may lead to several."""
+        inlets = self._inlets_from(name)
         for inlet in inlets:
             self._require_unchanged(inlet, inlet.target)
+        for other in self._system.inlets:
+            if _index_within(name, other.source.variable):
+                raise other.error(
+                    f"the scenarios set the whole of '{name}'; give each element a name of its own"
+                )
         return [inlet.target for inlet in inlets] or [self.terminal(name, "simulator.inputs")]
 
     def source_of(self, name: str) -> Terminal:
@@ -68,18 +81,33 @@ class SystemNames:
         return True
 
     def has(self, name: str) -> bool:
-        """Whether it is a variable of an FMU, or a parameter that the config gives a component."""
-        terminal = find_terminal(name, self._system.components)
-        if terminal and terminal.variable in self.ports[terminal.component].parameters:
+        """Whether it is a connector, a variable of an FMU, or one that the config sets or reads."""
+        system = self._system
+        if not system.connectors.isdisjoint((name, name.rpartition("[")[0])):
             return True
+        if terminal := find_terminal(name, system.components):
+            is_connected = any(terminal in (e.source, e.target) for e in system.connections)
+            if is_connected or terminal.variable in self.ports[terminal.component].parameters:
+                return True
         return any(port.element for port in self._ports_named(name))
 
     def units(self, name: str) -> list[str]:
         units = (port.quantity.unit for port in self._ports_named(name))
         return list(dict.fromkeys(filter(None, units)))
 
+    def _inlets_from(self, name: str) -> list[Connection]:
+        """For an element, such as `x[1]`, they include its part of each that carries all of `x`."""
+        inlets = []
+        for inlet in self._system.inlets:
+            if inlet.source.variable == name:
+                inlets.append(inlet)
+            elif index := _index_within(inlet.source.variable, name):
+                target = inlet.target._replace(variable=inlet.target.variable + index)
+                inlets.append(inlet._replace(source=Terminal("", name), target=target))
+        return inlets
+
     def _ports_named(self, name: str) -> list[Port]:
-        terminals = [each.target for each in self._system.inlets if each.source.variable == name]
+        terminals = [inlet.target for inlet in self._inlets_from(name)]
         terminals += filter(None, [find_terminal(name, self._system.components)])
         return [
             port for each in terminals for port in self.ports[each.component].named(each.variable)
@@ -102,3 +130,9 @@ class SystemNames:
                 "a unit or a transformation between a study and a component is not supported; "
                 f"name the component's own variable in the config, {inner}"
             )
+
+
+def _index_within(array: str, name: str) -> str:
+    """`[1]` for `x` and `x[1]`. Empty if `name` is no element of `array`."""
+    start, bracket, index = name.rpartition("[")
+    return bracket + index if start == array and name.endswith("]") else ""

@@ -85,7 +85,9 @@ class FmuPorts(Ports):
         for name, binding in self.component.bindings.items():
             if not (ports := self.named(name)):
                 unknown.append(name)
-            elif overridden.isdisjoint(port.alias_key for port in ports):
+                continue
+            has_one_unit = len({port.quantity.unit for port in ports}) == 1
+            if has_one_unit and overridden.isdisjoint(port.alias_key for port in ports):
                 bound[name] = self._converted(name, binding, ports[0])
             else:
                 values = self.variables.as_written(self.variables.lookup(name), binding.value)
@@ -110,12 +112,13 @@ class FmuPorts(Ports):
             self.variables.assign(self.variables.parameters(name), binding.value)
         except (UnitError, UserError) as error:
             raise UserError(f"{binding.place}: {subject}: {error}") from None
+        if chain.unit or conversion != UNCHANGED:  # One with no unit is in that of its variable.
+            sentence = sentence_on(
+                f"The value of {subject}", chain, Quantity(), port.quantity, conversion
+            )
+            self.conversions += filter(None, [sentence])
         if conversion == UNCHANGED:
             return binding.value
-        sentence = sentence_on(
-            f"The value of {subject}", chain, Quantity(), port.quantity, conversion
-        )
-        self.conversions += filter(None, [sentence])
 
         def convert(value: Any) -> Any:
             if isinstance(value, list):

@@ -4,17 +4,16 @@ from collections import defaultdict
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
 
 from slfvflow.config.system_structure import Terminal
 from slfvflow.models.drivers.base import Setup, Units, part_of
-from slfvflow.models.drivers.fmu.archive import find_library
-from slfvflow.models.drivers.fmu.description import experiment_of, interface_of
+from slfvflow.models.drivers.fmu.description import experiment_of
 from slfvflow.models.drivers.system.component import ComponentSetup, PreparedComponent
 from slfvflow.models.drivers.system.fmu_component import PreparedFmuComponent
 from slfvflow.models.drivers.system.names import SystemNames
 from slfvflow.models.drivers.system.ports import FmuPorts, Ports
 from slfvflow.models.drivers.system.python_component import PreparedPythonComponent
+from slfvflow.models.drivers.system.shared_libraries import refuse_shared_libraries
 from slfvflow.models.drivers.system.timing import step_multiple, system_grid
 from slfvflow.models.drivers.system.wiring import Wiring
 from slfvflow.scenarios.inputs import InputSpace
@@ -34,7 +33,7 @@ class PreparedSystem:
         ports = self._names.ports
         self._fmus = {name: each for name, each in ports.items() if isinstance(each, FmuPorts)}
         self.notes = list(system.notes)
-        self._refuse_shared_libraries()
+        refuse_shared_libraries(self._fmus.values())
         self.wiring = Wiring(system.connections, ports)
         self._varying, self._inputs = map(
             self._split_by_component, (setup.scenario_parameters, setup.inputs)
@@ -44,7 +43,10 @@ class PreparedSystem:
             owner, own_name = self._names.source_of(variable)
             self._outputs[owner][name] = own_name
         for name, fmu in self._fmus.items():
-            fmu.bind(list(self._varying[name]))
+            varied = part_of(setup.scenario_parameters, self._varying[name])
+            fmu.bind(
+                [each if fmu.named(each) else varied.plain_name(each) for each in varied.names]
+            )
 
         experiments = {name: experiment_of(each.description) for name, each in self._fmus.items()}
         self.grid = system_grid(setup, system, experiments, self._count_outputs())
@@ -176,18 +178,3 @@ class PreparedSystem:
             raise UserError(
                 "simulator.solver_tolerance: does not apply, as no component is for model exchange"
             )
-
-    def _refuse_shared_libraries(self) -> None:
-        """Each component has a copy of its FMU's library, but not of those which that one loads."""
-        users: dict[Any, str] = {}
-        for name, fmu in self._fmus.items():
-            library = find_library(fmu.folder, fmu.description)
-            if not (library and interface_of(fmu.description).canBeInstantiatedOnlyOncePerProcess):
-                continue
-            other = users.setdefault(fmu.description.guid, name)
-            beside = sorted(set(library.parent.glob(f"*{library.suffix}*")) - {library})
-            if other != name and beside:
-                raise UserError(
-                    f"{fmu.component.label}: can be instantiated only once in a process, and would "
-                    f"share {beside[0].name} with {other}; export it again as a single library"
-                )

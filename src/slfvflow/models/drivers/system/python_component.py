@@ -30,7 +30,8 @@ class PreparedPythonComponent(PreparedComponent):
         self.recorded = None if part.records_all else list(part.setup.outputs)
 
     def load(self) -> None:
-        self.imported = import_model(self.part.setup)
+        connected = [wire.target.terminal.variable for wire in self.part.wires_in]
+        self.imported = import_model(self.part.setup, connected)
         if (read := inputs_read(self.imported.factory)) is not None:
             self._check_inputs(read)
 
@@ -38,6 +39,7 @@ class PreparedPythonComponent(PreparedComponent):
         return CoupledPython(self.part, self.imported, first, expected, recorder)
 
     def _check_inputs(self, read: Mapping[str, str | None]) -> None:
+        """Refuse what looks misspelt. A single model's warnings cover other inputs that stray."""
         places = dict.fromkeys(self.part.setup.inputs.names, "simulator.inputs")
         places |= {w.target.terminal.variable: w.connection.place for w in self.part.wires_in}
         unset = {name: default for name, default in read.items() if name not in places}

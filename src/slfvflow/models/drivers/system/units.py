@@ -1,13 +1,18 @@
 """What units and linear transformations do to a value between two variables."""
 
+import math
 from collections.abc import Iterable
 from fractions import Fraction
+from itertools import pairwise
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 from slfvflow.config.system_structure import TransformChain
+from slfvflow.models.drivers.fmu.unit_names import BASE_UNITS, pint_definition
 from slfvflow.models.drivers.fmu.units import UNCHANGED, Conversion, UnitDefinitions, UnitError
 from slfvflow.models.drivers.fmu.variables import Element, declared, is_difference
+
+_ROUNDED_FACTOR = 1e-5
 
 
 class Quantity(NamedTuple):
@@ -26,11 +31,13 @@ class Quantity(NamedTuple):
 def conversion_along(chain: TransformChain, source: Quantity, target: Quantity) -> Conversion:
     """Raises UnitError, with advice."""
     every = [*chain.definitions, *source.definitions, *target.definitions]
-    definitions = UnitDefinitions(SimpleNamespace(unitDefinitions=every))
+    definitions = _merged(every)
 
     def between(unit: str | None, other: str | None) -> Conversion:
         if not (unit and other):
             return UNCHANGED
+        for name in unit, other:
+            _require_one_meaning(name, every)
         try:
             found = definitions.conversion(
                 unit, other, source.is_difference or target.is_difference
@@ -77,6 +84,38 @@ def sentence_on(
         within = f" {units}" if before != after else ""
         return f"{subject} is {how}{within}: x goes in as {conversion.formula()}."
     return f"{subject} goes unchanged {units}." if before != after else None
+
+
+def _merged(every: list[Any]) -> UnitDefinitions:
+    """A unit's definition in base units counts before a bare name, or a display unit, like it."""
+    bases = {unit.name: unit.baseUnit for unit in every if unit.baseUnit}
+    displays: dict[str, list[Any]] = {unit.name: [] for unit in every}
+    for unit in every:
+        displays[unit.name] += (each for each in unit.displayUnits if each.name not in bases)
+    units = [
+        SimpleNamespace(name=name, baseUnit=bases.get(name), displayUnits=own)
+        for name, own in displays.items()
+    ]
+    return UnitDefinitions(SimpleNamespace(unitDefinitions=units))
+
+
+def _require_one_meaning(name: str, every: list[Any]) -> None:
+    """The radian is not compared, since some tools leave it out. Some leave out the scale too."""
+    bases = [unit.baseUnit for unit in every if unit.name == name and unit.baseUnit]
+    powers = {tuple(getattr(base, each) for each in BASE_UNITS) for base in bases}
+    scales = {(base.factor, base.offset) for base in bases}
+    if len(scales) > 1 and pint_definition(name):
+        scales.discard((1, 0))
+    have_one_scale = all(
+        math.isclose(one, other, rel_tol=_ROUNDED_FACTOR)
+        for pair in pairwise(scales)
+        for one, other in zip(*pair, strict=True)
+    )
+    if len(list(filter(any, powers))) > 1 or not have_one_scale:
+        raise UnitError(
+            f"the system's files define {name} in more than one way; rename one of those units, "
+            "or convert the value in a component between the two"
+        )
 
 
 def _composed(first: Conversion, second: Conversion) -> Conversion:

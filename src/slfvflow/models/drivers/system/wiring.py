@@ -42,6 +42,9 @@ class Wiring:
                 quantities = wire.source.quantity, wire.target.quantity
                 subject = str(connection)
                 sentences.add(sentence_on(subject, connection.chain, *quantities, wire.conversion))
+                taker = wire.target.element
+                if taker and taker.variable.type == "Float32" and not wire.source.element:
+                    sentences.add(f"{subject} is rounded to a Float32, of about 7 digits.")
         self.wires = sorted(self.into.values(), key=lambda wire: wire.target.terminal)
         self.conversions = sorted(filter(None, sentences))
 

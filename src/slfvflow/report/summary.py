@@ -101,6 +101,8 @@ def model_lines(validation: Validation, sources: Sources, is_system: bool = Fals
         places = ", ".join(validation.converted_switches)
         yield f"Switches   read as true or false, as the model has Booleans there: {places}"
     yield from (f"Warning    {text}" for text in validation.warnings[:_CAVEATS_SHOWN])
+    if (others := len(validation.warnings) - _CAVEATS_SHOWN) > 0:
+        yield f"Warning    and {others:,} more, which are in check.json and in the report"
     for kind, evidence in validation.rejected.items():
         yield f"Rejected   {kind} snapshots: {evidence}"
     if validation.sharing_reason:

@@ -98,7 +98,16 @@ class Evidence:
             )
         resting = f" This rests on {counted(caveats, 'caveat')}." if caveats else ""
         every = f"all {total}" if self.plan.scenarios > 1 else "the one scenario"
-        return "pass", f"Every property holds in {every}.{resting}{self._restoring()}"
+        samples = f"{self._finer_step()}{self._restoring()}"
+        return "pass", f"Every property holds in {every}.{resting}{samples}"
+
+    def _finer_step(self) -> str:
+        if not (finer := self.inputs.finer_step):
+            return ""
+        return (
+            f" The step was {finer.study.step:g} s, and a finer one was tried on "
+            f"{counted(finer.reruns, 'scenario')}."
+        )
 
     def _restoring(self) -> str:
         if self.inputs.snapshots == "replay":

@@ -33,7 +33,7 @@ from slfvflow.scenarios.constraints.compiler import compile_file
 from slfvflow.scenarios.generator import Generator
 from slfvflow.search.editor import Editor
 from slfvflow.search.searcher import Searcher
-from slfvflow.search.tactics import Archive, Climb
+from slfvflow.search.tactics import Archive, Climb, Push
 from slfvflow.search.trials import TrialRunner
 
 PLAIN_CLIMBS = {
@@ -70,7 +70,11 @@ class ClimbsOnly(Searcher):
 
     def _new_tactic(self, number):
         tactic = super()._new_tactic(number)
-        return Climb("highest", self._an_output()) if isinstance(tactic, Archive) else tactic
+        return (
+            Climb(None, Push(self._an_output(), is_upward=True))
+            if isinstance(tactic, Archive)
+            else tactic
+        )
 
 
 class Bench(NamedTuple):

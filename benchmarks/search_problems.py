@@ -1,7 +1,8 @@
 """Models with a rare failure.
 
 The search was tuned on the first six problems, whose shares of failing scenarios are exact, by
-dynamic programming. `queue` and `cruise` were written afterwards.
+dynamic programming. `queue` and `cruise` were written afterwards. `late` showed that it followed
+the outputs too little where a margin is flat, and it was then changed for that.
 """
 
 from pathlib import Path
@@ -87,6 +88,23 @@ class Cruise:
         return {"speed": self.speed, "error": inputs["target"] - self.speed}
 
 
+class Responder:
+    """It answers in two steps, but late if it is hot and has tripped. No property reads `heat`."""
+
+    def __init__(self, gain):
+        self.gain, self.heat, self.wait, self.tripped = gain, 0.0, -1, False
+
+    def step(self, inputs, time, dt):
+        self.heat = 0.85 * self.heat + self.gain * inputs["load"] + self.tripped
+        if inputs["event"] != "none":
+            self.tripped = inputs["event"] == "trip"
+        if inputs["request"]:
+            self.wait = 6 if self.heat > 41.5 and self.tripped else 2
+        elif self.wait >= 0:
+            self.wait -= 1
+        return {"heat": self.heat, "answer": self.wait == 0}
+
+
 class Problem(NamedTuple):
     model: str
     """The name of a class in `file`."""
@@ -125,6 +143,18 @@ _ROAD = {
         "calm driver": {"steady": "target", "for": "at least 4"},
     },
 }
+_REQUESTS = {
+    "parameters": {"gain": [1, 2, 3]},
+    "inputs": {"request": [False, True], "load": [0, 1, 2, 3], "event": ["none", "trip", "reset"]},
+    "constraints": {
+        "quiet end": {"never": "request", "during": "at least 34"},
+        "spaced": {"recurs": "request", "every": "at least 6"},
+        "short peaks": {"holds": "load == 3", "for": "at most 3"},
+        "soon reset": {"when": "event == trip", "then": "event == reset", "after": "2 to 4"},
+        "in turn": {"alternate": ["event == trip", "event == reset"]},
+        "gentle": {"always": "gain == 3 -> load <= 1"},
+    },
+}
 
 PROBLEMS = {
     # 1.5e-8 of the scenarios fail.
@@ -146,6 +176,8 @@ PROBLEMS = {
     "cruise": Problem(
         "Cruise", _ROAD, "always[0:35](error < -3 -> eventually[0:14](error > -3))", 50
     ),
+    # A bounded response of Booleans, so its margin is always infinite.
+    "late": Problem("Responder", _REQUESTS, "always(request -> eventually[0:4](answer))"),
     # ARCH-COMP's CCx. 5 of 10,000 sampled scenarios fail.
     "cars": Problem(
         "ChasingCars",

@@ -109,6 +109,16 @@ def test_a_set_that_it_has_all_but_exhausted_still_gets_no_pass(tmp_path):
     assert study.run_stages("report")["verdict"] == "inconclusive"
     verdict = study.write({"scenarios.yaml": "inputs: {u: [0]}"}).run_stages()
     assert (verdict["verdict"], verdict["search"]["steps"]) == ("inconclusive", 300)
+    assert "better exhausted" in verdict["statement"]
+
+
+def test_an_infinite_margin_has_no_closest_scenario_to_show(tmp_path):
+    study = searching(tmp_path, 40, scenarios={"horizon": 2})
+    study.write({"scenarios.yaml": "inputs: {u: [0, 1], asked: [false]}"})
+    study.change(properties={"bounded": "always(asked -> x < 0)"}).run_stages("report")
+    printed = study.printed.getvalue()
+    assert "no finite margin to follow" in printed and "in scenario" not in printed
+    assert "never held in any scenario that was tried" in printed
 
 
 @pytest.mark.parametrize(

@@ -26,6 +26,7 @@ from slfvflow.search.editor import Editor
 from slfvflow.search.findings import Findings
 from slfvflow.search.searcher import Searcher, SearchState
 from slfvflow.search.simplification import MOST_TRIALS, simplified
+from slfvflow.search.tactics import Climb, Push
 from slfvflow.search.trials import ModelKilledError, TrialResult, TrialRunner
 from slfvflow.simulation.outcome import Outcome
 from slfvflow.support.grid import Grid
@@ -257,6 +258,29 @@ def test_a_fault_with_no_budget_left_for_its_fresh_run_is_an_error():
     findings = toy.searched(1, budget=8).finish()
     assert [each.outcome.cause for each in findings.errors.values()] == ["it broke"]
     assert toy.steps == findings.steps <= 8
+
+
+def test_the_model_is_not_sent_again_where_it_has_failed():
+    toy = Toy(generator_with([], 3), "native", breaks_at=10)
+    findings = toy.searched(1, 3000).findings
+    broken = [codes for codes in toy.seen if len(toy.samples_of(codes)) < len(codes)]
+    assert 10 < findings.unfinished == len(broken) == len(set(broken))
+
+
+def test_a_climb_on_a_flat_margin_follows_an_output_until_that_is_flat_too():
+    def learn(margin, output):
+        outcome = Outcome([output], Judgement([margin], [True], math.nan, []))
+        return climb.learn(TrialResult([output], outcome, np.array([[output]]), 1))
+
+    climb = Climb(property_number=0)
+    assert [learn(math.inf, output) for output in (1, 2, 0)] == [[1], [2], [0]]
+    assert climb.has_nothing_to_follow()
+    climb.follow(Push(output=0, is_upward=True))
+    assert [learn(math.inf, 1), learn(math.inf, 1)] == [[1], [1]]
+    assert climb.has_nothing_to_follow()
+    assert [learn(math.inf, 3), learn(math.inf, 2)] == [[3], [3]]
+    assert not climb.has_nothing_to_follow()
+    assert learn(5.0, 0) == [0]  # A lower margin comes before the output.
 
 
 def test_making_the_states_again_is_not_held_to_the_timeout_of_one_trial(monkeypatch):

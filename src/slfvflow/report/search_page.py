@@ -38,7 +38,8 @@ class SearchReport(Page):
         }
         plotted = dict([each for each in finite.items() if each[1]][:_MOST_MARGINS_PLOTTED])
         figure = plots.margins_figure(plotted, self.verdict.search.steps)
-        return {"margins_plot": figures.embed("margins", figure) if plotted else None}
+        margins_plot = figures.embed("margins", figure) if plotted else None
+        return {"margins_plot": margins_plot, "infinity": math.inf}
 
 
 def report_of_search(

@@ -1,5 +1,6 @@
 """The few lines that close a run."""
 
+import math
 import shlex
 from collections.abc import Iterator
 
@@ -216,11 +217,19 @@ def _search_finding_lines(verdict: Verdict, search: SearchSummary, config: str) 
         yield f"  {name} is violated" if stands else f"  {name} has a violation that is in doubt"
     yield from _error_lines(verdict)
     examples = verdict.counterexamples[:_EXAMPLES_SHOWN]
-    yield from map(_counterexample_line, examples)
-    closest = dict(list(search.closest.items())[:_CAVEATS_SHOWN])
-    for name, each in closest.items():
-        yield f"  {name} was not violated; its least margin was {each.margin:.3g}"
-        yield f"    in scenario {each.scenario}: {each.inputs}"
+    for example in examples:
+        yield _counterexample_line(example)
+        if example.cause:
+            yield f"    after which the model failed: {example.cause}"
+    closest = {}
+    for name, each in list(search.closest.items())[:_CAVEATS_SHOWN]:
+        if math.isinf(each.margin):
+            yield f"  {name} was not violated, and had no finite margin to follow"
+            yield "    A property that bounds a number, such as a count or a load, guides a search."
+        else:
+            closest[name] = each
+            yield f"  {name} was not violated; its least margin was {each.margin:.3g}"
+            yield f"    in scenario {each.scenario}: {each.inputs}"
     if shown := [each.scenario for each in examples] or [c.scenario for c in closest.values()]:
         yield f"  To see one: {replay_command(config, shown[0])}"
 

@@ -13,7 +13,7 @@ from slfvflow.properties.monitor import Monitor
 from slfvflow.search.editor import Codes, Editor
 from slfvflow.search.findings import Findings
 from slfvflow.search.mutations import Mutator
-from slfvflow.search.tactics import Archive, Climb, Tactic
+from slfvflow.search.tactics import Archive, Climb, Push, Tactic
 from slfvflow.search.trials import Fault, TrialResult, TrialRunner
 from slfvflow.simulation.outcome import unstarted
 from slfvflow.support.files import Part
@@ -25,6 +25,9 @@ _PATIENCE_OF_A_TURN = 30
 _LONGEST_TURN_IN_PATIENCES = 6
 """However much it gains, a turn is at most this many times as long."""
 _MOST_OUTPUTS_OF_A_CELL = 3
+_MOST_DRAWS = 20
+"""For a push that is new, or for a scenario that is not known to break the model."""
+_MOST_BREAKING_PREFIXES = 200
 
 
 class SearchState(Part):
@@ -38,11 +41,15 @@ class SearchState(Part):
     """Of the tactic whose turn it is."""
     tactics: dict[int, Tactic] = {}
     """By number: a climb for each property, then the archive, then the climb on an output."""
+    pushes_tried: list[Push] = []
+    """None is tried again until about all have been."""
     trials_in_turn: int = 0
     idle_in_turn: int = 0
     proposed: Codes = []
     fault: Fault | None = None
     """What the proposed scenario met, if it has been run and now awaits its fresh run."""
+    breaking_prefixes: list[Codes] = []
+    """The latest scenarios that the model did not finish, each up to the step where it failed."""
     stored_scenario: Codes = []
     random: tuple[int, tuple[int, ...], None] | None = None
     """These two belong to the trial runner and the generator, and are copied for a checkpoint."""
@@ -65,7 +72,7 @@ class Searcher:
         self._property_count = count = len(monitor.names)
         self._archive_number, self._output_climb_number = count, count + 1
         self._state = SearchState(findings=Findings.none_of(count), tactic_number=part % count)
-        self._state.proposed = self._tactic().propose(self._mutator)
+        self._state.proposed = self._proposal()
         trials.resume([])
 
     @property
@@ -95,6 +102,9 @@ class Searcher:
         if state.fault:
             trial = self._trials.run_afresh(state.proposed, state.fault)
             state.fault = None
+            if trial.outcome.cause:
+                state.breaking_prefixes.append(trial.codes[: trial.steps])
+                del state.breaking_prefixes[:-_MOST_BREAKING_PREFIXES]
             self._learn(trial)
         elif isinstance(result := self._trials.run(state.proposed), Fault):
             state.fault = result
@@ -125,8 +135,19 @@ class Searcher:
             del state.tactics[state.tactic_number]
             self._pass_the_turn()
         elif self._turn_is_over():
+            if self._monitor.width and isinstance(tactic, Climb) and tactic.has_nothing_to_follow():
+                tactic.follow(self._new_push())
             self._pass_the_turn()
-        state.proposed = self._tactic().propose(self._mutator)
+        state.proposed = self._proposal()
+
+    def _proposal(self) -> Codes:
+        """If it can, one that does not begin as a scenario did in which the model failed."""
+        tactic, prefixes = self._tactic(), self._state.breaking_prefixes
+        for _ in range(_MOST_DRAWS):
+            codes = tactic.propose(self._mutator)
+            if not any(codes[: len(prefix)] == prefix for prefix in prefixes):
+                break
+        return codes
 
     def _sought(self) -> list[int]:
         """The properties that are not yet violated, or else all of them."""
@@ -157,8 +178,19 @@ class Searcher:
         if number == self._archive_number:
             return Archive(sorted({self._an_output() for _ in range(_MOST_OUTPUTS_OF_A_CELL)}))
         if number == self._output_climb_number:
-            return Climb("highest" if self._mutator.below(2) else "lowest", self._an_output())
-        return Climb("margin", number)
+            return Climb(None, self._new_push())
+        return Climb(number)
+
+    def _new_push(self) -> Push:
+        tried = self._state.pushes_tried
+        for _ in range(_MOST_DRAWS):
+            is_upward = bool(self._mutator.below(2))
+            if (push := Push(self._an_output(), is_upward)) not in tried:
+                break
+        else:
+            tried.clear()
+        tried.append(push)
+        return push
 
     def _an_output(self) -> int:
         """Any, or as often one that a sought property reads."""

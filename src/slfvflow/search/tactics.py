@@ -7,7 +7,7 @@ resemble. `idle` counts the trials since it last gained anything.
 import math
 from dataclasses import dataclass, field
 from operator import attrgetter
-from typing import Literal
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from slfvflow.search.mutations import Mutator
 from slfvflow.search.trials import TrialResult
 from slfvflow.support.arrays import Floats
 
+_SHARE_OF_TIES_ON_A_PLATEAU = 0.8
 _BINS = 8
 """Into which the range of an output in the first scenario is cut."""
 _MOST_CELLS = 500
@@ -24,36 +25,66 @@ _BIN_NUMBER_LIMIT = 1 << 19
 """On either side of zero, so that the bins of three outputs make one 64-bit number."""
 
 
+class Push(NamedTuple):
+    """An output goes as far as it can, and then stays there for long."""
+
+    output: int
+    is_upward: bool
+
+    def score_of(self, samples: Floats) -> tuple[float, float]:
+        """Lower is better."""
+        values = samples[:, self.output]
+        if self.is_upward:
+            return -float(values.max()), -float(values.sum())
+        return float(values.min()), float(values.sum())
+
+
 @dataclass
 class Climb:
-    """Change the best scenario so far, and keep the change if it is no worse."""
+    """Change the best scenario so far, and keep the change if it is no worse.
 
-    goal: Literal["margin", "highest", "lowest"]
-    number: int
-    """Of the property whose margin it lowers, or of the output that it pushes."""
+    It lowers a property's margin, or pushes an output. With both, the push decides between
+    scenarios of equal margin.
+    """
+
+    property_number: int | None
+    push: Push | None = None
     best: Codes = field(default_factory=list)
-    score: tuple[float, float] = (math.inf, math.inf)
+    score: tuple[float, float, float] = (math.inf, math.inf, math.inf)
+    """The margin, and then the score of the push."""
     idle: int = 0
+    ties: int = 0
+    """Of the idle trials, those with just the margin of the best."""
+    push_has_moved: bool = False
+    """Whether the output has gone further than it did at first."""
 
     def propose(self, mutator: Mutator) -> Codes:
         return mutator.mutated(self.best) if self.best else mutator.drawn()
 
     def learn(self, trial: TrialResult) -> Codes:
         self.idle += 1
-        if not trial.outcome.cause and (score := self._score_of(trial)) <= self.score:
-            if score < self.score:
-                self.idle = 0
+        if trial.outcome.cause:
+            return self.best
+        number, before = self.property_number, self.score
+        margin = 0.0 if number is None else trial.outcome.judgement.robustness[number]
+        extreme, total = self.push.score_of(trial.samples) if self.push else (0.0, 0.0)
+        self.ties += margin == before[0]
+        if (score := (margin, extreme, total)) <= before:
+            has_moved = extreme < before[1] < math.inf
+            self.push_has_moved |= has_moved
+            # Until its output moves, a push must not keep a climb from starting anew.
+            if margin < before[0] or (self.push_has_moved and score < before):
+                self.idle = self.ties = 0
             self.best, self.score = trial.codes, score
         return self.best
 
-    def _score_of(self, trial: TrialResult) -> tuple[float, float]:
-        """Lower is better. An output goes as far as it can, and then stays there for long."""
-        if self.goal == "margin":
-            return trial.outcome.judgement.robustness[self.number], 0.0
-        values = trial.samples[:, self.number]
-        if self.goal == "highest":
-            return -float(values.max()), -float(values.sum())
-        return float(values.min()), float(values.sum())
+    def has_nothing_to_follow(self) -> bool:
+        """Its margin is flat, and it has no output that responds."""
+        is_on_a_plateau = self.ties > _SHARE_OF_TIES_ON_A_PLATEAU * self.idle
+        return is_on_a_plateau and not self.push_has_moved
+
+    def follow(self, push: Push) -> None:
+        self.push, self.score = push, (self.score[0], math.inf, math.inf)
 
 
 @dataclass

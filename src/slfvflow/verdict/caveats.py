@@ -43,6 +43,7 @@ class VerdictInputs:
     output_units: Mapping[str, str] = field(default_factory=dict)
     table_loses_values: bool = False
     assumed_units: Mapping[str, list[AssumedUnit]] = field(default_factory=dict)
+    is_search: bool = False
 
     def caveats(self) -> list[Caveat]:
         return [
@@ -61,6 +62,8 @@ class VerdictInputs:
         monitor, remarks = self.monitor, self.simulated.remarks
         held = {*remarks.premises, *(self.audited.premises if remarks.inherited else ())}
         seconds = self.simulated.fewest_steps * monitor.grid.quantum
+        tried = " that was tried" if self.is_search else ""
+        where = f"any scenario{' that was simulated again' if remarks.inherited else tried}"
         for name, formula in monitor.formulas.items():
             needed = seconds_needed(formula, monitor.grid.quantum)
             if outruns := needed > seconds * (1 + 1e-9):
@@ -75,9 +78,6 @@ class VerdictInputs:
                 t for n, (own, t) in enumerate(monitor.premises) if own == name and n not in held
             ]
             for premise in unmet:
-                where = (
-                    "any scenario that was simulated again" if remarks.inherited else "any scenario"
-                )
                 yield Caveat(
                     kind="premise",
                     text=f"Property '{name}' may be vacuous: its premise `{premise}` never held in "
@@ -87,7 +87,7 @@ class VerdictInputs:
                 yield Caveat(
                     kind="vacuous",
                     text=f"Property '{name}' may be vacuous: its robustness is infinite in every "
-                    "scenario.",
+                    f"scenario{tried}.",
                 )
 
     def _on_spellings(self) -> Iterator[Caveat]:

@@ -158,6 +158,7 @@ class Examination:
             validated.validation.units,
             isinstance(validated.scenarios, SortedTable) and validated.scenarios.loses_values,
             assumed_units(validated.model) if validated.validation.conversions else {},
+            is_search,
         )
         reported = {each.scenario for each in audited.counterexamples}
         found = [each.found for each in simpler if each.recorded.scenario in reported]

@@ -132,6 +132,8 @@ def _extent(summary: SearchSummary, was_stopped: bool, population: int) -> Itera
         yield f"The model could not finish {summary.unfinished:,} of them."
     if was_stopped:
         yield "It stopped early by stop.failures."
+    if summary.tried >= population:
+        yield "So small a set is better exhausted: remove scenarios.search."
 
 
 class _Table:

@@ -93,6 +93,35 @@ def test_other_components_get_a_ramp_as_a_staircase(integrator):
     assert "simulator.ramps: b holds its inputs for 0.5 s" in refusal(too_slow)
 
 
+def test_a_component_with_its_own_step_takes_a_ramp_as_that_begins(integrator):
+    inputs = InputSpace(("a.u", "b.u"), ((0, 0), (2, 2)), ramps=("a.u", "b.u"))
+    model = system([], {"inputs": inputs}, a=fmu(integrator, H), b=python("Probe", H))
+    found = columns(model, [0, 1, 1])
+    assert (found["a.y"], found["b.u"]) == ([0, 0, 0, 0.25, 0.75, 1.25], [0, 0, 0, 1, 2, 2])
+
+
+def test_inputs_that_a_slow_component_never_sees_are_a_warning():
+    (warning,) = run_afresh(system([], {"mapping": {"u": "a.u"}}, a=python("Probe", 1)), [0])[
+        1
+    ].warnings
+    assert warning.startswith("a: its step of 1 s is longer than the quantum")
+
+
+def test_a_connected_component_that_is_not_initialised_is_a_warning():
+    parts = {"a": python("Constant"), "b": python("Gain")}
+    model = system(["a.y -> b.u"], {"mapping": {"u": "b.other"}}, **parts)
+    (warning,) = run_afresh(model, [0])[1].warnings
+    assert warning.startswith("b: initialize is not called")
+
+
+def test_a_loop_in_which_each_waits_for_the_other_is_named():
+    loop = system(["a.y -> b.u", "b.y -> a.u"], a=python("Inverter"), b=python("Inverter"))
+    assert (
+        "a.y -> b.u: a gives no 'y' at time 0; its initialize still waits for b.y -> a.u"
+        in refusal(loop)
+    )
+
+
 def test_a_component_with_its_own_step_holds_its_outputs(integrator):
     config = {"mapping": {"u": "a.u"}, "start_time": 10}
     model = system(["a.y -> b.u"], config, a=fmu(integrator), b=python("Probe", 0.5))

@@ -302,6 +302,19 @@ def test_a_bound_value_is_converted_to_its_connectors_unit_or_gets_a_line(ssd, t
     ]
 
 
+@pytest.mark.parametrize(("own", "outer"), [("mm", None), (None, "mm")])
+def test_a_variable_with_no_unit_takes_its_connectors(ssd, tmp_path, own, outer):
+    shelved(tmp_path, get="real[1][0] = real[0][0]")
+    part = component(
+        "a", ports=connectors("input u", "output y", u=own, y="mm"), source="model.fmu"
+    )
+    root = subsystem("root", [part], [connection("x", "a.u")], connectors("input x", x=outer))
+    inputs = InputSpace(("x [m]",), ((1,),), units={"x [m]": "m"})
+    study = model(ssd(root), inputs=inputs)
+    assert columns(study)["a.y"][-1] == 1000
+    assert started(study).units.outputs == {"a.y": "mm"}
+
+
 def test_an_outer_binding_beats_one_that_an_inner_connector_brings(ssd):
     values = tag("ParameterBindings", binding({"p": 1, "b.k": 2}))
     wires = [connection("p", "a.k"), connection("p", "b.k")]

@@ -70,6 +70,23 @@ def test_a_coarse_coupling_that_causes_or_hides_a_failure_is_inconclusive(
     assert "with the components coupled every 0.5 s" in verdict["statement"]
 
 
+def test_the_finer_test_holds_inputs_at_their_extremes_where_there_is_no_margin(tmp_path):
+    folder = study(tmp_path, step=0.5, bound=10)
+    shutil.copy(FIXTURES / "components.py", tmp_path)
+    folder.config["simulator"] |= {
+        "system": {
+            "components": {"plant": {"fmu": "plant"}, "guard": {"python": "components.py:Trip"}},
+            "connections": ["plant.y -> guard.level"],
+        },
+        "inputs": {"u": "plant.u"},
+        "outputs": ["guard.trip"],
+    }
+    folder.write({"scenarios.yaml": "inputs: {u: [0, 0.2, 1, 0.5, 0.1]}"})
+    verdict = folder.change(properties={"bounded": "always(not guard.trip)"}).run_stages()
+    assert verdict["verdict"] == "inconclusive"
+    assert "scenario 62 violates bounded" in verdict["statement"]
+
+
 def test_a_coarse_coupling_that_moves_an_output_is_a_caveat(tmp_path):
     verdict = study(tmp_path, step=0.5, bound=10).run_stages()
     assert verdict["verdict"] == "pass"

@@ -224,6 +224,15 @@ def test_an_input_that_only_a_components_constructor_declares_is_a_warning():
         assert warning.startswith("a: step never reads input value, and the constructor's")
 
 
+@pytest.mark.parametrize(("name", "count"), [("lod", 1), ("load", 0)])
+def test_a_misspelt_input_that_a_helper_reads_is_a_warning(name, count):
+    model = system([f"a.y -> b.{name}"], a=python("Constant"), b=python("Delegate"))
+    warnings = run_afresh(model, [0])[1].warnings
+    assert ["input lod, and takes a default for load" in each for each in warnings] == [
+        True
+    ] * count
+
+
 def test_a_python_value_is_an_items_number_and_is_rounded_only_with_a_line(tmp_path):
     items = '<Item name="zero" value="1"/><Item name="1" value="2"/>'
     types = (

@@ -20,7 +20,7 @@ def local_modules(script: Path, root: Path) -> set[Path]:
 
 
 def _imported_by(file: Path, root: Path) -> Iterator[Path]:
-    for node in ast.walk(_parse(file)):
+    for node in ast.walk(parse_module(file)):
         if isinstance(node, ast.Import):
             for alias in node.names:
                 yield from along_import(root, alias.name)
@@ -39,7 +39,7 @@ def along_import(folder: Path, dotted: str) -> Iterator[Path]:
         yield from filter(Path.is_file, [*candidates, folder / "__init__.py"])
 
 
-def _parse(file: Path) -> ast.AST:
+def parse_module(file: Path) -> ast.AST:
     try:
         return ast.parse(file.read_bytes())
     except OSError as error:

@@ -59,6 +59,14 @@ class TransformChain(NamedTuple):
         return self._replace(transforms=(*earlier, last._replace(unit=unit)))
 
     @property
+    def unit_on_arrival(self) -> str | None:
+        """The last that is declared, unless it may no longer hold."""
+        if self.is_transformed or not all(each.converts for each in self.transforms):
+            return None
+        units = [self.unit, *(each.unit for each in self.transforms)]
+        return next(filter(None, reversed(units)), None)
+
+    @property
     def is_transformed(self) -> bool:
         return any((transform.factor, transform.offset) != (1, 0) for transform in self.transforms)
 
@@ -100,6 +108,9 @@ class Component:
     step: float | None = None
     interface: str | None = None
     """`CoSimulation` or `ModelExchange`, if the FMU must be run as that."""
+    connector_units: dict[str, str] = field(default_factory=dict)
+    """By variable. One that has no unit of its own takes that of its connector."""
+    unit_definitions: tuple[DefinedUnit, ...] = ()
 
     @property
     def label(self) -> str:

@@ -108,6 +108,9 @@ class _Description:
                 connections.append(connection)
             elif target.component in self._components and not source.component:
                 inlets.append(connection)
+                if unit := route.chain.unit_on_arrival:
+                    own_units = self._components[target.component].connector_units
+                    own_units.setdefault(target.variable, unit)
             elif source.component in self._components and not target.component:
                 outlets.append(connection)
         notes = [*self._notes, *self._bind(routes), *self._notes_on_annotations()]
@@ -167,8 +170,15 @@ class _Description:
             if find_terminal(path, [other]) or find_terminal(other, [path]):
                 raise element.error(f"variables of '{path}' and '{other}' would clash; rename one")
         fmu, required = element.source(), None if interface == "any" else interface
+        units = {name: each.unit for name, each in self._connectors[path].items() if each.unit}
         self._components[path] = Component(
-            path, fmu.path, element.place, fmu.member, interface=required
+            path,
+            fmu.path,
+            element.place,
+            fmu.member,
+            interface=required,
+            connector_units=units,
+            unit_definitions=self._units,
         )
 
     def _read_connection(self, connection: Tag, system: str) -> None:

@@ -30,7 +30,7 @@ from slfvflow.models.drivers.base import (
     as_boolean,
 )
 from slfvflow.models.drivers.copying import copied_a_callback, deep_copy, still_shared
-from slfvflow.models.drivers.python_inputs import inputs_read
+from slfvflow.models.drivers.python_inputs import inputs_read, names_left_at_default
 from slfvflow.models.drivers.stray_inputs import warnings_of_stray_inputs
 from slfvflow.models.drivers.switches import Switches, warnings_of_inputs
 from slfvflow.models.drivers.timing import plain_grid, require_room_for_ramps
@@ -69,7 +69,7 @@ def import_model(setup: Setup, connected: Sequence[str] = ()) -> ImportedModel:
         raise UserError(f"{file}: has no class '{name}'; {suggest(name, classes)}")
     _arguments(factory, setup, 0, Switches())
     of_inputs = list(warnings_of_inputs(setup.inputs, Path(file), factory))
-    of_inputs += _stray_inputs(factory, setup, connected)
+    of_inputs += _stray_inputs(factory, Path(file), setup, connected)
     return ImportedModel(factory, _converted_switches(factory, setup), of_inputs)
 
 
@@ -320,11 +320,18 @@ def _constructor_inputs(factory: Any, setup: Setup) -> list[str]:
     return [name for name in setup.inputs.steady if name in declared and name not in given]
 
 
-def _stray_inputs(factory: Any, setup: Setup, connected: Sequence[str]) -> Iterable[str]:
-    if (read := inputs_read(factory)) is None:
-        return ()
-    arguments = (_declared(factory) or {}).keys() - setup.parameters_for(0).keys()
+def _stray_inputs(
+    factory: Any, file: Path, setup: Setup, connected: Sequence[str]
+) -> Iterable[str]:
     taken = _constructor_inputs(factory, setup)
+    if (read := inputs_read(factory)) is None:
+        return [
+            f"the model's code never names input {name}, and takes a default for {meant}; if they "
+            "are one, correct the name"
+            for name, meant in names_left_at_default(file, [*setup.inputs.names, *connected])
+            if name not in taken
+        ]
+    arguments = (_declared(factory) or {}).keys() - setup.parameters_for(0).keys()
     return warnings_of_stray_inputs(setup.inputs, connected, read, sorted(arguments), taken)
 
 

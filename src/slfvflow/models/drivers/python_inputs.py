@@ -6,7 +6,12 @@ That catches a misspelt name, which `inputs.get("speed", 0)` would otherwise hid
 import ast
 import inspect
 import textwrap
+from collections.abc import Collection, Iterator
+from difflib import get_close_matches
+from pathlib import Path
 from typing import Any
+
+from slfvflow.config.imports import local_modules, parse_module
 
 
 def inputs_read(factory: Any) -> dict[str, str | None] | None:
@@ -23,6 +28,29 @@ def inputs_read(factory: Any) -> dict[str, str | None] | None:
     reads = list(filter(None, (_read(node, inputs) for node in nodes)))
     mentions = sum(isinstance(node, ast.Name) and node.id == inputs for node in nodes)
     return dict(reads) if len(reads) == mentions else None
+
+
+def names_left_at_default(file: Path, given: Collection[str]) -> Iterator[tuple[str, str]]:
+    """A guess for a model whose `step` does not show all that it reads, as if it calls a helper.
+
+    Pairs of an input that the model's code never spells, and a name that it reads with `get`,
+    which may be meant for it: one that looks alike, or that is asked of something called `inputs`.
+    """
+    modules = (each for each in sorted(local_modules(file, file.parent)) if each.suffix == ".py")
+    nodes = [node for module in modules for node in ast.walk(parse_module(module))]
+    spelt = {node.value for node in nodes if isinstance(node, ast.Constant)}
+    of_anything, of_inputs = [], []
+    for node in nodes:
+        match node:
+            case ast.Call(ast.Attribute(owner, "get"), [ast.Constant(str(key)), *_]) if (
+                key not in given
+            ):
+                of_anything.append(key)
+                if ast.unparse(owner).endswith("inputs"):
+                    of_inputs.append(key)
+    for name in (each for each in given if each not in spelt):
+        if meant := get_close_matches(name, of_anything) or of_inputs:
+            yield name, meant[0]
 
 
 def _read(node: ast.AST, inputs: str) -> tuple[str, str | None] | None:

@@ -8,6 +8,7 @@ import math
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,7 @@ from slfvflow.simulation.validated_model import ValidatedModel
 from slfvflow.support.arrays import Bools, Floats, Ints
 from slfvflow.support.grid import Grid, fraction_of
 from slfvflow.support.sequences import for_about, in_turn
+from slfvflow.verdict.audit.held_scenarios import passes_held_at_extremes
 from slfvflow.verdict.survey import Survey
 
 _TIMES_FINER = 100
@@ -144,7 +146,12 @@ def try_finer_step(validated: ValidatedModel, survey: Survey, seconds: float) ->
     if not (grid.step_is_a_guess or grid.is_model_exchange or system):
         return None
     found = FinerStep(grid, _finer_grid(grid, validated.model, system), is_system=bool(system))
-    candidates = in_turn(survey.counterexamples, survey.closest, survey.extremes, survey.passes)
+    held: list[Recorded] = []
+    if survey.never_finite and not survey.failed:
+        held = list(islice(passes_held_at_extremes(validated), _MOST_SCENARIOS // 2))
+    candidates = in_turn(
+        survey.counterexamples, held, survey.closest, survey.extremes, survey.passes
+    )
     chosen = list({each.scenario: each for each in candidates}.values())
     fine_per_sample = found.finer.samples_a_step // grid.samples_a_step
     # A sample period in the config is part of what the properties mean.

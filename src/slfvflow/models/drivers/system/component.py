@@ -35,6 +35,11 @@ class ComponentSetup:
     def name(self) -> str:
         return self.ports.component.name
 
+    @property
+    def samples_its_inputs(self) -> bool:
+        """One with a step of its own takes a ramp's value as that step begins, not as it ends."""
+        return bool(self.ports.component.step)
+
 
 class CoupledModel(Driver):
     """A component that is being initialised, until `finish_initialization`.

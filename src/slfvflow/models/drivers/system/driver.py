@@ -159,6 +159,8 @@ class SystemDriver(Driver):
     def _start(self, first: int, expected: tuple[str, ...]) -> None:
         for number, component in enumerate(self._system.components, 1):
             self._counters[COMPONENT], part = number, component.part
+            if warning := self._system.warnings.get(part.name):
+                self._recorder.warn(warning)
             model = component.start(first, expected, self._recorder)
             multiple = self._system.step_multiples[part.name]
             has_ramps = bool(part.setup.inputs.ramps)

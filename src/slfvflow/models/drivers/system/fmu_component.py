@@ -281,6 +281,9 @@ class CoupledCoSimulation(CoupledFmu, CoSimulationDriver):
             and not self._scenario_elements_of_wired_arrays
         )
 
+    def _set_ramps(self, before: int, code: int, left: float) -> None:
+        super()._set_ramps(before, code, 1.0 if self._prepared.part.samples_its_inputs else left)
+
     def _confirm_inputs(self, code: int, ramps: Values | None = None) -> None:
         """The compiled loop calls this for a difference in either kind of input."""
         self._confirm_connected_inputs()

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from slfvflow.config.system_structure import Binding, Component, Terminal
 from slfvflow.models.drivers.fmu.units import UNCHANGED, UnitError
-from slfvflow.models.drivers.fmu.variables import REALS, Element, Variables, some_names
+from slfvflow.models.drivers.fmu.variables import REALS, Element, Variables, declared, some_names
 from slfvflow.models.drivers.system.fmu_files import unpack_component
 from slfvflow.models.drivers.system.units import Quantity, conversion_along, sentence_on
 from slfvflow.support.errors import UserError, suggest
@@ -61,6 +61,7 @@ class FmuPorts(Ports):
         self.folder, self.description = folder, unpack_component(component, built, folder)
         as_bound = {name: binding.value for name, binding in component.bindings.items()}
         self.variables = Variables(self.description, component.label, as_bound | parameters)
+        self._adopt_units_of_connectors()
 
     def named(self, variable: str) -> list[Port]:
         return [self._port(element) for element in self.variables.lookup(variable)]
@@ -101,6 +102,19 @@ class FmuPorts(Ports):
                 f"{self.component.name} has no variable {some_names(unknown)}, so the value in "
                 f"{self.component.bindings[unknown[0]].place} is not applied"
             )
+
+    def _adopt_units_of_connectors(self) -> None:
+        """Tables, bindings and properties then treat them as the FMU's own."""
+        adopted = set()
+        for name, unit in self.component.connector_units.items():
+            for _, variable, _ in (elements := self.variables.lookup(name)):
+                is_whole = len(elements) >= self.variables.size(variable)
+                if is_whole and variable.type in REALS and not declared(variable, "unit"):
+                    variable.unit = unit
+                    adopted.add(unit)
+        own = self.description.unitDefinitions
+        adopted -= {unit.name for unit in own if unit.baseUnit}
+        own += [unit for unit in self.component.unit_definitions if unit.name in adopted]
 
     def _converted(self, name: str, binding: Binding, port: Port) -> Any:
         assert port.element

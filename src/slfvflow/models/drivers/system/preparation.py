@@ -33,6 +33,8 @@ class PreparedSystem:
         ports = self._names.ports
         self._fmus = {name: each for name, each in ports.items() if isinstance(each, FmuPorts)}
         self.notes = list(system.notes)
+        self.warnings: dict[str, str] = {}
+        """By component. Unlike a note, a warning is a caveat on the verdict."""
         refuse_shared_libraries(self._fmus.values())
         self.wiring = Wiring(system.connections, ports)
         self._varying, self._inputs = map(
@@ -151,10 +153,15 @@ class PreparedSystem:
                 f"simulator.ramps: {name} holds its inputs for {step:g} s, which should be a small "
                 f"part of the quantum, {setup.quantum:g} s, and divide it; set a shorter step"
             )
-        if own.inputs.names and not fits_quantum:
+        if own.inputs.names and multiple > calls_per_quantum:
+            self.warnings[name] = (
+                f"its step of {step:g} s is longer than the quantum, so it never sees some of the "
+                "scenarios' inputs; shorten the step, or lengthen the quantum"
+            )
+        elif own.inputs.names and not fits_quantum:
             prepared.notes.append(
                 f"its step of {step:g} s does not divide the quantum, so it sees some changes of "
-                "the scenarios' inputs late, or not at all"
+                "the scenarios' inputs late"
             )
         if multiple > 1 and not component.step:
             prepared.notes.append(f"it steps every {step:g} s, as its fixed internal step requires")

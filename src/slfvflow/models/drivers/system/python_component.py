@@ -18,7 +18,7 @@ from slfvflow.models.drivers.system.component import (
     note_on_unset_inputs,
 )
 from slfvflow.models.drivers.system.ports import Port
-from slfvflow.scenarios.inputs import Value
+from slfvflow.scenarios.inputs import Value, share_left
 from slfvflow.support.errors import UserError, suggest
 
 
@@ -34,6 +34,8 @@ class PreparedPythonComponent(PreparedComponent):
         self.imported = import_model(self.part.setup, connected)
         if (read := inputs_read(self.imported.factory)) is not None:
             self._check_inputs(read)
+        elif connected or self.part.setup.inputs.names:
+            self.notes.append("its step does not show which inputs it reads, so check their names")
 
     def start(self, first: int, expected: tuple[str, ...], recorder: Recorder) -> CoupledModel:
         return CoupledPython(self.part, self.imported, first, expected, recorder)
@@ -85,7 +87,11 @@ class CoupledPython(PythonDriver, CoupledModel):
         self._initializes = callable(getattr(self._model, "initialize", None))
         if self._initializes and not knows_all_inputs:
             self._initializes = False
-            self.notes = ["initialize is not called; set simulator.initialize to first_input"]
+            skipped = "initialize is not called; set simulator.initialize to first_input"
+            if part.wires_in:
+                recorder.warn(skipped)
+            else:  # As for a single model.
+                self.notes = [skipped]
 
     def input_slot(self, port: Port) -> Slot:
         return Slot(self._wired_inputs, port.terminal.variable)
@@ -136,7 +142,8 @@ class CoupledPython(PythonDriver, CoupledModel):
 
     def ramp(self, before: int, code: int, periods: range) -> None:
         number, parts = periods.start, self._part.steps_per_quantum
-        self._step(self._setup.inputs.during(before, code, number, parts), number)
+        left = share_left(number, parts) + (1 / parts if self._part.samples_its_inputs else 0)
+        self._step(self._assignment(code) | self._setup.inputs.ramped(before, code, left), number)
 
     def store(self, name: int) -> Any:
         return super().store(name), self._wired_inputs.copy(), self._outputs.copy()
@@ -154,6 +161,16 @@ class CoupledPython(PythonDriver, CoupledModel):
         return own
 
     def _advice(self, missing: str) -> str:
+        awaited = [
+            str(wire)
+            for wire in self._part.wires_in
+            if wire.target.terminal.variable not in self._wired_inputs
+        ]
+        if self._initializes and awaited:
+            return (
+                f"its initialize still waits for {', '.join(awaited):.200}. In a loop, one "
+                "component's initial_outputs() must give a first guess before initialize is called"
+            )
         nearest = (
             f", or {suggest(missing, sorted(self._initial_names))}" if self._initial_names else ""
         )

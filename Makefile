@@ -2,13 +2,22 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: run test test-other setup lint reference
+.PHONY: run test quick test-other setup lint reference
 
 run: setup
 	$(BIN)/slfvflow run config/config.yaml
 
 test: setup
 	$(BIN)/pytest --numprocesses auto --maxschedchunk 1
+
+# About a minute's worth, for use while editing. Few of these run a whole study.
+QUICK := tests/test_imports.py tests/test_manual.py tests/campaign tests/config tests/properties \
+	tests/scenarios tests/simulation tests/verdict tests/search/test_searcher.py \
+	tests/models/test_python_driver.py tests/systems/test_ssp.py tests/estimation/test_allocation.py
+SLOW := oracle or semantics or scale or round_trip or constraint_examples or loops or dealing
+
+quick: setup
+	$(BIN)/pytest --numprocesses auto $(QUICK) -k 'not ($(SLOW))'
 
 # What depends most on the version of Python, as in `make test-other PYTHON=python3.13`.
 test-other:

@@ -177,7 +177,11 @@ def test_a_new_plan_in_mid_study_keeps_every_finished_outcome(study, monkeypatch
     assert study.simulated() == study.expected()
 
 
-def test_outcomes_from_another_order_count_towards_no_bound_and_give_no_interval(study):
+def test_outcomes_from_another_order_count_towards_no_bound_and_give_no_interval(
+    study, monkeypatch
+):
+    # With larger blocks, all of this small set would be recorded before the first run stops.
+    monkeypatch.setattr("slfvflow.simulation.executor._BLOCK_SIZE_FACTOR", 2)
     study.change(
         campaigns={"order": "lexicographic", "slices": 1}, stop={"failures": 1}, **STRICTER
     )

@@ -53,7 +53,7 @@ def test_a_temporary_folder_that_others_can_write_to_is_not_used(homes, monkeypa
 
 def test_a_kernel_that_cannot_be_saved_still_runs(monkeypatch):
     monkeypatch.setattr(compilation.FunctionCache, "save_overload", failing(errno.EDQUOT))
-    assert compilation.compile_lazily(lambda n: n + 1, cached=True, options={})(1) == 2
+    assert compilation.compile_kernel(lambda n: n + 1, options={})(1) == 2
 
 
 @pytest.mark.parametrize("lacking", ["the system", "the file system"])

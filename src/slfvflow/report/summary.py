@@ -92,7 +92,7 @@ def sharing_line(validation: Validation) -> str:
     return f"{remedy}, since {validation.sharing_reason}"
 
 
-def model_lines(validation: Validation, sources: Sources, is_system: bool = False) -> Iterator[str]:
+def model_lines(validation: Validation, sources: Sources, is_system: bool) -> Iterator[str]:
     yield from (f"{label:<11}{text}" for label, text in time_lines(validation.grid, is_system))
     yield from (f"Units      {text}" for text in validation.conversions)
     if validation.constructor_inputs:

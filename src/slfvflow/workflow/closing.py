@@ -42,7 +42,10 @@ def closing_lines(pipeline: Pipeline, started_at: float) -> Iterator[str]:
         consequence = "no property was verified" if study.properties else "it was only planned"
         yield f"No verdict: the config has no simulator, so {consequence}."
     if current & {"estimate_time", "search_setup"}:
-        yield from model_lines(Validation.read(results.check), Sources.read(results.sources))
+        is_system = bool(pipeline.study.simulator and pipeline.study.simulator.system)
+        yield from model_lines(
+            Validation.read(results.check), Sources.read(results.sources), is_system
+        )
     if "estimate_time" in current:
         estimate = Estimate.read(results.estimate)
         yield from estimate_lines(estimate)

@@ -154,6 +154,8 @@ def status_lines(pipeline: Pipeline) -> Iterator[str]:
     elif kept_work := list(kept_work_lines(pipeline, even_if_unchanged=True)):
         yield "Not started for the config as it now stands. The next run will say:"
         yield from (f"  {line}" for line in kept_work)
+    elif pipeline.study.scenarios.search:
+        yield "Not started for the config as it now stands. A run goes on from any progress that holds."
     elif "add_up_plan" in current:
         scenarios = counted(Plan.read(results.plan).scenarios, "scenario")
         yield f"Planned: {scenarios}. Simulation has not started."

@@ -155,7 +155,7 @@ def status_lines(pipeline: Pipeline) -> Iterator[str]:
         yield "Not started for the config as it now stands. The next run will say:"
         yield from (f"  {line}" for line in kept_work)
     elif pipeline.study.scenarios.search:
-        yield "Not started for the config as it now stands. A run goes on from any progress that holds."
+        yield "Not started for the config as it now stands. A run keeps any progress that holds."
     elif "add_up_plan" in current:
         scenarios = counted(Plan.read(results.plan).scenarios, "scenario")
         yield f"Planned: {scenarios}. Simulation has not started."

@@ -99,6 +99,8 @@ class Options:
         words = [target_of.get(word, word) for word in self._arguments if word not in overrides]
         if "slurm" in (parsed.profile or ()):
             words = _with_profile_at(_slurm_profile(study_folder), words)
+        if self.only_targets_and_cores and not os.environ.get("SNAKEMAKE_PROFILE"):
+            words += ["--scheduler", "greedy"]  # A few jobs are not worth starting a solver for.
         names_its_cores = parsed.cores or parsed.jobs or parsed.profile
         return words if names_its_cores else [*words, "--cores", "all"]
 

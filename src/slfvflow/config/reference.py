@@ -1,10 +1,14 @@
 """The config's schema and its list of keys, both made from the models: `make reference`."""
 
+import ast
+import inspect
 import json
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+from slfvflow.config.document import Section
 from slfvflow.config.study import Study
 
 Schema = dict[str, Any]
@@ -32,11 +36,25 @@ _WORDS = {"string": "text", "integer": "whole number", "array": "list", "object"
 
 def documents() -> dict[Path, str]:
     schema = Study.model_json_schema()
+    for section in Section.__subclasses__():
+        if own := schema if section is Study else schema["$defs"].get(section.__name__):
+            _describe_keys(own["properties"], section)
     rows = "".join(f"| {' | '.join(row)} |\n" for row in _rows(schema, schema["$defs"], ""))
     return {
         Path("config/README.md"): _INTRODUCTION + rows,
         Path("workflow/schemas/config.schema.json"): json.dumps(schema, indent=2) + "\n",
     }
+
+
+def _describe_keys(keys: dict[str, Schema], section: type[Section]) -> None:
+    """From their docstrings. pydantic can do so too, but at each import, which every job pays."""
+    (definition,) = ast.parse(inspect.getsource(section)).body
+    assert isinstance(definition, ast.ClassDef)
+    for statements in pairwise(definition.body):
+        match statements:
+            case ast.AnnAssign(ast.Name(key)), ast.Expr(ast.Constant(str(text))) if key in keys:
+                described = keys[key] | {"description": inspect.cleandoc(text)}
+                keys[key] = dict(sorted(described.items()))
 
 
 def _rows(section: Schema, definitions: Schema, prefix: str) -> Iterator[list[str]]:

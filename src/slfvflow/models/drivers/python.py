@@ -10,7 +10,7 @@ import re
 import sys
 import warnings
 from array import array
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from functools import cache
 from operator import itemgetter
@@ -29,9 +29,17 @@ from slfvflow.models.drivers.base import (
     Starter,
     as_boolean,
 )
+from slfvflow.models.drivers.constructor import (
+    constructor_inputs,
+    declared_arguments,
+    takes_any_argument,
+)
 from slfvflow.models.drivers.copying import copied_a_callback, deep_copy, still_shared
-from slfvflow.models.drivers.python_inputs import inputs_read, names_left_at_default
-from slfvflow.models.drivers.stray_inputs import warnings_of_stray_inputs
+from slfvflow.models.drivers.stray_inputs import (
+    stray_inputs,
+    swallowed_parameters,
+    unused_initialize,
+)
 from slfvflow.models.drivers.switches import Switches, warnings_of_inputs
 from slfvflow.models.drivers.timing import plain_grid, require_room_for_ramps
 from slfvflow.models.drivers.whole_numbers import LARGEST_EXACT, rounding_warning
@@ -45,6 +53,8 @@ _ABOUT_THE_CODE = (DeprecationWarning, PendingDeprecationWarning, FutureWarning,
 def prepare(setup: Setup) -> Starter:
     access_log.begin(setup.scratch, python=True)
     imported = import_model(setup)
+    file = Path(str(setup.source).rpartition(":")[0])
+    imported.input_warnings.extend(unused_initialize(imported.factory, file, setup))
     require_room_for_ramps(setup, plain_grid(setup).period, "sample_period")
 
     def start(first: int, expected: tuple[str, ...], recorder: Recorder) -> Driver:
@@ -69,7 +79,8 @@ def import_model(setup: Setup, connected: Sequence[str] = ()) -> ImportedModel:
         raise UserError(f"{file}: has no class '{name}'; {suggest(name, classes)}")
     _arguments(factory, setup, 0, Switches())
     of_inputs = list(warnings_of_inputs(setup.inputs, Path(file), factory))
-    of_inputs += _stray_inputs(factory, Path(file), setup, connected)
+    of_inputs += stray_inputs(factory, Path(file), setup, connected)
+    of_inputs += swallowed_parameters(factory, Path(file), setup)
     return ImportedModel(factory, _converted_switches(factory, setup), of_inputs)
 
 
@@ -89,7 +100,7 @@ class PythonDriver(Driver):
         arguments = _arguments(factory, setup, first, switches)
         for warning in (*switches.warnings, *input_warnings):
             recorder.warn(warning)
-        self.constructor_inputs = _constructor_inputs(factory, setup)
+        self.constructor_inputs = constructor_inputs(factory, setup)
         self._model = factory(**arguments)
         self._assignment = cache(setup.inputs.assignment)
         self._variables: tuple[str, ...] = ()
@@ -277,10 +288,10 @@ def _import(file: Path) -> ModuleType:
 def _arguments(factory: Any, setup: Setup, first: int, switches: Switches) -> dict[str, Any]:
     """The parameters, checked against the constructor's signature."""
     arguments, first_inputs = setup.parameters_for(first), setup.inputs.assignment(first)
-    arguments |= {name: first_inputs[name] for name in _constructor_inputs(factory, setup)}
-    if (declared := _declared(factory)) is None:
+    arguments |= {name: first_inputs[name] for name in constructor_inputs(factory, setup)}
+    if (declared := declared_arguments(factory)) is None:
         return {name: switches.argument(name, value, None) for name, value in arguments.items()}
-    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in declared.values())
+    takes_any = takes_any_argument(factory)
     for name, value in arguments.items():
         if name not in declared and not takes_any:
             raise UserError(f"{setup.label}: has no parameter '{name}'; {suggest(name, declared)}")
@@ -300,39 +311,11 @@ def _converted_switches(factory: Any, setup: Setup) -> list[str]:
     switches, varying = Switches(), setup.scenario_parameters
     values = [*setup.parameters.items()]
     values += [(name, value) for name in varying.names for value in set(varying.column(name))]
-    declared = _declared(factory) or {}
+    declared = declared_arguments(factory) or {}
     for name, value in values:
         if name in declared and not (isinstance(value, str) and _is_boolean(declared[name])):
             switches.argument(name, value, declared[name])
     return list(switches.converted)
-
-
-def _declared(factory: Any) -> Mapping[str, inspect.Parameter] | None:
-    try:
-        return inspect.signature(factory).parameters
-    except ValueError:  # Compiled classes may have no signature.
-        return None
-
-
-def _constructor_inputs(factory: Any, setup: Setup) -> list[str]:
-    """Columns of a table that change in no scenario, and are named as arguments with no value."""
-    given, declared = setup.parameters_for(0), _declared(factory) or {}
-    return [name for name in setup.inputs.steady if name in declared and name not in given]
-
-
-def _stray_inputs(
-    factory: Any, file: Path, setup: Setup, connected: Sequence[str]
-) -> Iterable[str]:
-    taken = _constructor_inputs(factory, setup)
-    if (read := inputs_read(factory)) is None:
-        return [
-            f"the model's code never names input {name}, and takes a default for {meant}; if they "
-            "are one, correct the name"
-            for name, meant in names_left_at_default(file, [*setup.inputs.names, *connected])
-            if name not in taken
-        ]
-    arguments = (_declared(factory) or {}).keys() - setup.parameters_for(0).keys()
-    return warnings_of_stray_inputs(setup.inputs, connected, read, sorted(arguments), taken)
 
 
 def _is_boolean(parameter: inspect.Parameter) -> bool:

@@ -36,8 +36,7 @@ def names_left_at_default(file: Path, given: Collection[str]) -> Iterator[tuple[
     Pairs of an input that the model's code never spells, and a name that it reads with `get`,
     which may be meant for it: one that looks alike, or that is asked of something called `inputs`.
     """
-    modules = (each for each in sorted(local_modules(file, file.parent)) if each.suffix == ".py")
-    nodes = [node for module in modules for node in ast.walk(parse_module(module))]
+    nodes = _nodes_of(file)
     spelt = {node.value for node in nodes if isinstance(node, ast.Constant)}
     of_anything, of_inputs = [], []
     for node in nodes:
@@ -51,6 +50,21 @@ def names_left_at_default(file: Path, given: Collection[str]) -> Iterator[tuple[
     for name in (each for each in given if each not in spelt):
         if meant := get_close_matches(name, of_anything) or of_inputs:
             yield name, meant[0]
+
+
+def words_in_code(file: Path) -> set[str]:
+    """The strings, attributes and arguments that the model's own files spell."""
+    words = set()
+    for node in _nodes_of(file):
+        match node:
+            case ast.Constant(str(word)) | ast.Attribute(attr=word) | ast.arg(word):
+                words.add(word)
+    return words
+
+
+def _nodes_of(file: Path) -> list[ast.AST]:
+    modules = (each for each in sorted(local_modules(file, file.parent)) if each.suffix == ".py")
+    return [node for module in modules for node in ast.walk(parse_module(module))]
 
 
 def _read(node: ast.AST, inputs: str) -> tuple[str, str | None] | None:

@@ -1,36 +1,85 @@
-"""Inputs that seem not to reach a Python model in the way that the user meant."""
+"""Warnings of values that seem not to reach a Python model in the way that the user meant."""
 
-from collections.abc import Collection, Iterator, Mapping
+import re
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from typing import Any
 
-from slfvflow.scenarios.inputs import InputSpace
+from slfvflow.models.drivers.base import Setup
+from slfvflow.models.drivers.constructor import (
+    constructor_inputs,
+    declared_arguments,
+    takes_any_argument,
+)
+from slfvflow.models.drivers.python_inputs import inputs_read, names_left_at_default, words_in_code
 
 
-def warnings_of_stray_inputs(
-    inputs: InputSpace,
-    connected: Collection[str],
-    read: Mapping[str, str | None],
-    arguments: Collection[str],
-    constructor_inputs: Collection[str],
+def stray_inputs(
+    factory: Any, file: Path, setup: Setup, connected: Collection[str]
 ) -> Iterator[str]:
-    """`read` has the names that `step` reads, and `arguments` are those of the constructor."""
-    given = (*inputs.names, *connected)
+    """`connected` has the inputs that the wires of a system bring."""
+    given, in_constructor = (*setup.inputs.names, *connected), constructor_inputs(factory, setup)
+    if (read := inputs_read(factory)) is None:
+        for name, meant in names_left_at_default(file, given):
+            if name not in in_constructor:
+                yield (
+                    f"the model's code never names input {name}, and takes a default for {meant}; "
+                    "if they are one, correct the name"
+                )
+        return
     left_at_default = [name for name, default in read.items() if default and name not in given]
     for name in given:
-        plain_name = inputs.plain_name(name).casefold()
-        alike = [argument for argument in arguments if argument.casefold() == plain_name]
-        if name in constructor_inputs:
-            if name in read:
-                yield (
-                    f"the constructor gets input {name} too, as no scenario changes it; declare it "
-                    "as a parameter, or set that argument in simulator.parameters"
-                )
-        elif name not in read and alike:
+        if name in in_constructor and name in read:
             yield (
-                f"step never reads input {name}, and the constructor's {alike[0]} does not get it; "
-                "make it a parameter, or map it in simulator.inputs"
+                f"the constructor gets input {name} too, as no scenario changes it; declare it "
+                "as a parameter, or set that argument in simulator.parameters"
             )
-        elif name not in read and left_at_default:
+        is_unused = name not in in_constructor and name not in read
+        if is_unused and (suspicion := _suspicion(name, factory, setup, left_at_default)):
+            yield f"step never reads input {name}, and {suspicion}"
+
+
+def swallowed_parameters(factory: Any, file: Path, setup: Setup) -> Iterator[str]:
+    """Only a constructor with `**kwargs` takes a misspelt one."""
+    if not takes_any_argument(factory):
+        return
+    known = words_in_code(file)
+    for base in getattr(factory, "__mro__", ()):
+        known.update(declared_arguments(base) or ())
+    for name in setup.parameters_for(0):
+        if name not in known:
             yield (
-                f"step never reads input {name}, and takes its default for {left_at_default[0]}; "
-                "if they are one, map it in simulator.inputs"
+                f"the constructor takes any parameter, and the model's code never names {name}; "
+                "check its spelling"
             )
+
+
+def unused_initialize(factory: Any, file: Path, setup: Setup) -> Iterator[str]:
+    is_skipped = callable(getattr(factory, "initialize", None)) and not setup.first_input
+    if is_skipped and "initialize" not in words_in_code(file):  # The model may call it itself.
+        yield "initialize is not called; set simulator.initialize to first_input, or remove it"
+
+
+def _suspicion(name: str, factory: Any, setup: Setup, left_at_default: list[str]) -> str | None:
+    """What an input that the model does not use was meant for. It may be just for a property."""
+    plain_name = setup.inputs.plain_name(name).casefold()
+    may_be_a_parameter = name in setup.inputs.steady
+    # `vehicle_mass_kg` may be meant for `mass`.
+    words = re.split(r"[\W_]+", plain_name) if may_be_a_parameter else []
+    for argument in declared_arguments(factory) or ():
+        if argument not in setup.parameters_for(0) and argument.casefold() in (plain_name, *words):
+            return (
+                f"the constructor's {argument} does not get it; make it a parameter, or map it in "
+                "simulator.inputs"
+            )
+    if may_be_a_parameter and takes_any_argument(factory):
+        return (
+            "the constructor does not get it; make it a parameter, or leave it out with "
+            "table_options.ignore_columns"
+        )
+    if left_at_default:
+        return (
+            f"takes its default for {left_at_default[0]}; if they are one, map it in "
+            "simulator.inputs"
+        )
+    return None

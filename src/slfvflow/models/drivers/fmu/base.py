@@ -42,6 +42,11 @@ class FmuDriver(Driver):
         self._latest_ramps: Values = {}
         self._unreadable: set[Any] = set()
         self._at_start = prepared.values(prepared.setup.start_values(first))
+        for name in prepared.parameters_set_late():
+            recorder.warn(
+                f"parameter {name} is set only after initialisation, as an input; list it in "
+                "table_options.parameters"
+            )
         try:
             self._start()
         except (Failure, UserError):

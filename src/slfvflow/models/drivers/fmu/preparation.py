@@ -51,6 +51,16 @@ class PreparedFmu:
             variables.require_ramp(self._elements[name], continuous=self.is_model_exchange)
         self._choose_times()
 
+    def parameters_set_late(self) -> list[str]:
+        """Tunable ones that a table never changes, yet sets as inputs: after initialisation."""
+        if self.setup.first_input:
+            return []
+        return [
+            name
+            for name in self.setup.inputs.steady
+            if self._elements[name][0].variable.causality == "parameter"
+        ]
+
     def load(self) -> None:
         """This runs the FMU's own code, so watching must have begun."""
         setup, folder = self.setup, self._folder

@@ -358,3 +358,15 @@ def test_a_whole_connector_does_not_pass_by_what_its_elements_feed(ssd):
     root = subsystem("root", [component("a"), component("b")], wires, connectors("input pair"))
     whole = model_of(system=ssd(root), mapping={"u": "pair"})
     assert "pair[1] -> b.u: the scenarios set the whole of 'pair'" in refusal(whole)
+
+
+def test_a_conversion_that_an_outermost_connector_suppresses_is_refused(ssd):
+    wire = connection("x", "a.u", suppressUnitConversion="true")
+    root = subsystem("root", [component("a")], [wire], connectors("input x", x="mm"))
+    with pytest.raises(UserError, match="name the component's own variable"):
+        started(model_of(system=ssd(root), mapping={"u": "x"}))
+
+
+def test_a_value_for_an_outermost_connector_is_sent_to_its_targets(ssd):
+    with pytest.raises(UserError, match=r"set its targets, a\.u, b\.u"):
+        started(model(ssd(with_own_connectors()), parameters={"x": 7}))

@@ -45,6 +45,7 @@ _TARGET_TYPES = (ctypes.c_double, ctypes.c_int, ctypes.c_bool)
 _REAL, _INT, _BOOL = range(3)
 _SOURCE, _KIND, _INDEX = range(3)
 _FACTOR, _OFFSET = range(2)
+_NONE = -1
 
 
 class _WiredInputs(NamedTuple):
@@ -73,6 +74,8 @@ class _Signals(NamedTuple):
     """Those for each id of a state."""
     columns: Longs
     """The places of those that are recorded."""
+    nan_sources: Longs
+    """For each command of the block, the place of one that a wire carried as NaN, or _NONE."""
     calls_a_sample: int
     samples_a_step: int
 
@@ -102,10 +105,14 @@ class SystemLoop:
             starts[id(model.latest)] = len(latest)
             latest += model.latest
         self._inputs = tuple(_inputs_of(model, bound_wires, starts) for model in models)
+        self._wire_from = {
+            starts[id(bound.source.holder)] + bound.source.key: bound.wire for bound in bound_wires
+        }
         self._signals = _Signals(
             latest=np.array(latest, np.float64),
             stored=np.zeros((0, len(latest))),
             columns=np.array([starts[id(holder)] + key for holder, key in recorded], np.int64),
+            nan_sources=np.zeros(0, np.int64),
             calls_a_sample=round(grid.period / grid.step),
             samples_a_step=grid.samples_a_step,
         )
@@ -115,15 +122,26 @@ class SystemLoop:
         commands, codes = renumbered(block)
         tables = tuple(loop.tables_for(commands, codes) for loop in self._loops)
         stored = with_room(self._signals.stored, len(tables[0].states))
-        self._signals = signals = self._signals._replace(stored=stored)
+        self._signals = signals = self._signals._replace(
+            stored=stored, nan_sources=np.full(len(commands), _NONE)
+        )
         samples = room_for(self._recorder, commands, signals.samples_a_step * len(signals.columns))
         counters = np.frombuffer(self._recorder.counters, np.int64)
         handles = tuple(loop.handles for loop in self._loops)
         played = _play(handles, tables, self._inputs, signals, commands, samples, counters)
+        self._warn_of_nan(counters)
         if any(loop.failure for loop in self._loops):
             raise self._loops[counters[COMPONENT] - 1].failure
         counters[COMPONENT] = 0
         return played
+
+    def _warn_of_nan(self, counters: Longs) -> None:
+        """A warning belongs to the command and the component that the counters show."""
+        sources, reached = self._signals.nan_sources, counters[[COMMAND, COMPONENT]]
+        for command in np.flatnonzero(sources != _NONE):
+            counters[[COMMAND, COMPONENT]] = command, 0
+            self._recorder.warn(self._wire_from[sources[command]].warning_of_nan())
+        counters[[COMMAND, COMPONENT]] = reached
 
 
 def load_kernel(components: int) -> None:
@@ -141,7 +159,7 @@ def load_kernel(components: int) -> None:
         first_signal=0,
     )
     handles, tables = (FmuHandles(),) * components, (empty_tables(),) * components
-    signals = _Signals(np.zeros(0), np.zeros((0, 0)), nothing, 0, 0)
+    signals = _Signals(np.zeros(0), np.zeros((0, 0)), nothing, nothing, 0, 0)
     no_commands = np.empty((0, 3), np.int32)
     _play(handles, tables, (inputs,) * components, signals, no_commands, np.empty(0), nothing)
 
@@ -229,7 +247,7 @@ def _sample(
             counters[COMPONENT] = stopping
             return False
         for n in range(len(fmus)):
-            _take_inputs(inputs[n], signals.latest)
+            _take_inputs(inputs[n], signals, counters[COMMAND])
         for n in range(len(fmus)):
             counters[COMPONENT] = n + 1
             answer = _step(fmus[n], tables[n], inputs[n], signals.latest, operand)
@@ -246,13 +264,15 @@ def _sample(
 
 
 @inlined
-def _take_inputs(inputs: _WiredInputs, latest: Floats) -> None:
+def _take_inputs(inputs: _WiredInputs, signals: _Signals, command: int) -> None:
     for wire in range(len(inputs.wires)):
         value, kind, index = (
-            latest[inputs.wires[wire, _SOURCE]],
+            signals.latest[inputs.wires[wire, _SOURCE]],
             inputs.wires[wire, _KIND],
             inputs.wires[wire, _INDEX],
         )
+        if value != value:
+            signals.nan_sources[command] = inputs.wires[wire, _SOURCE]
         factor, offset = inputs.scales[wire, _FACTOR], inputs.scales[wire, _OFFSET]
         if kind == _REAL:
             inputs.reals[index] = value if factor == 1 and offset == 0 else factor * value + offset

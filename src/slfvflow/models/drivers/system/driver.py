@@ -61,7 +61,7 @@ class _Member:
     """The steps of the system in one of its own."""
     has_ramps: bool
     copies: list[tuple[Any, ...]] = field(default_factory=list)
-    """For each wire into it: where from, where to, and what converts the value."""
+    """For each wire into it: where from, where to, what converts the value, and the wire."""
     code: int = 0
     """The scenario's input when its present step began."""
 
@@ -159,8 +159,9 @@ class SystemDriver(Driver):
     def _start(self, first: int, expected: tuple[str, ...]) -> None:
         for number, component in enumerate(self._system.components, 1):
             self._counters[COMPONENT], part = number, component.part
-            if warning := self._system.warnings.get(part.name):
-                self._recorder.warn(warning)
+            for name, warning in self._system.warnings:
+                if name == part.name:
+                    self._recorder.warn(warning)
             model = component.start(first, expected, self._recorder)
             multiple = self._system.step_multiples[part.name]
             has_ramps = bool(part.setup.inputs.ramps)
@@ -187,7 +188,7 @@ class SystemDriver(Driver):
         if wire.conversion != UNCHANGED:  # Only FMUs have units and transformations.
             convert = partial(_scaled, float(wire.conversion.factor), float(wire.conversion.offset))
         slots = source.model.source_slot(wire.source), target.model.input_slot(wire.target)
-        target.copies.append((*slots[0], *slots[1], convert))
+        target.copies.append((*slots[0], *slots[1], convert, wire))
         return BoundWire(wire, *slots, convert)
 
     def _describe(self) -> None:
@@ -245,8 +246,10 @@ class SystemDriver(Driver):
         for member in self._members.values():
             if call % member.step_multiple == 0:
                 member.code = code
-                for source, source_key, target, target_key, convert in member.copies:
+                for source, source_key, target, target_key, convert, wire in member.copies:
                     value = source[source_key]
+                    if value != value:
+                        self._recorder.warn(wire.warning_of_nan())
                     target[target_key] = convert(value) if convert else value
 
     def _step(self, call: int, before: int | None) -> tuple[int, Breakdown] | None:

@@ -71,6 +71,10 @@ class SystemNames:
     def passes_value_unchanged(self, connection: Connection, inner: Terminal) -> bool:
         """Whether the outermost system's connector has the very value of the variable `inner`."""
         for port in self.ports[inner.component].named(inner.variable):
+            chain = connection.chain
+            changes_its_unit = chain.unit not in (None, port.quantity.unit)
+            if changes_its_unit and not all(each.converts for each in chain.transforms):
+                return False  # A table's column would be converted, in spite of the file.
             ends = [port.quantity, Quantity()]
             source, target = ends if inner == connection.source else reversed(ends)
             try:
@@ -116,6 +120,11 @@ class SystemNames:
     def _by_component(self, parameters: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
         given: dict[str, dict[str, Any]] = defaultdict(dict)
         for name, value in parameters.items():
+            if inlets := self._inlets_from(name):
+                targets = ", ".join(str(inlet.target) for inlet in inlets)
+                raise UserError(
+                    f"simulator.parameters: '{name}' is a connector; set its targets, {targets}"
+                )
             owner, variable = self.terminal(name, "simulator.parameters")
             if variable in (component := self._system.components[owner]).parameters:
                 raise UserError(

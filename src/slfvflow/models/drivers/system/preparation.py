@@ -14,6 +14,7 @@ from slfvflow.models.drivers.system.names import SystemNames
 from slfvflow.models.drivers.system.ports import FmuPorts, Ports
 from slfvflow.models.drivers.system.python_component import PreparedPythonComponent
 from slfvflow.models.drivers.system.shared_libraries import refuse_shared_libraries
+from slfvflow.models.drivers.system.shared_modules import warnings_of_shared_modules
 from slfvflow.models.drivers.system.timing import step_multiple, system_grid
 from slfvflow.models.drivers.system.wiring import Wiring
 from slfvflow.scenarios.inputs import InputSpace
@@ -33,8 +34,8 @@ class PreparedSystem:
         ports = self._names.ports
         self._fmus = {name: each for name, each in ports.items() if isinstance(each, FmuPorts)}
         self.notes = list(system.notes)
-        self.warnings: dict[str, str] = {}
-        """By component. Unlike a note, a warning is a caveat on the verdict."""
+        self.warnings = list(warnings_of_shared_modules(system.components.values()))
+        """Each with its component. Unlike a note, a warning is a caveat on the verdict."""
         refuse_shared_libraries(self._fmus.values())
         self.wiring = Wiring(system.connections, ports)
         self._varying, self._inputs = map(
@@ -153,20 +154,36 @@ class PreparedSystem:
                 f"simulator.ramps: {name} holds its inputs for {step:g} s, which should be a small "
                 f"part of the quantum, {setup.quantum:g} s, and divide it; set a shorter step"
             )
-        if own.inputs.names and multiple > calls_per_quantum:
-            self.warnings[name] = (
+        self._remark_on_own_step(prepared, multiple, calls_per_quantum)
+        self.notes += ports.notes
+        return prepared
+
+    def _remark_on_own_step(
+        self, prepared: PreparedComponent, multiple: int, calls_per_quantum: int
+    ) -> None:
+        part = prepared.part
+        step, is_set_by_scenarios = part.setup.quantum, bool(part.setup.inputs.names)
+        if multiple > calls_per_quantum * self.setup.horizon:
+            warning = f"its step of {step:g} s outlasts a scenario, so its outputs never change"
+            self.warnings.append((part.name, warning))
+        elif is_set_by_scenarios and multiple > calls_per_quantum:
+            warning = (
                 f"its step of {step:g} s is longer than the quantum, so it never sees some of the "
                 "scenarios' inputs; shorten the step, or lengthen the quantum"
             )
-        elif own.inputs.names and not fits_quantum:
+            self.warnings.append((part.name, warning))
+        elif is_set_by_scenarios and calls_per_quantum % multiple:
             prepared.notes.append(
                 f"its step of {step:g} s does not divide the quantum, so it sees some changes of "
                 "the scenarios' inputs late"
             )
-        if multiple > 1 and not component.step:
+        if multiple > 1 and part.wires_in:
+            prepared.notes.append(
+                f"it reads its connections only every {step:g} s, so it sees a change up to that "
+                "much later, and misses a shorter pulse"
+            )
+        if multiple > 1 and not part.ports.component.step:
             prepared.notes.append(f"it steps every {step:g} s, as its fixed internal step requires")
-        self.notes += ports.notes
-        return prepared
 
     def _gather_units(self) -> Units:
         units = Units({}, {}, list(self.wiring.conversions))

@@ -25,6 +25,10 @@ class Wire(NamedTuple):
     def __str__(self) -> str:
         return f"{self.source.terminal} -> {self.target.terminal}"
 
+    def warning_of_nan(self) -> str:
+        """A comparison with NaN is false, so the target may hide it from every property."""
+        return f"{self.source.terminal} is NaN, and is passed on to another component"
+
 
 class Wiring:
     def __init__(self, connections: list[Connection], ports: Mapping[str, Ports]) -> None:

@@ -11,7 +11,7 @@ from slfvflow.simulation.validated_model import ValidatedModel
 
 _CALLS_WORTH_A_KERNEL = 300_000
 """For fewer calls of an FMU, loading the compiled loop takes longer than it saves."""
-_PYTHON_SECONDS_PER_CALL = 1.5e-6
+_PYTHON_SECONDS_PER_CALL = 2.5e-6
 _LEAST_SHARE_WITHOUT_PYTHON = 0.05
 _SECONDS_WORTH_A_REHEARSAL = 20
 _SLOW_STEP_SECONDS = 0.0005

@@ -28,10 +28,10 @@ def _delete_what_was_copied(cache: StudyCache, carried_over: Mapping[str, int]) 
 
 
 def _folders_of_earlier_settings(cache: StudyCache) -> list[Path]:
-    today = cache.journals
+    current = cache.journals
     other_models = [folder for folder in cache.folder.parent.glob("*") if folder != cache.folder]
-    other_partitions = [other.partition.folder for other in today.of_other_partitions()]
-    other_properties = [each.folder for each in today.partition.all_journals() if each != today]
+    other_partitions = [other.partition.folder for other in current.of_other_partitions()]
+    other_properties = [each.folder for each in current.partition.all_journals() if each != current]
     return [*other_models, *other_partitions, *other_properties]
 
 

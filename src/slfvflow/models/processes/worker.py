@@ -35,7 +35,7 @@ class Worker:
         self._ramp_start = 0
         """The input code of the latest step, from which a ramp goes on."""
         self._states: dict[int, tuple[int, int, Any]] = {}
-        """By id: those two, and the driver's own state."""
+        """By id: the period, the ramp's start, and the driver's own state."""
 
     def serve(self) -> NoReturn:
         """Answer until the caller hangs up, and then end, with any programs that were started."""

@@ -20,4 +20,4 @@ def delete_recordings(model_folder: ModelFolder) -> bool:
             path.unlink()
     if recordings:
         model_folder.full_disk.touch()
-    return model_folder.full_disk.exists()
+    return model_folder.full_disk.exists()  # The marker is there if any job found recordings.

@@ -86,7 +86,7 @@ class ScenarioSettings(Settings):
         scenarios = study.scenarios
         if scenarios.generator and not _has_durations(scenarios.generator):
             scenarios = scenarios.model_copy(update={"quantum": 1.0})
-        if scenarios.search:  # So is the budget of a search.
+        if scenarios.search:  # Nor can a search's budget matter here.
             scenarios = scenarios.model_copy(update={"search": SearchConfig(steps=MOST_STEPS)})
         seed = study.seed if scenarios.sample else 0
         return cls(scenarios=scenarios, seed=seed, files=digests(scenario_files(study)))

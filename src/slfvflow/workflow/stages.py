@@ -27,6 +27,7 @@ from slfvflow.config.stage_settings import (
 from slfvflow.results.folder import BatchEntry, Entry, ResultsFolder
 
 Files = ResultsFolder
+"""On the class, an attribute is an `Entry`, which names a file in any study's folder."""
 
 
 @dataclass(frozen=True)

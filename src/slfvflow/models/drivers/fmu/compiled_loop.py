@@ -276,7 +276,10 @@ def _play(
 
 @inlined
 def _look_ahead(states: Longs, coming: Commands) -> None:
-    """In random order a stored state is seldom in the cache. Its handle is likely a pointer."""
+    """In random order a stored state is seldom in the cache. Its handle is likely a pointer.
+
+    So the handle is fetched 48 commands ahead, and what it points to 24 ahead.
+    """
     if len(coming) > 48 and coming[48, 0] == LOAD:
         prefetch(states, coming[48, 1])
     if len(coming) > 24 and coming[24, 0] == LOAD:
@@ -350,6 +353,7 @@ def advance(fmu: FmuHandles, tables: LoopTables) -> int:
         now = fmu.start + number * fmu.step
         tables.has_warned[0], tables.reached[0] = 0, np.nan
         results = fmu.event, fmu.stops, fmu.early, fmu.reached
+        # FMI 2 takes no results, and ignores those arguments.
         status = call(fmu.do_step, (fmu.instance, now, fmu.step, 0) + results)  # noqa: RUF005
         astray = abs(tables.reached[0] - (now + fmu.step)) > fmu.slack
         if status or astray or peek(fmu.stops, np.uint8) or peek(fmu.early, np.uint8):

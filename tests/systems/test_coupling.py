@@ -98,6 +98,7 @@ def test_a_component_with_its_own_step_takes_a_ramp_as_that_begins(integrator):
     model = system([], {"inputs": inputs}, a=fmu(integrator, H), b=python("Probe", H))
     found = columns(model, [0, 1, 1])
     assert (found["a.y"], found["b.u"]) == ([0, 0, 0, 0.25, 0.75, 1.25], [0, 0, 0, 1, 2, 2])
+    assert sum("so it follows 0.25 s late" in note for note in started(model).notes) == 2
 
 
 def test_inputs_that_a_slow_component_never_sees_are_a_warning():

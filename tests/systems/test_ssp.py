@@ -370,3 +370,10 @@ def test_a_conversion_that_an_outermost_connector_suppresses_is_refused(ssd):
 def test_a_value_for_an_outermost_connector_is_sent_to_its_targets(ssd):
     with pytest.raises(UserError, match=r"set its targets, a\.u, b\.u"):
         started(model(ssd(with_own_connectors()), parameters={"x": 7}))
+
+
+def test_an_output_with_no_unit_takes_that_of_the_outermost_connector(ssd, tmp_path):
+    shelved(tmp_path)
+    part = component("a", ports=connectors("output y"), source="model.fmu")
+    root = subsystem("root", [part], [connection("a.y", "gap")], connectors("output gap", gap="mm"))
+    assert started(model(ssd(root), outputs=["gap"])).units.outputs == {"gap": "mm"}

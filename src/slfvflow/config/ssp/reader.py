@@ -113,6 +113,12 @@ class _Description:
                     own_units.setdefault(target.variable, unit)
             elif source.component in self._components and not target.component:
                 outlets.append(connection)
+        wired_sources = {connection.source for connection in connections}
+        for outlet in outlets:
+            # It must not decide how the value is converted on its way to another component.
+            if (unit := outlet.chain.unit_on_arrival) and outlet.source not in wired_sources:
+                own_units = self._components[outlet.source.component].connector_units
+                own_units.setdefault(outlet.source.variable, unit)
         notes = [*self._notes, *self._bind(routes), *self._notes_on_annotations()]
         experiment = self._root.one("DefaultExperiment")
         if experiment and (unread := experiment.attributes_besides("startTime", "stopTime")):

@@ -182,6 +182,13 @@ class PreparedSystem:
                 f"it reads its connections only every {step:g} s, so it sees a change up to that "
                 "much later, and misses a shorter pulse"
             )
+        is_model_exchange = (
+            isinstance(prepared, PreparedFmuComponent) and prepared.is_model_exchange
+        )
+        if part.setup.inputs.ramps and part.ports.component.step and not is_model_exchange:
+            prepared.notes.append(
+                f"it takes a ramp's value as each step begins, so it follows {step:g} s late"
+            )
         if multiple > 1 and not part.ports.component.step:
             prepared.notes.append(f"it steps every {step:g} s, as its fixed internal step requires")
 

@@ -15,6 +15,8 @@ import yaml
 from support import slurm
 from support.studies import ROOT, SLFVFLOW, Folder, require, wait_for
 
+from slfvflow.cli.workflow_process import InterruptOnce
+
 
 @pytest.fixture(scope="module")
 def installed(tmp_path_factory):
@@ -173,6 +175,13 @@ def test_200_jobs_of_half_an_hour_are_in_the_queue_at_once(tmp_path, as_a_module
     assert study.read("estimate")["wall_seconds"] > 30 * 60
     assert re.search(r"Jobs +\d running, 19\d waiting|200 waiting", status), status
     assert "campaigns.slices is 200, so no more" in (tmp_path / "output").read_text()
+
+
+def test_an_interrupt_that_arrives_twice_counts_once():
+    handler = InterruptOnce()
+    with pytest.raises(KeyboardInterrupt):
+        handler()
+    assert handler() is None
 
 
 def test_ctrl_c_cancels_the_jobs(tmp_path):

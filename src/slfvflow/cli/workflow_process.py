@@ -1,9 +1,11 @@
 """Snakemake in a fork of this process, which has already imported most of what it needs."""
 
+import math
 import multiprocessing
 import os
 import signal
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from multiprocessing.process import BaseProcess
@@ -15,6 +17,23 @@ from slfvflow.cli.console import Console
 from slfvflow.results.reporting import LAUNCHED
 from slfvflow.support.errors import UserError
 from slfvflow.workflow.pipeline import Pipeline
+
+_SECONDS_OF_ONE_INTERRUPT = 5
+
+
+class InterruptOnce:
+    """A signal to the process group reaches Snakemake twice: directly, and as we pass it on.
+
+    The second would cut short its cancelling of the cluster's jobs.
+    """
+
+    def __init__(self) -> None:
+        self._deaf_until = -math.inf
+
+    def __call__(self, *_: object) -> None:
+        if time.monotonic() > self._deaf_until:
+            self._deaf_until = time.monotonic() + _SECONDS_OF_ONE_INTERRUPT
+            raise KeyboardInterrupt
 
 
 def run_workflow(arguments: list[str], pipeline: Pipeline, verbose: bool) -> str | None:
@@ -43,6 +62,7 @@ def _start(arguments: list[str], log: Path | None) -> BaseProcess:
 def _main(arguments: list[str], log: Path | None) -> None:
     if log:
         os.environ[LAUNCHED] = "1"
+        signal.signal(signal.SIGINT, InterruptOnce())
         with log.open("a") as output, Path(os.devnull).open() as nothing:
             for stream, file in enumerate((nothing, output, output)):
                 os.dup2(file.fileno(), stream)
@@ -61,9 +81,7 @@ def _passing_on_signals(snakemake: BaseProcess) -> Iterator[list[int]]:
         received.append(number)
         with suppress(psutil.Error):
             jobs = (process := psutil.Process(snakemake.pid)).children(recursive=True)
-            # A terminal sends Ctrl-C to Snakemake too, and a second one would cut its clean-up.
-            if number != signal.SIGINT or not _in_foreground():
-                process.send_signal(signal.SIGINT)
+            process.send_signal(signal.SIGINT)
             for job in jobs:
                 with suppress(psutil.Error):
                     if not _is_cancelling(job):
@@ -83,11 +101,3 @@ def _is_cancelling(process: psutil.Process) -> bool:
     """Snakemake may have heard of a Ctrl-C first, and be cancelling its cluster jobs already."""
     is_only_just_forked = process.cmdline() == psutil.Process().cmdline()
     return is_only_just_forked or any(Path(word).name == "scancel" for word in process.cmdline())
-
-
-def _in_foreground() -> bool:
-    try:
-        with Path("/dev/tty").open() as terminal:
-            return os.tcgetpgrp(terminal.fileno()) == os.getpgrp()
-    except OSError:
-        return False

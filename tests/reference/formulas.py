@@ -41,6 +41,8 @@ PARSER = Lark(
         | "min" "(" start ("," start)+ ")" -> min
         | "max" "(" start ("," start)+ ")" -> max
         | "previous" "(" start ")" -> previous
+        | "sum" "(" start ("," NUMBER)? ")" -> total
+        | "count" "(" start ("," NUMBER)? ")" -> count
         | "rise" "(" start ")" -> rise
         | "fall" "(" start ")" -> fall
     window: ("[" NUMBER ":" NUMBER "]")?

@@ -159,6 +159,11 @@ class Trace:
                 return self.read(name, now)
             case "previous", operand:
                 return self.value(operand, now - self.samples_a_step)
+            case "total" | "count", operand, *seconds:
+                span = seconds[0][1] if seconds else math.inf
+                samples = range(now, 0, -self.samples_a_step)
+                inside = [each for each in samples if (now - each) * self.period < span]
+                return sum(self.value(operand, each) for each in inside)
             case function, *operands if function in ARITHMETIC:
                 return ARITHMETIC[function](*(self.value(each, now) for each in operands))
         return self.truth(expression, now).holds

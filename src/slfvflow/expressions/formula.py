@@ -18,7 +18,7 @@ FUNCTIONS = dict.fromkeys(("abs", "sqrt", "exp", "ln", "sin", "cos"), (1,)) | {
     "max": range(2, 1000),
 }
 """The numbers of arguments that each takes."""
-ARITHMETIC = frozenset({"+", "-", "*", "/", "%", "negative", *FUNCTIONS})
+ARITHMETIC = frozenset({"+", "-", "*", "/", "%", "negative", "sum", *FUNCTIONS})
 ORDERINGS = frozenset({"<", "<=", ">", ">="})
 EQUALITIES = frozenset({"==", "!="})
 CONNECTIVES = frozenset({"not", "and", "or", "implies", "iff", "xor"})

@@ -36,7 +36,8 @@ from slfvflow.support.errors import suggest
 
 MOST_TERMS = 50_000
 
-_ARITIES = FUNCTIONS | dict.fromkeys(("rise", "fall", "previous"), (1,))
+_SUMS = dict.fromkeys(("sum", "count"), (1, 2))
+_ARITIES = FUNCTIONS | _SUMS | dict.fromkeys(("rise", "fall", "previous"), (1,))
 _NOT_FOR_VALUES = "applies to a whole condition; for an earlier value, write previous(x)"
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
 
@@ -90,6 +91,8 @@ def earlier(formula: Formula, steps: int) -> Formula:
         return formula
     if formula.operator in FUTURE | PAST:
         raise ExpressionError(f"previous(...) cannot hold '{formula.operator}'; write prev(...)")
+    if formula.operator == "sum":
+        raise ExpressionError("previous(...) cannot hold a sum or a count; write prev(...)")
     if formula.is_word:
         return replace(formula, lag=formula.lag + steps)
     return replace(formula, operands=tuple(earlier(part, steps) for part in formula.operands))
@@ -169,12 +172,30 @@ class _FormulaBuilder(Transformer_NonRecursive[Token, Formula]):
         if len(operands) not in _ARITIES[name]:
             wanted = "one argument" if 1 in _ARITIES[name] else "two arguments"
             raise fault(name, f"'{name}' takes {wanted}, not {len(operands)}")
+        if name in _SUMS:
+            return self._sum(name, *operands)
         if name != "previous":
             return _apply(name, operands)
         try:
             return earlier(operands[0], 1)
         except ExpressionError as error:
             raise fault(name, str(error)) from None
+
+    def _sum(self, name: Token, term: Formula, seconds: Formula | None = None) -> Formula:
+        """A count is the sum of 1 where its condition holds, and 0 elsewhere."""
+        if not self._is_in_the_config:
+            raise fault(name, f"only a property can use '{name}'")
+        if seconds and not (seconds.operator == "number" and float(seconds.text) > 0):
+            raise fault(name, f"the second argument of '{name}' is a number of seconds, above 0")
+        if name == "count":
+            if term.is_number or term.operator == "text":
+                raise fault(name, "'count' takes a condition; to add up numbers, write sum(...)")
+            one, zero = (Formula("number", text=digit, is_integer=True) for digit in "10")
+            term = Formula("if", (term, one, zero))
+        elif term.is_condition:
+            raise fault(name, "'sum' takes a number; for a condition, write count(...)")
+        window = Window(0, float(seconds.text)) if seconds else None
+        return _apply(name.update(value="sum"), [term], window)
 
     def prefix(self, operator: Token, operand: Formula) -> Formula:
         return _apply(operator, [operand])

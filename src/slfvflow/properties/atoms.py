@@ -36,6 +36,7 @@ _ARITHMETIC = {
     "max": Op.MAX,
 }
 _CONSTANTS = ("text", "number", "true", "false")
+_KEEPING_WHOLE = ("step", "+", "-", "*", "%", "negative", "abs", "min", "max", "sum")
 
 
 class Atoms:
@@ -132,6 +133,8 @@ class Atoms:
             return self._assembler.constant(float(term.text))
         if term.operator in ("name", "step"):
             return self._leaf_rows.number(term)
+        if term.operator == "sum":
+            return self._exact.total(term)
         if term.is_scenario_definition and not self._exact.floats_suffice(term):
             return self._exact.value(term)
         rows = [self._float(operand) for operand in term.operands]
@@ -170,8 +173,7 @@ class Atoms:
             return term.is_integer
         if self._signals.names_an_input(term):
             return all(isinstance(value, int) for value in self._signals.distinct(term.text))
-        keeps_whole = term.operator in ("step", "+", "-", "*", "%", "negative", "abs", "min", "max")
-        return keeps_whole and all(map(self._is_integer, term.operands))
+        return term.operator in _KEEPING_WHOLE and all(map(self._is_integer, term.operands))
 
     def _same_value(self, left: Formula, right: Formula) -> Row:
         """An equality of which one side has named values. It has no margin."""

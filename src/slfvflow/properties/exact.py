@@ -5,12 +5,12 @@ Floats are quicker, so they are kept wherever they are sure to give the same ans
 
 from collections.abc import Callable, Mapping
 from fractions import Fraction
-from functools import reduce
+from functools import partial, reduce
 from itertools import repeat
 from math import lcm
 from typing import Any
 
-from slfvflow.expressions.formula import Formula
+from slfvflow.expressions.formula import FUTURE, PAST, Formula
 from slfvflow.expressions.parser import ExpressionError
 from slfvflow.properties.integers import Integer, Limb, bound_of
 from slfvflow.properties.leaves import LeafRows
@@ -47,7 +47,7 @@ class ExactArithmetic:
             return _exponent(term) is not None and self.can_evaluate(term.operands[0])
         if term.operator in _RATIONAL:
             return all(map(self.can_evaluate, term.operands))
-        return term.operator in ("number", "step", "text", "if")
+        return term.operator in ("number", "step", "text", "if", "sum")
 
     def floats_suffice(self, term: Formula) -> bool:
         """Whether float arithmetic gives the same result, and so compares alike."""
@@ -58,7 +58,7 @@ class ExactArithmetic:
         if term.operator == "name" and not self._varies_in_a_step(term):
             return not any(map(_is_large_whole, self._signals.distinct(term.text)))
         parts = list(term.parts())
-        if any(part.operator == "if" for part in parts):
+        if any(part.operator in ("if", "sum") for part in parts):
             return False
         return all(self._ratio(part).fits_a_float for part in parts)
 
@@ -71,11 +71,10 @@ class ExactArithmetic:
         self, term: Formula, row: Row, otherwise: Callable[[], Row]
     ) -> Row:
         """`row`, but `otherwise` at the samples where `term` divides by zero."""
-        divisors = [part.operands[1] for part in term.parts() if part.operator in ("/", "%")]
         integers = self._ratios.integers
         zeros = [
             integers.is_zero(self._ratio(divisor).numerator)
-            for divisor in divisors
+            for divisor in _divisors(term)
             if not _constant(divisor)
         ]
         if not zeros:
@@ -99,6 +98,10 @@ class ExactArithmetic:
             for row in set(rows)
         }
         return self._leaf_rows.by_code([results[row] for row in rows], leaves[0])
+
+    def total(self, term: Formula) -> Row:
+        """A sum, worked out exactly and then rounded."""
+        return self._rounded(self._ratio(term), term)
 
     def largest(self, term: Formula) -> int:
         """A bound on the size of `term`."""
@@ -138,6 +141,8 @@ class ExactArithmetic:
             return Ratio((Limb(self._leaf_rows.number(term), MOST_STEPS),))
         if term.operator == "name":
             return self._input(term)
+        if term.operator == "sum":
+            return self._sum(term)
         if term.operator == "if":
             condition, *branches = term.operands
             return ratios.choose(self._condition(condition), *map(self._ratio, branches))
@@ -165,6 +170,25 @@ class ExactArithmetic:
             "max": ratios.greatest,
         }
         return reduce(combine[term.operator], operands)
+
+    def _sum(self, term: Formula) -> Ratio:
+        (added,), signals = term.operands, self._signals
+        varying = [name for name in signals.read_by(added) if not signals.is_parameter(name)]
+        if outputs := [name for name in varying if name in signals.outputs]:
+            raise ExpressionError(f"a sum or a count reads inputs, and '{outputs[0]}' is an output")
+        if not varying:
+            raise ExpressionError("a sum or a count must read an input")
+        if any(part.operator in FUTURE | PAST for part in added.parts()):
+            raise ExpressionError("a count cannot hold a temporal operator; use previous(...)")
+        # Only these could give NaN, which a count would hide.
+        has_function = not all(self.can_evaluate(part) for part in added.parts() if part.is_number)
+        if has_function or not all(map(_constant, _divisors(added))):
+            raise ExpressionError(
+                "a sum is exact, so it cannot hold a function such as sqrt, or divide by a signal"
+            )
+        numerator, scale, _ = self._ratio(added)
+        add_up = partial(self._leaf_rows.total, window=term.window)
+        return Ratio(self._ratios.integers.total(numerator, MOST_STEPS, add_up), scale)
 
     def _input(self, name: Formula) -> Ratio:
         leaf_rows, integers = self._leaf_rows, self._ratios.integers
@@ -216,6 +240,10 @@ def _is_large_whole(value: Value) -> bool:
 def _number(value: Value) -> Number:
     number = exact(value)
     return 0 if isinstance(number, str) else number
+
+
+def _divisors(term: Formula) -> list[Formula]:
+    return [part.operands[1] for part in term.parts() if part.operator in ("/", "%")]
 
 
 def _exponent(power: Formula) -> int | None:

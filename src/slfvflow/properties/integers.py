@@ -77,6 +77,12 @@ class Integers:
     def times_constant(self, a: Integer, factor: int) -> Integer:
         return a if factor == 1 else self.multiply(a, self.constant(factor))
 
+    def total(self, a: Integer, terms: int, add_up: Callable[[Row], Row]) -> Integer:
+        """`add_up` gives the sum of at most `terms` values of a row."""
+        if _largest(a) * terms > _LARGEST_LIMB:
+            a = self._carried(a)
+        return self._checked([Limb(add_up(row), bound * terms) for row, bound in a])
+
     def remainder(self, a: Integer, modulus: int) -> Integer:
         """With the sign of the modulus, as in Python. By long division in base 2."""
         if modulus < 0:

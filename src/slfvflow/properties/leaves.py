@@ -2,15 +2,19 @@
 
 from collections.abc import Sequence
 
-from slfvflow.expressions.formula import Formula
+from slfvflow.expressions.formula import Formula, Window
+from slfvflow.expressions.parser import ExpressionError
 from slfvflow.properties.particulars import Particular
 from slfvflow.properties.program import Assembler, Op, Row
 from slfvflow.properties.signals import Signals
+from slfvflow.support.grid import Grid, divides
+from slfvflow.support.limits import MOST_STEPS
 
 
 class LeafRows:
-    def __init__(self, assembler: Assembler, signals: Signals, samples_a_step: int) -> None:
-        self.assembler, self.signals, self.samples_a_step = assembler, signals, samples_a_step
+    def __init__(self, assembler: Assembler, signals: Signals, grid: Grid) -> None:
+        self.assembler, self.signals = assembler, signals
+        self.samples_a_step, self._quantum = grid.samples_a_step, grid.quantum
         self.particulars: set[str] = set()
         """See `particulars.py`."""
 
@@ -46,6 +50,20 @@ class LeafRows:
     def step_before(self, row: Row) -> Row:
         """Where a ramp starts. In the first step, that is where it ends."""
         return self._lagged(row, 1, first=1)
+
+    def total(self, row: Row, window: Window) -> Row:
+        """The sum of `row` now, a step ago, and so on, over the steps that `window` spans."""
+        emit = self.assembler.emit
+        so_far = emit(Op.TOTAL, row, reach=self.samples_a_step)
+        if window.last > MOST_STEPS * self._quantum:
+            return so_far
+        if not divides(self._quantum, window.last):
+            raise ExpressionError(
+                f"a sum or a count is over whole steps of {self._quantum:.12g} s, "
+                f"so it cannot be over {window.last:.12g} s"
+            )
+        samples = round(window.last / self._quantum) * self.samples_a_step
+        return emit(Op.SUBTRACT, so_far, emit(Op.EARLIER, so_far, reach=samples))
 
     def samples_to_come(self) -> Row:
         """In the step that holds a sample."""

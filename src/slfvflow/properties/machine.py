@@ -122,6 +122,10 @@ def _evaluate(
                 out[at] = most(a[at], b[at]) if last >= end and not ends else a[at]
         elif each.op == Op.EARLIER or each.op == Op.PREVIOUS:
             _look_back(each, rows[each.a, :end], zero + each.first, out)
+        elif each.op == Op.TOTAL:
+            for at in range(start, end):
+                before = rows[row, at - each.reach] if at - each.reach > zero else 0.0
+                rows[row, at] = before + rows[each.a, at] if at > zero else 0.0
         elif each.op >= Op.HISTORICALLY and each.reach == FOREVER:
             _accumulate(each, rows, row, (zero + each.first, start, end))
         else:

@@ -57,6 +57,7 @@ class Op(IntEnum):
     PREVIOUS = 29  # the same, but before sample `first`, a as it was then
     HISTORICALLY = 30  # ALWAYS, backwards as far as sample `first`
     SINCE = 31  # UNTIL, likewise
+    TOTAL = 32  # a, plus its own value `reach` samples earlier; 0 up to sample 0
 
 
 _LOOKING_AHEAD = (Op.LATER, Op.ALWAYS, Op.UNTIL)
@@ -149,6 +150,8 @@ class Assembler:
             back = reach if op in _LOOKING_BACK else 0
             if back == FOREVER:  # A running result stands for the past, or else nothing is read.
                 back, kept[n] = (self._longest if op == Op.PREVIOUS else 0), 1
+            if op == Op.TOTAL:
+                kept[n] = reach
             delays[n] = min(ahead + max((delays[r] for r in reads), default=0), self._longest + 1)
             for read in reads:
                 kept[read] = max(kept[read], delays[n] + back - delays[read])

@@ -57,7 +57,7 @@ class Translation:
     def __init__(
         self, formula: Formula, assembler: Assembler, signals: Signals, grid: Grid
     ) -> None:
-        leaves = LeafRows(assembler, signals, grid.samples_a_step)
+        leaves = LeafRows(assembler, signals, grid)
         self._written, self._grid, self._atoms = formula, grid, Atoms(leaves)
         self.particulars, self.read_as_floats = leaves.particulars, self._atoms.read_as_floats
         # Judged at the first sample alone, `level < 10` would pass whatever came later.

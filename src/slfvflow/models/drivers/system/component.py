@@ -84,6 +84,7 @@ class PreparedComponent(ABC):
     units: Units
     recorded: Sequence[str] | None
     """The study's names of its outputs, or None if only its first step will show them."""
+    is_model_exchange = False
 
     @abstractmethod
     def load(self) -> None:

@@ -143,13 +143,9 @@ class PreparedSystem:
             if isinstance(ports, FmuPorts)
             else PreparedPythonComponent(part)
         )
-        is_model_exchange = (
-            isinstance(prepared, PreparedFmuComponent) and prepared.is_model_exchange
-        )
         fits_quantum = calls_per_quantum % multiple == 0
-        if own.inputs.ramps and not (
-            fits_quantum and (is_model_exchange or multiple < calls_per_quantum)
-        ):
+        moves_within_quantum = prepared.is_model_exchange or multiple < calls_per_quantum
+        if own.inputs.ramps and not (fits_quantum and moves_within_quantum):
             raise UserError(
                 f"simulator.ramps: {name} holds its inputs for {step:g} s, which should be a small "
                 f"part of the quantum, {setup.quantum:g} s, and divide it; set a shorter step"
@@ -182,10 +178,7 @@ class PreparedSystem:
                 f"it reads its connections only every {step:g} s, so it sees a change up to that "
                 "much later, and misses a shorter pulse"
             )
-        is_model_exchange = (
-            isinstance(prepared, PreparedFmuComponent) and prepared.is_model_exchange
-        )
-        if part.setup.inputs.ramps and part.ports.component.step and not is_model_exchange:
+        if part.setup.inputs.ramps and part.samples_its_inputs and not prepared.is_model_exchange:
             prepared.notes.append(
                 f"it takes a ramp's value as each step begins, so it follows {step:g} s late"
             )
@@ -204,8 +197,8 @@ class PreparedSystem:
         return units
 
     def _require_solver_for_tolerance(self) -> None:
-        descriptions = (each.description for each in self._fmus.values())
-        if self.setup.solver_tolerance and all(each.coSimulation for each in descriptions):
+        has_solver = any(each.is_model_exchange for each in self.components)
+        if self.setup.solver_tolerance and not has_solver:
             raise UserError(
                 "simulator.solver_tolerance: does not apply, as no component is for model exchange"
             )

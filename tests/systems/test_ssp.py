@@ -298,7 +298,7 @@ def test_a_bound_value_is_converted_to_its_connectors_unit_or_gets_a_line(ssd, t
     assert shown.initial == {"a.y": 0.3, "b.y": 300}
     assert shown.units.conversions == [
         "The value of a.k is converted from mm to m: x goes in as 0.001 x.",
-        "The value of b.k goes unchanged from mm to no unit.",
+        "The value of b.k goes unchanged from mm to no unit, as only one end declares a unit.",
     ]
 
 

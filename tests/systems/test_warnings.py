@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 from support.drivers import run_afresh
-from support.systems import fmu, python, scripted, started, system
+from support.shelves import U, variable
+from support.systems import fmu, python, scripted, shelved, started, system
 
 from slfvflow.campaign.commands import OUTPUT, RUN
 from slfvflow.config.system_structure import Component
@@ -52,3 +53,39 @@ def test_nan_on_a_connection(tmp_path, fast_path):
         assert host.started.has_own_loop
     assert (played.error, played.commands) == (None, 3)
     assert played.warnings == [(1, "a.y is NaN, and is passed on to another component")]
+
+
+@pytest.fixture(scope="module")
+def limited(tmp_path_factory):
+    """`y` is 0.1 m for each unit of `u`, and `gap` should lie between 100 and 300 mm."""
+    variables = [
+        U,
+        variable("y", 1, "output", unit="m"),
+        variable("gap", 2, "input", unit="mm", min="100", max="300", start="100"),
+        variable("gear", 3, "input", "Int32", max="5"),
+        variable("single", 4, "input", "Float32", max="0.1"),
+        variable("tenth", 5, "output", "Float32"),
+    ]
+    script = "real[1][0] = 0.1 * real[0][0]; real[5][0] = 0.1"
+    return fmu(shelved(tmp_path_factory.mktemp("limited"), variables, get=script), u=1)
+
+
+@pytest.mark.parametrize("fast_path", [False, True])
+def test_a_connection_that_takes_an_input_past_its_range(limited, fast_path):
+    """A rounding error, as in 1000 * (0.1 * 3), is not past it."""
+    model = system(["a.y -> b.gap"], {"mapping": {"u": "a.u"}}, a=limited, b=limited)
+    block = np.array([*((RUN, u, 1) for u in (1, 3, 0, 4)), (OUTPUT, 0, 0)], np.int32)
+    with Host(model) as host, simulator_on(host, "native", fast_path) as simulator:
+        played = simulator.play(block)
+        assert host.started.has_own_loop
+    assert sorted(played.warnings) == [
+        (2, "a.y takes b.gap below the FMU's min of 100"),
+        (3, "a.y takes b.gap above the FMU's max of 300"),
+        (3, "a.y takes b.gap below the FMU's min of 100"),
+    ]
+
+
+def test_a_range_counts_for_whole_numbers_from_python_and_allows_for_a_float32(limited):
+    wires = ["a.y -> b.gear", "c.tenth -> b.single"]
+    model = system(wires, a=python("Constant", value=6), b=limited, c=limited)
+    assert run_afresh(model, [0])[1].warnings == ["a.y takes b.gear above the FMU's max of 5"]

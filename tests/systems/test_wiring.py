@@ -132,8 +132,13 @@ def thermal(tmp_path_factory):
     ("source", "value", "line"),
     [
         ("celsius", 293.15, "is converted from degC to K: x goes in as x + 273.15."),
-        ("rise", 20, "goes unchanged from degC to K."),
-        ("plain", 20, "goes unchanged from no unit to K."),
+        (
+            "rise",
+            20,
+            "goes unchanged from degC to K, as it is declared as a difference "
+            "(relativeQuantity), which takes no offset.",
+        ),
+        ("plain", 20, "goes unchanged from no unit to K, as only one end declares a unit."),
     ],
 )
 def test_units_are_converted_with_a_line(thermal, source, value, line):

@@ -5,6 +5,7 @@ the tables of a single FMU's loop, and is stepped, read back and stored by that 
 """
 
 import ctypes
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -43,8 +44,11 @@ _MOST_COMPONENTS = 16
 """The kernel is compiled for each number of them, and more take too long."""
 _TARGET_TYPES = (ctypes.c_double, ctypes.c_int, ctypes.c_bool)
 _REAL, _INT, _BOOL = range(3)
-_SOURCE, _KIND, _INDEX = range(3)
-_FACTOR, _OFFSET = range(2)
+_SOURCE, _KIND, _INDEX, _NUMBER = range(4)
+_FACTOR, _OFFSET, _LOW, _HIGH = range(4)
+_BELOW, _ABOVE, _NAN = range(3)
+_STRAY_VALUES = (-math.inf, math.inf, math.nan)
+"""An example of each of those ways to leave a wire's range."""
 _NONE = -1
 
 
@@ -56,9 +60,10 @@ class _WiredInputs(NamedTuple):
     ints: Ints
     bools: NDArray[np.uint8]
     wires: Longs
-    """For each, the place of its source among the signals, its kind, and its index in that view."""
+    """For each, the place of its source among the signals, its kind, its index in that view, and
+    the number of its wire."""
     scales: Floats
-    """For each, a factor and an offset."""
+    """For each, a factor, an offset, and the ends of its allowed range."""
     setters: Longs
     getters: Longs
     echo: Longs
@@ -74,8 +79,8 @@ class _Signals(NamedTuple):
     """Those for each id of a state."""
     columns: Longs
     """The places of those that are recorded."""
-    nan_sources: Longs
-    """For each command of the block, the place of one that a wire carried as NaN, or _NONE."""
+    stray_wires: Longs
+    """For each command of the block and each way to leave a range, a wire that did, or _NONE."""
     calls_a_sample: int
     samples_a_step: int
 
@@ -105,14 +110,12 @@ class SystemLoop:
             starts[id(model.latest)] = len(latest)
             latest += model.latest
         self._inputs = tuple(_inputs_of(model, bound_wires, starts) for model in models)
-        self._wire_from = {
-            starts[id(bound.source.holder)] + bound.source.key: bound.wire for bound in bound_wires
-        }
+        self._wires = [bound.wire for bound in bound_wires]
         self._signals = _Signals(
             latest=np.array(latest, np.float64),
             stored=np.zeros((0, len(latest))),
             columns=np.array([starts[id(holder)] + key for holder, key in recorded], np.int64),
-            nan_sources=np.zeros(0, np.int64),
+            stray_wires=np.zeros((0, len(_STRAY_VALUES)), np.int64),
             calls_a_sample=round(grid.period / grid.step),
             samples_a_step=grid.samples_a_step,
         )
@@ -123,24 +126,25 @@ class SystemLoop:
         tables = tuple(loop.tables_for(commands, codes) for loop in self._loops)
         stored = with_room(self._signals.stored, len(tables[0].states))
         self._signals = signals = self._signals._replace(
-            stored=stored, nan_sources=np.full(len(commands), _NONE)
+            stored=stored, stray_wires=np.full((len(commands), len(_STRAY_VALUES)), _NONE)
         )
         samples = room_for(self._recorder, commands, signals.samples_a_step * len(signals.columns))
         counters = np.frombuffer(self._recorder.counters, np.int64)
         handles = tuple(loop.handles for loop in self._loops)
         played = _play(handles, tables, self._inputs, signals, commands, samples, counters)
-        self._warn_of_nan(counters)
+        self._warn_of_stray_values(counters)
         if any(loop.failure for loop in self._loops):
             raise self._loops[counters[COMPONENT] - 1].failure
         counters[COMPONENT] = 0
         return played
 
-    def _warn_of_nan(self, counters: Longs) -> None:
+    def _warn_of_stray_values(self, counters: Longs) -> None:
         """A warning belongs to the command and the component that the counters show."""
-        sources, reached = self._signals.nan_sources, counters[[COMMAND, COMPONENT]]
-        for command in np.flatnonzero(sources != _NONE):
-            counters[[COMMAND, COMPONENT]] = command, 0
-            self._recorder.warn(self._wire_from[sources[command]].warning_of_nan())
+        strays, reached = self._signals.stray_wires, counters[[COMMAND, COMPONENT]]
+        counters[COMPONENT] = 0
+        for command, way in np.argwhere(strays != _NONE).tolist():
+            counters[COMMAND] = command
+            self._recorder.warn(self._wires[strays[command, way]].warning_of(_STRAY_VALUES[way]))
         counters[[COMMAND, COMPONENT]] = reached
 
 
@@ -151,15 +155,15 @@ def load_kernel(components: int) -> None:
     nothing, no_calls = np.zeros(0, np.int64), words_of([])
     inputs = _WiredInputs(
         *_views(bytearray()),
-        wires=np.zeros((0, 3), np.int64),
-        scales=np.zeros((0, 2)),
+        wires=np.zeros((0, 4), np.int64),
+        scales=np.zeros((0, 4)),
         setters=no_calls,
         getters=no_calls,
         echo=nothing,
         first_signal=0,
     )
     handles, tables = (FmuHandles(),) * components, (empty_tables(),) * components
-    signals = _Signals(np.zeros(0), np.zeros((0, 0)), nothing, nothing, 0, 0)
+    signals = _Signals(np.zeros(0), np.zeros((0, 0)), nothing, np.zeros((0, 0), np.int64), 0, 0)
     no_commands = np.empty((0, 3), np.int32)
     _play(handles, tables, (inputs,) * components, signals, no_commands, np.empty(0), nothing)
 
@@ -170,20 +174,19 @@ def _inputs_of(
     """`starts` has the place of each FMU's outputs among the signals, by the id of their list."""
     views = _views(model.wired_values.memory)
     wires, scales = [], []
-    for bound in bound_wires:
+    for number, bound in enumerate(bound_wires):
         array, index = bound.target
         offset = ctypes.addressof(array) - views[0].ctypes.data
         if 0 <= offset < len(model.wired_values.memory):
             source = starts[id(bound.source.holder)] + bound.source.key
             kind, width = _TARGET_TYPES.index(array._type_), ctypes.sizeof(array._type_)
-            wires.append((source, kind, offset // width + index))
-            scales.append(
-                (float(bound.wire.conversion.factor), float(bound.wire.conversion.offset))
-            )
+            wires.append((source, kind, offset // width + index, number))
+            conversion, allowed = bound.wire.conversion, bound.wire.allowed_range()
+            scales.append((float(conversion.factor), float(conversion.offset), *allowed))
     return _WiredInputs(
         *views,
-        wires=np.array(wires, np.int64).reshape(-1, 3),
-        scales=np.array(scales, np.float64).reshape(-1, 2),
+        wires=np.array(wires, np.int64).reshape(-1, 4),
+        scales=np.array(scales, np.float64).reshape(-1, 4),
         setters=words_of(model.wired_setters),
         getters=words_of(model.wired_reader.calls),
         echo=np.frombuffer(model.wired_reader.held, np.int64),
@@ -271,11 +274,15 @@ def _take_inputs(inputs: _WiredInputs, signals: _Signals, command: int) -> None:
             inputs.wires[wire, _KIND],
             inputs.wires[wire, _INDEX],
         )
-        if value != value:
-            signals.nan_sources[command] = inputs.wires[wire, _SOURCE]
         factor, offset = inputs.scales[wire, _FACTOR], inputs.scales[wire, _OFFSET]
+        if factor != 1 or offset != 0:
+            value = factor * value + offset
+        low, high = inputs.scales[wire, _LOW], inputs.scales[wire, _HIGH]
+        if not low <= value <= high:
+            way = _BELOW if value < low else _ABOVE if value > high else _NAN
+            signals.stray_wires[command, way] = inputs.wires[wire, _NUMBER]
         if kind == _REAL:
-            inputs.reals[index] = value if factor == 1 and offset == 0 else factor * value + offset
+            inputs.reals[index] = value
         elif kind == _INT:
             inputs.ints[index] = int(value)
         else:

@@ -61,7 +61,7 @@ class _Member:
     """The steps of the system in one of its own."""
     has_ramps: bool
     copies: list[tuple[Any, ...]] = field(default_factory=list)
-    """For each wire into it: where from, where to, what converts the value, and the wire."""
+    """For each wire into it: where from, where to, what converts it, its range, and the wire."""
     code: int = 0
     """The scenario's input when its present step began."""
 
@@ -188,7 +188,7 @@ class SystemDriver(Driver):
         if wire.conversion != UNCHANGED:  # Only FMUs have units and transformations.
             convert = partial(_scaled, float(wire.conversion.factor), float(wire.conversion.offset))
         slots = source.model.source_slot(wire.source), target.model.input_slot(wire.target)
-        target.copies.append((*slots[0], *slots[1], convert, wire))
+        target.copies.append((*slots[0], *slots[1], convert, *wire.allowed_range(), wire))
         return BoundWire(wire, *slots, convert)
 
     def _describe(self) -> None:
@@ -246,11 +246,11 @@ class SystemDriver(Driver):
         for member in self._members.values():
             if call % member.step_multiple == 0:
                 member.code = code
-                for source, source_key, target, target_key, convert, wire in member.copies:
-                    value = source[source_key]
-                    if value != value:
-                        self._recorder.warn(wire.warning_of_nan())
-                    target[target_key] = convert(value) if convert else value
+                for source, key, target, target_key, convert, low, high, wire in member.copies:
+                    value = convert(source[key]) if convert else source[key]
+                    if not low <= value <= high:
+                        self._recorder.warn(wire.warning_of(value))
+                    target[target_key] = value
 
     def _step(self, call: int, before: int | None) -> tuple[int, Breakdown] | None:
         """If a component asks to stop after a whole step, the others still complete theirs."""

@@ -83,7 +83,19 @@ def sentence_on(
         how = "transformed" if chain.is_transformed else "converted"
         within = f" {units}" if before != after else ""
         return f"{subject} is {how}{within}: x goes in as {conversion.formula()}."
-    return f"{subject} goes unchanged {units}." if before != after else None
+    if before == after:
+        return None
+    if not (before and after):
+        reason = "only one end declares a unit"
+    elif not all(each.converts for each in chain.transforms):
+        reason = "the file sets suppressUnitConversion"
+    elif chain.is_transformed:
+        reason = "its transformation undoes the conversion"
+    elif source.is_difference or target.is_difference:
+        reason = "it is declared as a difference (relativeQuantity), which takes no offset"
+    else:
+        reason = "the two units are equal"
+    return f"{subject} goes unchanged {units}, as {reason}."
 
 
 def _merged(every: list[Any]) -> UnitDefinitions:

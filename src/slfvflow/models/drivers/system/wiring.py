@@ -1,17 +1,26 @@
 """Check a system's connections against its components, and turn each into wires."""
 
+import math
 from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
 from slfvflow.config.system_structure import Connection
+from slfvflow.models.drivers.fmu.description import finite
 from slfvflow.models.drivers.fmu.numbers import limits_of
-from slfvflow.models.drivers.fmu.units import Conversion, UnitError
-from slfvflow.models.drivers.fmu.variables import NOT_NUMBERS, REALS, items_of, shape_of_elements
+from slfvflow.models.drivers.fmu.units import UNCHANGED, Conversion, UnitError
+from slfvflow.models.drivers.fmu.variables import (
+    NOT_NUMBERS,
+    REALS,
+    declared,
+    items_of,
+    shape_of_elements,
+)
 from slfvflow.models.drivers.system.ports import FmuPorts, Port, Ports
 from slfvflow.models.drivers.system.units import conversion_along, sentence_on
 from slfvflow.support.errors import UserError
 
 _CONVERT_BETWEEN = "choose another variable, or convert the value in a component between the two"
+_ROUNDING, _SINGLE_ROUNDING = 1e-12, 2e-7
 
 
 class Wire(NamedTuple):
@@ -25,9 +34,29 @@ class Wire(NamedTuple):
     def __str__(self) -> str:
         return f"{self.source.terminal} -> {self.target.terminal}"
 
-    def warning_of_nan(self) -> str:
-        """A comparison with NaN is false, so the target may hide it from every property."""
-        return f"{self.source.terminal} is NaN, and is passed on to another component"
+    def allowed_range(self) -> tuple[float, float]:
+        """The `min` and `max` that its target declares, with room for rounding."""
+        elements = filter(None, (self.source.element, self.target.element))
+        is_single = any(each.variable.type == "Float32" for each in elements)
+        rounding = _SINGLE_ROUNDING if is_single else _ROUNDING
+        least, greatest = self._declared("min"), self._declared("max")
+        return (
+            -math.inf if least is None else least - rounding * abs(least),
+            math.inf if greatest is None else greatest + rounding * abs(greatest),
+        )
+
+    def warning_of(self, value: float) -> str:
+        """For one that arrives outside the allowed range, as NaN always does."""
+        source, target = self.source.terminal, self.target.terminal
+        if math.isnan(value):  # A comparison with it is false, so the target may hide it.
+            return f"{source} is NaN, and is passed on to another component"
+        least, _ = self.allowed_range()
+        side, end = ("below", "min") if value < least else ("above", "max")
+        return f"{source} takes {target} {side} the FMU's {end} of {self._declared(end):.12g}"
+
+    def _declared(self, end: str) -> float | None:
+        element = self.target.element
+        return finite(declared(element.variable, end)) if element else None
 
 
 class Wiring:
@@ -47,7 +76,8 @@ class Wiring:
                 subject = str(connection)
                 sentences.add(sentence_on(subject, connection.chain, *quantities, wire.conversion))
                 taker = wire.target.element
-                if taker and taker.variable.type == "Float32" and not wire.source.element:
+                is_a_double = not wire.source.element or wire.conversion != UNCHANGED
+                if taker and taker.variable.type == "Float32" and is_a_double:
                     sentences.add(f"{subject} is rounded to a Float32, of about 7 digits.")
         self.wires = sorted(self.into.values(), key=lambda wire: wire.target.terminal)
         self.conversions = sorted(filter(None, sentences))

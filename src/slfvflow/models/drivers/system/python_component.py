@@ -108,8 +108,8 @@ class CoupledPython(PythonDriver, CoupledModel):
                 self._read_initial_outputs()
         elif len(self._wired_inputs) < len(self._part.wires_in):
             # A first guess, for a loop. It may need what only `initialize` would have set.
-            with suppress(AttributeError):
-                self._read_initial_outputs()
+            with suppress(AttributeError, LookupError, TypeError):
+                self._read_initial_outputs(is_a_guess=True)
         elif self._wired_inputs != self._initialized_with:
             if self._initialized_with is not None:  # No round may leave a trace in the next.
                 self._construct_again(self._imported.factory, self._first)
@@ -180,10 +180,12 @@ class CoupledPython(PythonDriver, CoupledModel):
         """They are asked for as the system is initialised."""
         return {}
 
-    def _read_initial_outputs(self) -> None:
+    def _read_initial_outputs(self, is_a_guess: bool = False) -> None:
         self._has_read_initial_outputs = True
         wanted = {*self._sources, *self._recorded.values()}
         for name, value in self._offered_at_start().items():
+            if is_a_guess and value is None:
+                continue
             self._initial_names.add(name)
             if self._part.records_all or name in wanted:
                 self._outputs[name] = self._number(name, value)

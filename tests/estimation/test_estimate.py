@@ -97,6 +97,27 @@ def test_a_kernel_that_is_compiled_during_a_rehearsal_is_not_counted(tmp_path, m
     assert len(slices) > 2 and not any(each.rest for each in slices)
 
 
+def test_noise_in_the_fixed_cost_of_a_slice_does_not_keep_a_rehearsal_small(tmp_path, monkeypatch):
+    sizes = []
+
+    def timed(_, folder, size, number):
+        sizes.append(size)
+        fixed_cost = 0.03 if size == 1 else 0.05
+        return rehearsal._Timed(None, model=0.002 + size * 1e-6, rest=fixed_cost + size * 4e-6)
+
+    monkeypatch.setattr(rehearsal._Rehearsal, "_time", timed)
+    plan = SimpleNamespace(distinct_scenarios=500_000, slices=25)
+    least, *others = rehearsal._Rehearsal(None, plan, None, "native")._growing_slices(tmp_path)
+    seconds = sum(each.model + each.rest - least.rest for each in others)
+    assert 5e-6 < seconds / sum(sizes) < 25e-6
+
+
+def test_each_fmu_of_a_system_is_spared_its_python():
+    measured = Timings(step=30e-6, store=0, load=0, state_bytes=0)
+    steps = [estimating._without_python(measured, 3, fmus).step for fmus in (1, 2)]
+    assert steps == pytest.approx([22.5e-6, 15e-6])
+
+
 class Clockwork:
     """A simulator that only moves a clock."""
 

@@ -4,6 +4,7 @@ Calibration times commands one by one. That misses how they run in a block, and 
 besides: checking campaigns, judging samples, and writing journals and outcomes.
 """
 
+import math
 import time
 from contextlib import suppress
 from itertools import count
@@ -41,6 +42,9 @@ _FEWEST_SECONDS, _MOST_SECONDS = 0.4, 10.0
 _GROWTH = 8
 _PLACES = 21
 """The time is shared among about this many slices, so that expensive regions of the set count."""
+_CLEAR_OF_NOISE = 2
+"""Slices grow until their scenarios take this many times a slice's fixed cost. That cost varies,
+and in smaller ones its noise would pass for the cost of their scenarios."""
 
 
 class _Timed(NamedTuple):
@@ -123,13 +127,17 @@ class _Rehearsal:
             timed.append(one)
             if not number:
                 continue
+            fixed_cost = timed[1].rest
+            own_seconds = one.model + max(0.0, one.rest - fixed_cost)
             tried, spent = tried + size, spent + one.model + one.rest
-            simulating += one.model + max(0.0, one.rest - timed[1].rest)
+            simulating += own_seconds
             seconds_each = simulating / tried
             allowed = _allowed_seconds(seconds_each * total)
-            if number > 1 and (spent > allowed or tried >= total):
+            is_too_small = own_seconds < fixed_cost and size < most
+            if number > 1 and (tried >= total or (spent > allowed and not is_too_small)):
                 break
-            fitting = int(allowed / _PLACES / seconds_each)
+            clear_size = math.ceil(size * _CLEAR_OF_NOISE * fixed_cost / own_seconds)
+            fitting = max(clear_size, int(allowed / _PLACES / seconds_each))
             size = max(1, min(most, _GROWTH * size, fitting))
         return timed[1:]
 

@@ -1,7 +1,7 @@
 """Estimate the simulation of a whole study, from the timings of its model."""
 
 from slfvflow.cache.study_cache import StudyCache
-from slfvflow.config.simulator_keys import Effort, Snapshots
+from slfvflow.config.simulator_keys import Effort, Snapshots, structure_of
 from slfvflow.config.stage_settings import PlanSettings
 from slfvflow.estimation.advice import saved_by_pinning
 from slfvflow.estimation.cost_model import Handling, estimate
@@ -49,7 +49,7 @@ def estimate_study(
         return again.model_copy(update=decisions)
 
     if _is_in_a_compiled_loop(found, validated.model):
-        timings = _without_python(timings, _calls_a_step(validated))
+        timings = _without_python(timings, _calls_a_step(validated), _count_fmus(validated.model))
         found = estimate_with(timings, handling)
     if is_worth_rehearsing(found, validated.model):
         from slfvflow.estimation.rehearsal import rehearsed  # It imports polars.
@@ -81,11 +81,15 @@ def _is_in_a_compiled_loop(estimate: Estimate, model: Model) -> bool:
     return estimate.fast_path and not is_a_program
 
 
-def _without_python(timings: Timings, calls_a_step: float) -> Timings:
+def _count_fmus(model: Model) -> int:
+    return len(structure_of(model.config.system).fmus) if model.config.system else 1
+
+
+def _without_python(timings: Timings, calls_a_step: float, fmus: int) -> Timings:
     """Calibration calls an FMU from Python, which can take longer than the FMU does."""
 
     def own_seconds(seconds: float, calls: float) -> float:
-        less_python = seconds - calls * _PYTHON_SECONDS_PER_CALL
+        less_python = seconds - fmus * calls * _PYTHON_SECONDS_PER_CALL
         return max(less_python, _LEAST_SHARE_WITHOUT_PYTHON * seconds)
 
     # A RUN sets the inputs and reads them back, and a STORE is timed with its FREE.

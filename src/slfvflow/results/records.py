@@ -133,6 +133,8 @@ class Validation(Record):
     has_own_loop: bool = False
     """Whether the compiled loop can drive it."""
     warnings: list[str] = []
+    doubts: list[str] = []
+    """Values that a Python model was seen not to take as they were meant. Each is a caveat."""
     conversions: list[str] = []
     """What became of each value that has a unit, on its way into the model."""
     units: dict[str, str] = {}
@@ -168,6 +170,10 @@ class Timings(Part):
     """How many were timed."""
     scenario_costs: list[float] = []
     """What a step cost in each of the timed scenarios, as a multiple of the mean."""
+
+    def steps_in(self, seconds: float) -> int:
+        """How many a fresh run can take."""
+        return int((seconds - self.start) / max(self.step + self.run, 1e-9))
 
     def per_command(self) -> tuple[float, float, float, float, float]:
         return self.step, self.run, self.store, self.load, self.output

@@ -21,6 +21,12 @@ def counted(count: int, noun: str) -> str:
     return f"{number(count)} {noun}{'' if count == 1 else 's'}"
 
 
+def some_names(names: list[str], most: int = _MOST_NAMED) -> str:
+    """The first few in quotes, and a count of the rest."""
+    named, rest = ", ".join(f"'{name}'" for name in names[:most]), names[most:]
+    return f"{named} and {len(rest):,} more" if rest else named
+
+
 def changed(names: list[str]) -> str:
     more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
     verb = "have" if len(names) > 1 else "has"

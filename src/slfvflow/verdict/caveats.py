@@ -44,6 +44,8 @@ class VerdictInputs:
     table_loses_values: bool = False
     assumed_units: Mapping[str, list[AssumedUnit]] = field(default_factory=dict)
     is_search: bool = False
+    doubts: Sequence[str] = ()
+    """See `Validation.doubts`."""
 
     def caveats(self) -> list[Caveat]:
         return [
@@ -53,6 +55,7 @@ class VerdictInputs:
             *self._on_units_assumed(),
             *self._on_units_compared(),
             *self._on_lost_values(),
+            *(Caveat(kind="warning", text=text) for text in self.doubts),
             *self._on_the_model(),
             *self._on_the_last_event(),
             *self._on_inherited_outcomes(),

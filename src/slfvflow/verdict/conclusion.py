@@ -159,6 +159,7 @@ class Examination:
             isinstance(validated.scenarios, SortedTable) and validated.scenarios.loses_values,
             assumed_units(validated.model) if validated.validation.conversions else {},
             is_search,
+            validated.validation.doubts,
         )
         reported = {each.scenario for each in audited.counterexamples}
         found = [each.found for each in simpler if each.recorded.scenario in reported]

@@ -15,7 +15,7 @@ class M:
         self.limits = options["limiter"]
 
     def step(self, inputs, time, dt):
-        return {"x": 0 if self.limits or inputs["gear"] == "no" else 1}
+        return {"x": 0 if self.limits or inputs["gear"] == "no" else bool(inputs["heater"])}
 """
 
 
@@ -48,7 +48,7 @@ def test_the_verdict_has_a_caveat_for_each_doubtful_word(tmp_path):
     study.write({"m.py": MODEL, "scenarios.yaml": "inputs: {heater: [off, on], gear: [no, low]}"})
     texts = sorted(caveat["text"] for caveat in study.run_stages()["caveats"])
     assert len(texts) == 2
-    assert "input heater is the text 'off'" in texts[0]
-    assert "parameter limiter is the text 'off'" in texts[1]
+    assert "input heater as true or false, and its text 'off'" in texts[1]
+    assert "parameter limiter is the text 'off'" in texts[0]
     assert study.outcomes()["x"].max() == 1
     assert "Booleans there: options.limiter" in study.printed.getvalue()

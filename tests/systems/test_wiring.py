@@ -3,13 +3,17 @@
 import shutil
 import zipfile
 
+import numpy as np
 import pytest
-from support.drivers import refusal, run_afresh, simulating
+from support.drivers import refusal, simulating
 from support.shelves import U, Y, variable
 from support.systems import columns, fmu, python, scripted, shelved, started, system
 
 from slfvflow.campaign.commands import RUN
 from slfvflow.config.loading import load_study
+from slfvflow.models.processes.host import Host
+from slfvflow.models.validation.reads import watch_reads
+from slfvflow.results.records import Timings
 from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.support.errors import UserError
 
@@ -221,21 +225,25 @@ def test_a_unit_never_takes_the_meaning_that_another_fmu_gives_its_name(tmp_path
     assert shown.initial["b.echo"] == pytest.approx(0.003785)
 
 
-def test_an_input_that_only_a_components_constructor_declares_is_a_warning():
+def doubts_of(model):
+    timings = Timings(step=0, store=0, load=0, state_bytes=0)
+    with Host(model) as host:
+        return watch_reads(host, [np.zeros(1, np.int32)], timings, 5).doubts
+
+
+def test_an_input_that_only_a_components_constructor_declares_is_a_caveat():
     scenarios = system([], {"mapping": {"u": "a.value"}}, a=python("Constant"))
     wired = system(["b.y -> a.value"], a=python("Constant"), b=python("Constant"))
     for model in scenarios, wired:
-        (warning,) = run_afresh(model, [0])[1].warnings
-        assert warning.startswith("a: step never reads input value, and the constructor's")
+        (doubt,) = doubts_of(model)
+        assert "(component a): never read input value, and the constructor's" in doubt
 
 
 @pytest.mark.parametrize(("name", "count"), [("lod", 1), ("load", 0)])
-def test_a_misspelt_input_that_a_helper_reads_is_a_warning(name, count):
+def test_a_misspelt_input_that_a_helper_reads_is_a_caveat(name, count):
     model = system([f"a.y -> b.{name}"], a=python("Constant"), b=python("Delegate"))
-    warnings = run_afresh(model, [0])[1].warnings
-    assert ["input lod, and takes a default for load" in each for each in warnings] == [
-        True
-    ] * count
+    said = ["input lod, and takes its default for load" in each for each in doubts_of(model)]
+    assert said == [True] * count
 
 
 def test_a_python_value_is_an_items_number_and_is_rounded_only_with_a_line(tmp_path):

@@ -10,17 +10,24 @@ from slfvflow.support.errors import UserError
 
 def local_modules(script: Path, root: Path) -> set[Path]:
     """`script`, and the modules and packages in `root` that it imports, directly or not."""
-    found, waiting = {script}, [script]
+    return set(parsed_modules(script, root))
+
+
+def parsed_modules(script: Path, root: Path) -> dict[Path, ast.AST | None]:
+    """Likewise, each with its code. A compiled one has none."""
+    found: dict[Path, ast.AST | None] = {}
+    waiting = [script]
     while waiting:
-        for module in set(_imported_by(waiting.pop(), root)) - found:
-            found.add(module)
-            if module.suffix == ".py":
-                waiting.append(module)
+        if (file := waiting.pop()) not in found:
+            code = found[file] = (
+                parse_module(file) if file == script or file.suffix == ".py" else None
+            )
+            waiting += _imported_by(file, code, root) if code else ()
     return found
 
 
-def _imported_by(file: Path, root: Path) -> Iterator[Path]:
-    for node in ast.walk(parse_module(file)):
+def _imported_by(file: Path, code: ast.AST, root: Path) -> Iterator[Path]:
+    for node in ast.walk(code):
         if isinstance(node, ast.Import):
             for alias in node.names:
                 yield from along_import(root, alias.name)

@@ -12,7 +12,7 @@ import warnings
 from array import array
 from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
-from functools import cache
+from functools import cache, partial
 from operator import itemgetter
 from pathlib import Path
 from types import ModuleType
@@ -35,12 +35,15 @@ from slfvflow.models.drivers.constructor import (
     takes_any_argument,
 )
 from slfvflow.models.drivers.copying import copied_a_callback, deep_copy, still_shared
+from slfvflow.models.drivers.python_inputs import inputs_read
+from slfvflow.models.drivers.read_log import READS_FILE, ReadLog, Use
 from slfvflow.models.drivers.stray_inputs import (
-    stray_inputs,
+    doubled_inputs,
+    meant_for,
     swallowed_parameters,
     unused_initialize,
 )
-from slfvflow.models.drivers.switches import Switches, warnings_of_inputs
+from slfvflow.models.drivers.switches import Switches
 from slfvflow.models.drivers.timing import plain_grid, require_room_for_ramps
 from slfvflow.models.drivers.whole_numbers import LARGEST_EXACT, rounding_warning
 from slfvflow.models.watching import access_log
@@ -53,12 +56,13 @@ _ABOUT_THE_CODE = (DeprecationWarning, PendingDeprecationWarning, FutureWarning,
 def prepare(setup: Setup) -> Starter:
     access_log.begin(setup.scratch, python=True)
     imported = import_model(setup)
-    file = Path(str(setup.source).rpartition(":")[0])
-    imported.input_warnings.extend(unused_initialize(imported.factory, file, setup))
+    of_initialize = list(unused_initialize(imported.factory, imported.file, setup))
     require_room_for_ramps(setup, plain_grid(setup).period, "sample_period")
 
     def start(first: int, expected: tuple[str, ...], recorder: Recorder) -> Driver:
         hear_warnings(recorder.warn)
+        for warning in of_initialize:
+            recorder.warn(warning)
         return PythonDriver(setup, imported, first, expected, recorder)
 
     return start
@@ -66,22 +70,20 @@ def prepare(setup: Setup) -> Starter:
 
 class ImportedModel(NamedTuple):
     factory: Callable[..., Any]
+    file: Path
     converted_switches: list[str]
     input_warnings: list[str]
 
 
-def import_model(setup: Setup, connected: Sequence[str] = ()) -> ImportedModel:
-    """`connected` has the inputs that the wires of a system bring."""
+def import_model(setup: Setup) -> ImportedModel:
     file, _, name = str(setup.source).rpartition(":")
     members = vars(_import(Path(file)))
     if not callable(factory := members.get(name)):
         classes = [key for key, value in members.items() if inspect.isclass(value)]
         raise UserError(f"{file}: has no class '{name}'; {suggest(name, classes)}")
     _arguments(factory, setup, 0, Switches())
-    of_inputs = list(warnings_of_inputs(setup.inputs, Path(file), factory))
-    of_inputs += stray_inputs(factory, Path(file), setup, connected)
-    of_inputs += swallowed_parameters(factory, Path(file), setup)
-    return ImportedModel(factory, _converted_switches(factory, setup), of_inputs)
+    of_inputs = [*doubled_inputs(factory, setup), *swallowed_parameters(factory, Path(file), setup)]
+    return ImportedModel(factory, Path(file), _converted_switches(factory, setup), of_inputs)
 
 
 class PythonDriver(Driver):
@@ -95,12 +97,15 @@ class PythonDriver(Driver):
     ) -> None:
         self._setup, self._recorder = setup, recorder
         self.grid, self.outputs = plain_grid(setup), expected
-        factory, self.converted_switches, input_warnings = imported
+        factory, self.converted_switches = imported.factory, imported.converted_switches
         switches = Switches()
         arguments = _arguments(factory, setup, first, switches)
-        for warning in (*switches.warnings, *input_warnings):
+        for warning in (*switches.warnings, *imported.input_warnings):
             recorder.warn(warning)
         self.constructor_inputs = constructor_inputs(factory, setup)
+        self._reads = _read_log(factory, setup)
+        if self._reads:
+            arguments = self._reads.arguments(arguments)
         self._model = factory(**arguments)
         self._assignment = cache(setup.inputs.assignment)
         self._variables: tuple[str, ...] = ()
@@ -112,7 +117,7 @@ class PythonDriver(Driver):
         self._keeps_own_state = hasattr(self._model, "get_state")
         _check_methods(self._model, setup)
         if setup.first_input:
-            self._model.initialize(setup.inputs.assignment(first))
+            self._model.initialize(self._watched(setup.inputs.assignment(first)))
         self.initial = self._initial_outputs()
 
     def run(self, code: int, periods: range) -> None:
@@ -125,6 +130,7 @@ class PythonDriver(Driver):
 
     def _hold(self, inputs: dict[str, Value], periods: range) -> None:
         step, pick, grid = self._model.step, self._pick, self.grid
+        inputs = self._watched(inputs)
         for number in periods:
             # A copy each time: what a model does to it must not depend on how long the RUN is.
             result = step(inputs.copy(), grid.start_time + number * grid.period, grid.period)
@@ -139,6 +145,9 @@ class PythonDriver(Driver):
             except (LookupError, TypeError, ValueError):
                 pass
             raise Failure(self._fault(result))
+
+    def _watched(self, inputs: dict[str, Value]) -> dict[str, Value]:
+        return self._reads.inputs(inputs) if self._reads else inputs
 
     # Both directions copy, because get_state and set_state often share lists with the model.
     def store(self, name: int) -> Any:
@@ -238,6 +247,16 @@ class PythonDriver(Driver):
         return (
             f"step returned the outputs {sorted(map(str, result))}, not {sorted(self._variables)}"
         )
+
+
+def _read_log(factory: Any, setup: Setup) -> ReadLog | None:
+    if not (file := setup.scratch / READS_FILE).exists():
+        return None
+    log = ReadLog(file, Path(setup.label).name, partial(meant_for, factory, setup))
+    # An input that `step` plainly reads is no slip, even if only rare scenarios come to that line.
+    for name in (*constructor_inputs(factory, setup), *(inputs_read(factory) or ())):
+        log.note("input", name, Use.READ)
+    return log
 
 
 def _may_exceed_double_precision(value: Any) -> bool:

@@ -1,17 +1,13 @@
-"""A Python model declares no inputs, but the code of its `step` often shows which it reads.
-
-That catches a misspelt name, which `inputs.get("speed", 0)` would otherwise hide.
-"""
+"""What the code of a Python model shows before it is run."""
 
 import ast
 import inspect
 import textwrap
-from collections.abc import Collection, Iterator
-from difflib import get_close_matches
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from slfvflow.config.imports import local_modules, parse_module
+from slfvflow.config.imports import parsed_modules
 
 
 def inputs_read(factory: Any) -> dict[str, str | None] | None:
@@ -30,41 +26,20 @@ def inputs_read(factory: Any) -> dict[str, str | None] | None:
     return dict(reads) if len(reads) == mentions else None
 
 
-def names_left_at_default(file: Path, given: Collection[str]) -> Iterator[tuple[str, str]]:
-    """A guess for a model whose `step` does not show all that it reads, as if it calls a helper.
-
-    Pairs of an input that the model's code never spells, and a name that it reads with `get`,
-    which may be meant for it: one that looks alike, or that is asked of something called `inputs`.
-    """
-    nodes = _nodes_of(file)
-    spelt = {node.value for node in nodes if isinstance(node, ast.Constant)}
-    of_anything, of_inputs = [], []
-    for node in nodes:
-        match node:
-            case ast.Call(ast.Attribute(owner, "get"), [ast.Constant(str(key)), *_]) if (
-                key not in given
-            ):
-                of_anything.append(key)
-                if ast.unparse(owner).endswith("inputs"):
-                    of_inputs.append(key)
-    for name in (each for each in given if each not in spelt):
-        if meant := get_close_matches(name, of_anything) or of_inputs:
-            yield name, meant[0]
-
-
 def words_in_code(file: Path) -> set[str]:
     """The strings, attributes and arguments that the model's own files spell."""
     words = set()
-    for node in _nodes_of(file):
+    for node in (node for code in code_of(file).values() for node in ast.walk(code)):
         match node:
             case ast.Constant(str(word)) | ast.Attribute(attr=word) | ast.arg(word):
                 words.add(word)
     return words
 
 
-def _nodes_of(file: Path) -> list[ast.AST]:
-    modules = (each for each in sorted(local_modules(file, file.parent)) if each.suffix == ".py")
-    return [node for module in modules for node in ast.walk(parse_module(module))]
+@cache
+def code_of(file: Path) -> dict[Path, ast.AST]:
+    """The model's own Python files, parsed once in each of its processes."""
+    return {path: code for path, code in parsed_modules(file, file.parent).items() if code}
 
 
 def _read(node: ast.AST, inputs: str) -> tuple[str, str | None] | None:

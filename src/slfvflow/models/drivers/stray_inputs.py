@@ -1,7 +1,7 @@
-"""Warnings of values that seem not to reach a Python model in the way that the user meant."""
+"""Warnings of values that seem not to reach a Python model, where no run could show that."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,32 +11,16 @@ from slfvflow.models.drivers.constructor import (
     declared_arguments,
     takes_any_argument,
 )
-from slfvflow.models.drivers.python_inputs import inputs_read, names_left_at_default, words_in_code
+from slfvflow.models.drivers.python_inputs import inputs_read, words_in_code
 
 
-def stray_inputs(
-    factory: Any, file: Path, setup: Setup, connected: Collection[str]
-) -> Iterator[str]:
-    """`connected` has the inputs that the wires of a system bring."""
-    given, in_constructor = (*setup.inputs.names, *connected), constructor_inputs(factory, setup)
-    if (read := inputs_read(factory)) is None:
-        for name, meant in names_left_at_default(file, given):
-            if name not in in_constructor:
-                yield (
-                    f"the model's code never names input {name}, and takes a default for {meant}; "
-                    "if they are one, correct the name"
-                )
-        return
-    left_at_default = [name for name, default in read.items() if default and name not in given]
-    for name in given:
-        if name in in_constructor and name in read:
+def doubled_inputs(factory: Any, setup: Setup) -> Iterator[str]:
+    for name in constructor_inputs(factory, setup):
+        if name in (inputs_read(factory) or ()):
             yield (
                 f"the constructor gets input {name} too, as no scenario changes it; declare it "
                 "as a parameter, or set that argument in simulator.parameters"
             )
-        is_unused = name not in in_constructor and name not in read
-        if is_unused and (suspicion := _suspicion(name, factory, setup, left_at_default)):
-            yield f"step never reads input {name}, and {suspicion}"
 
 
 def swallowed_parameters(factory: Any, file: Path, setup: Setup) -> Iterator[str]:
@@ -60,8 +44,8 @@ def unused_initialize(factory: Any, file: Path, setup: Setup) -> Iterator[str]:
         yield "initialize is not called; set simulator.initialize to first_input, or remove it"
 
 
-def _suspicion(name: str, factory: Any, setup: Setup, left_at_default: list[str]) -> str | None:
-    """What an input that the model does not use was meant for. It may be just for a property."""
+def meant_for(factory: Any, setup: Setup, name: str) -> str:
+    """What an input was meant for, should the model not read it. It may be just for a property."""
     plain_name = setup.inputs.plain_name(name).casefold()
     may_be_a_parameter = name in setup.inputs.steady
     # `vehicle_mass_kg` may be meant for `mass`.
@@ -77,9 +61,4 @@ def _suspicion(name: str, factory: Any, setup: Setup, left_at_default: list[str]
             "the constructor does not get it; make it a parameter, or leave it out with "
             "table_options.ignore_columns"
         )
-    if left_at_default:
-        return (
-            f"takes its default for {left_at_default[0]}; if they are one, map it in "
-            "simulator.inputs"
-        )
-    return None
+    return ""

@@ -1,16 +1,11 @@
 """Words such as `off` on their way to a Python model, where any text counts as true."""
 
-import ast
 import inspect
 import re
-import sys
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
-from pathlib import Path
+from collections.abc import Mapping
 from typing import Any
 
 from slfvflow.models.drivers.base import as_boolean
-from slfvflow.scenarios.inputs import InputSpace
 
 _NO_DEFAULT = object()
 _KEY_OF_A_MAPPING = re.compile(r"(dict|Dict|Mapping)\[\w+,")
@@ -57,78 +52,6 @@ class Switches:
                 "or false, or annotate the parameter as str"
             )
         return value
-
-
-def warnings_of_inputs(inputs: InputSpace, file: Path, factory: Any) -> Iterator[str]:
-    """An input has no default, so only the model's code can show whether it expects text."""
-    texts_of = {
-        name: sorted({value for value in inputs.column(name) if isinstance(value, str)})
-        for name in inputs.names
-    }
-    if not any(texts_of.values()):
-        return
-    code = list(_code_of(file, factory))
-    spelt = {text for tree in code for text in _texts_in(tree)}
-    tested = {key for tree in code for key in _keys_tested_for_truth(tree)}
-    for name, texts in texts_of.items():
-        switches = sorted(filter(_is_switch, texts), key=lambda text: (as_boolean(text), text))
-        if switches and spelt.isdisjoint(map(str.lower, texts)):
-            yield (
-                f"input {name} is the text '{switches[0]}', which Python takes as true, and "
-                "the model's code names none of its values; write true and false"
-            )
-        elif texts and name in tested:
-            yield (
-                f"the model's code takes input {name} as true or false, and its text "
-                f"'{(switches or texts)[0]}' is true to Python; write true and false"
-            )
-
-
-def _code_of(file: Path, factory: Any) -> Iterator[ast.AST]:
-    """The modules that define the model or lie beside it."""
-    defining = {each.__module__ for each in getattr(factory, "__mro__", ())}
-    for name, module in list(sys.modules.items()):
-        path = Path(getattr(module, "__dict__", {}).get("__file__") or "")
-        is_beside = path.is_relative_to(file.parent) and "site-packages" not in path.parts
-        if path.suffix == ".py" and (is_beside or name in defining):
-            with suppress(OSError, SyntaxError):
-                yield ast.parse(path.read_bytes())
-
-
-def _keys_tested_for_truth(tree: ast.AST) -> Iterator[object]:
-    """As "guard" is in `if inputs["guard"]` and in `not inputs.get("guard")`."""
-    for node in ast.walk(tree):
-        for condition in _conditions_of(node):
-            match condition:
-                case ast.Subscript(slice=ast.Constant(value=key)):
-                    yield key
-                case ast.Call(func=ast.Attribute(attr="get"), args=[ast.Constant(value=key), *_]):
-                    yield key
-
-
-def _conditions_of(node: ast.AST) -> list[ast.expr]:
-    match node:
-        case ast.If(test=ast.BoolOp(values=conditions)):
-            return conditions
-        case ast.If(test=test) | ast.IfExp(test=test) | ast.While(test=test):
-            return [test]
-        case ast.UnaryOp(op=ast.Not(), operand=operand):
-            return [operand]
-        case (
-            ast.BoolOp(op=ast.And(), values=conditions)
-            | ast.Call(func=ast.Name(id="bool"), args=conditions)
-        ):
-            return conditions
-    return []
-
-
-def _texts_in(node: ast.AST) -> Iterator[str]:
-    """Less the defaults of arguments."""
-    if isinstance(node, ast.Constant) and isinstance(node.value, str):
-        yield node.value.lower()
-    elif not isinstance(node, ast.arguments):
-        for child in ast.iter_child_nodes(node):
-            yield from _texts_in(child)
 
 
 def _is_switch(value: Any) -> bool:

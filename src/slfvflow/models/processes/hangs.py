@@ -21,7 +21,7 @@ _TIMES_LONGER = 20
 
 class HangWatch:
     def __init__(self, model: Model, counters: memoryview) -> None:
-        self._model, self._counters = model, counters
+        self.model, self._counters = model, counters
         self.longest = model.longest_step
         """The seconds of the longest step that has ended."""
         self.scenarios: Scenarios | None = None
@@ -39,7 +39,7 @@ class HangWatch:
             self._withdraw()
 
     def look(self, scenarios_ended: int) -> None:
-        if self._commands is None or self._model.config.timeout:
+        if self._commands is None or self.model.config.timeout:
             return
         position, now = (self._counters[COMMAND], self._counters[WRITTEN]), time.monotonic()
         if self._counters[COMPILING]:
@@ -65,7 +65,7 @@ class HangWatch:
         self._reported_at = 0.0
 
     def _report(self, command: list[int], scenarios_ended: int) -> str:
-        (opcode, operand, _), inputs = command, self._model.inputs
+        (opcode, operand, _), inputs = command, self.model.inputs
         what = f"step with {inputs.describe(operand)}" if opcode == RUN else NAMES[opcode]
         scenario = self.scenarios and describe(inputs, self.scenarios(scenarios_ended))
         report = (

@@ -6,8 +6,8 @@ import shutil
 import socket
 import subprocess
 import sys
-from collections.abc import Collection
-from contextlib import suppress
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
@@ -17,6 +17,7 @@ import psutil
 from slfvflow.campaign.commands import runs
 from slfvflow.models.drivers.base import CALLBACKS_FILE, OUTPUTS_FILE
 from slfvflow.models.drivers.process_exit import came_from_outside
+from slfvflow.models.drivers.read_log import READS_FILE, LoggedUse, entries_in
 from slfvflow.models.model import FreshRun, Model, ModelError, StartError, as_block
 from slfvflow.models.processes import wire
 from slfvflow.models.processes.buffer_reader import BufferReader
@@ -48,6 +49,8 @@ class Host:
     clock: Clock
     """Of the scenario that is being played."""
     hangs: HangWatch
+    _prepared: Process | None
+    _scratch: Path
     _service_clock: Clock
     """Of starting and stopping the model."""
     _may_retry_without_preload: bool
@@ -141,6 +144,23 @@ class Host:
                 process.ask(wire.STOP)
         process.kill()
 
+    def switch_to(self, model: Model) -> None:
+        """Load the same model anew, with other values. That spares a new interpreter."""
+        if self._prepared:
+            self._prepared.kill()
+        self.model = self.hangs.model = model
+        self._setup, self._prepared = setup_of(model, self._scratch), None
+        self.sound_start = None
+
+    @contextmanager
+    def watching_reads(self) -> Iterator[Callable[[], list[LoggedUse]]]:
+        """Gives a way to ask what Python models that are started meanwhile do with their values."""
+        (file := self._scratch / READS_FILE).touch()
+        try:
+            yield lambda: entries_in(file)
+        finally:
+            file.unlink(missing_ok=True)
+
     def converted_inputs(self) -> dict[str, str]:
         """The model's unit for each name of the scenarios whose values are converted."""
         converted = self.started.units.converted
@@ -177,7 +197,7 @@ class Host:
         self._may_retry_without_preload = preload and not (
             self._config.can_fork or self.model.sources
         )
-        self._prepared: Process | None = None
+        self._prepared = None
         self._scratch = scratch = make_scratch(for_an_fmu=self._config.kind in ("fmu", "system"))
         try:
             self._setup = setup_of(self.model, scratch)

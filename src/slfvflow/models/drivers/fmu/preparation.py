@@ -18,11 +18,11 @@ from slfvflow.models.drivers.fmu.variables import (
     Variables,
     remark_on,
     remark_on_reading,
-    some_names,
 )
 from slfvflow.models.drivers.timing import fmu_grid
 from slfvflow.scenarios.inputs import InputSpace, Value
 from slfvflow.support.errors import UserError
+from slfvflow.support.wording import some_names
 
 
 class PreparedFmu:

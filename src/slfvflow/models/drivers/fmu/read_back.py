@@ -13,9 +13,10 @@ from slfvflow.models.drivers.fmu.instance import Call, Instance
 from slfvflow.models.drivers.fmu.library import MissingFunction
 from slfvflow.models.drivers.fmu.numbers import in_single_precision
 from slfvflow.models.drivers.fmu.value_block import ValueBlock
-from slfvflow.models.drivers.fmu.variables import Element, Values, Variables, some_names
+from slfvflow.models.drivers.fmu.variables import Element, Values, Variables
 from slfvflow.scenarios.inputs import spell
 from slfvflow.support.errors import UserError
+from slfvflow.support.wording import some_names
 
 _ROUNDING = 1e-12
 """An FMU may keep a value scaled, and give it back with other last digits."""

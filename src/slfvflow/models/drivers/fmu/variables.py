@@ -26,7 +26,6 @@ REALS = ("Real", "Float64", "Float32")
 NOT_NUMBERS = ("String", "Binary", "Clock")
 MOST_ELEMENTS = 1_000_000
 _SINGLE_DIGITS = 7
-_MOST_NAMED = 3
 _MOST_SPARE_VALUES = 4096
 
 
@@ -280,12 +279,6 @@ def is_difference(variable: Any) -> bool:
 def shape_of_elements(names: Iterable[str]) -> list[int]:
     """That of the array whose elements have these names."""
     return [len(set(along)) for along in zip(*map(_indices, names), strict=False)]
-
-
-def some_names(names: list[str]) -> str:
-    """The first few in quotes, and a count of the rest."""
-    named, rest = ", ".join(f"'{name}'" for name in names[:_MOST_NAMED]), names[_MOST_NAMED:]
-    return f"{named} and {len(rest):,} more" if rest else named
 
 
 def items_of(enumeration: Any) -> dict[str, int]:

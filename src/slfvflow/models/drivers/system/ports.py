@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 from slfvflow.config.system_structure import Binding, Component, Terminal
 from slfvflow.models.drivers.fmu.units import UNCHANGED, UnitError
-from slfvflow.models.drivers.fmu.variables import REALS, Element, Variables, declared, some_names
+from slfvflow.models.drivers.fmu.variables import REALS, Element, Variables, declared
 from slfvflow.models.drivers.system.fmu_files import unpack_component
 from slfvflow.models.drivers.system.units import Quantity, conversion_along, sentence_on
 from slfvflow.support.errors import UserError, suggest
+from slfvflow.support.wording import some_names
 
 
 class Port(NamedTuple):

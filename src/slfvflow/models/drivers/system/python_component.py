@@ -30,18 +30,15 @@ class PreparedPythonComponent(PreparedComponent):
         self.recorded = None if part.records_all else list(part.setup.outputs)
 
     def load(self) -> None:
-        connected = [wire.target.terminal.variable for wire in self.part.wires_in]
-        self.imported = import_model(self.part.setup, connected)
+        self.imported = import_model(self.part.setup)
         if (read := inputs_read(self.imported.factory)) is not None:
             self._check_inputs(read)
-        elif connected or self.part.setup.inputs.names:
-            self.notes.append("its step does not show which inputs it reads, so check their names")
 
     def start(self, first: int, expected: tuple[str, ...], recorder: Recorder) -> CoupledModel:
         return CoupledPython(self.part, self.imported, first, expected, recorder)
 
     def _check_inputs(self, read: Mapping[str, str | None]) -> None:
-        """Refuse what looks misspelt. A single model's warnings cover other inputs that stray."""
+        """Refuse what looks misspelt. Validation watches for other inputs that stray."""
         places = dict.fromkeys(self.part.setup.inputs.names, "simulator.inputs")
         places |= {w.target.terminal.variable: w.connection.place for w in self.part.wires_in}
         unset = {name: default for name, default in read.items() if name not in places}
@@ -51,8 +48,6 @@ class PreparedPythonComponent(PreparedComponent):
                 f"{places[unread[0]]}: {self.part.setup.label} reads no input '{unread[0]}'; "
                 f"{suggest(unread[0], unset)}"
             )
-        if unread:
-            self.notes.append(f"its step does not read {', '.join(unread)}")
         kept = [
             f"{name} keeps {default}" if default else f"{name} has no value"
             for name, default in unset.items()
@@ -114,7 +109,9 @@ class CoupledPython(PythonDriver, CoupledModel):
             if self._initialized_with is not None:  # No round may leave a trace in the next.
                 self._construct_again(self._imported.factory, self._first)
             self._initialized_with = self._wired_inputs.copy()
-            self._model.initialize(self._assignment(self._first) | self._wired_inputs)
+            self._model.initialize(
+                self._watched(self._assignment(self._first) | self._wired_inputs)
+            )
             self._read_initial_outputs()
 
     def require_sources(self) -> None:
@@ -193,7 +190,9 @@ class CoupledPython(PythonDriver, CoupledModel):
     def _step(self, inputs: dict[str, Value], number: int) -> None:
         grid, outputs = self.grid, self._outputs
         result = self._model.step(
-            inputs | self._wired_inputs, grid.start_time + number * grid.period, grid.period
+            self._watched(inputs | self._wired_inputs),
+            grid.start_time + number * grid.period,
+            grid.period,
         )
         if not isinstance(result, Mapping):
             raise Failure(self._fault(result))

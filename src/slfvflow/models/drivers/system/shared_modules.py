@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from slfvflow.config.imports import local_modules, parse_module
 from slfvflow.config.system_structure import Component
+from slfvflow.models.drivers.python_inputs import code_of
 
 _CHANGING_METHODS = {"add", "append", "clear", "extend", "insert", "pop", "remove", "update"}
 
@@ -18,11 +18,11 @@ def warnings_of_shared_modules(components: Iterable[Component]) -> Iterator[tupl
     """
     importers: dict[Path, list[Component]] = defaultdict(list)
     for component in (each for each in components if each.class_name):
-        for module in _python_files_of(component) - {component.file}:
+        for module in code_of(component.file).keys() - {component.file}:
             importers[module].append(component)
     for module, sharing in sorted(importers.items()):
-        files = {file for component in sharing for file in _python_files_of(component)}
-        if len(sharing) > 1 and any(_changes(file, module) for file in files):
+        files = {file: code for each in sharing for file, code in code_of(each.file).items()}
+        if len(sharing) > 1 and any(_changes(file, code, module) for file, code in files.items()):
             first, second, *_ = sharing
             warning = (
                 f"it shares the variables of {module.name} with {second.name}, and the code "
@@ -31,14 +31,8 @@ def warnings_of_shared_modules(components: Iterable[Component]) -> Iterator[tupl
             yield first.name, warning
 
 
-def _python_files_of(component: Component) -> set[Path]:
-    modules = local_modules(component.file, component.file.parent)
-    return {module for module in modules if module.suffix == ".py"}
-
-
-def _changes(file: Path, module: Path) -> bool:
+def _changes(file: Path, code: ast.AST, module: Path) -> bool:
     """Whether code in `file` changes what `module` holds, other than as `module` is imported."""
-    code = parse_module(file)
     if file == module:
         functions = [node for node in ast.walk(code) if isinstance(node, ast.FunctionDef)]
         nodes = [node for function in functions for node in ast.walk(function)]

@@ -1,0 +1,181 @@
+"""What a Python model does with the values that it gets, in a few runs of validation.
+
+There its mappings and texts are stand-ins that note each use. Outcomes never come from such runs.
+"""
+
+import json
+from collections.abc import Callable, Iterator
+from enum import StrEnum
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from slfvflow.models.drivers.base import as_boolean
+
+READS_FILE = "reads.jsonl"
+"""While this file is in its scratch folder, a Python model is watched."""
+
+
+class Use(StrEnum):
+    GIVEN = "given"
+    """The key was in the mapping. The detail is what it may have been meant for, if unread."""
+    READ = "read"
+    MISSED = "missed"
+    """The key was asked for, and is not there."""
+    TEXT = "text"
+    """The value is text. Here and below, the detail is that text."""
+    AS_TEXT = "as text"
+    AS_TRUTH = "as truth"
+    AS_SPELT = "as spelt"
+    """It was compared with the number or the Boolean that it spells."""
+
+
+class Place(NamedTuple):
+    model: str
+    """Its label."""
+    mapping: str
+    """`input`, `parameter`, or one inside a parameter, as `parameter options`."""
+    key: str
+
+
+class LoggedUse(NamedTuple):
+    place: Place
+    use: Use
+    detail: str
+
+
+def entries_in(file: Path) -> list[LoggedUse]:
+    rows = map(json.loads, dict.fromkeys(file.read_text().splitlines()))
+    return [LoggedUse(Place(*place), Use(use), detail) for place, use, detail in rows]
+
+
+class ReadLog:
+    """Writes each use at once, as the model's process is killed without notice."""
+
+    def __init__(self, file: Path, label: str, meant_for: Callable[[str], str]) -> None:
+        self._file, self._label, self._meant_for = file, label, meant_for
+        self._noted: set[tuple[str, object, Use, str]] = set()
+        self._inputs: set[str] = set()
+
+    def __deepcopy__(self, _: object) -> "ReadLog":
+        return self
+
+    def note(self, mapping: str, key: object, use: Use, detail: str = "") -> None:
+        if (mapping, key, use, detail) not in self._noted:
+            self._noted.add((mapping, key, use, detail))
+            with self._file.open("a") as file:
+                file.write(json.dumps([[self._label, mapping, str(key)], use, detail]) + "\n")
+
+    def inputs(self, values: dict[str, Any]) -> dict[str, Any]:
+        for name in (each for each in values if each not in self._inputs):
+            self._inputs.add(name)
+            self.note("input", name, Use.GIVEN, self._meant_for(name))
+        return self._mapping("input", values)
+
+    def arguments(self, values: dict[str, Any]) -> dict[str, Any]:
+        return {name: self._value("parameter", name, value) for name, value in values.items()}
+
+    def _mapping(self, mapping: str, values: dict[Any, Any]) -> dict[Any, Any]:
+        watched = _Mapping({key: self._value(mapping, key, value) for key, value in values.items()})
+        watched.log, watched.name = self, mapping
+        return watched
+
+    def _value(self, mapping: str, key: object, value: Any) -> Any:
+        if isinstance(value, dict):
+            inner = f"{mapping}{' ' if mapping == 'parameter' else '.'}{key}"
+            for inner_key in value:
+                self.note(inner, inner_key, Use.GIVEN)
+            return self._mapping(inner, value)
+        # A longer text, such as a path, is often tested to see that it is not empty.
+        if isinstance(value, str) and (mapping == "input" or value.replace(".", "").isalnum()):
+            self.note(mapping, key, Use.TEXT, value)
+            text = _Text(value)
+            text.note = lambda use: self.note(mapping, key, use, value)
+            return text
+        return value
+
+
+class _Mapping(dict[Any, Any]):
+    log: ReadLog
+    name: str
+
+    def _ask(self, key: object) -> None:
+        self.log.note(self.name, key, Use.READ if super().__contains__(key) else Use.MISSED)
+
+    def _read_all(self) -> None:
+        for key in super().keys():  # noqa: SIM118 (`super()` cannot be iterated.)
+            self._ask(key)
+
+    def __getitem__(self, key: object) -> Any:
+        self._ask(key)
+        return super().__getitem__(key)
+
+    def __contains__(self, key: object) -> bool:
+        self._ask(key)
+        return super().__contains__(key)
+
+    def get(self, key: object, default: Any = None) -> Any:
+        self._ask(key)
+        return super().get(key, default)
+
+    def pop(self, key: object, *default: Any) -> Any:
+        self._ask(key)
+        return super().pop(key, *default)
+
+    def setdefault(self, key: object, default: Any = None) -> Any:
+        self._ask(key)
+        return super().setdefault(key, default)
+
+    def copy(self) -> "_Mapping":
+        copy = _Mapping(super().items())
+        copy.log, copy.name = self.log, self.name
+        return copy
+
+    def __iter__(self) -> Iterator[Any]:
+        """With this, `dict(inputs)` and `**inputs` too read each key."""
+        self._read_all()
+        return super().__iter__()
+
+    def items(self) -> Any:
+        self._read_all()
+        return super().items()
+
+    def values(self) -> Any:
+        self._read_all()
+        return super().values()
+
+
+class _Text(str):
+    note: Callable[[Use], None]
+
+    def __bool__(self) -> bool:
+        if is_true := len(self) > 0:
+            self.note(Use.AS_TRUTH)
+        return is_true
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, str):
+            self.note(Use.AS_TEXT)
+        elif _spells(str.__str__(self), other):
+            self.note(Use.AS_SPELT)
+        return super().__eq__(other)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        self.note(Use.AS_TEXT)
+        return super().__hash__()
+
+    def __getattribute__(self, name: str) -> Any:
+        if not name.startswith("_") and hasattr(str, name):
+            self.note(Use.AS_TEXT)
+        return super().__getattribute__(name)
+
+
+def _spells(text: str, other: object) -> bool:
+    if not isinstance(other, int | float):
+        return False
+    try:
+        return float(text) == other
+    except ValueError:
+        return isinstance(other, bool) and as_boolean(text) is not None

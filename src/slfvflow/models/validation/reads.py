@@ -1,0 +1,106 @@
+"""Watch a Python model in a few fresh runs, for values that it does not take as they were meant."""
+
+import time
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from difflib import get_close_matches
+from typing import NamedTuple
+
+from slfvflow.models.drivers.base import as_boolean
+from slfvflow.models.drivers.read_log import LoggedUse, Place, Use
+from slfvflow.models.processes.host import Host
+from slfvflow.models.validation.influence import MOST_NAMED
+from slfvflow.results.records import Timings
+from slfvflow.support.arrays import Ints
+from slfvflow.support.wording import counted, some_names
+
+_MOST_RUNS = 24
+
+
+class Reads(NamedTuple):
+    doubts: list[str]
+    """Where there is a second sign of a slip, besides that a value was not read."""
+    notes: list[str]
+    unread_inputs: list[str]
+
+
+def watch_reads(host: Host, scenarios: Sequence[Ints], timings: Timings, seconds: float) -> Reads:
+    deadline, finished, uses = time.monotonic() + seconds, 0, _Uses([])
+    config = host.model.config
+    if not (config.python or config.system):
+        return Reads([], [], [])
+    steps = max(1, timings.steps_in(seconds))
+    has_text = any(isinstance(value, str) for row in host.model.inputs.values for value in row)
+    with host.watching_reads() as entries:
+        for codes in scenarios[:_MOST_RUNS]:
+            finished += not host.run_afresh(codes[:steps]).cause
+            uses = _Uses(entries())
+            has_more_to_show = uses.places and (has_text or uses.texts or uses.unread)
+            if not has_more_to_show or time.monotonic() > deadline:
+                break
+    if not finished:  # Compiled code may take only a plain dict.
+        return Reads([], [], [])
+    slips = {place: uses.slip_behind(place) for place in uses.unread}
+    doubts = [
+        f"{place.model}: never read {_named(place)}, and {slip}."
+        for place, slip in slips.items()
+        if slip
+    ]
+    unexplained = defaultdict(list)
+    for place in (each for each, slip in slips.items() if not slip):
+        unexplained[place.model, place.mapping].append(place.key)
+    notes = [
+        f"{model}: did not read {some_names(keys, MOST_NAMED)} of its "
+        f"{'inputs' if mapping == 'input' else mapping} in {counted(finished, 'run')}."
+        for (model, mapping), keys in unexplained.items()
+    ]
+    unread = [place.key for place in uses.unread if config.python and place.mapping == "input"]
+    return Reads([*doubts, *uses.doubts_of_texts()], notes, unread)
+
+
+class _Uses:
+    def __init__(self, entries: Sequence[LoggedUse]) -> None:
+        self.places: dict[Place, dict[Use, list[str]]] = defaultdict(dict)
+        """The details of each use."""
+        for place, use, detail in entries:
+            self.places[place].setdefault(use, []).append(detail)
+        given = self._with(Use.GIVEN)
+        self.unread = [place for place in given if Use.READ not in self.places[place]]
+        self.texts = self._with(Use.TEXT)
+        self._missed = [place for place in self._with(Use.MISSED) if place not in given]
+
+    def slip_behind(self, unread: Place) -> str | None:
+        if meant_for := self.places[unread][Use.GIVEN][0]:
+            return meant_for
+        missed = [place.key for place in self._missed if place[:2] == unread[:2]]
+        alike = get_close_matches(unread.key, missed)
+        if unread.mapping == "input" and missed:
+            likeliest = (alike or missed)[0]
+            return f"takes its default for {likeliest}; if they are one, map it in simulator.inputs"
+        return f"takes its default for {alike[0]}; correct the key" if alike else None
+
+    def doubts_of_texts(self) -> Iterator[str]:
+        for place in self.texts:
+            uses, named = self.places[place], _named(place)
+            tested = sorted(uses.get(Use.AS_TRUTH, ()))
+            means_false = [text for text in tested if as_boolean(text) is False]
+            # In `(mode or "eco") == "sport"`, the test is only for a missing value.
+            if means_false or (tested and Use.AS_TEXT not in uses):
+                yield (
+                    f"{place.model}: takes {named} as true or false, and its text "
+                    f"'{(means_false or tested)[0]:.60}' is true to Python; write true and false."
+                )
+            elif Use.AS_SPELT in uses and Use.AS_TEXT not in uses:
+                yield (
+                    f"{place.model}: compares {named} with a number or a Boolean, which its text "
+                    f"'{min(uses[Use.AS_SPELT]):.60}' never equals; write digits, true or false, "
+                    "with no quotes."
+                )
+
+    def _with(self, use: Use) -> list[Place]:
+        return [place for place, uses in self.places.items() if use in uses]
+
+
+def _named(place: Place) -> str:
+    is_inner = place.mapping not in ("input", "parameter")
+    return f"{place.mapping}{'.' if is_inner else ' '}{place.key}"

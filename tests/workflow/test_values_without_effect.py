@@ -1,0 +1,113 @@
+"""However a model is written, the run speaks of a value that it takes no notice of."""
+
+import sys
+
+import pytest
+import yaml
+from support.shelves import Y, shelf_sources, variable
+from support.studies import Folder
+
+MODEL = """
+class Chaos:
+    def __init__(self, gain=1.0, options=None, guard="Y"):
+        self.gain, self.options, self.guard = gain, options, guard
+
+    def step(self, inputs, time, dt):
+        return {{"x": self.work(inputs) / 100}}
+
+    def work(self, given):
+        return {}
+"""
+PROGRAM = """
+import sys
+for line in sys.stdin:
+    command, *words = line.split()
+    values = dict(word.split("=") for word in words if "=" in word)
+    if command == "START":
+        mass, answer = float(values.get("mass", 1)), "x"
+    elif command == "RUN":
+        x, answer = [str(float(values["u"]) / mass / 100)] * int(words[0]), ""
+    else:
+        answer = " ".join(x) if command == "OUTPUT" else ""
+    print("slfvflow: OK", answer, flush=True)
+"""
+
+
+def said_of(study):
+    verdict = study.run_stages()
+    assert verdict["verdict"] == "pass"
+    notes = study.read("check")["warnings"]
+    assert all(note in study.printed.getvalue() for note in notes)
+    return [caveat["text"] for caveat in verdict["caveats"]], notes
+
+
+def python_study(path, expression, inputs, parameters):
+    study = Folder(path, scenarios={"horizon": 2}, simulator={"parameters": parameters})
+    files = {"chaos.py": MODEL.format(expression), "scenarios.yaml": f"inputs: {{{inputs}}}"}
+    return study.write(files)
+
+
+@pytest.mark.parametrize(
+    ("expression", "inputs", "parameters", "said"),
+    [
+        ("given.get('wind'.title(), 0)", "wind: [0, 9]", {}, "takes its default for Wind"),
+        ("given['v'] if 'v' in given else 0", "speed: [9]", {}, "takes its default for v"),
+        ("given['u'] * self.options.get('cap', 1)", "u: [1]", {"options": {"capp": 9}}, "capp"),
+        ("all(given.values())", "heater: [aus, an]", {}, "heater as true or false"),
+        ("given['u'] if self.guard else 0", "u: [1]", {"guard": "N"}, "guard as true or false"),
+        ("given['gear'] == 1", "gear: ['1', '2']", {}, "which its text '1' never equals"),
+        ("given['door'] == False", "door: [off, on]", {}, "compares input door with"),
+    ],
+)
+def test_a_slip_that_the_model_shows_is_a_caveat(tmp_path, expression, inputs, parameters, said):
+    (caveat,), _ = said_of(python_study(tmp_path, expression, inputs, parameters))
+    assert said in caveat
+
+
+@pytest.mark.parametrize(
+    ("expression", "inputs", "parameters", "said"),
+    [
+        ("{**given}['u']", "u: [0, 1], v: [0, 1]", {}, "Changing 'v' changed no output in 24"),
+        ("given['u']", "u: [0, 1]", {"gain": 3.0}, "Changing 'gain' changed no output"),
+        ("given['u']", "u: [0, 1], limit: [5]", {}, "did not read 'limit' of its inputs"),
+        (
+            "given['u'] * self.gain + (given['m'] or 'a').count('a')",
+            "u: [0, 1], m: [a, b]",
+            {"gain": 3},
+            None,
+        ),
+    ],
+)
+def test_a_value_with_no_effect_gets_a_line(tmp_path, expression, inputs, parameters, said):
+    caveats, notes = said_of(python_study(tmp_path, expression, inputs, parameters))
+    assert not caveats
+    assert [said in note for note in notes] == ([True] if said else [])
+
+
+def test_an_input_that_is_kept_from_the_model_gets_none(tmp_path):
+    study = python_study(tmp_path, "given['u']", "u: [0, 1], v: [0, 1]", {})
+    study.config["simulator"]["inputs"] = {"v": None}
+    study.config_file.write_text(yaml.safe_dump(study.config))
+    assert said_of(study) == ([], [])
+
+
+def test_a_program_that_ignores_a_name(tmp_path):
+    simulator = {
+        "python": None,
+        "command": [sys.executable, "-S", "p.py"],
+        "parameters": {"Mass": 9},
+    }
+    study = Folder(tmp_path, scenarios={"horizon": 2}, simulator=simulator)
+    study.write({"p.py": PROGRAM, "scenarios.yaml": "inputs: {u: [0, 1], Wind: [0, 9]}"})
+    _, (note,) = said_of(study)
+    assert note.startswith("Changing 'Mass', 'Wind' changed no output")
+
+
+def test_an_fmu_that_holds_a_parameter_and_does_not_use_it(tmp_path):
+    limited = variable("bounded", 3, "parameter", max="6")
+    variables = [variable("u", 0, "input"), Y, variable("k", 2, "parameter"), limited]
+    shelf_sources(tmp_path / "fmu", variables, get="real[1][0] = real[0][0] * real[3][0]")
+    simulator = {"python": None, "fmu": "fmu", "parameters": {"k": 5.0, "bounded": 5.0}}
+    study = Folder(tmp_path, scenarios={"horizon": 2}, simulator=simulator)
+    _, (note,) = said_of(study.change(properties={"bounded": "always(y < 99)"}))
+    assert note.startswith("Changing 'k' changed no output")

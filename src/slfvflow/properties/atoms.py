@@ -17,6 +17,7 @@ from slfvflow.properties.leaves import LeafRows
 from slfvflow.properties.operators import Bounds, Operators
 from slfvflow.properties.program import Op, Row
 from slfvflow.scenarios.constraints.expressions import exact
+from slfvflow.scenarios.inputs import text_beside_its_number
 
 _ARITHMETIC = {
     "negative": Op.NEGATE,
@@ -183,6 +184,8 @@ class Atoms:
                 return self._has_value(side, other)
         self._require_comparable(left, right)
         self._require_comparable(right, left)
+        if cause := text_beside_its_number(self._plain_values(left), self._plain_values(right)):
+            raise ExpressionError(cause)
         same_name = self._emit(Op.SAME, self._enum_index(left), self._enum_index(right))
         if not (self._may_be_a_number(left) and self._may_be_a_number(right)):
             return same_name
@@ -190,6 +193,16 @@ class Atoms:
             Op.SAME, self._exact.gap(left, right), self._assembler.constant(0.0)
         )
         return self._emit(Op.MIN, same_name, same_number)
+
+    def _plain_values(self, term: Formula) -> list[object]:
+        """Those that `term` can have with no arithmetic."""
+        if term.operator == "if":
+            return [value for branch in term.operands[1:] for value in self._plain_values(branch)]
+        if self._signals.names_an_input(term):
+            return list(map(exact, self._signals.distinct(term.text)))
+        if term.operator == "number":
+            return [Fraction(term.text)]
+        return [term.text] if term.operator == "text" else []
 
     def _has_value(self, name: Formula, constant: Formula) -> Row:
         values = self._signals.values(name.text)

@@ -1,10 +1,14 @@
 """What the numbers in a scenario mean."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from functools import cached_property
 
 Value = bool | int | float | str
+
+_PLAIN_NUMBER = re.compile(r"[-+]?[0-9]{1,30}(\.[0-9]{1,30})?")
 
 
 @dataclass(frozen=True)
@@ -83,6 +87,22 @@ class InputSpace:
 def share_left(part: int, parts: int) -> float:
     """Of a step that has `parts` equal parts, after the part of that number in the scenario."""
     return (parts - 1 - part % parts) / parts
+
+
+def text_beside_its_number(one: Iterable[object], other: Iterable[object]) -> str | None:
+    """Why two things with these values are not to be compared: one has "1" where the other has 1.
+
+    Where either has both, the two are meant to differ.
+    """
+    sides = set(one), set(other)
+    for texts, numbers in sides, sides[::-1]:
+        for text in sorted(each for each in texts - numbers if isinstance(each, str)):
+            if _PLAIN_NUMBER.fullmatch(text) and Fraction(text) in numbers - texts:
+                return (
+                    f"the text '{text}' never equals the number {text}; write both with quotes, "
+                    "or both without"
+                )
+    return None
 
 
 def spell(value: Value) -> str:

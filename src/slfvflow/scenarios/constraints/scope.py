@@ -30,6 +30,7 @@ from slfvflow.scenarios.constraints.expressions import (
     constant,
     simplest,
 )
+from slfvflow.scenarios.inputs import text_beside_its_number
 from slfvflow.support.errors import suggest
 
 MOST_SIZE = 2_000
@@ -213,6 +214,7 @@ class _Builder:
     def _compare(self, left: Syntax, operator: str, right: Syntax) -> Expression:
         if operator in ("==", "!="):
             operands = self._resolve_pair(left, right)
+            _refuse_text_beside_its_number(*operands)
         else:
             operands = self.build(left, Kind.NUMBER), self.build(right, Kind.NUMBER)
         comparison = Expression(operator, Kind.CONDITION, operands)
@@ -253,6 +255,14 @@ class _Builder:
 
     def _error(self, tree: Syntax, cause: str) -> ExpressionError:
         return ExpressionError(f"'{self._source(tree):.200}' {cause}")
+
+
+def _refuse_text_beside_its_number(left: Expression, right: Expression) -> None:
+    can_list_values = is_checkable(left) and is_checkable(right)
+    if not ((left.named_values or right.named_values) and can_list_values):
+        return
+    if cause := text_beside_its_number(possible_values(left), possible_values(right)):
+        raise ExpressionError(cause)
 
 
 def _fits(found: Kind, wanted: Kind) -> bool:

@@ -128,3 +128,20 @@ def test_a_nested_list_must_have_the_shape_of_its_array(tmp_path):
 def test_the_last_event_tells_apart_outputs_that_differ_in_digits():
     names = ["a", "a0", "a2", "a20", "x[1,2]", "x[2,1]"]
     assert len({kind_of_warning(about_output(name)) for name in names}) == len(names)
+
+
+@pytest.mark.parametrize(
+    ("line", "named"),
+    [
+        ("s,km/h", "'km/h'"),
+        (",K", "'K'"),
+        ("# all speeds in mph.", "'mph'"),
+        ("Units: u [degC]", "'degC'"),
+        ("# A car of 1500 kg, plan V of 3", None),
+        ("# time in s", None),
+    ],
+)
+def test_a_unit_above_the_header_gets_a_warning(tmp_path, caplog, line, named):
+    sort_content(tmp_path, f"{line}\ntime,u\n0,1\n")
+    said = [f"names {named}, but is left out, so 'u' has no" in text for text in {*caplog.messages}]
+    assert said == ([True] if named else [])

@@ -1,20 +1,56 @@
-"""What the rows above a header say of the times, as in `# time in minutes`."""
+"""What the rows above a header say of units, as in `# time in minutes`."""
 
 import re
+from collections.abc import Iterator
 
 from slfvflow.scenarios.table.columns import ColumnRoles
+from slfvflow.scenarios.table.notes import warn
 from slfvflow.scenarios.table.places import shown
-from slfvflow.scenarios.table.times import is_other_unit_of_time, looks_like_time
+from slfvflow.scenarios.table.records import is_number
+from slfvflow.scenarios.table.times import is_other_unit_of_time, looks_like_time, parse_time_unit
+from slfvflow.scenarios.table.titles import is_common_unit
 from slfvflow.support.errors import UserError
+from slfvflow.support.wording import some_names
 
 _AMOUNT = re.compile(r"(?<![\w.])[0-9][0-9.,:]*[ ,;\t-]*[^\W\d]+")
 """As in `lasts 30 min`, which says nothing of a column."""
 _RATE_OR_CLOCK = re.compile(r"\w+(/| per )(s|min|h|hr|hour|minute|day)\b|\bh+:mm\S*")
 _WORD = re.compile(r"[^\W\d_]+")
 _ANNOUNCES_UNITS = re.compile(r"t|times|zeit\w+|units?|einheit(en)?|unités?", re.IGNORECASE)
+_PIECE = re.compile(r"""[^\s,;|:=()\[\]"'#]+""")
 
 
-def refuse_time_unit_above(header: ColumnRoles) -> None:
+def heed_units_above(header: ColumnRoles) -> None:
+    """Call it once the titles and any row of units have been read."""
+    _refuse_time_unit_above(header)
+    without_unit = [name for name in header.inputs if name not in header.units]
+    named = [unit for line in header.above for unit in _units_in(line)]
+    unused = [unit for unit in dict.fromkeys(named) if unit not in header.units.values()]
+    if without_unit and unused:
+        text = (
+            "what stands above the header names %s, but is left out, so %s no unit; put each "
+            "unit in its title, or in a row below the header"
+        )
+        verb = "has" if len(without_unit) == 1 else "have"
+        warn(header.where, text, some_names(unused), f"{some_names(without_unit)} {verb}")
+
+
+def _units_in(line: str) -> Iterator[str]:
+    """Other than those of time, and those of an amount, as in `mass 1500 kg`."""
+    line, before = line.lstrip("#% "), ""
+    for piece in _PIECE.finditer(line):
+        word, gap = piece[0].rstrip("."), line[: piece.start()].rstrip(" ")[-1:]
+        is_of_an_amount = gap.isdigit() and is_number(before)
+        # One letter may be anything, unless it has a cell or brackets to itself.
+        ends_there = line[piece.end() :].lstrip(" ")[:1] in ",;\t|)]\r\n"
+        stands_alone = before == "in" or (gap in ",;\t|([:" and ends_there)
+        is_a_unit = is_common_unit(word) and (len(word) > 1 or stands_alone)
+        if is_a_unit and not (is_of_an_amount or parse_time_unit(word)):
+            yield word
+        before = word
+
+
+def _refuse_time_unit_above(header: ColumnRoles) -> None:
     """Times with no unit are seconds, unless the rows that were left out cast doubt on that."""
     if "time" not in header.roles or "step" in header.roles or header.time_unit:
         return

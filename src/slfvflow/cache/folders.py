@@ -25,7 +25,7 @@ from slfvflow.support.files import Record, digest, write_text
 NAME_LENGTH = 16
 _ANY_NAME = "[0-9a-f]" * NAME_LENGTH
 
-Topic = Literal["snapshots", "sharing", "orders", "shards", "read-back", "migrations"]
+Topic = Literal["snapshots", "sharing", "orders", "shards", "read-back", "key-order", "migrations"]
 """What a model's folder remembers of the ways in which its outcomes were made."""
 Mark = Literal["failing", "killed"]
 """Of a shard: it has a failing scenario, or one whose model was killed from outside."""

@@ -45,6 +45,7 @@ def open_cache(validated: ValidatedModel, plan: Plan, planning: PlanSettings) ->
     confirm_that_values_arrive(validated, model_folder, has_work)
     model_folder.add_sources(Sources.read(results.sources))
     model_folder.note_outputs(outputs)
+    model_folder.add_to_history("key-order", _key_order(validated))
     model_folder.full_disk.unlink(missing_ok=True)
     cache = _cache_for(validated, model_folder, plan, planning)
 
@@ -66,6 +67,7 @@ def open_search_cache(validated: ValidatedModel, checkpoint_key: list[object]) -
     fingerprint = digest([model_key(validated, validated.validation.outputs), "search"])
     model_folder = ModelFolder.find(results, fingerprint, home, partial(_is_trusted, validated))
     model_folder.add_sources(Sources.read(results.sources))
+    model_folder.add_to_history("key-order", _key_order(validated))
     partition = Partition(model_folder, name_of(*checkpoint_key))
     return StudyCache(Journals(partition, properties_key(validated)), order="")
 
@@ -146,4 +148,10 @@ def _doubt(validated: ValidatedModel, model_folder: ModelFolder) -> str | None:
     unsafe_sharing = model_folder.history("sharing") - {validation.sharing, "alone"}
     if validation.sharing != "shared" and unsafe_sharing:
         return "Validation now finds that simulators disturb each other"
+    if model_folder.history("key-order") - {_key_order(validated)}:
+        return "The model can see the order of a parameter's keys, which has changed"
     return None
+
+
+def _key_order(validated: ValidatedModel) -> str:
+    return name_of(validated.settings.parameters_as_ordered())

@@ -157,12 +157,18 @@ class ModelSettings(Settings):
     def digest(self) -> str:
         """A model can see the order of a mapping that it gets, so that counts here.
 
-        It is no part of the identity: outcomes are kept, and the spot check puts them to the test.
+        It is no part of the identity, since earlier releases did not note it.
         """
+        return digest([super().digest(), self.parameters_as_ordered()])[:16]
+
+    def parameters_as_ordered(self) -> str:
+        """Their values, with the keys inside each in the order in which the model gets them."""
         values = [value for _, value in sorted(self.simulator.parameters.items())]
         if isinstance(system := self.simulator.system, SystemConfig):
-            values += [each.parameters for _, each in sorted(system.components.items())]
-        return digest([super().digest(), repr(values)])[:16]
+            values += [
+                sorted(each.parameters.items()) for _, each in sorted(system.components.items())
+            ]
+        return repr(values)
 
     def identity(self) -> str:
         """A digest of all in the config that decides what the model computes, wherever it lies."""

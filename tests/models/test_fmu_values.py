@@ -298,3 +298,19 @@ def test_an_input_clock_is_refused(tmp_path, kind):
     clock = variable("tick", 2, "input", "Clock", start=None, intervalVariability="triggered")
     with pytest.raises(UserError, match="has the input clock 'tick', which would never tick"):
         shelf(tmp_path, [U, Y, clock], kind=kind)
+
+
+def test_a_string_input_is_read_back_after_every_step(tmp_path):
+    word = variable("word", 2, "input", "String", '<Start value=""/>', start=None)
+    fmu = shelf(tmp_path, [Y, word], step="if (++real[1][0] > 2) text[2][0][0] = 'x'")
+    model = fmu(inputs=InputSpace(("word",), (("go",),)))
+    for fast_path in False, True:
+        refused = pytest.raises(UserError, match="after a step the FMU holds 'xo'")
+        with simulating(model, fast_path=fast_path) as simulator, refused:
+            simulator.execute([(RUN, 0, 4)])
+
+
+def test_a_parameter_that_setting_up_the_experiment_resets_is_refused(tmp_path):
+    variables = [U, Y, variable("k", 2, "parameter")]
+    fmu = shelf(tmp_path, variables, version=2, set_up="real[2][0] = 1")
+    assert "'k' was set to 5, but after initialisation" in refusal(fmu(parameters={"k": 5}))

@@ -200,3 +200,12 @@ def test_a_study_fails_in_kelvin_and_shows_its_units(tmp_path):
         printed = "\n".join(replay(study.pipeline(), "hot"))
     assert "Units: u in °C, y in K" in printed and sentence in printed
     assert (study.results / "replays/hot.csv").read_text().startswith("step,time,u,y,z\n")
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_quantity_that_is_named_as_a_difference_takes_no_offset(tmp_path, version):
+    variables = thermal(unit="K", quantity="TemperatureDifference")
+    units = UNITS.replace(' inverse="true"', "")
+    fmu = shelf(tmp_path, variables, version=version, units=units, step=ECHO)
+    model = fmu(inputs=table((9, 20), u="degC", delta="degC"), mapping={"delta": "rise"})
+    assert run_afresh(model, [0])[1].samples[0].tolist() == [293.15, 9]

@@ -25,10 +25,10 @@ U, Y = variable("u", 0, "input"), variable("y", 1, "output")
 
 
 def shelf_sources(folder, variables, version=3, kind="CoSimulation", units="", **script):
-    """`script` has statements of C for `defaults`, `get`, `set`, `start` and `step`."""
+    """`script` has statements of C for `defaults`, `get`, `set`, `set_up`, `start` and `step`."""
     (sources := folder / "sources").mkdir(parents=True)
     shutil.copy(FIXTURES / "fmu/shelf.c", sources)
-    parts = dict.fromkeys(("defaults", "get", "set", "start", "step"), "") | script
+    parts = dict.fromkeys(("defaults", "get", "set", "set_up", "start", "step"), "") | script
     lines = [f"#define {key.upper()} {text}\n" for key, text in parts.items()]
     (sources / "script.h").write_text(f"#define VERSION {version}\n{''.join(lines)}")
     token, state = ("guid", "state") if version == 2 else ("instantiationToken", "State")

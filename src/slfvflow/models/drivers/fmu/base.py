@@ -39,6 +39,8 @@ class FmuDriver(Driver):
         )
         self._confirmed: dict[int, bytes] = {}
         """For an input code, what the FMU gave back when its values were found to have arrived."""
+        self._has_string_inputs = any(e.variable.type == "String" for e in self._input_values(0))
+        """Those can only be compared one by one."""
         self._latest_ramps: Values = {}
         self._unreadable: set[Any] = set()
         self._at_start = prepared.values(prepared.setup.start_values(first))
@@ -152,7 +154,7 @@ class FmuDriver(Driver):
         for getter in self._input_reader.calls:
             if status := getter():
                 self._fmu.require(status, Action.READ_BACK.words)
-        if self._confirmed.get(code) != bytes(self._input_reader.held):
+        if self._has_string_inputs or self._confirmed.get(code) != bytes(self._input_reader.held):
             self._confirm_inputs(code, self._latest_ramps if is_ramping else None)
 
     def _confirm_inputs(self, code: int, ramps: Values | None = None) -> None:

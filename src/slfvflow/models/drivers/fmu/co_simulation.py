@@ -54,7 +54,7 @@ def exchange_driver(label: str) -> type[FmuDriver]:
 class CoSimulationDriver(FmuDriver):
     @property
     def has_own_loop(self) -> bool:
-        return self._can_store and not self._inputs.ramps
+        return self._can_store and not (self._inputs.ramps or self._has_string_inputs)
 
     def use_fast_path(self) -> Callable[[bytes], int] | None:
         return self.compiled_loop().play if self.has_own_loop else None

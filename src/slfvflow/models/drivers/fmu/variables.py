@@ -2,6 +2,7 @@
 
 import ctypes
 import math
+import re
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from itertools import product
@@ -27,6 +28,7 @@ NOT_NUMBERS = ("String", "Binary", "Clock")
 MOST_ELEMENTS = 1_000_000
 _SINGLE_DIGITS = 7
 _MOST_SPARE_VALUES = 4096
+_DIFFERENCE = re.compile(r"temp(erature)?[ _]?diff|delta[ _]?temp", re.IGNORECASE)
 
 
 class Element(NamedTuple):
@@ -272,8 +274,12 @@ def declared(variable: Any, attribute: str) -> Any:
 
 def is_difference(variable: Any) -> bool:
     """Whether a change of its unit takes no offset. Its own `false` overrides its type's `true`."""
-    own = variable.relativeQuantity
-    return bool(declared(variable, "relativeQuantity") if own is None else own)
+    if variable.relativeQuantity is not None:
+        return bool(variable.relativeQuantity)
+    # Some tools leave the attribute out, and say it only in the name of the quantity or the type.
+    names = declared(variable, "quantity"), getattr(variable.declaredType, "name", None)
+    is_named_so = any(_DIFFERENCE.search(name) for name in names if name)
+    return bool(declared(variable, "relativeQuantity")) or is_named_so
 
 
 def shape_of_elements(names: Iterable[str]) -> list[int]:

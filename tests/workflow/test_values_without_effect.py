@@ -7,6 +7,8 @@ import yaml
 from support.shelves import Y, shelf_sources, variable
 from support.studies import Folder
 
+from slfvflow.support.errors import UserError
+
 MODEL = """
 class Chaos:
     def __init__(self, gain=1.0, options=None, guard="Y"):
@@ -111,3 +113,29 @@ def test_an_fmu_that_holds_a_parameter_and_does_not_use_it(tmp_path):
     study = Folder(tmp_path, scenarios={"horizon": 2}, simulator=simulator)
     _, (note,) = said_of(study.change(properties={"bounded": "always(y < 99)"}))
     assert note.startswith("Changing 'k' changed no output")
+
+
+@pytest.mark.parametrize(("start", "is_sure"), [("self.gain", True), ("given['u']", False)])
+def test_an_integer_that_does_not_act_as_its_float(tmp_path, start, is_sure):
+    sum_in_its_type = f"type({start})(self.gain + given['u'] + 0.5)"
+    caveats, notes = said_of(python_study(tmp_path, sum_in_its_type, "u: [0, 1]", {"gain": 20}))
+    assert (len(caveats), len(notes)) == ((1, 0) if is_sure else (0, 1))
+    assert "as the integer" in (caveats + notes)[0]
+
+
+def test_a_programs_output_that_is_not_recorded_does_not_fall_to_another_case(tmp_path):
+    simulator = {"python": None, "command": [sys.executable, "-S", "p.py"], "outputs": ["x"]}
+    study = Folder(tmp_path, simulator=simulator, properties={"bounded": "U < 5"})
+    program = PROGRAM.replace('"x"', '"x U"').replace("100)]", "100), '9']")
+    study.change(scenarios={"horizon": 1}).write({"p.py": program})
+    with pytest.raises(UserError, match="'U' is a variable of the model that is not recorded"):
+        study.run_stages()
+
+
+def test_outcomes_are_not_kept_for_another_order_of_a_parameters_keys(tmp_path):
+    first_of_them = "given['u'] * next(iter(self.options.values()))"
+    study = python_study(tmp_path, first_of_them, "u: [1]", {"options": {"a": 1, "b": 500}})
+    assert study.run_stages()["verdict"] == "pass"
+    study.config["simulator"]["parameters"]["options"] = {"b": 500, "a": 1}
+    assert study.change().run_stages()["verdict"] == "fail"
+    assert not list(study.results.glob("journals/*/void.txt"))  # No spot check had to find it.

@@ -147,7 +147,7 @@ class Validation(Record):
     """The places in a Python model's parameters where a word such as `off` became a Boolean,
     other than whole parameters that are plainly Boolean."""
     returned: list[str] = []
-    """All the outputs of a Python model, if simulator.outputs chooses among them."""
+    """All the outputs of a Python model or a program, if simulator.outputs chooses among them."""
     never_finished: str | None = None
     """The commonest cause, if the model failed part of the way through every scenario tried."""
 

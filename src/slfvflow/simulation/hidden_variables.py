@@ -12,7 +12,7 @@ from slfvflow.support.errors import UserError
 def refuse_hidden_variables(
     formulas: Iterable[Formula], model: Model, returned: Collection[str]
 ) -> None:
-    """`returned` has all the outputs of a Python model, recorded or not."""
+    """`returned` has all the outputs of a Python model or a program, recorded or not."""
     config = model.config
     renamed = config.outputs if isinstance(config.outputs, dict) else {}
     variable_of = {**config.inputs, **renamed}

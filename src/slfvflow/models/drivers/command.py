@@ -11,7 +11,15 @@ from decimal import Decimal
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
-from slfvflow.models.drivers.base import Breakdown, Driver, Failure, Recorder, Setup, Starter
+from slfvflow.models.drivers.base import (
+    RETURNED_FILE,
+    Breakdown,
+    Driver,
+    Failure,
+    Recorder,
+    Setup,
+    Starter,
+)
 from slfvflow.models.drivers.process_exit import describe_exit
 from slfvflow.models.drivers.timing import plain_grid, require_room_for_ramps
 from slfvflow.models.drivers.whole_numbers import LARGEST_EXACT, rounding_warning
@@ -76,6 +84,8 @@ class CommandDriver(Driver):
         for name in recorded.values():
             if name not in names:
                 raise UserError(f"{setup.label}: has no output '{name}'; {suggest(name, names)}")
+        if setup.outputs and not (returned := setup.scratch / RETURNED_FILE).exists():
+            returned.write_text("\n".join(names), "utf-8", "replace")
         offered = {offer[1]: offer[2] for offer in offers if offer}
         self.outputs = tuple(recorded)
         at_zero = {name: offered[own] for name, own in recorded.items() if own in offered}

@@ -19,6 +19,15 @@ def takes_any_argument(factory: Any) -> bool:
     return any(argument.kind is argument.VAR_KEYWORD for argument in declared.values())
 
 
+def float_arguments(factory: Any) -> list[str]:
+    """By their defaults, or by their annotations, which may be text."""
+    return [
+        name
+        for name, argument in (declared_arguments(factory) or {}).items()
+        if isinstance(argument.default, float) or argument.annotation in (float, "float")
+    ]
+
+
 def constructor_inputs(factory: Any, setup: Setup) -> list[str]:
     """Columns of a table that change in no scenario, and are named as arguments with no value."""
     given, declared = setup.parameters_for(0), declared_arguments(factory) or {}

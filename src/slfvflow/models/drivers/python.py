@@ -32,6 +32,7 @@ from slfvflow.models.drivers.base import (
 from slfvflow.models.drivers.constructor import (
     constructor_inputs,
     declared_arguments,
+    float_arguments,
     takes_any_argument,
 )
 from slfvflow.models.drivers.copying import copied_a_callback, deep_copy, still_shared
@@ -256,6 +257,8 @@ def _read_log(factory: Any, setup: Setup) -> ReadLog | None:
     # An input that `step` plainly reads is no slip, even if only rare scenarios come to that line.
     for name in (*constructor_inputs(factory, setup), *(inputs_read(factory) or ())):
         log.note("input", name, Use.READ)
+    for name in float_arguments(factory):
+        log.note("parameter", name, Use.FLOAT)
     return log
 
 

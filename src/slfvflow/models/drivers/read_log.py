@@ -21,6 +21,8 @@ class Use(StrEnum):
     READ = "read"
     MISSED = "missed"
     """The key was asked for, and is not there."""
+    FLOAT = "float"
+    """The constructor declares it as one."""
     TEXT = "text"
     """The value is text. Here and below, the detail is that text."""
     AS_TEXT = "as text"

@@ -9,6 +9,7 @@ import time
 from collections import Counter
 from collections.abc import Collection, Hashable, Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,12 +18,13 @@ from slfvflow.models.model import FreshRun, Model, StartError
 from slfvflow.models.processes.host import Host
 from slfvflow.results.records import Timings
 from slfvflow.scenarios.inputs import Value
-from slfvflow.support.arrays import Ints, typed
+from slfvflow.support.arrays import Floats, Ints, typed
 from slfvflow.support.errors import UserError
 from slfvflow.support.wording import counted, some_names
 
 MOST_NAMED = 20
-_MOST_PAIRS = 24
+_ROUNDING = 1e-6
+_FIRST_PAIRS, _MOST_PAIRS = 3, 24
 """For one name. Most need one."""
 _MOST_CELLS = 2_000_000
 """Of the input space that is made for some pairs."""
@@ -30,33 +32,60 @@ _MOST_CELLS = 2_000_000
 _Row = dict[str, Value]
 
 
-def notes_on_influence(
+class Influence(NamedTuple):
+    notes: list[str]
+    as_floats: dict[str, Value]
+    """The names whose integers give a Python model other outputs than the same numbers as floats,
+    each under the model's own name and with one of its values."""
+
+
+def find_influence(
     host: Host, scenarios: Sequence[Ints], unread: Collection[str], timings: Timings, seconds: float
-) -> Iterator[str]:
+) -> Influence:
     """`unread` has the model's variables that need no test. The host is of no more use after."""
-    test = _InfluenceTest(host, seconds)
-    inputs = host.model.config.inputs
-    names = [name for name in test.choices if inputs.get(name, name) not in (None, *unread)]
+    test, config = _InfluenceTest(host, seconds), host.model.config
+    variables = {name: config.inputs.get(name, name) for name in test.choices}
+    names = [name for name, variable in variables.items() if variable not in (None, *unread)]
+    changes = [_Change(name) for name in names]
+    retypings = [
+        _Change(name, to_floats=True)
+        for name in names
+        if (config.python or config.system) and all(map(_is_small_integer, test.choices[name]))
+    ]
     # A slow model gets only the beginnings of scenarios.
-    steps = max(1, timings.steps_in(seconds / (len(names) + 1)))
+    steps = max(1, timings.steps_in(seconds / (len(changes) + len(retypings) + 1)))
     if has_time := timings.steps_in(seconds) > 0:
         # Twice over, so that even a single scenario meets two other values.
         beginnings = [codes[:steps] for codes in [*scenarios, *scenarios][:_MOST_PAIRS]]
-        test.try_pairs(names, beginnings[:1])
-        test.try_pairs(names, beginnings[1:])
-    unsettled = [name for name in names if name not in test.settled]
-    if idle := [name for name in unsettled if test.pairs[name]]:
-        pairs = counted(min(test.pairs[name] for name in idle), "pair")
+        test.try_pairs([*changes, *retypings], beginnings[:_FIRST_PAIRS])
+        test.try_pairs(changes, beginnings[_FIRST_PAIRS:])
+    pairs = {each.name: test.pairs[each] for each in changes if each not in test.settled}
+    as_floats = {
+        str(variables[each.name]): test.choices[each.name][0]
+        for each in retypings
+        if each in test.changed_outputs
+    }
+    return Influence(list(_notes(pairs, test.is_late() or not has_time)), as_floats)
+
+
+def _notes(pairs_without_effect: dict[str, int], ran_out_of_time: bool) -> Iterator[str]:
+    if idle := {name: count for name, count in pairs_without_effect.items() if count}:
         yield (
-            f"Changing {some_names(idle, MOST_NAMED)} changed no output in {pairs} of runs. "
-            "Unless that is expected, check that the model gets the values, and by the right name."
+            f"Changing {some_names(list(idle), MOST_NAMED)} changed no output in "
+            f"{counted(min(idle.values()), 'pair')} of runs. Unless that is expected, check that "
+            "the model gets the values, and by the right name."
         )
-    untried = [name for name in unsettled if name not in idle]
-    if untried and (test.is_late() or not has_time):
+    if ran_out_of_time and (untried := [name for name in pairs_without_effect if name not in idle]):
         yield (
             f"There was no time to see whether {some_names(untried)} can change an output; "
             "raise simulator.check.seconds."
         )
+
+
+class _Change(NamedTuple):
+    name: str
+    to_floats: bool = False
+    """Whether the values stay, and only their type changes."""
 
 
 class _InfluenceTest:
@@ -70,24 +99,28 @@ class _InfluenceTest:
         with_others = {name: _with_others(values) for name, values in given.items()}
         self.choices = {name: values for name, values in with_others.items() if len(values) > 1}
         """The values to try for each name."""
-        self.pairs: Counter[str] = Counter()
-        self.settled: set[str] = set()
-        """The names to whose change the model responded, if only by failing or refusing it."""
+        self.pairs: Counter[_Change] = Counter()
+        self.settled: set[_Change] = set()
+        """Those to which the model responded, if only by failing or by refusing them."""
+        self.changed_outputs: set[_Change] = set()
 
     def is_late(self) -> bool:
         return time.monotonic() > self._deadline
 
-    def try_pairs(self, names: Sequence[str], scenarios: Sequence[Ints]) -> None:
-        names = [name for name in names if name not in self.settled]
-        if not (names and scenarios) or self.is_late():
+    def try_pairs(self, changes: Sequence[_Change], scenarios: Sequence[Ints]) -> None:
+        changes = [change for change in changes if change not in self.settled]
+        if not (changes and scenarios) or self.is_late():
             return
-        fixed = {name: value for name, value in self._fixed.items() if name in names}
-        space = _GrowingSpace(self._model, fixed)
+        names = {change.name for change in changes}
+        space = _GrowingSpace(self._model, {n: v for n, v in self._fixed.items() if n in names})
         groups = []
         for turn, codes in enumerate(scenarios):
             if not space.is_full:
-                original = space.beginning_of(codes, copies=len(names) + 1)
-                changed = {name: self._changed(space, original, name, turn) for name in names}
+                original = space.beginning_of(codes, copies=len(changes) + 1)
+                changed = {
+                    change: space.changed(original, change.name, self._replacements(change, turn))
+                    for change in changes
+                }
                 groups.append((original, changed))
         self._host.switch_to(space.model())
         try:
@@ -95,45 +128,46 @@ class _InfluenceTest:
                 self._compare(original, changed)
         except UserError:
             # An FMU refuses a value outside its limits, and with it the whole input space.
-            if len(names) == 1:
-                self.settled.update(names)
+            if len(changes) == 1:
+                self.settled.update(changes)
             else:
-                self.try_pairs(names[: len(names) // 2], scenarios)
-                self.try_pairs(names[len(names) // 2 :], scenarios)
+                self.try_pairs(changes[: len(changes) // 2], scenarios)
+                self.try_pairs(changes[len(changes) // 2 :], scenarios)
 
-    def _changed(self, space: "_GrowingSpace", codes: list[int], name: str, turn: int) -> list[int]:
+    def _replacements(self, change: _Change, turn: int) -> dict[Hashable, Value]:
         """Each value gives way to another, so that every step differs."""
-        values = self.choices[name]
-        shift = 1 + (len(values) // 2 + self.pairs[name] + turn) % (len(values) - 1)
-        other = dict(zip(map(typed, values), values[shift:] + values[:shift], strict=True))
-        rows = {code: space.rows[code] for code in codes}
-        new = {n: space.code_of(row | {name: other[typed(row[name])]}) for n, row in rows.items()}
-        return [new[code] for code in codes]
+        values = self.choices[change.name]
+        if change.to_floats:
+            return {typed(value): float(value) for value in values}
+        shift = 1 + (len(values) // 2 + self.pairs[change] + turn) % (len(values) - 1)
+        return dict(zip(map(typed, values), values[shift:] + values[:shift], strict=True))
 
-    def _compare(self, original: list[int], changed: dict[str, list[int]]) -> None:
+    def _compare(self, original: list[int], changed: dict[_Change, list[int]]) -> None:
         if self.settled.issuperset(changed) or self.is_late():
             return
         try:
             run = self._host.run_afresh(original)
         except StartError:  # It may start with the next scenario's parameters.
             return
-        for name, codes in changed.items():
-            if name in self.settled or run.initial is None:
+        for change, codes in changed.items():
+            if change in self.settled or run.initial is None:
                 continue
-            if self._differ(run, self._host.run_afresh(codes)):
-                self.settled.add(name)
-            self.pairs[name] += 1
+            other = self._host.run_afresh(codes)
+            self.pairs[change] += 1
+            if other.cause != run.cause or other.samples.shape != run.samples.shape:
+                self.settled.add(change)
+            elif first_difference(self._table(run), self._table(other), self._tolerance(change)):
+                self.settled.add(change)
+                self.changed_outputs.add(change)
             if self.is_late():
                 return
 
-    def _differ(self, one: FreshRun, other: FreshRun) -> bool:
-        if one.cause != other.cause or one.samples.shape != other.samples.shape:
-            return True
-        tables = []
-        for run in one, other:
-            at_zero = [(run.initial or {}).get(name, math.nan) for name in self._host.outputs]
-            tables.append(np.vstack([at_zero, run.samples]))
-        return first_difference(tables[0], tables[1], self._model.config.tolerance) is not None
+    def _table(self, run: FreshRun) -> Floats:
+        at_zero = [(run.initial or {}).get(name, math.nan) for name in self._host.outputs]
+        return np.vstack([at_zero, run.samples])
+
+    def _tolerance(self, change: _Change) -> float:
+        return max(self._model.config.tolerance, _ROUNDING if change.to_floats else 0.0)
 
 
 class _GrowingSpace:
@@ -168,6 +202,12 @@ class _GrowingSpace:
             codes.append(new[code])
         return codes
 
+    def changed(self, codes: list[int], name: str, other: dict[Hashable, Value]) -> list[int]:
+        """`other` has what replaces each typed value of `name`."""
+        rows = {code: self.rows[code] for code in codes}
+        new = {n: self.code_of(row | {name: other[typed(row[name])]}) for n, row in rows.items()}
+        return [new[code] for code in codes]
+
     def model(self) -> Model:
         config, inputs = self._model.config, self._model.inputs
         left = {name: value for name, value in config.parameters.items() if name not in self._fixed}
@@ -191,6 +231,10 @@ def _fixed_parameters(model: Model) -> _Row:
         for name, value in config.parameters.items()
         if isinstance(value, Value) and name not in of_scenarios
     }
+
+
+def _is_small_integer(value: Value) -> bool:
+    return type(value) is int and abs(value) < 2**31
 
 
 def _distinct(values: list[Value]) -> list[Value]:

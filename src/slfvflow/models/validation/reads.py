@@ -18,17 +18,18 @@ _MOST_RUNS = 24
 
 
 class Reads(NamedTuple):
-    doubts: list[str]
+    doubts: Sequence[str] = ()
     """Where there is a second sign of a slip, besides that a value was not read."""
-    notes: list[str]
-    unread_inputs: list[str]
+    notes: Sequence[str] = ()
+    unread_inputs: Sequence[str] = ()
+    float_arguments: Sequence[str] = ()
 
 
 def watch_reads(host: Host, scenarios: Sequence[Ints], timings: Timings, seconds: float) -> Reads:
     deadline, finished, uses = time.monotonic() + seconds, 0, _Uses([])
     config = host.model.config
     if not (config.python or config.system):
-        return Reads([], [], [])
+        return Reads()
     steps = max(1, timings.steps_in(seconds))
     has_text = any(isinstance(value, str) for row in host.model.inputs.values for value in row)
     with host.watching_reads() as entries:
@@ -39,7 +40,7 @@ def watch_reads(host: Host, scenarios: Sequence[Ints], timings: Timings, seconds
             if not has_more_to_show or time.monotonic() > deadline:
                 break
     if not finished:  # Compiled code may take only a plain dict.
-        return Reads([], [], [])
+        return Reads()
     slips = {place: uses.slip_behind(place) for place in uses.unread}
     doubts = [
         f"{place.model}: never read {_named(place)}, and {slip}."
@@ -55,7 +56,8 @@ def watch_reads(host: Host, scenarios: Sequence[Ints], timings: Timings, seconds
         for (model, mapping), keys in unexplained.items()
     ]
     unread = [place.key for place in uses.unread if config.python and place.mapping == "input"]
-    return Reads([*doubts, *uses.doubts_of_texts()], notes, unread)
+    floats = [place.key for place in uses.with_use(Use.FLOAT)]
+    return Reads([*doubts, *uses.doubts_of_texts()], notes, unread, floats)
 
 
 class _Uses:
@@ -64,10 +66,10 @@ class _Uses:
         """The details of each use."""
         for place, use, detail in entries:
             self.places[place].setdefault(use, []).append(detail)
-        given = self._with(Use.GIVEN)
+        given = self.with_use(Use.GIVEN)
         self.unread = [place for place in given if Use.READ not in self.places[place]]
-        self.texts = self._with(Use.TEXT)
-        self._missed = [place for place in self._with(Use.MISSED) if place not in given]
+        self.texts = self.with_use(Use.TEXT)
+        self._missed = [place for place in self.with_use(Use.MISSED) if place not in given]
 
     def slip_behind(self, unread: Place) -> str | None:
         if meant_for := self.places[unread][Use.GIVEN][0]:
@@ -97,7 +99,7 @@ class _Uses:
                     "with no quotes."
                 )
 
-    def _with(self, use: Use) -> list[Place]:
+    def with_use(self, use: Use) -> list[Place]:
         return [place for place, uses in self.places.items() if use in uses]
 
 

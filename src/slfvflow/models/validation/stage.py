@@ -1,6 +1,5 @@
 """The stages that get a model ready: build it, validate its snapshots, and time it."""
 
-from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -15,17 +14,15 @@ from slfvflow.models.sources import Sources, note_products
 from slfvflow.models.validation.audit_history import kinds_caught_by_audit
 from slfvflow.models.validation.calibration import calibrate
 from slfvflow.models.validation.cost_sample import CostSample
-from slfvflow.models.validation.influence import notes_on_influence
-from slfvflow.models.validation.reads import Reads, watch_reads
 from slfvflow.models.validation.rollback import require_indifference_to_promise
 from slfvflow.models.validation.snapshots import validate_snapshots
+from slfvflow.models.validation.values import follow_values
 from slfvflow.results.folder import ResultsFolder
-from slfvflow.results.records import Calibration, Timings, Validation
+from slfvflow.results.records import Calibration, Validation
 from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.scenarios.preparation import open_scenarios
 from slfvflow.scenarios.slice import ScenarioSet, draw
 from slfvflow.support import work_clock
-from slfvflow.support.arrays import Ints
 from slfvflow.support.errors import UserError, suggest
 from slfvflow.support.parallel import on_one_core
 from slfvflow.support.paths import name_from
@@ -35,7 +32,6 @@ _FEWEST_DRAWN = 100
 _MOST_STARTS_TRIED = 5
 _CALIBRATION_SHARE = 0.5
 """Of the time that validation may take."""
-_SHARE_FOR_VALUES, _LEAST_SECONDS_FOR_VALUES = 0.1, 5.0
 
 
 def build(settings: BuildSettings, fmu: Path) -> Sources:
@@ -73,11 +69,11 @@ def validate_model(
         for kind in validation.trusted:
             with simulator_on(host, kind, kind in validation.sent_ahead) as simulator:
                 timings[kind] = calibrate(simulator, kind, timed, seconds)
-        shown = _shown_by_values(host, drawn, timings[validation.trusted[0]])
+        of_values = follow_values(host, drawn, timings[validation.trusted[0]])
         sources = steady_sources(results, settings, host)
         learnt = {
-            "warnings": [*shown.notes, *validation.warnings],
-            "doubts": shown.doubts,
+            "warnings": [*of_values.notes, *validation.warnings],
+            "doubts": of_values.doubts,
             "callbacks": host.has_copied_callbacks(),
             "constructor_inputs": list(model.constructor_inputs),
         }
@@ -87,14 +83,6 @@ def validate_model(
         timings=timings, runs_per_step=runs_per_step, seconds=work_clock.now() - began
     )
     return validation, sources, calibration
-
-
-def _shown_by_values(host: Host, scenarios: Sequence[Ints], timings: Timings) -> Reads:
-    """Whether the model takes notice of each value. After this, the host has another model."""
-    seconds = max(_LEAST_SECONDS_FOR_VALUES, host.model.config.check.seconds * _SHARE_FOR_VALUES)
-    reads = watch_reads(host, scenarios, timings, seconds / 2)
-    idle = notes_on_influence(host, scenarios, reads.unread_inputs, timings, seconds)
-    return reads._replace(notes=[*idle, *reads.notes])
 
 
 def _constructor_inputs(model: Model) -> tuple[str, ...]:

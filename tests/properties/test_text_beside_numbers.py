@@ -13,7 +13,7 @@ from slfvflow.support.errors import UserError
 GEARS = InputSpace(("a", "b", "c"), tuple(product(["P", "1"], ["P", 1], [False, True])))
 
 
-@pytest.mark.parametrize("condition", ["a == b", "b != a", "(if c then 'P' else 1) == a"])
+@pytest.mark.parametrize("condition", ["a == b", "b != a", "previous(a) == b"])
 def test_in_a_constraint_and_in_a_property(tmp_path, condition):
     inputs = "inputs: {a: [P, '1'], b: [P, 1], c: [false, true]}"
     with pytest.raises(UserError, match="the text '1' never equals the number 1"):

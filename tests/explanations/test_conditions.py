@@ -12,15 +12,13 @@ from support.monitors import monitor_of
 
 from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.scenarios.slice import ENDED
+from slfvflow.verdict.explanations.basic import ConditionKind, basic_candidates
 from slfvflow.verdict.explanations.cases import Cases
-from slfvflow.verdict.explanations.conditions import (
-    ConditionKind,
-    candidates,
-    matches,
-    pairable_first,
-)
-from slfvflow.verdict.explanations.criteria import criteria_of
+from slfvflow.verdict.explanations.criteria import criteria_of, criteria_of_held_inputs
+from slfvflow.verdict.explanations.delays import delay_shortlist
 from slfvflow.verdict.explanations.occurrences import NEVER, Occurrences
+from slfvflow.verdict.explanations.screening import Drawn
+from slfvflow.verdict.explanations.sums import Extent, amounts_of, sum_shortlist
 
 
 def padded(scenarios):
@@ -52,34 +50,72 @@ def test_occurrences_agree_with_their_definition(scenarios, criteria):
                 assert found.gaps[row, b, a] == min(gaps, default=NEVER)
 
 
-@pytest.mark.parametrize("samples_a_step", [1, 3])
-@pytest.mark.parametrize("ramps", [(), ("G",)])
-def test_a_formula_holds_in_just_the_scenarios_that_match(samples_a_step, ramps):
-    values = product((1.5, 2, 1e-7), ("it's", "b", "c", "d"), (-1, 0, 4), (False, True))
+def random_cases(ramps=(), levels=(-1, 0, 4)):
+    """Forty scenarios of different lengths."""
+    values = product((1.5, 2, 1e-7), ("it's", "b", "c", "d"), levels, (False, True))
     inputs = InputSpace(("p", "a mode", "G", "on"), tuple(values), ("p",), ramps)
-    random, quantum = np.random.RandomState(0), 0.3
+    random = np.random.RandomState(0)
     scenarios = [
         24 * random.randint(3) + np.repeat(random.randint(24, size=6), random.randint(1, 3, 6))[:n]
         for n in random.randint(1, 7, 40)
     ]
-    cases = Cases.of(pl.DataFrame(), padded(scenarios), inputs)
-    criteria, paired = pairable_first(criteria_of(cases, np.ones(40, bool)), cases.inputs)
-    by_kind = {kind: [] for kind in ConditionKind}
-    for conditions, rows in candidates(cases.steps, 40, criteria, paired, cases.inputs):
-        for condition, row in zip(conditions, rows, strict=True):
-            by_kind[condition.kind].append((condition, row))
+    return Cases.of(pl.DataFrame(), padded(scenarios), inputs)
 
-    for kind, found in by_kind.items():
-        assert found, kind
-        chosen = [found[n] for n in random.permutation(len(found))[:40]]
-        formulas = {f"f{n}": each.formula(criteria, quantum) for n, (each, _) in enumerate(chosen)}
-        monitor = monitor_of(formulas, ["y"], cases.inputs, quantum, quantum / samples_a_step)
-        judged = [
-            monitor.judge_from_start(codes, np.zeros((len(codes) * samples_a_step, 1))).holds
-            for codes in map(cases.codes, range(40))
-        ]
-        for (condition, row), formula, holds in zip(
-            chosen, formulas.values(), np.transpose(judged), strict=True
-        ):
-            assert holds.tolist() == row.tolist(), formula
-            assert matches([condition], cases.steps, criteria).tolist() == row.tolist()
+
+def each_of(groups):
+    return [pair for group in groups for pair in zip(*group, strict=True)]
+
+
+def assert_formulas_agree(found, cases, drawn, quantum, samples_a_step):
+    """With `matches`, and with the bits that the search has, for some of the conditions found."""
+    assert found
+    chosen = [found[n] for n in np.random.RandomState(0).permutation(len(found))[:40]]
+    formulas = {f"f{n}": each.formula(quantum) for n, (each, _) in enumerate(chosen)}
+    monitor = monitor_of(formulas, ["y"], cases.inputs, quantum, quantum / samples_a_step)
+    judged = [
+        monitor.judge_from_start(codes, np.zeros((len(codes) * samples_a_step, 1))).holds
+        for codes in map(cases.codes, range(len(cases.steps)))
+    ]
+    for (condition, bits), holds in zip(chosen, np.transpose(judged), strict=True):
+        assert holds.tolist() == condition.matches(cases.steps).tolist(), condition.formula(quantum)
+        assert drawn.bits(holds[None])[0].tolist() == bits.tolist(), condition.formula(quantum)
+
+
+@pytest.mark.parametrize("samples_a_step", [1, 3])
+@pytest.mark.parametrize("ramps", [(), ("G",)])
+def test_a_formula_holds_in_just_the_scenarios_that_match(samples_a_step, ramps):
+    cases = random_cases(ramps)
+    drawn, criteria = Drawn(cases.steps, 40), criteria_of(cases, np.ones(40, bool))
+    found = each_of(basic_candidates(drawn, criteria, cases.inputs))
+    for kind in ConditionKind:
+        of_kind = [(each, bits) for each, bits in found if each.kind is kind]
+        assert_formulas_agree(of_kind, cases, drawn, 0.3, samples_a_step)
+
+
+@pytest.mark.parametrize(("quantum", "samples_a_step"), [(1, 1), (0.1, 3), (1 / 3, 2)])
+def test_so_does_that_of_a_delay(quantum, samples_a_step):
+    cases = random_cases(ramps=("G",))
+    held = criteria_of_held_inputs(criteria_of(cases, np.ones(40, bool)), cases)
+    windows = set()
+    for failures in 5, 20, 35:
+        drawn = Drawn(cases.steps, failures)
+        found = each_of(delay_shortlist(drawn, held).groups)
+        assert_formulas_agree(found, cases, drawn, quantum, samples_a_step)
+        windows |= {(each.shortest, each.longest) for each, _ in found}
+    assert {(0, 0), (0, 1), (2, 2), (2, 3)} <= windows
+
+
+@pytest.mark.parametrize(("quantum", "samples_a_step"), [(1, 1), (0.1, 3)])
+@pytest.mark.parametrize(
+    "levels", [(-1, 0, 4), (-0.3, 0.1, 0.2), (-2 / 3, 1 / 3, 1), (-2e-9, 0, 7e-9), (-4e17, 1, 3e17)]
+)
+def test_so_does_that_of_a_sum_or_a_count(levels, quantum, samples_a_step):
+    cases = random_cases(levels=levels)
+    held = criteria_of_held_inputs(criteria_of(cases, np.ones(40, bool)), cases)
+    extents = set()
+    for amount, failures in product(amounts_of(cases.inputs, held)[:3], (5, 12, 20, 35)):
+        drawn = Drawn(cases.steps, failures)
+        found = each_of(sum_shortlist(drawn, [amount]).groups)
+        assert_formulas_agree(found, cases, drawn, quantum, samples_a_step)
+        extents |= {each.extent for each, _ in found}
+    assert extents == set(Extent)

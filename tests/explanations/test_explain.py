@@ -10,7 +10,7 @@ from slfvflow.simulation import outcome_summary as outcome_summary
 from slfvflow.verdict.explanations import cases
 
 PLANTED = "always(u == 2 -> not eventually[0.5:0.5](u == 0))"
-TEXT = "u is 2, then in the next step u is 0"
+TEXT = "u is 2, then 0.5 s later (the next step) u is 0"
 FAILING = ["20" in "".join(each) for each in product("012", repeat=7)]
 
 
@@ -34,6 +34,31 @@ def test_a_pattern_heads_the_summary_and_the_report_and_its_formula_selects_the_
 
     study.change(properties={"smooth": pattern["formula"]}).run_stages()
     assert (study.outcomes()["status"] == "pass").to_list() == FAILING
+
+
+@pytest.mark.parametrize(
+    ("planted", "text"),
+    [
+        (
+            "always(u == 2 -> always[0.2:0.3](u != 0))",
+            "u is 2, then 0.2 to 0.3 s later u is 0",
+        ),
+        ("always(total < 18)", "u adds up to 9 or more in all"),  # The model adds at each sample.
+        ("always(count(u == 1, 0.4) < 3)", "u is 1 at 3 or more steps within 0.4 s"),
+    ],
+)
+def test_a_delay_or_a_sum_can_be_pasted_with_short_steps_of_several_samples(
+    tmp_path, planted, text
+):
+    study = study_of(tmp_path).change(scenarios={"horizon": 6, "quantum": 0.1})
+    study.change(simulator={"sample_period": 0.05}, properties={"smooth": planted})
+    study.run_stages()
+    failing = (study.outcomes()["status"] == "fail").to_list()
+    [pattern] = study.read("explanations")["properties"]["smooth"]["patterns"]
+    assert (pattern["text"], pattern["failed"], pattern["passed"]) == (text, sum(failing), 0)
+
+    study.change(properties={"smooth": pattern["formula"]}).run_stages("report")
+    assert (study.outcomes()["status"] == "pass").to_list() == failing
 
 
 @pytest.mark.parametrize(

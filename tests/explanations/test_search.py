@@ -35,24 +35,48 @@ def held(truths, steps):
     return np.lib.stride_tricks.sliding_window_view(truths, steps, axis=1).all(axis=2).any(axis=1)
 
 
-def then(first, second, steps):
-    return np.any([(first[:, :-n] & second[:, n:]).any(axis=1) for n in range(1, steps + 1)], 0)
+def then(first, second, steps, shortest=1):
+    delays = range(shortest, steps + 1)
+    return np.any([(first[:, : HORIZON - n] & second[:, n:]).any(axis=1) for n in delays], 0)
+
+
+def sums(values, steps):
+    return np.lib.stride_tricks.sliding_window_view(values, steps, axis=1).sum(axis=2)
+
+
+park, reverse = gear == "park", gear == "reverse"
 
 
 CAUSES = {
-    "gear is reverse at some step": (gear == "reverse").any(axis=1),
+    "gear is reverse at some time": (gear == "reverse").any(axis=1),
     "gear is never park": (gear != "park").all(axis=1),
-    "pedal is at least 80 at some step": (pedal >= 80).any(axis=1),
-    "rain is true for 4 or more steps in a row": held(rain, 4),
-    "gear is high, then in the next step gear is reverse": then(
+    "pedal is at least 80 at some time": (pedal >= 80).any(axis=1),
+    "rain is true for 4 s or more without a break": held(rain, 4),
+    "gear is high, then 1 s later (the next step) gear is reverse": then(
         gear == "high", gear == "reverse", 1
     ),
-    "gear is reverse, then within 3 steps rain is true": then(gear == "reverse", rain, 3),
-    "gear is park at step 7": gear[:, 7] == "park",
-    "gear is reverse at step 9 or later": (gear[:, 9:] == "reverse").any(axis=1),
+    "gear is reverse, then within 3 s rain is true": then(gear == "reverse", rain, 3),
+    "gear is park from 7 s to 8 s (step 7)": gear[:, 7] == "park",
+    "gear is reverse at some time after 9 s (from step 9)": (gear[:, 9:] == "reverse").any(axis=1),
     "mass is at least 1750": mass >= 1750,
-    "mass is at most 1300; and rain is true for 3 or more steps in a row": (mass <= 1300)
+    "mass is at most 1300; and rain is true for 3 s or more without a break": (mass <= 1300)
     & held(rain, 3),
+    "gear is park, then exactly 2 s later rain is true": then(park, rain, 2, 2),
+    "gear is park, then exactly 9 s later gear is park": then(park, park, 9, 9),
+    "pedal is 65, then 3 to 6 s later gear is reverse": then(pedal == 65, reverse, 6, 3),
+    "gear is park while rain is true": then(park, rain, 0, 0),
+    "pedal adds up to 680 or more in all": pedal.sum(axis=1) >= 680,
+    "pedal adds up to 520 or less in all": pedal.sum(axis=1) <= 520,
+    "pedal adds up to 310 or more within 5 s": (sums(pedal, 5) >= 310).any(axis=1),
+    "pedal adds up to 150 or less over a full 4 s": (sums(pedal, 4) <= 150).any(axis=1),
+    "gear is park at 3 or more steps in all": park.sum(axis=1) >= 3,
+    "gear is park at 2 or more steps in all": park.sum(axis=1) >= 2,
+    "rain is false at 11 or more steps in all": rain.sum(axis=1) <= 1,
+    "rain is true at 4 or more steps within 6 s": (sums(rain, 6) >= 4).any(axis=1),
+    "mass is at most 1300; and gear is park, then exactly 4 s later rain is true": (mass <= 1300)
+    & then(park, rain, 4, 4),
+    "mass is at least 1500; and rain is true at 6 or more steps in all": (mass >= 1500)
+    & (rain.sum(axis=1) >= 6),
 }
 
 
@@ -67,7 +91,7 @@ def test_a_planted_cause_is_found_as_it_is(text):
 
 
 def test_two_causes_at_once_give_two_patterns_with_different_examples():
-    texts = {"mass is at least 1750", "rain is true for 4 or more steps in a row"}
+    texts = {"mass is at least 1750", "rain is true for 4 s or more without a break"}
     explanation = explained(np.any([CAUSES[text] for text in texts], axis=0))
     assert {pattern.text for pattern in explanation.patterns} == texts
     first, second = explanation.patterns
@@ -75,20 +99,59 @@ def test_two_causes_at_once_give_two_patterns_with_different_examples():
     assert explanation.statement == "No failure is left unexplained."
 
 
+def test_a_delay_and_a_sum_at_once_are_told_apart():
+    texts = {
+        "pedal is 65, then 3 to 6 s later gear is reverse",
+        "pedal adds up to 310 or more within 5 s",
+    }
+    explanation = explained(np.any([CAUSES[text] for text in texts], axis=0))
+    assert {pattern.text for pattern in explanation.patterns} == texts
+
+
+def explained_in(values, steps, failing):
+    """For one input, `u`."""
+    rows = pl.DataFrame(
+        {"scenario": range(len(steps)), "status": np.where(failing, "fail", "pass")}
+    )
+    inputs = InputSpace(("u",), tuple((value,) for value in values))
+    return explanation_of(
+        Cases.of(rows, steps.astype(np.int32), inputs), Sides(failing, ~failing), 1, 0
+    )
+
+
+def test_the_level_of_a_sum_fits_the_scenarios_that_were_not_drawn_too():
+    steps = np.random.RandomState(5).randint(5000, size=(30_000, 6))
+    failing = steps.sum(axis=1) >= 16_000
+    [pattern] = explained_in([n / 100 for n in range(5000)], steps, failing).patterns
+    assert (pattern.failed, pattern.passed) == (failing.sum(), 0)
+
+
+def test_random_failures_in_a_small_study_get_no_pattern():
+    """Here some delay or sum fits a few failures by chance."""
+    steps, random = np.array(list(product(range(3), repeat=5))), np.random.RandomState(6)
+    for failures in (2, 3, 4, 6, 12, 120, 238, 241) * 4:
+        assert not explained_in(range(3), steps, random.permutation(243) < failures).patterns
+
+
 def test_a_cause_among_stray_failures_leaves_them_counted():
-    cause = CAUSES["gear is park at step 7"]
+    cause = CAUSES["gear is park from 7 s to 8 s (step 7)"]
     stray = ~cause & (np.random.RandomState(2).rand(COUNT) < 0.02)
     explanation = explained(cause | stray)
-    assert [pattern.text for pattern in explanation.patterns] == ["gear is park at step 7"]
+    assert [pattern.text for pattern in explanation.patterns] == [
+        "gear is park from 7 s to 8 s (step 7)"
+    ]
     assert explanation.statement == f"{stray.sum()} failures match no pattern."
 
 
 @pytest.mark.parametrize("share", [0.9, 0.4])
 def test_a_pattern_of_which_only_a_share_fails_shows_its_passes(share):
-    cause = CAUSES["gear is park at step 7"]
+    cause = CAUSES["gear is park from 7 s to 8 s (step 7)"]
     failing = cause & (np.random.RandomState(3).rand(COUNT) < share)
     [pattern] = explained(failing).patterns
-    assert (pattern.text, pattern.passed) == ("gear is park at step 7", (cause & ~failing).sum())
+    assert (pattern.text, pattern.passed) == (
+        "gear is park from 7 s to 8 s (step 7)",
+        (cause & ~failing).sum(),
+    )
 
 
 @pytest.mark.parametrize("share", [0.001, 0.02, 0.3, 0.9, 0.999])

@@ -58,8 +58,8 @@ def explanation_of(cases: Cases, sides: Sides, quantum: float, seed: int) -> Exp
         nearest = cases.nearest(example, passes)
         patterns.append(
             Pattern(
-                text="; and ".join(each.words(search.criteria) for each in conditions),
-                formula=" and ".join(each.formula(search.criteria, quantum) for each in conditions),
+                text="; and ".join(each.words(quantum) for each in conditions),
+                formula=" and ".join(each.formula(quantum) for each in conditions),
                 failed=int((rows & sides.failing).sum()),
                 passed=int((rows & sides.passing).sum()),
                 example=labels[example],

@@ -1,0 +1,156 @@
+"""The conditions that are few enough for all to be searched.
+
+Each says that a measure of the scenario is at least some bound.
+"""
+
+from collections.abc import Hashable, Iterator, Sequence
+from enum import Enum, auto
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from slfvflow.scenarios.inputs import InputSpace
+from slfvflow.support.arrays import Bools, Ints
+from slfvflow.verdict.explanations.conditions import Candidates, seconds
+from slfvflow.verdict.explanations.criteria import Criterion
+from slfvflow.verdict.explanations.occurrences import NEVER, Occurrences
+from slfvflow.verdict.explanations.screening import Drawn, some_bounds
+
+_MOST_PAIRED = 64
+_MOST_STEPS_NAMED = 100
+
+
+class ConditionKind(Enum):
+    """From the simplest. The comments give the measure."""
+
+    SETTING = auto()  # whether a parameter meets the criterion
+    OCCURS = auto()  # whether an input ever does
+    ABSENT = auto()  # whether it never does
+    HELD = auto()  # its longest run
+    THEN = auto()  # less the fewest steps from one criterion to a second
+    AT = auto()  # whether it does at one step
+    BY = auto()  # less the first step at which it does
+    FROM = auto()  # the last such step
+
+
+class BasicCondition(NamedTuple):
+    kind: ConditionKind
+    first: Criterion
+    second: Criterion
+    """For THEN. Any other kind has the first again."""
+    step: int
+    """For AT."""
+    bound: int
+
+    @property
+    def size(self) -> int:
+        """A run names its values for its first step and for the rest."""
+        names_both = self.kind in (ConditionKind.HELD, ConditionKind.THEN)
+        return self.first.size + (self.second.size if names_both else 0)
+
+    @property
+    def question(self) -> Hashable:
+        return self.kind, self.first, self.second, self.step
+
+    def matches(self, steps: Ints) -> Bools:
+        is_pair = self.kind is ConditionKind.THEN
+        criteria = [self.first, self.second] if is_pair else [self.first]
+        measures = _Measures(steps, criteria, paired=2 if is_pair else 0)
+        return measures.of(self.kind, 0, 1 if is_pair else self.step) >= self.bound
+
+    def words(self, quantum: float) -> str:
+        def time(steps: int) -> str:
+            return f"{seconds(steps, quantum)} s"
+
+        subject, steps, step = self.first.clause, abs(self.bound), self.step
+        soon = f"{time(1)} later (the next step)" if steps == 1 else f"within {time(steps)}"
+        return {
+            ConditionKind.SETTING: subject,
+            ConditionKind.OCCURS: f"{subject} at some time",
+            ConditionKind.ABSENT: f"{self.first.name} {self.first.never}",
+            ConditionKind.HELD: f"{subject} for {time(steps)} or more without a break",
+            ConditionKind.THEN: f"{subject}, then {soon} {self.second.clause}",
+            ConditionKind.AT: f"{subject} from {time(step)} to {time(step + 1)} (step {step})",
+            ConditionKind.BY: f"{subject} at some time before {time(steps + 1)} (by step {steps})",
+            ConditionKind.FROM: f"{subject} at some time after {time(steps)} (from step {steps})",
+        }[self.kind]
+
+    def formula(self, quantum: float) -> str:
+        def time(steps: int) -> str:
+            return seconds(steps, quantum)
+
+        test, steps = self.first.formula, abs(self.bound)
+        back, end = time(steps - 1), time(self.step + 1)
+        long_held = f"once[{back}:{back}]({test}) and historically[0:{back}]({test})"
+        followed = f"{test} and eventually[{time(1)}:{time(steps)}]({self.second.formula})"
+        return {
+            ConditionKind.SETTING: f"eventually({test})",
+            ConditionKind.OCCURS: f"eventually({test})",
+            ConditionKind.ABSENT: f"not eventually({test})",
+            ConditionKind.HELD: f"eventually({long_held})",
+            ConditionKind.THEN: f"eventually({followed})",
+            ConditionKind.AT: f"eventually[{end}:{end}]({test})",
+            ConditionKind.BY: f"eventually[0:{time(steps + 1)}]({test})",
+            ConditionKind.FROM: f"eventually[{time(steps + 1)}:inf]({test})",
+        }[self.kind]
+
+
+class _Measures:
+    """Of some scenarios, for some criteria, of which the first `paired` may be in a THEN."""
+
+    def __init__(self, steps: Ints, criteria: Sequence[Criterion], paired: int) -> None:
+        holds = np.column_stack([criterion.holds for criterion in criteria])
+        self._steps, self._holds = steps, np.vstack([holds, np.zeros(len(criteria), bool)])
+        self._found = Occurrences.of(steps, holds, paired)
+
+    def of(self, kind: ConditionKind, criterion: int, other: int) -> Ints | Bools:
+        """`other` is the second criterion for THEN, and the step for AT."""
+        found = self._found
+        match kind:
+            case ConditionKind.SETTING | ConditionKind.AT:
+                return self._holds[self._steps[:, other], criterion]
+            case ConditionKind.OCCURS | ConditionKind.HELD:
+                return found.longest[:, criterion]
+            case ConditionKind.ABSENT:
+                return found.longest[:, criterion] == 0
+            case ConditionKind.THEN:
+                return -found.gaps[:, other, criterion]
+            case ConditionKind.BY:
+                return -found.first[:, criterion]
+        return found.last[:, criterion]
+
+
+def basic_candidates(
+    drawn: Drawn, criteria: list[Criterion], inputs: InputSpace
+) -> Iterator[Candidates]:
+    steps, failures = drawn
+    unfit = {*inputs.parameters, *inputs.ramps}
+    criteria = sorted(criteria, key=lambda criterion: criterion.name in unfit)
+    paired = min(_MOST_PAIRED, sum(each.name not in unfit for each in criteria))
+    measures = _Measures(steps, criteria, paired)
+    for kind, criterion, other in _questions(criteria, paired, inputs, steps.shape[1]):
+        values = measures.of(kind, criterion, other)
+        bounds = [1]
+        if kind in (ConditionKind.HELD, ConditionKind.THEN, ConditionKind.BY, ConditionKind.FROM):
+            bounds = some_bounds(values[:failures], 1 if kind is ConditionKind.HELD else -NEVER)
+        first = criteria[criterion]
+        second, step = (criteria[other], 0) if kind is ConditionKind.THEN else (first, other)
+        conditions = [BasicCondition(kind, first, second, step, bound) for bound in bounds]
+        yield Candidates(conditions, drawn.bits(values >= np.array(bounds, np.int32)[:, None]))
+
+
+def _questions(
+    criteria: list[Criterion], paired: int, inputs: InputSpace, horizon: int
+) -> Iterator[tuple[ConditionKind, int, int]]:
+    settings = [n for n, each in enumerate(criteria) if each.name in inputs.parameters]
+    moving = [n for n, each in enumerate(criteria) if each.name not in inputs.parameters]
+    held = [n for n in moving if criteria[n].name not in inputs.ramps]
+    yield from product([ConditionKind.SETTING], settings, [0])
+    yield from product([ConditionKind.OCCURS, ConditionKind.ABSENT], moving, [0])
+    yield from product([ConditionKind.HELD], held, [0])
+    yield from product([ConditionKind.THEN], range(paired), range(paired))
+    yield from product(
+        [ConditionKind.AT], moving[:_MOST_PAIRED], range(min(horizon, _MOST_STEPS_NAMED))
+    )
+    yield from product([ConditionKind.BY, ConditionKind.FROM], moving, [0])

@@ -64,7 +64,8 @@ def test_levels_fit_each_type_and_range_and_the_study_runs(tmp_path):
     study.config = yaml.safe_load(texts["config.yaml"])
     verdict = study.run_stages()
     assert (verdict["verified"], verdict["errors"]) == (500, 0)
-    assert study.read("check")["warnings"] == []
+    (only_warning,) = study.read("check")["warnings"]  # This FMU ignores its inputs.
+    assert "changed no output" in only_warning
 
 
 def test_an_input_with_two_names_is_listed_once(tmp_path):

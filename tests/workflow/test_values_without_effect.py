@@ -58,6 +58,8 @@ def python_study(path, expression, inputs, parameters):
         ("all(given.values())", "heater: [aus, an]", {}, "heater as true or false"),
         ("given['u'] if self.guard else 0", "u: [1]", {"guard": "N"}, "guard as true or false"),
         ("given['gear'] == 1", "gear: ['1', '2']", {}, "which its text '1' never equals"),
+        ("given['m'] in ('sport', 'race')", "m: [eco, Sport]", {}, "never with its value 'Sport'"),
+        ("given['u'] * type(self.gain)(0.5 + self.gain)", "u: [1]", {"gain": 20}, "integers of"),
         ("given['door'] == False", "door: [off, on]", {}, "compares input door with"),
     ],
 )
@@ -70,6 +72,7 @@ def test_a_slip_that_the_model_shows_is_a_caveat(tmp_path, expression, inputs, p
     ("expression", "inputs", "parameters", "said"),
     [
         ("{**given}['u']", "u: [0, 1], v: [0, 1]", {}, "Changing 'v' changed no output in 24"),
+        ("given['m'] in ('gear2', 'gear3')", "m: [gear1, gear2]", {}, None),
         ("given['u']", "u: [0, 1]", {"gain": 3.0}, "Changing 'gain' changed no output"),
         ("given['u']", "u: [0, 1], limit: [5]", {}, "did not read 'limit' of its inputs"),
         (
@@ -97,12 +100,12 @@ def test_a_program_that_ignores_a_name(tmp_path):
     simulator = {
         "python": None,
         "command": [sys.executable, "-S", "p.py"],
-        "parameters": {"Mass": 9},
+        "parameters": {"Mass": 9, "Mode": "eco"},
     }
     study = Folder(tmp_path, scenarios={"horizon": 2}, simulator=simulator)
     study.write({"p.py": PROGRAM, "scenarios.yaml": "inputs: {u: [0, 1], Wind: [0, 9]}"})
     _, (note,) = said_of(study)
-    assert note.startswith("Changing 'Mass', 'Wind' changed no output")
+    assert note.startswith("Changing 'Mass', 'Mode', 'Wind' changed no output")
 
 
 def test_an_fmu_that_holds_a_parameter_and_does_not_use_it(tmp_path):
@@ -113,14 +116,6 @@ def test_an_fmu_that_holds_a_parameter_and_does_not_use_it(tmp_path):
     study = Folder(tmp_path, scenarios={"horizon": 2}, simulator=simulator)
     _, (note,) = said_of(study.change(properties={"bounded": "always(y < 99)"}))
     assert note.startswith("Changing 'k' changed no output")
-
-
-@pytest.mark.parametrize(("start", "is_sure"), [("self.gain", True), ("given['u']", False)])
-def test_an_integer_that_does_not_act_as_its_float(tmp_path, start, is_sure):
-    sum_in_its_type = f"type({start})(self.gain + given['u'] + 0.5)"
-    caveats, notes = said_of(python_study(tmp_path, sum_in_its_type, "u: [0, 1]", {"gain": 20}))
-    assert (len(caveats), len(notes)) == ((1, 0) if is_sure else (0, 1))
-    assert "as the integer" in (caveats + notes)[0]
 
 
 def test_a_programs_output_that_is_not_recorded_does_not_fall_to_another_case(tmp_path):

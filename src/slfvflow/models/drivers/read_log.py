@@ -29,6 +29,9 @@ class Use(StrEnum):
     AS_TRUTH = "as truth"
     AS_SPELT = "as spelt"
     """It was compared with the number or the Boolean that it spells."""
+    EQUAL = "equal"
+    """It was compared with a text of the model's own. Here and below, the detail is that one."""
+    UNEQUAL = "unequal"
 
 
 class Place(NamedTuple):
@@ -91,7 +94,7 @@ class ReadLog:
         if isinstance(value, str) and (mapping == "input" or value.replace(".", "").isalnum()):
             self.note(mapping, key, Use.TEXT, value)
             text = _Text(value)
-            text.note = lambda use: self.note(mapping, key, use, value)
+            text.note = lambda use, detail=value: self.note(mapping, key, use, detail)
             return text
         return value
 
@@ -147,7 +150,7 @@ class _Mapping(dict[Any, Any]):
 
 
 class _Text(str):
-    note: Callable[[Use], None]
+    note: Callable[..., None]
 
     def __bool__(self) -> bool:
         if is_true := len(self) > 0:
@@ -157,6 +160,8 @@ class _Text(str):
     def __eq__(self, other: object) -> bool:
         if isinstance(other, str):
             self.note(Use.AS_TEXT)
+            if not isinstance(other, _Text):
+                self.note(Use.EQUAL if super().__eq__(other) else Use.UNEQUAL, other)
         elif _spells(str.__str__(self), other):
             self.note(Use.AS_SPELT)
         return super().__eq__(other)

@@ -7,50 +7,47 @@ model, whatever the reason. They may also matter only in rare scenarios, so this
 import math
 import time
 from collections import Counter
-from collections.abc import Collection, Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from slfvflow.models.comparison import first_difference
+from slfvflow.models.drivers.base import as_boolean
 from slfvflow.models.model import FreshRun, Model, StartError
 from slfvflow.models.processes.host import Host
+from slfvflow.models.validation.reads import MOST_NAMED, ValueFindings
 from slfvflow.results.records import Timings
 from slfvflow.scenarios.inputs import Value
 from slfvflow.support.arrays import Floats, Ints, typed
 from slfvflow.support.errors import UserError
 from slfvflow.support.wording import counted, some_names
 
-MOST_NAMED = 20
 _ROUNDING = 1e-6
 _FIRST_PAIRS, _MOST_PAIRS = 3, 24
 """For one name. Most need one."""
+_MOST_OWN_ROWS = 5000
 _MOST_CELLS = 2_000_000
 """Of the input space that is made for some pairs."""
 
 _Row = dict[str, Value]
 
 
-class Influence(NamedTuple):
-    notes: list[str]
-    as_floats: dict[str, Value]
-    """The names whose integers give a Python model other outputs than the same numbers as floats,
-    each under the model's own name and with one of its values."""
-
-
 def find_influence(
-    host: Host, scenarios: Sequence[Ints], unread: Collection[str], timings: Timings, seconds: float
-) -> Influence:
-    """`unread` has the model's variables that need no test. The host is of no more use after."""
+    host: Host, scenarios: Sequence[Ints], reads: ValueFindings, timings: Timings, seconds: float
+) -> ValueFindings:
+    """`reads` has what watching a Python model has shown. The host is of no more use after."""
     test, config = _InfluenceTest(host, seconds), host.model.config
     variables = {name: config.inputs.get(name, name) for name in test.choices}
-    names = [name for name, variable in variables.items() if variable not in (None, *unread)]
+    skipped = (None, *reads.unread_inputs)
+    names = [name for name, variable in variables.items() if variable not in skipped]
     changes = [_Change(name) for name in names]
     retypings = [
         _Change(name, to_floats=True)
         for name in names
-        if (config.python or config.system) and all(map(_is_small_integer, test.choices[name]))
+        if str(variables[name]).rpartition(".")[2] in reads.float_arguments
+        and all(map(_is_small_integer, test.choices[name]))
     ]
     # A slow model gets only the beginnings of scenarios.
     steps = max(1, timings.steps_in(seconds / (len(changes) + len(retypings) + 1)))
@@ -60,12 +57,13 @@ def find_influence(
         test.try_pairs([*changes, *retypings], beginnings[:_FIRST_PAIRS])
         test.try_pairs(changes, beginnings[_FIRST_PAIRS:])
     pairs = {each.name: test.pairs[each] for each in changes if each not in test.settled}
-    as_floats = {
-        str(variables[each.name]): test.choices[each.name][0]
+    doubts = [
+        f"The model gets the integers of '{each.name}' where it declares a float, and gives other "
+        "outputs for the same numbers as floats. Convert them in the model, with float()."
         for each in retypings
         if each in test.changed_outputs
-    }
-    return Influence(list(_notes(pairs, test.is_late() or not has_time)), as_floats)
+    ]
+    return ValueFindings(doubts, list(_notes(pairs, test.is_late() or not has_time)))
 
 
 def _notes(pairs_without_effect: dict[str, int], ran_out_of_time: bool) -> Iterator[str]:
@@ -93,10 +91,10 @@ class _InfluenceTest:
         self._host, self._model = host, host.model
         self._deadline = time.monotonic() + seconds
         self._fixed = _fixed_parameters(host.model)
-        space = host.model.inputs
+        space, is_a_program = host.model.inputs, bool(host.model.config.command)
         given = {name: [value] for name, value in self._fixed.items()}
         given |= {name: _distinct(space.column(name)) for name in space.names}
-        with_others = {name: _with_others(values) for name, values in given.items()}
+        with_others = {name: _with_others(values, is_a_program) for name, values in given.items()}
         self.choices = {name: values for name, values in with_others.items() if len(values) > 1}
         """The values to try for each name."""
         self.pairs: Counter[_Change] = Counter()
@@ -122,7 +120,8 @@ class _InfluenceTest:
                     for change in changes
                 }
                 groups.append((original, changed))
-        self._host.switch_to(space.model())
+        if (model := space.model()) is not self._host.model:
+            self._host.switch_to(model)
         try:
             for original, changed in groups:
                 self._compare(original, changed)
@@ -178,10 +177,16 @@ class _GrowingSpace:
         self._names = (*fixed, *model.inputs.names)
         self._codes: dict[Hashable, int] = {}
         self.rows: list[_Row] = []
+        self._own_rows = 0
+        """How many are the model's own codes. If those suffice, it need not be loaded again."""
+        if not fixed and len(model.inputs.values) <= _MOST_OWN_ROWS:
+            for code in range(len(model.inputs.values)):
+                self.code_of(model.inputs.assignment(code))
+            self._own_rows = len(model.inputs.values)
 
     @property
     def is_full(self) -> bool:
-        return len(self.rows) * len(self._names) > _MOST_CELLS
+        return (len(self.rows) - self._own_rows) * len(self._names) > _MOST_CELLS
 
     def code_of(self, row: _Row) -> int:
         code = self._codes.setdefault(typed(tuple(row.values())), len(self.rows))
@@ -210,6 +215,8 @@ class _GrowingSpace:
 
     def model(self) -> Model:
         config, inputs = self._model.config, self._model.inputs
+        if self._own_rows == len(self.rows) == len(inputs.values):
+            return self._model
         left = {name: value for name, value in config.parameters.items() if name not in self._fixed}
         space = replace(
             inputs,
@@ -241,8 +248,8 @@ def _distinct(values: list[Value]) -> list[Value]:
     return list({typed(value): value for value in values}.values())
 
 
-def _with_others(values: list[Value]) -> list[Value]:
-    """A name with one value needs others of its type, and for text none can be guessed."""
+def _with_others(values: list[Value], is_a_program: bool) -> list[Value]:
+    """A name with one value needs others of its type."""
     match values:
         case [bool(value)]:
             return [value, not value]
@@ -250,4 +257,8 @@ def _with_others(values: list[Value]) -> list[Value]:
             return _distinct([value, value // 2, 2 * value or 1])
         case [float(value)] if math.isfinite(2 * value):
             return _distinct([value, value / 2, 2 * value or 1.0])
+        case [str(word)] if (truth := as_boolean(word)) is not None:
+            return [word, "off" if truth else "on"]
+        case [str(word)] if is_a_program and word.isalpha():  # Other models refuse a wrong name.
+            return [word, f"other_{word}"]
     return values

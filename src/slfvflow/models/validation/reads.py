@@ -9,27 +9,30 @@ from typing import NamedTuple
 from slfvflow.models.drivers.base import as_boolean
 from slfvflow.models.drivers.read_log import LoggedUse, Place, Use
 from slfvflow.models.processes.host import Host
-from slfvflow.models.validation.influence import MOST_NAMED
 from slfvflow.results.records import Timings
 from slfvflow.support.arrays import Ints
 from slfvflow.support.wording import counted, some_names
 
+MOST_NAMED = 20
 _MOST_RUNS = 24
+_ALIKE = 0.8
 
 
-class Reads(NamedTuple):
+class ValueFindings(NamedTuple):
     doubts: Sequence[str] = ()
-    """Where there is a second sign of a slip, besides that a value was not read."""
+    """Where the model has shown a slip. They become caveats."""
     notes: Sequence[str] = ()
     unread_inputs: Sequence[str] = ()
     float_arguments: Sequence[str] = ()
 
 
-def watch_reads(host: Host, scenarios: Sequence[Ints], timings: Timings, seconds: float) -> Reads:
+def watch_reads(
+    host: Host, scenarios: Sequence[Ints], timings: Timings, seconds: float
+) -> ValueFindings:
     deadline, finished, uses = time.monotonic() + seconds, 0, _Uses([])
     config = host.model.config
     if not (config.python or config.system):
-        return Reads()
+        return ValueFindings()
     steps = max(1, timings.steps_in(seconds))
     has_text = any(isinstance(value, str) for row in host.model.inputs.values for value in row)
     with host.watching_reads() as entries:
@@ -40,7 +43,7 @@ def watch_reads(host: Host, scenarios: Sequence[Ints], timings: Timings, seconds
             if not has_more_to_show or time.monotonic() > deadline:
                 break
     if not finished:  # Compiled code may take only a plain dict.
-        return Reads()
+        return ValueFindings()
     slips = {place: uses.slip_behind(place) for place in uses.unread}
     doubts = [
         f"{place.model}: never read {_named(place)}, and {slip}."
@@ -57,7 +60,9 @@ def watch_reads(host: Host, scenarios: Sequence[Ints], timings: Timings, seconds
     ]
     unread = [place.key for place in uses.unread if config.python and place.mapping == "input"]
     floats = [place.key for place in uses.with_use(Use.FLOAT)]
-    return Reads([*doubts, *uses.doubts_of_texts()], notes, unread, floats)
+    return ValueFindings(
+        [*doubts, *uses.doubts_of_texts(), *uses.doubts_of_spellings()], notes, unread, floats
+    )
 
 
 class _Uses:
@@ -98,6 +103,25 @@ class _Uses:
                     f"'{min(uses[Use.AS_SPELT]):.60}' never equals; write digits, true or false, "
                     "with no quotes."
                 )
+
+    def doubts_of_spellings(self) -> Iterator[str]:
+        """Where the model looks for `sport`, and the value `Sport` matches nothing."""
+        for place in self.texts:
+            uses = self.places[place]
+            sought = {
+                text.casefold(): text
+                for text in uses.get(Use.UNEQUAL, ())
+                if text not in uses[Use.TEXT]
+            }
+            for text in sorted({*uses[Use.TEXT]} - {*uses.get(Use.EQUAL, ())}):
+                # `gear1` and `gear2` are alike, and yet no slip.
+                cutoff = 1.0 if any(map(str.isdigit, text)) else _ALIKE
+                if alike := get_close_matches(text.casefold(), sought, cutoff=cutoff):
+                    yield (
+                        f"{place.model}: compares {_named(place)} with '{sought[alike[0]]:.60}', "
+                        f"and never with its value '{text:.60}'; check the spelling."
+                    )
+                    break
 
     def with_use(self, use: Use) -> list[Place]:
         return [place for place, uses in self.places.items() if use in uses]

@@ -308,7 +308,7 @@ def test_the_simple_failure_comes_first_and_the_original_is_kept(tmp_path, kind)
     )
     study.change(properties={"bounded": "always[3:3](u < 2)"})
     simple, *others = study.run_stages("report")["counterexamples"]
-    assert simple["inputs"] == "u=0 except 2 at step 5"
+    assert simple["inputs"] == "u=0 except 2 from 2.5 to 3 s (step 5)"
     assert simple["simplified_from"] in [each["scenario"] for each in others]
     assert simple["simplified_from"] in study.outcomes().filter(status="fail")["scenario"]
     assert (

@@ -56,8 +56,8 @@ def test_inputs_in_words_and_in_a_spreadsheet():
     inputs = InputSpace(("mode", "on"), (("-", False), ("=1+1", False), ("-", True)))
     codes = np.array([0, 1, 1, 0, 2, 1])
     assert (
-        describe(inputs, codes)
-        == "mode=- except =1+1 at step 1-2, =1+1 at 5; on=false except true at step 4"
+        describe(inputs, codes, 1) == "mode=- except =1+1 from 1 to 3 s, =1+1 from 5 to 6 s; "
+        "on=false except true from 4 to 5 s"
     )
     assert (
         scenario_csv("7", inputs, codes[:2])

@@ -52,7 +52,7 @@ def test_the_monitor_remembers_a_violation_in_a_shared_prefix(tmp_path):
         (["quiet_start"], 0, 1)
     ]
     assert verdict["failed_by_property"] == {"bounded": 0, "calm": 0, "quiet_start": 81}
-    assert verdict["counterexamples"][0]["inputs"] == "u=0 except 2 at step 0"
+    assert verdict["counterexamples"][0]["inputs"] == "u=0 except 2 from 0 to 0.5 s (step 0)"
 
 
 @pytest.mark.parametrize(

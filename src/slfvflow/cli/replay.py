@@ -19,7 +19,7 @@ from slfvflow.properties.monitor import Monitor
 from slfvflow.report.plots import save, trajectory_figure
 from slfvflow.results.folder import ResultsFolder
 from slfvflow.results.records import Validation
-from slfvflow.scenarios.description import describe
+from slfvflow.scenarios.description import describe, during
 from slfvflow.scenarios.preparation import open_scenarios, prepare
 from slfvflow.scenarios.slice import ScenarioSet
 from slfvflow.simulation.outcome import Outcome, outcome_of
@@ -42,7 +42,7 @@ def replay(pipeline: Pipeline, label: str) -> Iterator[str]:
 
     write_text(table, trajectory_csv(host, run))
     save(trajectory_figure(trajectory_of(host, run)), plot)
-    yield f"Scenario {label}: {describe(model.inputs, codes)}"
+    yield f"Scenario {label}: {describe(model.inputs, codes, model.quantum)}"
     if units := units_of(host):
         yield "  Units: " + ", ".join(f"{name} in {unit}" for name, unit in units.items())
     yield from (f"  {sentence}" for sentence in host.started.units.conversions)
@@ -55,7 +55,8 @@ def replay(pipeline: Pipeline, label: str) -> Iterator[str]:
     yield f"Wrote {table} and {plot}"
     if run.cause:
         step = min(len(run.samples) // grid.samples_a_step, len(codes) - 1)
-        raise UserError(f"{model.config.label}: failed in step {step}: {run.cause}")
+        when = during(range(step, step + 1), grid.quantum, with_steps=False)
+        raise UserError(f"{model.config.label}: failed in step {step}, {when}: {run.cause}")
 
 
 def _outcome_lines(monitor: Monitor, outcome: Outcome) -> Iterator[str]:

@@ -89,7 +89,9 @@ def _sample_period(study: Study, document: Document) -> float | None:
 def _check_formulas(study: Study, document: Document, period: float | None) -> None:
     for key, texts in ("definitions", study.definitions), ("properties", study.properties):
         for name, text in texts.items():
-            with _at(document, key, name):
+            is_a_mapping = isinstance(document.data[key][name], Mapping)
+            place = (key, name, "formula") if is_a_mapping else (key, name)
+            with _at(document, *place):
                 # Without lines, the text came through Snakemake's own reading of YAML.
                 if not document.lines and may_hide_a_condition(text):
                     raise UserError(FOLDED_COMMENT)

@@ -313,7 +313,7 @@ class SimulateSettings(Settings):
 class StudySettings(Settings):
     """Everything, for the stages that describe the study as a whole."""
 
-    NAME, VERSION = "study", 4
+    NAME, VERSION = "study", 5
 
     study: Study
     files: dict[Path, str]

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Self
 from pydantic import (
     AfterValidator,
     BeforeValidator,
+    ConfigDict,
     Field,
     ValidationInfo,
     field_validator,
@@ -18,6 +19,7 @@ from pydantic import (
 from slfvflow.config.campaign_keys import CampaignsConfig, Order, Planner, Slices
 from slfvflow.config.document import Section
 from slfvflow.config.fields import Count, FilePath, Positive, Probability, Whole, require_one_of
+from slfvflow.config.requirement_keys import RequirementOrFormula
 from slfvflow.config.simulator_keys import SimulatorConfig
 from slfvflow.config.table_keys import TableOptions
 from slfvflow.support.durations import DURATION, steps_in
@@ -165,6 +167,8 @@ class SweepConfig(Section):
 class Study(Section):
     """A study: scenarios, how to plan them, a model, and what must hold."""
 
+    model_config = ConfigDict(serialize_by_alias=True)
+
     name: Annotated[str, BeforeValidator(_number_as_text), AfterValidator(_folder_name)]
     """Results go to `results/<name>/`."""
     seed: Annotated[Whole, Field(ge=0)] = 1
@@ -175,21 +179,31 @@ class Study(Section):
     """How to slice, order and plan the scenarios."""
     simulator: SimulatorConfig | None = None
     """The model. Without it, the workflow stops after planning."""
-    properties: Annotated[dict[str, str], Field(max_length=MOST_PROPERTIES)] = {}
-    """What must hold in every scenario: a name and a formula for each property."""
+    requirements: dict[str, RequirementOrFormula] = Field(
+        default={},
+        alias="properties",
+        max_length=MOST_PROPERTIES,
+        description="What must hold in every scenario. Each name has a formula, or a mapping "
+        "with `formula`, `description` and `accept`.",
+    )
     definitions: Annotated[
         dict[str, Annotated[str, BeforeValidator(_number_as_text)]],
         Field(max_length=MOST_PROPERTIES),
     ] = {}
     """Names for expressions, for use in properties. Each may use those above it."""
     strict: bool = False
-    """Whether a caveat makes a pass inconclusive."""
+    """Whether a caveat that is not accepted makes a pass inconclusive."""
     stop: StopConfig = StopConfig()
     """When to end early."""
     jobs: Annotated[Count, Field(le=10_000)] = 1024
     """The most jobs that a stage is split into. It never changes a result."""
     sweep: SweepConfig = SweepConfig()
     """The settings that the `sweep` target compares."""
+
+    @property
+    def properties(self) -> dict[str, str]:
+        """The formula of each requirement, which is all of it that outcomes depend on."""
+        return {name: each.formula for name, each in self.requirements.items()}
 
     @model_validator(mode="after")
     def _has_what_a_search_needs(self) -> Self:

@@ -1,6 +1,7 @@
 """What a formula's text says of the scenarios that can put it to the test."""
 
 import math
+from collections.abc import Collection
 
 from slfvflow.expressions.formula import FUTURE, ORDERINGS, PAST, Formula
 
@@ -14,6 +15,19 @@ def seconds_needed(formula: Formula, quantum: float) -> float:
 def has_margin(formula: Formula) -> bool:
     """Whether it compares numbers, so that a robustness of `inf` means that it never did."""
     return any(part.operator in ORDERINGS for part in formula.parts())
+
+
+def has_margin_within_reach(formula: Formula, seconds: float, unmet: Collection[str]) -> bool:
+    """Likewise, leaving out what lies behind an `unmet` premise, or a window that starts too late.
+
+    `seconds` is the length of the longest scenario.
+    """
+    seconds_left = seconds - formula.window.first
+    if formula.premise in unmet or seconds_left < 0:
+        return False
+    return formula.operator in ORDERINGS or any(
+        has_margin_within_reach(operand, seconds_left, unmet) for operand in formula.operands
+    )
 
 
 def _seconds_ahead(formula: Formula, quantum: float) -> float:

@@ -19,6 +19,7 @@ from slfvflow.report.diagram import system_figure
 from slfvflow.report.statistics import Spread, Statistics
 from slfvflow.report.summary import replay_command, sharing_line, time_lines
 from slfvflow.results.records import (
+    Caveat,
     Estimate,
     Explanations,
     Plan,
@@ -84,6 +85,7 @@ class Page:
             "real": _real,
             "share": _share,
             "listing": _listing,
+            "kinds_bearing_on": _kinds_bearing_on,
         }
         system = self.study.simulator and self.study.simulator.system
         return environment.get_template(self.TEMPLATE).render(
@@ -137,10 +139,10 @@ class Figures:
         name = f"{plotted.property}-scenario-{shown.scenario}"
         return self.embed(name, plots.trajectory_figure(shown.trajectory, marks))
 
-    def histogram(self, name: str, spread: Spread, signed: bool) -> str | None:
+    def histogram(self, name: str, spread: Spread) -> str | None:
         if len(spread.histogram) < 2:
             return None
-        figure = plots.histogram_figure(spread.histogram, spread.bin_edges, signed)
+        figure = plots.histogram_figure(spread.histogram, spread.bin_edges, spread.violations)
         return self.embed(f"{name}-histogram", figure)
 
     def embed(self, name: str, figure: Figure) -> str:
@@ -153,7 +155,11 @@ class Figures:
 def _real(value: float | None) -> str:
     if value is None:
         return "—"
-    return "NaN" if math.isnan(value) else f"{value:.4g}"
+    return "NaN" if math.isnan(value) else f"{value:.4g}".replace("inf", "∞")
+
+
+def _kinds_bearing_on(caveats: list[Caveat], name: str) -> list[str]:
+    return list(dict.fromkeys(caveat.kind for caveat in caveats if caveat.bears_on(name)))
 
 
 def _share(value: float) -> str:

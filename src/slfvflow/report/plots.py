@@ -1,7 +1,7 @@
 """Figures. Names from users are drawn as plain text, and long series are thinned to a bound."""
 
 import io
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -110,12 +110,14 @@ def ranges_figure(ranges: Mapping[str, Range], units: Mapping[str, str]) -> Figu
 
 
 @styled()
-def margins_figure(margins: Mapping[str, Sequence[tuple[int, float]]], steps: int) -> Figure:
+def margins_figure(
+    margins: Mapping[str, Sequence[tuple[int, float]]], steps: int, violated: Collection[str]
+) -> Figure:
     """Each property's least margin so far, over the model steps that a search has spent."""
     figure, panels = _panels(list(margins), {})
-    for axes, falls in zip(panels, margins.values(), strict=False):
+    for axes, (name, falls) in zip(panels, margins.items(), strict=False):
         spent, least = np.clip([*falls, (steps, falls[-1][1])], -1e300, 1e300).T
-        axes.step(spent, least, where="post", color=BLUE if least[-1] >= 0 else RED)
+        axes.step(spent, least, where="post", color=RED if name in violated else BLUE)
         axes.axhline(0, **_MARK)
     panels[-1].set(xlabel="model steps", xscale="log")
     label_plainly(panels[-1].xaxis)
@@ -123,12 +125,15 @@ def margins_figure(margins: Mapping[str, Sequence[tuple[int, float]]], steps: in
 
 
 @styled()
-def histogram_figure(counts: Sequence[int], edges: Sequence[float], signed: bool) -> Figure:
-    """With `signed`, bins below zero are red. A log scale lets a few outliers show."""
+def histogram_figure(
+    counts: Sequence[int], edges: Sequence[float], violations: Sequence[int]
+) -> Figure:
+    """The `violations` among the counts are red. A log scale lets a few outliers show."""
     figure = Figure((3.0, 1.0))
     axes = figure.subplots()
-    colours = [RED if signed and edge < 0 else BLUE for edge in edges[:-1]]
-    axes.bar(edges[:-1], counts, np.diff(edges), color=colours, align="edge", log=True)
+    for heights, colour in (counts, BLUE), (violations, RED):
+        if any(heights):
+            axes.bar(edges[:-1], heights, np.diff(edges), color=colour, align="edge", log=True)
     axes.set_ylim(bottom=0.5)
     label_plainly(axes.yaxis)
     axes.xaxis.set_major_locator(MaxNLocator(3))

@@ -27,8 +27,6 @@ class SearchReport(Page):
     TEMPLATE: ClassVar[str] = "search.html"
 
     margin_histories: dict[str, MarginHistory]
-    worst_margins: dict[str, float]
-    """Of each property that is violated."""
 
     def _own_values(self, figures: Figures) -> dict[str, Any]:
         assert self.verdict.search
@@ -37,7 +35,8 @@ class SearchReport(Page):
             for name, history in self.margin_histories.items()
         }
         plotted = dict([each for each in finite.items() if each[1]][:_MOST_MARGINS_PLOTTED])
-        figure = plots.margins_figure(plotted, self.verdict.search.steps)
+        violated = {name for name, failed in self.verdict.failed_by_property.items() if failed}
+        figure = plots.margins_figure(plotted, self.verdict.search.steps, violated)
         margins_plot = figures.embed("margins", figure) if plotted else None
         return {"margins_plot": margins_plot, "infinity": math.inf}
 
@@ -61,18 +60,7 @@ def report_of_search(
         margin_histories={
             name: searched.margin_history(n) for n, name in enumerate(properties.properties)
         },
-        worst_margins={
-            name: _worst_margin(outcomes, name)
-            for name, failed in verdict.failed_by_property.items()
-            if failed
-        },
     )
-
-
-def _worst_margin(outcomes: pl.DataFrame, name: str) -> float:
-    """NaN if any violation has that, as in the ranking of counterexamples."""
-    violations = outcomes.filter(pl.col("violated").list.contains(pl.lit(name)))
-    return float(violations[name].to_numpy().min())
 
 
 def _extremes(outcomes: pl.DataFrame, columns: Columns) -> Statistics:

@@ -13,6 +13,7 @@ import polars as pl
 from slfvflow.results.records import Plan, Simulated, Verdict
 from slfvflow.simulation.moments import Moments
 from slfvflow.simulation.outcome_summary import FAILURES, OutcomeSummary
+from slfvflow.simulation.picks import violations
 from slfvflow.support.arrays import Floats
 from slfvflow.support.files import Part, Record
 
@@ -37,6 +38,8 @@ class Spread(Part):
     quantiles: dict[str, float] = {}
     histogram: list[int] = []
     bin_edges: list[float] = []
+    violations: list[int] = []
+    """For a robustness, how many in each bin are violations. At 0, the value does not tell."""
 
 
 class Statistics(Record):
@@ -83,6 +86,10 @@ def describe_outcomes(outcome_summary: OutcomeSummary, objection: str | None) ->
         name: _spread(moments[name], sample[name].to_numpy(), intervals=not objection)
         for name in columns.numbers
     }
+    for name, rows in violations(sample, columns).items():
+        spreads[name].violations = _histogram(
+            sample[name].to_numpy()[rows], spreads[name].bin_edges
+        )
     failures = moments[FAILURES]
     judged = failures.count > 0 and bool(columns.properties)
     return Statistics(
@@ -128,13 +135,20 @@ def _spread(moments: Moments, kept: Floats, intervals: bool) -> Spread:
         points = np.quantile(kept, QUANTILES, method="inverted_cdf").tolist()
         spread.quantiles = dict(zip(map(str, QUANTILES), points, strict=True))
         spread.bin_edges = _bin_edges(moments.min, moments.max).tolist()
-        inside = np.clip(kept, spread.bin_edges[0], spread.bin_edges[-1])
-        spread.histogram = np.histogram(inside, spread.bin_edges)[0].tolist()
+        spread.histogram = _histogram(kept, spread.bin_edges)
     return spread
 
 
+def _histogram(values: Floats, edges: list[float]) -> list[int]:
+    """Of the finite values."""
+    if not edges:
+        return []
+    inside = np.clip(values[np.isfinite(values)], edges[0], edges[-1])
+    return list(map(int, np.histogram(inside, edges)[0]))
+
+
 def _bin_edges(low: float, high: float) -> Floats:
-    """Equal bins, with an edge at zero so that none mixes passes with failures."""
+    """Equal bins, with an edge at zero so that only a margin of 0 mixes passes with failures."""
     low, high = np.clip([low, high], -_LARGEST_BINNED, _LARGEST_BINNED)
     if not low < 0 <= high:
         return np.linspace(low, high, _BINS + 1 if low < high else 2)

@@ -25,6 +25,7 @@ from slfvflow.support.wording import counted, duration, number, size
 
 _EXAMPLES_SHOWN = 3
 _CAVEATS_SHOWN = 20
+_LONGEST_DESCRIPTION = 500
 _SECONDS_WORTH_A_TOTAL = 60
 _ORIGINS = {
     "config": "as set",
@@ -186,9 +187,9 @@ def verdict_lines(verdict: Verdict, explanations: Explanations, config: str) -> 
         yield from _search_finding_lines(verdict, verdict.search, config)
     else:
         yield from _plan_finding_lines(verdict, explanations, config)
-    for caveat in verdict.caveats[:_CAVEATS_SHOWN]:
-        yield f"  Caveat: {caveat.text}"
-    if more := verdict.caveats[_CAVEATS_SHOWN:]:
+    caveats = sorted(verdict.caveats, key=lambda caveat: caveat.accepted)
+    yield from (f"  {caveat.line()}" for caveat in caveats[:_CAVEATS_SHOWN])
+    if more := caveats[_CAVEATS_SHOWN:]:
         yield f"  {counted(len(more), 'more caveat')}: see verdict.json"
 
 
@@ -209,12 +210,40 @@ def _plan_finding_lines(verdict: Verdict, explanations: Explanations, config: st
     )
     if shown:
         yield f"  To see one: {replay_command(config, shown[0])}"
+    yield from _unviolated_lines(verdict)
+
+
+def _unviolated_lines(verdict: Verdict) -> Iterator[str]:
+    """Of the properties that have a description."""
+    described = [
+        (name, each.result)
+        for name, each in verdict.requirements.items()
+        if each.description and not verdict.failed_by_property[name]
+    ]
+    for name, result in described[:_CAVEATS_SHOWN]:
+        finding = "holds" if result == "pass" else "was not violated"
+        yield f"  {name} {finding}{_description(verdict, name)}"
+    if more := described[_CAVEATS_SHOWN:]:
+        yield f"  {len(more):,} more were not violated: see verdict.json"
+
+
+def _description(verdict: Verdict, name: str) -> str:
+    """To end a line with. Line breaks and a terminal's control codes become spaces."""
+    requirement = verdict.requirements.get(name)
+    if not (requirement and requirement.description):
+        return ""
+    printable = "".join(each if each.isprintable() else " " for each in requirement.description)
+    text = " ".join(printable.split())
+    return (
+        f": {text}" if len(text) <= _LONGEST_DESCRIPTION else f": {text[:_LONGEST_DESCRIPTION]}..."
+    )
 
 
 def _search_finding_lines(verdict: Verdict, search: SearchSummary, config: str) -> Iterator[str]:
     stands = verdict.verdict == "fail"
     for name in filter(verdict.failed_by_property.get, verdict.failed_by_property):
-        yield f"  {name} is violated" if stands else f"  {name} has a violation that is in doubt"
+        finding = "is violated" if stands else "has a violation that is in doubt"
+        yield f"  {name} {finding}{_description(verdict, name)}"
     yield from _error_lines(verdict)
     examples = verdict.counterexamples[:_EXAMPLES_SHOWN]
     for example in examples:
@@ -223,12 +252,13 @@ def _search_finding_lines(verdict: Verdict, search: SearchSummary, config: str) 
             yield f"    after which the model failed: {example.cause}"
     closest = {}
     for name, each in list(search.closest.items())[:_CAVEATS_SHOWN]:
+        description = _description(verdict, name)
         if math.isinf(each.margin):
-            yield f"  {name} was not violated, and had no finite margin to follow"
+            yield f"  {name} was not violated, and had no finite margin to follow{description}"
             yield "    A property that bounds a number, such as a count or a load, guides a search."
         else:
             closest[name] = each
-            yield f"  {name} was not violated; its least margin was {each.margin:.3g}"
+            yield f"  {name} was not violated; its least margin was {each.margin:.3g}{description}"
             yield f"    in scenario {each.scenario}: {each.inputs}"
     if shown := [each.scenario for each in examples] or [c.scenario for c in closest.values()]:
         yield f"  To see one: {replay_command(config, shown[0])}"
@@ -245,7 +275,8 @@ def _violation_lines(verdict: Verdict, explained: dict[str, Explanation]) -> Ite
         alike.setdefault(repr(explained.get(name)), []).append(name)
     for names in alike.values():
         for name in names:
-            yield f"  {name} is violated in {counted(verdict.failed_by_property[name], 'scenario')}"
+            scenarios = counted(verdict.failed_by_property[name], "scenario")
+            yield f"  {name} is violated in {scenarios}{_description(verdict, name)}"
         if names[0] in explained:
             yield from _explanation_lines(explained[names[0]])
 

@@ -4,11 +4,12 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import reduce
 from pathlib import Path
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Self
 
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict, Field, model_validator
 
 from slfvflow.config.campaign_keys import Costs, Order
+from slfvflow.config.requirement_keys import CaveatKind
 from slfvflow.config.simulator_keys import Snapshots
 from slfvflow.support.files import Part, Record
 from slfvflow.support.grid import Grid
@@ -21,6 +22,7 @@ _SCENARIOS_WORTH_A_PROCESS = 200_000
 
 Sharing = Literal["shared", "private", "alone"]
 """Whether simulators work in the model's folder, each in a copy of it, or one at a time."""
+Word = Literal["pass", "fail", "inconclusive"]
 
 
 class SetSummary(Record):
@@ -275,6 +277,8 @@ class Remarks(Part):
 
     premises: list[int] = []
     """The numbers of those that held."""
+    premise_counts: Counter[int] = Counter()
+    """In how many scenarios each did. A search's counts mean nothing."""
     warnings: dict[str, Quote] = {}
     """By their kind."""
     load_faults: Quote | None = None
@@ -286,6 +290,7 @@ class Remarks(Part):
 
     def add(self, other: "Remarks") -> None:
         self.premises = sorted({*self.premises, *other.premises})
+        self.premise_counts.update(other.premise_counts)
         for kind, quote in other.warnings.items():
             if kind in self.warnings or len(self.warnings) < _MOST_KINDS_OF_WARNING:
                 self.warnings[kind] = quote.plus(self.warnings.get(kind))
@@ -400,22 +405,39 @@ class AuditSummary(Part):
 
 
 class Caveat(Part):
-    kind: Literal[
-        "premise",
-        "window",
-        "vacuous",
-        "warning",
-        "step",
-        "samples",
-        "snapshots",
-        "inherited",
-        "units",
-    ]
+    kind: CaveatKind
     text: str
+    properties: list[str] = Field(default=[], exclude_if=lambda names: not names)
+    """Those that it bears on. With none, it bears on the whole study, and so on them all."""
+    accepted: bool = Field(default=False, exclude_if=lambda accepted: not accepted)
+    """Whether every property that it bears on accepts its kind."""
+
+    def bears_on(self, name: str) -> bool:
+        return not self.properties or name in self.properties
+
+    def line(self) -> str:
+        return f"Caveat: {self.text} [{self.kind}{', accepted' if self.accepted else ''}]"
+
+
+class Premise(Part):
+    text: str
+    held: bool
+    scenarios: int | None
+    """How many met it. None for a search, and with outcomes of a release that did not note it."""
+
+
+class RequirementResult(Part):
+    formula: str
+    description: str
+    accept: list[CaveatKind]
+    result: Word
+    margin: float | None
+    """The least robustness. None if no scenario could be judged."""
+    premises: list[Premise]
 
 
 class Verdict(Record):
-    verdict: Literal["pass", "fail", "inconclusive"]
+    verdict: Word
     statement: str
     scenarios: int
     verified: int
@@ -435,6 +457,8 @@ class Verdict(Record):
     caveats: list[Caveat] = []
     grid: Grid | None = None
     search: SearchSummary | None = None
+    requirements: dict[str, RequirementResult] = {}
+    """In the order of the config. Empty in the results of earlier releases."""
 
 
 class Pattern(Part):
@@ -477,3 +501,14 @@ class Provenance(Record):
     versions: dict[str, str]
     platform: str
     written: str
+    requirements: dict[str, Any] = {}
+    """The properties that were written as mappings, in full."""
+
+    @model_validator(mode="after")
+    def _with_formulas_alone_in_the_config(self) -> Self:
+        """Its readers expect a formula under each name, as every release has given."""
+        for name, written in self.config.get("properties", {}).items():
+            if isinstance(written, dict):
+                self.requirements[name] = written
+                self.config["properties"][name] = written["formula"]
+        return self

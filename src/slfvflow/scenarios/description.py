@@ -1,4 +1,4 @@
-"""A scenario in a few words."""
+"""A scenario in a few words, in the model's time."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -8,6 +8,7 @@ from slfvflow.scenarios.inputs import InputSpace, Value, spell
 from slfvflow.support.arrays import typed
 
 _MOST_DEPARTURES = 30
+_MOST_DEPARTURES_WITH_STEPS = 2
 
 
 def input_columns(inputs: InputSpace, codes: Iterable[int]) -> dict[str, list[Value]]:
@@ -15,23 +16,36 @@ def input_columns(inputs: InputSpace, codes: Iterable[int]) -> dict[str, list[Va
     return {name: [row[n] for row in rows] for n, name in enumerate(inputs.names)}
 
 
-def describe(inputs: InputSpace, codes: Iterable[int]) -> str:
-    """Each input's usual value, and the steps at which it has another."""
-    return "; ".join(_describe(*column) for column in input_columns(inputs, codes).items())
+def describe(inputs: InputSpace, codes: Iterable[int], quantum: float | None = None) -> str:
+    """Each input's usual value, and when it has another. With no `quantum`, that is in steps."""
+    columns = input_columns(inputs, codes).items()
+    return "; ".join(_describe(name, values, quantum) for name, values in columns)
 
 
-def _describe(name: str, values: list[Value]) -> str:
+def during(steps: range, quantum: float | None, with_steps: bool = True) -> str:
+    """As in "from 1 to 2 s (steps 2-3)". Steps of a second would only repeat the times."""
+    numbers = f"steps {steps[0]}-{steps[-1]}" if len(steps) > 1 else f"step {steps[0]}"
+    if quantum is None:
+        return f"at {numbers}"
+    times = f"from {steps.start * quantum:.12g} to {steps.stop * quantum:.12g} s"
+    return f"{times} ({numbers})" if with_steps and quantum != 1 else times
+
+
+def _describe(name: str, values: list[Value], quantum: float | None) -> str:
     keys = list(map(typed, values))
     ((usual_key, _),) = Counter(keys).most_common(1)
-    usual = values[keys.index(usual_key)]
-    departures: list[str] = []
+    departures: list[range] = []
     step = 0
     for key, run in groupby(keys):
         first, step = step, step + len(list(run))
         if key != usual_key:
-            value = values[first]
-            steps = f"{first}-{step - 1}" if step - 1 > first else first
-            departures.append(f"{spell(value)} at {'' if departures else 'step '}{steps}")
-    if (more := len(departures) - _MOST_DEPARTURES) > 0:
-        departures[_MOST_DEPARTURES:] = [f"and {more} more"]
-    return f"{name}={spell(usual)}" + (f" except {', '.join(departures)}" if departures else "")
+            departures.append(range(first, step))
+    with_steps = len(departures) <= _MOST_DEPARTURES_WITH_STEPS
+    phrases = [
+        f"{spell(values[steps.start])} {during(steps, quantum, with_steps)}"
+        for steps in departures[:_MOST_DEPARTURES]
+    ]
+    if more := len(departures) - len(phrases):
+        phrases.append(f"and {more} more")
+    usual = f"{name}={spell(values[keys.index(usual_key)])}"
+    return f"{usual} except {', '.join(phrases)}" if phrases else usual

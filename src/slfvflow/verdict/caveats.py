@@ -4,12 +4,13 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from slfvflow.config.requirement_keys import CaveatKind
 from slfvflow.expressions.formula import FUTURE, Formula
 from slfvflow.models.drivers import last_event
 from slfvflow.models.drivers.fmu.assumed_units import AssumedUnit
 from slfvflow.models.drivers.whole_numbers import LARGEST_EXACT
 from slfvflow.models.processes.shared_buffer import kind_of_warning
-from slfvflow.properties.coverage import has_margin, seconds_needed
+from slfvflow.properties.coverage import has_margin, has_margin_within_reach, seconds_needed
 from slfvflow.properties.monitor import Monitor
 from slfvflow.properties.spellings import spelt_in_two_ways
 from slfvflow.results.records import Caveat, Remarks, Simulated
@@ -22,7 +23,7 @@ from slfvflow.verdict.unit_clashes import UnitClashes
 from slfvflow.verdict.unit_hints import may_hold_another_unit
 
 _WARNINGS_QUOTED = 5
-_FILES_NAMED = 3
+_MOST_NAMED = 3
 
 
 @dataclass(frozen=True)
@@ -46,9 +47,16 @@ class VerdictInputs:
     is_search: bool = False
     doubts: Sequence[str] = ()
     """See `Validation.doubts`."""
+    accepted_kinds: Mapping[str, list[CaveatKind]] = field(default_factory=dict)
+    """By property."""
+
+    @property
+    def premises_held(self) -> set[int]:
+        remarks = self.simulated.remarks
+        return {*remarks.premises, *(self.audited.premises if remarks.inherited else ())}
 
     def caveats(self) -> list[Caveat]:
-        return [
+        found = [
             *self._on_properties(),
             *self._on_spellings(),
             *self._on_inputs_read(),
@@ -60,10 +68,26 @@ class VerdictInputs:
             *self._on_the_last_event(),
             *self._on_inherited_outcomes(),
         ]
+        return list(map(self._with_acceptance, found))
+
+    def _accepts(self, name: str, kind: CaveatKind) -> bool:
+        return kind in self.accepted_kinds.get(name, ())
+
+    def _with_acceptance(self, caveat: Caveat) -> Caveat:
+        """No property can accept a caveat on behalf of another."""
+        concerned = list(filter(caveat.bears_on, self.monitor.names))
+        refusing = [name for name in concerned if not self._accepts(name, caveat.kind)]
+        if refusing == concerned:
+            return caveat
+        if not refusing:
+            return caveat.model_copy(update={"accepted": True})
+        names = _a_few([f"'{name}'" for name in refusing])
+        text = f"{caveat.text} Not every property that it bears on accepts it: see {names}."
+        return caveat.model_copy(update={"text": text})
 
     def _on_properties(self) -> Iterator[Caveat]:
         monitor, remarks = self.monitor, self.simulated.remarks
-        held = {*remarks.premises, *(self.audited.premises if remarks.inherited else ())}
+        held = self.premises_held
         seconds = self.simulated.fewest_steps * monitor.grid.quantum
         tried = " that was tried" if self.is_search else ""
         where = f"any scenario{' that was simulated again' if remarks.inherited else tried}"
@@ -72,6 +96,7 @@ class VerdictInputs:
             if outruns := needed > seconds * (1 + 1e-9):
                 yield Caveat(
                     kind="window",
+                    properties=[name],
                     text=f"Property '{name}' has a window that outruns the horizon: it looks at "
                     f"{needed:.12g} s, and a scenario ends after {seconds:.12g} s.",
                 )
@@ -83,15 +108,34 @@ class VerdictInputs:
             for premise in unmet:
                 yield Caveat(
                     kind="premise",
+                    properties=[name],
                     text=f"Property '{name}' may be vacuous: its premise `{premise}` never held in "
                     f"{where}.",
                 )
-            if name in self.survey.never_finite and has_margin(formula) and not (outruns or unmet):
+            if name in self.survey.never_finite and self._needs_vacuous_caveat(
+                name, outruns, unmet
+            ):
                 yield Caveat(
                     kind="vacuous",
+                    properties=[name],
                     text=f"Property '{name}' may be vacuous: its robustness is infinite in every "
                     f"scenario{tried}.",
                 )
+
+    def _needs_vacuous_caveat(self, name: str, outruns: bool, unmet: list[str]) -> bool:
+        """For a property whose robustness is always infinite.
+
+        A caveat on a window or a premise makes the reader look, so it takes the place of this one.
+        But once that is accepted, it stands only for the comparisons that it explains.
+        """
+        formula = self.monitor.formulas[name]
+        if not (outruns or unmet):
+            return has_margin(formula)
+        if outruns and not self._accepts(name, "window"):
+            return False
+        if unmet and not self._accepts(name, "premise"):
+            return False
+        return has_margin_within_reach(formula, self.horizon * self.monitor.grid.quantum, unmet)
 
     def _on_spellings(self) -> Iterator[Caveat]:
         for text in spelt_in_two_ways(self.monitor.formulas.values()):
@@ -106,6 +150,7 @@ class VerdictInputs:
             if name in self.converted_inputs:
                 yield Caveat(
                     kind="units",
+                    properties=readers,
                     text=f"Property '{readers[0]}' reads '{name}' in {self.inputs.units[name]}, as "
                     f"the table has it, but the model got it in {self.converted_inputs[name]}, and "
                     "outputs are in the model's units.",
@@ -116,6 +161,7 @@ class VerdictInputs:
                 got_them = "" if name in self.converted_inputs else "The model got them exactly. "
                 yield Caveat(
                     kind="warning",
+                    properties=rounders,
                     text=f"Property '{rounders[0]}' reads '{name}', which has whole numbers past "
                     f"2^53. {got_them}The property saw them rounded.",
                 )
@@ -138,7 +184,8 @@ class VerdictInputs:
         clashes = UnitClashes(units, self.inputs, self.converted_inputs)
         for name, formula in self.monitor.formulas.items():
             if clash := next(clashes.in_formula(formula), None):
-                yield Caveat(kind="units", text=f"Property '{name}' compares {clash}")
+                text = f"Property '{name}' compares {clash}"
+                yield Caveat(kind="units", properties=[name], text=text)
 
     def _on_lost_values(self) -> Iterator[Caveat]:
         if self.table_loses_values:
@@ -198,6 +245,7 @@ class VerdictInputs:
             if sees_the_end and not changes and has_short_scenarios:
                 yield Caveat(
                     kind="step",
+                    properties=[name],
                     text="Some scenarios that are shorter than the longest were not run through an "
                     f"event at their very end, which property '{name}' would miss. Give them all "
                     f"one length, or end the property's window before {seconds:.12g} s.",
@@ -206,6 +254,7 @@ class VerdictInputs:
                 quote, change = changes[0]
                 yield Caveat(
                     kind="step",
+                    properties=[name],
                     text=f"In {counted(quote.scenarios, 'scenario')}, {change}, and "
                     f"property '{name}' did not see that. Make the scenarios a step longer to see "
                     f"it, or end the property's window before {seconds:.12g} s.",
@@ -213,14 +262,15 @@ class VerdictInputs:
 
     def _on_inherited_outcomes(self) -> Iterator[Caveat]:
         if (inherited := self.simulated.remarks.inherited) and self.newly_watched:
-            names = self.newly_watched[:_FILES_NAMED]
-            if len(self.newly_watched) > _FILES_NAMED:
-                names.append("more")
             yield Caveat(
                 kind="inherited",
                 text=f"{counted(inherited, 'outcome')} came from an earlier release, which did not "
-                f"watch {', '.join(names)}. If that has changed since, run with --fresh.",
+                f"watch {_a_few(self.newly_watched)}. If that has changed since, run with --fresh.",
             )
+
+
+def _a_few(names: list[str]) -> str:
+    return ", ".join(names if len(names) <= _MOST_NAMED else [*names[:_MOST_NAMED], "more"])
 
 
 def _last_event_kinds(outputs: Sequence[str]) -> dict[str, str]:

@@ -160,6 +160,7 @@ class Examination:
             assumed_units(validated.model) if validated.validation.conversions else {},
             is_search,
             validated.validation.doubts,
+            {name: each.accept for name, each in self._study.requirements.items()},
         )
         reported = {each.scenario for each in audited.counterexamples}
         found = [each.found for each in simpler if each.recorded.scenario in reported]

@@ -6,13 +6,14 @@ from typing import Literal
 
 from slfvflow.config.study import Study
 from slfvflow.models.drivers.process_exit import came_from_outside
-from slfvflow.results.records import Plan, SliceTable, Verdict
+from slfvflow.results.records import Caveat, Plan, SliceTable, Verdict, Word
 from slfvflow.shards.stopping import count_for_bound, omission_probability, quota
 from slfvflow.support.errors import UserError
 from slfvflow.support.wording import counted, number
 from slfvflow.verdict.audit.audit import Audit
 from slfvflow.verdict.caveats import VerdictInputs
 from slfvflow.verdict.objections import Objections
+from slfvflow.verdict.requirements import Requirements
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,8 @@ class Evidence:
         plan, survey, simulated = self.plan, self.inputs.survey, self.inputs.simulated
         stopped, caveats = self._stopped(), self.inputs.caveats()
         omission = self._omission_probability()
-        word, finding = self._judge(stopped is not None, len(caveats))
+        word, finding = self._judge(stopped is not None, caveats)
+        requirements = Requirements(self.study, self.inputs, survey, caveats)
         return Verdict(
             verdict=word,
             statement=" ".join([finding, *self._extent(stopped, omission)]),
@@ -48,6 +50,7 @@ class Evidence:
             study_digest=study_digest,
             caveats=caveats,
             grid=self.inputs.monitor.grid,
+            requirements=requirements.results(word, is_complete=not (stopped or survey.errors)),
         )
 
     def _omission_probability(self) -> float | None:
@@ -76,9 +79,7 @@ class Evidence:
             "delete that folder and run again to restore it from the journals"
         )
 
-    def _judge(
-        self, stopped: bool, caveats: int
-    ) -> tuple[Literal["pass", "fail", "inconclusive"], str]:
+    def _judge(self, stopped: bool, caveats: list[Caveat]) -> tuple[Word, str]:
         survey, total = self.inputs.survey, counted(self.plan.scenarios, "scenario")
         verified = survey.passed + survey.failed
         objections = Objections(self.audit, self.inputs, self.study)
@@ -91,12 +92,15 @@ class Evidence:
             return "inconclusive", "The study has no properties, so nothing was verified."
         if survey.errors or stopped:
             return "inconclusive", f"{verified:,} of {total} passed, and none failed."
-        if caveats and self.study.strict:
+        accepted = sum(caveat.accepted for caveat in caveats)
+        if self.study.strict and (unaccepted := len(caveats) - accepted):
+            besides = f" besides the {accepted:,} accepted" if accepted else ""
             return "inconclusive", (
                 f"No property failed in {total}, but the study is strict, and has "
-                f"{counted(caveats, 'caveat')}."
+                f"{counted(unaccepted, 'caveat')}{besides}."
             )
-        resting = f" This rests on {counted(caveats, 'caveat')}." if caveats else ""
+        noun = "accepted caveat" if accepted == len(caveats) else "caveat"
+        resting = f" This rests on {counted(len(caveats), noun)}." if caveats else ""
         every = f"all {total}" if self.plan.scenarios > 1 else "the one scenario"
         samples = f"{self._finer_step()}{self._restoring()}"
         return "pass", f"Every property holds in {every}.{resting}{samples}"

@@ -33,6 +33,7 @@ from slfvflow.verdict.conclusion import Conclusion, Examination, Examined, valid
 from slfvflow.verdict.explanations.explain import Explained
 from slfvflow.verdict.junit import junit_xml
 from slfvflow.verdict.objections import Objections
+from slfvflow.verdict.requirements import Requirements
 from slfvflow.verdict.survey import Survey, survey
 
 _NO_PATTERNS = "A search's outcomes are no fair sample, so no pattern is drawn from them."
@@ -78,6 +79,8 @@ def conclude_search(
     )
     was_stopped = any(part.was_stopped for part in searched.parts)
     word, finding = _judge(Objections(examined.audit, examined.inputs, study), examined, summary)
+    caveats = examined.inputs.caveats()
+    requirements = Requirements(study, examined.inputs, totals, caveats)
     verdict = Verdict(
         verdict=word,
         statement=" ".join([finding, *_extent(summary, was_stopped, table.generator.count)]),
@@ -96,9 +99,10 @@ def conclude_search(
         cpu_seconds=sum(simulated.seconds),
         longest_slice_seconds=max(simulated.seconds),
         study_digest=settings.digest(),
-        caveats=examined.inputs.caveats(),
+        caveats=caveats,
         grid=validated.monitor.grid,
         search=summary,
+        requirements=requirements.results(word, is_complete=False),
     )
     explanations = Explanations(
         properties={
@@ -145,6 +149,7 @@ class _Table:
         self.generator: Generator = generator
         self.columns = outcome_columns(validated.results, validated.properties)
         self._layout = RecordLayout.of(validated.monitor)
+        self._quantum = validated.model.quantum
 
     def of(self, kept: Iterable[Finding]) -> pl.DataFrame:
         """A row for each distinct scenario, in the order of their indices."""
@@ -174,6 +179,6 @@ class _Table:
                 closest = Closest(
                     scenario=found.label(self.generator),
                     margin=found.outcome.judgement.robustness[position],
-                    inputs=describe(self.generator.inputs, found.codes),
+                    inputs=describe(self.generator.inputs, found.codes, self._quantum),
                 )
                 yield name, closest

@@ -27,6 +27,10 @@ class Survey:
     failed_by_property: dict[str, int]
     never_finite: list[str]
     """The properties whose robustness is infinite in every outcome."""
+    least_margins: dict[str, float]
+    """Of each property that some scenario could judge."""
+    not_always_judged: list[str]
+    """The properties that were still open in some failure, which the model did not finish."""
     causes: list[Cause]
     counterexamples: list[Recorded]
     """The worst for each property, then the second worst for each, and so on."""
@@ -62,6 +66,16 @@ def survey(
         return {name: ranked([ranking[:1]])[0] for name, ranking in pairs if len(ranking)}
 
     causes = sorted(totals.causes.values(), key=lambda each: (-each.scenarios, each.cause))
+    worst_of, verified = firsts(picks.worst), totals.statuses["pass"] + totals.statuses["fail"]
+    least_margins, not_always_judged = {}, []
+    for number, name in enumerate(columns.properties):
+        margins = totals.plain[name]
+        judged = margins.count + margins.infinite + margins.nan
+        if judged:
+            worst = worst_of.get(name)
+            least_margins[name] = worst.robustness[number] if worst else margins.min
+        if judged < verified:
+            not_always_judged.append(name)
     return Survey(
         columns=columns,
         passed=totals.statuses["pass"],
@@ -69,6 +83,8 @@ def survey(
         errors=totals.statuses["error"],
         failed_by_property={name: totals.violations[name] for name in columns.properties},
         never_finite=[name for name in columns.properties if not totals.plain[name].count],
+        least_margins=least_margins,
+        not_always_judged=not_always_judged,
         causes=causes[:_CAUSES_SHOWN],
         counterexamples=ranked(picks.worst)[:MOST_COUNTEREXAMPLES],
         closest=ranked(picks.closest),
@@ -79,7 +95,7 @@ def survey(
             for each in recorded(frame.filter(pl.col("status") != "error"), columns)
         ],
         passes=ranked([picks.passes]),
-        worst_of=firsts(picks.worst),
+        worst_of=worst_of,
         closest_to=firsts(picks.closest),
     )
 

@@ -116,7 +116,7 @@ def _counterexample(
     return Counterexample(
         scenario=recorded.scenario,
         robustness={name: robustness[name] for name in recorded.violated},
-        inputs=describe(validated.model.inputs, fresh.run.codes),
+        inputs=describe(validated.model.inputs, fresh.run.codes, validated.model.quantum),
         failed_at=None if all(judgement.holds) else judgement.failed_at,
         cause=fresh.outcome.cause,
         simplified_from=original,

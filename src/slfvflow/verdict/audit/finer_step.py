@@ -73,6 +73,8 @@ class FinerStep:
     """What else was not the same."""
     last_events: list[Rerun] = field(default_factory=list)
     """Scenarios in which an event at the very end changes which properties are violated."""
+    violated: set[str] = field(default_factory=set)
+    """The properties that some rerun violated."""
 
     def caveats(self) -> Iterator[str]:
         if self.changes and self.is_system:
@@ -192,6 +194,7 @@ def try_finer_step(validated: ValidatedModel, survey: Survey, seconds: float) ->
             if not (rerun := rerun_of(recorded, host)):
                 continue
             found.reruns += 1
+            found.violated.update(rerun.violated)
             if rerun.violated:
                 failing.append(rerun)
             elif recorded.violated:

@@ -106,7 +106,7 @@ class TracePlotter:
         validated, run = self.validated, self.auditor.recheck(before).run
         return Shown(
             scenario=before.scenario,
-            inputs=describe(validated.model.inputs, run.codes),
+            inputs=describe(validated.model.inputs, run.codes, validated.model.quantum),
             robustness=before.robustness[validated.monitor.names.index(name)],
             trajectory=trajectory_of(validated.host, run),
         )

@@ -63,7 +63,7 @@ def explanation_of(cases: Cases, sides: Sides, quantum: float, seed: int) -> Exp
                 failed=int((rows & sides.failing).sum()),
                 passed=int((rows & sides.passing).sum()),
                 example=labels[example],
-                inputs=describe(cases.inputs, cases.codes(example)),
+                inputs=describe(cases.inputs, cases.codes(example), quantum),
                 nearest_pass=None if nearest is None else labels[nearest],
             )
         )

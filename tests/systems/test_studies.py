@@ -1,16 +1,21 @@
 """Systems from a config to a verdict."""
 
+import re
 import shutil
+import subprocess
+from itertools import product
 
 import numpy as np
 import pytest
 import yaml
+from support import slurm
 from support.drivers import FIXTURES, scripted_fmu
-from support.studies import ROOT, Folder, fmu_study
+from support.studies import ROOT, SLFVFLOW, Folder, fmu_study, require
 from support.systems import connection, connectors, description, subsystem, tag
 
 from slfvflow.cli.bundle import start_study
 from slfvflow.cli.system_study import system_study
+from slfvflow.comparison.changes import compare
 from slfvflow.config.loading import load_study
 from slfvflow.config.model_files import model_files
 from slfvflow.config.simulator_keys import structure_of
@@ -148,6 +153,37 @@ def test_a_search_and_a_replay_of_a_system(tmp_path):
     replayed = folder.command("replay", "config.yaml", "7")
     assert "bounded" in replayed.stdout and replayed.returncode == 0
     assert folder.change(scenarios={"search": {"steps": 50}}).run_stages()["verdict"] == "fail"
+
+
+def test_a_sample_of_a_system_is_judged_from_its_recording_and_compared(tmp_path):
+    old = study(tmp_path / "old", step=0.25, bound=10, feedback=0.0)
+    new = study(tmp_path / "new", step=0.25, bound=2, feedback=1.0)
+    for folder in old, new:
+        folder.change(
+            scenarios={"sample": {"count": 5}}, simulator={"record": "always"}
+        ).run_stages()
+    old.change(properties=new.config["properties"]).run_stages()
+    assert "5 judged from the recording" in old.printed.getvalue()
+    before, now = (folder.outcomes()["plant.y"] for folder in (old, new))
+    worse = ((before < 2) & (now >= 2)).sum()
+    assert len(before) == 5 and compare(old.results, new.results).newly_failing == worse > 0
+
+
+def test_a_system_reaches_its_verdict_on_slurm(tmp_path):
+    require(slurm.available(), "Slurm, munge, and root to start them")
+    folder = study(tmp_path, step=0.25, bound=2.5, feedback=0.0)
+    folder.change(campaigns={"slices": 2}, jobs=2)
+    folder.run("estimate")  # Each stage that Slurm runs adds a wait.
+    command = [*SLFVFLOW, "run", "config.yaml", "verify", "--profile", "slurm"]
+    command += ["--slurm-init-seconds-before-status-checks=1", "--seconds-between-status-checks=1"]
+    with slurm.sandbox(["n1"]) as inside:
+        done = subprocess.run([*inside, *command], cwd=tmp_path, capture_output=True, timeout=400)
+    assert done.returncode == 1, done
+    log = (folder.results / "logs/snakemake.log").read_text()
+    assert len(re.findall(r"submitted with SLURM .*/rule_simulate/", log)) == 2
+    # The last input comes one step late, so only three quarters of it arrive.
+    exact = [a + b + 0.75 * c for a, b, c in product((0, 1), repeat=3)]
+    assert folder.outcomes()["plant.y"].to_list() == exact
 
 
 def test_a_components_variable_does_not_fall_to_a_signal_in_another_case(tmp_path):

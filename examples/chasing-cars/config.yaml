@@ -11,6 +11,8 @@ simulator:
   sample_period: 0.5
 
 properties:
-  CCx: always(d21 > 7.5 and d32 > 7.5 and d43 > 7.5 and d54 > 7.5)
+  CCx:
+    formula: always(d21 > 7.5 and d32 > 7.5 and d43 > 7.5 and d54 > 7.5)
+    description: Each car stays more than 7.5 behind the one ahead.
 
 stop: {failures: 1}

@@ -22,4 +22,6 @@ simulator:
   outputs: {speed: car.speed, reading: sensor.reading, force: controller.force}
 
 properties:
-  no_speeding: always(speed < 28)
+  no_speeding:
+    formula: always(speed < 28)
+    description: The car never reaches 28 m/s, whatever the sensor does.

@@ -17,5 +17,9 @@ simulator:
     gain: 1.5
 
 properties:
-  no_overflow: always(level < 6)
-  never_dry: always(level > 4)
+  no_overflow:
+    formula: always(level < 6)
+    description: The level stays below the rim.
+  never_dry:
+    formula: always(level > 4)
+    description: The level stays above the outlet.

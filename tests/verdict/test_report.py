@@ -41,6 +41,31 @@ def test_the_page_stands_alone_and_keeps_names_as_text(tmp_path):
     ]
 
 
+def drawn_in(study, pattern):
+    return [path.read_text() for path in sorted((study.results / "plots").glob(pattern))]
+
+
+def test_failures_at_margin_zero_are_drawn_as_failures(tmp_path):
+    study = Folder(tmp_path, scenarios={"horizon": 1})
+    study.change(properties={"bounded": "total < 2", "loose": "total <= 2"}).run_stages("report")
+    spreads = study.read("statistics")["robustness"]
+    assert spreads["bounded"]["histogram"] == spreads["loose"]["histogram"]
+    assert [sum(each["violations"]) for each in spreads.values()] == [1, 0]
+    assert [plots.RED in svg for svg in drawn_in(study, "*[de]-histogram.svg")] == [True, False]
+    assert all(">violated<" in svg for svg in drawn_in(study, "*-bounded-scenario-2.svg") or [""])
+
+    search = plots.margins_figure({"p": [(1, 0.0)], "q": [(1, 0.0)]}, 9, violated={"p"})
+    assert [axes.lines[0].get_color() for axes in search.axes] == [plots.RED, plots.BLUE]
+
+
+def test_a_search_plots_the_quantity_with_its_trigger_and_deadline(tmp_path):
+    study = Folder(tmp_path, scenarios={"search": {"steps": 100}})
+    formula = "always[1:1](u > 1 -> eventually[0:1](abs(total - 50) < 1))"
+    study.change(properties={"bounded": formula}).run_stages("report")
+    texts = list(ElementTree.fromstring(drawn_in(study, "*-scenario-*")[0]).itertext())
+    assert {"abs(total - 50)", "violated", "trigger, at 1 s", "deadline, at 2 s"} <= set(texts)
+
+
 def test_a_long_trajectory_is_thinned_but_keeps_its_spike():
     samples = np.random.default_rng(1).random(100_000)
     samples[54_321] = 9

@@ -12,11 +12,11 @@ from slfvflow.config.stage_settings import (
     PropertySettings,
     ScenarioSettings,
 )
-from slfvflow.models.model import Model
+from slfvflow.models.model import FreshRun, Model
 from slfvflow.models.processes.host import Host
 from slfvflow.models.validation.stage import build, model_of
 from slfvflow.properties.monitor import Monitor
-from slfvflow.report.plots import save, trajectory_figure
+from slfvflow.report.plots import Marks, save, trajectory_figure
 from slfvflow.results.folder import ResultsFolder
 from slfvflow.results.records import Validation
 from slfvflow.scenarios.description import describe, during
@@ -25,9 +25,12 @@ from slfvflow.scenarios.slice import ScenarioSet
 from slfvflow.simulation.outcome import Outcome, outcome_of
 from slfvflow.support.errors import UserError
 from slfvflow.support.files import digest, write_text
+from slfvflow.verdict.compared import compared_in
 from slfvflow.verdict.trajectory import trajectory_csv, trajectory_of, units_of
 from slfvflow.workflow.pipeline import Pipeline
 from slfvflow.workflow.staleness import current_stages
+
+_MOST_PROPERTIES_PLOTTED = 4
 
 
 def replay(pipeline: Pipeline, label: str) -> Iterator[str]:
@@ -41,22 +44,35 @@ def replay(pipeline: Pipeline, label: str) -> Iterator[str]:
             run = host.run_afresh(codes)
 
     write_text(table, trajectory_csv(host, run))
-    save(trajectory_figure(trajectory_of(host, run)), plot)
     yield f"Scenario {label}: {describe(model.inputs, codes, model.quantum)}"
     if units := units_of(host):
         yield "  Units: " + ", ".join(f"{name} in {unit}" for name, unit in units.items())
     yield from (f"  {sentence}" for sentence in host.started.units.conversions)
     _, initial, grid, *_ = host.started
-    if host.outputs:
-        properties = PropertySettings.of(pipeline.study)
-        monitor = Monitor(properties, model.inputs, host.outputs, initial, grid, model.horizon)
-        outcome = outcome_of(monitor, run)
-        yield from _outcome_lines(monitor, outcome)
+    marks = Marks()
+    try:
+        if host.outputs:
+            properties = PropertySettings.of(pipeline.study)
+            monitor = Monitor(properties, model.inputs, host.outputs, initial, grid, model.horizon)
+            outcome = outcome_of(monitor, run)
+            yield from _outcome_lines(monitor, outcome)
+            marks = _marks(monitor, outcome, run)
+    finally:  # The signals are worth a plot even if a property does not fit them.
+        save(trajectory_figure(trajectory_of(host, run), marks), plot)
     yield f"Wrote {table} and {plot}"
     if run.cause:
         step = min(len(run.samples) // grid.samples_a_step, len(codes) - 1)
         when = during(range(step, step + 1), grid.quantum, with_steps=False)
         raise UserError(f"{model.config.label}: failed in step {step}, {when}: {run.cause}")
+
+
+def _marks(monitor: Monitor, outcome: Outcome, run: FreshRun) -> Marks:
+    """Of the properties that are violated, or else of the first few."""
+    _, holds, failed_at, _ = outcome.judgement
+    violated = [name for name, held in zip(monitor.names, holds, strict=True) if not held]
+    names = (violated or list(monitor.names))[:_MOST_PROPERTIES_PLOTTED]
+    compared = compared_in(monitor, names, run).with_fewer_quantities()
+    return Marks(compared=compared, failed_at=failed_at if violated else None)
 
 
 def _outcome_lines(monitor: Monitor, outcome: Outcome) -> Iterator[str]:

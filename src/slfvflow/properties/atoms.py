@@ -64,6 +64,10 @@ class Atoms:
             self._known[formula] = self._condition(formula)
         return self._known[formula]
 
+    def number(self, term: Formula) -> Row:
+        """A side of a comparison of numbers, in floats."""
+        return self._float(term)
+
     def _compares_conditions(self, comparison: Formula) -> bool:
         sides, signals = comparison.operands, self._signals
         if any(map(signals.named_values, sides)):

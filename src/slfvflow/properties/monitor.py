@@ -86,9 +86,10 @@ class Monitor:
         at_rest = [parameter_set + rest for parameter_set in met]
         space = replace(inputs, values=(*inputs.values, *at_rest))
 
-        assembler = Assembler(horizon * grid.samples_a_step)
-        signals = Signals(outputs, space, initial, rests_by_default)
-        rows = self._translate(settings, signals, assembler)
+        self.most_samples = horizon * grid.samples_a_step
+        self.known_signals = Signals(outputs, space, initial, rests_by_default)
+        assembler = Assembler(self.most_samples)
+        rows = self._translate(settings, self.known_signals, assembler)
         program = assembler.assemble(*rows)
         self.instructions, self.state_bytes = len(program.instructions), 8 * program.state_size
         if self.state_bytes > MOST_STATE_BYTES:
@@ -107,13 +108,16 @@ class Monitor:
 
         `initial` has its outputs then, if they are not those that the monitor was made with.
         """
+        empty = np.zeros(self.state_bytes // 8)
+        empty[FAILED_AT] = math.nan
+        return self.advance(empty, *self.at_time_zero(first, initial))
+
+    def at_time_zero(self, first: int, initial: Mapping[str, float] | None) -> tuple[Ints, Floats]:
+        """The code at which the inputs rest then, and the sample."""
         outputs = self._initial if initial is None else initial
         self._require_the_same_at_time_zero(outputs)
         sample = np.array([[outputs.get(name, math.nan) for name in self._outputs]], np.float64)
-        empty = np.zeros(self.state_bytes // 8)
-        empty[FAILED_AT] = math.nan
-        codes = np.array([self._resting[self._inputs.parameter_set(first)]], np.int32)
-        return self.advance(empty, codes, sample)
+        return np.array([self._resting[self._inputs.parameter_set(first)]], np.int32), sample
 
     def advance(self, state: Floats, codes: Ints, samples: Floats, ends: bool = False) -> Floats:
         # The kernel checks no indices.

@@ -51,6 +51,17 @@ class _Context(NamedTuple):
         return self._replace(default=Default(truth))
 
 
+class TranslatedPart(NamedTuple):
+    """A part of a property, as the monitor judges it in one context."""
+
+    formula: Formula
+    context: _Context
+    """With the first sample at which this part itself is judged."""
+    bounds: Bounds
+    operands: list["TranslatedPart"]
+    """Where an operator reads its operands in two ways, as `iff` does, they come twice."""
+
+
 class Translation:
     """A name or a window that does not fit raises ExpressionError."""
 
@@ -66,7 +77,9 @@ class Translation:
             self.particulars.add(Particular.HELPING_EDGE)
         self._time_zero = TimeZero(self._atoms, signals, grid.period, edges)
         self._assembler, self._operators = assembler, Operators(assembler, origin=0)
-        self._translated: dict[tuple[int, _Context], Bounds] = {}
+        self._translated: dict[tuple[int, _Context], TranslatedPart] = {}
+        self._operands_met: list[TranslatedPart] = []
+        """So far, of the part that is being translated."""
         self._starts_late = FirstSample.LATER in self._time_zero.start(formula)
         self._top = _Context(1 if self._starts_late else signals.earliest, outermost=True)
 
@@ -82,6 +95,22 @@ class Translation:
                     self.particulars.add(Particular.CONJUNCT_IN_MODEL_TIME)
                     results.append(self._bounds(part, self._top))
         return self._operators.connect("and", *results).high
+
+    def wholes(self) -> list[TranslatedPart]:
+        """The parts of which `result` is the conjunction."""
+        self._operands_met = []
+        self.result()
+        return self._operands_met
+
+    def number(self, term: Formula) -> Row:
+        return self._atoms.number(term)
+
+    def span_of(self, part: TranslatedPart) -> Span:
+        """The samples at which a temporal operator looks."""
+        first, last = self._span(part.formula, part.context)
+        if part.context.outermost and self._is_judged_at_two_samples(part.formula, part.context):
+            last += 1
+        return first, last
 
     def premises(self) -> Iterator[tuple[str, Row]]:
         """Each premise as written, and whether it held anywhere that its implication applied."""
@@ -137,15 +166,16 @@ class Translation:
         if needs_no_default and not context.outermost:
             context = context.nested()  # One translation then serves every default.
         if (key := (id(formula), context)) not in self._translated:
-            self._translated[key] = self._with_default_at_zero(formula, context)
-        return self._translated[key]
-
-    def _with_default_at_zero(self, formula: Formula, context: _Context) -> Bounds:
-        first_sample = self._first_sample_judged(formula, context)
-        bounds = self._translate(formula, context._replace(first_sample=first_sample))
-        if context.outermost or first_sample == context.first_sample:
-            return bounds
-        return self._operators.only_within(bounds, (1, FOREVER), elsewhere=context.default.truth)
+            siblings, self._operands_met = self._operands_met, []
+            judged = context._replace(first_sample=self._first_sample_judged(formula, context))
+            bounds = self._translate(formula, judged)
+            if not context.outermost and judged != context:
+                default = context.default.truth
+                bounds = self._operators.only_within(bounds, (1, FOREVER), elsewhere=default)
+            self._translated[key] = TranslatedPart(formula, judged, bounds, self._operands_met)
+            self._operands_met = siblings
+        self._operands_met.append(self._translated[key])
+        return self._translated[key].bounds
 
     def _first_sample_judged(self, formula: Formula, context: _Context) -> int:
         if self._time_zero.start(formula) is FirstSample.ANY:

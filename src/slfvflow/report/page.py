@@ -134,8 +134,8 @@ class Figures:
         labels = [f"scenario {shown.scenario}"]
         if beside:
             labels.append(f"scenario {beside.scenario}, which passes")
-        other = beside.trajectory if beside else None
-        marks = plots.Marks(labels, other, plotted.thresholds, plotted.failed_at)
+        other = (beside.trajectory, beside.compared) if beside else None
+        marks = plots.Marks(labels, shown.compared, other, plotted.failed_at)
         name = f"{plotted.property}-scenario-{shown.scenario}"
         return self.embed(name, plots.trajectory_figure(shown.trajectory, marks))
 

@@ -1,6 +1,7 @@
 """Figures. Names from users are drawn as plain text, and long series are thinned to a bound."""
 
 import io
+import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,17 +9,21 @@ from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.ticker import EngFormatter, MaxNLocator, NullLocator
 
 from slfvflow.scenarios.inputs import Value, spell
 from slfvflow.support.files import atomic_write
 from slfvflow.verdict.audit.ranges import Range
+from slfvflow.verdict.compared import Compared, PlottedQuantity
 from slfvflow.verdict.trajectory import MOST_POINTS, Trajectory, thinned
 
-BLUE, RED, GREY = "#2563a8", "#c0392b", "#5b6470"
+BLUE, RED, GREY, AMBER = "#2563a8", "#c0392b", "#5b6470", "#b36b00"
 _MOST_PANELS = 12
 _MOST_LEVELS_NAMED = 12
 _LONGEST_LABEL = 28
@@ -37,6 +42,10 @@ _STYLE = {
 _BESIDE: dict[str, Any] = {"color": "#8fb4dc", "linewidth": 3}
 _MARK: dict[str, Any] = {"color": GREY, "linewidth": 1, "linestyle": "--"}
 _MOMENT: dict[str, Any] = _MARK | {"linestyle": ":"}
+_TRIGGER: dict[str, Any] = {"color": AMBER, "linewidth": 1.3, "linestyle": "-."}
+_DEADLINE: dict[str, Any] = {"color": "#1d242c", "linewidth": 1.3}
+# The edge keeps one sample of very many in sight.
+_VIOLATED: dict[str, Any] = {"color": "#f7d4cf", "linewidth": 1.5, "zorder": 0}
 _LABEL: dict[str, Any] = {"color": GREY, "fontsize": 8, "va": "center"}
 
 
@@ -45,8 +54,8 @@ class Marks(NamedTuple):
 
     labels: Sequence[str] = ()
     """For it, and for the one beside it."""
-    beside: Trajectory | None = None
-    thresholds: Mapping[str, list[float]] = {}
+    compared: Compared = Compared()
+    beside: tuple[Trajectory, Compared] | None = None
     failed_at: float | None = None
 
 
@@ -74,29 +83,50 @@ def svg(figure: Figure) -> bytes:
 
 @styled()
 def trajectory_figure(trajectory: Trajectory, marks: Marks = _NO_MARKS) -> Figure:
-    """A panel for each signal."""
-    inputs, outputs = (
-        list(each)[:_MOST_PANELS] for each in (trajectory.inputs, trajectory.outputs)
-    )
-    figure, panels = _panels([*inputs, *outputs], trajectory.units)
+    """A panel for each signal, and then for each other quantity that is compared."""
+    quantities = marks.compared.quantities
+    signals = [
+        name
+        for group in (trajectory.inputs, trajectory.outputs)
+        for number, name in enumerate(group)
+        if number < _MOST_PANELS or name in quantities
+    ]
+    terms = [name for name, each in quantities.items() if each.curve and name not in signals]
+    figure, panels = _panels([*signals, *terms], trajectory.units)
     style: dict[str, Any] = {"color": BLUE if marks.failed_at is None else RED, "zorder": 3}
-    drawn = [(trajectory, style), *([(marks.beside, _BESIDE)] if marks.beside else [])]
-    for axes, name in zip(panels, inputs, strict=False):
-        _draw_input(axes, name, drawn)
-    for axes, name in zip(panels[len(inputs) :], outputs, strict=False):
-        for each, style in drawn:
-            times, numbers = each.outputs[name]
-            axes.plot(times, numbers, marker="." if len(times) <= 120 else "", ms=3, **style)
-        for level in marks.thresholds.get(name, [])[:_MOST_LEVELS_NAMED]:
-            axes.axhline(level, **_MARK)
-            axes.annotate(f" {level:g}", (1, level), xycoords=axes.get_yaxis_transform(), **_LABEL)
-    if marks.failed_at is not None:
-        lines = [axes.axvline(marks.failed_at, **_MOMENT) for axes in panels]
-        lines[-1].set_label(f"the violation is certain, at {marks.failed_at:.9g} s")
-    for line, label in zip(panels[-1].lines, marks.labels, strict=False):
-        line.set_label(_label(label, 2 * _LONGEST_LABEL))
-    if marks.labels:
-        figure.legend(loc="outside upper right", ncols=3, frameon=False)
+    drawn = [(trajectory, marks.compared, style)]
+    if marks.beside:
+        drawn.append((*marks.beside, _BESIDE))
+    for number, (axes, name) in enumerate(zip(panels, [*signals, *terms], strict=False)):
+        # An output may have the name of an input, whose panel is then the first of the two.
+        is_input = name in trajectory.inputs and signals.index(name) == number
+        if is_input:
+            _draw_input(axes, name, [(each, own_style) for each, _, own_style in drawn])
+        else:
+            for each in drawn:
+                _draw_output_or_term(axes, name, *each)
+        if quantity := quantities.get(name):
+            is_held = quantity.is_held or (is_input and name not in trajectory.ramps)
+            _draw_thresholds(axes, quantity)
+            _shade(axes, quantity.violated, marks.compared.period, is_held)
+
+    legend: list[Artist] = [
+        Line2D([], [], label=_label(label, 2 * _LONGEST_LABEL), **own_style)
+        for label, (_, _, own_style) in zip(marks.labels, drawn, strict=False)
+    ]
+    if any(each.violated for each in quantities.values()):
+        legend.append(Patch(label="violated", **_VIOLATED))
+    end = trajectory.quantum * max(map(len, trajectory.inputs.values()), default=0) or math.inf
+    for time, label, line_style in _moments(marks, end):
+        lines = [axes.axvline(time, label=label, **line_style) for axes in panels]
+        legend.append(lines[0])
+    if legend:
+        figure.legend(
+            handles=legend,
+            loc="outside upper right",
+            ncols=3 if len(legend) > 4 else 4,
+            frameon=False,
+        )
     return figure
 
 
@@ -170,6 +200,50 @@ def _panels(names: list[str], units: Mapping[str, str]) -> tuple[Figure, list[Ax
         axes.grid(True)
     panels[-1].set_xlabel("time (s)")
     return figure, panels
+
+
+def _moments(marks: Marks, end: float) -> Iterator[tuple[float, str, dict[str, Any]]]:
+    """The time, label and style of each vertical line. `end` is that of the scenario."""
+    deadline = None
+    if response := marks.compared.response:
+        if response.trigger is not None:
+            yield response.trigger, f"trigger, at {response.trigger:.9g} s", _TRIGGER
+        deadline = response.deadline
+        label = f"{'end of its window' if response.must_last else 'deadline'}, at {deadline:.9g} s"
+        if deadline > end * (1 + 1e-9):
+            label += ", after the scenario ends"
+        yield min(deadline, end), label, _DEADLINE
+    if marks.failed_at not in (None, deadline):
+        assert marks.failed_at is not None
+        yield marks.failed_at, f"the violation is certain, at {marks.failed_at:.9g} s", _MOMENT
+
+
+def _draw_output_or_term(
+    axes: Axes, name: str, trajectory: Trajectory, compared: Compared, style: dict[str, Any]
+) -> None:
+    quantity = compared.quantities.get(name, PlottedQuantity())
+    times, numbers = trajectory.outputs.get(name) or quantity.curve or ([], [])
+    marker, way = "." if len(times) <= 120 else "", "steps-pre" if quantity.is_held else "default"
+    axes.plot(times, numbers, marker=marker, ms=3, drawstyle=way, **style)
+
+
+def _draw_thresholds(axes: Axes, quantity: PlottedQuantity) -> None:
+    """Each is named in the right margin."""
+    heights = {f"{level:g}": level for level in quantity.levels}
+    for level in quantity.levels:
+        axes.axhline(level, **_MARK)
+    for name, (times, numbers) in quantity.bounds.items():
+        axes.plot(times, numbers, **_MARK)
+        heights[_label(name, _LONGEST_LABEL)] = numbers[-1]
+    for text, height in heights.items():
+        axes.annotate(f" {text}", (1, height), xycoords=axes.get_yaxis_transform(), **_LABEL)
+
+
+def _shade(axes: Axes, stretches: list[tuple[float, float]], period: float, is_held: bool) -> None:
+    """A sample has the inputs that were held before it, and the outputs of its own moment."""
+    before = period if is_held else period / 2
+    for first, last in stretches:
+        axes.axvspan(max(first - before, 0), last + period - before, **_VIOLATED)
 
 
 def _draw_input(axes: Axes, name: str, drawn: list[tuple[Trajectory, dict[str, Any]]]) -> None:

@@ -14,6 +14,9 @@ from slfvflow.support.files import Part
 
 MOST_POINTS = 600
 
+Curve = tuple[list[float], list[float]]
+"""Times, and the values then."""
+
 
 class Trajectory(Part):
     """What to plot of a scenario."""
@@ -21,8 +24,7 @@ class Trajectory(Part):
     quantum: float
     inputs: dict[str, list[Value]]
     """A value for each step."""
-    outputs: dict[str, tuple[list[float], list[float]]]
-    """Times, and the values then."""
+    outputs: dict[str, Curve]
     ramps: tuple[str, ...] = ()
     units: dict[str, str] = {}
 

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from slfvflow.expressions.formula import EQUALITIES, ORDERINGS, Formula
 from slfvflow.scenarios.description import describe
 from slfvflow.simulation.outcome import outcome_of
 from slfvflow.simulation.recheck import Recorded
@@ -12,6 +11,7 @@ from slfvflow.simulation.validated_model import ValidatedModel
 from slfvflow.support.files import Part
 from slfvflow.support.sequences import in_turn
 from slfvflow.verdict.audit.auditor import Auditor
+from slfvflow.verdict.compared import Compared, compared_in
 from slfvflow.verdict.explanations.explain import Explained
 from slfvflow.verdict.survey import Survey, recorded
 from slfvflow.verdict.trajectory import Trajectory, trajectory_of
@@ -27,6 +27,7 @@ class Shown(Part):
     inputs: str
     robustness: float
     trajectory: Trajectory
+    compared: Compared = Compared()
 
 
 class PlottedTrace(Part):
@@ -36,7 +37,6 @@ class PlottedTrace(Part):
     beside: Shown | None = None
     """The nearest scenario that passes."""
     failed_at: float | None = None
-    thresholds: dict[str, list[float]] = {}
 
 
 class PlotRequest(NamedTuple):
@@ -90,16 +90,18 @@ class TracePlotter:
         shown = self._shown(request.scenario, request.property)
         beside = request.beside and self._shown(request.beside, request.property)
         read = monitor.signals[request.property]
+        quantities = list(shown.compared.with_fewer_quantities().quantities)
         signals = _telling(read, shown.trajectory, beside.trajectory if beside else None)
+        signals += [name for name in quantities if name not in signals]
         for each in filter(None, (shown, beside)):
             each.trajectory = each.trajectory.of_signals(signals)
+            each.compared = each.compared.of_quantities(quantities)
         return PlottedTrace(
             reason=request.reason,
             property=request.property,
             shown=shown,
             beside=beside,
             failed_at=None if all(judgement.holds) else judgement.failed_at,
-            thresholds=_thresholds(monitor.formulas[request.property]),
         )
 
     def _shown(self, before: Recorded, name: str) -> Shown:
@@ -109,6 +111,7 @@ class TracePlotter:
             inputs=describe(validated.model.inputs, run.codes, validated.model.quantum),
             robustness=before.robustness[validated.monitor.names.index(name)],
             trajectory=trajectory_of(validated.host, run),
+            compared=compared_in(validated.monitor, [name], run),
         )
 
 
@@ -121,17 +124,3 @@ def _telling(read: list[str], one: Trajectory, other: Trajectory | None) -> list
 
     outputs = [name for name in read if name in one.outputs] or list(one.outputs)
     return [*sorted(one.inputs, key=dullness)[:_MOST_SIGNALS], *outputs[:_MOST_SIGNALS]]
-
-
-def _thresholds(formula: Formula) -> dict[str, list[float]]:
-    """The numbers with which a signal, or its size, is compared."""
-    found: dict[str, list[float]] = {}
-    for part in formula.parts():
-        if part.operator in ORDERINGS | EQUALITIES:
-            for side, number in part.operands, part.operands[::-1]:
-                signs = (1, -1) if side.operator == "abs" else (1,)
-                signal = side.operands[0] if side.operator == "abs" else side
-                if signal.operator == "name" and number.operator == "number":
-                    levels = found.setdefault(signal.text, [])
-                    levels += {sign * float(number.text) for sign in signs} - {*levels}
-    return found

@@ -16,12 +16,15 @@ from slfvflow.support.limits import MOST_STEPS
 if TYPE_CHECKING:
     from slfvflow.workflow.pipeline import Pipeline
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False)
 
 Config = Annotated[Path, typer.Argument(help="The study's config file.")]
-GeneratorFile = Annotated[Path, typer.Argument(help="A file of inputs and constraints.")]
+ScenarioSource = Annotated[Path, typer.Argument(help="A study's config, or a scenario file.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-Horizon = Annotated[int, typer.Option(min=1, max=MOST_STEPS, help="The steps in a scenario.")]
+Horizon = Annotated[
+    int | None,
+    typer.Option(min=1, max=MOST_STEPS, help="The steps in a scenario. A scenario file needs it."),
+]
 Quantum = Annotated[
     float | None,
     typer.Option(min=1e-300, max=1e300, help="The seconds in a step, if the file has durations."),
@@ -82,19 +85,20 @@ def init(
 
 
 @app.command()
-def count(generator: GeneratorFile, horizon: Horizon, quantum: Quantum = None) -> None:
+def count(file: ScenarioSource, horizon: Horizon = None, quantum: Quantum = None) -> None:
     """Print the number of scenarios."""
-    from slfvflow.scenarios.constraints.compiler import compile_file
-    from slfvflow.scenarios.counting import count_scenarios
+    from slfvflow.cli.scenario_commands import print_count
 
-    print(count_scenarios(compile_file(generator, quantum)[1], horizon))
+    print_count(file, horizon, quantum)
 
 
 @app.command()
 def trace(
-    generator: GeneratorFile,
-    index: Annotated[str, typer.Argument(help="From 0, in lexicographic order.")],
-    horizon: Horizon,
+    file: ScenarioSource,
+    index: Annotated[
+        str, typer.Argument(help="From 0, in lexicographic order. In a table, the scenario's name.")
+    ],
+    horizon: Horizon = None,
     quantum: Quantum = None,
     declare: Annotated[
         bool,
@@ -102,25 +106,9 @@ def trace(
     ] = False,
 ) -> None:
     """Print one scenario as a long CSV table."""
-    from dataclasses import replace
+    from slfvflow.cli.scenario_commands import print_trace
 
-    from slfvflow.config.document import Document
-    from slfvflow.scenarios.constraints.compiler import compile_file
-    from slfvflow.scenarios.generator import Generator
-    from slfvflow.scenarios.inputs import spell
-    from slfvflow.scenarios.table.writing import only_declared, scenario_csv
-
-    scenarios = Generator(*compile_file(generator, quantum), horizon)
-    inputs, codes = scenarios.inputs, scenarios.find(index)
-    written = Document.read(generator).data.get("definitions") or {}
-    definitions = {name: spell(text) for name, text in written.items()}
-    whole = replace(inputs.resting_at_first_values(), definitions=definitions)
-    print(scenario_csv(index, whole if declare else inputs, codes, declare), end="")
-    if not declare and (lost := only_declared(index, whole, codes)):
-        print(
-            f"note: this table leaves out {' and '.join(lost)}; --declare keeps them",
-            file=sys.stderr,
-        )
+    print_trace(file, index, horizon, quantum, declare)
 
 
 @app.command()

@@ -18,7 +18,7 @@ from slfvflow.verdict.explanations.criteria import criteria_of, criteria_of_held
 from slfvflow.verdict.explanations.delays import delay_shortlist
 from slfvflow.verdict.explanations.occurrences import NEVER, Occurrences
 from slfvflow.verdict.explanations.screening import Drawn
-from slfvflow.verdict.explanations.sums import Extent, amounts_of, sum_shortlist
+from slfvflow.verdict.explanations.sums import Stretch, amounts_of, sum_shortlist
 
 
 def padded(scenarios):
@@ -112,10 +112,10 @@ def test_so_does_that_of_a_delay(quantum, samples_a_step):
 def test_so_does_that_of_a_sum_or_a_count(levels, quantum, samples_a_step):
     cases = random_cases(levels=levels)
     held = criteria_of_held_inputs(criteria_of(cases, np.ones(40, bool)), cases)
-    extents = set()
+    stretches = set()
     for amount, failures in product(amounts_of(cases.inputs, held)[:3], (5, 12, 20, 35)):
         drawn = Drawn(cases.steps, failures)
         found = each_of(sum_shortlist(drawn, [amount]).groups)
         assert_formulas_agree(found, cases, drawn, quantum, samples_a_step)
-        extents |= {each.extent for each, _ in found}
-    assert extents == set(Extent)
+        stretches |= {each.stretch for each, _ in found}
+    assert stretches == set(Stretch)

@@ -26,9 +26,9 @@ STEPS = (((_mass * 4 + _gear) * len(PEDALS) + _pedal) * 2 + rain).astype(np.int3
 mass, gear, pedal = np.array(MASSES)[_mass[:, 0]], np.array(GEARS)[_gear], 5 * _pedal
 
 
-def explained(failing):
+def explained(failing, quantum=1.0):
     rows = pl.DataFrame({"scenario": range(COUNT), "status": np.where(failing, "fail", "pass")})
-    return explanation_of(Cases.of(rows, STEPS, INPUTS), Sides(failing, ~failing), 1.0, 0)
+    return explanation_of(Cases.of(rows, STEPS, INPUTS), Sides(failing, ~failing), quantum, 0)
 
 
 def held(truths, steps):
@@ -56,8 +56,8 @@ CAUSES = {
         gear == "high", gear == "reverse", 1
     ),
     "gear is reverse, then within 3 s rain is true": then(gear == "reverse", rain, 3),
-    "gear is park from 7 s to 8 s (step 7)": gear[:, 7] == "park",
-    "gear is reverse at some time after 9 s (from step 9)": (gear[:, 9:] == "reverse").any(axis=1),
+    "gear is park from 7 to 8 s": gear[:, 7] == "park",
+    "gear is reverse at some time after 9 s": (gear[:, 9:] == "reverse").any(axis=1),
     "mass is at least 1750": mass >= 1750,
     "mass is at most 1300; and rain is true for 3 s or more without a break": (mass <= 1300)
     & held(rain, 3),
@@ -88,6 +88,20 @@ def test_a_planted_cause_is_found_as_it_is(text):
     assert (pattern.text, pattern.failed, pattern.passed) == (text, failing.sum(), 0)
     assert explanation.unexplained == 0
     assert failing[pattern.example] and not failing[pattern.nearest_pass]
+
+
+@pytest.mark.parametrize(
+    ("failing", "text"),
+    [
+        (park[:, 7], "gear is park from 0.7 to 0.8 s (step 7)"),
+        (park[:, :3].any(axis=1), "gear is park at some time before 0.3 s (by step 2)"),
+        (park[:, 9:].any(axis=1), "gear is park at some time after 0.9 s (from step 9)"),
+        (held(rain, 3), "rain is true for 0.3 s or more without a break"),
+        (then(park, rain, 3, 3), "gear is park, then exactly 0.3 s later rain is true"),
+    ],
+)
+def test_patterns_are_in_the_models_time(failing, text):
+    assert [pattern.text for pattern in explained(failing, quantum=0.1).patterns] == [text]
 
 
 def test_two_causes_at_once_give_two_patterns_with_different_examples():
@@ -134,22 +148,20 @@ def test_random_failures_in_a_small_study_get_no_pattern():
 
 
 def test_a_cause_among_stray_failures_leaves_them_counted():
-    cause = CAUSES["gear is park from 7 s to 8 s (step 7)"]
+    cause = CAUSES["gear is park from 7 to 8 s"]
     stray = ~cause & (np.random.RandomState(2).rand(COUNT) < 0.02)
     explanation = explained(cause | stray)
-    assert [pattern.text for pattern in explanation.patterns] == [
-        "gear is park from 7 s to 8 s (step 7)"
-    ]
+    assert [pattern.text for pattern in explanation.patterns] == ["gear is park from 7 to 8 s"]
     assert explanation.statement == f"{stray.sum()} failures match no pattern."
 
 
 @pytest.mark.parametrize("share", [0.9, 0.4])
 def test_a_pattern_of_which_only_a_share_fails_shows_its_passes(share):
-    cause = CAUSES["gear is park from 7 s to 8 s (step 7)"]
+    cause = CAUSES["gear is park from 7 to 8 s"]
     failing = cause & (np.random.RandomState(3).rand(COUNT) < share)
     [pattern] = explained(failing).patterns
     assert (pattern.text, pattern.passed) == (
-        "gear is park from 7 s to 8 s (step 7)",
+        "gear is park from 7 to 8 s",
         (cause & ~failing).sum(),
     )
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from slfvflow.scenarios.description import during
 from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.support.arrays import Bools, Ints
 from slfvflow.verdict.explanations.conditions import Candidates, seconds
@@ -63,7 +64,11 @@ class BasicCondition(NamedTuple):
         def time(steps: int) -> str:
             return f"{seconds(steps, quantum)} s"
 
-        subject, steps, step = self.first.clause, abs(self.bound), self.step
+        subject, steps = self.first.clause, abs(self.bound)
+        # Steps of a second would only repeat the times.
+        by_step, from_step = (
+            f" ({word} step {steps})" if quantum != 1 else "" for word in ("by", "from")
+        )
         soon = f"{time(1)} later (the next step)" if steps == 1 else f"within {time(steps)}"
         return {
             ConditionKind.SETTING: subject,
@@ -71,9 +76,9 @@ class BasicCondition(NamedTuple):
             ConditionKind.ABSENT: f"{self.first.name} {self.first.never}",
             ConditionKind.HELD: f"{subject} for {time(steps)} or more without a break",
             ConditionKind.THEN: f"{subject}, then {soon} {self.second.clause}",
-            ConditionKind.AT: f"{subject} from {time(step)} to {time(step + 1)} (step {step})",
-            ConditionKind.BY: f"{subject} at some time before {time(steps + 1)} (by step {steps})",
-            ConditionKind.FROM: f"{subject} at some time after {time(steps)} (from step {steps})",
+            ConditionKind.AT: f"{subject} {during(range(self.step, self.step + 1), quantum)}",
+            ConditionKind.BY: f"{subject} at some time before {time(steps + 1)}{by_step}",
+            ConditionKind.FROM: f"{subject} at some time after {time(steps)}{from_step}",
         }[self.kind]
 
     def formula(self, quantum: float) -> str:

@@ -18,7 +18,7 @@ from slfvflow.verdict.explanations.conditions import Candidates, Condition
 from slfvflow.verdict.explanations.criteria import criteria_of, criteria_of_held_inputs
 from slfvflow.verdict.explanations.delays import Delay, delay_shortlist
 from slfvflow.verdict.explanations.screening import Drawn, highest
-from slfvflow.verdict.explanations.sums import Sum, amounts_of, sum_shortlist
+from slfvflow.verdict.explanations.sums import SumCondition, amounts_of, sum_shortlist
 
 Conditions = tuple[Condition, ...]
 
@@ -100,7 +100,7 @@ class Search:
         draw.tried[BasicCondition] = len(draw.conditions)
         for family, shortlist in (
             (Delay, delay_shortlist(drawn, self._held)),
-            (Sum, sum_shortlist(drawn, self._amounts)),
+            (SumCondition, sum_shortlist(drawn, self._amounts)),
         ):
             draw.add(shortlist.groups)
             draw.tried[family] = shortlist.tried

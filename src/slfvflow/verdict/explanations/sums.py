@@ -57,7 +57,7 @@ class Amount:
         return f"{(self.sign * units).scaleb(-self.decimals).normalize() + 0:f}"
 
 
-class Extent(Enum):
+class Stretch(Enum):
     """The steps that are added up."""
 
     SO_FAR = auto()  # from the start to any step
@@ -66,9 +66,9 @@ class Extent(Enum):
     FULL_WINDOW = auto()  # any window that it does not
 
 
-class Sum(NamedTuple):
+class SumCondition(NamedTuple):
     amount: Amount
-    extent: Extent
+    stretch: Stretch
     window: int
     """In steps, or 0."""
     bound: int
@@ -80,36 +80,36 @@ class Sum(NamedTuple):
 
     @property
     def question(self) -> Hashable:
-        return self.amount, self.extent
+        return self.amount, self.stretch
 
     def matches(self, steps: Ints) -> Bools:
         parts = np.array_split(steps, math.ceil(steps.size / _STEPS_AT_ONCE))
-        measures = [_Totals(self.amount, part).of(self.extent, self.window) for part in parts]
+        measures = [_Totals(self.amount, part).of(self.stretch, self.window) for part in parts]
         return np.concatenate(measures) >= self.bound
 
     def words(self, quantum: float) -> str:
         amount, level = self.amount, self.amount.level(self.bound)
         window = seconds(self.window, quantum)
-        extent = {
-            Extent.SO_FAR: "at some time, from the start",
-            Extent.WHOLE: "in all",
-            Extent.WINDOW: f"within {window} s",
-            Extent.FULL_WINDOW: f"over a full {window} s",
-        }[self.extent]
+        stretch = {
+            Stretch.SO_FAR: "at some time, from the start",
+            Stretch.WHOLE: "in all",
+            Stretch.WINDOW: f"within {window} s",
+            Stretch.FULL_WINDOW: f"over a full {window} s",
+        }[self.stretch]
         if amount.is_count:
             more = "more" if amount.sign > 0 else "fewer"
-            return f"{amount.subject} at {level} or {more} steps {extent}"
+            return f"{amount.subject} at {level} or {more} steps {stretch}"
         more = "more" if amount.sign > 0 else "less"
-        return f"{amount.subject} adds up to {level} or {more} {extent}"
+        return f"{amount.subject} adds up to {level} or {more} {stretch}"
 
     def formula(self, quantum: float) -> str:
         amount, window = self.amount, seconds(self.window, quantum)
         arguments = f"{amount.term}, {window}" if self.window else amount.term
         total = f"{'count' if amount.is_count else 'sum'}({arguments})"
         test = f"{total} {'>=' if amount.sign > 0 else '<='} {amount.level(self.bound)}"
-        if self.extent is Extent.FULL_WINDOW:
+        if self.stretch is Stretch.FULL_WINDOW:
             return f"eventually[{window}:inf]({test})"
-        can_fall_back = self.extent is Extent.WHOLE and amount.by_code.min() < 0
+        can_fall_back = self.stretch is Stretch.WHOLE and amount.by_code.min() < 0
         return f"eventually(always({test}))" if can_fall_back else f"eventually({test})"
 
 
@@ -125,18 +125,18 @@ class _Totals:
         self._before[1:] = by_code.take(steps).cumsum(axis=1, dtype=by_code.dtype).T
         self._going = (steps != ENDED).T if (steps[:, -1] == ENDED).any() else None
 
-    def of(self, extent: Extent, window: int) -> Longs:
+    def of(self, stretch: Stretch, window: int) -> Longs:
         """The greatest such sum in each scenario."""
         before = self._before
-        if extent is Extent.WHOLE:
+        if stretch is Stretch.WHOLE:
             return _rounded(before[-1])
-        if extent is Extent.SO_FAR:
+        if stretch is Stretch.SO_FAR:
             return _rounded(before[1:].max(axis=0))
         sums = before[window:] - before[:-window]
         if self._going is not None:
             sums = np.where(self._going[window - 1 :], sums, np.int64(_NO_WINDOW))
         greatest = sums.max(axis=0)
-        if extent is Extent.WINDOW:
+        if stretch is Stretch.WINDOW:
             greatest = np.maximum(greatest, before[1:window].max(axis=0))
         return _rounded(greatest)
 
@@ -178,11 +178,11 @@ def sum_shortlist(drawn: Drawn, amounts: Sequence[Amount]) -> Shortlist:
 
     tried, leaders, scores = 0, [], []
     for amount in (*amounts, *(each.negated() for each in amounts)):
-        totals, extents = _Totals(amount, few.steps), list(_extents(amount, windows))
-        measures = np.array([totals.of(*each) for each in extents])
+        totals, stretches = _Totals(amount, few.steps), list(_stretches(amount, windows))
+        measures = np.array([totals.of(*each) for each in stretches])
         own_scores = _scores(few, measures)
         for n in sorted({n for each in own_scores for n in highest(each, _KEPT_OF_AN_AMOUNT)}):
-            leaders.append((amount, *extents[n]))
+            leaders.append((amount, *stretches[n]))
             scores.append(own_scores[:, n])
         levels = np.ptp(measures, axis=1) + 1
         tried += int(np.minimum(levels, drawn.failures).sum())
@@ -190,17 +190,17 @@ def sum_shortlist(drawn: Drawn, amounts: Sequence[Amount]) -> Shortlist:
     return Shortlist([_with_bounds(drawn, *leaders[n]) for n in kept], tried)
 
 
-def _extents(amount: Amount, windows: range) -> Iterator[tuple[Extent, int]]:
+def _stretches(amount: Amount, windows: range) -> Iterator[tuple[Stretch, int]]:
     """Those that differ for this amount, from the simplest."""
     can_rise, can_fall = amount.by_code.max() > 0, amount.by_code.min() < 0
-    yield Extent.WHOLE, 0
+    yield Stretch.WHOLE, 0
     if can_rise and can_fall:
-        yield Extent.SO_FAR, 0
+        yield Stretch.SO_FAR, 0
     if can_rise:
-        yield from ((Extent.WINDOW, window) for window in windows)
+        yield from ((Stretch.WINDOW, window) for window in windows)
     # Few steps of an event in a window are many steps of its opposite.
     if can_fall and not amount.is_count:
-        yield from ((Extent.FULL_WINDOW, window) for window in windows)
+        yield from ((Stretch.FULL_WINDOW, window) for window in windows)
 
 
 def _scores(drawn: Drawn, measures: Longs) -> NDArray[np.float64]:
@@ -212,12 +212,12 @@ def _scores(drawn: Drawn, measures: Longs) -> NDArray[np.float64]:
     return np.array([clean, drawn.gains(*counts).max(axis=1)])
 
 
-def _with_bounds(drawn: Drawn, amount: Amount, extent: Extent, window: int) -> Candidates:
-    measures = _Totals(amount, drawn.steps).of(extent, window)
+def _with_bounds(drawn: Drawn, amount: Amount, stretch: Stretch, window: int) -> Candidates:
+    measures = _Totals(amount, drawn.steps).of(stretch, window)
     failing, passing = measures[: drawn.failures], measures[drawn.failures :]
     lowest_clean = np.sort(failing[failing > passing.max()])[:1].tolist()
     bounds = [*lowest_clean, *some_bounds(failing, above=_NO_WINDOW)]
-    conditions = [Sum(amount, extent, window, bound) for bound in bounds]
+    conditions = [SumCondition(amount, stretch, window, bound) for bound in bounds]
     return Candidates(conditions, drawn.bits(measures >= np.array(bounds, np.int64)[:, None]))
 
 

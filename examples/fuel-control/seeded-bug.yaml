@@ -15,9 +15,17 @@ simulator:
   parameters: {seeded_bug: true}
 
 properties:
-  fuel_is_never_cut: always(least_fuel > 0.5)
-  mixture_burns: always(richest > 11 and leanest < 15.2)
-  rich_while_faulty: >
-    always((event == none since[1:inf] (event != none and event != repair)) -> leanest < 13.2)
-  recovers_after_repair: >
-    always((event == none since[4:inf] event == repair) -> richest > 14.4 and leanest < 14.8)
+  fuel_is_never_cut:
+    formula: always(least_fuel > 0.5)
+    description: The fuel is never cut.
+  mixture_burns:
+    formula: always(richest > 11 and leanest < 15.2)
+    description: The mixture is never too rich or too lean to burn.
+  rich_while_faulty:
+    formula: >
+      always((event == none since[1:inf] (event != none and event != repair)) -> leanest < 13.2)
+    description: From 1 s after a sensor fails, the engine runs rich.
+  recovers_after_repair:
+    formula: >
+      always((event == none since[4:inf] event == repair) -> richest > 14.4 and leanest < 14.8)
+    description: From 4 s after a repair, the mixture is back at its target.

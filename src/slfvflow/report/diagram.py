@@ -67,7 +67,8 @@ def _along_the_flow(names: list[str], pairs: list[tuple[str, str]]) -> list[str]
 def _caption(component: Component, lines_to_itself: list[str]) -> str:
     model = component.class_name or (component.member or component.file.name).rpartition("/")[2]
     step = f", every {component.step:g} s" if component.step else ""
-    lines = [_short(component.name), _short(model) + step]
+    says_nothing_more = model == component.name and not step
+    lines = [_short(component.name)] + ([] if says_nothing_more else [_short(model) + step])
     return "\n".join([*lines, _listed(lines_to_itself)]).strip()
 
 

@@ -4,6 +4,7 @@ import io
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -27,6 +28,8 @@ BLUE, RED, GREY, AMBER = "#2563a8", "#c0392b", "#5b6470", "#b36b00"
 _MOST_PANELS = 12
 _MOST_LEVELS_NAMED = 12
 _LONGEST_LABEL = 28
+_FURTHEST_DEADLINE = 1.5
+"""As a multiple of the scenario's length. A later one is only in the legend."""
 _STYLE = {
     "text.parse_math": False,
     "font.size": 9,
@@ -46,7 +49,13 @@ _TRIGGER: dict[str, Any] = {"color": AMBER, "linewidth": 1.3, "linestyle": "-."}
 _DEADLINE: dict[str, Any] = {"color": "#1d242c", "linewidth": 1.3}
 # The edge keeps one sample of very many in sight.
 _VIOLATED: dict[str, Any] = {"color": "#f7d4cf", "linewidth": 1.5, "zorder": 0}
-_LABEL: dict[str, Any] = {"color": GREY, "fontsize": 8, "va": "center"}
+_LABEL: dict[str, Any] = {
+    "color": GREY,
+    "fontsize": 8,
+    "va": "center",
+    "xytext": (4, 0),
+    "textcoords": "offset points",
+}
 
 
 class Marks(NamedTuple):
@@ -118,8 +127,10 @@ def trajectory_figure(trajectory: Trajectory, marks: Marks = _NO_MARKS) -> Figur
         legend.append(Patch(label="violated", **_VIOLATED))
     end = trajectory.quantum * max(map(len, trajectory.inputs.values()), default=0) or math.inf
     for time, label, line_style in _moments(marks, end):
-        lines = [axes.axvline(time, label=label, **line_style) for axes in panels]
-        legend.append(lines[0])
+        legend.append(Line2D([], [], label=label, **line_style))
+        if time <= _FURTHEST_DEADLINE * end:
+            for axes in panels:
+                axes.axvline(time, **line_style)
     if legend:
         figure.legend(
             handles=legend,
@@ -161,7 +172,9 @@ def histogram_figure(
     """The `violations` among the counts are red. A log scale lets a few outliers show."""
     figure = Figure((3.0, 1.0))
     axes = figure.subplots()
-    for heights, colour in (counts, BLUE), (violations, RED):
+    # Where all of a bar is red, blue behind it would show at the edges.
+    with_passes = [0 if count == red else count for count, red in zip_longest(counts, violations)]
+    for heights, colour in (with_passes, BLUE), (violations, RED):
         if any(heights):
             axes.bar(edges[:-1], heights, np.diff(edges), color=colour, align="edge", log=True)
     axes.set_ylim(bottom=0.5)
@@ -204,7 +217,7 @@ def _panels(names: list[str], units: Mapping[str, str]) -> tuple[Figure, list[Ax
 
 def _moments(marks: Marks, end: float) -> Iterator[tuple[float, str, dict[str, Any]]]:
     """The time, label and style of each vertical line. `end` is that of the scenario."""
-    deadline = None
+    failed_at = marks.failed_at
     if response := marks.compared.response:
         if response.trigger is not None:
             yield response.trigger, f"trigger, at {response.trigger:.9g} s", _TRIGGER
@@ -212,10 +225,11 @@ def _moments(marks: Marks, end: float) -> Iterator[tuple[float, str, dict[str, A
         label = f"{'end of its window' if response.must_last else 'deadline'}, at {deadline:.9g} s"
         if deadline > end * (1 + 1e-9):
             label += ", after the scenario ends"
-        yield min(deadline, end), label, _DEADLINE
-    if marks.failed_at not in (None, deadline):
-        assert marks.failed_at is not None
-        yield marks.failed_at, f"the violation is certain, at {marks.failed_at:.9g} s", _MOMENT
+        yield deadline, label, _DEADLINE
+        if failed_at in (response.trigger, deadline):
+            return
+    if failed_at is not None:
+        yield failed_at, f"the violation is certain, at {failed_at:.9g} s", _MOMENT
 
 
 def _draw_output_or_term(
@@ -236,7 +250,7 @@ def _draw_thresholds(axes: Axes, quantity: PlottedQuantity) -> None:
         axes.plot(times, numbers, **_MARK)
         heights[_label(name, _LONGEST_LABEL)] = numbers[-1]
     for text, height in heights.items():
-        axes.annotate(f" {text}", (1, height), xycoords=axes.get_yaxis_transform(), **_LABEL)
+        axes.annotate(text, (1, height), xycoords=axes.get_yaxis_transform(), **_LABEL)
 
 
 def _shade(axes: Axes, stretches: list[tuple[float, float]], period: float, is_held: bool) -> None:

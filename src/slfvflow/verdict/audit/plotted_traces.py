@@ -67,7 +67,9 @@ def plot_requests(
         ]
         for name, explanation in explained.explanations.properties.items()
     ]
-    yield from list(in_turn(*of_patterns))[: _MOST_OF_A_KIND["pattern"]]
+    with_patterns = list(in_turn(*of_patterns))[: _MOST_OF_A_KIND["pattern"]]
+    yield from with_patterns
+    plotted = {request.property for request in with_patterns}
     kinds: dict[Reason, dict[str, Recorded]] = {
         "worst": survey.worst_of,
         "closest": survey.closest_to,
@@ -75,6 +77,7 @@ def plot_requests(
     for reason, chosen in kinds.items():
         found = [PlotRequest(reason, name, scenario) for name, scenario in chosen.items()]
         found.sort(key=lambda request: request.scenario.robustness[names.index(request.property)])
+        found.sort(key=lambda request: request.property in plotted)  # Those with no plot yet first.
         if reason == "worst" or not survey.failed:
             yield from found[: _MOST_OF_A_KIND[reason]]
 

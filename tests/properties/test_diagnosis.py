@@ -104,6 +104,11 @@ def test_a_term_is_titled_as_it_would_be_written(text):
     assert text_of(parse_term(text)) == text
 
 
+def test_a_long_chain_of_xor_that_meets_nan_is_diagnosed_quickly():
+    text = " xor ".join(f"x > {level}" for level in range(40))
+    assert shaded(compared(f"always[0.5:1]({text})", [0, 0.5, math.nan])) == {"x": [(1, 1)]}
+
+
 def diagnosed(text, trace):
     initial = dict(zip(SIGNALS, trace[0], strict=True))
     try:

@@ -5,7 +5,8 @@ truth, and the blame is handed down: from the property, through the windows of i
 the comparisons. So `x < 5` is to blame in `always(p -> x < 5)` only where `p` holds.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -20,10 +21,12 @@ from slfvflow.expressions.formula import (
     PAST,
     Formula,
 )
+from slfvflow.expressions.parser import ExpressionError
 from slfvflow.properties.extremes import with_extremes_split
 from slfvflow.properties.machine import SCRATCH_ROWS, feed
 from slfvflow.properties.monitor import Monitor
 from slfvflow.properties.program import Assembler, Row
+from slfvflow.properties.signals import Signals
 from slfvflow.properties.translation import TranslatedPart, Translation
 from slfvflow.support.arrays import Bools, Floats, Ints, Longs
 
@@ -69,13 +72,7 @@ def diagnose(
     wholes = translation.wholes()
     parts = {id(part): part for whole in wholes for part in _within(whole)}.values()
     atoms = dict.fromkeys(part.formula for part in parts if not part.operands)
-    sides = {
-        side: translation.number(side)
-        for atom in atoms
-        if atom.operator in ORDERINGS | EQUALITIES
-        and not any(map(signals.named_values, atom.operands))
-        for side in atom.operands
-    }
+    sides = dict(_sides(atoms, translation, signals))
     wanted = {*sides.values(), *(row for part in parts for row in part.bounds)}
     rows = _rows_over_time(monitor, assembler, sorted(wanted), steps, samples, initial)
 
@@ -94,12 +91,16 @@ class _Blame:
     translation: Translation
     rows: dict[Row, Floats]
     diagnosis: Diagnosis
+    handed_down: dict[int, Bools] = field(default_factory=dict)
+    """By the `id` of a part. Through nested `iff`, very many ways lead to one."""
 
     def hand_down(self, part: TranslatedPart, asked: Bools, is_in_a_window: bool = False) -> None:
         """`asked` has the samples at which the part above is wrong, and looks at this one."""
         blamed, operator = asked & self._is_wrong(part), part.formula.operator
-        if not blamed.any():
+        earlier = self.handed_down.get(id(part), np.zeros_like(blamed))
+        if not (blamed & ~earlier).any():
             return
+        self.handed_down[id(part)] = earlier | blamed
         if not part.operands:
             self.diagnosis.blame[part.formula] |= blamed
         elif operator in (FUTURE | PAST) - EDGES:
@@ -158,6 +159,18 @@ class _Blame:
             trigger = None if part.context.outermost else origin
             self.diagnosis.deadline = Deadline(origin + last, trigger, operator)
         return True
+
+
+def _sides(
+    atoms: Iterable[Formula], translation: Translation, signals: Signals
+) -> Iterator[tuple[Formula, Row]]:
+    """Of the comparisons of numbers."""
+    for atom in atoms:
+        is_a_comparison = atom.operator in ORDERINGS | EQUALITIES
+        if is_a_comparison and not any(map(signals.named_values, atom.operands)):
+            for side in atom.operands:
+                with suppress(ExpressionError):  # It is compared exactly, and no float holds it.
+                    yield side, translation.number(side)
 
 
 def _within(part: TranslatedPart) -> Iterator[TranslatedPart]:

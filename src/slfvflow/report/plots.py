@@ -264,7 +264,8 @@ def _draw_input(axes: Axes, name: str, drawn: list[tuple[Trajectory, dict[str, A
     met = dict.fromkeys(value for each, _ in drawn for value in each.inputs[name])
     levels: dict[Value, Any] = {value: value for value in met}
     if any(isinstance(value, str | bool) for value in met):
-        levels = {value: level for level, value in enumerate(met)}
+        with_true_on_top = sorted(met, key=lambda value: value is True)
+        levels = {value: level for level, value in enumerate(with_true_on_top)}
         if len(levels) <= _MOST_LEVELS_NAMED:
             names = [_label(spell(value), _LONGEST_LABEL) for value in levels]
             axes.set_yticks(range(len(levels)), names, fontsize=8)

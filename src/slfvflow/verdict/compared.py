@@ -67,7 +67,7 @@ def compared_in(monitor: Monitor, names: list[str], run: FreshRun) -> Compared:
         diagnosis = diagnose(monitor, name, run.codes, run.samples, dict(run.initial))
         response = response or _response(diagnosis, grid)
         for atom, blame in diagnosis.blame.items():
-            if atom.operands and atom.operands[0] in diagnosis.values:
+            if atom.operands and all(side in diagnosis.values for side in atom.operands):
                 titles = _add_comparison(quantities, atom, diagnosis, monitor)
             else:
                 titles = monitor.known_signals.read_by(atom)
@@ -100,8 +100,8 @@ def _add_comparison(
         return (numbers * monitor.grid.period).tolist(), kept.tolist()
 
     subject, threshold = sorted(comparison.operands, key=constancy)
-    if not signals.read_by(subject) or threshold not in diagnosis.values:
-        return signals.read_by(comparison)
+    if not signals.read_by(subject):
+        return []
     title = text_of(subject)
     quantity = quantities.setdefault(title, PlottedQuantity())
     quantity.curve = curve(subject)

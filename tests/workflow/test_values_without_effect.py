@@ -73,6 +73,7 @@ def test_a_slip_that_the_model_shows_is_a_caveat(tmp_path, expression, inputs, p
     [
         ("{**given}['u']", "u: [0, 1], v: [0, 1]", {}, "Changing 'v' changed no output in 24"),
         ("given['m'] in ('gear2', 'gear3')", "m: [gear1, gear2]", {}, None),
+        ("given['u'] + given.get('wind', 0)", "u: [0, 1]", {}, "looks for 'wind' among its"),
         ("given['u']", "u: [0, 1]", {"gain": 3.0}, "Changing 'gain' changed no output"),
         ("given['u']", "u: [0, 1], limit: [5]", {}, "did not read 'limit' of its inputs"),
         (

@@ -58,6 +58,8 @@ def watch_reads(
         f"{'inputs' if mapping == 'input' else mapping} in {counted(finished, 'run')}."
         for (model, mapping), keys in unexplained.items()
     ]
+    if not doubts:
+        notes += _notes_on_defaults(uses, is_system=bool(config.system))
     unread = [place.key for place in uses.unread if config.python and place.mapping == "input"]
     floats = [place.key for place in uses.with_use(Use.FLOAT)]
     return ValueFindings(
@@ -74,12 +76,12 @@ class _Uses:
         given = self.with_use(Use.GIVEN)
         self.unread = [place for place in given if Use.READ not in self.places[place]]
         self.texts = self.with_use(Use.TEXT)
-        self._missed = [place for place in self.with_use(Use.MISSED) if place not in given]
+        self.missed = [place for place in self.with_use(Use.MISSED) if place not in given]
 
     def slip_behind(self, unread: Place) -> str | None:
         if meant_for := self.places[unread][Use.GIVEN][0]:
             return meant_for
-        missed = [place.key for place in self._missed if place[:2] == unread[:2]]
+        missed = [place.key for place in self.missed if place[:2] == unread[:2]]
         alike = get_close_matches(unread.key, missed)
         if unread.mapping == "input" and missed:
             likeliest = (alike or missed)[0]
@@ -125,6 +127,17 @@ class _Uses:
 
     def with_use(self, use: Use) -> list[Place]:
         return [place for place, uses in self.places.items() if use in uses]
+
+
+def _notes_on_defaults(uses: _Uses, is_system: bool) -> Iterator[str]:
+    missed = defaultdict(list)
+    for place in (each for each in uses.missed if each.mapping == "input"):
+        # A system has its own note for those that stand plainly in a component's `step`.
+        if not (is_system and Use.READ in uses.places[place]):
+            missed[place.model].append(place.key)
+    for model, keys in missed.items():
+        names = some_names(keys, MOST_NAMED)
+        yield f"{model}: looks for {names} among its inputs, and nothing gives that."
 
 
 def _named(place: Place) -> str:

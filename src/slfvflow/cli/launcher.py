@@ -76,7 +76,7 @@ class _Launch:
     def _run_snakemake(self, pipeline: Pipeline) -> str | None:
         from slfvflow.cli.workflow_process import run_workflow
 
-        return run_workflow(self._command(), pipeline, self._options.verbose)
+        return run_workflow(self._command(), pipeline, self._options)
 
     def _reaches(self, stage: str) -> bool:
         """Whether a target takes this stage of a study that has a simulator."""

@@ -71,12 +71,16 @@ class Options:
     def only_informs(self) -> bool:
         return only_informs(self._parsed)
 
+    @property
+    def is_plain_local_run(self) -> bool:
+        """No option or profile can have named an executor, conda or a container."""
+        return self.only_targets_and_cores and not os.environ.get("SNAKEMAKE_PROFILE")
+
     def capacity(self, results: ResultsFolder, study_folder: Path) -> Capacity | None:
         """The cores that the run may use. A profile can set them, and can name any executor."""
-        if self.only_targets_and_cores:
+        if self.is_plain_local_run:
             cores = self._parsed.cores
-            if not os.environ.get("SNAKEMAKE_PROFILE"):
-                return capacity_of(None, int(cores) if cores and cores != "all" else all_cores())
+            return capacity_of(None, int(cores) if cores and cores != "all" else all_cores())
         from snakemake.cli import parse_args
 
         words = ["--snakefile", str(bundle.SNAKEFILE), *self.for_snakemake(results, study_folder)]
@@ -99,7 +103,7 @@ class Options:
         words = [target_of.get(word, word) for word in self._arguments if word not in overrides]
         if "slurm" in (parsed.profile or ()):
             words = _with_profile_at(_slurm_profile(study_folder), words)
-        if self.only_targets_and_cores and not os.environ.get("SNAKEMAKE_PROFILE"):
+        if self.is_plain_local_run:
             words += ["--scheduler", "greedy"]  # A few jobs are not worth starting a solver for.
         names_its_cores = parsed.cores or parsed.jobs or parsed.profile
         return words if names_its_cores else [*words, "--cores", "all"]

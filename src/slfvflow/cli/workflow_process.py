@@ -6,14 +6,16 @@ import os
 import signal
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from multiprocessing.process import BaseProcess
 from pathlib import Path
 
 import psutil
 
 from slfvflow.cli.console import Console
+from slfvflow.cli.options import Options
+from slfvflow.cli.script_server import scripts_as_forks
 from slfvflow.results.reporting import LAUNCHED
 from slfvflow.support.errors import UserError
 from slfvflow.workflow.pipeline import Pipeline
@@ -36,10 +38,10 @@ class InterruptOnce:
             raise KeyboardInterrupt
 
 
-def run_workflow(arguments: list[str], pipeline: Pipeline, verbose: bool) -> str | None:
+def run_workflow(arguments: list[str], pipeline: Pipeline, options: Options) -> str | None:
     """Returns why it failed, if it did. The fork shares the study's lock."""
-    console = Console(pipeline, verbose)
-    snakemake = _start(arguments, console.log)
+    console = Console(pipeline, options.verbose)
+    snakemake = _start(_run_logged, arguments, console.log, options.is_plain_local_run)
     with _passing_on_signals(snakemake) as received:
         console.follow(snakemake)
     if received:
@@ -49,23 +51,27 @@ def run_workflow(arguments: list[str], pipeline: Pipeline, verbose: bool) -> str
 
 def inform(arguments: list[str]) -> int:
     """For a dry run and the like, which change nothing and print for themselves."""
-    (snakemake := _start(arguments, None)).join()
+    (snakemake := _start(_run_snakemake, arguments)).join()
     return 2 if snakemake.exitcode else 0
 
 
-def _start(arguments: list[str], log: Path | None) -> BaseProcess:
-    process = multiprocessing.get_context("fork").Process(target=_main, args=(arguments, log))
+def _start(function: Callable[..., None], *arguments: object) -> BaseProcess:
+    process = multiprocessing.get_context("fork").Process(target=function, args=arguments)
     process.start()
     return process
 
 
-def _main(arguments: list[str], log: Path | None) -> None:
-    if log:
-        os.environ[LAUNCHED] = "1"
-        signal.signal(signal.SIGINT, InterruptOnce())
-        with log.open("a") as output, Path(os.devnull).open() as nothing:
-            for stream, file in enumerate((nothing, output, output)):
-                os.dup2(file.fileno(), stream)
+def _run_logged(arguments: list[str], log: Path, is_plain_local_run: bool) -> None:
+    os.environ[LAUNCHED] = "1"
+    signal.signal(signal.SIGINT, InterruptOnce())
+    with log.open("a") as output, Path(os.devnull).open() as nothing:
+        for stream, file in enumerate((nothing, output, output)):
+            os.dup2(file.fileno(), stream)
+    with scripts_as_forks() if is_plain_local_run else nullcontext():
+        _run_snakemake(arguments)
+
+
+def _run_snakemake(arguments: list[str]) -> None:
     from snakemake.cli import main
 
     sys.argv = ["snakemake", *arguments]

@@ -18,6 +18,7 @@ import numpy as np
 from llvmlite import binding
 from numba.core import event
 from numba.core.caching import CompileResultCacheImpl, FunctionCache, UserWideCacheLocator
+from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 
 import slfvflow.support.lowering  # noqa: F401
@@ -35,6 +36,12 @@ _readied = 0
 def kernels_readied() -> int:
     """How often this process has compiled a kernel, or loaded one from the cache."""
     return _readied
+
+
+def ready_numba() -> None:
+    """What the first kernel of a process would have to wait for. Forks need not repeat it."""
+    rtsys.initialize(cpu_target.target_context)
+    kernel_folder()
 
 
 def compile_helper(function: Callable[..., Any]) -> Any:

@@ -1,0 +1,114 @@
+"""Run the rules' scripts as forks of one process, which has imported their libraries once.
+
+Snakemake starts a new Python for each job, and in a small study the imports take longer than the
+jobs do. Each job still has a process of its own. The server runs no stage, so a job finds nothing
+in it that another job has left.
+"""
+
+import gc
+import importlib
+import multiprocessing
+import os
+import runpy
+import signal
+
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from multiprocessing.connection import Connection, wait
+from multiprocessing.process import BaseProcess
+from multiprocessing.reduction import recv_handle, send_handle
+from typing import Any
+
+import psutil
+
+_PRELOADED = (
+    "slfvflow.workflow.job",  # It must come before numpy.
+    "slfvflow.models.validation.stage",
+    "slfvflow.planning.batches",
+    "slfvflow.shards.job",
+    "slfvflow.shards.preparation",
+    "slfvflow.verdict.conclusion",
+    "snakemake.iocontainers",
+    "snakemake.logging",
+)
+
+
+@contextmanager
+def scripts_as_forks() -> Iterator[None]:
+    """For local jobs. Use it in Snakemake's process, before that has started threads."""
+    requests, servers_end = multiprocessing.Pipe()
+    with servers_end:
+        command = [sys.executable, "-P", "-m", __name__, str(servers_end.fileno())]
+        server = subprocess.Popen(command, pass_fds=[servers_end.fileno()])
+
+    from snakemake.benchmark import benchmarked
+    from snakemake.script import PythonScript
+
+    execute_in_a_new_python = PythonScript.execute_script
+    one_request_at_a_time = threading.Lock()
+
+    def execute_script(script: Any, file: str, edit: bool = False) -> None:
+        if script.conda_env or script.container_img:  # A default profile may ask for these.
+            execute_in_a_new_python(script, file, edit)
+            return
+        job, theirs = multiprocessing.Pipe()
+        with job, ExitStack() as measuring:
+            with theirs, one_request_at_a_time:
+                send_handle(requests, theirs.fileno(), server.pid)
+            job.send(file)
+            pid = job.recv()
+            if script.bench_record is not None:
+                with suppress(psutil.NoSuchProcess):
+                    measuring.enter_context(benchmarked(pid, script.bench_record))
+            if exit_code := job.recv():
+                raise subprocess.CalledProcessError(exit_code, file)
+
+    PythonScript.execute_script = execute_script
+    with server, requests:
+        yield
+
+
+def serve(requests: Connection) -> None:
+    """A request is a job's connection. It brings a script, and gets a pid and an exit code."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    _preload()
+    running: dict[int, tuple[BaseProcess, Connection]] = {}
+    with suppress(EOFError, ConnectionError):
+        while True:
+            for ready in wait([requests, *running]):
+                if ready is requests:
+                    job = Connection(recv_handle(requests))
+                    process = multiprocessing.get_context("fork").Process(
+                        target=_run_script, args=(job.recv(),)
+                    )
+                    process.start()
+                    running[process.sentinel] = process, job
+                    job.send(process.pid)
+                else:
+                    process, job = running.pop(ready)
+                    process.join()
+                    with job:
+                        job.send(process.exitcode)
+
+
+def _preload() -> None:
+    for module in _PRELOADED:
+        importlib.import_module(module)
+    from slfvflow.support.compilation import ready_numba
+
+    ready_numba()
+    gc.freeze()  # A collection in a fork would otherwise copy every page.
+
+
+def _run_script(file: str) -> None:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    sys.argv = [file]
+    runpy.run_path(file, run_name="__main__")
+
+
+if __name__ == "__main__":
+    serve(Connection(int(sys.argv[1])))
+    os._exit(0)

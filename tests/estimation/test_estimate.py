@@ -86,7 +86,7 @@ def test_a_kernel_that_is_compiled_during_a_rehearsal_is_not_counted(tmp_path, m
     sizes = []
 
     def timed(_, folder, size, number):
-        if is_first := size > 1 and max(sizes) == 1:
+        if is_first := size > 2 and max(sizes) == 2:
             monkeypatch.setattr(compilation, "_readied", compilation.kernels_readied() + 1)
         sizes.append(size)
         return rehearsal._Timed(None, model=size * 1e-4, rest=5.0 * is_first)

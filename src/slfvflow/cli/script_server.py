@@ -11,7 +11,6 @@ import multiprocessing
 import os
 import runpy
 import signal
-
 import subprocess
 import sys
 import threading
@@ -34,6 +33,8 @@ _PRELOADED = (
     "snakemake.iocontainers",
     "snakemake.logging",
 )
+_SECONDS_BETWEEN_SAMPLES = 5
+"""For a rule's benchmark. Snakemake first takes as many in quick succession, at 40 ms each."""
 
 
 @contextmanager
@@ -62,7 +63,9 @@ def scripts_as_forks() -> Iterator[None]:
             pid = job.recv()
             if script.bench_record is not None:
                 with suppress(psutil.NoSuchProcess):
-                    measuring.enter_context(benchmarked(pid, script.bench_record))
+                    measuring.enter_context(
+                        benchmarked(pid, script.bench_record, _SECONDS_BETWEEN_SAMPLES)
+                    )
             if exit_code := job.recv():
                 raise subprocess.CalledProcessError(exit_code, file)
 

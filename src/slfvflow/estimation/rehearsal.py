@@ -40,6 +40,8 @@ from slfvflow.support.sequences import spread_evenly
 _SHARE_OF_THE_STUDY = 0.01
 _FEWEST_SECONDS, _MOST_SECONDS = 0.4, 10.0
 _GROWTH = 8
+_SMALLEST_SLICE = 2
+"""The arrays of a single scenario can be of another type, for which numba would compile anew."""
 _PLACES = 21
 """The time is shared among about this many slices, so that expensive regions of the set count."""
 _CLEAR_OF_NOISE = 2
@@ -110,10 +112,10 @@ class _Rehearsal:
         )
 
     def _growing_slices(self, scratch: Path) -> list[_Timed]:
-        """One of a single scenario, after another that loads the kernels, and then larger ones."""
+        """The smallest, after another that loads the kernels, and then larger ones."""
         from slfvflow.support.compilation import kernels_readied  # It imports numba.
 
-        timed, size = [], 1
+        timed, size = [], _SMALLEST_SLICE
         tried, spent, simulating = 0, 0.0, 0.0
         total = self._plan.distinct_scenarios
         most = total // self._plan.slices
@@ -138,7 +140,7 @@ class _Rehearsal:
                 break
             clear_size = math.ceil(size * _CLEAR_OF_NOISE * fixed_cost / own_seconds)
             fitting = max(clear_size, int(allowed / _PLACES / seconds_each))
-            size = max(1, min(most, _GROWTH * size, fitting))
+            size = max(_SMALLEST_SLICE, min(most, _GROWTH * size, fitting))
         return timed[1:]
 
     def _time(self, folder: Path, size: int, number: int) -> _Timed | None:

@@ -7,6 +7,7 @@ from slfvflow.scenarios.slice import ScenarioSet, Slice
 
 def piece_of(scenarios: ScenarioSet, size: int, place: float) -> Slice:
     """That many neighbours, from the first scenarios at `place` 0 to the last at 1."""
+    size = min(size, scenarios.count)
     start = int((scenarios.count - size) * place)
     return scenarios.slice(start, start + size)
 

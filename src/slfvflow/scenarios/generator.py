@@ -132,11 +132,12 @@ class Generator:
         horizons = np.full(len(skips), self.horizon, np.int32)
         offsets = np.zeros(len(skips) + 1, np.int64)
         offsets[1] = head.offsets[1]
-        runs, done = np.stack([head.run_starts, head.run_inputs]), 1
+        # A run's start and input lie together. Another layout would compile every kernel again.
+        runs, done = np.column_stack([head.run_starts, head.run_inputs]).T, 1
         while done < len(skips):
             written = runs.shape[1]
             size = 2 * written + _RUNS_EXPECTED * len(skips) + self.horizon
-            room = np.empty((size, 2), np.int32).T  # a run's start and input lie together
+            room = np.empty((size, 2), np.int32).T
             room[:, :written] = runs
             part = Suffixes(horizons, offsets, room[0], room[1])
             done = _enumerate(self.automaton, self._counts, cursor, skips, done, part)

@@ -93,13 +93,13 @@ def slice_outcomes(
     frame = pl.DataFrame(
         {
             "scenario": labels.start + ranks if isinstance(labels, range) else labels[ranks],
-            "status": pl.Series(STATUSES).gather(records["status"]),
+            "status": _chosen(pl.Series(STATUSES), records["status"]),
             **{
                 name: pl.Series(numbers[:, n].copy()).scatter(np.flatnonzero(unknown[:, n]), None)
                 for n, name in enumerate(columns.numbers)
             },
             "violated": _violated(~records["holds"], columns.properties),
-            "cause": causes.gather(records["note"].copy()),
+            "cause": _chosen(causes, records["note"]),
             "slice": np.full(len(ranks), number, np.int32),
             columns.failed_at: pl.Series(records["failed_at"].copy(), nan_to_null=True),
         }
@@ -161,4 +161,11 @@ def _violated(violations: np.ndarray, properties: tuple[str, ...]) -> pl.Series:
     spelt = [[properties[n] for n in np.flatnonzero(pattern)] for pattern in patterns]
     choice = np.zeros(len(violations), np.int64)
     choice[failing] = which.ravel() + 1
-    return pl.Series([[], *spelt], dtype=pl.List(pl.String)).gather(choice)
+    return _chosen(pl.Series([[], *spelt], dtype=pl.List(pl.String)), choice)
+
+
+def _chosen(options: pl.Series, choices: np.ndarray) -> pl.Series:
+    """In most shards all rows are alike, and polars repeats a value faster than it gathers."""
+    if len(choices) and choices.min() == choices.max():
+        return options.new_from_index(int(choices[0]), len(choices))
+    return options.gather(choices.copy())

@@ -134,9 +134,8 @@ def model_as_validated(
 def steady_sources(results: ResultsFolder, settings: ModelSettings, host: Host) -> Sources:
     """What the model has been made of so far. Refuses to go on if any of it was edited."""
     watcher = host.watcher
-    note_products(
-        results.written, settings.simulator.home, watcher.update().written - watcher.exchanged
-    )
+    products = watcher.update().written - watcher.exchanged
+    note_products(results.written, settings.simulator.home, products)
     require_unchanged(settings.files)
     return watcher.require_steady()
 

@@ -26,6 +26,7 @@ _DRIVERS_OWN = ("fmpy", "slfvflow")
 class Watcher:
     def __init__(self, model: Model, scratch: Path) -> None:
         self._config, self._scratch = model.config, Path(os.path.realpath(scratch))
+        self._log = self._scratch / LOG
         known = model.sources or Sources(home=model.config.home)
         self.sources = known.model_copy(deep=True)
         self.exchanged: set[str] = set()
@@ -36,7 +37,9 @@ class Watcher:
 
     def update(self) -> Sources:
         """Take in what has been logged. The model must be waiting for a request."""
-        with (self._scratch / LOG).open("r+b") as log:
+        if not self._log.stat().st_size:  # as after nearly every block
+            return self.sources
+        with self._log.open("r+b") as log:
             records = dict.fromkeys(log.read().split(b"\0")[:-1])
             log.truncate(0)
         for record in sorted(records, key=lambda record: record[:1] != WRITE.encode()):

@@ -35,6 +35,7 @@ _PRELOADED = (
 )
 _SECONDS_BETWEEN_SAMPLES = 5
 """For a rule's benchmark. Snakemake first takes as many in quick succession, at 40 ms each."""
+_one_request_at_a_time = threading.Lock()
 
 
 @contextmanager
@@ -45,33 +46,36 @@ def scripts_as_forks() -> Iterator[None]:
         command = [sys.executable, "-P", "-m", __name__, str(servers_end.fileno())]
         server = subprocess.Popen(command, pass_fds=[servers_end.fileno()])
 
-    from snakemake.benchmark import benchmarked
     from snakemake.script import PythonScript
 
     execute_in_a_new_python = PythonScript.execute_script
-    one_request_at_a_time = threading.Lock()
 
     def execute_script(script: Any, file: str, edit: bool = False) -> None:
         if script.conda_env or script.container_img:  # A default profile may ask for these.
             execute_in_a_new_python(script, file, edit)
-            return
-        job, theirs = multiprocessing.Pipe()
-        with job, ExitStack() as measuring:
-            with theirs, one_request_at_a_time:
-                send_handle(requests, theirs.fileno(), server.pid)
-            job.send(file)
-            pid = job.recv()
-            if script.bench_record is not None:
-                with suppress(psutil.NoSuchProcess):
-                    measuring.enter_context(
-                        benchmarked(pid, script.bench_record, _SECONDS_BETWEEN_SAMPLES)
-                    )
-            if exit_code := job.recv():
-                raise subprocess.CalledProcessError(exit_code, file)
+        elif exit_code := _ask_to_run(requests, file, script.bench_record):
+            raise subprocess.CalledProcessError(exit_code, file)
 
     PythonScript.execute_script = execute_script
     with server, requests:
         yield
+
+
+def _ask_to_run(requests: Connection, file: str, benchmark: Any) -> int:
+    """Returns the script's exit code. Snakemake calls this from a thread for each job."""
+    from snakemake.benchmark import benchmarked
+
+    job, servers_end = multiprocessing.Pipe()
+    with job, ExitStack() as measuring, suppress(EOFError, ConnectionError):
+        with servers_end, _one_request_at_a_time:
+            send_handle(requests, servers_end.fileno(), None)
+        job.send(file)
+        pid = job.recv()
+        if benchmark is not None:
+            with suppress(psutil.NoSuchProcess):
+                measuring.enter_context(benchmarked(pid, benchmark, _SECONDS_BETWEEN_SAMPLES))
+        return int(job.recv())
+    return -signal.SIGKILL  # The server has gone.
 
 
 def serve(requests: Connection) -> None:

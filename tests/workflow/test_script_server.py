@@ -1,0 +1,48 @@
+"""Under `slfvflow run`, local jobs are forks of one process."""
+
+import psutil
+import pytest
+from support.studies import Folder, wait_for
+
+SERVER = "slfvflow.cli.script_server"
+NOTES_ITS_ANCESTORS = """
+import os, psutil
+
+def note():
+    with open(os.environ["NOTES"], "a") as notes:
+        print(*(word for each in psutil.Process().parents() for word in each.cmdline()), file=notes)
+
+class Model:
+    def __init__(self):
+        note()
+
+    def step(self, inputs, time, dt):
+        return {"x": inputs["u"] / 2}
+"""
+
+
+@pytest.mark.parametrize(("options", "is_forked"), [([], True), (["--keep-going"], False)])
+def test_jobs_are_forks_unless_an_option_is_given(tmp_path, monkeypatch, options, is_forked):
+    monkeypatch.setenv("NOTES", str(notes := tmp_path / "notes"))
+    study = Folder(
+        tmp_path / "study",
+        scenarios={"horizon": 2},
+        simulator={"python": "model.py:Model", "unwatched": [str(notes)]},
+    ).write({"model.py": NOTES_ITS_ANCESTORS})
+    study.run("verify", *options)
+    assert {SERVER in line for line in notes.read_text().splitlines()} == {is_forked}
+    assert next(study.results.rglob("*simulate*.tsv")).read_text().count("\n") == 2
+
+
+@pytest.mark.parametrize("victim", ["server", "job"])
+def test_a_kill_ends_the_run_and_the_next_goes_on(tmp_path, victim):
+    study = Folder(tmp_path, simulator={"parameters": {"delay": 0.01}})
+    run = study.start("verify", "--cores", "1")
+    wait_for(lambda: study.done(run))
+    family = psutil.Process(run.pid).children(recursive=True)
+    server, job = [each for each in family if SERVER in each.cmdline()][:2]
+    (server if victim == "server" else job).kill()
+    output = run.communicate(timeout=240)[0]
+    assert run.returncode == 2 and "error: " in output and "Traceback" not in output, output
+    study.run("verify")
+    assert study.simulated() == study.expected()

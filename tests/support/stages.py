@@ -14,7 +14,7 @@ from slfvflow.workflow.stages import TARGETS, stage_named
 SCRIPTS = Path(__file__).parents[2] / "workflow/scripts"
 
 
-def run_stages(words, _arguments, pipeline, _verbose):
+def run_stages(words, _arguments, pipeline, _options):
     """Stands in for `run_workflow`."""
     target = next((word for word in words if word in TARGETS), "verify")
     for stage in pipeline.stages(target):

@@ -1,7 +1,7 @@
 rule scenarios:
     """Compile the generator or sort the table, and draw the sample."""
     input:
-        **flow.settings_of("scenarios"),
+        **flow.settings_read_by("scenarios"),
     output:
         scenarios=directory(results.scenarios),
     log:
@@ -24,7 +24,7 @@ rule scenarios:
 rule slice:
     """Cut the scenarios into slices of equal cost or count."""
     input:
-        **flow.settings_of("slice"),
+        **flow.settings_read_by("slice"),
         scenarios=results.scenarios,
     output:
         cuts=results.cuts,
@@ -45,7 +45,7 @@ rule slice:
 rule plan_batch:
     """Plan a campaign for each slice of a batch, one process a core."""
     input:
-        **flow.settings_of("plan_batch"),
+        **flow.settings_read_by("plan_batch"),
         scenarios=results.scenarios,
         cuts=results.cuts,
     output:
@@ -70,7 +70,7 @@ rule plan_batch:
 rule add_up_plan:
     """Add up the batches, and remove campaigns that an earlier plan left."""
     input:
-        **flow.settings_of("add_up_plan"),
+        **flow.settings_read_by("add_up_plan"),
         scenarios=results.scenarios,
         planned_batch=flow.of_each_job("plan_batch", results.planned_batch),
     output:

@@ -5,7 +5,7 @@ ruleorder: search_setup > estimate_time
 rule search_setup:
     """Check the properties against the model, choose the snapshots, and find the checkpoints."""
     input:
-        **flow.settings_of("search_setup"),
+        **flow.settings_read_by("search_setup"),
         scenarios=results.scenarios,
         calibration=results.calibration,
     output:
@@ -28,7 +28,7 @@ rule search_setup:
 rule search:
     """Look for a failure in one job's parts. A retry goes on from their checkpoints."""
     input:
-        **flow.settings_of("search"),
+        **flow.settings_read_by("search"),
         search_plan=results.search_plan,
     output:
         searched_batch=results.searched_batch("{batch}"),

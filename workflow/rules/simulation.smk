@@ -1,7 +1,7 @@
 rule build_fmu:
     """Compile a folder of C sources into an FMU."""
     input:
-        **flow.settings_of("build_fmu"),
+        **flow.settings_read_by("build_fmu"),
     output:
         built_fmu=results.built_fmu,
         built_from=results.built_from,
@@ -22,7 +22,7 @@ rule build_fmu:
 rule validate_snapshots:
     """Compare branches from stored states with fresh runs, and time each command."""
     input:
-        **flow.settings_of("validate_snapshots"),
+        **flow.settings_read_by("validate_snapshots"),
         scenarios=results.scenarios,
         built=flow.if_study_has("build_fmu", results.built_fmu, results.built_from),
     output:
@@ -48,7 +48,7 @@ rule validate_snapshots:
 rule estimate_time:
     """Find the journals, apply the cost model to the plan, and choose the snapshots and the cores."""
     input:
-        **flow.settings_of("estimate_time"),
+        **flow.settings_read_by("estimate_time"),
         cuts=results.cuts,
         plan=results.plan,
         slices=results.slices,
@@ -85,7 +85,7 @@ if flow.pipeline.jobs_await_estimate:
 rule simulate:
     """Play one job's shards. Journals outlive a failed job, so a retry goes on from there."""
     input:
-        **flow.settings_of("simulate"),
+        **flow.settings_read_by("simulate"),
         estimate=results.estimate,
         shards=results.shards,
     output:

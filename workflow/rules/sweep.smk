@@ -1,7 +1,7 @@
 rule sweep_sample:
     """Plan one sample size and seed under every other choice of the sweep."""
     input:
-        **flow.settings_of("sweep_sample"),
+        **flow.settings_read_by("sweep_sample"),
         scenarios=results.scenarios,
         calibration=flow.if_study_has("validate_snapshots", results.calibration),
     output:
@@ -25,7 +25,7 @@ rule sweep_sample:
 rule sweep_table:
     """Work out the five measures, as a table and as plots."""
     input:
-        **flow.settings_of("sweep_table"),
+        **flow.settings_read_by("sweep_table"),
         swept_batch=flow.of_each_job("sweep_sample", results.swept_batch),
     output:
         sweep_table=report(results.sweep_table, caption="../report/sweep.rst", category="Sweep"),

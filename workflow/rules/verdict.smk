@@ -1,7 +1,7 @@
 rule verdict:
     """Merge the jobs' summaries, explain the failures, audit some outcomes, and give the verdict."""
     input:
-        **flow.settings_of("verdict"),
+        **flow.settings_read_by("verdict"),
         outcome_batch=flow.of_each_job("simulate", results.outcome_batch),
         outcome_summary=flow.of_each_job("simulate", results.outcome_summary),
         simulated_batch=flow.of_each_job("simulate", results.simulated_batch),
@@ -30,7 +30,7 @@ rule verdict:
 rule write_report:
     """The spread of each output and each robustness, and one page for a reviewer."""
     input:
-        **flow.settings_of("write_report"),
+        **flow.settings_read_by("write_report"),
         verdict=results.verdict,
         outcome_batch=flow.of_each_job("simulate", results.outcome_batch),
         outcome_summary=flow.of_each_job("simulate", results.outcome_summary),

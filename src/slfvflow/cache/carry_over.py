@@ -83,8 +83,9 @@ class EarlierPartition:
         earlier_inputs = stored.inputs
         earlier_outputs = stored.outputs or self.partition.model_folder.outputs() or outputs
         self._columns = [earlier_outputs.index(name) for name in outputs]
-        self.was_judged_alike = _kinds_of(earlier_inputs, judged) == _kinds_of(inputs, judged)
-        """`gear == 2` has a margin while every gear is a number, and none once there is an `R`."""
+        self.outcomes_still_hold = _kinds_of(earlier_inputs, judged) == _kinds_of(inputs, judged)
+        """Not if an input that a property reads has another type now. `gear == 2` has a margin
+        while every gear is a number, and none once there is an `R`."""
         self.has_recordings = bool(self.partition.recordings())
 
         self._codes = recoding(earlier_inputs, inputs)

@@ -1,7 +1,10 @@
 """When the disk fills, a model's recordings make way, so that the study can go on.
 
-Three places notice it: a write to a recording, any other write of a simulation job, and
-`slfvflow run` after a job of another stage has failed.
+Three places notice it, and each ends in `delete_recordings`:
+
+- `Recording._write`, in a write to a recording;
+- `SimulationJob._retried_on_a_full_disk`, in any other write of a simulation job;
+- `_frees_a_full_disk` of `workflow/runner.py`, after a job of another stage has failed.
 """
 
 import os

@@ -79,7 +79,8 @@ class Recording:
         self._note(chunk)
 
     def _note(self, chunk: Chunk) -> None:
-        self.ended[chunk.ranks] = self._held[chunk.prefixes] = True
+        self.ended[chunk.ranks] = True
+        self._held[chunk.prefixes] = True
         self._warnings.update(chunk.warnings)
 
     def _write(self, data: bytes) -> None:

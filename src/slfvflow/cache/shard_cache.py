@@ -75,7 +75,8 @@ class ShardCache:
         self.done[self._journal.earlier.records["rank"]] = True
         self._counts = Counter(kept=len(self._journal.earlier))
         self._carried_over: Counter[str] = Counter()
-        """For each earlier partition, the scenarios of which this shard now has all its work."""
+        """For each earlier partition, the scenarios of which this shard now has all its work.
+        The verdict adds these up, and `prune_cache` deletes a partition that is wholly copied."""
         self._seconds_to_simulate = np.zeros(len(self.done))
         """By rank, what it once took. An outcome judged from a recording keeps that cost."""
 
@@ -146,7 +147,7 @@ class ShardCache:
         for overlap in earlier.overlaps(prefixes, with_samples):
             if with_samples:
                 self._copy_samples(overlap)
-            if earlier.was_judged_alike:
+            if earlier.outcomes_still_hold:
                 self._carried_over[earlier.partition.name] += len(overlap.ranks)
                 if not self.done[overlap.ranks].all():
                     yield from self._copy_outcomes(overlap)

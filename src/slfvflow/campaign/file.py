@@ -20,6 +20,7 @@ from slfvflow.campaign.packing import pack, unpack
 from slfvflow.campaign.tally import Tally
 from slfvflow.scenarios.inputs import Value
 from slfvflow.scenarios.slice import Labels, Slice, named_labels
+from slfvflow.support.arithmetic import ceil_div
 from slfvflow.support.arrays import Longs
 from slfvflow.support.errors import UserError
 from slfvflow.support.files import atomic_write, require_format
@@ -161,7 +162,7 @@ def _labels(header: dict[str, Any], gaps: Longs, names: Longs) -> Labels:
 
 def _write_column(stream: zstandard.ZstdCompressionWriter, column: NDArray[Any]) -> None:
     """Lowest bytes first, each plane in a zstd block of its own so it gets its own code table."""
-    width = -(-int(column.max(initial=0)).bit_length() // 8)
+    width = ceil_div(int(column.max(initial=0)).bit_length(), 8)
     stream.write(_COLUMN.pack(len(column), width))
     for plane in range(width):
         stream.write((column >> 8 * plane if plane else column).astype(np.uint8).data)

@@ -4,6 +4,7 @@ import numpy as np
 
 from slfvflow.config.campaign_keys import CampaignsConfig
 from slfvflow.scenarios.slice import Slice
+from slfvflow.support.arithmetic import ceil_div
 from slfvflow.support.arrays import Floats, Ints
 from slfvflow.support.kernels import kernel
 from slfvflow.support.randomness import stream
@@ -38,5 +39,6 @@ def rotated(count: int, block: int, random: np.random.RandomState) -> Ints:
     """Shuffled blocks of neighbours. The offset alone makes each position uniform."""
     block = min(block, count)
     offset = random.randint(count)
-    places = (random.permutation(-(-count // block))[:, None] * block + np.arange(block)).ravel()
+    blocks = random.permutation(ceil_div(count, block))
+    places = (blocks[:, None] * block + np.arange(block)).ravel()
     return ((places[places < count] + offset) % count).astype(np.int32)

@@ -49,7 +49,7 @@ class _Launch:
     def run(self) -> int:
         options, results = self._options, self._results
         capacity = options.capacity(results, self._config.parent)
-        fresh = options.fresh and self._reaches("estimate_time")
+        fresh = options.fresh and self._targets_need("estimate_time")
         if options.fresh and not fresh:
             _say("--fresh is left out, as this target has nothing to do with simulation")
         pipeline = Pipeline(self._study, str(self._config), capacity=capacity, fresh=fresh)
@@ -71,14 +71,16 @@ class _Launch:
             if "sweep" in self._targets:
                 print(f"Sweep: {results.sweep}")
             made_a_verdict = written_at(results.verdict) not in (None, verdict_before)
-            return self._exit_code(finished) if made_a_verdict or self._reaches("verdict") else 0
+            return (
+                self._exit_code(finished) if made_a_verdict or self._targets_need("verdict") else 0
+            )
 
     def _run_snakemake(self, pipeline: Pipeline) -> str | None:
         from slfvflow.cli.workflow_process import run_workflow
 
         return run_workflow(self._command(), pipeline, self._options)
 
-    def _reaches(self, stage: str) -> bool:
+    def _targets_need(self, stage: str) -> bool:
         """Whether a target takes this stage of a study that has a simulator."""
         stages = [each.name for target in self._targets for each in stages_up_to(target)]
         return bool(self._study.simulator) and stage in stages

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from slfvflow.config.stage_settings import AllocationSettings, Settings
 from slfvflow.config.study import Study
+from slfvflow.support.arithmetic import ceil_div
 
 _SCENARIOS_A_ROUND = 2500
 """With `slices: auto`, the budget is dealt round the parts, so many whole scenarios at a time."""
@@ -38,7 +39,7 @@ class SearchSettings(Settings):
     def parts(self) -> int:
         if self.slices != "auto":
             return self.slices
-        return min(-(-self.steps // self._steps_a_round), _MOST_AUTO_PARTS)
+        return min(ceil_div(self.steps, self._steps_a_round), _MOST_AUTO_PARTS)
 
     def budget_of(self, part: int) -> int:
         """The budgets add up to `steps`, and none falls when that is raised."""

@@ -19,6 +19,7 @@ from slfvflow.config.model_files import scenario_files
 from slfvflow.config.simulator_keys import Effort, SimulatorConfig
 from slfvflow.config.study import ScenariosConfig, SearchConfig, StopConfig, Study, SweepConfig
 from slfvflow.config.system_keys import SystemConfig
+from slfvflow.support.arithmetic import ceil_div
 from slfvflow.support.durations import DURATION
 from slfvflow.support.errors import UserError
 from slfvflow.support.files import Record, current_digest, digest
@@ -119,7 +120,7 @@ class PlanSettings(Settings):
     def of(cls, study: Study) -> Self:
         slices, batches = study.campaigns.slices, 1
         if slices != "auto":
-            batches = min(study.jobs, -(-slices // _SLICES_PER_PLANNING_JOB))
+            batches = min(study.jobs, ceil_div(slices, _SLICES_PER_PLANNING_JOB))
         return cls(campaigns=study.campaigns, seed=study.seed, batches=batches)
 
 

@@ -13,6 +13,7 @@ from slfvflow.results.records import Cuts
 from slfvflow.scenarios.slice import ScenarioSet
 from slfvflow.scenarios.slicing import cut, shortest_steps
 from slfvflow.support import wording
+from slfvflow.support.arithmetic import ceil_div
 from slfvflow.support.arrays import Longs
 from slfvflow.support.errors import UserError
 from slfvflow.support.machine import usable_memory
@@ -35,7 +36,7 @@ def cut_slices(scenarios: ScenarioSet, settings: SliceSettings) -> Cuts:
         cuts = _auto_cuts(scenarios, settings.balance, each)
     else:
         # Balancing by cost can take a pass over the set, so refuse the hopeless case before it.
-        require_room(-(-scenarios.count // settings.slices), each, settings.slices)
+        require_room(ceil_div(scenarios.count, settings.slices), each, settings.slices)
         cuts = cut(scenarios, settings.slices, settings.balance)
     largest = int(np.diff(cuts).max())
     require_room(largest, each, len(cuts) - 1)

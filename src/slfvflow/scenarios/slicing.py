@@ -8,6 +8,7 @@ import numpy as np
 from slfvflow.config.campaign_keys import Balance
 from slfvflow.scenarios.generator import Generator
 from slfvflow.scenarios.slice import ScenarioSet
+from slfvflow.support.arithmetic import ceil_div
 from slfvflow.support.arrays import Longs
 
 _STEPS_AT_ONCE = 1 << 22
@@ -56,7 +57,7 @@ class _Scan:
     def __init__(self, scenarios: ScenarioSet) -> None:
         self._scenarios = scenarios
         self._size = max(1, _STEPS_AT_ONCE // scenarios.horizon)
-        pieces = range(-(-scenarios.count // self._size))
+        pieces = range(ceil_div(scenarios.count, self._size))
         self._before = np.cumsum([0, *(self._running_total(piece)[-1] for piece in pieces)])
 
     def shortest_steps(self) -> int:

@@ -10,6 +10,7 @@ from slfvflow.search.editor import Codes, Editor
 from slfvflow.search.findings import Finding
 from slfvflow.search.trials import Fault, ModelKilledError, TrialResult, TrialRunner
 from slfvflow.simulation.outcome import Outcome
+from slfvflow.support.arithmetic import ceil_div
 
 MOST_TRIALS = 400
 """For one failure."""
@@ -87,7 +88,7 @@ def _stretches(horizon: int) -> Iterator[tuple[int, int]]:
     """The whole scenario, then its halves, and so on down to single steps, each from the end."""
     length = 2 * horizon
     while length > 1:
-        length = -(-length // 2)
+        length = ceil_div(length, 2)
         for start in reversed(range(0, horizon, length)):
             yield start, min(start + length, horizon)
 

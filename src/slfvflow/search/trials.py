@@ -14,6 +14,7 @@ from slfvflow.properties.monitor import Monitor
 from slfvflow.scenarios.description import describe
 from slfvflow.search.editor import Codes, shared_steps
 from slfvflow.simulation.outcome import Outcome, outcome_of, with_warnings
+from slfvflow.support.arithmetic import ceil_div
 from slfvflow.support.arrays import Floats
 from slfvflow.support.errors import UserError
 
@@ -68,7 +69,7 @@ class TrialRunner:
         places = _STATES_KEPT[snapshots]
         if memory:
             places = min(places, (memory + 1) // 2)  # All but the first may have two states.
-        self._spacing = -(-self._horizon // places)
+        self._spacing = ceil_div(self._horizon, places)
         self._stop_and_drop_states()
 
     def resume(self, stored_scenario: Codes) -> None:
@@ -104,9 +105,9 @@ class TrialRunner:
     def run_afresh(self, codes: Codes, fault: Fault) -> TrialResult:
         """Decide the scenario in which `run` has just met that fault."""
         # Otherwise a program would run twice, to find the sample at which it fails.
-        singly_from = math.inf if self._host.model.config.can_fork else 0
+        one_by_one_from = math.inf if self._host.model.config.can_fork else 0
         for _ in range(_ATTEMPTS):
-            run = self._host.run_afresh(codes, singly_from)
+            run = self._host.run_afresh(codes, one_by_one_from)
             if not (run.cause and came_from_outside(run.cause)):
                 break
         else:

@@ -139,10 +139,10 @@ class Executor:
         samples_a_step = self._monitor.grid.samples_a_step
         codes, segments, steps_by_end = way_to(self._part, rank)
         samples_reached = len(codes) * samples_a_step - missing_samples
-        run = self._host.run_afresh(codes, singly_from=samples_reached)
+        run = self._host.run_afresh(codes, one_by_one_from=samples_reached)
         # When a job is killed, its model may die first. That must not become an outcome.
         if run.cause and came_from_outside(run.cause) and not came_from_outside(cause):
-            run = self._host.run_afresh(codes, singly_from=samples_reached)
+            run = self._host.run_afresh(codes, one_by_one_from=samples_reached)
         outcome = outcome_of(self._monitor, run)
 
         # If it failed in the same segment both times, all scenarios that get there share that.

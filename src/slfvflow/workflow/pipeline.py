@@ -59,8 +59,8 @@ class Pipeline:
     @cached_property
     def all_settings(self) -> dict[type[Settings], Settings]:
         """By kind. A study lacks those of the stages that it does not have."""
-        settings_of = self.stored if self._from_stored_settings else self._from_config
-        found = map(settings_of, _kinds_of_settings(self.study))
+        find = self.stored if self._from_stored_settings else self._from_config
+        found = map(find, _kinds_of_settings(self.study))
         return {type(settings): settings for settings in found if settings}
 
     def settings(self, kind: type[AnySettings]) -> AnySettings:

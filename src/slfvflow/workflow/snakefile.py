@@ -85,7 +85,7 @@ class StudyWorkflow:
             wrappers = Path(".snakemake", "slfvflow")
             install_wrappers(self.pipeline.results.folder, wrappers, time_limit)
 
-    def settings_of(self, stage: str) -> dict[str, Path]:
+    def settings_read_by(self, stage: str) -> dict[str, Path]:
         """Inputs of a stage's rule: the files of the settings that it reads."""
         kinds = stage_named(stage).reads
         return {f"{kind.NAME}_settings": self.pipeline.settings_file(kind) for kind in kinds}

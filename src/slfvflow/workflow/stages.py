@@ -26,9 +26,6 @@ from slfvflow.config.stage_settings import (
 )
 from slfvflow.results.folder import BatchEntry, Entry, ResultsFolder
 
-Files = ResultsFolder
-"""On the class, an attribute is an `Entry`, which names a file in any study's folder."""
-
 
 @dataclass(frozen=True)
 class Stage:
@@ -36,9 +33,10 @@ class Stage:
     reads: Sequence[type[Settings]]
     """A study that has no such settings does not have the stage. A search has no plan, say."""
     needs: Sequence[str]
-    """The stages whose files it reads. It reruns when any of them does."""
+    """The stages whose files it reads, if the study has them. It reruns when any of them does."""
     makes: Sequence[Entry]
-    """The outputs of its rule: either all with a file for each batch, or none."""
+    """The outputs of its rule: either all with a file for each batch, or none. Taken from the
+    class `ResultsFolder`, each names a file in any study's folder."""
     also_makes: Sequence[Entry] = ()
     """Files that are no outputs, since they are too many, or are not always there."""
 
@@ -56,88 +54,101 @@ STAGES = [
         "scenarios",
         reads=[ScenarioSettings],
         needs=[],
-        makes=[Files.scenarios],
+        makes=[ResultsFolder.scenarios],
     ),
     Stage(
         "slice",
         reads=[SliceSettings],
         needs=["scenarios"],
-        makes=[Files.cuts],
+        makes=[ResultsFolder.cuts],
     ),
     Stage(
         "plan_batch",
         reads=[PlanSettings],
         needs=["scenarios", "slice"],
-        makes=[Files.planned_batch],
-        also_makes=[Files.campaigns],
+        makes=[ResultsFolder.planned_batch],
+        also_makes=[ResultsFolder.campaigns],
     ),
     Stage(
         "add_up_plan",
         reads=[PlanSettings],
         needs=["scenarios", "plan_batch"],
-        makes=[Files.plan, Files.slices],
+        makes=[ResultsFolder.plan, ResultsFolder.slices],
     ),
     Stage(
         "build_fmu",
         reads=[BuildSettings, Revision],
         needs=[],
-        makes=[Files.built_fmu, Files.built_from],
+        makes=[ResultsFolder.built_fmu, ResultsFolder.built_from],
     ),
     Stage(
         "validate_snapshots",
         reads=[ModelSettings, Revision],
         needs=["scenarios", "build_fmu"],
-        makes=[Files.check, Files.sources, Files.calibration],
+        makes=[ResultsFolder.check, ResultsFolder.sources, ResultsFolder.calibration],
     ),
     Stage(
         "estimate_time",
         reads=[PlanSettings, ModelSettings, PropertySettings, RecordSettings, AllocationSettings],
         needs=["slice", "add_up_plan", "validate_snapshots"],
-        makes=[Files.estimate, Files.journal_choice, Files.shards],
-        also_makes=[Files.jobs_counted],
+        makes=[ResultsFolder.estimate, ResultsFolder.journal_choice, ResultsFolder.shards],
+        also_makes=[ResultsFolder.jobs_counted],
     ),
     Stage(
         "simulate",
         reads=[PlanSettings, ModelSettings, PropertySettings, SimulateSettings],
         needs=["estimate_time"],
-        makes=[Files.outcome_batch, Files.simulated_batch, Files.outcome_summary],
+        makes=[
+            ResultsFolder.outcome_batch,
+            ResultsFolder.simulated_batch,
+            ResultsFolder.outcome_summary,
+        ],
     ),
     Stage(
         "search_setup",
         reads=[SearchSettings, ModelSettings, PropertySettings, AllocationSettings],
         needs=["scenarios", "validate_snapshots"],
-        makes=[Files.search_plan, Files.journal_choice],
+        makes=[ResultsFolder.search_plan, ResultsFolder.journal_choice],
     ),
     Stage(
         "search",
         reads=[SearchSettings, ModelSettings, PropertySettings, AllocationSettings],
         needs=["search_setup"],
-        makes=[Files.searched_batch],
+        makes=[ResultsFolder.searched_batch],
     ),
     Stage(
         "verdict",
         reads=[StudySettings, ModelSettings, PropertySettings],
-        needs=["simulate", "search"],
-        makes=[Files.verdict, Files.junit, Files.explanations, Files.audit],
-        also_makes=[Files.counterexamples, Files.reuse, Files.searched_outcomes],
+        needs=["simulate", "search"],  # A study has one or the other.
+        makes=[
+            ResultsFolder.verdict,
+            ResultsFolder.junit,
+            ResultsFolder.explanations,
+            ResultsFolder.audit,
+        ],
+        also_makes=[
+            ResultsFolder.counterexamples,
+            ResultsFolder.reuse,
+            ResultsFolder.searched_outcomes,
+        ],
     ),
     Stage(
         "write_report",
         reads=[StudySettings, PropertySettings],
         needs=["simulate", "search", "verdict"],
-        makes=[Files.statistics, Files.report, Files.plots],
+        makes=[ResultsFolder.statistics, ResultsFolder.report, ResultsFolder.plots],
     ),
     Stage(
         "sweep_sample",
         reads=[ScenarioSettings, SweepSettings],
         needs=["scenarios", "validate_snapshots"],
-        makes=[Files.swept_batch],
+        makes=[ResultsFolder.swept_batch],
     ),
     Stage(
         "sweep_table",
         reads=[SweepSettings],
         needs=["sweep_sample"],
-        makes=[Files.sweep_table, Files.sweep_plot],
+        makes=[ResultsFolder.sweep_table, ResultsFolder.sweep_plot],
     ),
 ]
 """Each comes after those that it needs."""
@@ -152,7 +163,12 @@ TARGETS = {
 }
 """What a user can ask for, and the last stages of each, of which a study has at most one."""
 
-KEPT_WHILE_STALE = {Files.campaigns, Files.outcome_batch, Files.sweep_table, Files.sweep_plot}
+KEPT_WHILE_STALE = {
+    ResultsFolder.campaigns,
+    ResultsFolder.outcome_batch,
+    ResultsFolder.sweep_table,
+    ResultsFolder.sweep_plot,
+}
 """These are not removed when their stage goes stale, since none can pass for a verdict.
 
 Users may still want to read them. The outcomes go once the next simulation has been estimated.

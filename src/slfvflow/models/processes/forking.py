@@ -8,13 +8,13 @@ from contextlib import suppress
 
 import psutil
 
-from slfvflow.models.processes import wire
+from slfvflow.models.processes import protocol
 
 _MOST_EXIT_CODES = 1000
 _REAP_SECONDS = 3
 
 
-def fork(channel: wire.Channel) -> wire.Channel:
+def fork(channel: protocol.Channel) -> protocol.Channel:
     """Returns in both processes, with the channel of each. The copy has its own process group."""
     ours, theirs = socket.socketpair()
     with theirs:
@@ -23,7 +23,9 @@ def fork(channel: wire.Channel) -> wire.Channel:
     try:
         is_the_copy = os.fork() == 0
     except OSError as error:
-        wire.Channel(ours).send((wire.REFUSED, f"cannot start another process: {error.strerror}"))
+        protocol.Channel(ours).send(
+            (protocol.REFUSED, f"cannot start another process: {error.strerror}")
+        )
         is_the_copy = False
     if not is_the_copy:
         ours.close()
@@ -31,9 +33,9 @@ def fork(channel: wire.Channel) -> wire.Channel:
     os.setpgid(0, 0)
     random.setstate(generator)
     channel.socket.close()
-    own_channel = wire.Channel(ours)
+    own_channel = protocol.Channel(ours)
     with suppress(ConnectionError):  # The next read ends this process.
-        own_channel.send((wire.DONE, os.getpid()))
+        own_channel.send((protocol.DONE, os.getpid()))
     return own_channel
 
 

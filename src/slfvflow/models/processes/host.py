@@ -19,7 +19,7 @@ from slfvflow.models.drivers.base import CALLBACKS_FILE, OUTPUTS_FILE
 from slfvflow.models.drivers.process_exit import came_from_outside
 from slfvflow.models.drivers.read_log import READS_FILE, LoggedUse, entries_in
 from slfvflow.models.model import FreshRun, Model, ModelError, StartError, as_block
-from slfvflow.models.processes import wire
+from slfvflow.models.processes import protocol
 from slfvflow.models.processes.buffer_reader import BufferReader
 from slfvflow.models.processes.clock import Clock
 from slfvflow.models.processes.hangs import HangWatch
@@ -102,14 +102,14 @@ class Host:
         if self._config.can_fork and not self._prepared:
             self.stop(self.start(self.sound_start or 0))
 
-    def run_afresh(self, codes: Collection[int], singly_from: float = math.inf) -> FreshRun:
+    def run_afresh(self, codes: Collection[int], one_by_one_from: float = math.inf) -> FreshRun:
         """Run one scenario from a fresh start, with no stored state and never by the fast path.
 
         Validation, the audit, the spot check, the finer step, the confirmation of a failure and
         `replay` all come here.
 
         A program gives no sample of a RUN that fails, so that RUN is repeated a sample at a time.
-        `singly_from` is the sample at which to begin with that, if it is known.
+        `one_by_one_from` is the sample at which to begin with that, if it is known.
         """
         steps, commands = np.array(codes, np.int32), as_block(runs(codes))
         try:
@@ -119,7 +119,7 @@ class Host:
         self.clock.start(self.timeout)
         self.hangs.scenarios = lambda _: list(codes)
         try:
-            played = process.play(commands, singly_from)
+            played = process.play(commands, one_by_one_from)
         finally:
             self.stop(process)
         if not played.error:
@@ -128,9 +128,12 @@ class Host:
 
         run = FreshRun(steps, played.samples, [], self.started.initial, str(played.error))
         samples_in_failed_run = commands[played.commands, 2] * self.started.grid.samples_a_step
-        is_a_program, went_singly = not self._config.can_fork, singly_from <= len(run.samples)
-        if is_a_program and samples_in_failed_run > 1 and not went_singly:
-            finer = self.run_afresh(codes, singly_from=len(run.samples))
+        is_a_program, went_one_by_one = (
+            not self._config.can_fork,
+            one_by_one_from <= len(run.samples),
+        )
+        if is_a_program and samples_in_failed_run > 1 and not went_one_by_one:
+            finer = self.run_afresh(codes, one_by_one_from=len(run.samples))
             return finer if finer.cause else run
         return run
 
@@ -141,7 +144,7 @@ class Host:
             self._service_clock.start(_STOP_SECONDS)
             self._buffer.clear()
             with suppress(ModelError):
-                process.ask(wire.STOP)
+                process.ask(protocol.STOP)
         process.kill()
 
     def switch_to(self, model: Model) -> None:
@@ -235,7 +238,7 @@ class Host:
         process = self._fresh_process()
         try:
             started = process.ask(
-                wire.START, (int(first), self.outputs, fast_path, self.promises_no_rollback)
+                protocol.START, (int(first), self.outputs, fast_path, self.promises_no_rollback)
             )
             self._learn(started.outputs)
         except (ModelError, UserError):
@@ -247,7 +250,7 @@ class Host:
     def _fresh_process(self) -> Process:
         if not (self._prepared and self._prepared.alive):
             self._prepared = self._supervisor.clone(self._service_clock)
-            if not self._prepared.ask(wire.PREPARE, self._setup):
+            if not self._prepared.ask(protocol.PREPARE, self._setup):
                 # Loading the model started threads, so each start has to load it again.
                 process, self._prepared = self._prepared, None
                 return process

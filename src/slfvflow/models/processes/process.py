@@ -13,7 +13,7 @@ import psutil
 from slfvflow.campaign.commands import Commands
 from slfvflow.models.drivers.process_exit import describe_exit
 from slfvflow.models.model import ModelError, Played
-from slfvflow.models.processes import wire
+from slfvflow.models.processes import protocol
 from slfvflow.models.processes.buffer_reader import BufferReader
 from slfvflow.models.processes.clock import Clock
 from slfvflow.models.processes.hangs import HangWatch
@@ -38,18 +38,18 @@ class Process:
         self.clock, self._buffer, self._hangs = clock, buffer, hangs
         self._parent = parent
         self._supervisor: Process = parent._supervisor if parent else self
-        self._channel = wire.Channel(end, self._watch)
+        self._channel = protocol.Channel(end, self._watch)
         self._family: list[psutil.Process] = []
         self._family_known_until = 0.0
 
-    def play(self, commands: Commands, singly_from: float = math.inf) -> Played:
+    def play(self, commands: Commands, one_by_one_from: float = math.inf) -> Played:
         """Have its `Worker` play a block. Even after a crash, the buffer has what came of it."""
         buffer, error = self._buffer, None
         buffer.clear()
         try:
             with self._hangs.watching(commands):
                 # A numpy scalar would import numpy in the model's process, as if the model had.
-                completed = self.ask(wire.PLAY, (commands.tobytes(), float(singly_from)))
+                completed = self.ask(protocol.PLAY, (commands.tobytes(), float(one_by_one_from)))
         except ModelError as failure:
             completed, error = buffer.counters[COMMAND], failure
         seconds = buffer.counters[NANOSECONDS] / 1e9
@@ -62,24 +62,24 @@ class Process:
             status, value = self._channel.receive()
         except BaseException as error:
             raise self._lost(error) from None
-        if status == wire.DONE:
+        if status == protocol.DONE:
             return value
-        if status == wire.REFUSED:
+        if status == protocol.REFUSED:
             raise UserError(value)
         failure = ModelError(self._buffer.blame(value))
-        failure.fatal = status == wire.BROKEN
+        failure.fatal = status == protocol.BROKEN
         raise failure
 
     def clone(self, clock: Clock) -> "Process":
         """A copy of the process as it stands, whose requests are bound by `clock`."""
         try:
-            self._channel.send((wire.CLONE, None))
+            self._channel.send((protocol.CLONE, None))
             end = self._channel.receive_socket()
             child = Process(end, clock, self._buffer, self._hangs, parent=self)
             status, value = child._channel.receive()
         except BaseException as error:
             raise self._lost(error) from None
-        if status != wire.DONE:
+        if status != protocol.DONE:
             child.kill()
             raise UserError(value)
         child.pid = value
@@ -140,6 +140,6 @@ class Process:
             return None
         reaper.clock.start(math.inf)
         with suppress(ModelError):
-            code: int | None = reaper.ask(wire.REAP, self.pid)
+            code: int | None = reaper.ask(protocol.REAP, self.pid)
             return code
         return None

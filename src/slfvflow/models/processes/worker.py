@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 from slfvflow.campaign.commands import FREE, LOAD, RUN, STORE
 from slfvflow.models.drivers.base import Breakdown, Driver, Setup
-from slfvflow.models.processes import wire
+from slfvflow.models.processes import protocol
 from slfvflow.models.processes.causes import describe
 from slfvflow.models.processes.forking import Children, fork
 from slfvflow.models.processes.loader import Loader, Started
@@ -27,7 +27,7 @@ class Worker:
     _driver: Driver
 
     def __init__(self, end: socket.socket, buffer: BufferWriter) -> None:
-        self._channel, self._buffer, self.children = wire.Channel(end), buffer, Children()
+        self._channel, self._buffer, self.children = protocol.Channel(end), buffer, Children()
         self._loader: Loader | None = None
         self._compiled_loop: Callable[[bytes], int] | None = None
         self._period = 0
@@ -48,13 +48,13 @@ class Worker:
     def answer(self) -> None:
         """Answer one request. After a CLONE, this returns in both processes."""
         request, argument = self._channel.receive()
-        if request == wire.CLONE:
+        if request == protocol.CLONE:
             self.children.reap()
             if self._loader:
                 self._loader.before_fork()
             self._channel = fork(self._channel)
-        elif request == wire.REAP:
-            self._channel.send((wire.DONE, self.children.exit_code(argument)))
+        elif request == protocol.REAP:
+            self._channel.send((protocol.DONE, self.children.exit_code(argument)))
         else:
             self._channel.send(self._reply(request, argument))
 
@@ -62,21 +62,21 @@ class Worker:
         """To a request that runs the model's own code, which may raise anything, or exit."""
         self._buffer.clear()
         try:
-            if request == wire.PLAY:
-                return wire.DONE, self.play(*argument)
-            if request == wire.PREPARE:
-                return wire.DONE, self._prepare(argument)
-            if request == wire.START:
-                return wire.DONE, self._start(*argument)
+            if request == protocol.PLAY:
+                return protocol.DONE, self.play(*argument)
+            if request == protocol.PREPARE:
+                return protocol.DONE, self._prepare(argument)
+            if request == protocol.START:
+                return protocol.DONE, self._start(*argument)
             access_log.note_libraries(certainly=True)
             self._driver.close()
         except UserError as error:
-            return wire.REFUSED, str(error)
+            return protocol.REFUSED, str(error)
         except Breakdown as error:
-            return wire.BROKEN, describe(error)
+            return protocol.BROKEN, describe(error)
         except BaseException as error:
-            return wire.FAILED, describe(error)
-        return wire.DONE, None
+            return protocol.FAILED, describe(error)
+        return protocol.DONE, None
 
     def _prepare(self, setup: Setup) -> bool:
         self._loader = Loader(setup, self._buffer)
@@ -96,19 +96,19 @@ class Worker:
         self._compiled_loop = self._driver.use_fast_path() if fast_path else None
         return self._loader.shown_by(self._driver)
 
-    def play(self, block: bytes, singly_from: float) -> int:
-        """Returns how many commands it played. From sample `singly_from` on, it goes one by one."""
+    def play(self, block: bytes, one_by_one_from: float) -> int:
+        """Returns how many commands it played. From sample `one_by_one_from` on, it goes one by one."""
         assert self._loader
         began = time.perf_counter_ns()
         try:
             if self._compiled_loop:
                 return self._compiled_loop(block)
-            return self._python_loop(block, singly_from)
+            return self._python_loop(block, one_by_one_from)
         finally:
             self._buffer.counters[NANOSECONDS] = time.perf_counter_ns() - began
             self._loader.note_libraries()
 
-    def _python_loop(self, block: bytes, singly_from: float) -> int:
+    def _python_loop(self, block: bytes, one_by_one_from: float) -> int:
         driver, counters, states = self._driver, self._buffer.counters, self._states
         commands, has_ramps = list(_COMMAND.iter_unpack(block)), bool(self._inputs.ramps)
         count, freed_with_its_load = len(commands), -1
@@ -117,8 +117,8 @@ class Worker:
             if opcode == RUN:
                 start = self._period
                 end = self._period = start + steps * self._samples_a_step
-                if has_ramps or end > singly_from:
-                    self._run_in_parts(operand, range(start, end), singly=end > singly_from)
+                if has_ramps or end > one_by_one_from:
+                    self._run_in_parts(operand, range(start, end), one_by_one=end > one_by_one_from)
                 else:
                     driver.run(operand, range(start, end))
             elif opcode == STORE:
@@ -143,18 +143,18 @@ class Worker:
         driver.wait()
         return count
 
-    def _run_in_parts(self, code: int, periods: range, singly: bool) -> None:
+    def _run_in_parts(self, code: int, periods: range, one_by_one: bool) -> None:
         """A ramp takes the first step of a RUN, and the input is held for the others."""
-        before = self._ramp_start if periods.start else code
+        previous = self._ramp_start if periods.start else code
         self._ramp_start = code
-        ramping = self._samples_a_step if self._inputs.moves(before, code) else 0
-        for piece in _pieces(periods[:ramping], singly):
-            self._driver.ramp(before, code, piece)
-        for piece in _pieces(periods[ramping:], singly):
+        ramping = self._samples_a_step if self._inputs.moves(previous, code) else 0
+        for piece in _pieces(periods[:ramping], one_by_one):
+            self._driver.ramp(previous, code, piece)
+        for piece in _pieces(periods[ramping:], one_by_one):
             self._driver.run(code, piece)
 
 
-def _pieces(periods: range, singly: bool) -> list[range]:
-    if singly:
+def _pieces(periods: range, one_by_one: bool) -> list[range]:
+    if one_by_one:
         return [range(period, period + 1) for period in periods]
     return [periods] if periods else []

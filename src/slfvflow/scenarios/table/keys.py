@@ -13,6 +13,7 @@ import numpy as np
 import polars as pl
 
 from slfvflow.scenarios.slice import Suffixes
+from slfvflow.support.arithmetic import ceil_div
 from slfvflow.support.arrays import Bools, Bytes, Ints, Longs
 
 
@@ -33,7 +34,7 @@ class KeyFormat:
     @property
     def width(self) -> int:
         """The bytes of a token. No token is zero."""
-        return -(-(self.values * self._endings).bit_length() // 8)
+        return ceil_div((self.values * self._endings).bit_length(), 8)
 
     @property
     def _endings(self) -> int:

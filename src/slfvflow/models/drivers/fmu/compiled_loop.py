@@ -59,7 +59,8 @@ class FmuHandles(NamedTuple):
     get_state: int = 0
     set_state: int = 0
     free_state: int = 0
-    consult: int = 0
+    ask_driver: int = 0
+    """Calls back into Python, to `CompiledLoop._answer`."""
     event: int = 0
     stops: int = 0
     early: int = 0
@@ -106,7 +107,7 @@ class CompiledLoop:
         self._checks, self._codes = checks, np.zeros(0, np.int64)
         self._instance, self._setters_of, self._recorder = fmu, setters_of, recorder
         self.failure: BaseException | None = None
-        self._consult = _ANSWER(self._answer)
+        self._callback = _ANSWER(self._answer)
         (get_state, set_state, free_state), results = fmu.state_functions, fmu.step_results
         self.handles = FmuHandles(
             instance=fmu.component,
@@ -114,7 +115,7 @@ class CompiledLoop:
             get_state=_word(get_state.func),
             set_state=_word(set_state.func),
             free_state=_word(free_state.func),
-            consult=_word(self._consult),
+            ask_driver=_word(self._callback),
             event=ctypes.addressof(results.event),
             stops=ctypes.addressof(results.stops),
             early=ctypes.addressof(results.early),
@@ -185,7 +186,7 @@ class CompiledLoop:
                 self._instance.require(argument, Action(action).words)
         except BaseException as failure:
             self.failure = failure
-            return IN_ORDER if self._instance.ended_in_order else FAILED
+            return FAILED_AFTER_STEP if self._instance.ended_in_order else FAILED
         return FINE
 
 
@@ -246,8 +247,8 @@ def _type(buffer: Any) -> int:
     return [np.dtype(code) for code in _C_TYPES].index(kind)
 
 
-FINE, FAILED, IN_ORDER = range(3)
-"""`IN_ORDER` is a failure after a whole step, whose outputs are still a sample."""
+FINE, FAILED, FAILED_AFTER_STEP = range(3)
+"""What the driver answers. After a whole step, the outputs still count as a sample."""
 
 
 @nogil_kernel
@@ -264,7 +265,7 @@ def _play(
                     return index
                 if not check_inputs(fmu, tables, operand):
                     return index
-        elif opcode <= FREE:
+        elif opcode in (STORE, LOAD, FREE):
             if not use_state(fmu, tables, opcode, tables.states[operand]):
                 return index
         else:
@@ -303,7 +304,7 @@ def _step(
             if abs(value) >= LARGEST_EXACT:
                 _report_rounding(fmu, tables, column, counters[COMMAND])
         counters[WRITTEN] += 8 * len(tables.cells)
-        if answer == IN_ORDER:
+        if answer == FAILED_AFTER_STEP:
             return False
     return True
 
@@ -321,7 +322,7 @@ def check_inputs(fmu: FmuHandles, tables: LoopTables, operand: int) -> bool:
     tables.unconfirmed[operand] = 0
     for word in range(len(tables.held)):
         tables.confirmed[operand, word] = tables.held[word]
-    return call(fmu.consult, (CONFIRM, np.int64(operand), 0.0)) == FINE
+    return call(fmu.ask_driver, (CONFIRM, np.int64(operand), 0.0)) == FINE
 
 
 @inlined
@@ -333,7 +334,7 @@ def _report_rounding(fmu: FmuHandles, tables: LoopTables, column: int, command: 
     )
     if is_64_bit and not already_warned and _is_past_exact(address, kind):
         tables.last_warned_command[column] = command
-        call(fmu.consult, (_ROUNDED, column, 0.0))
+        call(fmu.ask_driver, (_ROUNDED, column, 0.0))
 
 
 @inlined
@@ -357,7 +358,7 @@ def advance(fmu: FmuHandles, tables: LoopTables) -> int:
         status = call(fmu.do_step, (fmu.instance, now, fmu.step, 0) + results)  # noqa: RUF005
         astray = abs(tables.reached[0] - (now + fmu.step)) > fmu.slack
         if status or astray or peek(fmu.stops, np.uint8) or peek(fmu.early, np.uint8):
-            answer = call(fmu.consult, (Action.STEP.value, status, now))
+            answer = call(fmu.ask_driver, (Action.STEP.value, status, now))
             if answer != FINE:
                 return answer if number == first + fmu.calls_a_sample - 1 else FAILED
     return FINE
@@ -385,7 +386,7 @@ def make_calls(fmu: FmuHandles, calls: Longs, action: Action) -> bool:
 
 @inlined
 def _holds(fmu: FmuHandles, status: int, action: Action) -> bool:
-    return status == 0 or call(fmu.consult, (action.value, status, 0.0)) == FINE
+    return status == 0 or call(fmu.ask_driver, (action.value, status, 0.0)) == FINE
 
 
 @inlined

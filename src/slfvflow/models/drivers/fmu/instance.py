@@ -111,7 +111,8 @@ class Instance(ABC):
         self._enter_initialization(start, stop)
 
     def take_step(self, now: float) -> None:
-        self._time.value, self.has_warned.value, self.step_results.reached.value = now, 0, math.nan
+        self._time.value = now  # `do_step` is bound to this cell, and to the step's size.
+        self.has_warned.value, self.step_results.reached.value = 0, math.nan
         self.after_step(self.do_step(), now)
 
     @abstractmethod

@@ -216,7 +216,7 @@ def _play(
             for _ in range(steps * signals.samples_a_step):
                 if not _sample(fmus, tables, inputs, signals, operand, samples, counters):
                     return index
-        elif opcode <= FREE:
+        elif opcode in (STORE, LOAD, FREE):
             for n in range(len(fmus)):
                 counters[COMPONENT] = n + 1
                 if not use_state(fmus[n], tables[n], opcode, tables[n].states[operand]):
@@ -310,6 +310,6 @@ def _step(
     differences = 0
     for word in range(len(inputs.words)):
         differences |= inputs.words[word] ^ inputs.echo[word]
-    if differences and call(fmu.consult, (CONFIRM, np.int64(operand), 0.0)) != FINE:
+    if differences and call(fmu.ask_driver, (CONFIRM, np.int64(operand), 0.0)) != FINE:
         return FAILED
     return FINE if check_inputs(fmu, tables, operand) else FAILED

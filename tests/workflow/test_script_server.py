@@ -27,20 +27,21 @@ def test_jobs_are_forks_unless_an_option_is_given(tmp_path, monkeypatch, options
     study = Folder(
         tmp_path / "study",
         scenarios={"horizon": 2},
-        simulator={"python": "model.py:Model", "unwatched": [str(notes)]},
+        simulator={"python": "model.py:Model", "check": {"scenarios": 1}},
     ).write({"model.py": NOTES_ITS_ANCESTORS})
     study.run("verify", *options)
     assert {SERVER in line for line in notes.read_text().splitlines()} == {is_forked}
-    assert next(study.results.rglob("*simulate*.tsv")).read_text().count("\n") == 2
+    assert (study.results / "logs/simulate/00000.tsv").read_text().count("\n") == 2
 
 
 @pytest.mark.parametrize("victim", ["server", "job"])
 def test_a_kill_ends_the_run_and_the_next_goes_on(tmp_path, victim):
-    study = Folder(tmp_path, simulator={"parameters": {"delay": 0.01}})
+    study = Folder(tmp_path, simulator={"parameters": {"delay": 0.005}})
     run = study.start("verify", "--cores", "1")
     wait_for(lambda: study.done(run))
-    family = psutil.Process(run.pid).children(recursive=True)
-    server, job = [each for each in family if SERVER in each.cmdline()][:2]
+    [snakemake] = psutil.Process(run.pid).children()
+    [server] = snakemake.children()
+    [job] = server.children()
     (server if victim == "server" else job).kill()
     output = run.communicate(timeout=240)[0]
     assert run.returncode == 2 and "error: " in output and "Traceback" not in output, output

@@ -82,16 +82,14 @@ def serve(requests: Connection) -> None:
     """A request is a job's connection. It brings a script, and gets a pid and an exit code."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     _preload()
-    running: dict[int, tuple[BaseProcess, Connection]] = {}
+    running: dict[Any, tuple[BaseProcess, Connection]] = {}
+    """By the process's sentinel, which is ready once it has ended."""
     with suppress(EOFError, ConnectionError):
         while True:
             for ready in wait([requests, *running]):
                 if ready is requests:
                     job = Connection(recv_handle(requests))
-                    process = multiprocessing.get_context("fork").Process(
-                        target=_run_script, args=(job.recv(),)
-                    )
-                    process.start()
+                    process = _fork(job.recv())
                     running[process.sentinel] = process, job
                     job.send(process.pid)
                 else:
@@ -99,6 +97,12 @@ def serve(requests: Connection) -> None:
                     process.join()
                     with job:
                         job.send(process.exitcode)
+
+
+def _fork(file: str) -> BaseProcess:
+    process = multiprocessing.get_context("fork").Process(target=_run_script, args=(file,))
+    process.start()
+    return process
 
 
 def _preload() -> None:

@@ -128,10 +128,8 @@ class Host:
 
         run = FreshRun(steps, played.samples, [], self.started.initial, str(played.error))
         samples_in_failed_run = commands[played.commands, 2] * self.started.grid.samples_a_step
-        is_a_program, went_one_by_one = (
-            not self._config.can_fork,
-            one_by_one_from <= len(run.samples),
-        )
+        is_a_program = not self._config.can_fork
+        went_one_by_one = one_by_one_from <= len(run.samples)
         if is_a_program and samples_in_failed_run > 1 and not went_one_by_one:
             finer = self.run_afresh(codes, one_by_one_from=len(run.samples))
             return finer if finer.cause else run

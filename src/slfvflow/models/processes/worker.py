@@ -97,7 +97,7 @@ class Worker:
         return self._loader.shown_by(self._driver)
 
     def play(self, block: bytes, one_by_one_from: float) -> int:
-        """Returns how many commands it played. From sample `one_by_one_from` on, it goes one by one."""
+        """Returns how many commands it played. `Host.run_afresh` explains `one_by_one_from`."""
         assert self._loader
         began = time.perf_counter_ns()
         try:

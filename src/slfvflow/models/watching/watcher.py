@@ -129,7 +129,7 @@ class Watcher:
             return path.name == "pyvenv.cfg"
         hidden = (relative(path, Path.home()) or "").startswith(".") and not _CODE.search(path.name)
         of_python = path.name.startswith(("python3", "libpython3", "pyvenv.cfg"))
-        return hidden or of_python or bool(_SYSTEM.match(str(path)))
+        return hidden or of_python or bool(_SYSTEM.match(f"{path}/"))
 
 
 @cache

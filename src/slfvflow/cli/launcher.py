@@ -8,7 +8,7 @@ from pathlib import Path
 
 from slfvflow.cli import bundle
 from slfvflow.cli.options import Options
-from slfvflow.config.loading import TableInResultsError, load_study
+from slfvflow.config.loading import TableInResultsError, read_config, validate_study
 from slfvflow.config.stage_settings import StudySettings
 from slfvflow.results.records import Verdict
 from slfvflow.support.errors import UserError
@@ -42,7 +42,8 @@ def run(config: Path, arguments: Sequence[str]) -> int:
 class _Launch:
     def __init__(self, config: Path, options: Options) -> None:
         self._config, self._options = config, options
-        self._study = load_study(config, options.overrides)
+        self._document = read_config(config, options.overrides)
+        self._study = validate_study(self._document)
         self._results = Pipeline(self._study).results
         self._targets = options.targets(self._results)
 
@@ -78,7 +79,8 @@ class _Launch:
     def _run_snakemake(self, pipeline: Pipeline) -> str | None:
         from slfvflow.cli.workflow_process import run_workflow
 
-        return run_workflow(self._command(), pipeline, self._options)
+        failure = run_workflow(self._command(), pipeline, self._options)
+        return failure and self._document.with_line(failure)
 
     def _targets_need(self, stage: str) -> bool:
         """Whether a target takes this stage of a study that has a simulator."""

@@ -98,9 +98,14 @@ class Document:
         """An error at `place`, a path of keys and list indices from the top of the file."""
         known = next((place[:n] for n in range(len(place), 0, -1) if place[:n] in self.lines), ())
         line = f", line {self.lines[known]}" if known else ""
-        keys = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in place)
-        where = f"{keys.removeprefix('.')}: " if keys else ""
+        where = f"{_spelled(place)}: " if place else ""
         return UserError(f"{self.path}{line}: {where}{cause}")
+
+    def with_line(self, message: str) -> str:
+        """A job does not know the file, so its message starts with only the keys of a place."""
+        keys, _, cause = message.partition(": ")
+        place = next((each for each in self.lines if each and _spelled(each) == keys), None)
+        return str(self.error(place, cause)) if place else message
 
     def validate(self, model: type[Model], place: Place = (), **context: Any) -> Model:
         """The data at `place` as a `model`. Validators find the file's folder in their context."""
@@ -218,6 +223,11 @@ def _is_in_a_parameter(place: Place) -> bool:
     if keys[:3] == ["simulator", "system", "components"]:
         return keys[4:5] == ["parameters"] and len(keys) > 5
     return keys[:2] == ["simulator", "parameters"] and len(keys) > 2
+
+
+def _spelled(place: Place) -> str:
+    keys = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in place)
+    return keys.removeprefix(".")
 
 
 def _without_merge_keys(place: Place) -> list[str | int]:

@@ -17,10 +17,14 @@ from slfvflow.support.grid import divides
 
 
 def load_study(path: Path, overrides: Mapping[str, Any] | None = None) -> Study:
+    return validate_study(read_config(path, overrides))
+
+
+def read_config(path: Path, overrides: Mapping[str, Any] | None) -> Document:
     document = Document.read(path)
     if overrides:
         document.data = _merged(document.data, overrides)
-    return validate_study(document)
+    return document
 
 
 def with_typed_parameters(overrides: Mapping[str, Any], words: Iterable[str]) -> dict[str, Any]:

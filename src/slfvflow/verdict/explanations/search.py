@@ -70,13 +70,10 @@ class Search:
         rows = {each: each.matches(self._cases.steps) for each in set().union(*proposals)}
         strict, lenient, loose = map(partial(self._pruned, rows), proposals, _STRICTNESSES)
         let_in, missed = strict.rows & self._sides.passing, ~strict.rows & self._left
-        unforeseen = [
-            wrong
-            for wrong, drawn in ((let_in, passing), (missed, failing))
-            if wrong.any() and not wrong[drawn].any()
-        ]
-        if repeats and unforeseen and not let_in[passing].any():
-            self._misleading |= np.any(unforeseen, axis=0)
+        # If it misses drawn failures too, the others that it misses are for a later pattern.
+        unforeseen = let_in if missed[failing].any() else let_in | missed
+        if repeats and unforeseen.any() and not let_in[passing].any():
+            self._misleading |= unforeseen
             is_nearly_right = (strict.rows & self._left).sum() > missed.sum()
             return self._best(repeats - 1 if is_nearly_right else 0)
         worthy = self._worth(strict, _STRICT) >= _WORTHY_SHARE * self._left.sum()

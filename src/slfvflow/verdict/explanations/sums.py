@@ -4,6 +4,7 @@ A count is the sum of 1 for each step of the event. "Or less" is "or more" of th
 """
 
 import math
+from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -174,10 +175,12 @@ def sum_shortlist(drawn: Drawn, amounts: Sequence[Amount]) -> Shortlist:
     affordable = _MOST_OPERATIONS // few.steps.size
     longest = min(horizon - 1, LONGEST_WINDOW)
     amounts = amounts[: max(_FEWEST_AMOUNTS, affordable // (longest + 1))]
-    windows = range(2, min(longest, affordable // max(1, len(amounts))) + 1)
+    # Sums have a budget of their own, so that many counts do not shorten their windows.
+    sharing = Counter(each.is_count for each in amounts)
 
     tried, leaders, scores = 0, [], []
     for amount in (*amounts, *(each.negated() for each in amounts)):
+        windows = range(2, min(longest, affordable // sharing[amount.is_count]) + 1)
         totals, stretches = _Totals(amount, few.steps), list(_stretches(amount, windows))
         measures = np.array([totals.of(*each) for each in stretches])
         own_scores = _scores(few, measures)

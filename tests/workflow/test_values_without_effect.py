@@ -74,7 +74,6 @@ def test_a_slip_that_the_model_shows_is_a_caveat(tmp_path, expression, inputs, p
         ("{**given}['u']", "u: [0, 1], v: [0, 1]", {}, "Changing 'v' changed no output in 24"),
         ("given['m'] in ('gear2', 'gear3')", "m: [gear1, gear2]", {}, None),
         ("given['u'] + given.get('wind', 0)", "u: [0, 1]", {}, "looks for 'wind' among its"),
-        ("given['u']", "u: [0, 1]", {"gain": 3.0}, "Changing 'gain' changed no output"),
         ("given['u']", "u: [0, 1], limit: [5]", {}, "did not read 'limit' of its inputs"),
         (
             "given['u'] * self.gain + (given['m'] or 'a').count('a')",
@@ -88,6 +87,14 @@ def test_a_value_with_no_effect_gets_a_line(tmp_path, expression, inputs, parame
     caveats, notes = said_of(python_study(tmp_path, expression, inputs, parameters))
     assert not caveats
     assert [said in note for note in notes] == ([True] if said else [])
+
+
+def test_the_model_never_gets_a_value_that_the_user_did_not_write(tmp_path):
+    seen = tmp_path / "seen"
+    notes_values = f"print(self.gain, self.guard, given['u'], file=open({str(seen)!r}, 'a')) or 0"
+    study = python_study(tmp_path / "study", notes_values, "u: [3]", {"gain": 8.5, "guard": True})
+    study.run_stages()
+    assert set(seen.read_text().splitlines()) == {"8.5 True 3"}
 
 
 def test_an_input_that_is_kept_from_the_model_gets_none(tmp_path):
@@ -106,15 +113,16 @@ def test_a_program_that_ignores_a_name(tmp_path):
     study = Folder(tmp_path, scenarios={"horizon": 2}, simulator=simulator)
     study.write({"p.py": PROGRAM, "scenarios.yaml": "inputs: {u: [0, 1], Wind: [0, 9]}"})
     _, (note,) = said_of(study)
-    assert note.startswith("Changing 'Mass', 'Mode', 'Wind' changed no output")
+    assert note.startswith("Changing 'Wind' changed no output")
 
 
 def test_an_fmu_that_holds_a_parameter_and_does_not_use_it(tmp_path):
     limited = variable("bounded", 3, "parameter", max="6")
     variables = [variable("u", 0, "input"), Y, variable("k", 2, "parameter"), limited]
     shelf_sources(tmp_path / "fmu", variables, get="real[1][0] = real[0][0] * real[3][0]")
-    simulator = {"python": None, "fmu": "fmu", "parameters": {"k": 5.0, "bounded": 5.0}}
+    simulator = {"python": None, "fmu": "fmu", "parameters": {"bounded": 5.0}}
     study = Folder(tmp_path, scenarios={"horizon": 2}, simulator=simulator)
+    study.write({"scenarios.yaml": "inputs: {u: [0, 1]}\nparameters: {k: [4, 5]}"})
     _, (note,) = said_of(study.change(properties={"bounded": "always(y < 99)"}))
     assert note.startswith("Changing 'k' changed no output")
 

@@ -2,19 +2,21 @@
 
 The two runs of a pair differ in one name. If that changes nothing, its values may never reach the
 model, whatever the reason. They may also matter only in rare scenarios, so this gives no caveat.
+
+The model gets only values that the user wrote. Any other might name a port, or end a dry run.
 """
 
 import math
 import time
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from slfvflow.models.comparison import first_difference
-from slfvflow.models.drivers.base import as_boolean
 from slfvflow.models.model import FreshRun, Model, StartError
 from slfvflow.models.processes.host import Host
 from slfvflow.models.validation.reads import MOST_NAMED, ValueFindings
@@ -42,7 +44,7 @@ def find_influence(
     variables = {name: config.inputs.get(name, name) for name in test.choices}
     skipped = (None, *reads.unread_inputs)
     names = [name for name, variable in variables.items() if variable not in skipped]
-    changes = [_Change(name) for name in names]
+    changes = [_Change(name) for name in names if len(test.choices[name]) > 1]
     retypings = [
         _Change(name, to_floats=True)
         for name in names
@@ -91,12 +93,10 @@ class _InfluenceTest:
         self._host, self._model = host, host.model
         self._deadline = time.monotonic() + seconds
         self._fixed = _fixed_parameters(host.model)
-        space, is_a_program = host.model.inputs, bool(host.model.config.command)
-        given = {name: [value] for name, value in self._fixed.items()}
-        given |= {name: _distinct(space.column(name)) for name in space.names}
-        with_others = {name: _with_others(values, is_a_program) for name, values in given.items()}
-        self.choices = {name: values for name, values in with_others.items() if len(values) > 1}
-        """The values to try for each name."""
+        space = host.model.inputs
+        self.choices = {name: [value] for name, value in self._fixed.items()}
+        """The values that the study has for each name."""
+        self.choices |= {name: _distinct(space.column(name)) for name in space.names}
         self.pairs: Counter[_Change] = Counter()
         self.settled: set[_Change] = set()
         """Those to which the model responded, if only by failing or by refusing them."""
@@ -122,16 +122,9 @@ class _InfluenceTest:
                 groups.append((original, changed))
         if (model := space.model()) is not self._host.model:
             self._host.switch_to(model)
-        try:
+        with suppress(UserError):  # The model may refuse a mixture of values that no scenario has.
             for original, changed in groups:
                 self._compare(original, changed)
-        except UserError:
-            # An FMU refuses a value outside its limits, and with it the whole input space.
-            if len(changes) == 1:
-                self.settled.update(changes)
-            else:
-                self.try_pairs(changes[: len(changes) // 2], scenarios)
-                self.try_pairs(changes[len(changes) // 2 :], scenarios)
 
     def _replacements(self, change: _Change, turn: int) -> dict[Hashable, Value]:
         """Each value gives way to another, so that every step differs."""
@@ -246,19 +239,3 @@ def _is_small_integer(value: Value) -> bool:
 
 def _distinct(values: list[Value]) -> list[Value]:
     return list({typed(value): value for value in values}.values())
-
-
-def _with_others(values: list[Value], is_a_program: bool) -> list[Value]:
-    """A name with one value needs others of its type."""
-    match values:
-        case [bool(value)]:
-            return [value, not value]
-        case [int(value)]:
-            return _distinct([value, value // 2, 2 * value or 1])
-        case [float(value)] if math.isfinite(2 * value):
-            return _distinct([value, value / 2, 2 * value or 1.0])
-        case [str(word)] if (truth := as_boolean(word)) is not None:
-            return [word, "off" if truth else "on"]
-        case [str(word)] if is_a_program and word.isalpha():  # Other models refuse a wrong name.
-            return [word, f"other_{word}"]
-    return values

@@ -16,7 +16,7 @@ _LEAST_SECONDS = 5.0
 def follow_values(host: Host, scenarios: Sequence[Ints], timings: Timings) -> ValueFindings:
     """After this, the host has a model with other values."""
     seconds = max(_LEAST_SECONDS, host.model.config.check.seconds * _SHARE)
-    host.timeout = min(host.timeout, 2 * seconds)  # It may hang on values that no scenario has.
+    host.timeout = min(host.timeout, 2 * seconds)  # It may hang on a mixture that no scenario has.
     reads = watch_reads(host, scenarios, timings, seconds / 2)
     influence = find_influence(host, scenarios, reads, timings, seconds)
     return ValueFindings([*reads.doubts, *influence.doubts], [*influence.notes, *reads.notes])

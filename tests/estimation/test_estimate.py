@@ -89,12 +89,12 @@ def test_a_kernel_that_is_compiled_during_a_rehearsal_is_not_counted(tmp_path, m
         if is_first := size > 2 and max(sizes) == 2:
             monkeypatch.setattr(compilation, "_readied", compilation.kernels_readied() + 1)
         sizes.append(size)
-        return rehearsal._Timed(None, model=size * 1e-4, rest=5.0 * is_first)
+        return rehearsal._Timed(None, model_seconds=size * 1e-4, other_seconds=5.0 * is_first)
 
     monkeypatch.setattr(rehearsal._Rehearsal, "_time", timed)
     plan = SimpleNamespace(distinct_scenarios=10**6, slices=1)
     slices = rehearsal._Rehearsal(None, plan, None, "native")._growing_slices(tmp_path)
-    assert len(slices) > 2 and not any(each.rest for each in slices)
+    assert len(slices) > 2 and not any(each.other_seconds for each in slices)
 
 
 def test_noise_in_the_fixed_cost_of_a_slice_does_not_keep_a_rehearsal_small(tmp_path, monkeypatch):

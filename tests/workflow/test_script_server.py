@@ -47,3 +47,15 @@ def test_a_kill_ends_the_run_and_the_next_goes_on(tmp_path, victim):
     assert run.returncode == 2 and "error: " in output and "Traceback" not in output, output
     study.run("verify")
     assert study.simulated() == study.expected()
+
+
+def test_no_job_outlives_a_snakemake_that_is_killed(tmp_path):
+    study = Folder(tmp_path, simulator={"parameters": {"delay": 0.05}})
+    run = study.start("verify", "--cores", "1")
+    wait_for(lambda: study.done(run))
+    [snakemake] = psutil.Process(run.pid).children()
+    [job] = snakemake.children()[0].children()
+    snakemake.kill()
+    run.communicate(timeout=240)
+    wait_for(lambda: not job.is_running() or job.status() == psutil.STATUS_ZOMBIE)
+    assert study.done() < len(study.expected())

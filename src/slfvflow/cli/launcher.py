@@ -57,9 +57,9 @@ class _Launch:
         for target in self._targets:
             pipeline.stages(target)  # This refuses a verdict with no simulator.
         if options.only_informs:
-            from slfvflow.cli.workflow_process import inform
+            from slfvflow.cli.workflow_process import run_without_changes
 
-            return inform(self._command(fresh=fresh))
+            return run_without_changes(self._command(fresh=fresh))
 
         with lock_study(results):
             note_origin(results, self._config)

@@ -24,7 +24,7 @@ from typing import Any
 import psutil
 
 _PRELOADED = (
-    "slfvflow.workflow.job",  # It must come before numpy.
+    "slfvflow.workflow.job",  # It comes first, to keep numpy from starting threads.
     "slfvflow.models.validation.stage",
     "slfvflow.planning.batches",
     "slfvflow.shards.job",
@@ -34,7 +34,7 @@ _PRELOADED = (
     "snakemake.logging",
 )
 _SECONDS_BETWEEN_SAMPLES = 5
-"""For a rule's benchmark. Snakemake first takes as many in quick succession, at 40 ms each."""
+"""For a rule's benchmark. With its own default, Snakemake would spend a second on samples."""
 _one_request_at_a_time = threading.Lock()
 
 
@@ -65,42 +65,52 @@ def _ask_to_run(requests: Connection, file: str, benchmark: Any) -> int:
     """Returns the script's exit code. Snakemake calls this from a thread for each job."""
     from snakemake.benchmark import benchmarked
 
-    job, servers_end = multiprocessing.Pipe()
-    with job, ExitStack() as measuring, suppress(EOFError, ConnectionError):
-        with servers_end, _one_request_at_a_time:
-            send_handle(requests, servers_end.fileno(), None)
-        job.send(file)
-        pid = job.recv()
-        if benchmark is not None:
-            with suppress(psutil.NoSuchProcess):
-                measuring.enter_context(benchmarked(pid, benchmark, _SECONDS_BETWEEN_SAMPLES))
-        return int(job.recv())
-    return -signal.SIGKILL  # The server has gone.
+    connection, servers_end = multiprocessing.Pipe()
+    try:
+        with connection, ExitStack() as measuring:
+            with servers_end, _one_request_at_a_time:
+                connection.send(file)
+                send_handle(requests, servers_end.fileno(), None)
+            pid = connection.recv()
+            if benchmark is not None:
+                with suppress(psutil.NoSuchProcess):
+                    measuring.enter_context(benchmarked(pid, benchmark, _SECONDS_BETWEEN_SAMPLES))
+            return int(connection.recv())
+    except (EOFError, ConnectionError):  # The server has gone.
+        return -signal.SIGKILL
 
 
 def serve(requests: Connection) -> None:
-    """A request is a job's connection. It brings a script, and gets a pid and an exit code."""
+    """Until Snakemake hangs up, or a SIGTERM comes. Jobs that still run are then ended.
+
+    A request is a new connection, which brings a script, and gets a pid and then an exit code.
+    """
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    _preload()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     running: dict[Any, tuple[BaseProcess, Connection]] = {}
     """By the process's sentinel, which is ready once it has ended."""
-    with suppress(EOFError, ConnectionError):
+    with suppress(EOFError, ConnectionError, KeyboardInterrupt):
+        _preload()
         while True:
             for ready in wait([requests, *running]):
                 if ready is requests:
-                    job = Connection(recv_handle(requests))
-                    process = _fork(job.recv())
-                    running[process.sentinel] = process, job
-                    job.send(process.pid)
+                    connection = Connection(recv_handle(requests))
+                    of_others = [requests, *(other for _, other in running.values())]
+                    process = _fork(connection.recv(), of_others)
+                    running[process.sentinel] = process, connection
+                    connection.send(process.pid)
                 else:
-                    process, job = running.pop(ready)
+                    process, connection = running.pop(ready)
                     process.join()
-                    with job:
-                        job.send(process.exitcode)
+                    with connection:
+                        connection.send(process.exitcode)
+    for process in multiprocessing.active_children():
+        process.terminate()
 
 
-def _fork(file: str) -> BaseProcess:
-    process = multiprocessing.get_context("fork").Process(target=_run_script, args=(file,))
+def _fork(file: str, of_others: list[Connection]) -> BaseProcess:
+    context = multiprocessing.get_context("fork")
+    process = context.Process(target=_run_script, args=(file, of_others))
     process.start()
     return process
 
@@ -114,7 +124,11 @@ def _preload() -> None:
     gc.freeze()  # A collection in a fork would otherwise copy every page.
 
 
-def _run_script(file: str) -> None:
+def _run_script(file: str, of_others: list[Connection]) -> None:
+    """It keeps its own connection, so that Snakemake waits for it even if the server is killed."""
+    for connection in of_others:
+        connection.close()
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
     signal.signal(signal.SIGINT, signal.default_int_handler)
     sys.argv = [file]
     runpy.run_path(file, run_name="__main__")

@@ -39,7 +39,7 @@ class InterruptOnce:
 
 
 def run_workflow(arguments: list[str], pipeline: Pipeline, options: Options) -> str | None:
-    """Returns why it failed, if it did. The fork shares the study's lock."""
+    """Returns why it failed, if it did. Snakemake's process shares the study's lock."""
     console = Console(pipeline, options.verbose)
     snakemake = _start(_run_logged, arguments, console.log, options.is_plain_local_run)
     with _passing_on_signals(snakemake) as received:
@@ -49,8 +49,8 @@ def run_workflow(arguments: list[str], pipeline: Pipeline, options: Options) -> 
     return console.failure() if snakemake.exitcode else None
 
 
-def inform(arguments: list[str]) -> int:
-    """For a dry run and the like, which change nothing and print for themselves."""
+def run_without_changes(arguments: list[str]) -> int:
+    """A dry run or the like, which prints for itself. Returns the exit code."""
     (snakemake := _start(_run_snakemake, arguments)).join()
     return 2 if snakemake.exitcode else 0
 
@@ -90,7 +90,7 @@ def _passing_on_signals(snakemake: BaseProcess) -> Iterator[list[int]]:
             process.send_signal(signal.SIGINT)
             for job in jobs:
                 with suppress(psutil.Error):
-                    if not _is_cancelling(job):
+                    if not _may_be_scancel(job):
                         job.terminate()
 
     previous = {
@@ -103,7 +103,7 @@ def _passing_on_signals(snakemake: BaseProcess) -> Iterator[list[int]]:
             signal.signal(number, handler)
 
 
-def _is_cancelling(process: psutil.Process) -> bool:
+def _may_be_scancel(process: psutil.Process) -> bool:
     """Snakemake may have heard of a Ctrl-C first, and be cancelling its cluster jobs already."""
     is_only_just_forked = process.cmdline() == psutil.Process().cmdline()
     return is_only_just_forked or any(Path(word).name == "scancel" for word in process.cmdline())

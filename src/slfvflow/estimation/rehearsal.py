@@ -42,7 +42,7 @@ _FEWEST_SECONDS, _MOST_SECONDS = 0.4, 10.0
 _GROWTH = 8
 _SMALLEST_SLICE = 2
 """The arrays of a single scenario can be of another type, for which numba would compile anew."""
-_PLACES = 21
+_SLICES_WANTED = 21
 """The time is shared among about this many slices, so that expensive regions of the set count."""
 _CLEAR_OF_NOISE = 2
 """Slices grow until their scenarios take this many times a slice's fixed cost. That cost varies,
@@ -51,8 +51,8 @@ and in smaller ones its noise would pass for the cost of their scenarios."""
 
 class _Timed(NamedTuple):
     tally: Tally
-    model: float
-    rest: float
+    model_seconds: float
+    other_seconds: float
 
 
 class _Rehearsed(Record):
@@ -78,10 +78,12 @@ def rehearsed(
     if not estimate.earlier_work:
         with ValidatedModel(
             validated.results, validated.settings, validated.properties, fast_path
-        ) as stage:
-            rehearsal = _Rehearsal(stage, Plan.read(validated.results.plan), config, kind)
-            timings, handling = rehearsal.corrected(timings, handling)
-        _Rehearsed(timings=timings, handling=handling).write(path)
+        ) as model:
+            rehearsal = _Rehearsal(model, Plan.read(validated.results.plan), config, kind)
+            corrected = rehearsal.corrected(timings, handling)
+        if corrected:
+            timings, handling = corrected
+            _Rehearsed(timings=timings, handling=handling).write(path)
     return timings, handling
 
 
@@ -96,19 +98,21 @@ class _Rehearsal:
         self._validated, self._plan, self._config, self._kind = validated, plan, config, kind
         self._deadline = time.monotonic() + 3 * _MOST_SECONDS
 
-    def corrected(self, timings: Timings, handling: Handling) -> tuple[Timings, Handling]:
-        """They come back as they are if the model fails, which says nothing of its speed."""
+    def corrected(self, timings: Timings, handling: Handling) -> tuple[Timings, Handling] | None:
+        """None if the model fails, which says nothing of its speed."""
         with TemporaryDirectory(prefix="slfvflow-") as scratch, pinned(self._validated.host):
             timed = self._growing_slices(Path(scratch))
         if not timed:
-            return timings, handling
-        least, *others = timed
+            return None
+        smallest, *others = timed
         tallies = [each.tally for each in others]
-        model = sum(each.model for each in others)
-        rest = sum(max(0.0, each.rest - least.rest) for each in others)
+        model = sum(each.model_seconds for each in others)
+        rest = sum(max(0.0, each.other_seconds - smallest.other_seconds) for each in others)
         return (
             timings.times(model / sum(command_seconds(each, timings) for each in tallies)),
-            handling.times(rest / sum(map(handling.seconds, tallies)))._replace(slice=least.rest),
+            handling.times(rest / sum(map(handling.seconds, tallies)))._replace(
+                slice=smallest.other_seconds
+            ),
         )
 
     def _growing_slices(self, scratch: Path) -> list[_Timed]:
@@ -116,7 +120,7 @@ class _Rehearsal:
         from slfvflow.support.compilation import kernels_readied  # It imports numba.
 
         timed, size = [], _SMALLEST_SLICE
-        tried, spent, simulating = 0, 0.0, 0.0
+        scenarios_tried, all_seconds, seconds_for_scenarios = 0, 0.0, 0.0
         total = self._plan.distinct_scenarios
         most = total // self._plan.slices
         for number in count():
@@ -129,17 +133,20 @@ class _Rehearsal:
             timed.append(one)
             if not number:
                 continue
-            fixed_cost = timed[1].rest
-            own_seconds = one.model + max(0.0, one.rest - fixed_cost)
-            tried, spent = tried + size, spent + one.model + one.rest
-            simulating += own_seconds
-            seconds_each = simulating / tried
+            fixed_cost = timed[1].other_seconds
+            own_seconds = one.model_seconds + max(0.0, one.other_seconds - fixed_cost)
+            scenarios_tried += size
+            all_seconds += one.model_seconds + one.other_seconds
+            seconds_for_scenarios += own_seconds
+            seconds_each = seconds_for_scenarios / scenarios_tried
             allowed = _allowed_seconds(seconds_each * total)
             is_too_small = own_seconds < fixed_cost and size < most
-            if number > 1 and (tried >= total or (spent > allowed and not is_too_small)):
+            if number > 1 and (
+                scenarios_tried >= total or (all_seconds > allowed and not is_too_small)
+            ):
                 break
             clear_size = math.ceil(size * _CLEAR_OF_NOISE * fixed_cost / own_seconds)
-            fitting = max(clear_size, int(allowed / _PLACES / seconds_each))
+            fitting = max(clear_size, int(allowed / _SLICES_WANTED / seconds_each))
             size = max(_SMALLEST_SLICE, min(most, _GROWTH * size, fitting))
         return timed[1:]
 
@@ -155,12 +162,12 @@ class _Rehearsal:
         header = JournalHeader("rehearsal", RecordLayout.of(validated.monitor))
 
         with simulator_on(validated.host, self._kind) as simulator:
-            began += time.perf_counter() - paused
+            began += time.perf_counter() - paused  # Planning is no part of a shard's time.
             blocks = check_campaign(Campaign(folder / "campaign"), scenarios, order, size)
             executor, campaign = Executor(simulator, validated.monitor), segments_of(blocks)
             with open_journal(folder / "journal", header, None) as journal:
                 for outcomes in executor.play(campaign, np.ones(size, bool)):
-                    validated.sources()
+                    validated.sources()  # A job looks at them after each block too.
                     journal.append(outcomes)
                     if outcomes.records["unfinished"].any() or time.monotonic() > self._deadline:
                         return None

@@ -102,8 +102,8 @@ def test_noise_in_the_fixed_cost_of_a_slice_does_not_keep_a_rehearsal_small(tmp_
 
     def timed(_, folder, size, number):
         sizes.append(size)
-        fixed_cost = 0.03 if size == 1 else 0.05
-        return rehearsal._Timed(None, model=0.002 + size * 1e-6, rest=fixed_cost + size * 4e-6)
+        fixed_cost = 0.03 if size == 2 else 0.05
+        return rehearsal._Timed(None, 0.002 + size * 1e-6, fixed_cost + size * 4e-6)
 
     monkeypatch.setattr(rehearsal._Rehearsal, "_time", timed)
     plan = SimpleNamespace(distinct_scenarios=500_000, slices=25)

@@ -136,7 +136,7 @@ def test_a_caveat_that_names_one_reader_of_an_input_needs_them_all_to_accept_it(
     study.write({"scenarios.yaml": f"inputs: {{u: [0, {2**60}]}}"})
     verdict = study.change(scenarios={"horizon": 1}).run_stages()
     assert verdict["verdict"] == "inconclusive"
-    assert [each["properties"] for each in verdict["caveats"]] == [["a", "b"]]
+    assert [each["caveats"] for each in verdict["requirements"].values()] == [["warning"]] * 2
 
 
 def test_an_accepted_caveat_hides_no_vacuity_that_it_does_not_explain(tmp_path):
@@ -148,9 +148,13 @@ def test_an_accepted_caveat_hides_no_vacuity_that_it_does_not_explain(tmp_path):
         unmet=accepting("always(not calm -> x < 0)", "premise"),
     )
     verdict = study.run_stages()
-    left = [(c["kind"], *c["properties"]) for c in verdict["caveats"] if not c.get("accepted")]
     assert verdict["verdict"] == "inconclusive"
-    assert left == [("vacuous", "both"), ("vacuous", "long")]
+    assert {name: each["caveats"] for name, each in verdict["requirements"].items()} == {
+        "late": ["window"],
+        "long": ["vacuous", "window"],
+        "both": ["premise", "vacuous"],
+        "unmet": ["premise"],
+    }
 
 
 def test_beside_a_failure_only_what_was_shown_passes(tmp_path):

@@ -19,7 +19,6 @@ from slfvflow.report.diagram import system_figure
 from slfvflow.report.statistics import Spread, Statistics
 from slfvflow.report.summary import replay_command, sharing_line, time_lines
 from slfvflow.results.records import (
-    Caveat,
     Estimate,
     Explanations,
     Plan,
@@ -85,7 +84,6 @@ class Page:
             "real": _real,
             "share": _share,
             "listing": _listing,
-            "kinds_bearing_on": _kinds_bearing_on,
         }
         system = self.study.simulator and self.study.simulator.system
         return environment.get_template(self.TEMPLATE).render(
@@ -156,10 +154,6 @@ def _real(value: float | None) -> str:
     if value is None:
         return "—"
     return "NaN" if math.isnan(value) else f"{value:.4g}".replace("inf", "∞")
-
-
-def _kinds_bearing_on(caveats: list[Caveat], name: str) -> list[str]:
-    return list(dict.fromkeys(caveat.kind for caveat in caveats if caveat.bears_on(name)))
 
 
 def _share(value: float) -> str:

@@ -407,8 +407,11 @@ class AuditSummary(Part):
 class Caveat(Part):
     kind: CaveatKind
     text: str
-    properties: list[str] = Field(default=[], exclude_if=lambda names: not names)
-    """Those that it bears on. With none, it bears on the whole study, and so on them all."""
+    properties: list[str] = Field(default=[], exclude=True)
+    """Those that it bears on. With none, it bears on the whole study, and so on them all.
+
+    It is not stored: a verdict has this under its `requirements`.
+    """
     accepted: bool = Field(default=False, exclude_if=lambda accepted: not accepted)
     """Whether every property that it bears on accepts its kind."""
 
@@ -434,6 +437,8 @@ class RequirementResult(Part):
     margin: float | None
     """The least robustness. None if no scenario could be judged."""
     premises: list[Premise]
+    caveats: list[CaveatKind]
+    """The kinds of those that bear on it."""
 
 
 class Verdict(Record):

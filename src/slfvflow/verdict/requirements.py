@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from slfvflow.config.requirement_keys import CaveatKind
 from slfvflow.config.study import Study
 from slfvflow.results.records import Caveat, Premise, RequirementResult, Word
 from slfvflow.verdict.caveats import VerdictInputs
@@ -25,6 +26,7 @@ class Requirements:
                 result=self._result(name, verdict, is_complete),
                 margin=self.survey.least_margins.get(name),
                 premises=list(self._premises(name)),
+                caveats=sorted(self._kinds_of_caveat(name)),
             )
             for name, requirement in self.study.requirements.items()
         }
@@ -41,8 +43,11 @@ class Requirements:
             return "inconclusive"
         return "inconclusive" if self.study.strict and self._has_unaccepted_doubt(name) else "pass"
 
+    def _kinds_of_caveat(self, name: str) -> set[CaveatKind]:
+        return {caveat.kind for caveat in self.caveats if caveat.bears_on(name)}
+
     def _has_unaccepted_doubt(self, name: str) -> bool:
-        kinds = {caveat.kind for caveat in self.caveats if caveat.bears_on(name)}
+        kinds = self._kinds_of_caveat(name)
         if not all(premise.held for premise in self._premises(name)):
             kinds.add("premise")  # It has no caveat if every scenario failed.
         return bool(kinds - set(self.study.requirements[name].accept))

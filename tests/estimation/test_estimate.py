@@ -108,7 +108,7 @@ def test_noise_in_the_fixed_cost_of_a_slice_does_not_keep_a_rehearsal_small(tmp_
     monkeypatch.setattr(rehearsal._Rehearsal, "_time", timed)
     plan = SimpleNamespace(distinct_scenarios=500_000, slices=25)
     least, *others = rehearsal._Rehearsal(None, plan, None, "native")._growing_slices(tmp_path)
-    seconds = sum(each.model + each.rest - least.rest for each in others)
+    seconds = sum(each.model_seconds + each.other_seconds - least.other_seconds for each in others)
     assert 5e-6 < seconds / sum(sizes) < 25e-6
 
 

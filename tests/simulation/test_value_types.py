@@ -52,4 +52,4 @@ def test_values_are_numbered_by_type_and_content():
 
 def test_a_description_tells_equal_values_of_different_types_apart():
     inputs = InputSpace(("u",), ((1,), (True,), (1.0,)))
-    assert describe(inputs, [0, 0, 1, 2]) == "u=1 except true at step 2, 1.0 at step 3"
+    assert describe(inputs, [0, 0, 1, 2], 1) == "u=1 except true from 2 to 3 s, 1.0 from 3 to 4 s"

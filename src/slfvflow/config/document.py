@@ -136,7 +136,8 @@ class Document:
         if isinstance(node, yaml.MappingNode):
             return self._convert_mapping(node, place)
         assert isinstance(node, yaml.ScalarNode)
-        if place[:1] in _WITH_EXPRESSIONS and "//" in node.value:
+        is_a_description = place[:1] == ("properties",) and place[2:] == ("description",)
+        if place[:1] in _WITH_EXPRESSIONS and "//" in node.value and not is_a_description:
             return self._unfolded(node, place)
         self._check_digits(node, place)
         if _is_in_a_parameter(place):

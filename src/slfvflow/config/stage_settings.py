@@ -302,7 +302,7 @@ class AllocationSettings(Settings):
 
 
 class SimulateSettings(Settings):
-    NAME, VERSION = "simulate", 5
+    NAME, VERSION = "simulate", 6
 
     stop: StopConfig
 

@@ -16,22 +16,20 @@ def input_columns(inputs: InputSpace, codes: Iterable[int]) -> dict[str, list[Va
     return {name: [row[n] for row in rows] for n, name in enumerate(inputs.names)}
 
 
-def describe(inputs: InputSpace, codes: Iterable[int], quantum: float | None = None) -> str:
-    """Each input's usual value, and when it has another. With no `quantum`, that is in steps."""
+def describe(inputs: InputSpace, codes: Iterable[int], quantum: float) -> str:
+    """Each input's usual value, and when it has another."""
     columns = input_columns(inputs, codes).items()
     return "; ".join(_describe(name, values, quantum) for name, values in columns)
 
 
-def during(steps: range, quantum: float | None, with_steps: bool = True) -> str:
+def during(steps: range, quantum: float, with_steps: bool = True) -> str:
     """As in "from 1 to 2 s (steps 2-3)". Steps of a second would only repeat the times."""
     numbers = f"steps {steps[0]}-{steps[-1]}" if len(steps) > 1 else f"step {steps[0]}"
-    if quantum is None:
-        return f"at {numbers}"
     times = f"from {steps.start * quantum:.12g} to {steps.stop * quantum:.12g} s"
     return f"{times} ({numbers})" if with_steps and quantum != 1 else times
 
 
-def _describe(name: str, values: list[Value], quantum: float | None) -> str:
+def _describe(name: str, values: list[Value], quantum: float) -> str:
     keys = list(map(typed, values))
     ((usual_key, _),) = Counter(keys).most_common(1)
     departures: list[range] = []

@@ -156,8 +156,8 @@ class TrialRunner:
         model = self._host.model
         return ModelKilledError(
             f"{model.config.label}: {cause}, {_ATTEMPTS} times in a row, in the scenario "
-            f"{describe(model.inputs, codes)}. It may need more memory. The search keeps its "
-            "progress, so run again"
+            f"{describe(model.inputs, codes, model.quantum)}. It may need more memory. "
+            "The search keeps its progress, so run again"
         )
 
     def _play_from(self, start: int, codes: Codes) -> Played:

@@ -1,6 +1,7 @@
 """What became of scenarios: of one, and of many at once as records."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -171,9 +172,13 @@ class Outcomes:
         With `names`, the number of names of each rank, a scenario counts once for each.
         """
         finished = ~self.records["unfinished"]
-        held = (self.records["premises"] & finished[:, None]).any(axis=0)
-        remarks = Remarks(premises=np.flatnonzero(held).tolist())
         weights = None if names is None else names[self.records["rank"][finished]]
+        premise_counts = {
+            number: int(met.sum() if weights is None else weights[met].sum())
+            for number, met in enumerate(self.records["premises"][finished].T)
+            if met.any()
+        }
+        remarks = Remarks(premises=list(premise_counts), premise_counts=Counter(premise_counts))
         counts = np.bincount(self.records["note"][finished], weights).astype(np.int64)
         for number, count in enumerate(counts.tolist()):
             if count:

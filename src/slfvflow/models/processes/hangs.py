@@ -67,7 +67,9 @@ class HangWatch:
     def _report(self, command: list[int], scenarios_ended: int) -> str:
         (opcode, operand, _), inputs = command, self.model.inputs
         what = f"step with {inputs.describe(operand)}" if opcode == RUN else NAMES[opcode]
-        scenario = self.scenarios and describe(inputs, self.scenarios(scenarios_ended))
+        scenario = self.scenarios and describe(
+            inputs, self.scenarios(scenarios_ended), self._model.quantum
+        )
         report = (
             f"The model may hang: one {what} has taken {duration(time.monotonic() - self._since)}"
         )

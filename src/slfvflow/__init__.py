@@ -7,7 +7,7 @@ Every module in this package is internal and may change between releases.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["Error", "Results", "open_results", "run"]
 
 if TYPE_CHECKING:

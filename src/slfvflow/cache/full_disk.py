@@ -4,7 +4,7 @@ Three places notice it, and each ends in `delete_recordings`:
 
 - `Recording._write`, in a write to a recording;
 - `SimulationJob._retried_on_a_full_disk`, in any other write of a simulation job;
-- `_frees_a_full_disk` of `workflow/runner.py`, after a job of another stage has failed.
+- `_try_to_free_a_full_disk` of `workflow/runner.py`, after a job of another stage has failed.
 """
 
 import os

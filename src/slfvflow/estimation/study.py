@@ -119,7 +119,8 @@ def _calls_a_step(validated: ValidatedModel) -> float:
 def uses_fast_path(validated: ValidatedModel, snapshots: Snapshots, steps: int, loads: int) -> bool:
     """For a plan or a search of so many steps and LOADs."""
     validation = validated.validation
-    if not validation.grid.step:  # It is no FMU.
+    has_an_fmu = validation.grid.step is not None
+    if not has_an_fmu:
         return snapshots in validation.sent_ahead
     calls = steps * _calls_a_step(validated) + loads
     is_possible = snapshots == "native" and validation.has_own_loop

@@ -63,21 +63,21 @@ class InputSpace:
     def describe(self, code: int) -> str:
         return " ".join(f"{name}={spell(value)}" for name, value in self.assignment(code).items())
 
-    def moves(self, before: int, code: int) -> bool:
-        """Whether a step with `code` is a ramp, after one with `before`."""
-        return any(self.values[before][n] != self.values[code][n] for n in self._ramped.values())
+    def moves(self, ramp_from: int, code: int) -> bool:
+        """Whether a step with `code` is a ramp, after one with `ramp_from`."""
+        return any(self.values[ramp_from][n] != self.values[code][n] for n in self._ramped.values())
 
-    def ramped(self, before: int, code: int, left: float) -> dict[str, float]:
+    def ramped(self, ramp_from: int, code: int, left: float) -> dict[str, float]:
         """The values of the ramps when the share `left` of the step is still to come."""
-        start, end = self.values[before], self.values[code]
+        start, end = self.values[ramp_from], self.values[code]
         return {
             name: float(end[n]) + (float(start[n]) - float(end[n])) * left
             for name, n in self._ramped.items()
         }
 
-    def during(self, before: int, code: int, part: int, parts: int) -> dict[str, Value]:
+    def during(self, ramp_from: int, code: int, part: int, parts: int) -> dict[str, Value]:
         """All the values, with the ramps where they are after that part of the step."""
-        return {**self.assignment(code), **self.ramped(before, code, share_left(part, parts))}
+        return {**self.assignment(code), **self.ramped(ramp_from, code, share_left(part, parts))}
 
     @cached_property
     def _ramped(self) -> dict[str, int]:

@@ -76,7 +76,7 @@ class Runner:
         if (found_a_written_file or is_void) and pipeline.new_settings():
             return True
         if failure:
-            return bool(cache and _frees_a_full_disk(cache, pipeline.results, failure))
+            return bool(cache and _try_to_free_a_full_disk(cache, pipeline.results, failure))
         newly_killed = now.has_killed_models and not before.has_killed_models
         if newly_killed and pipeline.settings(AllocationSettings).capacity.on_cluster:
             self.say("A model was killed, perhaps for lack of memory: trying again with more")
@@ -96,7 +96,7 @@ class _Troubles:
         return cls(written_at(pipeline.results.written), bool(pipeline.killed_shards()))
 
 
-def _frees_a_full_disk(cache: StudyCache, results: ResultsFolder, failure: str) -> bool:
+def _try_to_free_a_full_disk(cache: StudyCache, results: ResultsFolder, failure: str) -> bool:
     """If that is why the run failed, delete the recordings. Returns whether this gave room."""
     if cache.disk_was_full or not is_full_disk(failure) or has_room(results.folder):
         return False

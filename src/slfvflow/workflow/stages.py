@@ -188,6 +188,15 @@ def stages_up_to(target: str) -> list[Stage]:
     return [stage for stage in STAGES if stage.name in needed]
 
 
+def stages_from(name: str) -> list[Stage]:
+    """That stage, and all that need it, directly or not."""
+    reached = {name}
+    for stage in STAGES:
+        if reached.intersection(stage.needs):
+            reached.add(stage.name)
+    return [stage for stage in STAGES if stage.name in reached]
+
+
 def target_that_makes(results: ResultsFolder, path: Path) -> str | None:
     """The first one that makes this file, or the folder that it lies in."""
     if path == results.provenance:  # Every run writes it, along with the settings.

@@ -10,7 +10,7 @@ from slfvflow.config.document import Document
 from slfvflow.results.folder import ResultsFolder
 from slfvflow.support.errors import UserError
 from slfvflow.support.files import write_text
-from slfvflow.workflow.stages import stage_named
+from slfvflow.workflow.stages import stages_from
 from slfvflow.workflow.staleness import Stale, StaleCause, remove_stale
 from slfvflow.workflow.study_lock import try_to_lock_study
 
@@ -18,8 +18,8 @@ _NAME = re.compile(r"""^name:\s*["']?([^\n"'#]*\w)""", re.MULTILINE)
 
 
 def withdraw_verdict(results: ResultsFolder) -> None:
-    """With the report."""
-    stages = stage_named("verdict"), stage_named("write_report")
+    """With all that was made from it, such as the report."""
+    stages = stages_from("verdict")
     remove_stale(results, [Stale(stage, StaleCause.MISSING, None) for stage in stages])
 
 

@@ -122,8 +122,8 @@ class Driver(ABC):
         """Hold input `code` over the numbered sample periods, and record a sample after each."""
 
     @abstractmethod
-    def ramp(self, before: int, code: int, periods: range) -> None:
-        """Likewise, within one step, over which the ramps move on from input `before`."""
+    def ramp(self, ramp_from: int, code: int, periods: range) -> None:
+        """Likewise, within one step, over which the ramps move on from input `ramp_from`."""
 
     @abstractmethod
     def store(self, name: int) -> Any:

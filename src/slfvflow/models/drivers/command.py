@@ -97,9 +97,9 @@ class CommandDriver(Driver):
     def run(self, code: int, periods: range) -> None:
         self._run(periods, self._spelled(code))
 
-    def ramp(self, before: int, code: int, periods: range) -> None:
+    def ramp(self, ramp_from: int, code: int, periods: range) -> None:
         for number in periods:
-            values = self._inputs.during(before, code, number, self.grid.samples_a_step)
+            values = self._inputs.during(ramp_from, code, number, self.grid.samples_a_step)
             self._run(range(number, number + 1), spell_values(values))
 
     def store(self, name: int) -> int:

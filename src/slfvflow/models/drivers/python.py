@@ -124,10 +124,10 @@ class PythonDriver(Driver):
     def run(self, code: int, periods: range) -> None:
         self._hold(self._assignment(code), periods)
 
-    def ramp(self, before: int, code: int, periods: range) -> None:
+    def ramp(self, ramp_from: int, code: int, periods: range) -> None:
         inputs, parts = self._setup.inputs, self.grid.samples_a_step
         for number in periods:
-            self._hold(inputs.during(before, code, number, parts), range(number, number + 1))
+            self._hold(inputs.during(ramp_from, code, number, parts), range(number, number + 1))
 
     def _hold(self, inputs: dict[str, Value], periods: range) -> None:
         step, pick, grid = self._model.step, self._pick, self.grid

@@ -62,11 +62,11 @@ def _require_doubles(label: str, name: str, value: object) -> None:
 
 
 class SimulinkDriver(CommandDriver):
-    def ramp(self, before: int, code: int, periods: range) -> None:
+    def ramp(self, ramp_from: int, code: int, periods: range) -> None:
         """Simulink draws the line between two values itself, so that one RUN is enough."""
         parts, inputs = self.grid.samples_a_step, self._inputs
         left = share_left(periods[0], parts) + 1 / parts, share_left(periods[-1], parts)
-        start, end = (inputs.ramped(before, code, share) for share in left)
+        start, end = (inputs.ramped(ramp_from, code, share) for share in left)
         held = {name: value for name, value in inputs.assignment(code).items() if name not in end}
         lines = "".join(f" {name}={start[name]!r}:{end[name]!r}" for name in end)
         self._run(periods, spell_values(held) + lines)

@@ -145,11 +145,11 @@ class Worker:
 
     def _run_in_parts(self, code: int, periods: range, one_by_one: bool) -> None:
         """A ramp takes the first step of a RUN, and the input is held for the others."""
-        previous = self._ramp_start if periods.start else code
+        ramp_from = self._ramp_start if periods.start else code
         self._ramp_start = code
-        ramping = self._samples_a_step if self._inputs.moves(previous, code) else 0
+        ramping = self._samples_a_step if self._inputs.moves(ramp_from, code) else 0
         for piece in _pieces(periods[:ramping], one_by_one):
-            self._driver.ramp(previous, code, piece)
+            self._driver.ramp(ramp_from, code, piece)
         for piece in _pieces(periods[ramping:], one_by_one):
             self._driver.run(code, piece)
 

@@ -58,8 +58,8 @@ class FmuDriver(Driver):
     def run(self, code: int, periods: range) -> None:
         self._advance(code, periods, None)
 
-    def ramp(self, before: int, code: int, periods: range) -> None:
-        self._advance(code, periods, before)
+    def ramp(self, ramp_from: int, code: int, periods: range) -> None:
+        self._advance(code, periods, ramp_from)
 
     def promise_no_rollback(self) -> None:
         self._fmu.will_not_roll_back.value, self._can_store = True, False
@@ -86,8 +86,8 @@ class FmuDriver(Driver):
         self._fmu.close()
 
     @abstractmethod
-    def _advance(self, code: int, periods: range, before: int | None) -> None:
-        """Each step ends with `_check_inputs`. With `before`, ramps move on from that input."""
+    def _advance(self, code: int, periods: range, ramp_from: int | None) -> None:
+        """Each step ends with `_check_inputs`. With `ramp_from`, ramps move on from that input."""
 
     def _start(self) -> None:
         self._enter_initialization()
@@ -183,9 +183,9 @@ class FmuDriver(Driver):
             if status := setter():
                 self._fmu.require(status, Action.SET.words)
 
-    def _set_ramps(self, before: int, code: int, left: float) -> None:
+    def _set_ramps(self, ramp_from: int, code: int, left: float) -> None:
         """An element of an array is set with the rest of it, so those inputs must be known too."""
-        values = self._prepared.values(self._inputs.ramped(before, code, left))
+        values = self._prepared.values(self._inputs.ramped(ramp_from, code, left))
         if arrays := {element.variable for element in values if element.variable.dimensions}:
             held = self._input_values(code)
             values = {e: value for e, value in held.items() if e.variable in arrays} | values

@@ -68,7 +68,7 @@ class CoSimulationDriver(FmuDriver):
             self._fmu, self.grid, self._input_setters, reading, self._recorder, checks
         )
 
-    def _advance(self, code: int, periods: range, before: int | None) -> None:
+    def _advance(self, code: int, periods: range, ramp_from: int | None) -> None:
         fmu, calls = self._fmu, self._calls_a_sample
         start, step = self.grid.start_time, self._prepared.step
         for period in periods:
@@ -76,8 +76,8 @@ class CoSimulationDriver(FmuDriver):
             if period % self._samples_a_step == 0:
                 self._set_inputs(code)
             for call in range(period * calls, (period + 1) * calls):
-                if before is not None:
-                    self._set_ramps(before, code, share_left(call, calls * self._samples_a_step))
+                if ramp_from is not None:
+                    self._set_ramps(ramp_from, code, share_left(call, calls * self._samples_a_step))
                 try:
                     fmu.take_step(start + call * step)
                 except Breakdown:
@@ -86,4 +86,4 @@ class CoSimulationDriver(FmuDriver):
                     raise
             self._recorder.add(self._read())
             if (period + 1) % self._samples_a_step == 0:
-                self._check_inputs(code, is_ramping=before is not None)
+                self._check_inputs(code, is_ramping=ramp_from is not None)

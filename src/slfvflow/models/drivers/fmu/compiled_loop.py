@@ -27,6 +27,8 @@ _WORDS = 5
 _C_TYPES = "dfqQiIhHbB"
 _INT64, _UINT64 = _C_TYPES.index("q"), _C_TYPES.index("Q")
 _HANDLE, _PERIOD = range(2)
+_MAY_ROLL_BACK = 0
+"""For the argument `noSetFMUStatePriorToCurrentPoint`."""
 CONFIRM, _ROUNDED = range(len(Action), len(Action) + 2)
 """What the kernel asks of the driver, besides the meaning of an action's status."""
 _ANSWER = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_int64, ctypes.c_int64, ctypes.c_double)
@@ -355,7 +357,8 @@ def advance(fmu: FmuHandles, tables: LoopTables) -> int:
         tables.has_warned[0], tables.reached[0] = 0, np.nan
         results = fmu.event, fmu.stops, fmu.early, fmu.reached
         # FMI 2 takes no results, and ignores those arguments.
-        status = call(fmu.do_step, (fmu.instance, now, fmu.step, 0) + results)  # noqa: RUF005
+        arguments = fmu.instance, now, fmu.step, _MAY_ROLL_BACK
+        status = call(fmu.do_step, arguments + results)
         astray = abs(tables.reached[0] - (now + fmu.step)) > fmu.slack
         if status or astray or peek(fmu.stops, np.uint8) or peek(fmu.early, np.uint8):
             answer = call(fmu.ask_driver, (Action.STEP.value, status, now))

@@ -79,17 +79,17 @@ class ExchangeDriver(FmuDriver):
         if self._prepared.setup.first_input or not self._inputs.names:
             self._end_event()
 
-    def _advance(self, code: int, periods: range, before: int | None) -> None:
+    def _advance(self, code: int, periods: range, ramp_from: int | None) -> None:
         for period in periods:
             if period % self._samples_a_step == 0:
-                self._begin_input_step(code, period, before)
+                self._begin_input_step(code, period, ramp_from)
             if reached := self._integrate_to(self._time_of(period + 1)):
                 self._recorder.add(sample := self._read())
             is_last = reached and self._now >= self._prepared.stop_time - self._fmu.slack
             if self._equations.wants_to_stop and not is_last:
                 raise Breakdown(self._fmu.explain(STOP))
             if (period + 1) % self._samples_a_step == 0:
-                self._check_inputs(code, is_ramping=before is not None)
+                self._check_inputs(code, is_ramping=ramp_from is not None)
             if period + 1 == self._prepared.setup.horizon * self._samples_a_step:
                 self._look_past_last_event(sample)
 
@@ -118,7 +118,7 @@ class ExchangeDriver(FmuDriver):
     def _slack_at(self, time: float) -> float:
         return _ROUNDING * max(abs(time), self.grid.quantum)
 
-    def _begin_input_step(self, code: int, period: int, before: int | None) -> None:
+    def _begin_input_step(self, code: int, period: int, ramp_from: int | None) -> None:
         """A change of input is an event. So is every step, so that all make the same calls."""
         equations, end = self._equations, self._time_of(period + self._samples_a_step)
         self._input_step_end, equations.on_move = end, None
@@ -131,9 +131,11 @@ class ExchangeDriver(FmuDriver):
             equations.set_time(self._now)
             equations.begin_event()
         self._set_inputs(code)
-        if before is not None:
+        if ramp_from is not None:
             quantum = self.grid.quantum
-            equations.on_move = lambda time: self._set_ramps(before, code, (end - time) / quantum)
+            equations.on_move = lambda time: self._set_ramps(
+                ramp_from, code, (end - time) / quantum
+            )
             equations.on_move(self._now)
         self._end_event()
         self._warn_of_unseen_cycle(period)

@@ -121,8 +121,8 @@ class SystemDriver(Driver):
     def run(self, code: int, periods: range) -> None:
         self._advance(code, periods, None)
 
-    def ramp(self, before: int, code: int, periods: range) -> None:
-        self._advance(code, periods, before)
+    def ramp(self, ramp_from: int, code: int, periods: range) -> None:
+        self._advance(code, periods, ramp_from)
 
     def store(self, name: int) -> Any:
         return [(member.model.store(name), member.code) for member in self._each()]
@@ -229,12 +229,12 @@ class SystemDriver(Driver):
             (self._system.setup.scratch / OUTPUTS_FILE).write_text(json.dumps(self.outputs))
         self._slots = [slots[name] for name in self.outputs]
 
-    def _advance(self, code: int, periods: range, before: int | None) -> None:
+    def _advance(self, code: int, periods: range, ramp_from: int | None) -> None:
         calls = self._calls_a_sample
         for period in periods:
             for call in range(period * calls, (period + 1) * calls):
                 self._exchange(call, code)
-                if stopping := self._step(call, before):
+                if stopping := self._step(call, ramp_from):
                     number, stop_request = stopping
                     if call == (period + 1) * calls - 1:
                         self._record()
@@ -252,7 +252,7 @@ class SystemDriver(Driver):
                         self._recorder.warn(wire.warning_of(value))
                     target[target_key] = value
 
-    def _step(self, call: int, before: int | None) -> tuple[int, Breakdown] | None:
+    def _step(self, call: int, ramp_from: int | None) -> tuple[int, Breakdown] | None:
         """If a component asks to stop after a whole step, the others still complete theirs."""
         stopping, counters = None, self._counters
         for member in self._members.values():
@@ -262,8 +262,8 @@ class SystemDriver(Driver):
             counters[COMPONENT], model = member.number, member.model
             model.has_sample = False
             try:
-                if before is not None and member.has_ramps:
-                    model.ramp(before, member.code, range(steps_done - 1, steps_done))
+                if ramp_from is not None and member.has_ramps:
+                    model.ramp(ramp_from, member.code, range(steps_done - 1, steps_done))
                 else:
                     model.run(member.code, range(steps_done - 1, steps_done))
             except Breakdown as stop_request:

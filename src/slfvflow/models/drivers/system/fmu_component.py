@@ -174,9 +174,9 @@ class CoupledFmu(FmuDriver, CoupledModel):
         )
         self.latest[:] = self._read()
 
-    def ramp(self, before: int, code: int, periods: range) -> None:
+    def ramp(self, ramp_from: int, code: int, periods: range) -> None:
         self._share_left = share_left(periods.start, self._prepared.part.steps_per_quantum)
-        super().ramp(before, code, periods)
+        super().ramp(ramp_from, code, periods)
 
     def store(self, name: int) -> Any:
         return super().store(name), self.latest.copy(), bytes(self.wired_values.memory)
@@ -251,10 +251,10 @@ class CoupledFmu(FmuDriver, CoupledModel):
             array[index] = self._input_values(code)[element]
         self._set(self.wired_setters)
 
-    def _set_ramps(self, before: int, code: int, left: float) -> None:
+    def _set_ramps(self, ramp_from: int, code: int, left: float) -> None:
         """`left` is the share of the component's own step that is still to come."""
         left_of_quantum = self._share_left + left / self._prepared.part.steps_per_quantum
-        super()._set_ramps(before, code, left_of_quantum)
+        super()._set_ramps(ramp_from, code, left_of_quantum)
 
     def _check_inputs(self, code: int, is_ramping: bool) -> None:
         for getter in self.wired_reader.calls:
@@ -281,8 +281,8 @@ class CoupledCoSimulation(CoupledFmu, CoSimulationDriver):
             and not self._scenario_elements_of_wired_arrays
         )
 
-    def _set_ramps(self, before: int, code: int, left: float) -> None:
-        super()._set_ramps(before, code, 1.0 if self._prepared.part.samples_its_inputs else left)
+    def _set_ramps(self, ramp_from: int, code: int, left: float) -> None:
+        super()._set_ramps(ramp_from, code, 1.0 if self._prepared.part.samples_its_inputs else left)
 
     def _confirm_inputs(self, code: int, ramps: Values | None = None) -> None:
         """The compiled loop calls this for a difference in either kind of input."""

@@ -137,10 +137,12 @@ class CoupledPython(PythonDriver, CoupledModel):
     def run(self, code: int, periods: range) -> None:
         self._step(self._assignment(code), periods.start)
 
-    def ramp(self, before: int, code: int, periods: range) -> None:
+    def ramp(self, ramp_from: int, code: int, periods: range) -> None:
         number, parts = periods.start, self._part.steps_per_quantum
         left = share_left(number, parts) + (1 / parts if self._part.samples_its_inputs else 0)
-        self._step(self._assignment(code) | self._setup.inputs.ramped(before, code, left), number)
+        self._step(
+            self._assignment(code) | self._setup.inputs.ramped(ramp_from, code, left), number
+        )
 
     def store(self, name: int) -> Any:
         return super().store(name), self._wired_inputs.copy(), self._outputs.copy()

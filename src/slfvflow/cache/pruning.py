@@ -29,8 +29,8 @@ def _delete_what_was_copied(cache: StudyCache, carried_over: Mapping[str, int]) 
 
 def _folders_of_earlier_settings(cache: StudyCache) -> list[Path]:
     current = cache.journals
-    all_journals = cache.folder.parent
-    other_models = [folder for folder in all_journals.glob("*") if folder != cache.folder]
+    root = cache.folder.parent
+    other_models = [folder for folder in root.glob("*") if folder != cache.folder]
     other_partitions = [other.partition.folder for other in current.of_other_partitions()]
     other_properties = [each.folder for each in current.partition.all_journals() if each != current]
     return [*other_models, *other_partitions, *other_properties]

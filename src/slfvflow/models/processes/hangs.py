@@ -68,7 +68,7 @@ class HangWatch:
         (opcode, operand, _), inputs = command, self.model.inputs
         what = f"step with {inputs.describe(operand)}" if opcode == RUN else NAMES[opcode]
         scenario = self.scenarios and describe(
-            inputs, self.scenarios(scenarios_ended), self._model.quantum
+            inputs, self.scenarios(scenarios_ended), self.model.quantum
         )
         report = (
             f"The model may hang: one {what} has taken {duration(time.monotonic() - self._since)}"

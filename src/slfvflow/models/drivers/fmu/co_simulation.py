@@ -69,19 +69,21 @@ class CoSimulationDriver(FmuDriver):
         )
 
     def _advance(self, code: int, periods: range, ramp_from: int | None) -> None:
-        fmu, calls = self._fmu, self._calls_a_sample
+        fmu, calls_a_sample = self._fmu, self._calls_a_sample
         start, step = self.grid.start_time, self._prepared.step
         for period in periods:
             # Every step makes the same calls, so results cannot depend on where a RUN is cut.
             if period % self._samples_a_step == 0:
                 self._set_inputs(code)
-            for call in range(period * calls, (period + 1) * calls):
+            numbers = range(period * calls_a_sample, (period + 1) * calls_a_sample)
+            for number in numbers:
                 if ramp_from is not None:
-                    self._set_ramps(ramp_from, code, share_left(call, calls * self._samples_a_step))
+                    left = share_left(number, calls_a_sample * self._samples_a_step)
+                    self._set_ramps(ramp_from, code, left)
                 try:
-                    fmu.take_step(start + call * step)
+                    fmu.take_step(start + number * step)
                 except Breakdown:
-                    if fmu.ended_in_order and call == (period + 1) * calls - 1:
+                    if fmu.ended_in_order and number == numbers[-1]:
                         self._recorder.add(self._read())
                     raise
             self._recorder.add(self._read())

@@ -128,14 +128,15 @@ class CompiledLoop:
             step=float(fmu.step),
             slack=fmu.slack,
         )
+        getters, output_cells = reading
         cells = [
             (ctypes.addressof(buffer) + place * ctypes.sizeof(buffer._type_), _type(buffer), truth)
-            for buffer, place, truth in reading[1]
+            for buffer, place, truth in output_cells
         ]
         self._tables = empty_tables()._replace(
             input_getters=words_of(checks.input_reader.calls),
             held=np.frombuffer(checks.input_reader.held, np.int64),
-            getters=words_of(reading[0]),
+            getters=words_of(getters),
             cells=np.array(cells, np.int64).reshape(-1, 3),
             has_warned=np.frombuffer(memoryview(fmu.has_warned), np.int64),
             reached=np.frombuffer(memoryview(results.reached), np.float64),

@@ -85,6 +85,7 @@ class Toy:
         self.timeout, self.most_states = 1.0, 0
         self.model = SimpleNamespace(
             horizon=generator.horizon,
+            quantum=1.0,
             inputs=self.inputs,
             starts_alike=self.starts_alike,
             config=SimpleNamespace(can_fork=True, label="toy"),

@@ -11,14 +11,17 @@ from slfvflow.support.files import remove
 
 
 def prune_cache(cache: StudyCache, carried_over: Mapping[str, int]) -> None:
-    """`carried_over` has, for each other partition, how many of its scenarios today's took over."""
-    _delete_what_was_copied(cache, carried_over)
+    """`carried_over` has, for each other partition, how many of its scenarios the current one has.
+
+    `ShardCache._carry_over` counts them, as it copies their outcomes and samples.
+    """
+    _delete_covered_partitions(cache, carried_over)
     for folder in _folders_of_earlier_settings(cache):
         if not _was_costly(folder):
             remove(folder)
 
 
-def _delete_what_was_copied(cache: StudyCache, carried_over: Mapping[str, int]) -> None:
+def _delete_covered_partitions(cache: StudyCache, carried_over: Mapping[str, int]) -> None:
     for journals in cache.journals.of_other_partitions():
         partition = journals.partition
         if carried_over.get(partition.name) == _scenarios_in(partition):

@@ -83,21 +83,24 @@ class Worker:
         return self._loader.forks_are_whole()
 
     def _start(
-        self, first_code: int, outputs: tuple[str, ...], fast_path: bool, promise: bool
+        self, first_code: int, outputs: tuple[str, ...], fast_path: bool, no_rollback: bool
     ) -> Started:
         assert self._loader
         self._driver, self._inputs = (
             self._loader.start(first_code, outputs),
             self._loader.setup.inputs,
         )
-        if promise:
+        if no_rollback:
             self._driver.promise_no_rollback()
         self._samples_a_step = self._driver.grid.samples_a_step
         self._compiled_loop = self._driver.use_fast_path() if fast_path else None
         return self._loader.shown_by(self._driver)
 
     def play(self, block: bytes, one_by_one_from: float) -> int:
-        """Returns how many commands it played. `Host.run_afresh` explains `one_by_one_from`."""
+        """Returns how many commands it played.
+
+        From sample `one_by_one_from` on, the driver is asked for one sample at a time.
+        """
         assert self._loader
         began = time.perf_counter_ns()
         try:

@@ -46,7 +46,7 @@ def test_seeded_global_random_numbers_survive_a_fork():
 def test_one_scenario_of_one_step_is_enough_to_find_hidden_state():
     result = check("Global", [np.array([1], dtype=np.int32)])
     assert result.trusted == ["fork", "replay"]
-    assert "'total' was 4.0 at step 0 (u=1), but 2.0" in result.findings["native"]
+    assert "'total' was 4.0 at 0.5 s (step 0, u=1), but 2.0" in result.findings["native"]
 
 
 def test_a_model_that_hangs_in_a_fork_is_replayed():

@@ -57,10 +57,11 @@ class Baseline:
         if (place := first_difference(samples, expected, self._config.tolerance)) is None:
             return None
         step = (skipped + place[0]) // grid.samples_a_step
-        when = f", {grid.time(skipped + place[0] + 1):g} s" if grid.samples_a_step > 1 else ""
+        when = grid.time(skipped + place[0] + 1)
+        inputs = model.inputs.describe(branch.codes[step])
         return (
-            f"'{self._host.outputs[place[1]]}' was {float(samples[place])!r} at step {step}{when} "
-            f"({model.inputs.describe(branch.codes[step])}), but {float(expected[place])!r}"
+            f"'{self._host.outputs[place[1]]}' was {float(samples[place])!r} at {when:g} s "
+            f"(step {step}, {inputs}), but {float(expected[place])!r}"
         )
 
     def initial_difference(self, codes: Codes, initial: Mapping[str, float]) -> str | None:

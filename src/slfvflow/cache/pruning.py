@@ -1,4 +1,4 @@
-"""Once there is a verdict, delete the work of earlier settings, unless it was costly."""
+"""Once there is a verdict, delete earlier work that has been copied, or that was cheap."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,38 +10,36 @@ from slfvflow.cache.study_cache import SECONDS_WORTH_KEEPING, StudyCache
 from slfvflow.support.files import remove
 
 
-def prune_cache(cache: StudyCache, carried_over: Mapping[str, int]) -> None:
-    """`carried_over` has, for each other partition, how many of its scenarios the current one has.
-
-    `ShardCache._carry_over` counts them, as it copies their outcomes and samples.
-    """
-    _delete_covered_partitions(cache, carried_over)
+def prune_cache(cache: StudyCache, scenarios_in_common: Mapping[str, int]) -> None:
+    """`scenarios_in_common` is by the name of an earlier partition: see `_is_covered`."""
+    for journals in cache.journals.of_other_partitions():
+        if _is_covered(journals.partition, scenarios_in_common):
+            remove(journals.folder)
+            for recording in journals.partition.recordings():
+                remove(recording)
     for folder in _folders_of_earlier_settings(cache):
         if not _was_costly(folder):
             remove(folder)
 
 
-def _delete_covered_partitions(cache: StudyCache, carried_over: Mapping[str, int]) -> None:
-    for journals in cache.journals.of_other_partitions():
-        partition = journals.partition
-        if carried_over.get(partition.name) == _scenarios_in(partition):
-            remove(journals.folder)
-            for recording in partition.recordings():
-                remove(recording)
+def _is_covered(earlier: Partition, scenarios_in_common: Mapping[str, int]) -> bool:
+    """Whether the current partition has every scenario of the shards that `earlier` had begun.
+
+    Their samples, and their outcomes for the current properties, have then all been copied. Each
+    current shard counted the scenarios that it has in common with `earlier` as it did the copying.
+    """
+    extents = (read_extent(earlier, shard) for shard in earlier.begun_shards())
+    begun_scenarios = sum(extent.scenarios for extent in extents if extent)
+    return scenarios_in_common.get(earlier.name) == begun_scenarios
 
 
 def _folders_of_earlier_settings(cache: StudyCache) -> list[Path]:
     current = cache.journals
-    root = cache.folder.parent
-    other_models = [folder for folder in root.glob("*") if folder != cache.folder]
+    journals_root = cache.folder.parent
+    other_models = [folder for folder in journals_root.glob("*") if folder != cache.folder]
     other_partitions = [other.partition.folder for other in current.of_other_partitions()]
     other_properties = [each.folder for each in current.partition.all_journals() if each != current]
     return [*other_models, *other_partitions, *other_properties]
-
-
-def _scenarios_in(partition: Partition) -> int:
-    extents = (read_extent(partition, shard) for shard in partition.begun_shards())
-    return sum(extent.scenarios for extent in extents if extent)
 
 
 def _was_costly(folder: Path) -> bool:

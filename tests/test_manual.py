@@ -31,7 +31,7 @@ def test_every_config_shown_loads(tmp_path, block):
     (path := tmp_path / "shown.yaml").write_text(block)
     document = Document.read(path)
     if "inputs" in document.data:
-        assert len(compile_file(path)[1].inputs) > 0
+        assert len(compile_file(path, quantum=1)[1].inputs) > 0
         return
     document.data = {"name": "shown", "scenarios": {"table": "t.csv"}} | document.data
     study = document.validate(Study)

@@ -59,7 +59,7 @@ def test_the_tutorial_works_as_written(installed, tmp_path):
         capture_output=True,
         text=True,
     ).stdout
-    assert "error" not in output.replace("0 errors", "")
+    assert "error" not in re.sub("0 (new )?errors", "", output)
     lines = iter(output.splitlines())
     assert len(expected) > 5
     assert [line for line in expected if not any(map(partial(shows, line), lines))] == [], output

@@ -38,7 +38,7 @@ class Effort(Section):
     """How much work a safeguard may do. It ends at whichever bound it meets first."""
 
     scenarios: Count = 40
-    """The most scenarios to try."""
+    """For `check`, the most branches to try. For `audit`, how many passes to draw at random."""
     seconds: Positive = 120
     """No new scenario starts after this long, once the few that any result needs are done."""
 
@@ -65,8 +65,8 @@ class SimulatorConfig(Section):
     outputs: list[str] | dict[str, str] = []
     """The variables to record, as a list or as `name: variable`. By default, every output."""
     communication_step: Positive | None = None
-    """The seconds that an FMU or a system advances at a time. By default, the largest divisor of
-    the quantum that is not above the step that the FMU declares."""
+    """The seconds that an FMU or a system advances at a time. For an FMU, by default the largest
+    divisor of the sample period, or else of the quantum, that is not above its declared step."""
     sample_period: Positive | None = None
     """The seconds between the samples that properties see. It divides the quantum. By default, the
     communication step of an FMU or a system, and the quantum for other models."""
@@ -77,8 +77,8 @@ class SimulatorConfig(Section):
     ramps: list[str] = []
     """Inputs that move linearly over a step, from their values in the step before."""
     solver_tolerance: Annotated[Positive, Field(lt=1)] | None = None
-    """The relative tolerance of the solver for a model-exchange FMU. By default, the FMU's own, or
-    1e-6."""
+    """The relative tolerance of the solver for a model-exchange FMU, below 1. By default, the
+    FMU's own, or 1e-6."""
     promise_no_rollback: bool = False
     """Whether FMUs are told that no earlier state will be loaded, which rules out native snapshots.
     Validation says if an FMU needs that."""
@@ -89,7 +89,7 @@ class SimulatorConfig(Section):
     home: SkipJsonSchema[FilePath] = Field(default=Path(), validate_default=True)
     """The folder of the config. Files are known by their place in it, so that a study can move."""
     files: list[FilePath] = []
-    """More files or globs that belong to the model. A change in any of them simulates again."""
+    """More files, folders or globs that belong to the model. A change in any simulates again."""
     unwatched: list[FilePath] = []
     """Files, folders or globs that the model reads, and whose changes do not matter."""
     snapshots: Literal["auto", "native", "fork", "replay"] = "auto"

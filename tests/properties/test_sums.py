@@ -9,6 +9,7 @@ from reference.formulas import read_formula, signals
 from reference.stl import Trace, exact
 from support.monitors import monitor_of
 
+from slfvflow.properties.coverage import seconds_needed
 from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.support.errors import UserError
 
@@ -86,3 +87,11 @@ def test_signals_may_still_be_called_sum_and_count():
     monitor = monitor_of({"p": "always(sum(count) < sum)"}, ["sum"], inputs)
     judged = monitor.judge_from_start(np.array([0, 1], np.int32), np.full((2, 1), 5.0))
     assert judged.robustness == [2]
+
+
+@pytest.mark.parametrize(
+    ("text", "seconds"),
+    [("count(on, 60) < 20", 60), ("always[0:9](sum(u, 3) < 1)", 9), ("sum(u) < 1", 0)],
+)
+def test_a_scenario_must_be_as_long_as_the_window_of_a_sum(text, seconds):
+    assert seconds_needed(monitor_of({"p": text}, ["y"], INPUTS).formulas["p"], 1) == seconds

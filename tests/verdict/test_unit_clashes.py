@@ -23,3 +23,21 @@ def test_a_margin_or_a_ratio_is_no_conversion(text, clashes):
     formula = monitor_of({"p": text}, ["v", "top"], INPUTS).formulas["p"]
     found = UnitClashes({"v": "m/s", "top": "km/h"}, INPUTS, ()).in_formula(formula)
     assert any(found) == clashes
+
+
+@pytest.mark.parametrize(
+    ("text", "clashes"),
+    [
+        ("volume <= sum(inflow)", True),
+        ("volume <= sum(inflow, 2) + 1", True),
+        ("volume <= 0.1 * sum(inflow)", False),
+        ("level < count(depth > 1)", False),
+        ("level < count(depth > inflow)", True),
+    ],
+)
+def test_a_sum_keeps_its_unit_and_a_count_has_none(text, clashes):
+    units = {"inflow": "l/s", "depth": "cm"}
+    inputs = InputSpace(("inflow", "depth"), ((0, 0), (1, 2)), units=units)
+    formula = monitor_of({"p": text}, ["volume", "level"], inputs).formulas["p"]
+    found = UnitClashes(units | {"volume": "l", "level": "m"}, inputs, ()).in_formula(formula)
+    assert any(found) == clashes

@@ -9,7 +9,8 @@ from slfvflow.expressions.formula import FUTURE, ORDERINGS, PAST, Formula
 def seconds_needed(formula: Formula, quantum: float) -> float:
     """How long a scenario must last for each window to fit in it at least once."""
     looking_back = [part.window.first for part in formula.parts() if part.operator in PAST]
-    return max([_seconds_ahead(formula, quantum), *looking_back])
+    summed = [part.window.last for part in formula.parts() if part.operator == "sum"]
+    return max([_seconds_ahead(formula, quantum), *looking_back, *filter(math.isfinite, summed)])
 
 
 def has_margin(formula: Formula) -> bool:

@@ -14,7 +14,7 @@ from slfvflow.models.drivers.fmu.unit_names import (
 from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.verdict.unit_hints import may_hold_another_unit
 
-_KEEP_THE_UNIT = ORDERINGS | EQUALITIES | {"+", "-", "negative", "abs", "min", "max"}
+_KEEP_THE_UNIT = ORDERINGS | EQUALITIES | {"+", "-", "negative", "abs", "min", "max", "sum", "if"}
 """The operators whose operands must all be in one unit."""
 _MOST_FACTORS = 6
 _ROUNDED_FACTOR = 0.02
@@ -33,9 +33,7 @@ class UnitClashes:
         for comparison in formula.parts():
             if comparison.operator not in ORDERINGS | EQUALITIES:
                 continue
-            names = dict.fromkeys(
-                part.text for part in comparison.parts() if part.operator == "name"
-            )
+            names = dict.fromkeys(_quantities(comparison))
             names_to_check = [name for name in names if name not in self.converted_inputs]
             for one, other in permutations(names_to_check, 2):
                 if other in self.units and (clash := self._clash(comparison, one, other)):
@@ -65,12 +63,25 @@ class UnitClashes:
         return None if is_converted else f"{pair} Multiply one by the factor between them."
 
 
+def _quantities(formula: Formula) -> Iterator[str]:
+    """The signals that its value is made of."""
+    if formula.operator == "name":
+        yield formula.text
+    for operand in _operands_with_units(formula):
+        yield from _quantities(operand)
+
+
+def _operands_with_units(formula: Formula) -> tuple[Formula, ...]:
+    """The condition of an `if`, and so of a count, gives the result no unit."""
+    return formula.operands[1:] if formula.operator == "if" else formula.operands
+
+
 def _terms(formula: Formula) -> Iterator[str]:
     """The signals that are compared or added as they are, with no factor."""
     if formula.operator == "name":
         yield formula.text
     elif formula.operator in _KEEP_THE_UNIT:
-        for operand in formula.operands:
+        for operand in _operands_with_units(formula):
             yield from _terms(operand)
 
 

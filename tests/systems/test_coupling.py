@@ -115,6 +115,12 @@ def test_a_connected_component_that_is_not_initialised_is_a_warning():
     assert warning.startswith("b: initialize is not called")
 
 
+def test_so_is_one_that_has_only_inputs_of_the_scenarios():
+    model = system([], {"mapping": {"u": "b.u"}}, b=python("Gain"))
+    (warning,) = run_afresh(model, [0])[1].warnings
+    assert warning.startswith("b: initialize is not called")
+
+
 def test_a_loop_in_which_each_waits_for_the_other_is_named():
     loop = system(["a.y -> b.u", "b.y -> a.u"], a=python("Inverter"), b=python("Inverter"))
     assert (

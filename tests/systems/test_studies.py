@@ -92,6 +92,24 @@ def test_the_finer_test_holds_inputs_at_their_extremes_where_there_is_no_margin(
     assert "scenario 62 violates bounded" in verdict["statement"]
 
 
+@pytest.mark.parametrize("formula", ["always(not guard.trip)", "always(guard.trip < 0.5)"])
+def test_a_default_step_is_a_caveat_where_no_margin_guides_the_finer_test(tmp_path, formula):
+    folder = study(tmp_path, step=None, bound=10)
+    shutil.copy(FIXTURES / "components.py", tmp_path)
+    folder.config["simulator"] |= {
+        "system": {
+            "components": {"plant": {"fmu": "plant"}, "guard": {"python": "components.py:Trip"}},
+            "connections": ["plant.y -> guard.level"],
+        },
+        "inputs": {"u": "plant.u"},
+        "outputs": ["guard.trip"],
+    }
+    folder.write({"scenarios.yaml": "inputs: {u: [0, 0.1, 0.2]}"})
+    (caveat,) = folder.change(properties={"bounded": formula}).run_stages()["caveats"]
+    assert caveat["kind"] == "step" and "the same margin in every scenario" in caveat["text"]
+    assert not folder.change(simulator={"communication_step": 0.5}).run_stages()["caveats"]
+
+
 def test_a_coarse_coupling_that_moves_an_output_is_a_caveat(tmp_path):
     verdict = study(tmp_path, step=0.5, bound=10).run_stages()
     assert verdict["verdict"] == "pass"

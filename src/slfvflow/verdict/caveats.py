@@ -65,6 +65,7 @@ class VerdictInputs:
             *self._on_lost_values(),
             *(Caveat(kind="warning", text=text) for text in self.doubts),
             *self._on_the_model(),
+            *self._on_an_untested_coupling(),
             *self._on_the_last_event(),
             *self._on_inherited_outcomes(),
         ]
@@ -223,6 +224,23 @@ class VerdictInputs:
                 kind="samples",
                 text=f"A sample for each step of {grid.step:g} s would be too many, so properties "
                 f"saw one every {grid.period:g} s. Set simulator.sample_period.",
+            )
+
+    def _on_an_untested_coupling(self) -> Iterator[Caveat]:
+        """A step that the user has set is part of the system. One that we chose has to be shown."""
+        finer, survey = self.finer_step, self.survey
+        if not (finer and finer.is_system) or finer.study.step_origin == "config":
+            return
+        if finer.reruns >= survey.passed + survey.failed:
+            return
+        for name in (each for each in survey.without_spread if not survey.failed_by_property[each]):
+            yield Caveat(
+                kind="step",
+                properties=[name],
+                text=f"Property '{name}' has the same margin in every scenario, so the finer step "
+                "could not be tried on those closest to failing it. Each connection delays a "
+                f"signal by {finer.study.step:g} s. Set simulator.communication_step to a delay "
+                "that cannot matter, or compare a number in the property.",
             )
 
     def _on_the_last_event(self) -> Iterator[Caveat]:

@@ -141,4 +141,4 @@ class Evidence:
                 f"{omission:.3g}."
             )
         if plan.sampled:
-            yield f"The study is only a sample of {number(plan.population)} scenarios."
+            yield f"The study is only a sample from {number(plan.population)} scenarios."

@@ -27,6 +27,8 @@ class Survey:
     failed_by_property: dict[str, int]
     never_finite: list[str]
     """The properties whose robustness is infinite in every outcome."""
+    without_spread: list[str]
+    """Those, and the ones whose finite robustness is the same in every outcome."""
     least_margins: dict[str, float]
     """Of each property that some scenario could judge."""
     not_always_judged: list[str]
@@ -83,6 +85,11 @@ def survey(
         errors=totals.statuses["error"],
         failed_by_property={name: totals.violations[name] for name in columns.properties},
         never_finite=[name for name in columns.properties if not totals.plain[name].count],
+        without_spread=[
+            name
+            for name in columns.properties
+            if not totals.plain[name].min < totals.plain[name].max
+        ],
         least_margins=least_margins,
         not_always_judged=not_always_judged,
         causes=causes[:_CAUSES_SHOWN],

@@ -10,6 +10,7 @@ from typing import Any
 from slfvflow.models.drivers.base import RETURNED_FILE, Failure, Recorder, Units
 from slfvflow.models.drivers.python import ImportedModel, PythonDriver, import_model
 from slfvflow.models.drivers.python_inputs import inputs_read
+from slfvflow.models.drivers.stray_inputs import unused_initialize
 from slfvflow.models.drivers.system.component import (
     ComponentSetup,
     CoupledModel,
@@ -82,11 +83,11 @@ class CoupledPython(PythonDriver, CoupledModel):
         self._initializes = callable(getattr(self._model, "initialize", None))
         if self._initializes and not knows_all_inputs:
             self._initializes = False
-            skipped = "initialize is not called; set simulator.initialize to first_input"
-            if part.wires_in:
-                recorder.warn(skipped)
-            else:  # As for a single model.
-                self.notes = [skipped]
+            if part.wires_in:  # Even if it calls that itself, it cannot have the connected inputs.
+                recorder.warn("initialize is not called; set simulator.initialize to first_input")
+            else:
+                for warning in unused_initialize(imported.factory, imported.file, part.setup):
+                    recorder.warn(warning)
 
     def input_slot(self, port: Port) -> Slot:
         return Slot(self._wired_inputs, port.terminal.variable)

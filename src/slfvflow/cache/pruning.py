@@ -17,7 +17,7 @@ def prune_cache(cache: StudyCache, scenarios_in_common: Mapping[str, int]) -> No
             remove(journals.folder)
             for recording in journals.partition.recordings():
                 remove(recording)
-    for folder in _folders_of_earlier_settings(cache):
+    for folder in _folders_of_earlier_work(cache):
         if not _was_costly(folder):
             remove(folder)
 
@@ -27,13 +27,14 @@ def _is_covered(earlier: Partition, scenarios_in_common: Mapping[str, int]) -> b
 
     Their samples, and their outcomes for the current properties, have then all been copied. Each
     current shard counted the scenarios that it has in common with `earlier` as it did the copying.
+    It counted none if the outcomes no longer hold (`EarlierPartition.outcomes_still_hold`).
     """
     extents = (read_extent(earlier, shard) for shard in earlier.begun_shards())
     begun_scenarios = sum(extent.scenarios for extent in extents if extent)
     return scenarios_in_common.get(earlier.name) == begun_scenarios
 
 
-def _folders_of_earlier_settings(cache: StudyCache) -> list[Path]:
+def _folders_of_earlier_work(cache: StudyCache) -> list[Path]:
     current = cache.journals
     journals_root = cache.folder.parent
     other_models = [folder for folder in journals_root.glob("*") if folder != cache.folder]

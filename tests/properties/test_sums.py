@@ -9,6 +9,8 @@ from reference.formulas import read_formula, signals
 from reference.stl import Trace, exact
 from support.monitors import monitor_of
 
+from slfvflow.expressions.formula import Formula
+from slfvflow.expressions.wording import text_of
 from slfvflow.properties.coverage import seconds_needed
 from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.support.errors import UserError
@@ -71,6 +73,7 @@ def test_sums_agree_with_their_definition_however_the_samples_arrive(text, sampl
         ("count(u / u > 0) < 1", "divide by a signal"),
         ("sum(1 / u) < 1", "divide by a signal"),
         ("sum(u, wide) < 1", "a number of seconds"),
+        ("sum(u, 1, 2) < 1", "takes one or two arguments, not 3"),
         ("sum(u, 0) < 1", "a number of seconds"),
         ("sum(u, 1.5) < 1", "whole steps of 1 s"),
         ("previous(sum(u)) < 1", "cannot hold a sum"),
@@ -95,3 +98,16 @@ def test_signals_may_still_be_called_sum_and_count():
 )
 def test_a_scenario_must_be_as_long_as_the_window_of_a_sum(text, seconds):
     assert seconds_needed(monitor_of({"p": text}, ["y"], INPUTS).formulas["p"], 1) == seconds
+
+
+def test_a_short_sum_of_large_whole_numbers_fits_a_float():
+    inputs = InputSpace(("bytes",), ((0,), (10**11,)))
+    monitor = monitor_of({"p": "always(stored <= sum(bytes, 2))"}, ["stored"], inputs)
+    judged = monitor.judge_from_start(np.ones(3, np.int32), np.array([[0], [0], [2e11 + 1]]))
+    assert judged.robustness == [-1]
+
+
+def test_only_a_sum_of_ones_is_titled_as_a_count():
+    branches = Formula("number", text="5"), Formula("number", text="2")
+    added = Formula("if", (Formula("name", text="a", lag=1), *branches))
+    assert text_of(Formula("sum", (added,))) == "sum(if previous(a) then 5 else 2)"

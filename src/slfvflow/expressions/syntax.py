@@ -38,6 +38,12 @@ MOST_TERMS = 50_000
 
 _SUMS = dict.fromkeys(("sum", "count"), (1, 2))
 _ARITIES = FUNCTIONS | _SUMS | dict.fromkeys(("rise", "fall", "previous"), (1,))
+_ARITY_IN_WORDS = {
+    (1,): "one argument",
+    (2,): "two arguments",
+    (1, 2): "one or two arguments",
+    FUNCTIONS["min"]: f"two to {max(FUNCTIONS['min'])} arguments",
+}
 _NOT_FOR_VALUES = "applies to a whole condition; for an earlier value, write previous(x)"
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
 
@@ -170,7 +176,7 @@ class _FormulaBuilder(Transformer_NonRecursive[Token, Formula]):
             hint = suggest(name, [*_ARITIES, *sorted(LOGICAL - _ARITIES.keys())])
             raise fault(name, f"'{name}' is not a function; {hint}")
         if len(operands) not in _ARITIES[name]:
-            wanted = "one argument" if 1 in _ARITIES[name] else "two arguments"
+            wanted = _ARITY_IN_WORDS[_ARITIES[name]]
             raise fault(name, f"'{name}' takes {wanted}, not {len(operands)}")
         if name in _SUMS:
             return self._sum(name, *operands)

@@ -19,7 +19,8 @@ def text_of(term: Formula) -> str:
     if operator == "sum":
         (added,), seconds = operands, term.window.last
         over = "" if math.isinf(seconds) else f", {seconds:.12g}"
-        is_a_count = added.operator == "if" and not _definition_of(added)
+        adds_ones = added.operator == "if" and [*map(text_of, added.operands[1:])] == ["1", "0"]
+        is_a_count = adds_ones and not _definition_of(added)
         return (
             f"count({text_of(added.operands[0])}{over})"
             if is_a_count

@@ -139,7 +139,7 @@ class Atoms:
         if term.operator in ("name", "step"):
             return self._leaf_rows.number(term)
         if term.operator == "sum":
-            return self._exact.total(term)
+            return self._exact.rounded_sum(term)
         if term.is_scenario_definition and not self._exact.floats_suffice(term):
             return self._exact.value(term)
         rows = [self._float(operand) for operand in term.operands]

@@ -99,7 +99,7 @@ class ExactArithmetic:
         }
         return self._leaf_rows.by_code([results[row] for row in rows], leaves[0])
 
-    def total(self, term: Formula) -> Row:
+    def rounded_sum(self, term: Formula) -> Row:
         """A sum, worked out exactly and then rounded."""
         return self._rounded(self._ratio(term), term)
 
@@ -142,7 +142,7 @@ class ExactArithmetic:
         if term.operator == "name":
             return self._input(term)
         if term.operator == "sum":
-            return self._sum(term)
+            return self._exact_sum(term)
         if term.operator == "if":
             condition, *branches = term.operands
             return ratios.choose(self._condition(condition), *map(self._ratio, branches))
@@ -171,12 +171,12 @@ class ExactArithmetic:
         }
         return reduce(combine[term.operator], operands)
 
-    def _sum(self, term: Formula) -> Ratio:
+    def _exact_sum(self, term: Formula) -> Ratio:
         (added,), signals = term.operands, self._signals
-        varying = [name for name in signals.read_by(added) if not signals.is_parameter(name)]
-        if outputs := [name for name in varying if name in signals.outputs]:
+        non_parameters = [name for name in signals.read_by(added) if not signals.is_parameter(name)]
+        if outputs := [name for name in non_parameters if name in signals.outputs]:
             raise ExpressionError(f"a sum or a count reads inputs, and '{outputs[0]}' is an output")
-        if not varying:
+        if not non_parameters:
             raise ExpressionError("a sum or a count must read an input")
         if any(part.operator in FUTURE | PAST for part in added.parts()):
             raise ExpressionError("a count cannot hold a temporal operator; use previous(...)")
@@ -187,8 +187,9 @@ class ExactArithmetic:
                 "a sum is exact, so it cannot hold a function such as sqrt, or divide by a signal"
             )
         numerator, scale, _ = self._ratio(added)
-        add_up = partial(self._leaf_rows.total, window=term.window)
-        return Ratio(self._ratios.integers.total(numerator, MOST_STEPS, add_up), scale)
+        steps = self._leaf_rows.steps_in(term.window)
+        add_up = partial(self._leaf_rows.running_sum, steps=steps)
+        return Ratio(self._ratios.integers.summed_over_steps(numerator, steps, add_up), scale)
 
     def _input(self, name: Formula) -> Ratio:
         leaf_rows, integers = self._leaf_rows, self._ratios.integers

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from slfvflow.expressions.parser import ExpressionError
 from slfvflow.properties.program import Assembler, Op, Row
+from slfvflow.support.limits import MOST_STEPS
 
 _BASE = 2**22
 _LARGEST_LIMB = 2**52
@@ -59,7 +60,9 @@ class Integers:
     def add(self, a: Integer, b: Integer) -> Integer:
         if _largest(a) + _largest(b) > _LARGEST_LIMB:
             a, b = self._carried(a), self._carried(b)
-        return self._checked([self._sum(*pair) for pair in zip_longest(a, b, fillvalue=self._zero)])
+        return self._checked(
+            [self._add_limbs(*pair) for pair in zip_longest(a, b, fillvalue=self._zero)]
+        )
 
     def subtract(self, a: Integer, b: Integer) -> Integer:
         return self.add(a, self.negative(b))
@@ -71,15 +74,15 @@ class Integers:
         for i, x in enumerate(a):
             for j, y in enumerate(b):
                 product = Limb(self._emit(Op.MULTIPLY, x.row, y.row), x.bound * y.bound)
-                limbs[i + j] = self._sum(limbs[i + j], product)
+                limbs[i + j] = self._add_limbs(limbs[i + j], product)
         return self._checked(limbs)
 
     def times_constant(self, a: Integer, factor: int) -> Integer:
         return a if factor == 1 else self.multiply(a, self.constant(factor))
 
-    def total(self, a: Integer, terms: int, add_up: Callable[[Row], Row]) -> Integer:
-        """`add_up` gives the sum of at most `terms` values of a row."""
-        if _largest(a) * terms > _LARGEST_LIMB:
+    def summed_over_steps(self, a: Integer, terms: int, add_up: Callable[[Row], Row]) -> Integer:
+        """`add_up` gives the sum of at most `terms` values of a row, from a running sum of all."""
+        if _largest(a) * MOST_STEPS > _LARGEST_LIMB:
             a = self._carried(a)
         return self._checked([Limb(add_up(row), bound * terms) for row, bound in a])
 
@@ -116,7 +119,7 @@ class Integers:
             total = self._emit(Op.ADD, self._emit(Op.MULTIPLY, total, base), limb.row)
         return total
 
-    def _sum(self, a: Limb, b: Limb) -> Limb:
+    def _add_limbs(self, a: Limb, b: Limb) -> Limb:
         if self._zero in (a, b):
             return b if a == self._zero else a
         return Limb(self._emit(Op.ADD, a.row, b.row), a.bound + b.bound)
@@ -130,7 +133,7 @@ class Integers:
             carry = emit(Op.DIVIDE, emit(Op.SUBTRACT, current.row, low), base)
             limbs.append(Limb(low, _BASE))
             following = higher.pop(0) if higher else self._zero
-            current = self._sum(following, Limb(carry, current.bound // _BASE + 1))
+            current = self._add_limbs(following, Limb(carry, current.bound // _BASE + 1))
         return (*limbs, current)
 
     def _checked(self, limbs: list[Limb]) -> Integer:

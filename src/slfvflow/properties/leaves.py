@@ -51,19 +51,26 @@ class LeafRows:
         """Where a ramp starts. In the first step, that is where it ends."""
         return self._lagged(row, 1, first=1)
 
-    def total(self, row: Row, window: Window) -> Row:
-        """The sum of `row` now, a step ago, and so on, over the steps that `window` spans."""
-        emit = self.assembler.emit
-        so_far = emit(Op.TOTAL, row, reach=self.samples_a_step)
-        if window.last > MOST_STEPS * self._quantum:
-            return so_far
+    def steps_in(self, window: Window) -> int:
+        """The most steps that a sum over `window` adds up."""
+        covers_any_scenario = window.last > MOST_STEPS * self._quantum
+        if covers_any_scenario:
+            return MOST_STEPS
         if not divides(self._quantum, window.last):
             raise ExpressionError(
                 f"a sum or a count is over whole steps of {self._quantum:.12g} s, "
                 f"so it cannot be over {window.last:.12g} s"
             )
-        samples = round(window.last / self._quantum) * self.samples_a_step
-        return emit(Op.SUBTRACT, so_far, emit(Op.EARLIER, so_far, reach=samples))
+        return round(window.last / self._quantum)
+
+    def running_sum(self, row: Row, steps: int) -> Row:
+        """The sum of `row` now, a step ago, and so on, over that many steps."""
+        emit = self.assembler.emit
+        so_far = emit(Op.TOTAL, row, reach=self.samples_a_step)
+        if steps == MOST_STEPS:
+            return so_far
+        before_the_window = emit(Op.EARLIER, so_far, reach=steps * self.samples_a_step)
+        return emit(Op.SUBTRACT, so_far, before_the_window)
 
     def samples_to_come(self) -> Row:
         """In the step that holds a sample."""

@@ -18,7 +18,7 @@ from slfvflow.verdict.explanations.criteria import criteria_of, criteria_of_held
 from slfvflow.verdict.explanations.delays import delay_shortlist
 from slfvflow.verdict.explanations.occurrences import NEVER, Occurrences
 from slfvflow.verdict.explanations.screening import Drawn
-from slfvflow.verdict.explanations.sums import Stretch, amounts_of, sum_shortlist
+from slfvflow.verdict.explanations.sums import SummedSteps, amounts_of, sum_shortlist
 
 
 def padded(scenarios):
@@ -107,7 +107,15 @@ def test_so_does_that_of_a_delay(quantum, samples_a_step):
 
 @pytest.mark.parametrize(("quantum", "samples_a_step"), [(1, 1), (0.1, 3)])
 @pytest.mark.parametrize(
-    "levels", [(-1, 0, 4), (-0.3, 0.1, 0.2), (-2 / 3, 1 / 3, 1), (-2e-9, 0, 7e-9), (-4e17, 1, 3e17)]
+    "levels",
+    [
+        (-1, 0, 4),
+        (-0.3, 0.1, 0.2),
+        (-2 / 3, 1 / 3, 1),
+        (-2e-9, 0, 7e-9),
+        (-4e17, 1, 3e17),
+        (-3.25e-99, 0, 7e-99),
+    ],
 )
 def test_so_does_that_of_a_sum_or_a_count(levels, quantum, samples_a_step):
     cases = random_cases(levels=levels)
@@ -117,5 +125,22 @@ def test_so_does_that_of_a_sum_or_a_count(levels, quantum, samples_a_step):
         drawn = Drawn(cases.steps, failures)
         found = each_of(sum_shortlist(drawn, [amount]).groups)
         assert_formulas_agree(found, cases, drawn, quantum, samples_a_step)
-        stretches |= {each.stretch for each, _ in found}
-    assert stretches == set(Stretch)
+        stretches |= {each.summed for each, _ in found}
+    assert stretches == set(SummedSteps)
+
+
+@pytest.mark.parametrize(
+    ("kind", "of_a_held_input", "of_a_ramp"),
+    [
+        (ConditionKind.AT, "from 2 to 4 s (step 1)", "at 4 s (step 1)"),
+        (ConditionKind.BY, "before 4 s (by step 1)", "up to 4 s (by step 1)"),
+        (ConditionKind.FROM, "after 2 s (from step 1)", "from 4 s on (from step 1)"),
+    ],
+)
+def test_a_ramp_has_its_value_only_as_the_step_ends(kind, of_a_held_input, of_a_ramp):
+    for ramps, ending in ((), of_a_held_input), (("G",), of_a_ramp):
+        cases = random_cases(ramps)
+        criteria = [each for each in criteria_of(cases, np.ones(40, bool)) if each.name == "G"]
+        found = each_of(basic_candidates(Drawn(cases.steps, 40), criteria, cases.inputs))
+        condition = next(each for each, _ in found if each.kind is kind)
+        assert condition._replace(step=1, bound=1).words(2).endswith(ending)

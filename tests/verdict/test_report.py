@@ -88,3 +88,10 @@ def test_inputs_in_words_and_in_a_spreadsheet():
         scenario_csv("7", inputs, codes[:2])
         == "scenario,step,mode,on\n7,0,-,false\n7,1,'=1+1,false\n"
     )
+
+
+def test_a_ramp_is_described_by_the_times_at_which_it_has_its_values():
+    inputs = InputSpace(("u",), ((0,), (3,)), ramps=("u",))
+    assert describe(inputs, [1, 0, 0, 1, 0, 0, 1, 1, 0], 1) == (
+        "u=0 except 3 from 0 to 1 s, 3 at 4 s, 3 from 7 to 8 s, with ramps between"
+    )

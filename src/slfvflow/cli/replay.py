@@ -62,7 +62,7 @@ def replay(pipeline: Pipeline, label: str) -> Iterator[str]:
     yield f"Wrote {table} and {plot}"
     if run.cause:
         step = min(len(run.samples) // grid.samples_a_step, len(codes) - 1)
-        when = during(range(step, step + 1), grid.quantum, with_steps=False)
+        when = during(range(step, step + 1), grid.quantum, names_steps=False)
         raise UserError(f"{model.config.label}: failed in step {step}, {when}: {run.cause}")
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from slfvflow.scenarios.description import during
+from slfvflow.scenarios.description import at_ends_of, during, with_steps
 from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.support.arrays import Bools, Ints
 from slfvflow.verdict.explanations.conditions import Candidates, seconds
@@ -29,9 +29,9 @@ class ConditionKind(Enum):
     OCCURS = auto()  # whether an input ever does
     ABSENT = auto()  # whether it never does
     HELD = auto()  # its longest run
-    THEN = auto()  # less the fewest steps from one criterion to a second
+    THEN = auto()  # minus the fewest steps from one criterion to a second
     AT = auto()  # whether it does at one step
-    BY = auto()  # less the first step at which it does
+    BY = auto()  # minus the first step at which it does
     FROM = auto()  # the last such step
 
 
@@ -43,6 +43,8 @@ class BasicCondition(NamedTuple):
     step: int
     """For AT."""
     bound: int
+    is_ramp: bool
+    """Whether the input of `first` is one, and so has a step's value only as the step ends."""
 
     @property
     def size(self) -> int:
@@ -65,40 +67,51 @@ class BasicCondition(NamedTuple):
             return f"{seconds(steps, quantum)} s"
 
         subject, steps = self.first.clause, abs(self.bound)
-        # Steps of a second would only repeat the times.
-        by_step, from_step = (
-            f" ({word} step {steps})" if quantum != 1 else "" for word in ("by", "from")
-        )
-        soon = f"{time(1)} later (the next step)" if steps == 1 else f"within {time(steps)}"
-        return {
-            ConditionKind.SETTING: subject,
-            ConditionKind.OCCURS: f"{subject} at some time",
-            ConditionKind.ABSENT: f"{self.first.name} {self.first.never}",
-            ConditionKind.HELD: f"{subject} for {time(steps)} or more without a break",
-            ConditionKind.THEN: f"{subject}, then {soon} {self.second.clause}",
-            ConditionKind.AT: f"{subject} {during(range(self.step, self.step + 1), quantum)}",
-            ConditionKind.BY: f"{subject} at some time before {time(steps + 1)}{by_step}",
-            ConditionKind.FROM: f"{subject} at some time after {time(steps)}{from_step}",
-        }[self.kind]
+        match self.kind:
+            case ConditionKind.SETTING:
+                return subject
+            case ConditionKind.OCCURS:
+                return f"{subject} at some time"
+            case ConditionKind.ABSENT:
+                return f"{self.first.name} {self.first.predicate_if_never}"
+            case ConditionKind.HELD:
+                return f"{subject} for {time(steps)} or more without a break"
+            case ConditionKind.THEN:
+                soon = f"{time(1)} later (the next step)" if steps == 1 else f"within {time(steps)}"
+                return f"{subject}, then {soon} {self.second.clause}"
+            case ConditionKind.AT:
+                when = at_ends_of if self.is_ramp else during
+                return f"{subject} {when(range(self.step, self.step + 1), quantum)}"
+            case ConditionKind.BY:
+                until = f"{'up to' if self.is_ramp else 'before'} {time(steps + 1)}"
+                return with_steps(f"{subject} at some time {until}", f"by step {steps}", quantum)
+            case ConditionKind.FROM:
+                since = f"from {time(steps + 1)} on" if self.is_ramp else f"after {time(steps)}"
+                return with_steps(f"{subject} at some time {since}", f"from step {steps}", quantum)
 
     def formula(self, quantum: float) -> str:
         def time(steps: int) -> str:
             return seconds(steps, quantum)
 
         test, steps = self.first.formula, abs(self.bound)
-        back, end = time(steps - 1), time(self.step + 1)
-        long_held = f"once[{back}:{back}]({test}) and historically[0:{back}]({test})"
-        followed = f"{test} and eventually[{time(1)}:{time(steps)}]({self.second.formula})"
-        return {
-            ConditionKind.SETTING: f"eventually({test})",
-            ConditionKind.OCCURS: f"eventually({test})",
-            ConditionKind.ABSENT: f"not eventually({test})",
-            ConditionKind.HELD: f"eventually({long_held})",
-            ConditionKind.THEN: f"eventually({followed})",
-            ConditionKind.AT: f"eventually[{end}:{end}]({test})",
-            ConditionKind.BY: f"eventually[0:{time(steps + 1)}]({test})",
-            ConditionKind.FROM: f"eventually[{time(steps + 1)}:inf]({test})",
-        }[self.kind]
+        match self.kind:
+            case ConditionKind.SETTING | ConditionKind.OCCURS:
+                return f"eventually({test})"
+            case ConditionKind.ABSENT:
+                return f"not eventually({test})"
+            case ConditionKind.HELD:
+                back = time(steps - 1)
+                return f"eventually(once[{back}:{back}]({test}) and historically[0:{back}]({test}))"
+            case ConditionKind.THEN:
+                window = f"[{time(1)}:{time(steps)}]"
+                return f"eventually({test} and eventually{window}({self.second.formula}))"
+            case ConditionKind.AT:
+                end = time(self.step + 1)
+                return f"eventually[{end}:{end}]({test})"
+            case ConditionKind.BY:
+                return f"eventually[0:{time(steps + 1)}]({test})"
+            case ConditionKind.FROM:
+                return f"eventually[{time(steps + 1)}:inf]({test})"
 
 
 class _Measures:
@@ -129,19 +142,21 @@ class _Measures:
 def basic_candidates(
     drawn: Drawn, criteria: list[Criterion], inputs: InputSpace
 ) -> Iterator[Candidates]:
-    steps, failures = drawn
-    unfit = {*inputs.parameters, *inputs.ramps}
-    criteria = sorted(criteria, key=lambda criterion: criterion.name in unfit)
-    paired = min(_MOST_PAIRED, sum(each.name not in unfit for each in criteria))
-    measures = _Measures(steps, criteria, paired)
-    for kind, criterion, other in _questions(criteria, paired, inputs, steps.shape[1]):
+    not_held = {*inputs.parameters, *inputs.ramps}
+    criteria = sorted(criteria, key=lambda criterion: criterion.name in not_held)
+    paired = min(_MOST_PAIRED, sum(each.name not in not_held for each in criteria))
+    measures = _Measures(drawn.steps, criteria, paired)
+    for kind, criterion, other in _questions(criteria, paired, inputs, drawn.steps.shape[1]):
         values = measures.of(kind, criterion, other)
         bounds = [1]
         if kind in (ConditionKind.HELD, ConditionKind.THEN, ConditionKind.BY, ConditionKind.FROM):
-            bounds = some_bounds(values[:failures], 1 if kind is ConditionKind.HELD else -NEVER)
+            bounds = some_bounds(
+                values[: drawn.failures], 1 if kind is ConditionKind.HELD else -NEVER
+            )
         first = criteria[criterion]
         second, step = (criteria[other], 0) if kind is ConditionKind.THEN else (first, other)
-        conditions = [BasicCondition(kind, first, second, step, bound) for bound in bounds]
+        is_ramp = first.name in inputs.ramps
+        conditions = [BasicCondition(kind, first, second, step, bound, is_ramp) for bound in bounds]
         yield Candidates(conditions, drawn.bits(values >= np.array(bounds, np.int32)[:, None]))
 
 

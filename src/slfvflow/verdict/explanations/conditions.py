@@ -14,7 +14,7 @@ class Condition(Hashable, Protocol):
 
     @property
     def question(self) -> Hashable:
-        """What it asks, less its bounds."""
+        """What it asks, without its bounds."""
 
     def matches(self, steps: Ints) -> Bools:
         """`steps` is `[scenario, step]`."""

@@ -25,9 +25,9 @@ _RESERVED = LOGICAL | {"in", "if", "then", "else", "true", "false", *"GFHOXYUWS"
 @dataclass(frozen=True, eq=False)
 class Criterion:
     name: str
-    words: str
+    predicate: str
     """Such as `is at least 3`."""
-    never: str
+    predicate_if_never: str
     """The words for when it holds at no step, such as `stays below 3`."""
     formula: str
     holds: Bools
@@ -37,7 +37,7 @@ class Criterion:
 
     @property
     def clause(self) -> str:
-        return f"{self.name} {self.words}"
+        return f"{self.name} {self.predicate}"
 
     def at(self, codes: Ints) -> Bools:
         """It does not hold past the end of a scenario."""
@@ -56,7 +56,7 @@ def criteria_of_held_inputs(criteria: list[Criterion], cases: Cases) -> list[Cri
     inputs = cases.inputs
     held = [each for each in criteria if each.name not in (*inputs.parameters, *inputs.ramps)]
     known, names = {each.formula for each in held}, dict.fromkeys(each.name for each in held)
-    finer = in_turn(*(_at_every_level(name, inputs.column(name)) for name in names))
+    finer = in_turn(*(_every_value_and_threshold(name, inputs.column(name)) for name in names))
     room = _most_criteria(cases) - len(criteria)
     return [*held, *islice((each for each in finer if each.formula not in known), room)]
 
@@ -65,9 +65,9 @@ def _most_criteria(cases: Cases) -> int:
     return min(_MOST_CRITERIA, _MOST_CELLS // len(cases.inputs.values))
 
 
-def _at_every_level(name: str, column: list[Any]) -> Iterator[Criterion]:
+def _every_value_and_threshold(name: str, column: list[Any]) -> Iterator[Criterion]:
     values = set(column)
-    if _FEW_VALUES < len(values) <= _SOME_VALUES and _are_ordered(values):
+    if _FEW_VALUES < len(values) <= _SOME_VALUES and are_ordered(values):
         levels, ranks = _ranked(column)
         yield from (_one_of(name, column, [level]) for level in levels[1:-1])
         for rank in range(len(levels)):
@@ -79,7 +79,7 @@ def _criteria_of(name: str, cases: Cases, failing: Bools) -> Iterator[Criterion]
     values = list(dict.fromkeys(column))
     if len(values) < 2 or "`" in name or any({"'", '"'} <= set(str(each)) for each in values):
         return
-    ordered = _are_ordered(values)
+    ordered = are_ordered(values)
     # Between its steps a ramp has other values, which only a threshold can ignore.
     by_value = not ordered or (len(values) <= _FEW_VALUES and name not in cases.inputs.ramps)
     if by_value:
@@ -134,7 +134,7 @@ def _ranked(column: list[Any]) -> tuple[list[Any], Longs]:
     return levels, np.array([rank_of[value] for value in column])
 
 
-def _are_ordered(values: Iterable[Value]) -> bool:
+def are_ordered(values: Iterable[Value]) -> bool:
     return not any(isinstance(value, str | bool) for value in values)
 
 

@@ -10,13 +10,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from slfvflow.support.arithmetic import ceil_div
 from slfvflow.support.arrays import Bools, Ints
 from slfvflow.verdict.explanations.conditions import Candidates, Shortlist, seconds
 from slfvflow.verdict.explanations.criteria import Criterion
-from slfvflow.verdict.explanations.screening import LONGEST_WINDOW, Bits, Drawn, highest, packed
+from slfvflow.verdict.explanations.screening import (
+    LONGEST_WINDOW,
+    Bits,
+    Drawn,
+    highest_by_any,
+    packed,
+)
 
 _MOST_OPERATIONS = 200_000_000
-"""On words of bits, in the first look."""
+"""On blocks of 64 bits, in the first look."""
 _FEWEST_CRITERIA, _MOST_CRITERIA = 32, 128
 _PAIRS_KEPT, _WINDOWS_KEPT = 10, 3
 """By each of two scores."""
@@ -65,22 +72,20 @@ def delay_shortlist(drawn: Drawn, criteria: Sequence[Criterion]) -> Shortlist:
     if not criteria:
         return Shortlist([], 0)
     few, horizon = drawn.first_few(), drawn.steps.shape[1]
-    count, delays = _affordable(len(criteria), horizon, words=math.ceil(len(few.steps) / 64))
+    count, delays = _affordable(len(criteria), horizon, blocks=ceil_div(len(few.steps), 64))
     pairs = list(_promising_pairs(few, criteria[:count], delays))
     bits = {each: drawn.bits(each.at(drawn.steps).T) for each in set().union(*pairs)}
     groups = [_promising_windows(drawn, bits, first, second, delays) for first, second in pairs]
     return Shortlist(groups, tried=count**2 * delays * (delays + 1) // 2)
 
 
-def _affordable(criteria: int, horizon: int, words: int) -> tuple[int, int]:
+def _affordable(criteria: int, horizon: int, blocks: int) -> tuple[int, int]:
     """How many criteria to pair, and how many delays to try, from 0. Criteria give way first."""
-    delays, pairs_and_delays = (
-        min(horizon, LONGEST_WINDOW + 1),
-        _MOST_OPERATIONS // horizon // words,
-    )
-    affordable = math.isqrt(pairs_and_delays // delays)
+    delays = min(horizon, LONGEST_WINDOW + 1)
+    most_trials = _MOST_OPERATIONS // horizon // blocks
+    affordable = math.isqrt(most_trials // delays)
     count = min(criteria, _MOST_CRITERIA, max(_FEWEST_CRITERIA, affordable))
-    return count, min(delays, pairs_and_delays // count**2)
+    return count, min(delays, most_trials // count**2)
 
 
 def _promising_pairs(
@@ -93,20 +98,22 @@ def _promising_pairs(
     rarest_first = np.outer(frequencies, frequencies).argsort(axis=None, kind="stable")
     names = np.array([each.name for each in criteria])
 
-    best_gain, most_clean = np.zeros((2, len(criteria), len(criteria)))
-    clean_window = np.zeros((len(criteria), *bits.shape[1:]), np.uint64)
+    best_gain, failures_with_no_pass = np.zeros((2, len(criteria), len(criteria)))
+    window_with_no_pass = np.zeros((len(criteria), *bits.shape[1:]), np.uint64)
     for delay in range(delays):
         followed = np.array([_followed(bits[:, [n]], bits, delay) for n in range(len(criteria))])
         if delay == 0:
             followed[names[:, None] == names] = 0
         failures, passes = drawn.counts(followed)
-        clean_window |= followed
-        clean_window[passes > 0] = 0
+        window_with_no_pass |= followed
+        window_with_no_pass[passes > 0] = 0
         best_gain = np.maximum(best_gain, drawn.gains(failures, passes))
-        most_clean = np.maximum(most_clean, drawn.counts(clean_window)[0])
+        failures_with_no_pass = np.maximum(
+            failures_with_no_pass, drawn.counts(window_with_no_pass)[0]
+        )
 
-    scores = (score.ravel()[rarest_first] for score in (most_clean, best_gain))
-    for rank in dict.fromkeys(n for score in scores for n in highest(score, _PAIRS_KEPT)):
+    scores = (score.ravel()[rarest_first] for score in (failures_with_no_pass, best_gain))
+    for rank in highest_by_any(scores, _PAIRS_KEPT):
         first, second = divmod(rarest_first[rank], len(criteria))
         yield criteria[first], criteria[second]
 
@@ -125,7 +132,7 @@ def _promising_windows(
 
     scores = np.where(passes == 0, failures, 0), drawn.gains(failures, passes)
     conditions, rows = [], []
-    for cell in dict.fromkeys(n for each in scores for n in highest(each.ravel(), _WINDOWS_KEPT)):
+    for cell in highest_by_any(map(np.ravel, scores), _WINDOWS_KEPT):
         width, start = divmod(cell, len(tried))
         conditions.append(Delay(first, second, tried[start], tried[start + width]))
         rows.append(np.bitwise_or.reduce(by_delay[start : start + width + 1]))

@@ -47,8 +47,8 @@ class Search:
     def __init__(self, cases: Cases, sides: Sides, random: np.random.RandomState) -> None:
         self._cases, self._sides, self._random = cases, sides, random
         self._criteria = criteria_of(cases, sides.failing)
-        self._held = criteria_of_held_inputs(self._criteria, cases)
-        self._amounts = amounts_of(cases.inputs, self._held)
+        self._criteria_of_held_inputs = criteria_of_held_inputs(self._criteria, cases)
+        self._amounts = amounts_of(cases.inputs, self._criteria_of_held_inputs)
         self._left = sides.failing.copy()
         self._misleading = np.zeros_like(self._left)
         """Cases that an earlier round had not drawn, and its pattern got wrong."""
@@ -62,28 +62,35 @@ class Search:
             yield found
 
     def _best(self, repeats: int = _MOST_REPEATS) -> Found | None:
-        failing = self._drawn(self._left, _DRAWN_FAILURES)
-        passing = self._drawn(self._sides.passing, _DRAWN_PASSES)
-        draw = self._draw(Drawn(self._cases.steps[np.append(failing, passing)], len(failing)))
-        scale = self._sides.passing.sum() / len(passing) * len(failing) / self._left.sum()
-        proposals = draw.best([self._price(each) * scale for each in _STRICTNESSES])
+        failing = self._pick_rows(self._left, _DRAWN_FAILURES)
+        passing = self._pick_rows(self._sides.passing, _DRAWN_PASSES)
+        pool = self._pool_for(Drawn(self._cases.steps[np.append(failing, passing)], len(failing)))
+        passes_per_drawn_pass = self._sides.passing.sum() / len(passing)
+        failures_per_drawn_failure = self._left.sum() / len(failing)
+        scale = passes_per_drawn_pass / failures_per_drawn_failure
+        proposals = pool.best([self._price(each) * scale for each in _STRICTNESSES])
         rows = {each: each.matches(self._cases.steps) for each in set().union(*proposals)}
         strict, lenient, loose = map(partial(self._pruned, rows), proposals, _STRICTNESSES)
-        let_in, missed = strict.rows & self._sides.passing, ~strict.rows & self._left
+        false_matches, missed_failures = (
+            strict.rows & self._sides.passing,
+            ~strict.rows & self._left,
+        )
         # If it misses drawn failures too, the others that it misses are for a later pattern.
-        unforeseen = let_in if missed[failing].any() else let_in | missed
-        if repeats and unforeseen.any() and not let_in[passing].any():
-            self._misleading |= unforeseen
-            is_nearly_right = (strict.rows & self._left).sum() > missed.sum()
+        errors_outside_the_draw = (
+            false_matches if missed_failures[failing].any() else false_matches | missed_failures
+        )
+        if repeats and errors_outside_the_draw.any() and not false_matches[passing].any():
+            self._misleading |= errors_outside_the_draw
+            is_nearly_right = (strict.rows & self._left).sum() > missed_failures.sum()
             return self._best(repeats - 1 if is_nearly_right else 0)
         worthy = self._worth(strict, _STRICT) >= _WORTHY_SHARE * self._left.sum()
         for found in (strict, lenient) if worthy else (lenient, strict):
-            if self._worth(found, _LENIENT) > 0 and self._is_no_accident(found, draw):
+            if self._worth(found, _LENIENT) > 0 and self._is_no_accident(found, pool):
                 return found
         worthy = self._worth(loose, _LOOSE) >= _WORTHY_SHARE * self._sides.failing.sum()
-        return loose if worthy and self._is_no_accident(loose, draw) else None
+        return loose if worthy and self._is_no_accident(loose, pool) else None
 
-    def _drawn(self, among: Bools, count: int) -> Longs:
+    def _pick_rows(self, among: Bools, count: int) -> Longs:
         """At random, after a few that have misled."""
         shrink = min(1.0, _MOST_DRAWN_STEPS / self._cases.steps.shape[1] / _DRAWN_PASSES)
         count = max(64, int(count * shrink))
@@ -91,17 +98,17 @@ class Search:
         misleading = shuffled[self._misleading[shuffled]][: count // 8]
         return np.append(misleading, shuffled[~np.isin(shuffled, misleading)][:count])
 
-    def _draw(self, drawn: Drawn) -> "_Draw":
-        draw = _Draw(drawn)
-        draw.add(basic_candidates(drawn, self._criteria, self._cases.inputs))
-        draw.tried[BasicCondition] = len(draw.conditions)
+    def _pool_for(self, drawn: Drawn) -> "_CandidatePool":
+        pool = _CandidatePool(drawn)
+        pool.add(basic_candidates(drawn, self._criteria, self._cases.inputs))
+        pool.tried[BasicCondition] = len(pool.conditions)
         for family, shortlist in (
-            (Delay, delay_shortlist(drawn, self._held)),
+            (Delay, delay_shortlist(drawn, self._criteria_of_held_inputs)),
             (SumCondition, sum_shortlist(drawn, self._amounts)),
         ):
-            draw.add(shortlist.groups)
-            draw.tried[family] = shortlist.tried
-        return draw
+            pool.add(shortlist.groups)
+            pool.tried[family] = shortlist.tried
+        return pool
 
     def _price(self, strictness: float) -> float:
         """Of a row that passes, in rows that fail. Where most fail, any pattern would look good."""
@@ -130,7 +137,7 @@ class Search:
         ]
         return max(options, key=lambda found: self._worth(found, strictness))
 
-    def _is_no_accident(self, found: Found, draw: "_Draw") -> bool:
+    def _is_no_accident(self, found: Found, pool: "_CandidatePool") -> bool:
         """By the chance of these counts if failures fell at random, times the patterns tried.
 
         Each family of conditions has an equal share of the false alarms. So a large family has a
@@ -139,13 +146,14 @@ class Search:
         (failures, passes), left = self._counts(found), int(self._left.sum())
         if failures < _LEAST_SHARE * self._sides.failing.sum():
             return False
-        kept = int(self._sides.passing.sum())
-        chance = _ways(left, failures) + _ways(kept, passes) - _ways(left + kept, failures + passes)
-        choices = [len(draw.tried) * draw.tried[type(each)] for each in found.conditions]
+        all_passes = int(self._sides.passing.sum())
+        ways_to_match = _ways(left, failures) + _ways(all_passes, passes)
+        chance = ways_to_match - _ways(left + all_passes, failures + passes)
+        choices = [len(pool.tried) * pool.tried[type(each)] for each in found.conditions]
         return chance + sum(map(math.log, choices)) < math.log(_FALSE_ALARMS)
 
 
-class _Draw:
+class _CandidatePool:
     """Every distinct condition, with the bits of the drawn failures and passes that meet it."""
 
     def __init__(self, drawn: Drawn) -> None:

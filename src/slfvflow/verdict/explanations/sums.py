@@ -16,10 +16,16 @@ from numpy.typing import NDArray
 
 from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.scenarios.slice import ENDED
+from slfvflow.support.arithmetic import ceil_div
 from slfvflow.support.arrays import Bools, Ints, Longs
 from slfvflow.verdict.explanations.conditions import Candidates, Shortlist, seconds
-from slfvflow.verdict.explanations.criteria import Criterion, quoted
-from slfvflow.verdict.explanations.screening import LONGEST_WINDOW, Drawn, highest, some_bounds
+from slfvflow.verdict.explanations.criteria import Criterion, are_ordered, quoted
+from slfvflow.verdict.explanations.screening import (
+    LONGEST_WINDOW,
+    Drawn,
+    highest_by_any,
+    some_bounds,
+)
 
 _NO_WINDOW = -(2**62)
 """The measure of a scenario that is shorter than a full window."""
@@ -30,6 +36,7 @@ _KEPT_OF_AN_AMOUNT, _KEPT = 4, 16
 """By each of two scores."""
 _STEPS_AT_ONCE = 1_000_000
 _EXACT_DIGITS, _ROUNDED_DIGITS = 10, 7
+_MOST_PLAIN_DIGITS = 20
 _SMALLEST, _LARGEST = 1e-100, 1e100
 
 
@@ -52,13 +59,14 @@ class Amount:
     def negated(self) -> "Amount":
         return replace(self, by_code=-self.by_code, sign=-self.sign)
 
-    def level(self, bound: int) -> str:
+    def bound_as_text(self, bound: int) -> str:
         """The sum at which the measure reaches `bound`. Floats are rounded to the measure."""
         units = bound - Decimal("0.5") if self.by_code.dtype == float else Decimal(bound)
-        return f"{(self.sign * units).scaleb(-self.decimals).normalize() + 0:f}"
+        level = (self.sign * units).scaleb(-self.decimals).normalize()
+        return f"{level:e}" if abs(level.adjusted()) > _MOST_PLAIN_DIGITS else f"{level + 0:f}"
 
 
-class Stretch(Enum):
+class SummedSteps(Enum):
     """The steps that are added up."""
 
     SO_FAR = auto()  # from the start to any step
@@ -69,7 +77,7 @@ class Stretch(Enum):
 
 class SumCondition(NamedTuple):
     amount: Amount
-    stretch: Stretch
+    summed: SummedSteps
     window: int
     """In steps, or 0."""
     bound: int
@@ -81,36 +89,36 @@ class SumCondition(NamedTuple):
 
     @property
     def question(self) -> Hashable:
-        return self.amount, self.stretch
+        return self.amount, self.summed
 
     def matches(self, steps: Ints) -> Bools:
-        parts = np.array_split(steps, math.ceil(steps.size / _STEPS_AT_ONCE))
-        measures = [_Totals(self.amount, part).of(self.stretch, self.window) for part in parts]
+        parts = np.array_split(steps, ceil_div(steps.size, _STEPS_AT_ONCE))
+        measures = [_Totals(self.amount, part).of(self.summed, self.window) for part in parts]
         return np.concatenate(measures) >= self.bound
 
     def words(self, quantum: float) -> str:
-        amount, level = self.amount, self.amount.level(self.bound)
+        amount, level = self.amount, self.amount.bound_as_text(self.bound)
         window = seconds(self.window, quantum)
-        stretch = {
-            Stretch.SO_FAR: "at some time, from the start",
-            Stretch.WHOLE: "in all",
-            Stretch.WINDOW: f"within {window} s",
-            Stretch.FULL_WINDOW: f"over a full {window} s",
-        }[self.stretch]
+        summed = {
+            SummedSteps.SO_FAR: "at some time, from the start",
+            SummedSteps.WHOLE: "in all",
+            SummedSteps.WINDOW: f"within {window} s",
+            SummedSteps.FULL_WINDOW: f"over a full {window} s",
+        }[self.summed]
         if amount.is_count:
             more = "more" if amount.sign > 0 else "fewer"
-            return f"{amount.subject} at {level} or {more} steps {stretch}"
+            return f"{amount.subject} at {level} or {more} steps {summed}"
         more = "more" if amount.sign > 0 else "less"
-        return f"{amount.subject} adds up to {level} or {more} {stretch}"
+        return f"{amount.subject} adds up to {level} or {more} {summed}"
 
     def formula(self, quantum: float) -> str:
         amount, window = self.amount, seconds(self.window, quantum)
         arguments = f"{amount.term}, {window}" if self.window else amount.term
         total = f"{'count' if amount.is_count else 'sum'}({arguments})"
-        test = f"{total} {'>=' if amount.sign > 0 else '<='} {amount.level(self.bound)}"
-        if self.stretch is Stretch.FULL_WINDOW:
+        test = f"{total} {'>=' if amount.sign > 0 else '<='} {amount.bound_as_text(self.bound)}"
+        if self.summed is SummedSteps.FULL_WINDOW:
             return f"eventually[{window}:inf]({test})"
-        can_fall_back = self.stretch is Stretch.WHOLE and amount.by_code.min() < 0
+        can_fall_back = self.summed is SummedSteps.WHOLE and amount.by_code.min() < 0
         return f"eventually(always({test}))" if can_fall_back else f"eventually({test})"
 
 
@@ -124,20 +132,20 @@ class _Totals:
         self._before = np.zeros((horizon + 1, len(steps)), by_code.dtype)
         """`[step, scenario]`: the sum of the steps before that one."""
         self._before[1:] = by_code.take(steps).cumsum(axis=1, dtype=by_code.dtype).T
-        self._going = (steps != ENDED).T if (steps[:, -1] == ENDED).any() else None
+        self._is_before_end = (steps != ENDED).T if (steps[:, -1] == ENDED).any() else None
 
-    def of(self, stretch: Stretch, window: int) -> Longs:
+    def of(self, summed: SummedSteps, window: int) -> Longs:
         """The greatest such sum in each scenario."""
         before = self._before
-        if stretch is Stretch.WHOLE:
+        if summed is SummedSteps.WHOLE:
             return _rounded(before[-1])
-        if stretch is Stretch.SO_FAR:
+        if summed is SummedSteps.SO_FAR:
             return _rounded(before[1:].max(axis=0))
         sums = before[window:] - before[:-window]
-        if self._going is not None:
-            sums = np.where(self._going[window - 1 :], sums, np.int64(_NO_WINDOW))
+        if self._is_before_end is not None:
+            sums = np.where(self._is_before_end[window - 1 :], sums, np.int64(_NO_WINDOW))
         greatest = sums.max(axis=0)
-        if stretch is Stretch.WINDOW:
+        if summed is SummedSteps.WINDOW:
             greatest = np.maximum(greatest, before[1:window].max(axis=0))
         return _rounded(greatest)
 
@@ -156,7 +164,7 @@ def amounts_of(inputs: InputSpace, criteria: Sequence[Criterion]) -> list[Amount
 def _amount_of_input(name: str, column: list[Any]) -> Amount | None:
     distinct = set(column)
     # The sum of an input with two values says no more than a count.
-    if len(distinct) <= 2 or any(isinstance(value, str | bool) for value in column):
+    if len(distinct) <= 2 or not are_ordered(column):
         return None
     if not _SMALLEST < (largest := max(map(abs, distinct))) < _LARGEST:
         return None
@@ -176,51 +184,52 @@ def sum_shortlist(drawn: Drawn, amounts: Sequence[Amount]) -> Shortlist:
     longest = min(horizon - 1, LONGEST_WINDOW)
     amounts = amounts[: max(_FEWEST_AMOUNTS, affordable // (longest + 1))]
     # Sums have a budget of their own, so that many counts do not shorten their windows.
-    sharing = Counter(each.is_count for each in amounts)
+    amounts_of_kind = Counter(each.is_count for each in amounts)
 
     tried, leaders, scores = 0, [], []
     for amount in (*amounts, *(each.negated() for each in amounts)):
-        windows = range(2, min(longest, affordable // sharing[amount.is_count]) + 1)
-        totals, stretches = _Totals(amount, few.steps), list(_stretches(amount, windows))
-        measures = np.array([totals.of(*each) for each in stretches])
+        windows = range(2, min(longest, affordable // amounts_of_kind[amount.is_count]) + 1)
+        totals, ways = _Totals(amount, few.steps), list(_ways_to_sum(amount, windows))
+        measures = np.array([totals.of(*each) for each in ways])
         own_scores = _scores(few, measures)
-        for n in sorted({n for each in own_scores for n in highest(each, _KEPT_OF_AN_AMOUNT)}):
-            leaders.append((amount, *stretches[n]))
+        for n in sorted(highest_by_any(own_scores, _KEPT_OF_AN_AMOUNT)):
+            leaders.append((amount, *ways[n]))
             scores.append(own_scores[:, n])
         levels = np.ptp(measures, axis=1) + 1
         tried += int(np.minimum(levels, drawn.failures).sum())
-    kept = sorted({n for each in np.transpose(scores) for n in highest(each, _KEPT)})
+    kept = sorted(highest_by_any(np.transpose(scores), _KEPT))
     return Shortlist([_with_bounds(drawn, *leaders[n]) for n in kept], tried)
 
 
-def _stretches(amount: Amount, windows: range) -> Iterator[tuple[Stretch, int]]:
+def _ways_to_sum(amount: Amount, windows: range) -> Iterator[tuple[SummedSteps, int]]:
     """Those that differ for this amount, from the simplest."""
     can_rise, can_fall = amount.by_code.max() > 0, amount.by_code.min() < 0
-    yield Stretch.WHOLE, 0
+    yield SummedSteps.WHOLE, 0
     if can_rise and can_fall:
-        yield Stretch.SO_FAR, 0
+        yield SummedSteps.SO_FAR, 0
     if can_rise:
-        yield from ((Stretch.WINDOW, window) for window in windows)
+        yield from ((SummedSteps.WINDOW, window) for window in windows)
     # Few steps of an event in a window are many steps of its opposite.
     if can_fall and not amount.is_count:
-        yield from ((Stretch.FULL_WINDOW, window) for window in windows)
+        yield from ((SummedSteps.FULL_WINDOW, window) for window in windows)
 
 
 def _scores(drawn: Drawn, measures: Longs) -> NDArray[np.float64]:
     """For each row of measures: the failures above every pass, and the gain of a good bound."""
     failing, passing = measures[:, : drawn.failures], measures[:, drawn.failures :]
-    clean = (failing > passing.max(axis=1, keepdims=True)).sum(axis=1)
-    bounds = np.sort(failing, axis=1)[:, np.linspace(0, drawn.failures, 4, False, dtype=int)]
+    failures_above_all_passes = (failing > passing.max(axis=1, keepdims=True)).sum(axis=1)
+    quartile_ranks = np.linspace(0, drawn.failures, 4, endpoint=False, dtype=int)
+    bounds = np.sort(failing, axis=1)[:, quartile_ranks]
     counts = ((side[:, None] >= bounds[:, :, None]).sum(axis=2) for side in (failing, passing))
-    return np.array([clean, drawn.gains(*counts).max(axis=1)])
+    return np.array([failures_above_all_passes, drawn.gains(*counts).max(axis=1)])
 
 
-def _with_bounds(drawn: Drawn, amount: Amount, stretch: Stretch, window: int) -> Candidates:
-    measures = _Totals(amount, drawn.steps).of(stretch, window)
+def _with_bounds(drawn: Drawn, amount: Amount, summed: SummedSteps, window: int) -> Candidates:
+    measures = _Totals(amount, drawn.steps).of(summed, window)
     failing, passing = measures[: drawn.failures], measures[drawn.failures :]
-    lowest_clean = np.sort(failing[failing > passing.max()])[:1].tolist()
-    bounds = [*lowest_clean, *some_bounds(failing, above=_NO_WINDOW)]
-    conditions = [SumCondition(amount, stretch, window, bound) for bound in bounds]
+    lowest_above_all_passes = np.sort(failing[failing > passing.max()])[:1].tolist()
+    bounds = [*lowest_above_all_passes, *some_bounds(failing, above=_NO_WINDOW)]
+    conditions = [SumCondition(amount, summed, window, bound) for bound in bounds]
     return Candidates(conditions, drawn.bits(measures >= np.array(bounds, np.int64)[:, None]))
 
 

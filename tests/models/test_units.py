@@ -209,3 +209,23 @@ def test_a_quantity_that_is_named_as_a_difference_takes_no_offset(tmp_path, vers
     fmu = shelf(tmp_path, variables, version=version, units=units, step=ECHO)
     model = fmu(inputs=table((9, 20), u="degC", delta="degC"), mapping={"delta": "rise"})
     assert run_afresh(model, [0])[1].samples[0].tolist() == [293.15, 9]
+
+
+@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize(
+    ("name", "stated", "arrives"),
+    [
+        ("TempDiff_K", "", 9),
+        ("TempDiffuserOutlet", "", 282.15),
+        ("OilTemp_Differential", "", 282.15),
+        ("TempDiff", 'relativeQuantity="false"', 282.15),
+    ],
+)
+def test_a_types_name_decides_only_where_it_is_plain(tmp_path, version, name, stated, arrives):
+    declared = f'<Float64Type name="{name}" unit="K" {stated}/>'
+    if version == 2:
+        declared = f'<SimpleType name="{name}"><Real unit="K" {stated}/></SimpleType>'
+    units = UNITS.replace(' inverse="true"', "") + f"<TypeDefinitions>{declared}</TypeDefinitions>"
+    fmu = shelf(tmp_path, thermal(declaredType=name), version=version, units=units, step=ECHO)
+    model = fmu(inputs=table((9, 20), u="degC", delta="degC"), mapping={"delta": "rise"})
+    assert run_afresh(model, [0])[1].samples[0].tolist() == [293.15, arrives]

@@ -8,7 +8,12 @@ from typing import Any
 from slfvflow.models.drivers.base import Units, went_in_as_written
 from slfvflow.models.drivers.fmu.numbers import as_double
 from slfvflow.models.drivers.fmu.units import UNCHANGED, Conversion, UnitDefinitions, UnitError
-from slfvflow.models.drivers.fmu.variables import Element, declared, is_difference
+from slfvflow.models.drivers.fmu.variables import (
+    Element,
+    declared,
+    is_difference,
+    name_that_says_difference,
+)
 from slfvflow.scenarios.inputs import InputSpace, Value
 from slfvflow.support.errors import UserError
 
@@ -76,6 +81,12 @@ class Converter:
                     f"x went in as {conversion.formula()}."
                 )
             self.units.conversions.append(sentence)
+        for label in dict.fromkeys(name_that_says_difference(each.variable) for each in elements):
+            if label:
+                self.units.conversions.append(
+                    f"'{name}' is taken as a difference, with no offset, since its quantity or "
+                    f"type is named {label}."
+                )
 
     def _column(self, name: str, space: InputSpace, conversions: list[Conversion]) -> list[Value]:
         def convert_part(part: Value, conversion: Conversion) -> float:

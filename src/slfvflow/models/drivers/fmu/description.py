@@ -100,6 +100,14 @@ def _complete(description: Any, root: ElementTree.Element) -> None:
             variable.relativeQuantity = typed.get("relativeQuantity") in _TRUE
         if variable.type == "String" and variable.dimensions:
             variable.start = [start.get("value", "") for start in node.findall("Start")]
+    types_that_say = {
+        node.get("name")
+        for node in root.findall("TypeDefinitions/*")
+        if any("relativeQuantity" in each.attrib for each in node.iter())
+    }
+    for declared_type in description.typeDefinitions:
+        if declared_type.name not in types_that_say:
+            declared_type.relativeQuantity = None  # FMPy has false for one that is left out.
     units = zip(description.unitDefinitions, root.findall("UnitDefinitions/Unit"), strict=True)
     for unit, node in units:
         unit.displayUnits = [

@@ -28,7 +28,11 @@ NOT_NUMBERS = ("String", "Binary", "Clock")
 MOST_ELEMENTS = 1_000_000
 _SINGLE_DIGITS = 7
 _MOST_SPARE_VALUES = 4096
-_DIFFERENCE = re.compile(r"temp(erature)?[ _]?diff|delta[ _]?temp", re.IGNORECASE)
+_DIFFERENCE = re.compile(
+    r"(temp(erature)?[ _]?diff(erence)?|delta[ _]?temp(erature)?)([ _]?(K|deg[CF]|t|type))?$",
+    re.IGNORECASE,
+)
+"""At the end of a name, since `TempDiffuserOutlet` is an absolute temperature."""
 
 
 class Element(NamedTuple):
@@ -274,12 +278,21 @@ def declared(variable: Any, attribute: str) -> Any:
 
 def is_difference(variable: Any) -> bool:
     """Whether a change of its unit takes no offset. Its own `false` overrides its type's `true`."""
-    if variable.relativeQuantity is not None:
-        return bool(variable.relativeQuantity)
-    # Some tools leave the attribute out, and say it only in the name of the quantity or the type.
+    stated = _relative_quantity(variable)
+    return bool(name_that_says_difference(variable)) if stated is None else stated
+
+
+def name_that_says_difference(variable: Any) -> str | None:
+    """Some tools leave out `relativeQuantity`, and say it only in the quantity or the type."""
+    if _relative_quantity(variable) is not None:
+        return None
     names = declared(variable, "quantity"), getattr(variable.declaredType, "name", None)
-    is_named_so = any(_DIFFERENCE.search(name) for name in names if name)
-    return bool(declared(variable, "relativeQuantity")) or is_named_so
+    return next((name for name in names if name and _DIFFERENCE.search(name)), None)
+
+
+def _relative_quantity(variable: Any) -> bool | None:
+    own: bool | None = variable.relativeQuantity
+    return getattr(variable.declaredType, "relativeQuantity", None) if own is None else own
 
 
 def shape_of_elements(names: Iterable[str]) -> list[int]:

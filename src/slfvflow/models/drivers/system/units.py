@@ -92,7 +92,7 @@ def sentence_on(
     elif chain.is_transformed:
         reason = "its transformation undoes the conversion"
     elif source.is_difference or target.is_difference:
-        reason = "it is declared as a difference (relativeQuantity), which takes no offset"
+        reason = "it is named or declared as a difference (relativeQuantity), which takes no offset"
     else:
         reason = "the two units are equal"
     return f"{subject} goes unchanged {units}, as {reason}."

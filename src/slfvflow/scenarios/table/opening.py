@@ -21,7 +21,7 @@ from slfvflow.scenarios.table.notes import ImportNotes
 from slfvflow.scenarios.table.number_formats import with_number_formats
 from slfvflow.scenarios.table.numbers import Numbers
 from slfvflow.scenarios.table.places import Places, row_error, shown
-from slfvflow.scenarios.table.preamble import heed_units_above
+from slfvflow.scenarios.table.preamble import check_units_above
 from slfvflow.scenarios.table.records import Stretches
 from slfvflow.scenarios.table.sheet import Sheet
 from slfvflow.scenarios.table.text import Text
@@ -57,7 +57,7 @@ class Opener:
                 header, numbers, stretches = self._with_units(opened, path)
                 formats = self._sheets[file].formats
                 header = with_number_formats(header, formats, self.options, self.notes)
-                heed_units_above(header)
+                check_units_above(header)
                 yield Opened(header, numbers, stretches)
             return
         with unpacked(path) as stream:
@@ -67,7 +67,7 @@ class Opener:
                 yield self._open_modelica(text, size)
             else:
                 opened = self._with_units(self._open_text(text, size), path)
-                heed_units_above(opened.header)
+                check_units_above(opened.header)
                 yield opened
 
     def _copy_of_sheet(self, file: int) -> Path:

@@ -20,12 +20,17 @@ _ANNOUNCES_UNITS = re.compile(r"t|times|zeit\w+|units?|einheit(en)?|unités?", r
 _PIECE = re.compile(r"""[^\s,;|:=()\[\]"'#]+""")
 
 
-def heed_units_above(header: ColumnRoles) -> None:
+def check_units_above(header: ColumnRoles) -> None:
     """Call it once the titles and any row of units have been read."""
     _refuse_time_unit_above(header)
     without_unit = [name for name in header.inputs if name not in header.units]
-    named = [unit for line in header.above for unit in _units_in(line)]
-    unused = [unit for unit in dict.fromkeys(named) if unit not in header.units.values()]
+    named = (
+        unit
+        for line in header.above
+        for unit in _units_in(line)
+        if unit not in header.units.values() or _mentions_any(line, without_unit)
+    )
+    unused = list(dict.fromkeys(named))
     if without_unit and unused:
         text = (
             "what stands above the header names %s, but is left out, so %s no unit; put each "
@@ -35,19 +40,29 @@ def heed_units_above(header: ColumnRoles) -> None:
         warn(header.where, text, some_names(unused), f"{some_names(without_unit)} {verb}")
 
 
+def _mentions_any(line: str, names: list[str]) -> bool:
+    """`Wind speeds` mentions `wind_speed`."""
+    words = f" {' '.join(_WORD.findall(line))} ".casefold()
+    titles = (" ".join(_WORD.findall(name)).casefold() for name in names)
+    return any(f" {title} " in words or f" {title}s " in words for title in titles)
+
+
 def _units_in(line: str) -> Iterator[str]:
     """Other than those of time, and those of an amount, as in `mass 1500 kg`."""
-    line, before = line.lstrip("#% "), ""
+    line, previous_word = line.lstrip("#% "), ""
     for piece in _PIECE.finditer(line):
-        word, gap = piece[0].rstrip("."), line[: piece.start()].rstrip(" ")[-1:]
-        is_of_an_amount = gap.isdigit() and is_number(before)
+        word = piece[0].rstrip(".")
+        # The ends of the line count as the ends of a cell.
+        previous_character = line[: piece.start()].rstrip(" ")[-1:] or ","
+        next_character = line[piece.end() :].lstrip(" ")[:1] or ","
+        is_of_an_amount = previous_character.isdigit() and is_number(previous_word)
         # One letter may be anything, unless it has a cell or brackets to itself.
-        ends_there = line[piece.end() :].lstrip(" ")[:1] in ",;\t|)]\r\n"
-        stands_alone = before == "in" or (gap in ",;\t|([:" and ends_there)
+        ends_its_cell = next_character in ",;\t|)]\r\n"
+        stands_alone = previous_word == "in" or (previous_character in ",;\t|([:" and ends_its_cell)
         is_a_unit = is_common_unit(word) and (len(word) > 1 or stands_alone)
         if is_a_unit and not (is_of_an_amount or parse_time_unit(word)):
             yield word
-        before = word
+        previous_word = word
 
 
 def _refuse_time_unit_above(header: ColumnRoles) -> None:

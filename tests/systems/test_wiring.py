@@ -139,7 +139,7 @@ def thermal(tmp_path_factory):
         (
             "rise",
             20,
-            "goes unchanged from degC to K, as it is declared as a difference "
+            "goes unchanged from degC to K, as it is named or declared as a difference "
             "(relativeQuantity), which takes no offset.",
         ),
         ("plain", 20, "goes unchanged from no unit to K, as only one end declares a unit."),
@@ -228,7 +228,7 @@ def test_a_unit_never_takes_the_meaning_that_another_fmu_gives_its_name(tmp_path
 def doubts_of(model):
     timings = Timings(step=0, store=0, load=0, state_bytes=0)
     with Host(model) as host:
-        return watch_reads(host, [np.zeros(1, np.int32)], timings, 5).doubts
+        return watch_reads(host, [np.zeros(1, np.int32)], timings, 5).caveats
 
 
 def test_an_input_that_only_a_components_constructor_declares_is_a_caveat():

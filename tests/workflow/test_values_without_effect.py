@@ -61,6 +61,13 @@ def python_study(path, expression, inputs, parameters):
         ("given['m'] in ('sport', 'race')", "m: [eco, Sport]", {}, "never with its value 'Sport'"),
         ("given['u'] * type(self.gain)(0.5 + self.gain)", "u: [1]", {"gain": 20}, "integers of"),
         ("given['door'] == False", "door: [off, on]", {}, "compares input door with"),
+        ("given['g'] == 'P' or given['g'] == 1", "g: [P, '1']", {}, "its text '1' never equals"),
+        ("{1: 3.5, 2: 2.1}.get(given['g'], 0)", "g: ['1', '2']", {}, "its text '1' never equals"),
+        ("given['door'] is True", "door: [off, on]", {}, "names none of its values"),
+        ("1 if self.gain > 95 and given['door'] else 0", "door: [N, Y]", {}, "as true or false"),
+        ("self.gain > 95 and given.get('wind', 0)", "wind_ms: [9]", {}, "its default for wind"),
+        ("len(dict(given)) + given.get('wind', 0)", "wind_ms: [9]", {}, "its default for wind"),
+        ("given['m'] == 'mode_a'", "m: [mdoe_a]", {}, "never with its value 'mdoe_a'"),
     ],
 )
 def test_a_slip_that_the_model_shows_is_a_caveat(tmp_path, expression, inputs, parameters, said):
@@ -73,6 +80,9 @@ def test_a_slip_that_the_model_shows_is_a_caveat(tmp_path, expression, inputs, p
     [
         ("{**given}['u']", "u: [0, 1], v: [0, 1]", {}, "Changing 'v' changed no output in 24"),
         ("given['m'] in ('gear2', 'gear3')", "m: [gear1, gear2]", {}, None),
+        ("given['m'] == 'mode_b'", "m: [mode_a]", {}, None),
+        ("{1: 3.5, 2: 2.1}[int(given['g'])]", "g: ['1', '2']", {}, None),
+        ("given['door'] == 'o' + 'n'", "door: [off, on]", {}, None),
         ("given['u'] + given.get('wind', 0)", "u: [0, 1]", {}, "looks for 'wind' among its"),
         ("given['u']", "u: [0, 1], limit: [5]", {}, "did not read 'limit' of its inputs"),
         (
@@ -143,3 +153,61 @@ def test_outcomes_are_not_kept_for_another_order_of_a_parameters_keys(tmp_path):
     study.config["simulator"]["parameters"]["options"] = {"b": 500, "a": 1}
     assert study.change().run_stages()["verdict"] == "fail"
     assert not list(study.results.glob("journals/*/void.txt"))  # No spot check had to find it.
+
+
+PLAIN_MODEL = """
+import yaml
+
+class Chaos:
+    def __init__(self, options=None):
+        {start}
+
+    def step(self, inputs, time, dt):
+        {step}
+        return {{"x": inputs.get("wind", 0) if time > 95 else 0}}
+"""
+
+
+@pytest.mark.parametrize(
+    ("start", "step", "is_watched"),
+    [
+        ("pass", "pass", True),
+        ("pass", "self.last = dict(inputs)", True),
+        ("pass", "yaml.safe_dump(inputs)", False),
+        ("yaml.safe_dump(options)", "pass", False),
+    ],
+)
+def test_a_misspelt_name_on_a_rare_line_is_a_caveat(tmp_path, start, step, is_watched):
+    study = python_study(tmp_path, "", "gusts: [0, 30]", {"options": {"a": 1}})
+    study.write({"chaos.py": PLAIN_MODEL.format(start=start, step=step)})
+    (caveat,), warnings = said_of(study)
+    assert "never read input gusts" in caveat and "takes its default for wind" in caveat
+    assert any(each.startswith("No run finished") for each in warnings) != is_watched
+
+
+def test_outcomes_are_not_kept_for_another_order_of_keyword_arguments(tmp_path):
+    study = python_study(tmp_path, "self.gain", "u: [1]", {"a": 1, "b": 500})
+    model = (
+        MODEL.format("self.gain")
+        + """
+    def __init__(self, **stages):
+        self.gain = next(stages[name] for name in stages if name in ("a", "b"))
+"""
+    )
+    assert study.write({"chaos.py": model}).run_stages()["verdict"] == "pass"
+    study.config["simulator"]["parameters"] = {"b": 500, "a": 1}
+    assert study.change().run_stages()["verdict"] == "fail"
+    assert not list(study.results.glob("journals/*/void.txt"))
+
+
+def test_a_refused_mixture_does_not_end_the_pairs_of_other_names(tmp_path):
+    inputs = [variable(name, n, "input") for name, n in (("low", 0), ("high", 2), ("wind", 3))]
+    clamps = "if (real[0][0] > real[2][0]) real[0][0] = real[2][0]; real[1][0] = real[2][0]"
+    shelf_sources(tmp_path / "fmu", [inputs[0], Y, *inputs[1:]], get=clamps)
+    study = Folder(tmp_path, scenarios={"horizon": 1}, simulator={"python": None, "fmu": "fmu"})
+    values = "inputs: {low: [1, 3], high: [2, 4], wind: [0, 9]}"
+    study.write(
+        {"scenarios.yaml": f"{values}\nconstraints: {{tight: {{always: low == 1 and high == 2}}}}"}
+    )
+    _, (note,) = said_of(study.change(properties={"bounded": "always(y < 99)"}))
+    assert note.startswith("Changing 'wind' changed no output")

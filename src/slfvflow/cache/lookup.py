@@ -43,9 +43,8 @@ def open_cache(validated: ValidatedModel, plan: Plan, planning: PlanSettings) ->
     old_journal_paths = old_journals(results)
     has_work = model_folder.has_work() or bool(old_journal_paths)
     confirm_that_values_arrive(validated, model_folder, has_work)
-    model_folder.add_sources(Sources.read(results.sources))
+    _note_todays_model(validated, model_folder)
     model_folder.note_outputs(outputs)
-    model_folder.add_to_history("key-order", _key_order(validated))
     model_folder.full_disk.unlink(missing_ok=True)
     cache = _cache_for(validated, model_folder, plan, planning)
 
@@ -66,8 +65,7 @@ def open_search_cache(validated: ValidatedModel, checkpoint_key: list[object]) -
     results, home = validated.results, validated.model.config.home
     fingerprint = digest([model_key(validated, validated.validation.outputs), "search"])
     model_folder = ModelFolder.find(results, fingerprint, home, partial(_is_trusted, validated))
-    model_folder.add_sources(Sources.read(results.sources))
-    model_folder.add_to_history("key-order", _key_order(validated))
+    _note_todays_model(validated, model_folder)
     partition = Partition(model_folder, name_of(*checkpoint_key))
     return StudyCache(Journals(partition, properties_key(validated)), order="")
 
@@ -85,6 +83,11 @@ def spot_check_search(
     finished = ((recorded, codes) for recorded, codes in found if recorded.finished)
     if processors == [processor_kind()] and (chosen := list(islice(finished, MOST_FROM_EACH))):
         spot_check_these(validated, model_folder, chosen)
+
+
+def _note_todays_model(validated: ValidatedModel, model_folder: ModelFolder) -> None:
+    model_folder.add_sources(Sources.read(validated.results.sources))
+    model_folder.add_to_history("key-order", _digest_of_parameter_order(validated))
 
 
 def _outputs_as_filed(validated: ValidatedModel) -> list[str]:
@@ -148,10 +151,10 @@ def _doubt(validated: ValidatedModel, model_folder: ModelFolder) -> str | None:
     unsafe_sharing = model_folder.history("sharing") - {validation.sharing, "alone"}
     if validation.sharing != "shared" and unsafe_sharing:
         return "Validation now finds that simulators disturb each other"
-    if model_folder.history("key-order") - {_key_order(validated)}:
-        return "The model can see the order of a parameter's keys, which has changed"
+    if model_folder.history("key-order") - {_digest_of_parameter_order(validated)}:
+        return "The model can see the order of its parameters or of their keys, which has changed"
     return None
 
 
-def _key_order(validated: ValidatedModel) -> str:
-    return name_of(validated.settings.parameters_as_ordered())
+def _digest_of_parameter_order(validated: ValidatedModel) -> str:
+    return name_of(validated.settings.parameters_as_ordered(), *validated.validation.kwargs_order)

@@ -75,7 +75,7 @@ class Settings(Record):
 
 
 class ScenarioSettings(Settings):
-    NAME, VERSION = "scenarios", 2
+    NAME, VERSION = "scenarios", 3
 
     scenarios: ScenariosConfig
     seed: int
@@ -139,7 +139,7 @@ class BuildSettings(Settings):
 
 
 class ModelSettings(Settings):
-    NAME, VERSION = "model", 3
+    NAME, VERSION = "model", 4
 
     simulator: SimulatorConfig
     quantum: Annotated[float, _key("scenarios.quantum")]
@@ -160,7 +160,13 @@ class ModelSettings(Settings):
 
         It is no part of the identity, since earlier releases did not note it.
         """
-        return digest([super().digest(), self.parameters_as_ordered()])[:16]
+        system = self.simulator.system
+        components = system.components if isinstance(system, SystemConfig) else {}
+        # Validation finds out whether a constructor takes these in `**kwargs`.
+        names = [list(each.parameters) for _, each in sorted(components.items()) if each.python]
+        if self.simulator.python or system:
+            names.append(list(self.simulator.parameters))
+        return digest([super().digest(), self.parameters_as_ordered(), names])[:16]
 
     def parameters_as_ordered(self) -> str:
         """Their values, with the keys inside each in the order in which the model gets them."""

@@ -12,7 +12,7 @@ import warnings
 from array import array
 from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
-from functools import cache, partial
+from functools import cache
 from operator import itemgetter
 from pathlib import Path
 from types import ModuleType
@@ -29,20 +29,18 @@ from slfvflow.models.drivers.base import (
     Starter,
     as_boolean,
 )
+from slfvflow.models.drivers.code_signs import note_signs
 from slfvflow.models.drivers.constructor import (
     constructor_inputs,
     declared_arguments,
-    float_arguments,
     takes_any_argument,
 )
 from slfvflow.models.drivers.copying import copied_a_callback, deep_copy, still_shared
-from slfvflow.models.drivers.python_inputs import inputs_read
-from slfvflow.models.drivers.read_log import READS_FILE, ReadLog, Use
+from slfvflow.models.drivers.read_log import READS_FILE, ReadLog
 from slfvflow.models.drivers.stray_inputs import (
-    doubled_inputs,
-    meant_for,
     swallowed_parameters,
     unused_initialize,
+    warnings_of_inputs_given_twice,
 )
 from slfvflow.models.drivers.switches import Switches
 from slfvflow.models.drivers.timing import plain_grid, require_room_for_ramps
@@ -74,17 +72,23 @@ class ImportedModel(NamedTuple):
     file: Path
     converted_switches: list[str]
     input_warnings: list[str]
+    wired_inputs: Sequence[str]
+    """Those that the wires of a system bring."""
 
 
-def import_model(setup: Setup) -> ImportedModel:
+def import_model(setup: Setup, wired_inputs: Sequence[str] = ()) -> ImportedModel:
     file, _, name = str(setup.source).rpartition(":")
     members = vars(_import(Path(file)))
     if not callable(factory := members.get(name)):
         classes = [key for key, value in members.items() if inspect.isclass(value)]
         raise UserError(f"{file}: has no class '{name}'; {suggest(name, classes)}")
     _arguments(factory, setup, 0, Switches())
-    of_inputs = [*doubled_inputs(factory, setup), *swallowed_parameters(factory, Path(file), setup)]
-    return ImportedModel(factory, Path(file), _converted_switches(factory, setup), of_inputs)
+    of_inputs = [
+        *warnings_of_inputs_given_twice(factory, setup),
+        *swallowed_parameters(factory, Path(file), setup),
+    ]
+    switches = _converted_switches(factory, setup)
+    return ImportedModel(factory, Path(file), switches, of_inputs, wired_inputs)
 
 
 class PythonDriver(Driver):
@@ -104,10 +108,8 @@ class PythonDriver(Driver):
         for warning in (*switches.warnings, *imported.input_warnings):
             recorder.warn(warning)
         self.constructor_inputs = constructor_inputs(factory, setup)
-        self._reads = _read_log(factory, setup)
-        if self._reads:
-            arguments = self._reads.arguments(arguments)
-        self._model = factory(**arguments)
+        self._reads = _read_log(imported, setup)
+        self._model = self._construct(factory, arguments)
         self._assignment = cache(setup.inputs.assignment)
         self._variables: tuple[str, ...] = ()
         self._pick: Callable[[Any], Sequence[Any]] | None = None
@@ -175,7 +177,10 @@ class PythonDriver(Driver):
             self._model = state
 
     def _construct_again(self, factory: Callable[..., Any], first: int) -> None:
-        self._model = factory(**_arguments(factory, self._setup, first, Switches()))
+        self._model = self._construct(factory, _arguments(factory, self._setup, first, Switches()))
+
+    def _construct(self, factory: Callable[..., Any], arguments: dict[str, Any]) -> Any:
+        return factory(**(self._reads.arguments(arguments) if self._reads else arguments))
 
     def _memo(self) -> dict[int, Any]:
         """A model that sets its own state stays the same object, also for its callbacks."""
@@ -250,15 +255,12 @@ class PythonDriver(Driver):
         )
 
 
-def _read_log(factory: Any, setup: Setup) -> ReadLog | None:
+def _read_log(imported: ImportedModel, setup: Setup) -> ReadLog | None:
     if not (file := setup.scratch / READS_FILE).exists():
         return None
-    log = ReadLog(file, Path(setup.label).name, partial(meant_for, factory, setup))
-    # An input that `step` plainly reads is no slip, even if only rare scenarios come to that line.
-    for name in (*constructor_inputs(factory, setup), *(inputs_read(factory) or ())):
-        log.note("input", name, Use.READ)
-    for name in float_arguments(factory):
-        log.note("parameter", name, Use.FLOAT)
+    log = ReadLog(file, Path(setup.label).name)
+    if log.is_first_run():
+        note_signs(log, imported.factory, imported.file, setup, imported.wired_inputs)
     return log
 
 

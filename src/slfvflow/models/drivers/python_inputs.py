@@ -3,6 +3,8 @@
 import ast
 import inspect
 import textwrap
+from collections.abc import Collection, Iterator
+from difflib import get_close_matches
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -26,10 +28,32 @@ def inputs_read(factory: Any) -> dict[str, str | None] | None:
     return dict(reads) if len(reads) == mentions else None
 
 
+def names_left_at_default(file: Path, given: Collection[str]) -> Iterator[tuple[str, str]]:
+    """A guess for a model whose `step` does not show all that it reads, as if it calls a helper.
+
+    Pairs of an input that the model's code never spells, and a name that it reads with `get`,
+    which may be meant for it: one that looks alike, or that is asked of something called `inputs`.
+    """
+    nodes = _nodes_of(file)
+    spelt = {node.value for node in nodes if isinstance(node, ast.Constant)}
+    of_anything, of_inputs = [], []
+    for node in nodes:
+        match node:
+            case ast.Call(ast.Attribute(owner, "get"), [ast.Constant(str(key)), *_]) if (
+                key not in given
+            ):
+                of_anything.append(key)
+                if ast.unparse(owner).endswith("inputs"):
+                    of_inputs.append(key)
+    for name in (each for each in given if each not in spelt):
+        if meant := get_close_matches(name, of_anything) or of_inputs:
+            yield name, meant[0]
+
+
 def words_in_code(file: Path) -> set[str]:
     """The strings, attributes and arguments that the model's own files spell."""
     words = set()
-    for node in (node for code in code_of(file).values() for node in ast.walk(code)):
+    for node in _nodes_of(file):
         match node:
             case ast.Constant(str(word)) | ast.Attribute(attr=word) | ast.arg(word):
                 words.add(word)
@@ -40,6 +64,10 @@ def words_in_code(file: Path) -> set[str]:
 def code_of(file: Path) -> dict[Path, ast.AST]:
     """The model's own Python files, parsed once in each of its processes."""
     return {path: code for path, code in parsed_modules(file, file.parent).items() if code}
+
+
+def _nodes_of(file: Path) -> list[ast.AST]:
+    return [node for code in code_of(file).values() for node in ast.walk(code)]
 
 
 def _read(node: ast.AST, inputs: str) -> tuple[str, str | None] | None:

@@ -1,7 +1,8 @@
-"""Warnings of values that seem not to reach a Python model, where no run could show that."""
+"""Values that seem not to reach a Python model, as far as its code shows."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +12,38 @@ from slfvflow.models.drivers.constructor import (
     declared_arguments,
     takes_any_argument,
 )
-from slfvflow.models.drivers.python_inputs import inputs_read, words_in_code
+from slfvflow.models.drivers.python_inputs import inputs_read, names_left_at_default, words_in_code
 
 
-def doubled_inputs(factory: Any, setup: Setup) -> Iterator[str]:
+def stray_inputs(
+    factory: Any, file: Path, setup: Setup, given: Collection[str]
+) -> Iterator[tuple[str, str]]:
+    """Inputs that the code seems to want by another name or in another place, each with advice."""
+    in_constructor = constructor_inputs(factory, setup)
+    if (read := inputs_read(factory)) is None:
+        for name, meant in names_left_at_default(file, given):
+            if name not in in_constructor:
+                yield name, advice_on_default(meant)
+        return
+    left_at_default = [name for name, default in read.items() if default and name not in given]
+    for name in (each for each in given if each not in (*in_constructor, *read)):
+        if advice := advice_if_unread(factory, setup, name):
+            yield name, advice
+        elif left_at_default:
+            yield (
+                name,
+                advice_on_default((get_close_matches(name, left_at_default) or left_at_default)[0]),
+            )
+
+
+def advice_on_default(missed_input: str) -> str:
+    return f"takes its default for {missed_input}; if they are one, map it in simulator.inputs"
+
+
+def warnings_of_inputs_given_twice(factory: Any, setup: Setup) -> Iterator[str]:
+    read = inputs_read(factory) or ()
     for name in constructor_inputs(factory, setup):
-        if name in (inputs_read(factory) or ()):
+        if name in read:
             yield (
                 f"the constructor gets input {name} too, as no scenario changes it; declare it "
                 "as a parameter, or set that argument in simulator.parameters"
@@ -44,7 +71,7 @@ def unused_initialize(factory: Any, file: Path, setup: Setup) -> Iterator[str]:
         yield "initialize is not called; set simulator.initialize to first_input, or remove it"
 
 
-def meant_for(factory: Any, setup: Setup, name: str) -> str:
+def advice_if_unread(factory: Any, setup: Setup, name: str) -> str:
     """What an input was meant for, should the model not read it. It may be just for a property."""
     plain_name = setup.inputs.plain_name(name).casefold()
     may_be_a_parameter = name in setup.inputs.steady

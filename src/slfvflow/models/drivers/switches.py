@@ -39,7 +39,7 @@ class Switches:
             ]
         if value == "None" and default is None and not types & {"str", "Literal"}:
             self.warnings.append(f"parameter {place} is the text 'None'; for no value, write null")
-        if not _is_switch(value):
+        if not is_switch(value):
             return value
         may_be_text = bool(types & {"str", "Literal"})
         if not may_be_text and (_is_boolean(default) or "bool" in types):
@@ -54,7 +54,7 @@ class Switches:
         return value
 
 
-def _is_switch(value: Any) -> bool:
+def is_switch(value: Any) -> bool:
     return isinstance(value, str) and as_boolean(value) is not None
 
 

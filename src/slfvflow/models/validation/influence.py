@@ -1,4 +1,4 @@
-"""Whether each input and parameter changes an output, as seen in pairs of fresh runs.
+"""Whether each name that has several values changes an output, as seen in pairs of fresh runs.
 
 The two runs of a pair differ in one name. If that changes nothing, its values may never reach the
 model, whatever the reason. They may also matter only in rare scenarios, so this gives no caveat.
@@ -10,16 +10,15 @@ import math
 import time
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from slfvflow.models.comparison import first_difference
-from slfvflow.models.model import FreshRun, Model, StartError
+from slfvflow.models.model import FreshRun, Model
 from slfvflow.models.processes.host import Host
-from slfvflow.models.validation.reads import MOST_NAMED, ValueFindings
+from slfvflow.models.validation.reads import MOST_NAMED, MOST_SCENARIOS, Reads
 from slfvflow.results.records import Timings
 from slfvflow.scenarios.inputs import Value
 from slfvflow.support.arrays import Floats, Ints, typed
@@ -27,9 +26,9 @@ from slfvflow.support.errors import UserError
 from slfvflow.support.wording import counted, some_names
 
 _ROUNDING = 1e-6
-_FIRST_PAIRS, _MOST_PAIRS = 3, 24
+_FIRST_PAIRS = 3
 """For one name. Most need one."""
-_MOST_OWN_ROWS = 5000
+_MOST_STUDY_ROWS = 5000
 _MOST_CELLS = 2_000_000
 """Of the input space that is made for some pairs."""
 
@@ -37,9 +36,9 @@ _Row = dict[str, Value]
 
 
 def find_influence(
-    host: Host, scenarios: Sequence[Ints], reads: ValueFindings, timings: Timings, seconds: float
-) -> ValueFindings:
-    """`reads` has what watching a Python model has shown. The host is of no more use after."""
+    host: Host, scenarios: Sequence[Ints], reads: Reads, timings: Timings, seconds: float
+) -> tuple[list[str], list[str]]:
+    """Returns caveats and warnings. The host is of no more use after."""
     test, config = _InfluenceTest(host, seconds), host.model.config
     variables = {name: config.inputs.get(name, name) for name in test.choices}
     skipped = (None, *reads.unread_inputs)
@@ -48,27 +47,35 @@ def find_influence(
     retypings = [
         _Change(name, to_floats=True)
         for name in names
-        if str(variables[name]).rpartition(".")[2] in reads.float_arguments
+        if _without_component(str(variables[name])) in reads.float_arguments
         and all(map(_is_small_integer, test.choices[name]))
     ]
     # A slow model gets only the beginnings of scenarios.
     steps = max(1, timings.steps_in(seconds / (len(changes) + len(retypings) + 1)))
     if has_time := timings.steps_in(seconds) > 0:
         # Twice over, so that even a single scenario meets two other values.
-        beginnings = [codes[:steps] for codes in [*scenarios, *scenarios][:_MOST_PAIRS]]
+        beginnings = [codes[:steps] for codes in [*scenarios, *scenarios][:MOST_SCENARIOS]]
         test.try_pairs([*changes, *retypings], beginnings[:_FIRST_PAIRS])
         test.try_pairs(changes, beginnings[_FIRST_PAIRS:])
-    pairs = {each.name: test.pairs[each] for each in changes if each not in test.settled}
-    doubts = [
+    pairs = {each.name: test.pairs[each] for each in changes if each not in test.responded}
+    untried = [each.name for each in retypings if not test.pairs[each]]
+    caveats = [
         f"The model gets the integers of '{each.name}' where it declares a float, and gives other "
         "outputs for the same numbers as floats. Convert them in the model, with float()."
         for each in retypings
-        if each in test.changed_outputs
+        if each in test.with_other_outputs
     ]
-    return ValueFindings(doubts, list(_notes(pairs, test.is_late() or not has_time)))
+    ran_out_of_time = test.is_late() or not has_time
+    warnings = list(_warnings(pairs, ran_out_of_time))
+    if ran_out_of_time and untried:
+        warnings.append(
+            f"There was no time to see whether the integers of {some_names(untried)} do as the "
+            "floats that the model declares; raise simulator.check.seconds."
+        )
+    return caveats, warnings
 
 
-def _notes(pairs_without_effect: dict[str, int], ran_out_of_time: bool) -> Iterator[str]:
+def _warnings(pairs_without_effect: dict[str, int], ran_out_of_time: bool) -> Iterator[str]:
     if idle := {name: count for name, count in pairs_without_effect.items() if count}:
         yield (
             f"Changing {some_names(list(idle), MOST_NAMED)} changed no output in "
@@ -98,19 +105,19 @@ class _InfluenceTest:
         """The values that the study has for each name."""
         self.choices |= {name: _distinct(space.column(name)) for name in space.names}
         self.pairs: Counter[_Change] = Counter()
-        self.settled: set[_Change] = set()
-        """Those to which the model responded, if only by failing or by refusing them."""
-        self.changed_outputs: set[_Change] = set()
+        self.responded: set[_Change] = set()
+        """The model may also respond by failing, or by refusing the values."""
+        self.with_other_outputs: set[_Change] = set()
 
     def is_late(self) -> bool:
         return time.monotonic() > self._deadline
 
     def try_pairs(self, changes: Sequence[_Change], scenarios: Sequence[Ints]) -> None:
-        changes = [change for change in changes if change not in self.settled]
+        changes = [change for change in changes if change not in self.responded]
         if not (changes and scenarios) or self.is_late():
             return
         names = {change.name for change in changes}
-        space = _GrowingSpace(self._model, {n: v for n, v in self._fixed.items() if n in names})
+        space = _PairInputs(self._model, {n: v for n, v in self._fixed.items() if n in names})
         groups = []
         for turn, codes in enumerate(scenarios):
             if not space.is_full:
@@ -122,37 +129,46 @@ class _InfluenceTest:
                 groups.append((original, changed))
         if (model := space.model()) is not self._host.model:
             self._host.switch_to(model)
-        with suppress(UserError):  # The model may refuse a mixture of values that no scenario has.
-            for original, changed in groups:
-                self._compare(original, changed)
+        for original, changed in groups:
+            self._compare(original, changed)
 
     def _replacements(self, change: _Change, turn: int) -> dict[Hashable, Value]:
         """Each value gives way to another, so that every step differs."""
         values = self.choices[change.name]
         if change.to_floats:
             return {typed(value): float(value) for value in values}
+        # Never 0. The two values are far apart at first, and then at each other distance.
         shift = 1 + (len(values) // 2 + self.pairs[change] + turn) % (len(values) - 1)
         return dict(zip(map(typed, values), values[shift:] + values[:shift], strict=True))
 
     def _compare(self, original: list[int], changed: dict[_Change, list[int]]) -> None:
-        if self.settled.issuperset(changed) or self.is_late():
+        if self.responded.issuperset(changed) or self.is_late():
             return
-        try:
-            run = self._host.run_afresh(original)
-        except StartError:  # It may start with the next scenario's parameters.
+        run = self._run_unless_refused(original)
+        if run is None or run.initial is None:  # It may start with the next scenario's parameters.
             return
         for change, codes in changed.items():
-            if change in self.settled or run.initial is None:
+            if change in self.responded:
                 continue
-            other = self._host.run_afresh(codes)
+            other = self._run_unless_refused(codes)
             self.pairs[change] += 1
-            if other.cause != run.cause or other.samples.shape != run.samples.shape:
-                self.settled.add(change)
+            if (
+                other is None
+                or other.cause != run.cause
+                or other.samples.shape != run.samples.shape
+            ):
+                self.responded.add(change)
             elif first_difference(self._table(run), self._table(other), self._tolerance(change)):
-                self.settled.add(change)
-                self.changed_outputs.add(change)
+                self.responded.add(change)
+                self.with_other_outputs.add(change)
             if self.is_late():
                 return
+
+    def _run_unless_refused(self, codes: list[int]) -> FreshRun | None:
+        try:
+            return self._host.run_afresh(codes)
+        except UserError:  # The model may refuse a mixture of values that no scenario has.
+            return None
 
     def _table(self, run: FreshRun) -> Floats:
         at_zero = [(run.initial or {}).get(name, math.nan) for name in self._host.outputs]
@@ -162,7 +178,7 @@ class _InfluenceTest:
         return max(self._model.config.tolerance, _ROUNDING if change.to_floats else 0.0)
 
 
-class _GrowingSpace:
+class _PairInputs:
     """The input codes of some pairs. The `fixed` parameters become parameters of the scenarios."""
 
     def __init__(self, model: Model, fixed: _Row) -> None:
@@ -170,16 +186,16 @@ class _GrowingSpace:
         self._names = (*fixed, *model.inputs.names)
         self._codes: dict[Hashable, int] = {}
         self.rows: list[_Row] = []
-        self._own_rows = 0
+        self._study_row_count = 0
         """How many are the model's own codes. If those suffice, it need not be loaded again."""
-        if not fixed and len(model.inputs.values) <= _MOST_OWN_ROWS:
+        if not fixed and len(model.inputs.values) <= _MOST_STUDY_ROWS:
             for code in range(len(model.inputs.values)):
                 self.code_of(model.inputs.assignment(code))
-            self._own_rows = len(model.inputs.values)
+            self._study_row_count = len(model.inputs.values)
 
     @property
     def is_full(self) -> bool:
-        return (len(self.rows) - self._own_rows) * len(self._names) > _MOST_CELLS
+        return (len(self.rows) - self._study_row_count) * len(self._names) > _MOST_CELLS
 
     def code_of(self, row: _Row) -> int:
         code = self._codes.setdefault(typed(tuple(row.values())), len(self.rows))
@@ -208,7 +224,8 @@ class _GrowingSpace:
 
     def model(self) -> Model:
         config, inputs = self._model.config, self._model.inputs
-        if self._own_rows == len(self.rows) == len(inputs.values):
+        has_no_new_rows = self._study_row_count == len(self.rows) == len(inputs.values)
+        if has_no_new_rows:
             return self._model
         left = {name: value for name, value in config.parameters.items() if name not in self._fixed}
         space = replace(
@@ -231,6 +248,10 @@ def _fixed_parameters(model: Model) -> _Row:
         for name, value in config.parameters.items()
         if isinstance(value, Value) and name not in of_scenarios
     }
+
+
+def _without_component(variable: str) -> str:
+    return variable.rpartition(".")[2]
 
 
 def _is_small_integer(value: Value) -> bool:

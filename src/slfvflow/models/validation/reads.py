@@ -1,143 +1,201 @@
 """Watch a Python model in a few fresh runs, for values that it does not take as they were meant."""
 
+import re
 import time
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from difflib import get_close_matches
 from typing import NamedTuple
 
 from slfvflow.models.drivers.base import as_boolean
-from slfvflow.models.drivers.read_log import LoggedUse, Place, Use
+from slfvflow.models.drivers.read_log import LoggedUse, Place, Sign, Use
+from slfvflow.models.drivers.stray_inputs import advice_on_default
+from slfvflow.models.model import StartError
 from slfvflow.models.processes.host import Host
 from slfvflow.results.records import Timings
 from slfvflow.support.arrays import Ints
 from slfvflow.support.wording import counted, some_names
 
 MOST_NAMED = 20
-_MOST_RUNS = 24
+MOST_SCENARIOS = 24
 _ALIKE = 0.8
+_LETTER_AS_LABEL = re.compile(r"(?<=[ _-])[A-Za-z]$|(?<=[a-z])[A-Z]$")
+"""As in `mode_a` and `modeA`."""
+_NOT_WATCHED = (
+    "No run finished while validation watched how the model uses its values, so a misspelt name "
+    "or value may go unnoticed. The model may take only a plain dict or str."
+)
 
 
-class ValueFindings(NamedTuple):
-    doubts: Sequence[str] = ()
-    """Where the model has shown a slip. They become caveats."""
-    notes: Sequence[str] = ()
+class Reads(NamedTuple):
+    caveats: Sequence[str] = ()
+    warnings: Sequence[str] = ()
     unread_inputs: Sequence[str] = ()
     float_arguments: Sequence[str] = ()
+    kwargs_order: Sequence[str] = ()
+    """The parameters that go into the `**kwargs` of a constructor, where that gets several."""
 
 
-def watch_reads(
-    host: Host, scenarios: Sequence[Ints], timings: Timings, seconds: float
-) -> ValueFindings:
+def watch_reads(host: Host, scenarios: Sequence[Ints], timings: Timings, seconds: float) -> Reads:
     deadline, finished, uses = time.monotonic() + seconds, 0, _Uses([])
     config = host.model.config
     if not (config.python or config.system):
-        return ValueFindings()
+        return Reads()
     steps = max(1, timings.steps_in(seconds))
     has_text = any(isinstance(value, str) for row in host.model.inputs.values for value in row)
     with host.watching_reads() as entries:
-        for codes in scenarios[:_MOST_RUNS]:
-            finished += not host.run_afresh(codes[:steps]).cause
+        for codes in scenarios[:MOST_SCENARIOS]:
+            finished += _finishes(host, codes[:steps])
             uses = _Uses(entries())
-            has_more_to_show = uses.places and (has_text or uses.texts or uses.unread)
-            if not has_more_to_show or time.monotonic() > deadline:
+            may_show_more = has_text or uses.texts or uses.unread or not finished
+            if not (uses.places and may_show_more) or time.monotonic() > deadline:
                 break
-    if not finished:  # Compiled code may take only a plain dict.
-        return ValueFindings()
-    slips = {place: uses.slip_behind(place) for place in uses.unread}
-    doubts = [
-        f"{place.model}: never read {_named(place)}, and {slip}."
+    # A run that broke off does not show that a key is never read.
+    unread = uses.unread if finished else []
+    slips = uses.strays() | {place: slip for place in unread if (slip := uses.slip_behind(place))}
+    caveats = [
+        f"{place.model}: never read {_named(place)}{'' if place in unread else ' by its name'}, "
+        f"and {slip}."
         for place, slip in slips.items()
-        if slip
     ]
-    unexplained = defaultdict(list)
-    for place in (each for each, slip in slips.items() if not slip):
-        unexplained[place.model, place.mapping].append(place.key)
-    notes = [
-        f"{model}: did not read {some_names(keys, MOST_NAMED)} of its "
-        f"{'inputs' if mapping == 'input' else mapping} in {counted(finished, 'run')}."
-        for (model, mapping), keys in unexplained.items()
-    ]
-    if not doubts:
-        notes += _notes_on_defaults(uses, is_system=bool(config.system))
-    unread = [place.key for place in uses.unread if config.python and place.mapping == "input"]
-    floats = [place.key for place in uses.with_use(Use.FLOAT)]
-    return ValueFindings(
-        [*doubts, *uses.doubts_of_texts(), *uses.doubts_of_spellings()], notes, unread, floats
+    warnings = list(_warnings_of_unread((p for p in unread if p not in slips), finished))
+    if uses.places and not finished:
+        warnings.append(_NOT_WATCHED)
+    elif not slips:
+        warnings += _warnings_of_defaults(uses, is_system=bool(config.system))
+    in_kwargs = _keys_by_mapping(uses.with_use(Sign.IN_KWARGS))
+    return Reads(
+        [*caveats, *uses.caveats_of_texts(), *uses.caveats_of_spellings()],
+        warnings,
+        [place.key for place in unread if config.python and place.mapping == "input"],
+        [place.key for place in uses.with_use(Sign.DECLARED_FLOAT)],
+        [key for _, keys in sorted(in_kwargs.items()) if len(keys) > 1 for key in keys],
     )
+
+
+def _finishes(host: Host, codes: Ints) -> bool:
+    try:
+        return not host.run_afresh(codes).cause
+    except StartError:  # It has started with plain values, so the stand-ins are to blame.
+        return False
 
 
 class _Uses:
     def __init__(self, entries: Sequence[LoggedUse]) -> None:
-        self.places: dict[Place, dict[Use, list[str]]] = defaultdict(dict)
+        self.places: dict[Place, dict[Use | Sign, list[str]]] = defaultdict(dict)
         """The details of each use."""
         for place, use, detail in entries:
             self.places[place].setdefault(use, []).append(detail)
+        self._entries = entries
         given = self.with_use(Use.GIVEN)
         self.unread = [place for place in given if Use.READ not in self.places[place]]
         self.texts = self.with_use(Use.TEXT)
         self.missed = [place for place in self.with_use(Use.MISSED) if place not in given]
 
+    def strays(self) -> dict[Place, str]:
+        """The slips that the code shows, except where a run has asked for that very input."""
+        return {
+            place: uses[Sign.STRAY][0]
+            for place, uses in self.places.items()
+            if Sign.STRAY in uses and (Use.READ not in uses or Use.LISTED in uses)
+        }
+
     def slip_behind(self, unread: Place) -> str | None:
-        if meant_for := self.places[unread][Use.GIVEN][0]:
-            return meant_for
-        missed = [place.key for place in self.missed if place[:2] == unread[:2]]
+        if advice := self.places[unread].get(Sign.ADVICE_IF_UNREAD):
+            return advice[0]
+        missed = [place.key for place in self.missed if place.is_in_same_mapping(unread)]
         alike = get_close_matches(unread.key, missed)
         if unread.mapping == "input" and missed:
-            likeliest = (alike or missed)[0]
-            return f"takes its default for {likeliest}; if they are one, map it in simulator.inputs"
+            return advice_on_default((alike or missed)[0])
         return f"takes its default for {alike[0]}; correct the key" if alike else None
 
-    def doubts_of_texts(self) -> Iterator[str]:
-        for place in self.texts:
-            uses, named = self.places[place], _named(place)
-            tested = sorted(uses.get(Use.AS_TRUTH, ()))
-            means_false = [text for text in tested if as_boolean(text) is False]
-            # In `(mode or "eco") == "sport"`, the test is only for a missing value.
-            if means_false or (tested and Use.AS_TEXT not in uses):
+    def caveats_of_texts(self) -> Iterator[str]:
+        for place, uses in self.places.items():
+            named, matched = _named(place), {*uses.get(Use.EQUAL, ())}
+            looked_up = {*uses.get(Use.AS_KEY, ())} & {*uses.get(Sign.NUMBER_IS_A_KEY, ())}
+            beside_numbers = looked_up | {*uses.get(Use.COMPARED_WITH_ITS_NUMBER, ())}
+            if text := self._taken_as_true(place):
                 yield (
                     f"{place.model}: takes {named} as true or false, and its text "
-                    f"'{(means_false or tested)[0]:.60}' is true to Python; write true and false."
+                    f"'{text:.60}' is true to Python; write true and false."
                 )
-            elif Use.AS_SPELT in uses and Use.AS_TEXT not in uses:
+            elif unmatched := beside_numbers - matched:
                 yield (
                     f"{place.model}: compares {named} with a number or a Boolean, which its text "
-                    f"'{min(uses[Use.AS_SPELT]):.60}' never equals; write digits, true or false, "
+                    f"'{min(unmatched):.60}' never equals; write digits, true or false, "
                     "with no quotes."
                 )
+            elif Sign.UNNAMED_SWITCH in uses and not matched:
+                yield (
+                    f"{place.model}: {named} is the text '{uses[Sign.UNNAMED_SWITCH][0]}', which "
+                    "Python takes as true, and the model's code names none of its values; write "
+                    "true and false."
+                )
 
-    def doubts_of_spellings(self) -> Iterator[str]:
+    def _taken_as_true(self, place: Place) -> str | None:
+        uses = self.places[place]
+        tested = sorted(uses.get(Use.AS_TRUTH, ()))
+        means_false = [text for text in tested if as_boolean(text) is False]
+        # In `(mode or "eco") == "sport"`, the test is only for a missing value.
+        only_tested = tested if Use.AS_TEXT not in uses else []
+        return next(iter(means_false or only_tested or uses.get(Sign.TESTED_FOR_TRUTH, [])), None)
+
+    def caveats_of_spellings(self) -> Iterator[str]:
         """Where the model looks for `sport`, and the value `Sport` matches nothing."""
         for place in self.texts:
             uses = self.places[place]
-            sought = {
-                text.casefold(): text
-                for text in uses.get(Use.UNEQUAL, ())
-                if text not in uses[Use.TEXT]
-            }
+            sought = [text for text in uses.get(Use.UNEQUAL, ()) if text not in uses[Use.TEXT]]
             for text in sorted({*uses[Use.TEXT]} - {*uses.get(Use.EQUAL, ())}):
-                # `gear1` and `gear2` are alike, and yet no slip.
-                cutoff = 1.0 if any(map(str.isdigit, text)) else _ALIKE
-                if alike := get_close_matches(text.casefold(), sought, cutoff=cutoff):
+                if meant := _misspelt_for(text, sought):
                     yield (
-                        f"{place.model}: compares {_named(place)} with '{sought[alike[0]]:.60}', "
+                        f"{place.model}: compares {_named(place)} with '{meant:.60}', "
                         f"and never with its value '{text:.60}'; check the spelling."
                     )
                     break
 
-    def with_use(self, use: Use) -> list[Place]:
-        return [place for place, uses in self.places.items() if use in uses]
+    def with_use(self, use: Use | Sign) -> list[Place]:
+        """In the order in which that was first noted of each."""
+        return list(dict.fromkeys(entry.place for entry in self._entries if entry.use is use))
 
 
-def _notes_on_defaults(uses: _Uses, is_system: bool) -> Iterator[str]:
-    missed = defaultdict(list)
-    for place in (each for each in uses.missed if each.mapping == "input"):
-        # A system has its own note for those that stand plainly in a component's `step`.
-        if not (is_system and Use.READ in uses.places[place]):
-            missed[place.model].append(place.key)
-    for model, keys in missed.items():
+def _misspelt_for(text: str, sought: Sequence[str]) -> str | None:
+    """`gear1` and `gear2` are alike, and yet no slip. Nor are `mode_a` and `mode_b`."""
+    folded, stem = text.casefold(), _LETTER_AS_LABEL.sub("#", text)
+    candidates = {
+        each.casefold(): each
+        for each in sought
+        if each.casefold() == folded or _LETTER_AS_LABEL.sub("#", each) != stem
+    }
+    cutoff = 1.0 if any(map(str.isdigit, text)) else _ALIKE
+    alike = get_close_matches(folded, candidates, cutoff=cutoff)
+    return candidates[alike[0]] if alike else None
+
+
+def _warnings_of_unread(places: Iterable[Place], runs: int) -> Iterator[str]:
+    for (model, mapping), keys in _keys_by_mapping(places).items():
+        yield (
+            f"{model}: did not read {some_names(keys, MOST_NAMED)} of its "
+            f"{'inputs' if mapping == 'input' else mapping} in {counted(runs, 'run')}."
+        )
+
+
+def _warnings_of_defaults(uses: _Uses, is_system: bool) -> Iterator[str]:
+    # A system has its own note for those that stand plainly in a component's `step`.
+    missed = (
+        place
+        for place in uses.missed
+        if place.mapping == "input" and not (is_system and Use.READ in uses.places[place])
+    )
+    for (model, _), keys in _keys_by_mapping(missed).items():
         names = some_names(keys, MOST_NAMED)
         yield f"{model}: looks for {names} among its inputs, and nothing gives that."
+
+
+def _keys_by_mapping(places: Iterable[Place]) -> dict[tuple[str, str], list[str]]:
+    keys = defaultdict(list)
+    for place in places:
+        keys[place.model, place.mapping].append(place.key)
+    return keys
 
 
 def _named(place: Place) -> str:

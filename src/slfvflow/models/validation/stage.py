@@ -16,7 +16,7 @@ from slfvflow.models.validation.calibration import calibrate
 from slfvflow.models.validation.cost_sample import CostSample
 from slfvflow.models.validation.rollback import require_indifference_to_promise
 from slfvflow.models.validation.snapshots import validate_snapshots
-from slfvflow.models.validation.values import follow_values
+from slfvflow.models.validation.values import check_that_values_take_effect
 from slfvflow.results.folder import ResultsFolder
 from slfvflow.results.records import Calibration, Validation
 from slfvflow.scenarios.inputs import InputSpace
@@ -69,11 +69,12 @@ def validate_model(
         for kind in validation.trusted:
             with simulator_on(host, kind, kind in validation.sent_ahead) as simulator:
                 timings[kind] = calibrate(simulator, kind, timed, seconds)
-        of_values = follow_values(host, drawn, timings[validation.trusted[0]])
+        of_values = check_that_values_take_effect(host, drawn, timings[validation.trusted[0]])
         sources = steady_sources(results, settings, host)
         learnt = {
-            "warnings": [*of_values.notes, *validation.warnings],
-            "doubts": of_values.doubts,
+            "warnings": [*of_values.warnings, *validation.warnings],
+            "doubts": of_values.caveats,
+            "kwargs_order": of_values.kwargs_order,
             "callbacks": host.has_copied_callbacks(),
             "constructor_inputs": list(model.constructor_inputs),
         }

@@ -1,10 +1,11 @@
 """Whether a model takes each value as it was meant, as far as some fresh runs can show."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from slfvflow.models.processes.host import Host
 from slfvflow.models.validation.influence import find_influence
-from slfvflow.models.validation.reads import ValueFindings, watch_reads
+from slfvflow.models.validation.reads import watch_reads
 from slfvflow.results.records import Timings
 from slfvflow.support.arrays import Ints
 
@@ -13,10 +14,20 @@ _SHARE = 0.1
 _LEAST_SECONDS = 5.0
 
 
-def follow_values(host: Host, scenarios: Sequence[Ints], timings: Timings) -> ValueFindings:
-    """After this, the host has a model with other values."""
+class ValueFindings(NamedTuple):
+    caveats: list[str]
+    warnings: list[str]
+    kwargs_order: list[str]
+
+
+def check_that_values_take_effect(
+    host: Host, scenarios: Sequence[Ints], timings: Timings
+) -> ValueFindings:
+    """This spoils the host, which is left with a model of other values."""
     seconds = max(_LEAST_SECONDS, host.model.config.check.seconds * _SHARE)
     host.timeout = min(host.timeout, 2 * seconds)  # It may hang on a mixture that no scenario has.
     reads = watch_reads(host, scenarios, timings, seconds / 2)
-    influence = find_influence(host, scenarios, reads, timings, seconds)
-    return ValueFindings([*reads.doubts, *influence.doubts], [*influence.notes, *reads.notes])
+    caveats, warnings = find_influence(host, scenarios, reads, timings, seconds)
+    return ValueFindings(
+        [*reads.caveats, *caveats], [*warnings, *reads.warnings], [*reads.kwargs_order]
+    )

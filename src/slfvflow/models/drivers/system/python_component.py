@@ -31,7 +31,8 @@ class PreparedPythonComponent(PreparedComponent):
         self.recorded = None if part.records_all else list(part.setup.outputs)
 
     def load(self) -> None:
-        self.imported = import_model(self.part.setup)
+        wired = [wire.target.terminal.variable for wire in self.part.wires_in]
+        self.imported = import_model(self.part.setup, wired)
         if (read := inputs_read(self.imported.factory)) is not None:
             self._check_inputs(read)
 

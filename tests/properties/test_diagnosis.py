@@ -147,3 +147,25 @@ def test_a_conclusion_is_blamed_just_where_the_slow_twin_says_that_its_premise_h
     blamed = np.any(list(found.blame.values()), axis=0)
     assert blamed.tolist() == [truth > 0 for truth in meaning(formula, trace, sign)]
     assert blamed.any() != judgement.holds[0]
+
+
+@pytest.mark.parametrize(
+    ("response", "must_last", "advice"),
+    [
+        ("eventually[0:1](x > 0)", False, "as in always[0:1]."),
+        ("not always[0:1](x < 1)", False, "as in always[0:1]."),
+        ("eventually[0:3](x > 0)", False, "lengthen the scenarios."),
+        ("eventually[0:0.5](x > 0)", False, None),
+        ("not eventually[0:1](x < 1)", True, None),
+        ("(x > 0 until[0:1] x > 1)", False, None),
+    ],
+)
+def test_a_response_that_the_end_cuts_off_is_told_apart(response, must_last, advice):
+    found = compared(f"always(u > 0 -> {response})", [0] * 5, [0, 0, 1, 0]).response
+    assert found.must_last == must_last
+    assert found.advice_if_cut_off().endswith(advice) if advice else not found.advice_if_cut_off()
+
+
+def test_the_cases_of_a_definition_have_titles_of_their_own():
+    found = compared("always(peak < 5)", [0, 9], definitions={"peak": "max(x, u) + 1"})
+    assert shaded(found) == {"x + 1": [(0.5, 0.5)]}

@@ -68,7 +68,9 @@ def test_a_search_plots_the_quantity_with_its_trigger_and_deadline(tmp_path):
 
 def test_a_long_trajectory_is_thinned_but_keeps_its_spike():
     samples = np.random.default_rng(1).random(100_000)
-    samples[54_321] = 9
+    samples[:2] = np.nan, 7
+    assert thinned(samples)[1][1] == 7
+    samples[:2], samples[54_321] = 0, 9
     outputs = {"y": tuple(each.tolist() for each in thinned(samples))}
     figure = plots.trajectory_figure(
         Trajectory(quantum=1, inputs={"u": [0, 1] * 50_000}, outputs=outputs)

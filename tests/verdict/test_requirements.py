@@ -4,6 +4,7 @@ import re
 from xml.etree import ElementTree
 
 import pytest
+import yaml
 from lxml import html
 from support.studies import Folder
 
@@ -12,6 +13,8 @@ from slfvflow.comparison.changes import compare
 from slfvflow.comparison.summary import comparison_lines
 from slfvflow.config.loading import load_study
 from slfvflow.config.stage_settings import PropertySettings, StudySettings
+from slfvflow.expressions.syntax import parse
+from slfvflow.properties.coverage import has_reachable_comparison
 from slfvflow.scenarios.description import describe
 from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.support.errors import UserError
@@ -146,6 +149,13 @@ def test_an_accepted_caveat_hides_no_vacuity_that_it_does_not_explain(tmp_path):
         long=accepting("always[0:10](calm or x < -1)", "window"),
         both=accepting("always((not calm -> x < 0) and (calm or x < -1))", "premise"),
         unmet=accepting("always(not calm -> x < 0)", "premise"),
+        past=accepting("always[1:10](historically[1:1](calm or x < -1))", "window"),
+        early=accepting("always(historically[9:9](x < 0))", "window"),
+        left=accepting("(calm or x < -1) unless[9:10] (not calm)", "window"),
+        twice=accepting(
+            "always(not calm -> (u == 2 -> x < 0)) and always(u == 2 -> (calm or x < -1))",
+            "premise",
+        ),
     )
     verdict = study.run_stages()
     assert verdict["verdict"] == "inconclusive"
@@ -154,15 +164,46 @@ def test_an_accepted_caveat_hides_no_vacuity_that_it_does_not_explain(tmp_path):
         "long": ["vacuous", "window"],
         "both": ["premise", "vacuous"],
         "unmet": ["premise"],
+        "past": ["vacuous", "window"],
+        "early": ["window"],
+        "left": ["vacuous", "window"],
+        "twice": ["premise", "vacuous"],
     }
+
+
+def test_a_window_that_starts_at_the_very_end_is_reached():
+    assert has_reachable_comparison(parse("always[0.9:5](x < 1)"), 3 * 0.3, ())
 
 
 def test_beside_a_failure_only_what_was_shown_passes(tmp_path):
     study = study_of(
-        tmp_path, fails="u > 5", doubted=NEVER_APPLIES, meant=accepting(NEVER_APPLIES, "premise")
+        tmp_path,
+        fails="u > 5",
+        doubted=NEVER_APPLIES,
+        hollow="always(calm or x < -1)",
+        meant=accepting(NEVER_APPLIES, "premise"),
     )
-    expected = {"fails": "fail", "doubted": "inconclusive", "meant": "pass"}
-    assert results_of(study.run_stages()) == expected
+    verdict = study.run_stages()
+    assert {
+        name: (each["result"], each["caveats"]) for name, each in verdict["requirements"].items()
+    } == {
+        "fails": ("fail", []),
+        "doubted": ("inconclusive", ["premise"]),
+        "hollow": ("inconclusive", ["vacuous"]),
+        "meant": ("pass", ["premise"]),
+    }
+
+
+def test_a_merge_key_does_not_turn_a_formula_into_a_description(tmp_path):
+    config = study_of(tmp_path).config_file
+    merged = "properties:\n  <<:\n    description: x < 2 // note\n      and total < 5\n"
+    others = {
+        key: value
+        for key, value in yaml.safe_load(config.read_text()).items()
+        if key != "properties"
+    }
+    config.write_text(yaml.safe_dump(others) + merged)
+    assert parse(load_study(config).properties["description"]).operator == "and"
 
 
 def test_a_property_that_a_crash_left_open_does_not_pass(tmp_path):

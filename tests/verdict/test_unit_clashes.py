@@ -41,3 +41,10 @@ def test_a_sum_keeps_its_unit_and_a_count_has_none(text, clashes):
     formula = monitor_of({"p": text}, ["volume", "level"], inputs).formulas["p"]
     found = UnitClashes(units | {"volume": "l", "level": "m"}, inputs, ()).in_formula(formula)
     assert any(found) == clashes
+
+
+def test_each_pair_that_clashes_is_named_once():
+    units = {"a": "bar", "b": "Pa", "c": "m", "d": "mm"}
+    formula = monitor_of({"p": "a < b and c < d and b < 2 + a"}, list(units), INPUTS).formulas["p"]
+    found = UnitClashes(units, INPUTS, ()).in_formula(formula)
+    assert [text[:3] for text in found] == ["'a'", "'c'"]

@@ -107,3 +107,24 @@ def test_a_controllers_cycle_that_no_sample_shows_is_a_caveat(tmp_path):
     (caveat,) = study.run_stages()["caveats"]
     assert "no sample shows the outputs between the two" in caveat["text"]
     assert study.change(simulator={"communication_step": 0.125}).run_stages()["caveats"] == []
+
+
+def test_another_propertys_failure_turns_off_no_safeguard(tmp_path):
+    alarm = "if (s.t >= s.next) s.a = s.u == 2 && fabs(s.x - 5) < 0.1, s.next = INFINITY"
+    parts = {"start": "s.next = 2", "slopes": "s.dx = s.u", "event": alarm}
+    study = study_of(tmp_path, "a < 1", step=0.5, **parts)
+    others = {"fails": "always[0:1](u > 3)", "near": "always[0:1](abs(u - 3) > -1)"}
+    study.write({"scenarios.yaml": "inputs: {u: 0 to 6}"}).change(properties=others)
+    found = study.run_stages()["requirements"]
+    assert (found["fails"]["result"], found["bounded"]["result"]) == ("fail", "inconclusive")
+    assert found["bounded"]["caveats"] == ["step"]
+    assert "closest to violating it was not tried" in found["near"]["note"]
+
+
+def test_what_a_finer_step_violates_beside_a_failure_is_named(tmp_path):
+    pulse = "fabs(s.t - 0.7) < 0.003"
+    parts = {"indicator": f"z = {pulse} ? 1 : -1", "event": f"if ({pulse}) s.a = 1"}
+    study = study_of(tmp_path, "always(a < 1)", step=0.5, **parts)
+    found = study.change(properties={"fails": "u > 5"}).run_stages()
+    results = {name: (each["result"], each["note"]) for name, each in found["requirements"].items()}
+    assert results["bounded"] == ("inconclusive", "With a finer step, scenario 0 violates it.")

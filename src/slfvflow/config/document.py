@@ -136,8 +136,7 @@ class Document:
         if isinstance(node, yaml.MappingNode):
             return self._convert_mapping(node, place)
         assert isinstance(node, yaml.ScalarNode)
-        is_a_description = place[:1] == ("properties",) and place[2:] == ("description",)
-        if place[:1] in _WITH_EXPRESSIONS and "//" in node.value and not is_a_description:
+        if "//" in node.value and _holds_an_expression(place):
             return self._unfolded(node, place)
         self._check_digits(node, place)
         if _is_in_a_parameter(place):
@@ -216,6 +215,12 @@ class Document:
         if (mark := node.start_mark).buffer and mark.buffer[mark.pointer] == "!":
             # YAML would drop it as a tag, and with it a negation.
             raise self.error(place, "put quotes around a value that starts with !")
+
+
+def _holds_an_expression(place: Place) -> bool:
+    keys = tuple(_without_merge_keys(place))
+    is_a_description = keys[:1] == ("properties",) and keys[2:] == ("description",)
+    return keys[:1] in _WITH_EXPRESSIONS and not is_a_description
 
 
 def _is_in_a_parameter(place: Place) -> bool:

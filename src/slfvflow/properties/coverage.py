@@ -18,16 +18,28 @@ def has_margin(formula: Formula) -> bool:
     return any(part.operator in ORDERINGS for part in formula.parts())
 
 
-def has_margin_within_reach(formula: Formula, seconds: float, unmet: Collection[str]) -> bool:
-    """Likewise, leaving out what lies behind an `unmet` premise, or a window that starts too late.
+def has_reachable_comparison(
+    formula: Formula, seconds: float, unmet: Collection[str], earliest: float = 0.0
+) -> bool:
+    """Whether it compares numbers other than behind an `unmet` premise or a window past the end.
 
-    `seconds` is the length of the longest scenario.
+    `seconds` is the length of the longest scenario, and `earliest` the first time at which the
+    formula may be judged. Where in doubt, a comparison counts as reachable.
     """
-    seconds_left = seconds - formula.window.first
-    if formula.premise in unmet or seconds_left < 0:
+    if formula.premise in unmet or earliest > seconds * (1 + 1e-9):
         return False
+    first, last = formula.window
+    if formula.operator in PAST:
+        fits = first <= seconds * (1 + 1e-9)
+        in_the_window = max(earliest - last, 0.0) if fits else math.inf
+    else:
+        in_the_window = earliest + first
+    starts = [in_the_window] * len(formula.operands)
+    if formula.operator in ("until", "unless"):
+        starts[0] = earliest  # The left side must hold from now, and not only in the window.
     return formula.operator in ORDERINGS or any(
-        has_margin_within_reach(operand, seconds_left, unmet) for operand in formula.operands
+        has_reachable_comparison(operand, seconds, unmet, start)
+        for operand, start in zip(formula.operands, starts, strict=True)
     )
 
 

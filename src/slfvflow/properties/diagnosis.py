@@ -43,7 +43,10 @@ class Deadline(NamedTuple):
     sample: int
     trigger: int | None
     """None if the window is counted from the start of the scenario."""
-    operator: str
+    must_hold_throughout: bool
+    """Whether something had to hold in all of the window, rather than to come within it."""
+    only_waits: bool
+    """Whether nothing but the window's end can violate it, as is not so for `until`."""
 
 
 @dataclass
@@ -70,7 +73,7 @@ def diagnose(
         with_extremes_split(formula, signals), assembler, signals, monitor.grid
     )
     wholes = translation.wholes()
-    parts = {id(part): part for whole in wholes for part in _within(whole)}.values()
+    parts = {id(part): part for whole in wholes for part in _descendants(whole)}.values()
     atoms = dict.fromkeys(part.formula for part in parts if not part.operands)
     sides = dict(_sides(atoms, translation, signals))
     wanted = {*sides.values(), *(row for part in parts for row in part.bounds)}
@@ -79,8 +82,8 @@ def diagnose(
     count = len(samples) + 1
     diagnosis = Diagnosis(blame={atom: np.zeros(count, np.bool_) for atom in atoms})
     for side, row in sides.items():
-        first_sample = max(map(signals.first_sample, signals.read_by(side)), default=0)
-        diagnosis.values[side] = np.where(np.arange(count) < first_sample, np.nan, rows[row])
+        first_defined = max(map(signals.first_sample, signals.read_by(side)), default=0)
+        diagnosis.values[side] = np.where(np.arange(count) < first_defined, np.nan, rows[row])
     for whole in wholes:
         _Blame(translation, rows, diagnosis).hand_down(whole, np.arange(count) == 0)
     return diagnosis
@@ -94,7 +97,9 @@ class _Blame:
     handed_down: dict[int, Bools] = field(default_factory=dict)
     """By the `id` of a part. Through nested `iff`, very many ways lead to one."""
 
-    def hand_down(self, part: TranslatedPart, asked: Bools, is_in_a_window: bool = False) -> None:
+    def hand_down(
+        self, part: TranslatedPart, asked: Bools, has_noted_deadline: bool = False
+    ) -> None:
         """`asked` has the samples at which the part above is wrong, and looks at this one."""
         blamed, operator = asked & self._is_wrong(part), part.formula.operator
         earlier = self.handed_down.get(id(part), np.zeros_like(blamed))
@@ -104,17 +109,17 @@ class _Blame:
         if not part.operands:
             self.diagnosis.blame[part.formula] |= blamed
         elif operator in (FUTURE | PAST) - EDGES:
-            has_deadline = not is_in_a_window and self._note_deadline(part, blamed)
+            has_deadline = not has_noted_deadline and self._note_deadline(part, blamed)
             for operand, looked_at in self._windows(part, blamed):
-                self.hand_down(operand, looked_at, is_in_a_window or has_deadline)
+                self.hand_down(operand, looked_at, has_noted_deadline or has_deadline)
         elif operator == "implies" and not part.context.is_negated:
             # A premise that holds is no fault, unlike one that meets NaN.
             premise, conclusion = part.operands
-            self.hand_down(premise, blamed & np.isnan(self._best(premise)), is_in_a_window)
-            self.hand_down(conclusion, blamed, is_in_a_window)
+            self.hand_down(premise, blamed & np.isnan(self._best(premise)), has_noted_deadline)
+            self.hand_down(conclusion, blamed, has_noted_deadline)
         else:
             for operand in part.operands:
-                self.hand_down(operand, blamed, is_in_a_window)
+                self.hand_down(operand, blamed, has_noted_deadline)
 
     def _best(self, part: TranslatedPart) -> Floats:
         """Positive where it has, or may yet have, the truth that the property needs."""
@@ -151,13 +156,17 @@ class _Blame:
     def _note_deadline(self, part: TranslatedPart, blamed: Bools) -> bool:
         """Whether it has one. An outermost `always` only says when the property applies."""
         operator, (_, last) = part.formula.operator, self.translation.span_of(part)
-        only_applies = part.context.outermost and (operator == "always") != part.context.is_negated
+        must_hold_throughout = (operator == "always") != part.context.is_negated
+        only_applies = part.context.outermost and must_hold_throughout
         if operator in PAST or last >= FOREVER or only_applies:
             return False
         origin, earliest = int(blamed.argmax()), self.diagnosis.deadline
         if earliest is None or origin + last < earliest.sample:
             trigger = None if part.context.outermost else origin
-            self.diagnosis.deadline = Deadline(origin + last, trigger, operator)
+            only_waits = not must_hold_throughout and operator not in _WAITING
+            self.diagnosis.deadline = Deadline(
+                origin + last, trigger, must_hold_throughout, only_waits
+            )
         return True
 
 
@@ -173,7 +182,7 @@ def _sides(
                     yield side, translation.number(side)
 
 
-def _within(part: TranslatedPart) -> Iterator[TranslatedPart]:
+def _descendants(part: TranslatedPart) -> Iterator[TranslatedPart]:
     """Itself and all below it, each once."""
     waiting, met = [part], set()
     while waiting:
@@ -203,9 +212,9 @@ def _rows_over_time(
     program = assembler.assemble([], wanted)
     codes = np.repeat(steps, monitor.grid.samples_a_step)
     is_whole = len(samples) == len(codes)
-    resting_code, first_sample = monitor.at_time_zero(steps[0], initial)
+    resting_code, sample_at_zero = monitor.at_time_zero(steps[0], initial)
     codes = np.concatenate([resting_code, codes[: len(samples)]]).astype(np.int32)
-    samples = np.concatenate([first_sample, samples])
+    samples = np.concatenate([sample_at_zero, samples])
 
     history, room = program.history, max(_SAMPLES_AT_ONCE, program.history)
     scratch = np.zeros((len(program.instructions) + SCRATCH_ROWS, history + room))

@@ -82,7 +82,9 @@ def _cases(formula: Formula, signals: Signals) -> tuple[bool, list[Formula]] | N
         if found := _cases(formula.operands[number], signals):
             is_greatest, cases = found
             before, after = formula.operands[:number], formula.operands[number + 1 :]
-            whole = [replace(formula, operands=(*before, case, *after)) for case in cases]
+            whole = [
+                replace(formula, operands=(*before, case, *after), spellings=()) for case in cases
+            ]
             return is_greatest == rises, whole
     return None
 

@@ -436,6 +436,8 @@ class RequirementResult(Part):
     description: str
     accept: list[CaveatKind]
     result: Word
+    note: str = ""
+    """A sentence on the result, where the verdict's statement does not account for it."""
     margin: float | None
     """The least robustness. None if no scenario could be judged."""
     premises: list[Premise]

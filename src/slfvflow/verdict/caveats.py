@@ -10,7 +10,7 @@ from slfvflow.models.drivers import last_event
 from slfvflow.models.drivers.fmu.assumed_units import AssumedUnit
 from slfvflow.models.drivers.whole_numbers import LARGEST_EXACT
 from slfvflow.models.processes.shared_buffer import kind_of_warning
-from slfvflow.properties.coverage import has_margin, has_margin_within_reach, seconds_needed
+from slfvflow.properties.coverage import has_margin, has_reachable_comparison, seconds_needed
 from slfvflow.properties.monitor import Monitor
 from slfvflow.properties.spellings import spelt_in_two_ways
 from slfvflow.results.records import Caveat, Remarks, Simulated
@@ -54,6 +54,11 @@ class VerdictInputs:
     def premises_held(self) -> set[int]:
         remarks = self.simulated.remarks
         return {*remarks.premises, *(self.audited.premises if remarks.inherited else ())}
+
+    def premises_of(self, name: str) -> list[tuple[int, str]]:
+        """The number and the text of each."""
+        numbered = enumerate(self.monitor.premises)
+        return [(number, text) for number, (owner, text) in numbered if owner == name]
 
     def caveats(self) -> list[Caveat]:
         found = [
@@ -101,11 +106,10 @@ class VerdictInputs:
                     text=f"Property '{name}' has a window that outruns the horizon: it looks at "
                     f"{needed:.12g} s, and a scenario ends after {seconds:.12g} s.",
                 )
-            if not self.survey.passed or self.survey.failed_by_property[name]:
+            was_judged = name in self.survey.least_margins
+            if not was_judged or self.survey.failed_by_property[name]:
                 continue
-            unmet = [
-                t for n, (own, t) in enumerate(monitor.premises) if own == name and n not in held
-            ]
+            unmet = [text for number, text in self.premises_of(name) if number not in held]
             for premise in unmet:
                 yield Caveat(
                     kind="premise",
@@ -113,7 +117,7 @@ class VerdictInputs:
                     text=f"Property '{name}' may be vacuous: its premise `{premise}` never held in "
                     f"{where}.",
                 )
-            if name in self.survey.never_finite and self._needs_vacuous_caveat(
+            if name in self.survey.never_finite and self._has_unexplained_vacuity(
                 name, outruns, unmet
             ):
                 yield Caveat(
@@ -123,7 +127,7 @@ class VerdictInputs:
                     f"scenario{tried}.",
                 )
 
-    def _needs_vacuous_caveat(self, name: str, outruns: bool, unmet: list[str]) -> bool:
+    def _has_unexplained_vacuity(self, name: str, outruns: bool, unmet: list[str]) -> bool:
         """For a property whose robustness is always infinite.
 
         A caveat on a window or a premise makes the reader look, so it takes the place of this one.
@@ -136,7 +140,10 @@ class VerdictInputs:
             return False
         if unmet and not self._accepts(name, "premise"):
             return False
-        return has_margin_within_reach(formula, self.horizon * self.monitor.grid.quantum, unmet)
+        # A formula knows its premises by their texts, and one text may have held elsewhere in it.
+        held = {text for number, text in self.premises_of(name) if number in self.premises_held}
+        seconds = self.horizon * self.monitor.grid.quantum
+        return has_reachable_comparison(formula, seconds, set(unmet) - held)
 
     def _on_spellings(self) -> Iterator[Caveat]:
         for text in spelt_in_two_ways(self.monitor.formulas.values()):
@@ -184,7 +191,7 @@ class VerdictInputs:
         units = {**assumed, **self.inputs.units, **self.output_units}
         clashes = UnitClashes(units, self.inputs, self.converted_inputs)
         for name, formula in self.monitor.formulas.items():
-            if clash := next(clashes.in_formula(formula), None):
+            for clash in clashes.in_formula(formula):
                 text = f"Property '{name}' compares {clash}"
                 yield Caveat(kind="units", properties=[name], text=text)
 
@@ -246,7 +253,7 @@ class VerdictInputs:
     def _on_the_last_event(self) -> Iterator[Caveat]:
         """For the scenarios that the finer test did not run through an event at their end."""
         finer, monitor, survey = self.finer_step, self.monitor, self.survey
-        if not finer or survey.failed or finer.last_events or finer.reruns >= survey.passed:
+        if not finer or finer.last_events or finer.reruns >= survey.passed + survey.failed:
             return
         warnings = self.audited.warnings | self.simulated.remarks.warnings
         seconds = self.simulated.fewest_steps * monitor.grid.quantum
@@ -254,6 +261,8 @@ class VerdictInputs:
         is_shorter = self.simulated.fewest_steps < self.horizon
         has_short_scenarios = monitor.grid.is_model_exchange and is_shorter
         for name, formula in monitor.formulas.items():
+            if survey.failed_by_property[name]:
+                continue
             outputs = [each for each in survey.columns.outputs if each in monitor.signals[name]]
             kinds = _last_event_kinds(outputs)
             changes = [(warnings[kind], text) for kind, text in kinds.items() if kind in warnings]
@@ -268,8 +277,7 @@ class VerdictInputs:
                     f"event at their very end, which property '{name}' would miss. Give them all "
                     f"one length, or end the property's window before {seconds:.12g} s.",
                 )
-            if sees_the_end and changes:
-                quote, change = changes[0]
+            for quote, change in changes if sees_the_end else ():
                 yield Caveat(
                     kind="step",
                     properties=[name],

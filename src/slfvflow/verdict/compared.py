@@ -37,6 +37,21 @@ class Response(Part):
     deadline: float
     must_last: bool
     """Whether something had to hold throughout the window, rather than to come within it."""
+    cut_off_at: float | None = None
+    """The end of the scenario, if the response was still awaited then, before its deadline."""
+    property: str = ""
+
+    def advice_if_cut_off(self) -> str | None:
+        if self.cut_off_at is None or self.trigger is None:
+            return None
+        last_trigger = self.cut_off_at - (self.deadline - self.trigger)
+        bounded = f"bound the always, as in always[0:{last_trigger:.9g}]"
+        remedy = bounded if last_trigger > self.cut_off_at * 1e-9 else "lengthen the scenarios"
+        return (
+            f"the trigger at {self.trigger:.9g} s has until {self.deadline:.9g} s, but the "
+            f"scenario ends at {self.cut_off_at:.9g} s, which counts as a violation. "
+            f"If it should not, {remedy}."
+        )
 
 
 class Compared(Part):
@@ -65,7 +80,7 @@ def compared_in(monitor: Monitor, names: list[str], run: FreshRun) -> Compared:
     violated: dict[str, Bools] = {}
     for name in names:
         diagnosis = diagnose(monitor, name, run.codes, run.samples, dict(run.initial))
-        response = response or _response(diagnosis, grid)
+        response = response or _response(name, diagnosis, grid, run)
         for atom, blame in diagnosis.blame.items():
             if atom.operands and all(side in diagnosis.values for side in atom.operands):
                 titles = _add_comparison(quantities, atom, diagnosis, monitor)
@@ -115,14 +130,16 @@ def _add_comparison(
     return [title]
 
 
-def _response(diagnosis: Diagnosis, grid: Grid) -> Response | None:
-    if not diagnosis.deadline:
+def _response(name: str, diagnosis: Diagnosis, grid: Grid, run: FreshRun) -> Response | None:
+    if not (deadline := diagnosis.deadline):
         return None
-    sample, trigger, operator = diagnosis.deadline
+    is_cut_off = deadline.only_waits and deadline.sample > len(run.samples)
     return Response(
-        trigger=None if trigger is None else grid.time(trigger),
-        deadline=grid.time(sample),
-        must_last=operator == "always",
+        trigger=None if deadline.trigger is None else grid.time(deadline.trigger),
+        deadline=grid.time(deadline.sample),
+        must_last=deadline.must_hold_throughout,
+        cut_off_at=grid.time(len(run.samples)) if is_cut_off else None,
+        property=name,
     )
 
 

@@ -145,22 +145,25 @@ class Examination:
 
         unlisted = [name for name in sorted(sources.files) if home / name not in model.files]
         verdict_inputs = VerdictInputs(
-            validated.monitor,
-            surveyed,
-            simulated,
-            audited.remarks,
-            snapshots,
-            finer_step,
-            unlisted,
-            validated.model.inputs,
-            validated.validation.converted_inputs,
-            validated.model.horizon,
-            validated.validation.units,
-            isinstance(validated.scenarios, SortedTable) and validated.scenarios.loses_values,
-            assumed_units(validated.model) if validated.validation.conversions else {},
-            is_search,
-            validated.validation.doubts,
-            {name: each.accept for name, each in self._study.requirements.items()},
+            monitor=validated.monitor,
+            survey=surveyed,
+            simulated=simulated,
+            audited=audited.remarks,
+            snapshots=snapshots,
+            finer_step=finer_step,
+            newly_watched=unlisted,
+            inputs=validated.model.inputs,
+            converted_inputs=validated.validation.converted_inputs,
+            horizon=validated.model.horizon,
+            output_units=validated.validation.units,
+            table_loses_values=isinstance(validated.scenarios, SortedTable)
+            and validated.scenarios.loses_values,
+            assumed_units=assumed_units(validated.model)
+            if validated.validation.conversions
+            else {},
+            is_search=is_search,
+            doubts=validated.validation.doubts,
+            accepted_kinds={name: each.accept for name, each in self._study.requirements.items()},
         )
         reported = {each.scenario for each in audited.counterexamples}
         found = [each.found for each in simpler if each.recorded.scenario in reported]

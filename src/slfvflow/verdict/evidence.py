@@ -13,7 +13,7 @@ from slfvflow.support.wording import counted, number
 from slfvflow.verdict.audit.audit import Audit
 from slfvflow.verdict.caveats import VerdictInputs
 from slfvflow.verdict.objections import Objections
-from slfvflow.verdict.requirements import Requirements
+from slfvflow.verdict.requirements import RequirementJudge
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Evidence:
         stopped, caveats = self._stopped(), self.inputs.caveats()
         omission = self._omission_probability()
         word, finding = self._judge(stopped is not None, caveats)
-        requirements = Requirements(self.study, self.inputs, survey, caveats)
+        requirements = RequirementJudge(self.study, self.inputs, survey, caveats, self.audit)
         return Verdict(
             verdict=word,
             statement=" ".join([finding, *self._extent(stopped, omission)]),

@@ -31,7 +31,7 @@ def junit_xml(name: str, verdict: Verdict, explanations: Explanations) -> str:
             failure = SubElement(case, "failure", message=_failure_message(verdict, property_name))
             failure.text = "\n".join(_failure_lines(verdict, explanations, property_name))
         elif requirement.result == "inconclusive":
-            SubElement(case, "skipped", message="not shown for every scenario")
+            SubElement(case, "skipped", message=requirement.note or "not shown for every scenario")
         if requirement.description:
             SubElement(case, "system-out").text = requirement.description
 
@@ -52,6 +52,8 @@ def _failure_message(verdict: Verdict, name: str) -> str:
 def _failure_lines(verdict: Verdict, explanations: Explanations, name: str) -> Iterator[str]:
     if description := verdict.requirements[name].description:
         yield description
+    if note := verdict.requirements[name].note:
+        yield note
     yield from (pattern.line() for pattern in explanations.properties[name].patterns)
     for example in verdict.counterexamples:
         if name in example.robustness:

@@ -6,58 +6,76 @@ from dataclasses import dataclass
 from slfvflow.config.requirement_keys import CaveatKind
 from slfvflow.config.study import Study
 from slfvflow.results.records import Caveat, Premise, RequirementResult, Word
+from slfvflow.verdict.audit.audit import Audit
 from slfvflow.verdict.caveats import VerdictInputs
 from slfvflow.verdict.survey import Survey
 
+_NEAREST_MISS_NOT_RERUN = (
+    "The scenario that comes closest to violating it was not tried with a finer step. "
+    "Mend the failures first."
+)
+
 
 @dataclass(frozen=True)
-class Requirements:
+class RequirementJudge:
     study: Study
     inputs: VerdictInputs
     survey: Survey
     """Of the outcomes that the verdict counts."""
     caveats: list[Caveat]
+    audit: Audit
 
     def results(self, verdict: Word, is_complete: bool) -> dict[str, RequirementResult]:
         """In the order of the config. `is_complete` says that every scenario has an outcome."""
-        return {
-            name: RequirementResult(
+        results = {}
+        for name, requirement in self.study.requirements.items():
+            result, note = self._result_and_note(name, verdict, is_complete)
+            results[name] = RequirementResult(
                 **dict(requirement),
-                result=self._result(name, verdict, is_complete),
+                result=result,
+                note=note,
                 margin=self.survey.least_margins.get(name),
                 premises=list(self._premises(name)),
                 caveats=sorted(self._kinds_of_caveat(name)),
             )
-            for name, requirement in self.study.requirements.items()
-        }
+        return results
 
-    def _result(self, name: str, verdict: Word, is_complete: bool) -> Word:
-        if verdict != "fail":
-            return verdict
-        if self.survey.failed_by_property[name]:
-            return "fail"
-        # Another property has failed the study, so the verdict says nothing of this one.
+    def _result_and_note(self, name: str, verdict: Word, is_complete: bool) -> tuple[Word, str]:
         finer = self.inputs.finer_step
-        fails_with_a_finer_step = finer is not None and name in finer.violated
-        if not is_complete or name in self.survey.not_always_judged or fails_with_a_finer_step:
-            return "inconclusive"
-        return "inconclusive" if self.study.strict and self._has_unaccepted_doubt(name) else "pass"
+        if self.survey.failed_by_property[name]:
+            return verdict, self._note_on_a_late_deadline(name)
+        if finer and name in finer.violated:
+            return (
+                "inconclusive",
+                f"With a finer step, scenario {finer.violated[name]} violates it.",
+            )
+        if verdict != "fail":
+            return verdict, ""
+        # Another property has failed the study, so the verdict says nothing of this one.
+        if not is_complete:
+            return "inconclusive", ""
+        if name in self.survey.not_always_judged:
+            return "inconclusive", "The model failed in a scenario before this was settled."
+        unaccepted = self._kinds_of_caveat(name) - set(self.study.requirements[name].accept)
+        if self.study.strict and unaccepted:
+            return "inconclusive", "It rests on a caveat that it does not accept."
+        if finer and finer.least_margins.get(name) != self.survey.least_margins.get(name):
+            return "inconclusive", _NEAREST_MISS_NOT_RERUN
+        return "pass", ""
+
+    def _note_on_a_late_deadline(self, name: str) -> str:
+        for trace in self.audit.plotted_traces:
+            response = trace.shown.compared.response
+            if trace.property == name and response and (advice := response.advice_if_cut_off()):
+                return f"In scenario {trace.shown.scenario}, {advice}"
+        return ""
 
     def _kinds_of_caveat(self, name: str) -> set[CaveatKind]:
         return {caveat.kind for caveat in self.caveats if caveat.bears_on(name)}
 
-    def _has_unaccepted_doubt(self, name: str) -> bool:
-        kinds = self._kinds_of_caveat(name)
-        if not all(premise.held for premise in self._premises(name)):
-            kinds.add("premise")  # It has no caveat if every scenario failed.
-        return bool(kinds - set(self.study.requirements[name].accept))
-
     def _premises(self, name: str) -> Iterator[Premise]:
         remarks, held = self.inputs.simulated.remarks, self.inputs.premises_held
         has_counts = not (self.inputs.is_search or remarks.inherited)
-        for number, (owner, text) in enumerate(self.inputs.monitor.premises):
-            if owner == name:
-                count = remarks.premise_counts.get(number) if number in held else 0
-                yield Premise(
-                    text=text, held=number in held, scenarios=count if has_counts else None
-                )
+        for number, text in self.inputs.premises_of(name):
+            count = remarks.premise_counts.get(number) if number in held else 0
+            yield Premise(text=text, held=number in held, scenarios=count if has_counts else None)

@@ -33,7 +33,7 @@ from slfvflow.verdict.conclusion import Conclusion, Examination, Examined, valid
 from slfvflow.verdict.explanations.explain import Explained
 from slfvflow.verdict.junit import junit_xml
 from slfvflow.verdict.objections import Objections
-from slfvflow.verdict.requirements import Requirements
+from slfvflow.verdict.requirements import RequirementJudge
 from slfvflow.verdict.survey import Survey, survey
 
 _NO_PATTERNS = "A search's outcomes are no fair sample, so no pattern is drawn from them."
@@ -80,7 +80,7 @@ def conclude_search(
     was_stopped = any(part.was_stopped for part in searched.parts)
     word, finding = _judge(Objections(examined.audit, examined.inputs, study), examined, summary)
     caveats = examined.inputs.caveats()
-    requirements = Requirements(study, examined.inputs, totals, caveats)
+    requirements = RequirementJudge(study, examined.inputs, totals, caveats, examined.audit)
     verdict = Verdict(
         verdict=word,
         statement=" ".join([finding, *_extent(summary, was_stopped, table.generator.count)]),

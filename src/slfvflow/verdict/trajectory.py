@@ -64,7 +64,12 @@ def thinned(values: Floats) -> tuple[Floats, Floats]:
     kept = np.arange(len(values))
     if len(values) > MOST_POINTS:
         parts = np.array_split(kept, MOST_POINTS // 2)
-        kept = np.unique([p[[values[p].argmin(), values[p].argmax()]] for p in parts])
+        is_nan = np.isnan(values)
+        lows, highs = np.where(is_nan, np.inf, values), np.where(is_nan, -np.inf, values)
+        # A NaN stays too, as a gap in the curve.
+        kept = np.unique(
+            [p[[lows[p].argmin(), highs[p].argmax(), values[p].argmax()]] for p in parts]
+        )
     return kept.astype(np.float64), np.where(np.abs(values[kept]) < 1e300, values[kept], np.nan)
 
 

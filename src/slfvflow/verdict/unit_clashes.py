@@ -28,8 +28,9 @@ class UnitClashes:
     converted_inputs: Collection[str]
     """Reading one of these has a caveat of its own."""
 
-    def in_formula(self, formula: Formula) -> Iterator[str]:
-        """Each is the end of a sentence that begins "The property compares"."""
+    def in_formula(self, formula: Formula) -> list[str]:
+        """For each pair of signals, the end of a sentence that begins "It compares"."""
+        clashes: dict[frozenset[str], str] = {}
         for comparison in formula.parts():
             if comparison.operator not in ORDERINGS | EQUALITIES:
                 continue
@@ -37,7 +38,8 @@ class UnitClashes:
             names_to_check = [name for name in names if name not in self.converted_inputs]
             for one, other in permutations(names_to_check, 2):
                 if other in self.units and (clash := self._clash(comparison, one, other)):
-                    yield clash
+                    clashes.setdefault(frozenset((one, other)), clash)
+        return list(clashes.values())
 
     def _clash(self, comparison: Formula, one: str, other: str) -> str | None:
         units, are_terms = self.units, {one, other} <= set(_terms(comparison))

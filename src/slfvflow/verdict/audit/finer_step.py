@@ -73,8 +73,17 @@ class FinerStep:
     """What else was not the same."""
     last_events: list[Rerun] = field(default_factory=list)
     """Scenarios in which an event at the very end changes which properties are violated."""
-    violated: set[str] = field(default_factory=set)
-    """The properties that some rerun violated."""
+    violated: dict[str, int | str] = field(default_factory=dict)
+    """For each property that some rerun violated, such a scenario."""
+    least_margins: dict[str, float] = field(default_factory=dict)
+    """Of each property, in the study's own outcomes of the scenarios that were rerun."""
+
+    def add(self, rerun: Rerun, margins: dict[str, float]) -> None:
+        self.reruns += 1
+        self.violated = dict.fromkeys(rerun.violated, rerun.scenario) | self.violated
+        for name, margin in margins.items():
+            if margin <= self.least_margins.get(name, math.inf):
+                self.least_margins[name] = margin
 
     def caveats(self) -> Iterator[str]:
         if self.changes and self.is_system:
@@ -149,7 +158,7 @@ def try_finer_step(validated: ValidatedModel, survey: Survey, seconds: float) ->
         return None
     found = FinerStep(grid, _finer_grid(grid, validated.model, system), is_system=bool(system))
     held: list[Recorded] = []
-    if survey.never_finite and not survey.failed:
+    if any(not survey.failed_by_property[name] for name in survey.never_finite):
         held = list(islice(passes_held_at_extremes(validated), _MOST_SCENARIOS // 2))
     candidates = in_turn(
         survey.counterexamples, held, survey.closest, survey.extremes, survey.passes
@@ -193,8 +202,7 @@ def try_finer_step(validated: ValidatedModel, survey: Survey, seconds: float) ->
         for recorded in for_about(seconds, chosen[:_MOST_SCENARIOS]):
             if not (rerun := rerun_of(recorded, host)):
                 continue
-            found.reruns += 1
-            found.violated.update(rerun.violated)
+            found.add(rerun, dict(zip(survey.columns.properties, recorded.robustness, strict=True)))
             if rerun.violated:
                 failing.append(rerun)
             elif recorded.violated:

@@ -135,3 +135,58 @@ def test_files_must_agree_on_their_resting_values(tmp_path):
     (tmp_path / "b.csv").write_text("step,u\n0,1\n")
     with pytest.raises(UserError, match="other values before step 0"):
         sort_files([tmp_path / "a.csv", tmp_path / "b.csv"])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "scenario,step,u\n,min,kW\nA,0,1\nA,3,0",
+        "time,horizon,u\ns,[min],kW\n0,3,1",
+        "step,u,slfvflow: {units: {step: min}}\n0,1,\n3,0,",
+    ],
+)
+def test_steps_have_no_unit_of_time_but_the_quantum(tmp_path, text):
+    with pytest.raises(UserError, match=r"counts steps of 1 s, but has the unit '\[?min"):
+        sort_content(tmp_path, text)
+    assert len(by_name(sort_content(tmp_path, text, quantum=60.0))) == 1
+
+
+def test_steps_that_are_formatted_as_minutes_are_refused(tmp_path):
+    with pytest.raises(UserError, match="'step' counts steps of 1 s, but has the unit 'min'"):
+        sort_files(workbook(tmp_path, ["step", "u"], [(0, MINUTES), 1], [(3, MINUTES), 0]))
+
+
+def test_a_declared_unit_of_the_times_is_used(tmp_path):
+    text = "time,u,slfvflow: {units: {time: min}}\n0,1,\n1,2,"
+    assert by_name(sort_content(tmp_path, text, quantum=30.0)) == {"table": [1, 1, 2]}
+    with pytest.raises(UserError, match="gives 'time' the unit 'shifts'"):
+        sort_content(tmp_path, text.replace("min", "shifts"))
+
+
+def test_comments_count_for_their_own_modelica_matrix(tmp_path):
+    text = "#1\ndouble a(1,2)\n0 1\n# time in minutes\ndouble b(1,2)\n0 2\ndouble c(1,2)\n0 3\n"
+    with pytest.raises(UserError, match="'minutes' stands above the header"):
+        sort_content(tmp_path, text, sheet="b")
+    assert by_name(sort_content(tmp_path, text, sheet="c")) == {"table": [3]}
+
+
+@pytest.mark.parametrize(
+    ("above", "columns", "said"),
+    [
+        ("# speed in km/h\ntime,speed,limit [km/h]", [], "so 'speed' has no unit"),
+        ("# limit in km/h\ntime,gear,limit [km/h]", [], None),
+        ("time,v [mph],w [K]", ["time", "v [km/h]", "w [K]"], "names 'mph' above its data"),
+        ("time [min],v [K],w [K]", ["time [s]", "v [K]", "w [K]"], "names 'min' above its data"),
+        ("time [min],v [K],w [K]", ["time [min]", "v [K]", "w [K]"], None),
+    ],
+)
+def test_a_unit_that_is_not_used_gets_a_warning(tmp_path, caplog, above, columns, said):
+    sort_content(tmp_path, f"{above}\n0,1,2\n", **({"columns": columns} if columns else {}))
+    assert [said in text for text in {*caplog.messages}] == ([True] if said else [])
+
+
+def test_a_file_whose_times_alone_have_no_unit_gets_a_warning(tmp_path, caplog):
+    (tmp_path / "a.csv").write_text("time [min],u\n0,1\n")
+    (tmp_path / "b.csv").write_text("time,u\n0,2\n")
+    sort_files([tmp_path / "a.csv", tmp_path / "b.csv"])
+    assert "b.csv, row 1: warning: the times have no unit, so they are seconds" in caplog.text

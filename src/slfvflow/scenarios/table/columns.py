@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 
 from slfvflow.config.table_keys import TableOptions
@@ -71,6 +71,14 @@ class ColumnRoles:
     """The inputs that have a `-` in the row of units."""
     above: tuple[str, ...] = ()
     """The lines above the header."""
+    units_of_counts: tuple[tuple[int, str], ...] = ()
+    """Each unit that is given to the column of steps or of horizons, after that column."""
+
+    @property
+    def counting_steps(self) -> list[int]:
+        """The columns whose numbers are taken as steps, with no times to check them against."""
+        roles = ["horizon"] if "time" in self.roles else ["step", "horizon"]
+        return [self.roles[role] for role in roles if role in self.roles]
 
     @property
     def layout(self) -> str:
@@ -125,16 +133,17 @@ def _read(titles: list[str], where: str, options: TableOptions) -> ColumnRoles:
             "under 'before', as it does the other inputs"
         )
     time_title = titled[roles["time"]] if "time" in roles and not options.time_unit else None
+    time_unit = _time_unit(time_title, declared) if time_title else options.time_unit
     exact = {*declared.exact, *declared.unused}
     order = sorted(inputs, key=lambda t: (t not in parameters, name_of[t].casefold(), name_of[t]))
-    return ColumnRoles(
+    header = ColumnRoles(
         where=where,
         titled=titled,
         roles=roles,
         inputs={name_of[title]: inputs[title] for title in order},
         parameters=tuple(name_of[title] for title in order if title in parameters),
         untitled=sorted(kept.keys() - titled.keys()),
-        time_unit=time_unit_of_title(time_title) if time_title else options.time_unit,
+        time_unit=time_unit,
         clock_form=clock_form_of(time_title) if time_title else None,
         units={name_of[title]: units[title] for title in order if units.get(title)},
         exact=frozenset(n for n, title in titled.items() if title in exact),
@@ -143,6 +152,20 @@ def _read(titles: list[str], where: str, options: TableOptions) -> ColumnRoles:
         definitions=declared.definitions,
         declared_inputs=frozenset(name_of[title] for title in order if title in declared.inputs),
     )
+    of_counts = tuple((n, declared.units.get(titled[n], "")) for n in header.counting_steps)
+    return replace(header, units_of_counts=of_counts)
+
+
+def _time_unit(title: str, declared: Declaration) -> str | None:
+    if not (written := declared.units.get(title)):
+        return time_unit_of_title(title)
+    unit = parse_time_unit(written)
+    if not unit or time_unit_of_title(title) not in (None, unit):
+        raise ValueError(
+            f"the title that starts with '{PREFIX}' gives {shown(title)} the unit "
+            f"{shown(written)}; set table_options.time_unit to the one that is meant"
+        )
+    return unit
 
 
 def _declaration(titles: list[str], tidied: list[str]) -> Declaration:
@@ -294,6 +317,10 @@ def require_alike(header: ColumnRoles, first: ColumnRoles, notes: ImportNotes) -
         raise UserError(f"{header.where}: declares other definitions than {first.where}")
     if header.cells_before() != first.cells_before():
         raise UserError(f"{header.where}: declares other values before step 0 than {first.where}")
+    for one, other in (header, first), (first, header):
+        if "time" in one.roles and not one.time_unit and other.time_unit not in (None, "s"):
+            text = "the times have no unit, so they are seconds, though %s has them in %s"
+            warn(one.where, text, other.where, UNIT_NAMES[other.time_unit])
     pairs = zip(header.inputs, first.inputs, strict=False)
     differing_in_case = [(own, name) for own, name in pairs if own != name]
     if len(header.inputs) != len(first.inputs) or any(

@@ -39,6 +39,8 @@ class ModelicaTable:
     def __init__(self, text: Text, options: TableOptions) -> None:
         """Read up to the declaration of the matrix that `options.sheet` names, or of the first."""
         self._text, self._is_chosen = text, options.sheet is not None
+        self.comments: list[str] = []
+        """Those at the top of the file, and those just above the matrix or on its first line."""
         self.name, self._height, width = self._find(options.sheet)
         self.header_row = text.lines_read
         if not 0 < width <= MOST_COLUMNS:
@@ -53,12 +55,18 @@ class ModelicaTable:
         return in_stretches(records, len(self.titles), size)
 
     def _find(self, wanted: str | None) -> tuple[str, int, int]:
-        names = []
-        for line in self._lines():
-            if found := _DECLARATION.fullmatch(line):
+        names: list[str] = []
+        just_above: deque[str] = deque(maxlen=MOST_PREAMBLE_ROWS)
+        for line in iter(self._text.read, ""):
+            content, _, comment = map(str.strip, line.partition("#"))
+            (just_above if names or content else self.comments).append(comment)
+            if found := _DECLARATION.fullmatch(content):
                 if wanted in (None, found[1]):
+                    self.comments += just_above
                     return found[1], int(found[2]), int(found[3])
                 names.append(found[1])
+            if content:
+                just_above.clear()
         hint = suggest(str(wanted), names)
         raise UserError(f"{self._text.path}: has no matrix '{wanted}'; {hint}")
 

@@ -83,7 +83,8 @@ def with_number_formats(
         elif any(found):
             units[name] = _only_unit(header, name, found)
             notes.add("The cells' number format gives the unit of {}.", name)
-    header = replace(header, units=units)
+    of_counts = ((n, unit) for n in header.counting_steps for unit in sorted(formats.units([n])))
+    header = replace(header, units=units, units_of_counts=(*header.units_of_counts, *of_counts))
     if "time" not in header.roles:
         return header
     _refuse_minutes_stored_as_hours(header, formats)

@@ -57,7 +57,7 @@ class Opener:
                 header, numbers, stretches = self._with_units(opened, path)
                 formats = self._sheets[file].formats
                 header = with_number_formats(header, formats, self.options, self.notes)
-                check_units_above(header)
+                check_units_above(header, self.options)
                 yield Opened(header, numbers, stretches)
             return
         with unpacked(path) as stream:
@@ -67,7 +67,7 @@ class Opener:
                 yield self._open_modelica(text, size)
             else:
                 opened = self._with_units(self._open_text(text, size), path)
-                check_units_above(opened.header)
+                check_units_above(opened.header, self.options)
                 yield opened
 
     def _copy_of_sheet(self, file: int) -> Path:
@@ -114,6 +114,7 @@ class Opener:
     def _open_modelica(self, text: Text, size: int) -> Opened:
         table = ModelicaTable(text, self.options)
         header = read_header(table.titles, f"{text.path}, row {table.header_row}", self.options)
+        check_units_above(replace(header, above=tuple(table.comments)), self.options)
         self.notes.add(
             "Each value of the Modelica matrix {} holds until the next row, where Modelica would "
             "by default interpolate.",

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 
+from slfvflow.config.table_keys import TableOptions
 from slfvflow.scenarios.table.columns import ColumnRoles
 from slfvflow.scenarios.table.notes import warn
 from slfvflow.scenarios.table.places import shown
@@ -20,7 +21,7 @@ _ANNOUNCES_UNITS = re.compile(r"t|times|zeit\w+|units?|einheit(en)?|unités?", r
 _PIECE = re.compile(r"""[^\s,;|:=()\[\]"'#]+""")
 
 
-def check_units_above(header: ColumnRoles) -> None:
+def check_units_above(header: ColumnRoles, options: TableOptions) -> None:
     """Call it once the titles and any row of units have been read."""
     _refuse_time_unit_above(header)
     without_unit = [name for name in header.inputs if name not in header.units]
@@ -38,6 +39,16 @@ def check_units_above(header: ColumnRoles) -> None:
         )
         verb = "has" if len(without_unit) == 1 else "have"
         warn(header.where, text, some_names(unused), f"{some_names(without_unit)} {verb}")
+    elif options.columns and (overruled := [*unused, *_other_time_units_above(header)]):
+        text = "the file names %s above its data, but the units of these titles are used"
+        warn(header.where, text, some_names(overruled))
+
+
+def _other_time_units_above(header: ColumnRoles) -> list[str]:
+    if not header.time_unit:
+        return []
+    units = dict.fromkeys(filter(None, map(_unit_of_times_in, header.above)))
+    return [unit for unit in units if parse_time_unit(unit) != header.time_unit]
 
 
 def _mentions_any(line: str, names: list[str]) -> bool:

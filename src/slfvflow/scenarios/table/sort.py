@@ -26,6 +26,7 @@ from slfvflow.scenarios.table.places import Places
 from slfvflow.scenarios.table.rows import Reader
 from slfvflow.scenarios.table.spill import Sorter
 from slfvflow.scenarios.table.store import write_store
+from slfvflow.scenarios.table.units import require_counts_in_steps
 from slfvflow.scenarios.table.vocabulary import Vocabulary
 from slfvflow.scenarios.table.wide import Wide
 from slfvflow.support.arrays import Ints, Longs, numbered
@@ -103,6 +104,7 @@ def _layout(source: TableSource, reader: Reader, notes: ImportNotes) -> Layout:
         require_alike(header, first, notes)
         headers.append(header)
     for header in headers:
+        require_counts_in_steps(header, source.quantum)
         report_roles(header, source.options, notes)
     widest = max(headers, key=_steps)
     if first.layout == "wide" and _steps(widest) < (source.horizon or 0):

@@ -7,8 +7,14 @@ from slfvflow.config.table_keys import TableOptions
 from slfvflow.scenarios.table.columns import ColumnRoles
 from slfvflow.scenarios.table.notes import warn
 from slfvflow.scenarios.table.places import shown
-from slfvflow.scenarios.table.times import clock_form_of, clock_seconds, parse_time_unit
+from slfvflow.scenarios.table.times import (
+    clock_form_of,
+    clock_seconds,
+    is_other_unit_of_time,
+    parse_time_unit,
+)
 from slfvflow.scenarios.table.titles import is_common_unit
+from slfvflow.support.durations import SECONDS_IN
 from slfvflow.support.errors import UserError
 
 _PLACEHOLDER = re.compile(r"[-\u2013\u2014#]?|units?:?|einheit(en)?:?|unités?:?", re.IGNORECASE)
@@ -51,12 +57,27 @@ def with_row_of_units(
             units[name] = stated.pop()
         elif written & _DASHES:
             ratios.add(name)
-    header = replace(header, units=units, ratios=frozenset(ratios))
+    of_counts = (*header.units_of_counts, *((n, cells[n]) for n in header.counting_steps))
+    header = replace(header, units=units, ratios=frozenset(ratios), units_of_counts=of_counts)
     if "time" not in header.roles or options.time_unit:
         return header
     cell = cells[header.roles["time"]]
     clock_form = header.clock_form or clock_form_of(_unbracketed(cell))
     return replace(header, time_unit=_time_unit(header, cell), clock_form=clock_form)
+
+
+def require_counts_in_steps(header: ColumnRoles, quantum: float) -> None:
+    """Steps and horizons may have a unit of time only if that is the quantum."""
+    for column, written in header.units_of_counts:
+        unit = parse_time_unit(written)
+        is_the_quantum = unit and float(SECONDS_IN[unit]) == quantum
+        if (unit or is_other_unit_of_time(_unbracketed(written))) and not is_the_quantum:
+            title = header.titled[column]
+            advice = "call it 'time'" if column == header.roles.get("step") else "convert it"
+            raise UserError(
+                f"{header.where}: column {shown(title)} counts steps of {quantum:g} s, but has "
+                f"the unit {shown(written)}; {advice}, or leave out the unit"
+            )
 
 
 def _time_unit(header: ColumnRoles, cell: str) -> str | None:

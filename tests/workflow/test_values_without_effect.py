@@ -63,6 +63,8 @@ def python_study(path, expression, inputs, parameters):
         ("given['door'] == False", "door: [off, on]", {}, "compares input door with"),
         ("given['g'] == 'P' or given['g'] == 1", "g: [P, '1']", {}, "its text '1' never equals"),
         ("{1: 3.5, 2: 2.1}.get(given['g'], 0)", "g: ['1', '2']", {}, "its text '1' never equals"),
+        ("{'sport': 3}.get(given['m'], 1)", "m: [eco, Sport]", {}, "never with its value 'Sport'"),
+        ("given['u'] + (self.guard in {'ice'})", "u: [1]", {"guard": "Ice"}, "its value 'Ice'"),
         ("given['door'] is True", "door: [off, on]", {}, "names none of its values"),
         ("1 if self.gain > 95 and given['door'] else 0", "door: [N, Y]", {}, "as true or false"),
         ("self.gain > 95 and given.get('wind', 0)", "wind_ms: [9]", {}, "its default for wind"),
@@ -80,6 +82,7 @@ def test_a_slip_that_the_model_shows_is_a_caveat(tmp_path, expression, inputs, p
     [
         ("{**given}['u']", "u: [0, 1], v: [0, 1]", {}, "Changing 'v' changed no output in 24"),
         ("given['m'] in ('gear2', 'gear3')", "m: [gear1, gear2]", {}, None),
+        ("{'sport': 3, 'sports': 2}.get(given['m'], 1)", "m: [eco, sport]", {}, None),
         ("given['m'] == 'mode_b'", "m: [mode_a]", {}, None),
         ("{1: 3.5, 2: 2.1}[int(given['g'])]", "g: ['1', '2']", {}, None),
         ("given['door'] == 'o' + 'n'", "door: [off, on]", {}, None),
@@ -211,3 +214,12 @@ def test_a_refused_mixture_does_not_end_the_pairs_of_other_names(tmp_path):
     )
     _, (note,) = said_of(study.change(properties={"bounded": "always(y < 99)"}))
     assert note.startswith("Changing 'wind' changed no output")
+
+
+def test_a_start_value_that_the_first_input_replaces_gets_a_line(tmp_path):
+    shelf_sources(tmp_path / "fmu", [variable("u", 0, "input"), Y], get="real[1][0] = real[0][0]")
+    simulator = {"python": None, "fmu": "fmu", "parameters": {"u": 9}, "initialize": "first_input"}
+    study = Folder(tmp_path, scenarios={"horizon": 1}, simulator=simulator)
+    study.write({"scenarios.yaml": "inputs: {u: [1, 2]}"})
+    _, (note,) = said_of(study.change(properties={"bounded": "always(y < 99)"}))
+    assert "the start value that the parameters give 'u' is not used" in note

@@ -60,6 +60,14 @@ class Setup:
         inputs = self.inputs.assignment(first) if self.first_input else {}
         return self.parameters_for(first) | inputs
 
+    def notes_on_replaced_start_values(self) -> list[str]:
+        return [
+            f"the start value that the parameters give '{name}' is not used, as `initialize: "
+            "first_input` puts the input of step 0 in its place; remove one of the two"
+            for name in self.inputs.names
+            if self.first_input and name in self.parameters
+        ]
+
 
 class Units(NamedTuple):
     """What a model declares of units, and what became of the scenarios' own."""

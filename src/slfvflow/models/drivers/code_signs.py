@@ -26,8 +26,8 @@ def note_signs(log: ReadLog, factory: Any, file: Path, setup: Setup, wired: Sequ
             log.note("input", name, Sign.ADVICE_IF_UNREAD, advice)
     for name, advice in stray_inputs(factory, file, setup, given):
         log.note("input", name, Sign.STRAY, advice)
-    for name, sign, text in signs_of_texts(factory, file, setup.inputs):
-        log.note("input", name, sign, text)
+    for mapping, name, sign, text in signs_of_texts(factory, file, setup):
+        log.note(mapping, name, sign, text)
     for name in float_arguments(factory):
         log.note("parameter", name, Sign.DECLARED_FLOAT)
     declared = declared_arguments(factory) or {}

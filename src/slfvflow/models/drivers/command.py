@@ -71,6 +71,7 @@ class CommandDriver(Driver):
         self._program = _launch(setup)
         self._queue: list[_Request] = []
         self._queued_bytes = self._most_queued_bytes = 0
+        self.notes = setup.notes_on_replaced_start_values()
         # The program is told the sample period, which is all that it need know of time.
         self._write(
             f"START {PROTOCOL} {self.grid.period!r}{spell_values(setup.start_values(first))}\n"

@@ -52,6 +52,8 @@ class Sign(StrEnum):
     """It has a value such as "1", and a mapping or a set in the code has 1."""
     UNNAMED_SWITCH = "unnamed switch"
     """It has a value such as `off`, and the code names none of its values."""
+    SIMILAR_KEY = "similar key"
+    """The detail is a key of a mapping or a set in the code, and is like one of its values."""
 
 
 _ENTRY_KINDS: dict[str, Use | Sign] = {each: each for each in (*Use, *Sign)}

@@ -1,38 +1,59 @@
-"""What the code of a Python model shows of inputs that are text, and may be taken otherwise."""
+"""What the code of a Python model shows of values that are text, and may be taken otherwise."""
 
 import ast
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from slfvflow.models.drivers.base import as_boolean
+from slfvflow.models.drivers.base import Setup, as_boolean
 from slfvflow.models.drivers.python_inputs import code_of
 from slfvflow.models.drivers.read_log import Sign
 from slfvflow.models.drivers.switches import is_switch
 from slfvflow.scenarios.inputs import InputSpace
 
+_MOST_SPELT = 100
+"""Of one name's values. It takes long to find what each is like."""
 
-def signs_of_texts(factory: Any, file: Path, inputs: InputSpace) -> Iterator[tuple[str, Sign, str]]:
-    """Each with the input's name, and with the value that shows it."""
-    texts_of = {
-        name: sorted({value for value in inputs.column(name) if isinstance(value, str) and value})
-        for name in inputs.names
-    }
-    if not any(texts_of.values()):
+
+def signs_of_texts(factory: Any, file: Path, setup: Setup) -> Iterator[tuple[str, str, Sign, str]]:
+    """Each with `input` or `parameter`, the name, and the text that shows it."""
+    inputs, parameters = _texts_of(setup.inputs), _texts_of(setup.scenario_parameters)
+    parameters |= {name: [v] for name, v in setup.parameters.items() if isinstance(v, str)}
+    if not (inputs or parameters):
         return
     code = [*code_of(file).values(), *_other_code(file, factory)]
     spelt = {text for tree in code for text in _texts_in(tree)}
     tested = {key for tree in code for key in _keys_tested_for_truth(tree)}
-    number_keys = {str(key) for tree in code for key in _numbers_used_as_keys(tree)}
-    for name, texts in texts_of.items():
+    for name, texts in inputs.items():
         switches = sorted(filter(is_switch, texts), key=lambda text: (as_boolean(text), text))
         if switches and spelt.isdisjoint(map(str.lower, texts)):
-            yield name, Sign.UNNAMED_SWITCH, switches[0]
-        if texts and name in tested:
-            yield name, Sign.TESTED_FOR_TRUTH, (switches or texts)[0]
-        yield from ((name, Sign.NUMBER_IS_A_KEY, text) for text in texts if text in number_keys)
+            yield "input", name, Sign.UNNAMED_SWITCH, switches[0]
+        if name in tested:
+            yield "input", name, Sign.TESTED_FOR_TRUTH, (switches or texts)[0]
+    keys = [key for tree in code for key in _keys_written_in(tree)]
+    for mapping, texts_of in ("input", inputs), ("parameter", parameters):
+        for name, texts in texts_of.items():
+            yield from ((mapping, name, *sign) for sign in _signs_of_lookups(texts, keys))
+
+
+def _texts_of(space: InputSpace) -> dict[str, list[str]]:
+    """For each name that has some."""
+    texts = {
+        name: {v for v in space.column(name) if isinstance(v, str) and v} for name in space.names
+    }
+    return {name: sorted(each) for name, each in texts.items() if each}
+
+
+def _signs_of_lookups(texts: list[str], keys: list[object]) -> Iterator[tuple[Sign, str]]:
+    numbers = {str(key) for key in keys if isinstance(key, int | float)}
+    words = {key.casefold(): key for key in keys if isinstance(key, str)}
+    yield from ((Sign.NUMBER_IS_A_KEY, text) for text in texts if text in numbers)
+    for text in (each for each in texts[:_MOST_SPELT] if each not in keys):
+        for alike in get_close_matches(text.casefold(), words):
+            yield Sign.SIMILAR_KEY, words[alike]
 
 
 def _other_code(file: Path, factory: Any) -> Iterator[ast.AST]:
@@ -82,9 +103,10 @@ def _texts_in(node: ast.AST) -> Iterator[str]:
             yield from _texts_in(child)
 
 
-def _numbers_used_as_keys(tree: ast.AST) -> Iterator[float]:
+def _keys_written_in(tree: ast.AST) -> Iterator[object]:
+    """Those of mappings and sets, but not of a mapping that is returned, as outputs are."""
+    returned = {node.value for node in ast.walk(tree) if isinstance(node, ast.Return)}
     for node in ast.walk(tree):
-        if isinstance(node, ast.Dict | ast.Set):
-            for key in node.keys if isinstance(node, ast.Dict) else node.elts:
-                if isinstance(key, ast.Constant) and isinstance(key.value, int | float):
-                    yield key.value
+        if isinstance(node, ast.Dict | ast.Set) and node not in returned:
+            keys = node.keys if isinstance(node, ast.Dict) else node.elts
+            yield from (key.value for key in keys if isinstance(key, ast.Constant))

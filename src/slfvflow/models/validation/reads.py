@@ -144,7 +144,9 @@ class _Uses:
         """Where the model looks for `sport`, and the value `Sport` matches nothing."""
         for place in self.texts:
             uses = self.places[place]
-            sought = [text for text in uses.get(Use.UNEQUAL, ()) if text not in uses[Use.TEXT]]
+            # A failed lookup compares nothing, so only the code shows what it could have found.
+            keys = uses.get(Sign.SIMILAR_KEY, ()) if Use.AS_KEY in uses else ()
+            sought = [t for t in (*uses.get(Use.UNEQUAL, ()), *keys) if t not in uses[Use.TEXT]]
             for text in sorted({*uses[Use.TEXT]} - {*uses.get(Use.EQUAL, ())}):
                 if meant := _misspelt_for(text, sought):
                     yield (

@@ -34,7 +34,7 @@ class PreparedFmu:
         self.setup, self._folder, self.description = setup, folder, description
         self.is_model_exchange = self.description.coSimulation is None
         self.variables = variables = Variables(self.description, setup.label, setup.parameters)
-        self.notes: list[str] = []
+        self.notes = setup.notes_on_replaced_start_values()
         """What the user should know of the values that it is given."""
         self._elements = {
             **{name: variables.parameters(name) for name in setup.parameters},

@@ -77,11 +77,16 @@ def test_a_table_is_read_before_a_run_and_after_it_and_after_an_edit(tmp_path):
     [
         (["count", "scenarios.yaml"], "scenarios.yaml: is not a study's config, so give --horizon"),
         (["count", "misspelt.yaml"], "misspelt.yaml, line 2: scenario: unknown key"),
+        (["count", "unindented.yaml"], "unindented.yaml, line 3: inputs: unknown key"),
         (["trace", "config.yaml", "243"], "the indices run from 0 to 242"),
     ],
 )
 def test_bad_input_is_refused(tmp_path, words, cause):
-    done = Folder(tmp_path).write({"misspelt.yaml": "name: x\nscenario: {}"}).command(*words)
+    files = {
+        "misspelt.yaml": "name: x\nscenario: {}",
+        "unindented.yaml": "name: x\nscenarios: {table: t.csv}\ninputs: {u: v}",
+    }
+    done = Folder(tmp_path).write(files).command(*words)
     assert done.returncode == 2 and cause in done.stderr
 
 
@@ -100,3 +105,24 @@ def test_the_shell_completes_commands_and_options_with_no_heavy_import(typed, of
     assert done.stdout.split() == offered
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in imported and not imported & {"numpy", "numba", "polars", "snakemake"}
+
+
+def test_a_tables_warning_is_printed_as_it_is(tmp_path):
+    table = "scenario,time,v\na,0,1\na,1,"
+    study = Folder(tmp_path, scenarios=FROM_A_TABLE).write({"t.csv": table})
+    lines = of_config(study, "count").stderr.splitlines()
+    assert lines and all(line.count("warning: ") == 1 for line in lines)
+
+
+def test_a_scenario_outside_a_sample_of_a_table_is_traced_with_a_note(tmp_path):
+    keys = FROM_A_TABLE | {"sample": {"count": 1}}
+    study = Folder(tmp_path, scenarios=keys).write({"t.csv": TABLE.partition("twin")[0]})
+    (slow, on_slow), (fast, on_fast) = traced(study, "slow"), traced(study, "fast")
+    assert (slow, fast) == ([0, 1], [2, 2])
+    assert (on_slow + on_fast).count("not in the study's sample") == 1
+
+
+def test_a_huge_sample_is_not_drawn_for_a_note(tmp_path):
+    study = Folder(tmp_path, scenarios={"horizon": 40, "sample": {"count": 10**10}})
+    inputs, notes = traced(study, 0)
+    assert inputs == [0] * 40 and "may not be in the study's sample" in notes

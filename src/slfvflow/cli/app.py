@@ -27,7 +27,7 @@ Horizon = Annotated[
 ]
 Quantum = Annotated[
     float | None,
-    typer.Option(min=1e-300, max=1e300, help="The seconds in a step, if the file has durations."),
+    typer.Option(min=1e-300, max=1e300, help="The seconds in a step, in place of a config's."),
 ]
 
 

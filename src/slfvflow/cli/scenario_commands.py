@@ -19,9 +19,11 @@ from slfvflow.support.errors import UserError
 if TYPE_CHECKING:
     from slfvflow.config.study import SampleConfig, Study
 
+_MOST_DRAWN_FOR_A_NOTE = 10**8
+
 
 @dataclass(frozen=True)
-class _Generated:
+class _FromGenerator:
     """The scenarios of a scenario file."""
 
     file: Path
@@ -30,7 +32,7 @@ class _Generated:
     sample: "SampleConfig | None" = None
     seed: int = 0
 
-    def count(self) -> tuple[int, int]:
+    def size_and_population(self) -> tuple[int, int]:
         """Of the scenarios that are verified, and of the whole set."""
         population = count_scenarios(compile_file(self.file, self.quantum)[1], self.horizon)
         return self.sample.size(population) if self.sample else population, population
@@ -40,55 +42,64 @@ class _Generated:
 
         generator = Generator(*compile_file(self.file, self.quantum), self.horizon)
         codes = generator.find(index)
-        if not self._is_drawn(int(index), generator.count):
-            _note(f"scenario {index} of the whole set is not in the study's sample")
+        self._note_if_not_drawn(int(index), generator.count)
         written = Document.read(self.file).data.get("definitions") or {}
         definitions = {name: spell(text) for name, text in written.items()}
         return replace(generator.inputs.resting_at_first_values(), definitions=definitions), codes
 
-    def _is_drawn(self, index: int, population: int) -> bool:
+    def _note_if_not_drawn(self, index: int, population: int) -> None:
         if not self.sample or (size := self.sample.size(population)) == population:
-            return True
-        from slfvflow.scenarios.preparation import MOST_SAMPLED
+            return
+        if size > _MOST_DRAWN_FOR_A_NOTE:
+            _note(f"scenario {index} of the whole set may not be in the study's sample")
+            return
         from slfvflow.scenarios.sampling import Sample
 
-        if size > MOST_SAMPLED:
-            raise UserError(f"scenarios.sample: is past the limit of {MOST_SAMPLED:,} scenarios")
         sample = Sample.draw(population, size, self.seed)
 
         def index_at(rank: int) -> int:
             return int(sample.indices(rank, rank + 1)[0])
 
         rank = bisect_left(range(size), index, key=index_at)
-        return rank < size and index_at(rank) == index
+        if rank == size or index_at(rank) != index:
+            _note_not_drawn(index)
 
 
 @dataclass(frozen=True)
-class _Tabled:
+class _FromTable:
     """The scenarios of a study's table."""
 
     study: "Study"
+    warns: bool = True
 
-    def count(self) -> tuple[int, int]:
+    def size_and_population(self) -> tuple[int, int]:
         from slfvflow.results.records import SetSummary
 
-        with self._sorted() as folder:
+        with self._imported_folder() as folder:
             summary = SetSummary.of(folder)
         return summary.scenarios, summary.population
 
     def find(self, name: str) -> tuple[InputSpace, Ints]:
         from slfvflow.scenarios.preparation import open_folder
 
-        with self._sorted() as folder:
+        keys = self.study.scenarios
+        with self._imported_folder() as folder:
             table = open_folder(folder)
-            return table.inputs, table.find(name)
+            try:
+                return table.inputs, table.find(name)
+            except UserError:
+                if not keys.sample:
+                    raise
+        unsampled = {"scenarios": keys.model_copy(update={"sample": None})}
+        found = _FromTable(self.study.model_copy(update=unsampled), warns=False).find(name)
+        _note_not_drawn(name)
+        return found
 
     @contextmanager
-    def _sorted(self) -> Iterator[Path]:
+    def _imported_folder(self) -> Iterator[Path]:
         """The folder that a run has made, if that is up to date, or else a temporary one."""
         from slfvflow.config.stage_settings import ScenarioSettings
-        from slfvflow.results.records import SetSummary
-        from slfvflow.scenarios.preparation import prepare
+        from slfvflow.scenarios.preparation import all_warnings, prepare
         from slfvflow.workflow.pipeline import Pipeline
         from slfvflow.workflow.staleness import current_stages
 
@@ -98,13 +109,13 @@ class _Tabled:
             if "scenarios" not in current_stages(pipeline, "plan"):
                 folder = Path(scratch, "scenarios")
                 prepare(folder, pipeline.settings(ScenarioSettings))
-            for warning in SetSummary.of(folder).warnings:
-                print(f"warning: {warning}", file=sys.stderr)
+            if self.warns:
+                sys.stderr.write(all_warnings(folder))
             yield folder
 
 
 def print_count(file: Path, horizon: int | None, quantum: float | None) -> None:
-    size, population = _scenarios_of(file, horizon, quantum).count()
+    size, population = _scenarios_of(file, horizon, quantum).size_and_population()
     print(size)
     if size < population:
         _note(f"that is the study's sample; the whole set has {population}")
@@ -122,22 +133,30 @@ def print_trace(
         _note(f"this table leaves out {' and '.join(lost)}; --declare keeps them")
 
 
-def _scenarios_of(file: Path, horizon: int | None, quantum: float | None) -> _Generated | _Tabled:
+def _scenarios_of(
+    file: Path, horizon: int | None, quantum: float | None
+) -> _FromGenerator | _FromTable:
     """With a config, the options take the place of its keys."""
     data = Document.read(file).data
-    if not isinstance(data, dict) or "inputs" in data or not data.keys() & {"name", "scenarios"}:
+    written = data if isinstance(data, dict) else {}
+    is_a_config = "scenarios" in written or ("name" in written and "inputs" not in written)
+    if not is_a_config:
         if horizon is None:
             raise UserError(f"{file}: is not a study's config, so give --horizon too")
-        return _Generated(file, horizon, quantum)
+        return _FromGenerator(file, horizon, quantum)
     from slfvflow.config.loading import load_study
 
     options = {key: value for key, value in (("horizon", horizon), ("quantum", quantum)) if value}
     study = load_study(file, {"scenarios": options} if options else None)
     keys = study.scenarios
     if not keys.generator:
-        return _Tabled(study)
+        return _FromTable(study)
     assert keys.horizon
-    return _Generated(keys.generator, keys.horizon, keys.quantum, keys.sample, study.seed)
+    return _FromGenerator(keys.generator, keys.horizon, keys.quantum, keys.sample, study.seed)
+
+
+def _note_not_drawn(label: int | str) -> None:
+    _note(f"scenario {label} of the whole set is not in the study's sample")
 
 
 def _note(text: str) -> None:

@@ -57,6 +57,12 @@ def prepare(folder: Path, settings: ScenarioSettings) -> None:
     summary.model_copy(update={"warnings": _worth_showing(heard.buffer)}).write(folder / "set.json")
 
 
+def all_warnings(folder: Path) -> str:
+    """Those that `prepare` heard, a line each."""
+    path = folder / _WARNINGS
+    return path.read_text(encoding="utf-8") if path.exists() else ""
+
+
 def _worth_showing(records: list[logging.LogRecord]) -> list[str]:
     """The first few warnings of each kind, and a count of the others.
 

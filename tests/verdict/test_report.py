@@ -11,6 +11,7 @@ from slfvflow.report import plots
 from slfvflow.scenarios.description import describe
 from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.scenarios.table.writing import scenario_csv
+from slfvflow.verdict.compared import Compared, PlottedQuantity, Response
 from slfvflow.verdict.trajectory import Trajectory, thinned
 
 NAME = "<script>alert(1)</script> $\\frac{$ & {{7*7}}"
@@ -97,3 +98,25 @@ def test_a_ramp_is_described_by_the_times_at_which_it_has_its_values():
     assert describe(inputs, [1, 0, 0, 1, 0, 0, 1, 1, 0], 1) == (
         "u=0 except 3 from 0 to 1 s, 3 at 4 s, 3 from 7 to 8 s, with ramps between"
     )
+
+
+def test_named_values_lie_in_the_order_in_which_they_were_declared():
+    inputs, declared = {"demand": ["high", "low", "normal"]}, {"demand": ["low", "normal", "high"]}
+    trajectory = Trajectory(quantum=1, inputs=inputs, outputs={}, declared=declared)
+    labels = plots.trajectory_figure(trajectory).axes[0].get_yticklabels()
+    assert [label.get_text() for label in labels] == declared["demand"]
+
+
+def test_a_pass_has_its_own_threshold_and_markers_name_their_properties():
+    trajectory = Trajectory(quantum=1, inputs={}, outputs={"x": ([0, 1], [0, 4])})
+    response = Response(trigger=0, deadline=1, must_last=False, property="b")
+    failing = Compared(quantities={"x": PlottedQuantity(levels=[0, 3])}, response=response)
+    passing = Compared(quantities={"x": PlottedQuantity(levels=[0, 5])})
+    marks = plots.Marks((), failing, (trajectory, passing), failed_at=1, first_violated="a")
+    figure = plots.trajectory_figure(trajectory, marks)
+    assert [text.get_text() for text in figure.axes[0].texts] == ["0", "3", "5"]
+    assert [text.get_text() for text in figure.legends[0].texts] == [
+        "trigger of b, at 0 s",
+        "deadline of b, at 1 s",
+        "the violation of a is certain, at 1 s",
+    ]

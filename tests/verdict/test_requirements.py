@@ -53,6 +53,7 @@ def failing(tmp_path_factory):
 def test_the_description_is_text_in_the_summary_the_report_and_junit(failing):
     assert f"  REQ-7 is violated in 4 scenarios: {TEXT}\n" in failing.printed.getvalue()
     assert "  REQ-10 holds: Two [2Jlines\n" in failing.printed.getvalue()
+    assert "  plain holds\n" in failing.printed.getvalue()
     page = html.parse(failing.results / "report.html").getroot()
     assert page.find_class("description")[0].text == TEXT
     case = ElementTree.parse(failing.results / "verdict.xml").find(".//testcase[@name='REQ-7']")
@@ -218,6 +219,7 @@ class Brittle:
     study = study_of(tmp_path, low="x < 2", other="x < 9").write({"brittle.py": model})
     verdict = study.change(simulator={"python": "brittle.py:Brittle"}).run_stages()
     assert (verdict["errors"], results_of(verdict)) == (0, {"low": "fail", "other": "inconclusive"})
+    assert "After its violation, the model failed in scenario" in study.printed.getvalue()
     junit = ElementTree.parse(study.results / "verdict.xml")
     assert junit.find(".//testcase[@name='other']/skipped") is not None
     assert (
@@ -249,3 +251,17 @@ def test_scenarios_are_put_in_the_models_time():
     assert describe(inputs, [0, 0, 0, 1, 1], 0.1) == "u=0 except 1 from 0.3 to 0.5 s (steps 3-4)"
     assert describe(inputs, [0, 0, 1], 1) == "u=0 except 1 from 2 to 3 s"
     assert describe(inputs, [0, 1] * 40, 2).endswith("1 from 118 to 120 s, and 10 more")
+
+
+def test_a_response_that_is_still_due_at_the_end_is_explained(tmp_path):
+    formula = "always(u == 2 -> // a request\n  eventually[0:1](total > 3))"
+    study = study_of(tmp_path, **{"due\x1b[2J": formula, "low": "total < 3"})
+    rule = "constraints: {calm: {never: u == 2, during: 0 to 0.5 s}}"
+    study.write({"scenarios.yaml": f"inputs: {{u: [0, 2]}}\n{rule}"})
+    study.run_stages("report")
+    advice = "the scenario ends at 1.5 s, which counts as a violation. If it should not, bound"
+    assert advice in study.printed.getvalue() and "\x1b" not in study.printed.getvalue()
+    page = (study.results / "report.html").read_text(encoding="utf-8")
+    assert advice in page and "// a request\n" in page
+    replayed = study.command("replay", "config.yaml", "1").stdout
+    assert advice in replayed and "A later run does not renew them" in replayed

@@ -1,7 +1,8 @@
 """`slfvflow replay`: one scenario from the start, as a table and a plot."""
 
 import re
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -25,12 +26,13 @@ from slfvflow.scenarios.slice import ScenarioSet
 from slfvflow.simulation.outcome import Outcome, outcome_of
 from slfvflow.support.errors import UserError
 from slfvflow.support.files import digest, write_text
+from slfvflow.support.wording import printable
 from slfvflow.verdict.compared import compared_in
 from slfvflow.verdict.trajectory import trajectory_csv, trajectory_of, units_of
 from slfvflow.workflow.pipeline import Pipeline
 from slfvflow.workflow.staleness import current_stages
 
-_MOST_PROPERTIES_PLOTTED = 4
+_MOST_PASSES_PLOTTED, _MOST_VIOLATIONS_PLOTTED = 4, 20
 
 
 def replay(pipeline: Pipeline, label: str) -> Iterator[str]:
@@ -49,39 +51,62 @@ def replay(pipeline: Pipeline, label: str) -> Iterator[str]:
         yield "  Units: " + ", ".join(f"{name} in {unit}" for name, unit in units.items())
     yield from (f"  {sentence}" for sentence in host.started.units.conversions)
     _, initial, grid, *_ = host.started
-    marks = Marks()
+    properties, marks = PropertySettings.of(pipeline.study), Marks()
+
+    def monitor_of(names: Iterable[str]) -> Monitor:
+        chosen = {"properties": {name: properties.properties[name] for name in names}}
+        settings = properties.model_copy(update=chosen)
+        return Monitor(settings, model.inputs, host.outputs, initial, grid, model.horizon)
+
     try:
         if host.outputs:
-            properties = PropertySettings.of(pipeline.study)
-            monitor = Monitor(properties, model.inputs, host.outputs, initial, grid, model.horizon)
+            monitor = monitor_of(properties.properties)
             outcome = outcome_of(monitor, run)
-            yield from _outcome_lines(monitor, outcome)
-            marks = _marks(monitor, outcome, run)
+            yield from map(printable, _outcome_lines(monitor, outcome, run))
+            marks = _marks(monitor, outcome, run, monitor_of)
     finally:  # The signals are worth a plot even if a property does not fit them.
-        save(trajectory_figure(trajectory_of(host, run), marks), plot)
+        footnote = f"replayed {time.strftime('%Y-%m-%d %H:%M')}"
+        save(trajectory_figure(trajectory_of(host, run), marks), plot, footnote)
     yield f"Wrote {table} and {plot}"
+    yield "They show the model as it is now. A later run does not renew them."
     if run.cause:
         step = min(len(run.samples) // grid.samples_a_step, len(codes) - 1)
         when = during(range(step, step + 1), grid.quantum, names_steps=False)
         raise UserError(f"{model.config.label}: failed in step {step}, {when}: {run.cause}")
 
 
-def _marks(monitor: Monitor, outcome: Outcome, run: FreshRun) -> Marks:
+def _violated(monitor: Monitor, outcome: Outcome) -> list[str]:
+    holds = outcome.judgement.holds
+    return [name for name, held in zip(monitor.names, holds, strict=True) if not held]
+
+
+def _marks(
+    monitor: Monitor, outcome: Outcome, run: FreshRun, monitor_of: Callable[[list[str]], Monitor]
+) -> Marks:
     """Of the properties that are violated, or else of the first few."""
-    _, holds, failed_at, _ = outcome.judgement
-    violated = [name for name, held in zip(monitor.names, holds, strict=True) if not held]
-    names = (violated or list(monitor.names))[:_MOST_PROPERTIES_PLOTTED]
+    violated = _violated(monitor, outcome)[:_MOST_VIOLATIONS_PLOTTED]
+    names = violated or list(monitor.names)[:_MOST_PASSES_PLOTTED]
     compared = compared_in(monitor, names, run).with_fewer_quantities()
-    return Marks(compared=compared, failed_at=failed_at if violated else None)
+    if not violated:
+        return Marks(compared=compared)
+    if len(violated) == 1:
+        return Marks(compared=compared, failed_at=outcome.judgement.failed_at)
+    times = {name: outcome_of(monitor_of([name]), run).judgement.failed_at for name in violated}
+    first = min(times, key=times.__getitem__)
+    return Marks(compared=compared, failed_at=times[first], first_violated=first)
 
 
-def _outcome_lines(monitor: Monitor, outcome: Outcome) -> Iterator[str]:
+def _outcome_lines(monitor: Monitor, outcome: Outcome, run: FreshRun) -> Iterator[str]:
     robustness, holds, failed_at, _ = outcome.judgement
     for name, margin, held in zip(monitor.names, robustness, holds, strict=True):
         if not (held and outcome.cause):
             yield f"  {'pass' if held else 'FAIL'}  {name} (robustness {margin:.6g})"
     if not all(holds):
         yield f"  The first violation is certain by {failed_at:.9g} s."
+    for name in _violated(monitor, outcome)[:_MOST_VIOLATIONS_PLOTTED]:
+        response = compared_in(monitor, [name], run).response
+        if response and (advice := response.advice_if_cut_off()):
+            yield f"  For {name}, {advice}"
     yield from (f'  The model warned: "{text}"' for text in outcome.warnings)
 
 

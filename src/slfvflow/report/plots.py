@@ -20,6 +20,7 @@ from matplotlib.ticker import EngFormatter, MaxNLocator, NullLocator
 
 from slfvflow.scenarios.inputs import Value, spell
 from slfvflow.support.files import atomic_write
+from slfvflow.support.wording import printable
 from slfvflow.verdict.audit.ranges import Range
 from slfvflow.verdict.compared import Compared, PlottedQuantity
 from slfvflow.verdict.trajectory import MOST_POINTS, Trajectory, thinned
@@ -44,6 +45,7 @@ _STYLE = {
 }
 _BESIDE: dict[str, Any] = {"color": "#8fb4dc", "linewidth": 3}
 _MARK: dict[str, Any] = {"color": GREY, "linewidth": 1, "linestyle": "--"}
+_OWN_LIMIT: dict[str, Any] = _MARK | {"color": _BESIDE["color"], "linewidth": 1.5}
 _MOMENT: dict[str, Any] = _MARK | {"linestyle": ":"}
 _TRIGGER: dict[str, Any] = {"color": AMBER, "linewidth": 1.3, "linestyle": "-."}
 _DEADLINE: dict[str, Any] = {"color": "#1d242c", "linewidth": 1.3}
@@ -66,6 +68,8 @@ class Marks(NamedTuple):
     compared: Compared = Compared()
     beside: tuple[Trajectory, Compared] | None = None
     failed_at: float | None = None
+    first_violated: str | None = None
+    """The property that `failed_at` is of, if several are violated. Markers then name theirs."""
 
 
 _NO_MARKS = Marks()
@@ -78,7 +82,9 @@ def styled() -> Iterator[None]:
 
 
 @styled()
-def save(figure: Figure, path: Path) -> None:
+def save(figure: Figure, path: Path, footnote: str = "") -> None:
+    if footnote:
+        figure.text(0.995, 0.005, footnote, ha="right", va="bottom", color=GREY, fontsize=8)
     with atomic_write(path) as scratch:
         figure.savefig(scratch, format="png", dpi=120)
 
@@ -117,6 +123,8 @@ def trajectory_figure(trajectory: Trajectory, marks: Marks = _NO_MARKS) -> Figur
         if quantity := quantities.get(name):
             is_held = quantity.is_held or (is_input and name not in trajectory.ramps)
             _draw_thresholds(axes, quantity)
+            if marks.beside and (of_the_pass := marks.beside[1].quantities.get(name)):
+                _draw_thresholds(axes, _thresholds_that_differ(of_the_pass, quantity), _OWN_LIMIT)
             _shade(axes, quantity.violated, marks.compared.period, is_held)
 
     legend: list[Artist] = [
@@ -173,8 +181,8 @@ def histogram_figure(
     figure = Figure((3.0, 1.0))
     axes = figure.subplots()
     # Where all of a bar is red, blue behind it would show at the edges.
-    with_passes = [0 if count == red else count for count, red in zip_longest(counts, violations)]
-    for heights, colour in (with_passes, BLUE), (violations, RED):
+    blue_heights = [0 if count == red else count for count, red in zip_longest(counts, violations)]
+    for heights, colour in (blue_heights, BLUE), (violations, RED):
         if any(heights):
             axes.bar(edges[:-1], heights, np.diff(edges), color=colour, align="edge", log=True)
     axes.set_ylim(bottom=0.5)
@@ -217,19 +225,26 @@ def _panels(names: list[str], units: Mapping[str, str]) -> tuple[Figure, list[Ax
 
 def _moments(marks: Marks, end: float) -> Iterator[tuple[float, str, dict[str, Any]]]:
     """The time, label and style of each vertical line. `end` is that of the scenario."""
-    failed_at = marks.failed_at
+    failed_at, first_violated = marks.failed_at, marks.first_violated
+
+    def of(name: str | None) -> str:
+        return f" of {_label(name, _LONGEST_LABEL)}" if name and first_violated else ""
+
     if response := marks.compared.response:
+        owner, deadline = of(response.property), response.deadline
         if response.trigger is not None:
-            yield response.trigger, f"trigger, at {response.trigger:.9g} s", _TRIGGER
-        deadline = response.deadline
-        label = f"{'end of its window' if response.must_last else 'deadline'}, at {deadline:.9g} s"
+            yield response.trigger, f"trigger{owner}, at {response.trigger:.9g} s", _TRIGGER
+        label = f"{'end of the window' if response.must_last else 'deadline'}{owner}"
+        label += f", at {deadline:.9g} s"
         if deadline > end * (1 + 1e-9):
             label += ", after the scenario ends"
         yield deadline, label, _DEADLINE
-        if failed_at in (response.trigger, deadline):
+        is_of_one_property = first_violated in (None, response.property)
+        if is_of_one_property and failed_at in (response.trigger, deadline):
             return
     if failed_at is not None:
-        yield failed_at, f"the violation is certain, at {failed_at:.9g} s", _MOMENT
+        label = f"the violation{of(first_violated)} is certain, at {failed_at:.9g} s"
+        yield failed_at, label, _MOMENT
 
 
 def _draw_output_or_term(
@@ -237,20 +252,32 @@ def _draw_output_or_term(
 ) -> None:
     quantity = compared.quantities.get(name, PlottedQuantity())
     times, numbers = trajectory.outputs.get(name) or quantity.curve or ([], [])
-    marker, way = "." if len(times) <= 120 else "", "steps-pre" if quantity.is_held else "default"
-    axes.plot(times, numbers, marker=marker, ms=3, drawstyle=way, **style)
+    marker = "." if len(times) <= 120 else ""
+    drawstyle = "steps-pre" if quantity.is_held else "default"
+    axes.plot(times, numbers, marker=marker, ms=3, drawstyle=drawstyle, **style)
 
 
-def _draw_thresholds(axes: Axes, quantity: PlottedQuantity) -> None:
+def _thresholds_that_differ(quantity: PlottedQuantity, other: PlottedQuantity) -> PlottedQuantity:
+    def is_shared(name: str) -> bool:
+        return np.array_equal(quantity.bounds[name], other.bounds.get(name, ()), equal_nan=True)
+
+    return PlottedQuantity(
+        levels=[level for level in quantity.levels if level not in other.levels],
+        bounds={name: each for name, each in quantity.bounds.items() if not is_shared(name)},
+    )
+
+
+def _draw_thresholds(axes: Axes, quantity: PlottedQuantity, style: dict[str, Any] = _MARK) -> None:
     """Each is named in the right margin."""
     heights = {f"{level:g}": level for level in quantity.levels}
     for level in quantity.levels:
-        axes.axhline(level, **_MARK)
+        axes.axhline(level, **style)
     for name, (times, numbers) in quantity.bounds.items():
-        axes.plot(times, numbers, **_MARK)
+        axes.plot(times, numbers, **style)
         heights[_label(name, _LONGEST_LABEL)] = numbers[-1]
+    label_style = _LABEL | {"color": style["color"]}
     for text, height in heights.items():
-        axes.annotate(text, (1, height), xycoords=axes.get_yaxis_transform(), **_LABEL)
+        axes.annotate(text, (1, height), xycoords=axes.get_yaxis_transform(), **label_style)
 
 
 def _shade(axes: Axes, stretches: list[tuple[float, float]], period: float, is_held: bool) -> None:
@@ -264,8 +291,10 @@ def _draw_input(axes: Axes, name: str, drawn: list[tuple[Trajectory, dict[str, A
     met = dict.fromkeys(value for each, _ in drawn for value in each.inputs[name])
     levels: dict[Value, Any] = {value: value for value in met}
     if any(isinstance(value, str | bool) for value in met):
+        declared = [value for value in drawn[0][0].declared.get(name, ()) if value in met]
         with_true_on_top = sorted(met, key=lambda value: value is True)
-        levels = {value: level for level, value in enumerate(with_true_on_top)}
+        from_the_bottom = dict.fromkeys([*declared, *with_true_on_top])
+        levels = {value: level for level, value in enumerate(from_the_bottom)}
         if len(levels) <= _MOST_LEVELS_NAMED:
             names = [_label(spell(value), _LONGEST_LABEL) for value in levels]
             axes.set_yticks(range(len(levels)), names, fontsize=8)
@@ -278,5 +307,5 @@ def _draw_input(axes: Axes, name: str, drawn: list[tuple[Trajectory, dict[str, A
 
 
 def _label(text: str, longest: int) -> str:
-    text = "".join(character if character.isprintable() else " " for character in text)
+    text = printable(text)
     return text if len(text) <= longest else f"{text[: longest - 1]}…"

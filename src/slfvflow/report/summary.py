@@ -21,10 +21,10 @@ from slfvflow.results.records import (
     Verdict,
 )
 from slfvflow.support.grid import Grid
-from slfvflow.support.wording import counted, duration, number, size
+from slfvflow.support.wording import counted, duration, number, printable, size
 
 _EXAMPLES_SHOWN = 3
-_CAVEATS_SHOWN = 20
+_MOST_LINES = 20
 _LONGEST_DESCRIPTION = 500
 _SECONDS_WORTH_A_TOTAL = 60
 _ORIGINS = {
@@ -102,8 +102,8 @@ def model_lines(validation: Validation, sources: Sources, is_system: bool) -> It
     if validation.converted_switches:
         places = ", ".join(validation.converted_switches)
         yield f"Switches   read as true or false, as the model has Booleans there: {places}"
-    yield from (f"Warning    {text}" for text in validation.warnings[:_CAVEATS_SHOWN])
-    if (others := len(validation.warnings) - _CAVEATS_SHOWN) > 0:
+    yield from (f"Warning    {text}" for text in validation.warnings[:_MOST_LINES])
+    if (others := len(validation.warnings) - _MOST_LINES) > 0:
         yield f"Warning    and {others:,} more, which are in check.json and in the report"
     for kind, evidence in validation.rejected.items():
         yield f"Rejected   {kind} snapshots: {evidence}"
@@ -173,6 +173,11 @@ def reuse_lines(reuse: ReuseCounts) -> Iterator[str]:
 
 
 def verdict_lines(verdict: Verdict, explanations: Explanations, config: str) -> Iterator[str]:
+    """They quote the user's names and the model's messages, which must not steer the terminal."""
+    return map(printable, _verdict_lines(verdict, explanations, config))
+
+
+def _verdict_lines(verdict: Verdict, explanations: Explanations, config: str) -> Iterator[str]:
     audited = verdict.audit.scenarios
     agreed = max(0, audited - len(verdict.audit.disagreements))
     yield (
@@ -188,8 +193,8 @@ def verdict_lines(verdict: Verdict, explanations: Explanations, config: str) -> 
     else:
         yield from _plan_finding_lines(verdict, explanations, config)
     caveats = sorted(verdict.caveats, key=lambda caveat: caveat.accepted)
-    yield from (f"  {caveat.line()}" for caveat in caveats[:_CAVEATS_SHOWN])
-    if more := caveats[_CAVEATS_SHOWN:]:
+    yield from (f"  {caveat.line()}" for caveat in caveats[:_MOST_LINES])
+    if more := caveats[_MOST_LINES:]:
         yield f"  {counted(len(more), 'more caveat')}: see verdict.json"
 
 
@@ -201,6 +206,9 @@ def _plan_finding_lines(verdict: Verdict, explanations: Explanations, config: st
     yield from map(_counterexample_line, simplified)
     yield from _violation_lines(verdict, explained)
     yield from _error_lines(verdict)
+    if crashed := next((each for each in verdict.counterexamples if each.cause), None):
+        where = f"scenario {crashed.scenario}"
+        yield f"  After its violation, the model failed in {where}: {crashed.cause}"
     if not (simplified or of_patterns):
         yield from map(_counterexample_line, examples)
     shown = (
@@ -214,26 +222,33 @@ def _plan_finding_lines(verdict: Verdict, explanations: Explanations, config: st
 
 
 def _unviolated_lines(verdict: Verdict) -> Iterator[str]:
-    """Of the properties that have a description."""
-    described = [
-        (name, each.result)
+    """Of them all, if any has a description or a note."""
+    unviolated = [
+        (name, each)
         for name, each in verdict.requirements.items()
-        if each.description and not verdict.failed_by_property[name]
+        if not verdict.failed_by_property[name]
     ]
-    for name, result in described[:_CAVEATS_SHOWN]:
-        finding = "holds" if result == "pass" else "was not violated"
-        yield f"  {name} {finding}{_description(verdict, name)}"
-    if more := described[_CAVEATS_SHOWN:]:
+    if not any(each.description or each.note for _, each in unviolated):
+        return
+    for name, each in unviolated[:_MOST_LINES]:
+        finding = "holds" if each.result == "pass" else "is inconclusive"
+        yield from _requirement_lines(verdict, name, finding)
+    if more := unviolated[_MOST_LINES:]:
         yield f"  {len(more):,} more were not violated: see verdict.json"
 
 
-def _description(verdict: Verdict, name: str) -> str:
-    """To end a line with. Line breaks and a terminal's control codes become spaces."""
+def _requirement_lines(verdict: Verdict, name: str, finding: str) -> Iterator[str]:
+    yield f"  {name} {finding}{_description_suffix(verdict, name)}"
+    if (requirement := verdict.requirements.get(name)) and requirement.note:
+        yield f"    {requirement.note}"
+
+
+def _description_suffix(verdict: Verdict, name: str) -> str:
+    """To end a line with."""
     requirement = verdict.requirements.get(name)
     if not (requirement and requirement.description):
         return ""
-    printable = "".join(each if each.isprintable() else " " for each in requirement.description)
-    text = " ".join(printable.split())
+    text = " ".join(printable(requirement.description).split())
     return (
         f": {text}" if len(text) <= _LONGEST_DESCRIPTION else f": {text[:_LONGEST_DESCRIPTION]}..."
     )
@@ -243,7 +258,7 @@ def _search_finding_lines(verdict: Verdict, search: SearchSummary, config: str) 
     stands = verdict.verdict == "fail"
     for name in filter(verdict.failed_by_property.get, verdict.failed_by_property):
         finding = "is violated" if stands else "has a violation that is in doubt"
-        yield f"  {name} {finding}{_description(verdict, name)}"
+        yield from _requirement_lines(verdict, name, finding)
     yield from _error_lines(verdict)
     examples = verdict.counterexamples[:_EXAMPLES_SHOWN]
     for example in examples:
@@ -251,8 +266,8 @@ def _search_finding_lines(verdict: Verdict, search: SearchSummary, config: str) 
         if example.cause:
             yield f"    after which the model failed: {example.cause}"
     closest = {}
-    for name, each in list(search.closest.items())[:_CAVEATS_SHOWN]:
-        description = _description(verdict, name)
+    for name, each in list(search.closest.items())[:_MOST_LINES]:
+        description = _description_suffix(verdict, name)
         if math.isinf(each.margin):
             yield f"  {name} was not violated, and had no finite margin to follow{description}"
             yield "    A property that bounds a number, such as a count or a load, guides a search."
@@ -276,8 +291,10 @@ def _violation_lines(verdict: Verdict, explained: dict[str, Explanation]) -> Ite
     for names in alike.values():
         for name in names:
             scenarios = counted(verdict.failed_by_property[name], "scenario")
-            yield f"  {name} is violated in {scenarios}{_description(verdict, name)}"
+            yield from _requirement_lines(verdict, name, f"is violated in {scenarios}")
         if names[0] in explained:
+            if len(names) > 1:
+                yield f"    For each of these {len(names):,} properties:"
             yield from _explanation_lines(explained[names[0]])
 
 
@@ -289,7 +306,9 @@ def _counterexample_line(example: Counterexample) -> str:
 
 def _explanation_lines(explanation: Explanation) -> Iterator[str]:
     for pattern in explanation.patterns:
-        yield f"    {pattern.line()}"
+        first, *others = pattern.conditions or [pattern.text]
+        yield f"    {pattern.counts()} where {first}"
+        yield from (f"      and {condition}" for condition in others)
         yield f"      as in scenario {pattern.example}: {pattern.inputs}"
     yield f"    {explanation.statement}"
 

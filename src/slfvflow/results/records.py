@@ -482,9 +482,14 @@ class Pattern(Part):
     inputs: str
     """Those of the example."""
     nearest_pass: int | str | None
+    conditions: list[str] = []
+    """The parts of `text`. Empty in the results of earlier releases."""
+
+    def counts(self) -> str:
+        return f"{self.failed:,} failed and {self.passed:,} passed"
 
     def line(self) -> str:
-        return f"{self.failed:,} failed and {self.passed:,} passed where {self.text}"
+        return f"{self.counts()} where {self.text}"
 
 
 class Explanation(Part):

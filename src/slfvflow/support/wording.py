@@ -27,6 +27,11 @@ def some_names(names: list[str], most: int = _MOST_NAMED) -> str:
     return f"{named} and {len(rest):,} more" if rest else named
 
 
+def printable(text: str) -> str:
+    """Line breaks and a terminal's control codes become spaces."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
 def changed(names: list[str]) -> str:
     more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
     verb = "have" if len(names) > 1 else "has"

@@ -7,12 +7,13 @@ import numpy as np
 from slfvflow.models.model import FreshRun
 from slfvflow.models.processes.host import Host
 from slfvflow.scenarios.description import input_columns
-from slfvflow.scenarios.inputs import Value
+from slfvflow.scenarios.inputs import InputSpace, Value
 from slfvflow.support.arrays import Floats
 from slfvflow.support.csv_text import Row, csv_text
 from slfvflow.support.files import Part
 
 MOST_POINTS = 600
+_MOST_DECLARED = 100
 
 Curve = tuple[list[float], list[float]]
 """Times, and the values then."""
@@ -27,6 +28,8 @@ class Trajectory(Part):
     outputs: dict[str, Curve]
     ramps: tuple[str, ...] = ()
     units: dict[str, str] = {}
+    declared: dict[str, list[Value]] = {}
+    """The first few values of each input that has named ones, in the order of the user's file."""
 
     def of_signals(self, names: list[str]) -> "Trajectory":
         inputs = {name: self.inputs[name] for name in names if name in self.inputs}
@@ -49,7 +52,13 @@ def trajectory_of(host: Host, run: FreshRun) -> Trajectory:
         outputs=outputs,
         ramps=space.ramps,
         units=units_of(host),
+        declared={name: values for name in inputs if (values := _named_values(space, name))},
     )
+
+
+def _named_values(space: InputSpace, name: str) -> list[Value]:
+    values = list(dict.fromkeys(space.column(name)))
+    return values[:_MOST_DECLARED] if any(isinstance(each, str) for each in values) else []
 
 
 def units_of(host: Host) -> dict[str, str]:

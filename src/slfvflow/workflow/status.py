@@ -167,7 +167,7 @@ def status_lines(pipeline: Pipeline) -> Iterator[str]:
     if "verdict" in current:
         verdict = Verdict.read(results.verdict)
         yield f"{verdict.verdict.upper()}: {verdict.statement}"
-        yield from (f"  Caveat: {caveat.text}" for caveat in verdict.caveats)
+        yield from (f"  {caveat.line()}" for caveat in verdict.caveats)
 
 
 def _status_of_search(pipeline: Pipeline, is_finished: bool) -> Status:

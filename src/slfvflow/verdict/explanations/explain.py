@@ -56,9 +56,11 @@ def explanation_of(cases: Cases, sides: Sides, quantum: float, seed: int) -> Exp
     for conditions, rows in search.patterns():
         example = cases.simplest(rows & left)
         nearest = cases.nearest(example, passes)
+        in_words = [each.words(quantum) for each in conditions]
         patterns.append(
             Pattern(
-                text="; and ".join(each.words(quantum) for each in conditions),
+                text="; and ".join(in_words),
+                conditions=in_words,
                 formula=" and ".join(each.formula(quantum) for each in conditions),
                 failed=int((rows & sides.failing).sum()),
                 passed=int((rows & sides.passing).sum()),

@@ -35,6 +35,8 @@ _WORTHY_SHARE = 0.15
 be worth this share of all the failures."""
 _LEAST_SHARE = 0.01
 _WORTH_WITH_ONE_MORE_CONDITION = 0.97
+_WORTH_OF_A_LONGER_ROUGH_PATTERN = 0.8
+"""A pattern that matches passes is only a hint, so a further condition must gain much."""
 _FALSE_ALARMS = 0.01
 
 
@@ -126,7 +128,7 @@ class Search:
     def _pruned(
         self, rows_of: dict[Condition, Bools], conditions: Conditions, strictness: float
     ) -> Found:
-        """Without any condition that only suited the draw."""
+        """Without any condition that only suited the draw, or adds little to a rough pattern."""
         rows = [rows_of[each] for each in conditions]
         subsets = (
             [n for n in range(len(rows)) if chosen >> n & 1] for chosen in range(1, 2 ** len(rows))
@@ -135,7 +137,16 @@ class Search:
             Found(tuple(conditions[n] for n in subset), np.all([rows[n] for n in subset], axis=0))
             for subset in subsets
         ]
-        return max(options, key=lambda found: self._worth(found, strictness))
+
+        def worth_to_a_reader(found: Found) -> float:
+            worth, (_, passes) = self._worth(found, strictness), self._counts(found)
+            further_conditions = len(found.conditions) - 1
+            is_rough = passes > 0 and worth > 0
+            return (
+                worth * _WORTH_OF_A_LONGER_ROUGH_PATTERN**further_conditions if is_rough else worth
+            )
+
+        return max(options, key=worth_to_a_reader)
 
     def _is_no_accident(self, found: Found, pool: "_CandidatePool") -> bool:
         """By the chance of these counts if failures fell at random, times the patterns tried.

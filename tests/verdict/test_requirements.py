@@ -265,3 +265,12 @@ def test_a_response_that_is_still_due_at_the_end_is_explained(tmp_path):
     assert advice in page and "// a request\n" in page
     replayed = study.command("replay", "config.yaml", "1").stdout
     assert advice in replayed and "A later run does not renew them" in replayed
+
+
+def test_a_premise_that_holds_only_at_the_very_end_is_a_caveat(tmp_path):
+    late, timely = (f"always(count(u == 2) == {times} -> next(total > -1))" for times in (3, 2))
+    verdict = study_of(tmp_path, late=late, timely=timely).run_stages()
+    found = verdict["requirements"]
+    assert (found["late"]["caveats"], found["timely"]["caveats"]) == (["window"], [])
+    assert [each["scenarios"] for each in found["late"]["premises"]] == [1]
+    assert verdict["verdict"] == "inconclusive"

@@ -16,5 +16,6 @@ class Particular(StrEnum):
     HELPING_EDGE = "an edge that helps must be seen"
     LIMBS = "limbs for"
     """Followed by a digest of the inputs' values."""
+    PREMISE_IN_TIME = "whether a premise held in time"
     RESTING_AS_IN_A_TABLE = "inputs rest as in a table"
     TIME_ZERO_BESIDE_AN_INPUT = "time 0 beside an input"

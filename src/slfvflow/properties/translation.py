@@ -1,5 +1,6 @@
 """From the formula of one property to rows: its result, and whether each premise ever held."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -62,6 +63,13 @@ class TranslatedPart(NamedTuple):
     """Where an operator reads its operands in two ways, as `iff` does, they come twice."""
 
 
+class PremiseRows(NamedTuple):
+    text: str
+    held: Row
+    held_in_time: Row | None
+    """Whether it held early enough for its conclusion to be judged. None if that needs no test."""
+
+
 class Translation:
     """A name or a window that does not fit raises ExpressionError."""
 
@@ -112,7 +120,7 @@ class Translation:
             last += 1
         return first, last
 
-    def premises(self) -> Iterator[tuple[str, Row]]:
+    def premises(self) -> Iterator[PremiseRows]:
         """Each premise as written, and whether it held anywhere that its implication applied."""
         return self._premises(self._formula, self._operators.true, self._top)
 
@@ -121,7 +129,7 @@ class Translation:
 
     def _premises(
         self, formula: Formula, applies: Bounds, context: _Context
-    ) -> Iterator[tuple[str, Row]]:
+    ) -> Iterator[PremiseRows]:
         """`applies` is true at the samples where `formula` is asked for."""
         if not any(part.operator == "implies" for part in formula.parts()):
             return
@@ -132,7 +140,11 @@ class Translation:
             held = applies = operators.connect("and", applies, premise)
             if not context.outermost:
                 held = operators.back("once", (0, FOREVER), applies)
-            yield formula.premise, held.low
+            in_time = None
+            if not context.outermost and (delay := self._delay_of_conclusion(formula)):
+                self.particulars.add(Particular.PREMISE_IN_TIME)
+                in_time = operators.back("once", (delay, FOREVER), applies).low
+            yield PremiseRows(formula.premise, held.low, in_time)
             yield from self._premises(formula.operands[1], applies, context)
             return
         operand_context = context if operator in CONNECTIVES else context.nested()
@@ -141,6 +153,27 @@ class Translation:
             yield from self._premises(
                 operand, operand_applies, operand_context.of_operand(operator, number)
             )
+
+    def _delay_of_conclusion(self, implication: Formula) -> int:
+        """The samples that must follow a premise, or the conclusion holds whatever the model does.
+
+        Where every `always` has a bound, the caveat on windows tells of too short a scenario.
+        """
+        windows = (part.window for part in self._formula.parts() if part.operator == "always")
+        applies_to_the_end = any(math.isinf(window.last) for window in windows)
+        return self._samples_until_judged(implication.operands[1]) if applies_to_the_end else 0
+
+    def _samples_until_judged(self, formula: Formula) -> int:
+        delays = map(self._samples_until_judged, formula.operands)
+        match formula.operator:
+            case "next" | "always":
+                first, _ = self._span(formula, self._top.nested())
+                return first + min(delays)
+            case "and":
+                return min(delays)
+            case "or" | "implies":
+                return max(delays)
+        return 0
 
     def _where_operand_applies(
         self, formula: Formula, number: int, applies: Bounds, context: _Context

@@ -57,8 +57,11 @@ class VerdictInputs:
 
     def premises_of(self, name: str) -> list[tuple[int, str]]:
         """The number and the text of each."""
-        numbered = enumerate(self.monitor.premises)
-        return [(number, text) for number, (owner, text) in numbered if owner == name]
+        return [
+            (number, text)
+            for number, (owner, text) in enumerate(self.monitor.premises)
+            if owner == name and number not in self.monitor.premises_in_time
+        ]
 
     def caveats(self) -> list[Caveat]:
         found = [
@@ -117,6 +120,13 @@ class VerdictInputs:
                     text=f"Property '{name}' may be vacuous: its premise `{premise}` never held in "
                     f"{where}.",
                 )
+            for premise in self._premises_met_too_late(name):
+                yield Caveat(
+                    kind="window",
+                    properties=[name],
+                    text=f"Property '{name}' may be vacuous: its premise `{premise}` held only so "
+                    "near a scenario's end that its conclusion was never judged.",
+                )
             if name in self.survey.never_finite and self._has_unexplained_vacuity(
                 name, outruns, unmet
             ):
@@ -126,6 +136,13 @@ class VerdictInputs:
                     text=f"Property '{name}' may be vacuous: its robustness is infinite in every "
                     f"scenario{tried}.",
                 )
+
+    def _premises_met_too_late(self, name: str) -> Iterator[str]:
+        held = self.premises_held
+        for in_time, at_any_time in self.monitor.premises_in_time.items():
+            owner, text = self.monitor.premises[in_time]
+            if owner == name and at_any_time in held and in_time not in held:
+                yield text
 
     def _has_unexplained_vacuity(self, name: str, outruns: bool, unmet: list[str]) -> bool:
         """For a property whose robustness is always infinite.

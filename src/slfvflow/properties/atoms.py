@@ -17,7 +17,7 @@ from slfvflow.properties.leaves import LeafRows
 from slfvflow.properties.operators import Bounds, Operators
 from slfvflow.properties.program import Op, Row
 from slfvflow.scenarios.constraints.expressions import exact
-from slfvflow.scenarios.inputs import text_beside_its_number
+from slfvflow.scenarios.inputs import why_never_equal
 
 _ARITHMETIC = {
     "negative": Op.NEGATE,
@@ -188,7 +188,7 @@ class Atoms:
                 return self._has_value(side, other)
         self._require_comparable(left, right)
         self._require_comparable(right, left)
-        if cause := text_beside_its_number(self._plain_values(left), self._plain_values(right)):
+        if cause := why_never_equal(self._plain_values(left), self._plain_values(right)):
             raise ExpressionError(cause)
         same_name = self._emit(Op.SAME, self._enum_index(left), self._enum_index(right))
         if not (self._may_be_a_number(left) and self._may_be_a_number(right)):

@@ -89,15 +89,15 @@ def share_left(part: int, parts: int) -> float:
     return (parts - 1 - part % parts) / parts
 
 
-def text_beside_its_number(one: Iterable[object], other: Iterable[object]) -> str | None:
+def why_never_equal(one: Iterable[object], other: Iterable[object]) -> str | None:
     """Why two things with these values are not to be compared: one has "1" where the other has 1.
 
     Where either has both, the two are meant to differ.
     """
     sides = set(one), set(other)
-    for texts, numbers in sides, sides[::-1]:
-        for text in sorted(each for each in texts - numbers if isinstance(each, str)):
-            if _PLAIN_NUMBER.fullmatch(text) and Fraction(text) in numbers - texts:
+    for side, other_side in sides, sides[::-1]:
+        for text in sorted(each for each in side - other_side if isinstance(each, str)):
+            if _PLAIN_NUMBER.fullmatch(text) and Fraction(text) in other_side - side:
                 return (
                     f"the text '{text}' never equals the number {text}; write both with quotes, "
                     "or both without"

@@ -1,7 +1,7 @@
 """What every driver is given, and what it offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
@@ -59,6 +59,11 @@ class Setup:
         """Likewise, all that is set before initialisation."""
         inputs = self.inputs.assignment(first) if self.first_input else {}
         return self.parameters_for(first) | inputs
+
+    def note_returned(self, names: Iterable[str]) -> None:
+        """Once, and only if some outputs may not be recorded."""
+        if self.outputs and not (file := self.scratch / RETURNED_FILE).exists():
+            file.write_text("\n".join(names), "utf-8", "replace")
 
     def notes_on_replaced_start_values(self) -> list[str]:
         return [

@@ -12,7 +12,6 @@ from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 from slfvflow.models.drivers.base import (
-    RETURNED_FILE,
     Breakdown,
     Driver,
     Failure,
@@ -85,8 +84,7 @@ class CommandDriver(Driver):
         for name in recorded.values():
             if name not in names:
                 raise UserError(f"{setup.label}: has no output '{name}'; {suggest(name, names)}")
-        if setup.outputs and not (returned := setup.scratch / RETURNED_FILE).exists():
-            returned.write_text("\n".join(names), "utf-8", "replace")
+        setup.note_returned(names)
         offered = {offer[1]: offer[2] for offer in offers if offer}
         self.outputs = tuple(recorded)
         at_zero = {name: offered[own] for name, own in recorded.items() if own in offered}

@@ -21,7 +21,6 @@ from typing import Any, NamedTuple
 from slfvflow.models.drivers.base import (
     CALLBACKS_FILE,
     OUTPUTS_FILE,
-    RETURNED_FILE,
     Driver,
     Failure,
     Recorder,
@@ -210,8 +209,7 @@ class PythonDriver(Driver):
                 raise Failure(f"step returned no '{variable}'; {suggest(variable, result)}")
         if not self.outputs:
             (self._setup.scratch / OUTPUTS_FILE).write_text(json.dumps(list(recorded)))
-        if selected and not (returned := self._setup.scratch / RETURNED_FILE).exists():
-            returned.write_text("\n".join(result), "utf-8", "replace")
+        self._setup.note_returned(result)
         self.outputs, self._variables = tuple(recorded), tuple(recorded.values())
         first, *others = self._variables
         self._pick = itemgetter(first, *others) if others else lambda result: (result[first],)

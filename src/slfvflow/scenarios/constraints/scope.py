@@ -30,7 +30,7 @@ from slfvflow.scenarios.constraints.expressions import (
     constant,
     simplest,
 )
-from slfvflow.scenarios.inputs import text_beside_its_number
+from slfvflow.scenarios.inputs import why_never_equal
 from slfvflow.support.errors import suggest
 
 MOST_SIZE = 2_000
@@ -261,7 +261,7 @@ def _refuse_text_beside_its_number(left: Expression, right: Expression) -> None:
     can_list_values = is_checkable(left) and is_checkable(right)
     if not ((left.named_values or right.named_values) and can_list_values):
         return
-    if cause := text_beside_its_number(possible_values(left), possible_values(right)):
+    if cause := why_never_equal(possible_values(left), possible_values(right)):
         raise ExpressionError(cause)
 
 

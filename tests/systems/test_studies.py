@@ -75,9 +75,9 @@ def test_a_coarse_coupling_that_causes_or_hides_a_failure_is_inconclusive(
     assert "with the components coupled every 0.5 s" in verdict["statement"]
 
 
-def test_the_finer_test_holds_inputs_at_their_extremes_where_there_is_no_margin(tmp_path):
-    folder = study(tmp_path, step=0.5, bound=10)
-    shutil.copy(FIXTURES / "components.py", tmp_path)
+def guarded_plant(path, step):
+    folder = study(path, step, bound=10)
+    shutil.copy(FIXTURES / "components.py", path)
     folder.config["simulator"] |= {
         "system": {
             "components": {"plant": {"fmu": "plant"}, "guard": {"python": "components.py:Trip"}},
@@ -86,6 +86,11 @@ def test_the_finer_test_holds_inputs_at_their_extremes_where_there_is_no_margin(
         "inputs": {"u": "plant.u"},
         "outputs": ["guard.trip"],
     }
+    return folder
+
+
+def test_the_finer_test_holds_inputs_at_their_extremes_where_there_is_no_margin(tmp_path):
+    folder = guarded_plant(tmp_path, step=0.5)
     folder.write({"scenarios.yaml": "inputs: {u: [0, 0.2, 1, 0.5, 0.1]}"})
     verdict = folder.change(properties={"bounded": "always(not guard.trip)"}).run_stages()
     assert verdict["verdict"] == "inconclusive"
@@ -94,16 +99,7 @@ def test_the_finer_test_holds_inputs_at_their_extremes_where_there_is_no_margin(
 
 @pytest.mark.parametrize("formula", ["always(not guard.trip)", "always(guard.trip < 0.5)"])
 def test_a_default_step_is_a_caveat_where_no_margin_guides_the_finer_test(tmp_path, formula):
-    folder = study(tmp_path, step=None, bound=10)
-    shutil.copy(FIXTURES / "components.py", tmp_path)
-    folder.config["simulator"] |= {
-        "system": {
-            "components": {"plant": {"fmu": "plant"}, "guard": {"python": "components.py:Trip"}},
-            "connections": ["plant.y -> guard.level"],
-        },
-        "inputs": {"u": "plant.u"},
-        "outputs": ["guard.trip"],
-    }
+    folder = guarded_plant(tmp_path, step=None)
     folder.write({"scenarios.yaml": "inputs: {u: [0, 0.1, 0.2]}"})
     (caveat,) = folder.change(properties={"bounded": formula}).run_stages()["caveats"]
     assert caveat["kind"] == "step" and "the same margin in every scenario" in caveat["text"]

@@ -65,6 +65,7 @@ def study(tmp_path, monkeypatch):
     return Counting(tmp_path, monkeypatch)
 
 
+DESCRIBED = {"formula": "always(x < 1.1)", "description": "It is safe.", "accept": ["premise"]}
 NOTHING, EVERYTHING = "nothing", "everything"
 REPLANNED = [
     {"campaigns": {"slices": 5}},
@@ -78,10 +79,14 @@ CASES = {
         {"simulator": {"record": "never"}},
         [{"properties": {"bounded": "always ((x<1.1))  // as agreed"}}],
     ),
-    "`strict`, `jobs`, or `audit`, `check`, `tolerance` or `record` under `simulator`": (
+    "`strict`, `jobs`, a property's `description` or `accept`, or `audit`, `check`, `tolerance` "
+    "or `record` under `simulator`": (
         NOTHING,
         {},
-        [{"strict": True, "jobs": 3, "simulator": {"tolerance": 1e-9, "record": "never"}}],
+        [
+            {"strict": True, "jobs": 3, "simulator": {"tolerance": 1e-9, "record": "never"}},
+            {"properties": {"bounded": DESCRIBED}},
+        ],
     ),
     "`slices`, `balance`, `order`, `memory`, `planner`, `costs` or `seed`": (
         NOTHING,

@@ -55,6 +55,7 @@ def python_study(path, expression, inputs, parameters):
         ("given.get('wind'.title(), 0)", "wind: [0, 9]", {}, "takes its default for Wind"),
         ("given['v'] if 'v' in given else 0", "speed: [9]", {}, "takes its default for v"),
         ("given['u'] * self.options.get('cap', 1)", "u: [1]", {"options": {"capp": 9}}, "capp"),
+        ("given['u'] * self.options.get('kp', 1)", "u: [1]", {"options": {"Kp": 9}}, "for kp"),
         ("all(given.values())", "heater: [aus, an]", {}, "heater as true or false"),
         ("given['u'] if self.guard else 0", "u: [1]", {"guard": "N"}, "guard as true or false"),
         ("given['gear'] == 1", "gear: ['1', '2']", {}, "which its text '1' never equals"),
@@ -108,6 +109,15 @@ def test_the_model_never_gets_a_value_that_the_user_did_not_write(tmp_path):
     study = python_study(tmp_path / "study", notes_values, "u: [3]", {"gain": 8.5, "guard": True})
     study.run_stages()
     assert set(seen.read_text().splitlines()) == {"8.5 True 3"}
+
+
+def test_an_integer_among_a_components_own_parameters_is_tried_as_a_float(tmp_path):
+    study = python_study(tmp_path, "given['u'] * type(self.gain)(0.5 + self.gain)", "u: [1]", {})
+    system = {"components": {"c": {"python": "chaos.py:Chaos", "parameters": {"gain": 20}}}}
+    names = {"inputs": {"u": "c.u"}, "outputs": {"x": "c.x"}}
+    study.change(simulator={"python": None, "system": system, "communication_step": 0.5, **names})
+    (caveat,), _ = said_of(study)
+    assert "the integers of 'c.gain'" in caveat
 
 
 def test_an_input_that_is_kept_from_the_model_gets_none(tmp_path):

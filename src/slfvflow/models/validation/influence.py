@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from slfvflow.config.system_keys import SystemConfig
 from slfvflow.models.comparison import first_difference
 from slfvflow.models.model import FreshRun, Model
 from slfvflow.models.processes.host import Host
@@ -97,9 +98,9 @@ class _Change(NamedTuple):
 
 class _InfluenceTest:
     def __init__(self, host: Host, seconds: float) -> None:
-        self._host, self._model = host, host.model
+        self._host, self._model = host, _with_integers_of_components_on_top(host.model)
         self._deadline = time.monotonic() + seconds
-        self._fixed = _fixed_parameters(host.model)
+        self._fixed = _fixed_parameters(self._model)
         space = host.model.inputs
         self.choices = {name: [value] for name, value in self._fixed.items()}
         """The values that the study has for each name."""
@@ -237,6 +238,24 @@ class _PairInputs:
         return replace(
             self._model, config=config.model_copy(update={"parameters": left}), inputs=space
         )
+
+
+def _with_integers_of_components_on_top(model: Model) -> Model:
+    """The same system, with those of its Python components moved to `simulator.parameters`."""
+    system = model.config.system
+    if not isinstance(system, SystemConfig):
+        return model
+    components, on_top = dict(system.components), dict(model.config.parameters)
+    for name, component in system.components.items():
+        own = component.parameters
+        integers = [key for key in own if component.python and _is_small_integer(own[key])]
+        on_top |= {f"{name}.{key}": own[key] for key in integers}
+        others = {key: value for key, value in own.items() if key not in integers}
+        components[name] = component.model_copy(update={"parameters": others})
+    if on_top.keys() == model.config.parameters.keys():
+        return model
+    keys = {"system": system.model_copy(update={"components": components}), "parameters": on_top}
+    return replace(model, config=model.config.model_copy(update=keys))
 
 
 def _fixed_parameters(model: Model) -> _Row:

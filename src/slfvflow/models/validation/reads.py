@@ -104,7 +104,8 @@ class _Uses:
         if advice := self.places[unread].get(Sign.ADVICE_IF_UNREAD):
             return advice[0]
         missed = [place.key for place in self.missed if place.is_in_same_mapping(unread)]
-        alike = get_close_matches(unread.key, missed)
+        by_folded = {key.casefold(): key for key in missed}
+        alike = [by_folded[each] for each in get_close_matches(unread.key.casefold(), by_folded)]
         if unread.mapping == "input" and missed:
             return advice_on_default((alike or missed)[0])
         return f"takes its default for {alike[0]}; correct the key" if alike else None

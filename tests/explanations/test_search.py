@@ -176,3 +176,9 @@ def test_random_failures_get_no_pattern(share):
 
 def test_without_a_pass_there_is_nothing_to_separate():
     assert "no pass" in explained(np.ones(COUNT, bool)).statement
+
+
+def test_a_rough_pattern_takes_no_condition_that_gains_little():
+    chance = np.where(park[:, 7], np.where(mass >= 1150, 0.9, 0.65), 0)
+    explanation = explained(np.random.RandomState(2).rand(COUNT) < chance)
+    assert explanation.patterns[0].conditions == ["gear is park from 7 to 8 s"]

@@ -140,10 +140,11 @@ def trajectory_figure(trajectory: Trajectory, marks: Marks = _NO_MARKS) -> Figur
             for axes in panels:
                 axes.axvline(time, **line_style)
     if legend:
+        has_long_labels = marks.first_violated is not None
         figure.legend(
             handles=legend,
             loc="outside upper right",
-            ncols=3 if len(legend) > 4 else 4,
+            ncols=2 if has_long_labels else 3 if len(legend) > 4 else 4,
             frameon=False,
         )
     return figure

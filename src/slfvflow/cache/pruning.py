@@ -10,10 +10,10 @@ from slfvflow.cache.study_cache import SECONDS_WORTH_KEEPING, StudyCache
 from slfvflow.support.files import remove
 
 
-def prune_cache(cache: StudyCache, scenarios_in_common: Mapping[str, int]) -> None:
-    """`scenarios_in_common` is by the name of an earlier partition: see `_is_covered`."""
+def prune_cache(cache: StudyCache, carried_over: Mapping[str, int]) -> None:
+    """`carried_over` has, for each earlier partition, how many scenarios this run took from it."""
     for journals in cache.journals.of_other_partitions():
-        if _is_covered(journals.partition, scenarios_in_common):
+        if _was_carried_over(journals.partition, carried_over):
             remove(journals.folder)
             for recording in journals.partition.recordings():
                 remove(recording)
@@ -22,16 +22,15 @@ def prune_cache(cache: StudyCache, scenarios_in_common: Mapping[str, int]) -> No
             remove(folder)
 
 
-def _is_covered(earlier: Partition, scenarios_in_common: Mapping[str, int]) -> bool:
-    """Whether the current partition has every scenario of the shards that `earlier` had begun.
+def _was_carried_over(earlier: Partition, carried_over: Mapping[str, int]) -> bool:
+    """Whether this run took from `earlier` every scenario of the shards that it had begun.
 
-    Their samples, and their outcomes for the current properties, have then all been copied. Each
-    current shard counted the scenarios that it has in common with `earlier` as it did the copying.
-    It counted none if the outcomes no longer hold (`EarlierPartition.outcomes_still_hold`).
+    `ShardCache._carry_over` takes a scenario by copying any samples and outcome that it has, and
+    counts it. One whose outcome no longer holds does not count.
     """
     extents = (read_extent(earlier, shard) for shard in earlier.begun_shards())
     begun_scenarios = sum(extent.scenarios for extent in extents if extent)
-    return scenarios_in_common.get(earlier.name) == begun_scenarios
+    return carried_over.get(earlier.name) == begun_scenarios
 
 
 def _folders_of_earlier_work(cache: StudyCache) -> list[Path]:

@@ -74,8 +74,8 @@ class ShardCache:
         """By rank in the shard, whether the scenario has an outcome."""
         self.done[self._journal.earlier.records["rank"]] = True
         self._counts = Counter(kept=len(self._journal.earlier))
-        self._scenarios_in_common: Counter[str] = Counter()
-        """With each earlier partition. The verdict adds them up for `prune_cache`."""
+        self._carried_over: Counter[str] = Counter()
+        """The scenarios taken from each earlier partition. `prune_cache` gets their sums."""
         self._seconds_to_simulate = np.zeros(len(self.done))
         """By rank, what it once took. An outcome judged from a recording keeps that cost."""
 
@@ -84,7 +84,7 @@ class ShardCache:
         return self._journal.progress
 
     def counts(self) -> ReuseCounts:
-        return ReuseCounts(**self._counts, carried_over=self._scenarios_in_common)
+        return ReuseCounts(**self._counts, carried_over=self._carried_over)
 
     def reuse(self, campaign: Segments) -> list[Outcomes]:
         """Journal the outcomes that other partitions have, and those that recordings give.
@@ -147,7 +147,7 @@ class ShardCache:
             if with_samples:
                 self._copy_samples(overlap)
             if earlier.outcomes_still_hold:
-                self._scenarios_in_common[earlier.partition.name] += len(overlap.ranks)
+                self._carried_over[earlier.partition.name] += len(overlap.ranks)
                 if not self.done[overlap.ranks].all():
                     yield from self._copy_outcomes(overlap)
 

@@ -7,7 +7,16 @@ from pydantic import AfterValidator, BeforeValidator, Field, WrapSerializer
 from slfvflow.config.document import Section
 
 CaveatKind = Literal[
-    "premise", "window", "vacuous", "warning", "step", "samples", "snapshots", "inherited", "units"
+    "premise",
+    "window",
+    "vacuous",
+    "warning",
+    "values",
+    "step",
+    "samples",
+    "snapshots",
+    "inherited",
+    "units",
 ]
 
 _LONGEST_DESCRIPTION = 10_000

@@ -71,7 +71,7 @@ class VerdictInputs:
             *self._on_units_assumed(),
             *self._on_units_compared(),
             *self._on_lost_values(),
-            *(Caveat(kind="warning", text=text) for text in self.doubts),
+            *(Caveat(kind="values", text=text) for text in self.doubts),
             *self._on_the_model(),
             *self._on_an_untested_coupling(),
             *self._on_the_last_event(),

@@ -82,6 +82,7 @@ def test_a_slip_that_the_model_shows_is_a_caveat(tmp_path, expression, inputs, p
     ("expression", "inputs", "parameters", "said"),
     [
         ("{**given}['u']", "u: [0, 1], v: [0, 1]", {}, "Changing 'v' changed no output in 24"),
+        ("type(given['u'])(given['u'] + 0.5)", "u: {from: 2, to: 4, levels: 3}", {}, "as integers"),
         ("given['m'] in ('gear2', 'gear3')", "m: [gear1, gear2]", {}, None),
         ("{'sport': 3, 'sports': 2}.get(given['m'], 1)", "m: [eco, sport]", {}, None),
         ("given['m'] == 'mode_b'", "m: [mode_a]", {}, None),
@@ -118,6 +119,13 @@ def test_an_integer_among_a_components_own_parameters_is_tried_as_a_float(tmp_pa
     study.change(simulator={"python": None, "system": system, "communication_step": 0.5, **names})
     (caveat,), _ = said_of(study)
     assert "the integers of 'c.gain'" in caveat
+
+
+def test_a_tables_capitals_become_booleans_with_a_line(tmp_path):
+    study = python_study(tmp_path, "given['door'] == 'TRUE'", "", {})
+    study.write({"t.csv": "scenario,step,door\na,0,FALSE\na,1,TRUE\n"})
+    study.change(scenarios={"generator": None, "table": "t.csv"}).run_stages()
+    assert "TRUE and FALSE in door are read as Booleans" in study.printed.getvalue()
 
 
 def test_an_input_that_is_kept_from_the_model_gets_none(tmp_path):

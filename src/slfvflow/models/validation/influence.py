@@ -45,12 +45,15 @@ def find_influence(
     skipped = (None, *reads.unread_inputs)
     names = [name for name, variable in variables.items() if variable not in skipped]
     changes = [_Change(name) for name in names if len(test.choices[name]) > 1]
+    has_python = bool(config.python or config.system)
     retypings = [
         _Change(name, to_floats=True)
         for name in names
-        if _without_component(str(variables[name])) in reads.float_arguments
-        and all(map(_is_small_integer, test.choices[name]))
+        if has_python and all(map(_is_small_integer, test.choices[name]))
     ]
+    declared_floats = {
+        name for name in names if _without_component(str(variables[name])) in reads.float_arguments
+    }
     # A slow model gets only the beginnings of scenarios.
     steps = max(1, timings.steps_in(seconds / (len(changes) + len(retypings) + 1)))
     if has_time := timings.steps_in(seconds) > 0:
@@ -59,15 +62,21 @@ def find_influence(
         test.try_pairs([*changes, *retypings], beginnings[:_FIRST_PAIRS])
         test.try_pairs(changes, beginnings[_FIRST_PAIRS:])
     pairs = {each.name: test.pairs[each] for each in changes if each not in test.responded}
-    untried = [each.name for each in retypings if not test.pairs[each]]
+    untried = [e.name for e in retypings if e.name in declared_floats and not test.pairs[e]]
+    sensitive = [each.name for each in retypings if each in test.with_other_outputs]
     caveats = [
-        f"The model gets the integers of '{each.name}' where it declares a float, and gives other "
+        f"The model gets the integers of '{name}' where it declares a float, and gives other "
         "outputs for the same numbers as floats. Convert them in the model, with float()."
-        for each in retypings
-        if each in test.with_other_outputs
+        for name in sensitive
+        if name in declared_floats
     ]
     ran_out_of_time = test.is_late() or not has_time
     warnings = list(_warnings(pairs, ran_out_of_time))
+    if undeclared := [name for name in sensitive if name not in declared_floats]:
+        warnings.append(
+            f"The model gets {some_names(undeclared)} as integers, and gives other outputs for "
+            "the same numbers as floats. If it should have floats, convert them with float()."
+        )
     if ran_out_of_time and untried:
         warnings.append(
             f"There was no time to see whether the integers of {some_names(untried)} do as the "

@@ -147,6 +147,8 @@ class InputCells:
             sentence = "In {}, the apostrophe that keeps text from being a formula is dropped."
             self._notes.add(sentence, self.name)
             return text
+        if cell.lower() in _BOOLEANS and not (cell.islower() or numbers.in_workbook):
+            self._notes.add("TRUE and FALSE in {} are read as Booleans, not as text.", self.name)
         return _BOOLEANS.get(cell.lower(), cell)
 
     def _percentage(self, percent: Decimal, cell: str, place: int) -> int | float:

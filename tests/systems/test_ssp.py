@@ -25,6 +25,7 @@ from slfvflow.cli.system_study import system_study
 from slfvflow.config.model_files import model_files
 from slfvflow.config.ssp import files, reader
 from slfvflow.config.ssp.reader import read_ssp
+from slfvflow.config.system_structure import why_no_terminal
 from slfvflow.models.drivers.fmu.declared_names import declared_names
 from slfvflow.models.drivers.system import names
 from slfvflow.scenarios.inputs import InputSpace
@@ -377,3 +378,7 @@ def test_an_output_with_no_unit_takes_that_of_the_outermost_connector(ssd, tmp_p
     part = component("a", ports=connectors("output y"), source="model.fmu")
     root = subsystem("root", [part], [connection("a.y", "gap")], connectors("output gap", gap="mm"))
     assert started(model(ssd(root), outputs=["gap"])).units.outputs == {"gap": "mm"}
+
+
+def test_a_nested_system_is_not_taken_for_a_misspelt_component():
+    assert "'sub' is a nested system" in why_no_terminal("sub.K", ["sub.a", "sub.b"])

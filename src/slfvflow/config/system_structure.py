@@ -151,4 +151,6 @@ def why_no_terminal(name: str, components: Iterable[str]) -> str:
     names, (owner, dot, _) = list(components), name.partition(".")
     if not dot:
         return f"'{name}' names no component; write it as component.variable: {names[0]}.{name}"
+    if inner := [each for each in names if each.startswith(f"{owner}.")]:
+        return f"'{owner}' is a nested system; name a variable of a component, such as {inner[0]}"
     return f"there is no component '{owner}'; {suggest(owner, names)}"

@@ -97,9 +97,11 @@ class Wiring:
         except UserError as error:
             raise connection.error(str(error)) from None
         if (given := _shape(sources)) != (taken := _shape(targets)):
+            has_python = not (sources[0].element and targets[0].element)
+            hint = ". A Python model has one number for each name" if has_python else ""
             raise connection.error(
                 f"the dimensions differ: {source} has size {given}, and {target} has size {taken}; "
-                "connect their elements one by one, as in a.y[1] -> b.u"
+                f"connect their elements one by one, as in a.y[1] -> b.u{hint}"
             )
         wires = []
         for start, end in zip(sources, targets, strict=True):

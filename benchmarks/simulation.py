@@ -3,7 +3,8 @@
 usage: python benchmarks/simulation.py [lag] [buck] [fuel] [tank]
 
 A run's time is the CPU time of `slfvflow run ... verify`, with the default campaigns and cores, and
-with nothing subtracted. The search is timed before and after it, and the mean is taken.
+with nothing subtracted. It is run on one core too, as the search is. The search is timed before and
+after them, and the mean is taken.
 """
 
 import subprocess
@@ -43,16 +44,19 @@ def compare(name: str, scratch: Path) -> None:
 
     before, finals = timed(search_for(warm_up, horizon, output))
     ours = run_study(folder, config_of(horizon), "verify")
+    on_one_core = run_study(scratch / "one", config_of(horizon), "verify", "--cores", "1")
     after, _ = timed(search_for(warm_up, horizon, output))
     outcomes = pl.scan_parquet(folder / "results/benchmark/outcomes/*.parquet")
     assert np.array_equal(finals, outcomes.sort("scenario").select(output).collect()[output])
 
+    search = fmean([before, after])
     estimated = result(folder, "estimate.json")["total_cpu_seconds"]
     print(
         f"{name}: {len(finals):,} scenarios, the same outputs\n"
         f"  slfvflow {ours}\n"
-        f"  search {before:.1f} s and {after:.1f} s: "
-        f"slfvflow takes {ours.cpu_seconds / fmean([before, after]):.3f} of that\n"
+        f"  on one core {on_one_core}\n"
+        f"  search {before:.1f} s and {after:.1f} s: slfvflow takes "
+        f"{ours.cpu_seconds / search:.3f} of that, or {on_one_core.cpu_seconds / search:.3f}\n"
         f"  estimate {estimated:.1f} s, {estimated / ours.cpu_seconds - 1:+.0%}",
         flush=True,
     )

@@ -86,6 +86,7 @@ CASES = [
     ("scenario,u_0,u_100000\na,1,1", {}, 1, "limit of 100,000 steps"),
     ("scenario,u_0,u\na,1,2", {}, 1, "column 'u' has no step, but others of u have"),
     ("scenario,step,u,\na,0,1,\na,1,1,x", {}, 3, "'x' is in column 4, which has no name"),
+    ("scenario,step,u,slfvflow: {inputs: [u]}\na,0,1,\na,1,4,9", {}, 3, "and must stay empty"),
     ("b,0,1\n" + STEPS, {}, 1, "looks like data, but the header is in row 2"),
 ]
 

@@ -43,6 +43,12 @@ def test_a_format_that_shows_thousands_is_refused(tmp_path):
         sort_files(workbook(tmp_path, ["time", "u"], [0, (1500, '0.0,"kW"')]))
 
 
+@pytest.mark.parametrize("number_format", ['"-"0', r"\-0.0", "[Red]-0"])
+def test_a_format_that_adds_a_minus_sign_is_refused(tmp_path, number_format):
+    with pytest.raises(UserError, match="show a minus sign that they do not hold"):
+        sort_files(workbook(tmp_path, ["time", "u"], [0, (2, number_format)]))
+
+
 def test_a_title_beats_a_format_with_a_warning(tmp_path, caplog):
     table = sort_files(workbook(tmp_path, ["time", "u [km/h]"], [0, (1, '0 "mph"')]))
     assert table.inputs.units == {"u [km/h]": "km/h"}

@@ -67,6 +67,8 @@ class ColumnRoles:
     definitions: dict[str, str]
     declared_inputs: frozenset[str] = frozenset()
     """Those that are declared to be no parameters."""
+    declaring: tuple[int, ...] = ()
+    """The column whose title is a declaration, if there is one."""
     ratios: frozenset[str] = frozenset()
     """The inputs that have a `-` in the row of units."""
     above: tuple[str, ...] = ()
@@ -143,6 +145,7 @@ def _read(titles: list[str], where: str, options: TableOptions) -> ColumnRoles:
         inputs={name_of[title]: inputs[title] for title in order},
         parameters=tuple(name_of[title] for title in order if title in parameters),
         untitled=sorted(kept.keys() - titled.keys()),
+        declaring=tuple(n for n, title in enumerate(tidied) if title.startswith(PREFIX)),
         time_unit=time_unit,
         clock_form=clock_form_of(time_title) if time_title else None,
         units={name_of[title]: units[title] for title in order if units.get(title)},

@@ -28,6 +28,9 @@ _PUNCTUATION = " +-().,:"
 _SHOWS_THOUSANDS = re.compile(r"[0#?],(?![0#?])")
 """`0.0,"kW"` shows 1500 as 1.5 kW, so it is unclear which of the two is meant."""
 _IN_THOUSANDS = "thousands"
+_SHOWS_A_MINUS = re.compile(r'(?:\[[^]<>=]*\])*["\\]?[-\N{MINUS SIGN}]')
+"""`"-"0` shows 2 as -2. Only a format's first section is for positive numbers."""
+_NEGATED = "negated"
 
 
 class NumberFormats:
@@ -75,6 +78,11 @@ def with_number_formats(
             raise UserError(
                 f"{header.where}: the cells of {name} show a thousandth of what they hold, as 1.5 "
                 "for 1500; give them a plain format, and put their unit in the title"
+            )
+        if _NEGATED in found:
+            raise UserError(
+                f"{header.where}: the cells of {name} show a minus sign that they do not hold; "
+                "give them a plain format, and type the sign"
             )
         if name in units:
             for unit in sorted(found - {"", units[name]}):
@@ -134,6 +142,8 @@ def _unit_shown(number_format: str) -> str:
 
     Any text counts, so one that is no known unit is refused wherever a unit matters.
     """
+    if _SHOWS_A_MINUS.match(number_format):
+        return _NEGATED
     texts: dict[str, None] = {}
     for section in _SECTION.findall(number_format)[:_SECTIONS_FOR_NUMBERS]:
         codes = without_literals(section)

@@ -138,7 +138,7 @@ class Opener:
         options = self.options.model_copy(update={"ignore_columns": ignored})
         header = read_header(file.titles, str(path), options)
         header, time_units = self._units_of_durations(header, file)
-        stretches = file.read(header.used + header.untitled, size, time_units)
+        stretches = file.read([*header.used, *header.untitled, *header.declaring], size, time_units)
         return Opened(header, Numbers(self.places, None, "."), stretches)
 
     def _units_of_durations(

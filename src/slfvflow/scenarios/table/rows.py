@@ -61,7 +61,7 @@ class Reader:
         with self.opener.opened(file, self.batch_cells) as (header, numbers, stretches):
             for cells, numbering in stretches:
                 if len(places := numbering + place_before(file)):
-                    self._refuse_untitled(header, cells, places)
+                    self._refuse_stray_cells(header, cells, places)
                     rows = self._named(header, numbers, cells, places, file)
                     if len(rows.places):
                         count += len(rows.places)
@@ -70,14 +70,17 @@ class Reader:
             raise UserError(f"{self.places.files[file]}: there are no rows below the header")
         numbers.finish(self.opener.notes)
 
-    def _refuse_untitled(self, header: ColumnRoles, cells: pl.DataFrame, places: Longs) -> None:
-        for column in header.untitled:
+    def _refuse_stray_cells(self, header: ColumnRoles, cells: pl.DataFrame, places: Longs) -> None:
+        """One may be the decimals of its neighbour, after a comma."""
+        for column in (*header.untitled, *header.declaring):
             values = cells.get_column(str(column))
             if len(filled := (~is_blank(values)).arg_true()):
+                cause = 'has no name; name it, or list "" in table_options.ignore_columns'
+                if column in header.declaring:
+                    cause = "has slfvflow's declaration as its title, and must stay empty"
                 raise self.places.error(
                     places[filled[0]],
-                    f"{shown(str(values[filled[0]]))} is in column {column + 1}, which has no "
-                    'name; name it, or list "" in table_options.ignore_columns',
+                    f"{shown(str(values[filled[0]]))} is in column {column + 1}, which {cause}",
                 )
 
     def _named(

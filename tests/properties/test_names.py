@@ -140,7 +140,8 @@ def test_a_request_at_time_0_needs_its_response(response):
     text = f"always(request -> ({response}))"
     assert holds_after_a_request_at_time_0(text, replies=(0, 0, 1)).holds == [False]
     answered = holds_after_a_request_at_time_0(text, replies=(1, 0, 0))
-    assert answered.holds == answered.premises == [True]
+    # A response that can come too late has a second premise: that the first held in time.
+    assert (answered.holds, set(answered.premises)) == ([True], {True})
 
 
 @pytest.mark.parametrize("part", ["next(step > 0)", "eventually[0:1](reply)"])

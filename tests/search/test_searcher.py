@@ -144,7 +144,7 @@ class Toy:
             self.seen.append(self.history)
         return Played(len(block), self.samples_of(self.history)[start:], [], 0.0)
 
-    def run_afresh(self, codes, singly_from):
+    def run_afresh(self, codes, one_by_one_from):
         self.seen.append(tuple(codes))
         samples = self.samples_of(codes)
         self.steps += min(len(samples) + 1, len(codes))
@@ -242,8 +242,8 @@ def test_a_kill_in_a_fresh_run_never_becomes_an_error(monkeypatch, kills):
     toy, calm = Toy(generator, "native", 10), Toy(generator, "native", 10).searched(1, 500)
     run_afresh, causes = toy.run_afresh, [describe_exit(-9)] * kills
 
-    def run_or_die(codes, singly_from):
-        run = run_afresh(codes, singly_from)
+    def run_or_die(codes, one_by_one_from):
+        run = run_afresh(codes, one_by_one_from)
         return run._replace(cause=causes.pop()) if causes else run
 
     monkeypatch.setattr(toy, "run_afresh", run_or_die)

@@ -83,7 +83,7 @@ class Historian:
                 self.stop()
             raise error
 
-    def run_afresh(self, codes, singly_from=None):
+    def run_afresh(self, codes, one_by_one_from=None):
         steps_of = np.array(codes, np.int32)
         rows, setting = [], self.model.parameter_set_of[codes[0]]
         if setting == 3:

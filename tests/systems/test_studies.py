@@ -258,6 +258,6 @@ def test_the_diagram_has_every_component_and_connection():
     figure = system_figure(system)
     assert plots.svg(figure)
     assert {text.get_text() for text in figure.axes[0].texts} - {""} == {
-        *("car\ncar", "sensor\nSpeedSensor", "controller\nCruiseControl, every 0.1 s"),
+        *("car", "sensor\nSpeedSensor", "controller\nCruiseControl, every 0.1 s"),
         *("speed → speed", "reading → reading", "force → force"),
     }

@@ -144,6 +144,7 @@ class Examination:
             raise changed_during_the_run(edited[0])
 
         unlisted = [name for name in sorted(sources.files) if home / name not in model.files]
+        scenarios, validation = validated.scenarios, validated.validation
         verdict_inputs = VerdictInputs(
             monitor=validated.monitor,
             survey=surveyed,
@@ -153,16 +154,13 @@ class Examination:
             finer_step=finer_step,
             newly_watched=unlisted,
             inputs=validated.model.inputs,
-            converted_inputs=validated.validation.converted_inputs,
+            converted_inputs=validation.converted_inputs,
             horizon=validated.model.horizon,
-            output_units=validated.validation.units,
-            table_loses_values=isinstance(validated.scenarios, SortedTable)
-            and validated.scenarios.loses_values,
-            assumed_units=assumed_units(validated.model)
-            if validated.validation.conversions
-            else {},
+            output_units=validation.units,
+            table_loses_values=isinstance(scenarios, SortedTable) and scenarios.loses_values,
+            assumed_units=assumed_units(validated.model) if validation.conversions else {},
             is_search=is_search,
-            doubts=validated.validation.doubts,
+            doubts=validation.doubts,
             accepted_kinds={name: each.accept for name, each in self._study.requirements.items()},
         )
         reported = {each.scenario for each in audited.counterexamples}

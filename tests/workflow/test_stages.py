@@ -141,7 +141,7 @@ def test_a_journal_of_another_model_or_property_is_not_reused_nor_kept(tmp_path,
 def test_a_sample_is_the_same_for_any_slices_and_is_called_one(tmp_path):
     study = Folder(tmp_path, scenarios={"sample": {"count": 60}})
     verdict, first = study.run_stages(), study.simulated()
-    assert "a sample of 243" in verdict["statement"]
+    assert "a sample from 243" in verdict["statement"]
     assert len(first) == 60 and set(first) < set(study.expected())
     study.change(campaigns={"slices": 7}).run_stages()
     assert study.simulated() == first

@@ -196,3 +196,12 @@ def test_a_file_whose_times_alone_have_no_unit_gets_a_warning(tmp_path, caplog):
     (tmp_path / "b.csv").write_text("time,u\n0,2\n")
     sort_files([tmp_path / "a.csv", tmp_path / "b.csv"])
     assert "b.csv, row 1: warning: the times have no unit, so they are seconds" in caplog.text
+
+
+@pytest.mark.parametrize(("other", "is_doubtful"), [("2.375", True), ("2,5", False)])
+def test_a_stated_decimal_mark_that_no_number_shows_is_doubted(
+    tmp_path, caplog, other, is_doubtful
+):
+    (tmp_path / "t.csv").write_text(f"step;u\n0;1.125\n1;{other}\n")
+    assert by_name(sort_files([tmp_path / "t.csv"], decimal=","))["t"][0] == 1125
+    assert ("'1.125' is read with its thousands separated" in caplog.text) == is_doubtful

@@ -3,7 +3,7 @@
 import math
 import re
 
-from slfvflow.scenarios.table.notes import ImportNotes
+from slfvflow.scenarios.table.notes import ImportNotes, warn
 from slfvflow.scenarios.table.places import Places, shown
 
 _PLAIN = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
@@ -28,6 +28,8 @@ class Numbers:
         self._first: tuple[str, str, int] | None = None
         self._proven = False
         self._has_comma = self._has_thousands = False
+        self._taken_for_thousands: tuple[str, int] | None = None
+        """The first number, and its place, that only the stated mark made 1000 times larger."""
         self.in_workbook = in_workbook
         """Whether a cell such as 50% or 1:30:00 is a number in a format, and not text."""
 
@@ -51,6 +53,16 @@ class Numbers:
             mark, cell, place = self._first
             cause = f"the {mark!r} in {shown(cell)} may mark decimals or thousands; {_SETTLE}"
             raise self._places.error(place, cause)
+        if self._first and not self._proven:
+            sentence = "The mark in {} is read as a decimal mark, though it could part thousands."
+            notes.add(sentence, shown(self._first[1]))
+        if self._taken_for_thousands and not self._proven:
+            cell, place = self._taken_for_thousands
+            text = (
+                "%s is read with its thousands separated, as table_options.decimal is %r, "
+                "though no number in the file has that decimal mark"
+            )
+            warn(self._places.describe(place), text, shown(cell), self._stated)
         if self._has_comma:
             notes.add("The decimal mark is a comma.")
         if self._has_thousands:
@@ -62,6 +74,8 @@ class Numbers:
             return cell
         if not self._stated and _PLAIN.fullmatch(cell):
             return cell  # as 1,234 is: the rest of the file must tell
+        if _PLAIN.fullmatch(cell):
+            self._taken_for_thousands = self._taken_for_thousands or (cell, place)
         if grouped["gap"] in ".,":
             self._note("," if grouped["gap"] == "." else ".", cell, place)
         self._has_thousands = True
@@ -73,6 +87,7 @@ class Numbers:
             if mark != self._stated:
                 cause = f"{shown(cell)} does not have the decimal mark {self._stated!r}"
                 raise self._places.error(place, cause)
+            self._proven |= mark in cell
             return
         self._first = first_mark, first_cell, first_place = self._first or (mark, cell, place)
         if mark != first_mark:

@@ -11,8 +11,10 @@ import pytest
 from support.studies import ROOT, Folder, fmu_study, wait_for
 
 import slfvflow
+from slfvflow.results.folder import ResultsFolder
 from slfvflow.support.errors import UserError
 from slfvflow.support.machine import processor_kind
+from slfvflow.workflow.study_lock import try_to_lock_study
 
 RARE = {"bounded": None, "small": "always(total < 77)"}
 """Of the 3^40 scenarios, only those that are 2 nearly all the time violate it."""
@@ -327,6 +329,8 @@ def test_a_killed_search_on_two_cores_ends_as_an_unbroken_one_on_one(tmp_path):
             wait_for(lambda: killed.done(run))
         finally:
             os.killpg(run.pid, signal.SIGKILL)
+    # Snakemake's process shares the lock, and may die a moment after the launcher.
+    wait_for(lambda: try_to_lock_study(ResultsFolder(killed.results))).close()
     killed.run("verify", "--cores", "1", code=3)
     assert 0 < killed.read("work/reuse")["steps_kept"] < 5900
     unbroken.change(simulator={"parameters": {"delay": 0}}).run_stages()

@@ -4,13 +4,13 @@ import psutil
 import pytest
 from support.studies import Folder, wait_for
 
-SERVER = "slfvflow.cli.script_server"
-NOTES_ITS_ANCESTORS = """
+NOTES_WHETHER_IT_IS_FORKED = """
 import os, psutil
 
 def note():
+    commands = [each.cmdline() for each in psutil.Process().parents()]
     with open(os.environ["NOTES"], "a") as notes:
-        print(*(word for each in psutil.Process().parents() for word in each.cmdline()), file=notes)
+        print(any("slfvflow.cli.script_server" in words for words in commands), file=notes)
 
 class Model:
     def __init__(self):
@@ -28,9 +28,9 @@ def test_jobs_are_forks_unless_an_option_is_given(tmp_path, monkeypatch, options
         tmp_path / "study",
         scenarios={"horizon": 2},
         simulator={"python": "model.py:Model", "check": {"scenarios": 1}},
-    ).write({"model.py": NOTES_ITS_ANCESTORS})
+    ).write({"model.py": NOTES_WHETHER_IT_IS_FORKED})
     study.run("verify", *options)
-    assert {SERVER in line for line in notes.read_text().splitlines()} == {is_forked}
+    assert set(notes.read_text().split()) == {str(is_forked)}
     assert (study.results / "logs/simulate/00000.tsv").read_text().count("\n") == 2
 
 

@@ -286,9 +286,19 @@ def report_roles(header: ColumnRoles, options: TableOptions, notes: ImportNotes)
         notes.add("The scenarios' lengths in steps are in column {}.", title_of["horizon"])
     if header.layout == "wide":
         notes.add("A row is a scenario, with a column for each step.")
+        _warn_of_steps_in_another_case(header)
     for name in header.parameters:
         notes.add("The model gets {} before it starts, as a parameter.", name)
     _warn_of_doubtful_inputs(header)
+
+
+def _warn_of_steps_in_another_case(header: ColumnRoles) -> None:
+    for name, columns in header.inputs.items():
+        titles = [header.titled[column] for column in columns]
+        spellings = {found[0]: title for title in titles if (found := input_and_step(title))}
+        for title in list(spellings.values())[1:]:
+            text = "column %s is taken for a step of %s, though their names differ in case"
+            warn(header.where, text, shown(title), shown(name))
 
 
 def _warn_of_doubtful_inputs(header: ColumnRoles) -> None:

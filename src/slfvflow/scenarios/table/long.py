@@ -6,19 +6,24 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from slfvflow.scenarios.table.events import Events, RepeatedTimes, step_keys
 from slfvflow.scenarios.table.keys import Assignments, changes
 from slfvflow.scenarios.table.layout import Layout, TableSource
 from slfvflow.scenarios.table.notes import ImportNotes, warn
-from slfvflow.scenarios.table.places import Places, shown
+from slfvflow.scenarios.table.places import Places, file_of, shown
 from slfvflow.scenarios.table.rows import Rows, translate
 from slfvflow.scenarios.table.steps import OVER_LIMIT, StepParser
 from slfvflow.scenarios.table.vocabulary import Vocabulary
-from slfvflow.support.arrays import Bools, Ints, Longs, numbered
-from slfvflow.support.limits import MOST_INPUT_VALUES, MOST_STEPS
+from slfvflow.support.arrays import Ints, Longs, numbered
+from slfvflow.support.limits import MOST_STEPS
 from slfvflow.support.wording import counted
 
 _NO_HORIZON = 0
 _FAR_SHORTER = 5
+_IF_NAMES_ARE_MISSED = (
+    ". With no column called 'scenario', a file is one scenario; "
+    "table_options.scenario_column can name another column"
+)
 
 
 class _Length(NamedTuple):
@@ -26,26 +31,6 @@ class _Length(NamedTuple):
     place: int
     """Of the scenario's last row."""
     name: str
-
-
-class _Events(NamedTuple):
-    """Packed rows in order of scenario and time."""
-
-    rows: Longs
-    scenarios: Longs
-    steps: Ints
-    codes: Ints
-    time_keys: Longs
-    """Equal for the rows of one scenario and time."""
-
-    def take(self, which: Bools | Longs) -> "_Events":
-        return _Events(
-            self.rows[which],
-            self.scenarios[which],
-            self.steps[which],
-            self.codes[which],
-            self.time_keys[which],
-        )
 
 
 class Long(Layout):
@@ -57,20 +42,26 @@ class Long(Layout):
         self._steps = StepParser(places, notes, source.quantum, self._allows_off_grid_times)
         self._first_lost_place: int | None = None
         """The place of a value that is replaced before a step starts."""
-        self._by_file = False
+        self._repeated_times = RepeatedTimes(self)
+        self._first_joined: tuple[int, int, str] | None = None
+        """The first place, the last place and the name of a scenario that is in several files."""
         self._shortest: _Length | None = None
         self._longest: _Length | None = None
         """Among the scenarios with no horizon."""
 
     def pack(self, rows: Rows) -> pl.DataFrame:
         inputs = [rows.column(column) for (column,) in rows.header.inputs.values()]
-        self._by_file |= "scenario" not in rows.header.roles
-        fractional_steps, horizons = self._steps.fractional_steps(rows), self._own_horizons(rows)
+        if "scenario" not in rows.header.roles:
+            self._repeated_times.advice = _IF_NAMES_ARE_MISSED
+        fractional_steps, unrounded = self._steps.fractional_steps(rows)
+        horizons = self._own_horizons(rows)
         steps = np.ceil(fractional_steps).astype(np.int32)
         if self.horizon is None:
             self.longest = max(self.longest, int(steps.max()) + 1, int(horizons.max()))
         ids = self.vocabulary.identify(inputs, rows.places, rows.numbers)
-        packed = pl.DataFrame({"step": steps, "id": ids, "horizon": horizons})
+        packed = pl.DataFrame(
+            {"step": steps, "id": ids, "horizon": horizons, "unrounded": unrounded}
+        )
         return (
             packed.with_columns(position=fractional_steps)
             if self._allows_off_grid_times
@@ -78,7 +69,8 @@ class Long(Layout):
         )
 
     def assemble(self, packed: pl.DataFrame, codes: Ints) -> Assignments:
-        events = self._last_event_per_step(packed, _distinct_events(packed, codes))
+        self._note_joined_files(packed)
+        events = self._last_event_per_step(packed, self._repeated_times.settle(packed, codes))
         horizons = self._horizons(packed, events)
         ends = horizons[events.scenarios]
         late = events.steps > ends
@@ -97,11 +89,12 @@ class Long(Layout):
 
     def forward_filled(self, packed: pl.DataFrame) -> pl.DataFrame:
         """Each input is followed through the rows that give it a value."""
+        self._note_joined_files(packed)
         known, ids = self.vocabulary.rows(), packed["id"].to_numpy()
         used, ids = np.unique(ids, return_inverse=True)
         rows = packed.with_columns(id=ids, horizon=self._stated_horizons(packed))
         steps = rows.unique(["scenario", "step"], keep="first").sort("scenario", "step")
-        wanted = _step_keys(steps["scenario"].to_numpy(), steps["step"].to_numpy())
+        wanted = step_keys(steps["scenario"].to_numpy(), steps["step"].to_numpy())
         sources = []
         for column, name in enumerate(self.vocabulary.names):
             cells = [known[each][column] for each in used]
@@ -110,8 +103,9 @@ class Long(Layout):
                 blamed = np.flatnonzero(steps["scenario"] == unset[0])
                 self.refuse(steps, blamed, f"has no value for {name} at step 0")
             values = numbered(cells)
-            events = self._last_event_per_step(given, _distinct_events(given, values))
-            latest = _step_keys(events.scenarios, events.steps).searchsorted(wanted, "right") - 1
+            events = self._repeated_times.settle(given, values, name in self.vocabulary.parameters)
+            events = self._last_event_per_step(given, events)
+            latest = step_keys(events.scenarios, events.steps).searchsorted(wanted, "right") - 1
             id_with_value = used[np.unique(values, return_index=True)[1]]
             value_in_force = events.codes[latest]
             sources.append(id_with_value[value_in_force])
@@ -128,6 +122,12 @@ class Long(Layout):
         return self._first_lost_place is not None
 
     def finish(self) -> None:
+        self._repeated_times.warn_of_reversed_jumps()
+        if self._first_joined:
+            first, last, name = self._first_joined
+            files = " and ".join(str(self.places.files[file_of(place)]) for place in (first, last))
+            sentence = "Rows of one name in several files are joined into one scenario, such as {}."
+            self.notes.add(sentence, f"{shown(name)} in {files}")
         if self._first_lost_place is not None:
             self.notes.add(
                 "Some values are in force at the start of no step, so the model never gets them; "
@@ -161,12 +161,11 @@ class Long(Layout):
             raise self.places.error(place, cause)
         return horizon
 
-    def _last_event_per_step(self, packed: pl.DataFrame, events: _Events) -> _Events:
+    def _last_event_per_step(self, packed: pl.DataFrame, events: Events) -> Events:
         """The event that is in force at the start of each step that has any."""
-        events = self._resolve_duplicate_times(packed, events)
         if not self._allows_off_grid_times:
             return events
-        opens_step = changes(_step_keys(events.scenarios, events.steps))
+        opens_step = changes(step_keys(events.scenarios, events.steps))
         is_last_of_step = np.roll(opens_step, -1)
         kept = events.take(is_last_of_step)
         step_index = opens_step.cumsum() - 1
@@ -177,38 +176,21 @@ class Long(Layout):
         self._note_lost_values(packed, events.rows[~reaches_the_model])
         return kept
 
+    def _note_joined_files(self, packed: pl.DataFrame) -> None:
+        if len(self.places.files) == 1:
+            return
+        starts = np.flatnonzero(changes(packed["scenario"].to_numpy()))
+        places = packed["place"].to_numpy()
+        firsts, lasts = np.minimum.reduceat(places, starts), np.maximum.reduceat(places, starts)
+        if len(spread := np.flatnonzero(file_of(firsts) != file_of(lasts))):
+            at = spread[firsts[spread].argmin()]
+            joined = int(firsts[at]), int(lasts[at]), packed["name"][int(starts[at])]
+            self._first_joined = min(joined, self._first_joined or joined)
+
     def _note_lost_values(self, packed: pl.DataFrame, rows: Longs) -> None:
         if len(rows):
             first = int(packed["place"].to_numpy()[rows].min())
             self._first_lost_place = min(first, self._first_lost_place or first)
-
-    def _resolve_duplicate_times(self, packed: pl.DataFrame, events: _Events) -> _Events:
-        """Settle times with two values: one must be the value so far, and the other takes over."""
-        opens = changes(events.scenarios)
-        if (unset := opens & (events.steps > 0)).any():
-            cause = f"has no value at step 0; it starts at step {events.steps[unset][0]}"
-            self.refuse(packed, events.rows[unset], cause)
-        firsts = np.flatnonzero(changes(events.time_keys))
-        if len(firsts) == len(opens):
-            return events
-        sizes = np.diff(firsts, append=len(opens))
-        lasts = firsts + sizes - 1
-        settled = _successors(events.codes, firsts, sizes == 1)
-        held = np.roll(settled, 1)
-        is_change = (held == events.codes[firsts]) | (held == events.codes[lasts])
-        if (clash := (sizes > 2) | ((sizes == 2) & (opens[firsts] | ~is_change))).any():
-            other = self.places.describe(packed["place"][int(events.rows[firsts[clash][0]])])
-            cause = (
-                f"has another value at step {events.steps[firsts[clash][0]]} in {other}; a step "
-                "may be repeated only to give the value before a change and the value after it"
-            )
-            if self._by_file:
-                cause += (
-                    ". With no column called 'scenario', a file is one scenario; "
-                    "table_options.scenario_column can name another column"
-                )
-            self.refuse(packed, events.rows[lasts[clash]], cause)
-        return events.take(np.where(settled == events.codes[firsts], firsts, lasts))
 
     def _stated_horizons(self, packed: pl.DataFrame) -> Ints:
         """For each row, that of its scenario."""
@@ -219,7 +201,7 @@ class Long(Layout):
             self.refuse(packed, wrong, cause)
         return own[scenarios]
 
-    def _horizons(self, packed: pl.DataFrame, events: _Events) -> Ints:
+    def _horizons(self, packed: pl.DataFrame, events: Events) -> Ints:
         last = events.take(np.roll(changes(events.scenarios), -1))
         own = self._stated_horizons(packed)[last.rows]
         if not self.horizon:
@@ -229,7 +211,7 @@ class Long(Layout):
             self.refuse(packed, last.rows[too_long], OVER_LIMIT)
         return horizons.astype(np.int32)
 
-    def _note_lengths(self, packed: pl.DataFrame, last: _Events) -> None:
+    def _note_lengths(self, packed: pl.DataFrame, last: Events) -> None:
         """`last` has the last rows of scenarios that end there for want of a horizon."""
         if not len(last.steps):
             return
@@ -238,34 +220,3 @@ class Long(Layout):
             length = _Length(int(last.steps[at]) + 1, place, name)
             self._shortest = min(length, self._shortest or length)
             self._longest = max(length, self._longest or length)
-
-
-def _distinct_events(packed: pl.DataFrame, codes: Ints) -> _Events:
-    scenarios, steps = packed["scenario"].to_numpy().astype(np.int64), packed["step"].to_numpy()
-    if "position" in packed.columns:
-        ranks = packed.select(pl.struct("scenario", "position").rank("dense")).to_series()
-        time_keys = ranks.to_numpy().astype(np.int64)
-    else:
-        time_keys = _step_keys(scenarios, steps)
-    own_codes = codes[packed["id"].to_numpy()]
-    events = _Events(np.arange(len(packed)), scenarios, steps, own_codes, time_keys)
-    # 37 bits go to the step and code, which leaves room for 67 million scenarios at once.
-    keys = time_keys * MOST_INPUT_VALUES + events.codes
-    order = np.argsort(keys, kind="stable")
-    return events.take(order[changes(keys[order])])
-
-
-def _step_keys(scenarios: Longs, steps: Ints) -> Longs:
-    return scenarios.astype(np.int64) * (MOST_STEPS + 1) + steps
-
-
-def _successors(codes: Ints, firsts: Longs, is_single: Bools) -> Ints:
-    """The code in force after each group of `codes`, if every pair holds the code before it.
-
-    The exclusive or of a pair with the old code is the new code, so a running one follows a chain
-    of pairs. It starts afresh at each group of one.
-    """
-    mixed = np.bitwise_xor.reduceat(codes, firsts)
-    running = np.bitwise_xor.accumulate(mixed)
-    start = np.maximum.accumulate(np.where(is_single, np.arange(len(firsts)), 0))
-    return np.asarray(running ^ running[start] ^ mixed[start], np.int32)

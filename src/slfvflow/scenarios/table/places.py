@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import SupportsInt
+from typing import SupportsInt, TypeVar
 
+from slfvflow.support.arrays import Longs
 from slfvflow.support.errors import UserError
 
 _ROWS_A_FILE = 2**40
+_Place = TypeVar("_Place", int, Longs)
 
 
 def row_error(path: Path, row: int, cause: str) -> UserError:
@@ -21,6 +23,10 @@ def shown(cell: str) -> str:
 def place_before(file: int) -> int:
     """The number that turns a row of the table's `file`th file into a place."""
     return file * _ROWS_A_FILE
+
+
+def file_of(place: _Place) -> _Place:
+    return place // _ROWS_A_FILE
 
 
 @dataclass(frozen=True)

@@ -24,21 +24,21 @@ class StepParser:
         self._places, self._notes = places, notes
         self._quantum, self._allows_off_grid_times = quantum, allows_off_grid_times
 
-    def fractional_steps(self, rows: Rows) -> Floats:
-        """How many steps after the start each row stands."""
+    def fractional_steps(self, rows: Rows) -> tuple[Floats, Floats]:
+        """How many steps after the start each row stands: rid of rounding, and as written."""
         if "step" not in rows.header.roles:
             return self._column("time", rows)
-        steps = self._column("step", rows)
+        steps, _ = self._column("step", rows)
         if "time" not in rows.header.roles:
-            return steps
-        steps_by_time = self._column("time", rows)
+            return steps, steps
+        steps_by_time, unrounded = self._column("time", rows)
         if len(wrong := np.flatnonzero(steps != steps_by_time)):
             raise self._places.error(
                 rows.places[wrong[0]],
                 f"step is {steps[wrong[0]]:g}, but with a quantum of {self._quantum} "
                 f"the time is that of step {steps_by_time[wrong[0]]:g}",
             )
-        return steps
+        return steps, unrounded
 
     def whole(self, role: str, rows: Rows, cell: str, place: int) -> int:
         """The number of steps in a cell of the column `role`."""
@@ -47,28 +47,32 @@ class StepParser:
             raise self._error(role, cell, place, "is not a whole number")
         return int(steps)
 
-    def _column(self, role: str, rows: Rows) -> Floats:
-        found: list[float] = []
+    def _column(self, role: str, rows: Rows) -> tuple[Floats, Floats]:
+        found: list[tuple[float, float]] = []
 
         def index_of_steps(cells: list[str], place: int) -> int:
             if role == "time":
                 found.append(self._of_time(rows, cells[0], place))
             else:
-                found.append(self.whole(role, rows, cells[0], place))
+                step = self.whole(role, rows, cells[0], place)
+                found.append((step, step))
             return len(found) - 1
 
         which = translate([rows.column(rows.header.roles[role])], rows.places, index_of_steps)
-        return np.array(found, np.float64)[which]
+        steps, unrounded = np.array(found, np.float64).T
+        return steps[which], unrounded[which]
 
-    def _of_time(self, rows: Rows, cell: str, place: int) -> float:
+    def _of_time(self, rows: Rows, cell: str, place: int) -> tuple[float, float]:
         seconds = self._seconds(rows, cell, place)
-        if seconds is None and clock_seconds(cell, "min") is not None:
-            cause = "is not a number; set table_options.time_unit to h for h:mm, or min for mm:ss"
+        if seconds is None:
+            cause = "is not a number"
+            if clock_seconds(cell, "min") is not None:
+                cause += "; set table_options.time_unit to h for h:mm, or min for mm:ss"
             raise self._error("time", cell, place, cause)
-        unchecked = None if seconds is None else seconds / self._quantum
-        steps = self._checked("time", unchecked, cell, place)
+        unrounded = seconds / self._quantum
+        steps = self._checked("time", unrounded, cell, place)
         if steps.is_integer():
-            return steps
+            return steps, unrounded
         if not self._allows_off_grid_times:
             cause = (
                 f"is not a multiple of the quantum, {self._quantum}; {self._advice(rows, place)}, "
@@ -76,7 +80,7 @@ class StepParser:
             )
             raise self._error("time", cell, place, cause)
         self._notes.add("Some times lie between steps: a step takes the value at its start.")
-        return steps
+        return steps, unrounded
 
     def _seconds(self, rows: Rows, cell: str, place: int) -> float | None:
         unit = rows.header.time_unit

@@ -1,5 +1,7 @@
 """Rows that share a name and a time, and names that start twice."""
 
+import re
+
 import pytest
 from support.tables import by_name, sort_content
 
@@ -84,6 +86,20 @@ def test_one_scenario_in_two_files_is_joined_with_a_line(tmp_path, contents):
     scenarios, summary = read(tmp_path, "m,u,v", contents, parameters=["m"])
     assert scenarios == {"a": [(7, 0, 0), (7, 1, 0), (7, 1, 5), (7, 1, 5)]}
     assert "joined into one scenario, such as 'a' in" in summary
+
+
+def test_two_first_rows_that_are_neighbours_get_a_warning(tmp_path, caplog):
+    assert read(tmp_path, "u", "a,0,0 a,0,0 a,1,1 a,2,5")[0] == {"a": [0, 1, 5, 5]}
+    assert "row 3: warning: scenario 'a' starts twice" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("contents", "rows"),
+    [("a,0,0 a,3,1 a,2,5", ["4"]), ("a,0,0 b,0,0 a,2,5 b,1,1", []), ("a,2,5 | a,0,0", [])],
+)
+def test_a_row_out_of_order_gets_a_line(tmp_path, contents, rows):
+    summary = read(tmp_path, "u", contents)[1]
+    assert re.findall(r"row (\d+) is earlier than a row above it", summary) == rows
 
 
 def test_names_that_are_equal_only_as_numbers_stay_apart(tmp_path):

@@ -20,7 +20,12 @@ from slfvflow.support.errors import UserError
         ("time,v\ns,furlong\n0,5", {"v": "furlong"}, "v"),
         ("time,v\n\n,[m/s]\n0,5", {"v": "m/s"}, "v"),
         ("scenario,step,valve\n,-,%\na,0,5", {"valve": "%"}, "valve"),
-        ("scenario,step,gear\n-,-,-\na,0,5", {}, "gear"),
+        ("scenario,step,gear\n-,-,-\na,0,5", {"gear": "-"}, "gear"),
+        ("time,v [m/s]\ns,-\n0,5", {"v [m/s]": "m/s"}, "v"),
+        ("Bench export,,\n,s,degC\nscenario,time,T\na,0,5", {"T": "degC"}, "T"),
+        ("[s] [km/h]\ntime v\n0 5", {"v": "km/h"}, "v"),
+        (";bar\nscenario;p_0\na;5", {"p": "bar"}, "p"),
+        ("mass,kg\ntime,v\n0,5", {}, "v"),
         ("scenario,v_0,v_1\n,m/s,m/s\na,5,", {"v": "m/s"}, "v"),
         ("scenario,v_0\nUnit,m/s\na,5", {"v": "m/s"}, "v"),
     ],
@@ -50,6 +55,19 @@ def test_a_parameter_of_a_wide_table_has_a_unit(tmp_path):
 def test_a_row_of_units_that_cannot_be_right(tmp_path, text, cause):
     with pytest.raises(UserError, match=f"row 2: {cause}"):
         sort_content(tmp_path, text)
+
+
+def test_a_row_of_units_above_the_header_counts_for_the_times_and_against_the_titles(tmp_path):
+    assert by_name(sort_content(tmp_path, "min,K\ntime,T\n0,1\n1,2", quantum=30)) == {
+        "table": [1, 1, 2]
+    }
+    with pytest.raises(UserError, match=r"row 1: T \[K\] has the units K and degC"):
+        sort_content(tmp_path, "s,degC\ntime,T [K]\n0,1")
+
+
+@pytest.mark.parametrize(("above", "unused"), [("# T in degC", ["degC"]), ("s,degC", [])])
+def test_a_unit_that_no_input_got_is_remembered(tmp_path, above, unused):
+    assert sort_content(tmp_path, f"{above}\ntime,T\n0,1").unused_units == unused
 
 
 def two_files(folder, first, second):

@@ -69,8 +69,6 @@ class ColumnRoles:
     """Those that are declared to be no parameters."""
     declaring: tuple[int, ...] = ()
     """The column whose title is a declaration, if there is one."""
-    ratios: frozenset[str] = frozenset()
-    """The inputs that have a `-` in the row of units."""
     above: tuple[str, ...] = ()
     """The lines above the header."""
     units_of_counts: tuple[tuple[int, str], ...] = ()

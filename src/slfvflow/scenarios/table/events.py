@@ -15,6 +15,14 @@ from slfvflow.support.limits import MOST_INPUT_VALUES, MOST_STEPS
 _ONLY_FOR_A_JUMP = (
     "a step may be repeated only to give the value before a change and the value after it"
 )
+_REVERSED_JUMP = (
+    "scenario %s holds this row's value from here on, and not that of %s, which has the same "
+    "time and is taken for the value before a jump; if that is not meant, delete one of the two"
+)
+_DOUBLED_START = (
+    "scenario %s starts twice, here and in %s; if these are two scenarios, their rows are mixed, "
+    "so give each its own name"
+)
 
 
 class Events(NamedTuple):
@@ -38,8 +46,8 @@ class RepeatedTimes:
         self._layout = layout
         self.advice = ""
         """Ends each refusal."""
-        self._first_reversed_jump: tuple[int, int, str] | None = None
-        """The places of the new value and of the old one that follows it, and the name."""
+        self._doubts: dict[str, tuple[int, str, int]] = {}
+        """By the text of a warning, the first place that has it, the name, and the other place."""
 
     def settle(self, packed: pl.DataFrame, codes: Ints, is_parameter: bool = False) -> Events:
         """An event for each time of each scenario."""
@@ -58,16 +66,18 @@ class RepeatedTimes:
             self._refuse_second_start(packed, every, distinct, copies)
         return settled
 
-    def warn_of_reversed_jumps(self) -> None:
-        if self._first_reversed_jump:
-            new, old, name = self._first_reversed_jump
-            text = (
-                "scenario %s holds this row's value from here on, and not that of %s, which has "
-                "the same time and is taken for the value before a jump; if that is not meant, "
-                "delete one of the two"
-            )
-            describe = self._layout.places.describe
-            warn(describe(new), text, shown(name), describe(old))
+    def warn_of_doubts(self) -> None:
+        describe = self._layout.places.describe
+        for text, (place, name, other) in sorted(self._doubts.items()):
+            warn(describe(place), text, shown(name), describe(other))
+
+    def _doubt(self, text: str, packed: pl.DataFrame, rows: Longs, others: Longs) -> None:
+        """Keep the first of `rows` for a warning, with the one of `others` that goes with it."""
+        if len(rows):
+            places = packed["place"].to_numpy()
+            at = places[rows].argmin()
+            found = int(places[rows[at]]), packed["name"][int(rows[at])], int(places[others[at]])
+            self._doubts[text] = min(found, self._doubts.get(text, found))
 
     def _after_jumps(self, packed: pl.DataFrame, events: Events, last_copies: Longs) -> Events:
         """Of two values at one time, one must be the value so far, and the other takes over."""
@@ -90,11 +100,7 @@ class RepeatedTimes:
         began_as_before = places[events.rows[old[ends_as_before]]] < places[new_rows]
         if (is_pulse := began_as_before | (times[old_rows] > times[new_rows])).any():
             self._refuse_clash(packed, old_rows[is_pulse], new_rows[is_pulse])
-        if len(new_rows):
-            at = places[new_rows].argmin()
-            name = packed["name"][int(new_rows[at])]
-            jump = int(places[new_rows[at]]), int(places[old_rows[at]]), name
-            self._first_reversed_jump = min(jump, self._first_reversed_jump or jump)
+        self._doubt(_REVERSED_JUMP, packed, new_rows, old_rows)
         return events.take(new)
 
     def _refuse_clash(self, packed: pl.DataFrame, rows: Longs, rivals: Longs) -> None:
@@ -107,19 +113,23 @@ class RepeatedTimes:
         self, packed: pl.DataFrame, every: Events, distinct: Events, copies: Longs
     ) -> None:
         """A name that starts twice is two scenarios, unless all its rows are there twice."""
+        fewest_copies = np.minimum.reduceat(copies, np.flatnonzero(changes(distinct.scenarios)))
         at_zero = every.take(every.steps == 0)
         places = packed["place"].to_numpy()[at_zero.rows]
         follows_its_copy = ~changes(at_zero.scenarios) & (np.diff(places, prepend=0) == 1)
         starts = at_zero.take(~follows_its_copy)
-        is_not_in_all = copies < np.bincount(starts.scenarios)[distinct.scenarios]
-        if is_not_in_all.any():
-            rows = starts.rows[starts.scenarios == distinct.scenarios[is_not_in_all][0]]
+        if (is_blend := np.bincount(starts.scenarios) > fewest_copies).any():
+            rows = starts.rows[starts.scenarios == is_blend.argmax()]
             first = self._layout.places.describe(packed["place"][int(rows[0])])
             cause = (
                 f"starts again at step 0, as it did in {first}, but goes on differently; give "
                 f"each scenario its own name, or delete this row if they are one{self.advice}"
             )
             self._layout.refuse(packed, rows[1:], cause)
+        # Two first rows in a row may be a logger's habit, or two scenarios sorted by time.
+        may_be_a_blend = np.bincount(at_zero.scenarios) > fewest_copies
+        doubled = np.flatnonzero(follows_its_copy & may_be_a_blend[at_zero.scenarios])
+        self._doubt(_DOUBLED_START, packed, at_zero.rows[doubled], at_zero.rows[doubled - 1])
 
 
 def step_keys(scenarios: Longs, steps: Ints) -> Longs:

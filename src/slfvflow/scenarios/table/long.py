@@ -40,11 +40,8 @@ class Long(Layout):
         super().__init__(places, vocabulary, source, notes)
         self._allows_off_grid_times = source.options.off_grid == "hold"
         self._steps = StepParser(places, notes, source.quantum, self._allows_off_grid_times)
-        self._first_lost_place: int | None = None
-        """The place of a value that is replaced before a step starts."""
+        self._loses_values = False
         self._repeated_times = RepeatedTimes(self)
-        self._first_joined: tuple[int, int, str] | None = None
-        """The first place, the last place and the name of a scenario that is in several files."""
         self._shortest: _Length | None = None
         self._longest: _Length | None = None
         """Among the scenarios with no horizon."""
@@ -71,6 +68,7 @@ class Long(Layout):
     def assemble(self, packed: pl.DataFrame, codes: Ints) -> Assignments:
         self._note_joined_files(packed)
         events = self._last_event_per_step(packed, self._repeated_times.settle(packed, codes))
+        self._note_disorder(packed, events)
         horizons = self._horizons(packed, events)
         ends = horizons[events.scenarios]
         late = events.steps > ends
@@ -93,7 +91,8 @@ class Long(Layout):
         known, ids = self.vocabulary.rows(), packed["id"].to_numpy()
         used, ids = np.unique(ids, return_inverse=True)
         rows = packed.with_columns(id=ids, horizon=self._stated_horizons(packed))
-        steps = rows.unique(["scenario", "step"], keep="first").sort("scenario", "step")
+        steps = rows.sort("scenario", "step", "place")
+        steps = steps.unique(["scenario", "step"], keep="first", maintain_order=True)
         wanted = step_keys(steps["scenario"].to_numpy(), steps["step"].to_numpy())
         sources = []
         for column, name in enumerate(self.vocabulary.names):
@@ -119,21 +118,10 @@ class Long(Layout):
         return steps.with_columns(id=np.array(found, np.int32)[which]).drop("scenario")
 
     def loses_values(self) -> bool:
-        return self._first_lost_place is not None
+        return self._loses_values
 
     def finish(self) -> None:
-        self._repeated_times.warn_of_reversed_jumps()
-        if self._first_joined:
-            first, last, name = self._first_joined
-            files = " and ".join(str(self.places.files[file_of(place)]) for place in (first, last))
-            sentence = "Rows of one name in several files are joined into one scenario, such as {}."
-            self.notes.add(sentence, f"{shown(name)} in {files}")
-        if self._first_lost_place is not None:
-            self.notes.add(
-                "Some values are in force at the start of no step, so the model never gets them; "
-                "the first is in {}.",
-                self.places.describe(self._first_lost_place),
-            )
+        self._repeated_times.warn_of_doubts()
         shortest, longest = self._shortest, self._longest
         if shortest and longest and shortest.steps * _FAR_SHORTER <= longest.steps:
             warn(
@@ -184,13 +172,29 @@ class Long(Layout):
         firsts, lasts = np.minimum.reduceat(places, starts), np.maximum.reduceat(places, starts)
         if len(spread := np.flatnonzero(file_of(firsts) != file_of(lasts))):
             at = spread[firsts[spread].argmin()]
-            joined = int(firsts[at]), int(lasts[at]), packed["name"][int(starts[at])]
-            self._first_joined = min(joined, self._first_joined or joined)
+            name = shown(packed["name"][int(starts[at])])
+            one, other = (self.places.files[file_of(int(ends[at]))] for ends in (firsts, lasts))
+            sentence = "Rows of one name in several files are joined into one scenario, such as {}."
+            self.notes.add_example(sentence, firsts[at], f"{name} in {one} and {other}")
+
+    def _note_disorder(self, packed: pl.DataFrame, events: Events) -> None:
+        """A mistyped time or name moves a row, and shows in no other way."""
+        places = packed["place"].to_numpy()[events.rows]
+        continues = ~changes(events.scenarios) & ~changes(file_of(places))
+        if len(early := np.flatnonzero(continues[1:] & (places[1:] < places[:-1]))):
+            place = places[early].min()
+            sentence = "Rows are put in order of time: {} is earlier than a row above it."
+            self.notes.add_example(sentence, place, self.places.describe(place))
 
     def _note_lost_values(self, packed: pl.DataFrame, rows: Longs) -> None:
         if len(rows):
-            first = int(packed["place"].to_numpy()[rows].min())
-            self._first_lost_place = min(first, self._first_lost_place or first)
+            self._loses_values = True
+            first = packed["place"].to_numpy()[rows].min()
+            sentence = (
+                "Some values are in force at the start of no step, so the model never gets them; "
+                "the first is in {}."
+            )
+            self.notes.add_example(sentence, first, self.places.describe(first))
 
     def _stated_horizons(self, packed: pl.DataFrame) -> Ints:
         """For each row, that of its scenario."""

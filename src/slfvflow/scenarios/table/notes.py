@@ -10,13 +10,21 @@ class ImportNotes:
 
     def __init__(self) -> None:
         self._subjects: dict[str, dict[str, None]] = {}
+        self._earliest: dict[str, tuple[int, str]] = {}
 
     def add(self, sentence: str, subject: str = "") -> None:
         """`sentence` may have a `{}`, for all the subjects that it is added with."""
         self._subjects.setdefault(sentence, {})[subject] = None
 
+    def add_example(self, sentence: str, place: int, example: str) -> None:
+        """The `{}` of `sentence` is for the example that comes first in the table."""
+        found = int(place), example
+        self._earliest[sentence] = min(found, self._earliest.get(sentence, found))
+
     def sentences(self) -> list[str]:
-        return [sentence.format(_listed(list(each))) for sentence, each in self._subjects.items()]
+        subjects = {sentence: _listed(list(each)) for sentence, each in self._subjects.items()}
+        subjects |= {sentence: example for sentence, (_, example) in sorted(self._earliest.items())}
+        return [sentence.format(subject) for sentence, subject in subjects.items()]
 
 
 def _listed(subjects: list[str]) -> str:

@@ -15,7 +15,7 @@ from slfvflow.config.table_keys import TableOptions
 from slfvflow.scenarios.table import parquet
 from slfvflow.scenarios.table.columns import ColumnRoles, read_header
 from slfvflow.scenarios.table.delimited import DelimitedFile
-from slfvflow.scenarios.table.header_row import SPACES, find_header_row
+from slfvflow.scenarios.table.header_row import SPACES, find_header_row, split
 from slfvflow.scenarios.table.modelica import ModelicaTable, is_modelica_table
 from slfvflow.scenarios.table.notes import ImportNotes
 from slfvflow.scenarios.table.number_formats import with_number_formats
@@ -27,7 +27,7 @@ from slfvflow.scenarios.table.sheet import Sheet
 from slfvflow.scenarios.table.text import Text
 from slfvflow.scenarios.table.times import UNIT_NAMES, parse_time_unit
 from slfvflow.scenarios.table.titles import tidy
-from slfvflow.scenarios.table.units import is_row_of_units, with_row_of_units
+from slfvflow.scenarios.table.units import is_row_of_units, is_row_of_units_above, with_row_of_units
 from slfvflow.scenarios.table.unpack import unpacked
 from slfvflow.scenarios.table.workbook import SheetFacts, is_workbook, write_as_csv
 from slfvflow.support.errors import UserError
@@ -81,7 +81,7 @@ class Opener:
     def _open_sheet(self, copy: Text, facts: SheetFacts, size: int) -> Opened:
         sheet = Sheet(copy, facts, self.options)
         header = self._header(sheet.titles, copy.path, sheet.header_row)
-        header = replace(header, above=sheet.above)
+        header = self._with_lines_above(header, sheet.above, ",", copy.path)
         facts.formats.start_below(sheet.header_row)
         if facts.was_auto_selected:
             self.notes.add(
@@ -95,7 +95,7 @@ class Opener:
     def _open_text(self, text: Text, size: int) -> Opened:
         header_row = find_header_row(text, self.options)
         header = self._header(header_row.titles, text.path, header_row.row)
-        header = replace(header, above=header_row.above)
+        header = self._with_lines_above(header, header_row.above, header_row.separator, text.path)
         if header_row.separator == SPACES:
             self.notes.add("Columns are separated by spaces.")
         usual_mark = "," if header_row.separator == ";" else "."
@@ -107,17 +107,40 @@ class Opener:
             if row:
                 self.notes.add("The data starts in row {}.", str(row + 1))
             return read_header(titles, f"{path}, table_options.columns", self.options)
-        if row > 1:
-            self.notes.add("The header is in row {}, and what is above is left out.", str(row))
         return read_header(titles, f"{path}, row {row}", self.options)
+
+    def _with_lines_above(
+        self, header: ColumnRoles, lines: tuple[str, ...], separator: str, path: Path
+    ) -> ColumnRoles:
+        """They are left out, but for a row of units just above the header."""
+        if lines and not self.options.columns:
+            row, cells = len(lines), dict(enumerate(split(lines[-1], separator)))
+            is_aligned = separator != SPACES or cells.keys() == header.titled.keys()
+            cells = {column: tidy(cells.get(column, "")) for column in header.used}
+            left_out = "what is above is left out"
+            if is_aligned and is_row_of_units_above(header, cells):
+                header, lines = self._with_row_of_units(header, cells, path, row), lines[:-1]
+                left_out = "only the units above it are read"
+            self.notes.add(f"The header is in row {{}}, and {left_out}.", str(row + 1))
+        return replace(header, above=lines)
+
+    def _with_row_of_units(
+        self, header: ColumnRoles, cells: dict[int, str], path: Path, row: int
+    ) -> ColumnRoles:
+        self.notes.add("Row {} holds units.", str(row))
+        try:
+            return with_row_of_units(header, cells, self.options)
+        except ValueError as error:
+            raise row_error(path, row, str(error)) from None
 
     def _open_modelica(self, text: Text, size: int) -> Opened:
         table = ModelicaTable(text, self.options)
         header = read_header(table.titles, f"{text.path}, row {table.header_row}", self.options)
-        check_units_above(replace(header, above=tuple(table.comments)), self.options)
+        header = replace(header, above=tuple(table.comments))
+        check_units_above(header, self.options)
         self.notes.add(
             "Each value of the Modelica matrix {} holds until the next row, where Modelica would "
-            "by default interpolate.",
+            "by default interpolate. Of rows with one time, the last counts.",
             table.name,
         )
         if not self.options.columns:
@@ -170,11 +193,7 @@ class Opener:
                     continue
                 first_of_data = position
                 if is_row_of_units(header, row):
-                    try:
-                        header = with_row_of_units(header, row, self.options)
-                    except ValueError as error:
-                        raise row_error(path, rows[position], str(error)) from None
-                    self.notes.add("Row {} holds units.", str(rows[position]))
+                    header = self._with_row_of_units(header, row, path, rows[position])
                     first_of_data += 1
                 rest = cells[first_of_data:], rows[first_of_data:]
                 return Opened(header, numbers, chain([rest], stretches))

@@ -24,14 +24,7 @@ _PIECE = re.compile(r"""[^\s,;|:=()\[\]"'#]+""")
 def check_units_above(header: ColumnRoles, options: TableOptions) -> None:
     """Call it once the titles and any row of units have been read."""
     _refuse_time_unit_above(header)
-    without_unit = [name for name in header.inputs if name not in header.units]
-    named = (
-        unit
-        for line in header.above
-        for unit in _units_in(line)
-        if unit not in header.units.values() or _mentions_any(line, without_unit)
-    )
-    unused = list(dict.fromkeys(named))
+    without_unit, unused = _inputs_without_unit(header), unused_units_above(header)
     if without_unit and unused:
         text = (
             "what stands above the header names %s, but is left out, so %s no unit; put each "
@@ -42,6 +35,21 @@ def check_units_above(header: ColumnRoles, options: TableOptions) -> None:
     elif options.columns and (overruled := [*unused, *_other_time_units_above(header)]):
         text = "the file names %s above its data, but the units of these titles are used"
         warn(header.where, text, some_names(overruled))
+
+
+def unused_units_above(header: ColumnRoles) -> list[str]:
+    without_unit = _inputs_without_unit(header)
+    named = (
+        unit
+        for line in header.above
+        for unit in _units_in(line)
+        if unit not in header.units.values() or _mentions_any(line, without_unit)
+    )
+    return list(dict.fromkeys(named))
+
+
+def _inputs_without_unit(header: ColumnRoles) -> list[str]:
+    return [name for name in header.inputs if name not in header.units]
 
 
 def _other_time_units_above(header: ColumnRoles) -> list[str]:

@@ -73,7 +73,15 @@ def sort_table(
         steady = [name for name in inputs.names if name not in known]
         inputs = replace(inputs, steady=tuple(steady))
         rows = map(scenarios.decode, ordered)
-        write_store(folder, rows, inputs, scenarios.keys, scenarios.count, layout.loses_values())
+        write_store(
+            folder,
+            rows,
+            inputs,
+            scenarios.keys,
+            scenarios.count,
+            layout.loses_values(),
+            layout.vocabulary.unused_units,
+        )
     return notes.sentences()
 
 

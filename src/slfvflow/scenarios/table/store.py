@@ -37,6 +37,7 @@ class _Summary(Record):
     horizon: int
     keys: KeyFormat
     loses_values: bool = False
+    unused_units: list[str] = []
 
 
 class _TableInputs(Record):
@@ -64,6 +65,8 @@ class SortedTable:
         """The number of named scenarios before sampling."""
         self.loses_values = summary.loses_values
         """Whether a value between two steps is in force at the start of neither."""
+        self.unused_units = summary.unused_units
+        """Those that the lines above a header name, and that were given to no input."""
         try:
             self._index = np.load(folder / "index.npy")
         except (OSError, ValueError, EOFError):
@@ -133,6 +136,7 @@ def write_store(
     keys: KeyFormat,
     population: int,
     loses_values: bool,
+    unused_units: list[str],
 ) -> None:
     """Store `rows`, which have the columns key, name and place, and come in order."""
     index = []
@@ -164,6 +168,7 @@ def write_store(
         horizon=horizon,
         keys=keys,
         loses_values=loses_values,
+        unused_units=unused_units,
     )
     summary.write(folder / "table.json")
 

@@ -1,4 +1,4 @@
-"""The units of a table's inputs: those in a row below the header, and those of several files."""
+"""The units of a table's inputs: those in a row next to the header, and those of several files."""
 
 import re
 from dataclasses import replace
@@ -41,11 +41,22 @@ def is_row_of_units(header: ColumnRoles, cells: dict[int, str]) -> bool:
     )
 
 
+def is_row_of_units_above(header: ColumnRoles, cells: dict[int, str]) -> bool:
+    """Captions stand above a header too, so more is asked of a row there than of one below."""
+    of_roles = [_unbracketed(cells[column]) for column in header.roles.values()]
+    of_inputs = [_unbracketed(cells[n]) for columns in header.inputs.values() for n in columns]
+    return (
+        all(_PLACEHOLDER.fullmatch(cell) or parse_time_unit(cell) for cell in of_roles)
+        and any(map(is_common_unit, of_inputs))
+        and not any(map(_NUMBER.fullmatch, set(of_inputs) - {"1"}))
+    )
+
+
 def with_row_of_units(
     header: ColumnRoles, cells: dict[int, str], options: TableOptions
 ) -> ColumnRoles:
     """Raises ValueError if the row contradicts the titles, or itself."""
-    units, ratios = dict(header.units), set()
+    units = dict(header.units)
     for name, columns in header.inputs.items():
         written = {_unbracketed(cells[column]) for column in columns}
         stated = {unit for unit in written if not _PLACEHOLDER.fullmatch(unit)}
@@ -56,9 +67,9 @@ def with_row_of_units(
         if stated:
             units[name] = stated.pop()
         elif written & _DASHES:
-            ratios.add(name)
+            units[name] = "-"
     of_counts = (*header.units_of_counts, *((n, cells[n]) for n in header.counting_steps))
-    header = replace(header, units=units, ratios=frozenset(ratios), units_of_counts=of_counts)
+    header = replace(header, units=units, units_of_counts=of_counts)
     if "time" not in header.roles or options.time_unit:
         return header
     cell = cells[header.roles["time"]]

@@ -14,6 +14,7 @@ from slfvflow.scenarios.table.columns import ColumnRoles
 from slfvflow.scenarios.table.notes import ImportNotes, warn
 from slfvflow.scenarios.table.numbers import Numbers
 from slfvflow.scenarios.table.places import Places, shown
+from slfvflow.scenarios.table.preamble import unused_units_above
 from slfvflow.scenarios.table.rows import translate
 from slfvflow.scenarios.table.titles import meant_by
 from slfvflow.scenarios.table.units import shared_units
@@ -33,6 +34,7 @@ class Vocabulary:
     ) -> None:
         """`headers` are those of all the files, which have the same inputs."""
         self.declared_inputs = {name for header in headers for name in header.declared_inputs}
+        self.unused_units = sorted({unit for each in headers for unit in unused_units_above(each)})
         first, units = headers[0], shared_units(headers)
         self.parameters, self._may_be_empty = first.parameters, first.layout == "long"
         self._should_warn_of_empty_cells = options.empty_cells is None
@@ -40,12 +42,6 @@ class Vocabulary:
         """Whether some ids stand for rows with empty cells, which must be filled in."""
         types = _types(headers, options)
         as_fractions = options.percentages == "fractions"
-        ratios = {
-            name
-            for header in headers
-            for name, own_name in zip(first.inputs, header.inputs, strict=True)
-            if own_name in header.ratios
-        }
         self._first_header = first
         self._inputs = [
             InputCells(
@@ -54,7 +50,7 @@ class Vocabulary:
                 notes,
                 unit=units.get(name, ""),
                 types=types[name],
-                as_fractions=as_fractions or name in ratios,
+                as_fractions=as_fractions,
             )
             for name in types
         ]

@@ -56,7 +56,7 @@ UNBOUNDED = Window()
 
 
 class Spelling(NamedTuple):
-    """A word of the config, and the signal, definition or named value that it was taken for."""
+    """A word of the config, and what it was taken for: a signal, definition, value or `step`."""
 
     written: str
     meaning: str

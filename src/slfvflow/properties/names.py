@@ -194,7 +194,7 @@ class _ConfigScope(_Scope):
         if is_symbol:
             return self._as_symbol(word, text, values)
         if keyword := self._as_keyword(word):
-            return keyword
+            return _spelt(keyword, Spelling(text, text)) if keyword.operator == "step" else keyword
         if text in self._names.definitions:
             raise _UnknownWordError(
                 f"'{text}' is not an input or output, and its definition must come first"

@@ -1,36 +1,84 @@
-"""A word that names a variable of the model must not fall to a signal in another case."""
+"""Words of a property that name a variable of the model, and are read as something else.
 
-from collections.abc import Collection, Iterable
+Only recorded outputs are signals. So the name of any other variable can fall to an input, a
+definition or `step`, or to a signal in another case.
+"""
 
-from slfvflow.expressions.formula import Formula
+from collections.abc import Collection
+from typing import NamedTuple
+
 from slfvflow.models.drivers.fmu.declared_names import declared_names
 from slfvflow.models.model import Model
 from slfvflow.properties.spellings import spellings_in
+from slfvflow.simulation.validated_model import ValidatedModel
 from slfvflow.support.errors import UserError
 
 
-def refuse_hidden_variables(
-    formulas: Iterable[Formula], model: Model, returned: Collection[str]
-) -> None:
-    """`returned` has all the outputs of a Python model or a program, recorded or not."""
-    config = model.config
+class HiddenVariable(NamedTuple):
+    name: str
+    read_as: str
+    """Such as "the scenarios' input"."""
+    properties: list[str]
+
+
+def refuse_hiding_by_case(validated: ValidatedModel) -> None:
+    """The user wrote the variable's very name, so nothing speaks for the other reading."""
+    config = validated.model.config
     renamed = config.outputs if isinstance(config.outputs, dict) else {}
     variable_of = {**config.inputs, **renamed}
     doubtful = {
         written: meaning
-        for written, meaning, is_value in spellings_in(formulas)
+        for written, meaning, is_value in spellings_in(validated.monitor.formulas.values())
         if not is_value and written not in (meaning, _variable(meaning, variable_of))
     }
-    known = {*returned, *config.parameters, *variable_of.values()}
-    if doubtful and (config.fmu or config.system):
-        declared = declared_names(model)
-        known.update(word for word in doubtful if declared.has(word))
+    known = {*validated.validation.returned, *config.parameters, *variable_of.values()}
+    known |= _declared_among(doubtful, validated.model)
     for written, meaning in doubtful.items():
         if written in known:
             raise UserError(
                 f"properties: '{written}' is a variable of the model that is not recorded under "
                 f"that name; add it to simulator.outputs, or write '{meaning}' if that is meant"
             )
+
+
+def hidden_variables(validated: ValidatedModel) -> list[HiddenVariable]:
+    """Those whose name is also the very name of something else, so that either may be meant.
+
+    Whoever records the variable under another name knows of it, so that one is not hidden.
+    """
+    model, config = validated.model, validated.model.config
+    recorded = config.outputs.values() if isinstance(config.outputs, dict) else ()
+    plainly_meant = {*model.outputs, *recorded, *validated.properties.definitions}
+    readers: dict[str, list[str]] = {}
+    for name, formula in validated.monitor.formulas.items():
+        for written, meaning, is_value in spellings_in([formula]):
+            if written == meaning and not is_value and written not in plainly_meant:
+                readers.setdefault(written, []).append(name)
+
+    inputs = set(model.inputs.names)
+    set_by_their_namesakes = {name for name in inputs if config.inputs.get(name, name) == name}
+    variables = {*validated.validation.returned, *(config.parameters.keys() - inputs)}
+    variables |= _declared_among(readers.keys() - set_by_their_namesakes, model)
+    return [
+        HiddenVariable(word, _reading_of(word, validated), properties)
+        for word, properties in readers.items()
+        if word in variables
+    ]
+
+
+def _reading_of(word: str, validated: ValidatedModel) -> str:
+    inputs = validated.model.inputs
+    if word in inputs.names:
+        return f"the scenarios' {'parameter' if word in inputs.parameters else 'input'}"
+    is_defined = word in validated.properties.scenario_definitions or word in inputs.definitions
+    return "the scenario file's definition" if is_defined else "the number of the step"
+
+
+def _declared_among(words: Collection[str], model: Model) -> set[str]:
+    """By the model's FMUs."""
+    if not (words and (model.config.fmu or model.config.system)):
+        return set()
+    return set(filter(declared_names(model).has, words))
 
 
 def _variable(signal: str, variable_of: dict[str, str | None]) -> str | None:

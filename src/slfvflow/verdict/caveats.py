@@ -15,6 +15,7 @@ from slfvflow.properties.monitor import Monitor
 from slfvflow.properties.spellings import spelt_in_two_ways
 from slfvflow.results.records import Caveat, Remarks, Simulated
 from slfvflow.scenarios.inputs import InputSpace
+from slfvflow.simulation.hidden_variables import HiddenVariable
 from slfvflow.support.grid import Grid
 from slfvflow.support.wording import counted
 from slfvflow.verdict.audit.finer_step import FinerStep
@@ -47,6 +48,7 @@ class VerdictInputs:
     is_search: bool = False
     doubts: Sequence[str] = ()
     """See `Validation.doubts`."""
+    hidden_variables: Sequence[HiddenVariable] = ()
     accepted_kinds: Mapping[str, list[CaveatKind]] = field(default_factory=dict)
     """By property."""
 
@@ -67,6 +69,7 @@ class VerdictInputs:
         found = [
             *self._on_properties(),
             *self._on_spellings(),
+            *self._on_hidden_variables(),
             *self._on_inputs_read(),
             *self._on_units_assumed(),
             *self._on_units_compared(),
@@ -165,6 +168,16 @@ class VerdictInputs:
     def _on_spellings(self) -> Iterator[Caveat]:
         for text in spelt_in_two_ways(self.monitor.formulas.values()):
             yield Caveat(kind="warning", text=f"In the properties, {text}")
+
+    def _on_hidden_variables(self) -> Iterator[Caveat]:
+        for name, read_as, readers in self.hidden_variables:
+            yield Caveat(
+                kind="values",
+                properties=readers,
+                text=f"Property '{readers[0]}' reads '{name}' as {read_as}, and not as the model's "
+                "variable of that name, which is not recorded. Rename one of the two, or record "
+                "the variable under another name in simulator.outputs.",
+            )
 
     def _on_inputs_read(self) -> Iterator[Caveat]:
         """Where a property does not see the number that the model got."""

@@ -25,6 +25,7 @@ from slfvflow.results.records import (
 from slfvflow.scenarios.slice import ENDED
 from slfvflow.scenarios.table.store import SortedTable
 from slfvflow.scenarios.table.writing import scenarios_csv
+from slfvflow.simulation.hidden_variables import hidden_variables
 from slfvflow.simulation.outcome_table import find_outcomes, outcome_columns
 from slfvflow.simulation.validated_model import ValidatedModel
 from slfvflow.support.errors import UserError
@@ -161,6 +162,7 @@ class Examination:
             assumed_units=assumed_units(validated.model) if validation.conversions else {},
             is_search=is_search,
             doubts=validation.doubts,
+            hidden_variables=hidden_variables(validated),
             accepted_kinds={name: each.accept for name, each in self._study.requirements.items()},
         )
         reported = {each.scenario for each in audited.counterexamples}

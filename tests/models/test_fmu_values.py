@@ -93,6 +93,9 @@ def test_values_that_arrive_are_accepted_and_lost_digits_are_told(meddler):
     parameters = {"count": 2**60 + 2, "name": "ok", "single": 0.1, "wide": 0.1, "k": [1, 0]}
     started, _ = run_afresh(meddler(parameters=parameters), [0])
     assert (started.initial, started.notes) == ({"y": (2**60 + 2) % 1000}, ())
+    assert "'single' is a Float32, of about 7 digits: 0.1 went in as 0.100000001." in (
+        started.units.conversions
+    )
     parameters = {"count": 1.7e18, "single": 0.123456789012, "byte": 200}
     assert run_afresh(meddler(parameters=parameters), [0])[0].notes == (
         "'single' is a Float32, so 0.123456789012 is rounded to 0.123456791",

@@ -30,6 +30,8 @@ class M:
         (None, "list[str] | None", ["off"], ["off"], False),
         (None, NONE, "off", "off", True),
         (1, NONE, "off", "off", True),
+        (0, NONE, "None", "None", True),
+        ("auto", NONE, "None", "None", False),
         (True, "bool | str", "off", "off", True),
         ({"a": True}, dict[str, object], {"b": ["yes"]}, {"b": ["yes"]}, True),
     ],

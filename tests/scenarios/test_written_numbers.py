@@ -2,6 +2,7 @@
 
 import pytest
 
+from slfvflow.config.document import Document
 from slfvflow.scenarios.constraints.reader import read_specification
 
 
@@ -29,3 +30,14 @@ def test_it_gets_a_warning(value, warning, tmp_path, caplog):
 @pytest.mark.parametrize("value", ["0.10", "1e22", "-0.0e999", "9007199254740993", "1_2", "007"])
 def test_one_that_arrives_as_written_gets_none(value, tmp_path, caplog):
     assert warnings_for(value, tmp_path, caplog) == []
+
+
+@pytest.mark.parametrize(("values", "number"), [("1,500", "1,500"), ("0,5, 1,25", "0,5")])
+def test_a_comma_that_seems_to_be_within_a_number(tmp_path, caplog, values, number):
+    (message,) = warnings_for(values, tmp_path, caplog)
+    assert f"line 2: inputs.u: warning: {number} is read as two values" in message
+
+
+@pytest.mark.parametrize("values", ["[7,1,500]", "[a, b,c]", "[[1, 2],[3, 4], 5]", "[1, 500]"])
+def test_commas_that_plainly_part_values(tmp_path, values):
+    assert not Document.parse(values, tmp_path).doubtful_numbers

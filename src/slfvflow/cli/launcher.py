@@ -44,6 +44,7 @@ class _Launch:
         self._config, self._options = config, options
         self._document = read_config(config, options.overrides)
         self._study = validate_study(self._document)
+        self._document.warn_of_numbers()
         self._results = Pipeline(self._study).results
         self._targets = options.targets(self._results)
 

@@ -38,6 +38,7 @@ Model = TypeVar("Model", bound=BaseModel)
 
 _INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]{0,400})")
 _REAL = re.compile(r"[-+]?(([0-9]+\.[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?|[0-9]+[eE][-+]?[0-9]+)")
+_NUMBER_WITH_A_COMMA = re.compile(r"[-+]?[0-9]+,[0-9]+(\.[0-9]+)?")
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
 _NOT_FINITE = re.compile(r"[-+]?\.(inf|Inf|INF)|\.(nan|NaN|NAN)")
 _MARKS = {
@@ -67,8 +68,8 @@ class Document:
     path: Path
     data: Any = None
     lines: dict[Place, int] = field(default_factory=dict)
-    rounded: dict[Place, str] = field(default_factory=dict)
-    """What to say of each number that has more digits than a float holds."""
+    doubtful_numbers: dict[Place, str] = field(default_factory=dict)
+    """What to say of each number that may not be read as it was meant."""
 
     @classmethod
     def read(cls, path: Path) -> "Document":
@@ -101,6 +102,13 @@ class Document:
         where = f"{_spelled(place)}: " if place else ""
         return UserError(f"{self.path}{line}: {where}{cause}")
 
+    def warn(self, place: Place, text: str) -> None:
+        logging.getLogger(__name__).warning("%s", self.error(place, f"warning: {text}"))
+
+    def warn_of_numbers(self) -> None:
+        for place, doubt in self.doubtful_numbers.items():
+            self.warn(place, doubt)
+
     def with_line(self, message: str) -> str:
         """A job does not know the file, so its message starts with only the keys of a place."""
         keys, _, cause = message.partition(": ")
@@ -132,6 +140,7 @@ class Document:
             raise self.error(place[:1], f"expands to more than {MOST_ITEMS:,} items")
         self._refuse_a_tag(node, place)
         if isinstance(node, yaml.SequenceNode):
+            self._check_commas(node.value, place)
             return [self._convert(item, (*place, n)) for n, item in enumerate(node.value)]
         if isinstance(node, yaml.MappingNode):
             return self._convert_mapping(node, place)
@@ -154,7 +163,24 @@ class Document:
             if Decimal(mantissa) != 0:
                 raise self.error(place, f"{written} is too small for a 64-bit float")
         elif Decimal(node.value) != Decimal(repr(nearest)):
-            self.rounded[place] = f"{written} is rounded to {nearest!r}, the nearest 64-bit float"
+            rounding = f"{written} is rounded to {nearest!r}, the nearest 64-bit float"
+            self.doubtful_numbers[place] = rounding
+
+    def _check_commas(self, items: list[yaml.Node], place: Place) -> None:
+        """In `[0, 1,500]` and `[0,5, 1,5]`, the commas with no space seem to be within numbers."""
+        neighbours = list(pairwise(items))
+        joined = [(a, b) for a, b in neighbours if b.start_mark.index == a.end_mark.index + 1]
+        if len(joined) == len(neighbours):
+            return
+        for first, second in joined:
+            are_scalars = isinstance(first, yaml.ScalarNode) and isinstance(second, yaml.ScalarNode)
+            written = f"{first.value},{second.value}" if are_scalars else ""
+            if _NUMBER_WITH_A_COMMA.fullmatch(written):
+                self.doubtful_numbers[place] = (
+                    f"{written:.60} is read as two values; write a number with no comma, and a "
+                    "space after the comma between two"
+                )
+                return
 
     def _unfolded(self, node: yaml.ScalarNode, place: Place) -> str:
         source = (node.start_mark.buffer or "")[node.start_mark.pointer : node.end_mark.pointer]

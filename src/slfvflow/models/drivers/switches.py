@@ -37,11 +37,11 @@ class Switches:
                 self._within(f"{place}[{n}]", item, _default_at_index(default, n), types)
                 for n, item in enumerate(value)
             ]
-        if value == "None" and default is None and not types & {"str", "Literal"}:
+        may_be_text = bool(types & {"str", "Literal"})
+        if value == "None" and not (may_be_text or isinstance(default, str)):
             self.warnings.append(f"parameter {place} is the text 'None'; for no value, write null")
         if not is_switch(value):
             return value
-        may_be_text = bool(types & {"str", "Literal"})
         if not may_be_text and (_is_boolean(default) or "bool" in types):
             self.converted[place] = None
             return as_boolean(value)

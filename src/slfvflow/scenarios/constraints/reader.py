@@ -1,6 +1,5 @@
 """Read a scenario file into inputs and constraints."""
 
-import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from math import inf, prod
@@ -73,8 +72,7 @@ def read_specification(path: Path, quantum: float | None = None) -> Specificatio
     file = document.validate(_File)
     _check_names(document, file)
     _check_sizes(document, file)
-    for number_place, rounding in document.rounded.items():
-        _warn(document, number_place, rounding)
+    document.warn_of_numbers()
     inputs = {str(name): values for (_, name), values in file.declared().items()}
     symbols = {name: _symbol("input", values) for name, values in inputs.items()}
     parameters = {name: symbols[name] for name in file.parameters or {}}
@@ -105,11 +103,7 @@ def _check_names(document: Document, file: _File) -> None:
         if section == "inputs" and name in (file.parameters or {}):
             raise document.error(place, "a parameter already has this name")
         for slip in filter(None, map(likely_slip, values)):
-            _warn(document, place, slip)
-
-
-def _warn(document: Document, place: Place, text: str) -> None:
-    logging.getLogger(__name__).warning("%s", document.error(place, f"warning: {text}"))
+            document.warn(place, slip)
 
 
 def _check_sizes(document: Document, file: _File) -> None:

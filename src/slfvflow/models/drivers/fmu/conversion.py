@@ -66,14 +66,17 @@ class Converter:
     def _describe(
         self, name: str, written: str, elements: list[Element], conversions: list[Conversion]
     ) -> None:
+        takes_no_offset = all(is_difference(each.variable) for each in elements)
         for fmu_unit, conversion in dict.fromkeys(
             zip(map(_unit_of, elements), conversions, strict=True)
         ):
             if not fmu_unit:
                 sentence = went_in_as_written(name, written)
             elif conversion == UNCHANGED:
+                as_what = ", as a difference" if takes_no_offset and written != fmu_unit else ""
                 sentence = (
-                    f"'{name}' went in as written, in {written}: the FMU has it in {fmu_unit}."
+                    f"'{name}' went in as written, in {written}: the FMU has it in {fmu_unit}"
+                    f"{as_what}."
                 )
             else:
                 sentence = (

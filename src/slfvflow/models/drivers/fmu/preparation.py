@@ -18,6 +18,7 @@ from slfvflow.models.drivers.fmu.variables import (
     Variables,
     remark_on,
     remark_on_reading,
+    rounding_of,
 )
 from slfvflow.models.drivers.timing import fmu_grid
 from slfvflow.scenarios.inputs import InputSpace, Value
@@ -148,6 +149,8 @@ class PreparedFmu:
         assigned = [pair for value in values for pair in self.values({name: value}).items()]
         if note := next(filter(None, (remark_on(*pair) for pair in assigned)), None):
             self.notes.append(note)
+        if rounding := next(filter(None, (rounding_of(*pair) for pair in assigned)), None):
+            self.units.conversions.append(rounding)
         elements = self._elements[name]
         written = (self.variables.as_written(elements, value).items() for value in values)
         remarks = (remark_on_reading(*pair) for pairs in written for pair in pairs)

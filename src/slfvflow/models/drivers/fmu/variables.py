@@ -340,6 +340,15 @@ def remark_on(element: Element, value: Any) -> str | None:
     return None
 
 
+def rounding_of(element: Element, value: Any) -> str | None:
+    """If single precision changes `value` at all. The FMU's 0.7 is below a property's."""
+    if element.variable.type != "Float32" or math.isnan(value):
+        return None
+    if (held := in_single_precision(value)) == value:
+        return None
+    return f"'{element.name}' is a Float32, of about 7 digits: {value!r} went in as {held:.9g}."
+
+
 def is_input_or_parameter(variable: Any) -> bool:
     """Whether it keeps what it is set to, as a state does not."""
     return variable.causality in ("input", "parameter", "structuralParameter")

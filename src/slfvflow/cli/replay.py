@@ -2,7 +2,7 @@
 
 import re
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -53,17 +53,18 @@ def replay(pipeline: Pipeline, label: str) -> Iterator[str]:
     _, initial, grid, *_ = host.started
     properties, marks = PropertySettings.of(pipeline.study), Marks()
 
-    def monitor_of(names: Iterable[str]) -> Monitor:
-        chosen = {"properties": {name: properties.properties[name] for name in names}}
-        settings = properties.model_copy(update=chosen)
+    def monitor_of(settings: PropertySettings) -> Monitor:
         return Monitor(settings, model.inputs, host.outputs, initial, grid, model.horizon)
+
+    def failed_at(name: str) -> float:
+        return outcome_of(monitor_of(properties.only(name)), run).judgement.failed_at
 
     try:
         if host.outputs:
-            monitor = monitor_of(properties.properties)
+            monitor = monitor_of(properties)
             outcome = outcome_of(monitor, run)
             yield from map(printable, _outcome_lines(monitor, outcome, run))
-            marks = _marks(monitor, outcome, run, monitor_of)
+            marks = _marks(monitor, outcome, run, failed_at)
     finally:  # The signals are worth a plot even if a property does not fit them.
         footnote = f"replayed {time.strftime('%Y-%m-%d %H:%M')}"
         save(trajectory_figure(trajectory_of(host, run), marks), plot, footnote)
@@ -81,7 +82,7 @@ def _violated(monitor: Monitor, outcome: Outcome) -> list[str]:
 
 
 def _marks(
-    monitor: Monitor, outcome: Outcome, run: FreshRun, monitor_of: Callable[[list[str]], Monitor]
+    monitor: Monitor, outcome: Outcome, run: FreshRun, failed_at: Callable[[str], float]
 ) -> Marks:
     """Of the properties that are violated, or else of the first few."""
     violated = _violated(monitor, outcome)[:_MOST_VIOLATIONS_PLOTTED]
@@ -91,7 +92,7 @@ def _marks(
         return Marks(compared=compared)
     if len(violated) == 1:
         return Marks(compared=compared, failed_at=outcome.judgement.failed_at)
-    times = {name: outcome_of(monitor_of([name]), run).judgement.failed_at for name in violated}
+    times = {name: failed_at(name) for name in violated}
     first = min(times, key=times.__getitem__)
     return Marks(compared=compared, failed_at=times[first], first_violated=first)
 

@@ -272,6 +272,10 @@ class PropertySettings(Settings):
             from_table=study.scenarios.table is not None,
         )
 
+    def only(self, name: str) -> Self:
+        """With that property alone."""
+        return self.model_copy(update={"properties": {name: self.properties[name]}})
+
     def digest(self) -> str:
         """The order of definitions matters."""
         return digest([super().digest(), [*self.definitions, *self.scenario_definitions]])[:16]

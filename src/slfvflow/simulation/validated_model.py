@@ -53,8 +53,7 @@ class ValidatedModel:
 
     def monitor_of(self, name: str) -> Monitor:
         """For that property alone."""
-        alone = {"properties": {name: self.properties.properties[name]}}
-        return self.monitor_on(self.validation.grid, self.properties.model_copy(update=alone))
+        return self.monitor_on(self.validation.grid, self.properties.only(name))
 
     def sources(self) -> Sources:
         return steady_sources(self.results, self.settings, self.host)

@@ -110,7 +110,9 @@ def test_two_causes_at_once_give_two_patterns_with_different_examples():
     assert {pattern.text for pattern in explanation.patterns} == texts
     first, second = explanation.patterns
     assert CAUSES[second.text][second.example] and not CAUSES[first.text][second.example]
-    assert explanation.statement == "No failure is left unexplained."
+    assert explanation.statement == (
+        "No failure is left unexplained. Some failures match several patterns."
+    )
 
 
 def test_a_delay_and_a_sum_at_once_are_told_apart():
@@ -153,6 +155,14 @@ def test_a_cause_among_stray_failures_leaves_them_counted():
     explanation = explained(cause | stray)
     assert [pattern.text for pattern in explanation.patterns] == ["gear is park from 7 to 8 s"]
     assert explanation.statement == f"{stray.sum()} failures match no pattern."
+
+
+def test_a_rough_pattern_that_is_a_lesser_part_of_another_comes_after_it():
+    text = "gear is reverse at some time after 9 s"
+    chance = np.where(mass >= 1700, 0.8, 0.55)
+    failing = CAUSES[text] & (np.random.RandomState(5).rand(COUNT) < chance)
+    broad, detail = explained(failing).patterns
+    assert broad.text == text and "mass is at least 1700" in detail.conditions
 
 
 @pytest.mark.parametrize("share", [0.9, 0.4])

@@ -13,7 +13,7 @@ from slfvflow.simulation.outcome_summary import OutcomeSummary
 from slfvflow.support.randomness import stream
 from slfvflow.support.wording import counted
 from slfvflow.verdict.explanations.cases import Cases, Sides, gather
-from slfvflow.verdict.explanations.search import Search
+from slfvflow.verdict.explanations.search import Found, Search
 
 MOST_PROPERTIES = 10
 
@@ -52,12 +52,15 @@ def explain(
 def explanation_of(cases: Cases, sides: Sides, quantum: float, seed: int) -> Explanation:
     search, labels = Search(cases, sides, stream(seed, "explanations")), cases.rows["scenario"]
     passes = (cases.rows["status"] == "pass").to_numpy()
-    left, patterns = sides.failing.copy(), []
-    for conditions, rows in search.patterns():
+    left, all_found = sides.failing.copy(), list(search.patterns())
+    leading: list[Pattern] = []
+    details: list[Pattern] = []
+    for found in all_found:
+        conditions, rows = found
         example = cases.simplest(rows & left)
         nearest = cases.nearest(example, passes)
         in_words = [each.words(quantum) for each in conditions]
-        patterns.append(
+        (details if _is_a_detail(found, all_found, sides) else leading).append(
             Pattern(
                 text="; and ".join(in_words),
                 conditions=in_words,
@@ -70,19 +73,33 @@ def explanation_of(cases: Cases, sides: Sides, quantum: float, seed: int) -> Exp
             )
         )
         left &= ~rows
+    patterns = [*leading, *details]
     counts = int(sides.failing.sum()), int(sides.passing.sum())
     sampled = sides.weights != (1, 1)
+    unexplained = int(left.sum())
+    overlap = sum(each.failed for each in patterns) > counts[0] - unexplained
     return Explanation(
-        statement=_statement(len(patterns), int(left.sum()), counts, sampled),
+        statement=_statement(len(patterns), unexplained, counts, sampled, overlap),
         patterns=patterns,
-        unexplained=int(left.sum()),
+        unexplained=unexplained,
         sampled=sampled,
         searched_failures=counts[0],
         searched_passes=counts[1],
     )
 
 
-def _statement(patterns: int, left: int, counts: tuple[int, int], sampled: bool) -> str:
+def _is_a_detail(found: Found, others: list[Found], sides: Sides) -> bool:
+    """Whether it is rough, and a lesser part of another. To lead with it would mislead."""
+    failures = (found.rows & sides.failing).sum()
+    return bool((found.rows & sides.passing).any()) and any(
+        other.rows[found.rows].all() and (other.rows & sides.failing).sum() > 2 * failures
+        for other in others
+    )
+
+
+def _statement(
+    patterns: int, left: int, counts: tuple[int, int], sampled: bool, overlap: bool
+) -> str:
     if not counts[1]:
         finding = "There is no pass to tell these failures from."
     elif not patterns:
@@ -91,6 +108,8 @@ def _statement(patterns: int, left: int, counts: tuple[int, int], sampled: bool)
         finding = f"{counted(left, 'failure')} {'match' if left > 1 else 'matches'} no pattern."
     else:
         finding = "No failure is left unexplained."
+    if overlap:
+        finding += " Some failures match several patterns."
     sample = (
         f" The search and its counts are of a sample: {counts[0]:,} failed, {counts[1]:,} passed."
     )

@@ -30,7 +30,7 @@ def test_resting_values_and_definitions_are_carried(tmp_path, formula):
 def test_a_trace_keeps_the_values_before_step_0_or_says_that_it_does_not(tmp_path):
     study = Folder(tmp_path, properties={"bounded": "always(u - previous(u) < 2)"})
     words = ["trace", "scenarios.yaml", "8", "--horizon", "2"]
-    assert "--declare keeps them" in study.command(*words).stderr
+    assert "add --declare" in study.command(*words).stderr
     declared = study.command(*words, "--declare")
     study.change(scenarios={"generator": None, "horizon": 2, "table": "saved.csv"})
     assert study.write({"saved.csv": declared.stdout}).run_stages()["verdict"] == "fail"

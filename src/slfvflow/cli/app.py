@@ -43,8 +43,8 @@ def about(version: Annotated[bool, typer.Option("--version", help="Print it.")] 
 def run(config: Config, context: typer.Context) -> None:
     """Run a study, or go on with it. Results go to results/ in the current folder.
 
-    After CONFIG may come a target (plan, estimate, verify, report, sweep) and Snakemake's options.
-    With --fresh, everything is simulated again.
+    After CONFIG may come Snakemake's options, and a target at which to stop: plan, estimate, verify
+    (the verdict with no report), report or sweep. With --fresh, everything is simulated again.
 
     Exits 0 on pass, 1 on fail, 2 on bad input or a broken run, 3 on inconclusive.
     """

@@ -130,7 +130,7 @@ def print_trace(
     undeclared = replace(inputs, resting={}, definitions={})
     print(scenario_csv(label, inputs if declare else undeclared, codes, declare), end="")
     if not declare and (lost := only_declared(label, inputs, codes)):
-        _note(f"this table leaves out {' and '.join(lost)}; --declare keeps them")
+        _note(f"to run a study on this table, add --declare, which keeps {'; and '.join(lost)}")
 
 
 def _scenarios_of(

@@ -93,8 +93,14 @@ def sharing_line(validation: Validation) -> str:
     return f"{remedy}, since {validation.sharing_reason}"
 
 
-def model_lines(validation: Validation, sources: Sources, is_system: bool) -> Iterator[str]:
-    yield from (f"{label:<11}{text}" for label, text in time_lines(validation.grid, is_system))
+def model_lines(validation: Validation, sources: Sources, kind: str) -> Iterator[str]:
+    grid = validation.grid
+    yield from (f"{label:<11}{text}" for label, text in time_lines(grid, kind == "system"))
+    if kind == "python" and grid.samples_a_step > 1:
+        yield (
+            f"           so the model's `step` is called {grid.samples_a_step:,} times in each "
+            f"step of a scenario, with dt = {grid.period:.9g}"
+        )
     yield from (f"Units      {text}" for text in validation.conversions)
     if validation.constructor_inputs:
         names = ", ".join(validation.constructor_inputs)

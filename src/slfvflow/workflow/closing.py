@@ -42,10 +42,9 @@ def closing_lines(pipeline: Pipeline, started_at: float) -> Iterator[str]:
         consequence = "no property was verified" if study.properties else "it was only planned"
         yield f"No verdict: the config has no simulator, so {consequence}."
     if current & {"estimate_time", "search_setup"}:
-        is_system = bool(pipeline.study.simulator and pipeline.study.simulator.system)
-        yield from model_lines(
-            Validation.read(results.check), Sources.read(results.sources), is_system
-        )
+        assert study.simulator
+        validation, sources = Validation.read(results.check), Sources.read(results.sources)
+        yield from model_lines(validation, sources, study.simulator.kind)
     if "estimate_time" in current:
         estimate = Estimate.read(results.estimate)
         yield from estimate_lines(estimate)
@@ -61,4 +60,6 @@ def closing_lines(pipeline: Pipeline, started_at: float) -> Iterator[str]:
     if "write_report" in current:
         yield f"Report: {results.report}"
     else:
+        if "verdict" in current:
+            yield "This verdict has no report yet. For one, run again with no target."
         yield f"Results: {results.folder}"

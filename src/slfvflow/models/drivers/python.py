@@ -243,7 +243,9 @@ class PythonDriver(Driver):
             raise Failure(f"output '{name}' is too large for a floating-point number") from None
         except (TypeError, ValueError):
             kind = type(value).__name__
-            raise Failure(f"output '{name}' should be a number, not {kind}") from None
+            is_named = isinstance(value, str)
+            advice = "; number its values, in the properties too" if is_named else ""
+            raise Failure(f"output '{name}' should be a number, not {kind}{advice}") from None
 
     def _fault(self, result: Any) -> str:
         if not isinstance(result, Mapping):

@@ -1,9 +1,7 @@
 """Whole searches, run stage by stage: what they say, and what they keep of earlier runs."""
 
 import json
-import os
 import shutil
-import signal
 from xml.etree import ElementTree
 
 import polars as pl
@@ -11,10 +9,8 @@ import pytest
 from support.studies import ROOT, Folder, fmu_study, wait_for
 
 import slfvflow
-from slfvflow.results.folder import ResultsFolder
 from slfvflow.support.errors import UserError
 from slfvflow.support.machine import processor_kind
-from slfvflow.workflow.study_lock import try_to_lock_study
 
 RARE = {"bounded": None, "small": "always(total < 77)"}
 """Of the 3^40 scenarios, only those that are 2 nearly all the time violate it."""
@@ -322,15 +318,15 @@ def test_the_simple_failure_comes_first_and_the_original_is_kept(tmp_path, kind)
 
 
 def test_a_killed_search_on_two_cores_ends_as_an_unbroken_one_on_one(tmp_path):
-    changes = {"campaigns": {"slices": 2}, "simulator": {"parameters": {"delay": 0.001}}}
+    simulator = {"python": "chaos.py:Stalling", "parameters": {"delay": 0.001}}
+    changes = {"campaigns": {"slices": 2}, "simulator": simulator}
     killed, unbroken = (searching(tmp_path / name, 6000, **changes) for name in ("killed", "whole"))
-    with killed.start("verify", "--cores", "2") as run:
-        try:
-            wait_for(lambda: killed.done(run))
-        finally:
-            os.killpg(run.pid, signal.SIGKILL)
-    # Snakemake's process shares the lock, and may die a moment after the launcher.
-    wait_for(lambda: try_to_lock_study(ResultsFolder(killed.results))).close()
+    # A part writes a checkpoint after a second, and so within about 1000 of these steps.
+    run = killed.start("verify", "--cores", "2", stall_after=2000)
+    try:
+        wait_for(lambda: killed.done(run))
+    finally:
+        killed.kill(run)
     killed.run("verify", "--cores", "1", code=3)
     assert 0 < killed.read("work/reuse")["steps_kept"] < 5900
     unbroken.change(simulator={"parameters": {"delay": 0}}).run_stages()

@@ -2,33 +2,39 @@
 
 import io
 import json
+import math
 import multiprocessing
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
 import time
-from contextlib import chdir, redirect_stderr, redirect_stdout
+from contextlib import chdir, redirect_stderr, redirect_stdout, suppress
 from functools import partial
 from itertools import product
 from pathlib import Path
 from unittest.mock import patch
 
 import polars as pl
+import psutil
 import pytest
 import snakemake.cli  # noqa: F401 (Each fork that runs a command then has it already.)
 import yaml
 from fixtures.chaos import Chaos
 from support.drivers import scripted_fmu
+from support.processes import alive, family
 from support.stages import run_stages
 
 import slfvflow.cli
 from slfvflow.cli import launcher
 from slfvflow.config.loading import load_study
+from slfvflow.results.folder import ResultsFolder
 from slfvflow.workflow.pipeline import Pipeline
 from slfvflow.workflow.status import read_status
+from slfvflow.workflow.study_lock import try_to_lock_study
 
 ROOT = Path(__file__).parents[2]
 SLFVFLOW = [sys.executable, "-m", "slfvflow"]
@@ -114,15 +120,28 @@ class Folder:
         assert done.returncode == code, done.stdout + done.stderr
         return done
 
-    def start(self, *words):
+    def start(self, *words, stall_after=math.inf):
+        """Each process of the Stalling model takes at most `stall_after` steps."""
         return subprocess.Popen(
             [*SLFVFLOW, "run", "config.yaml", *words],
             cwd=self.path,
+            env=os.environ | {"STALL_AFTER": str(stall_after)},
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,
             start_new_session=True,
         )
+
+    def kill(self, run):
+        """Kill all of a run at once, and wait until another can start."""
+        processes = family(run)
+        os.killpg(run.pid, signal.SIGKILL)
+        for process in processes:  # The model's are in other groups.
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
+        run.communicate()
+        wait_for(lambda: not any(map(alive, processes)))
+        wait_for(lambda: try_to_lock_study(ResultsFolder(self.results))).close()
 
     def would_run(self, *words):
         done = self.run(*words, "--dry-run")
@@ -144,6 +163,8 @@ class Folder:
         with (
             chdir(self.path),
             patch("slfvflow.cli.workflow_process.run_workflow", partial(run_stages, words)),
+            # Native snapshots that pass are taken, however slow a busy machine makes them look.
+            patch("slfvflow.models.validation.snapshots._FORK_SECONDS", math.inf),
             redirect_stdout(self.printed),
             redirect_stderr(self.printed),
         ):

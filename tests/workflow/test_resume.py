@@ -4,44 +4,36 @@ import os
 import random
 import signal
 import time
-from contextlib import suppress
 
-import psutil
+from support.processes import alive, family
 from support.studies import Folder, wait_for
 
-
-def family(run):
-    return [psutil.Process(run.pid), *psutil.Process(run.pid).children(recursive=True)]
-
-
-def kill_all(run):
-    for process in family(run):
-        with suppress(psutil.NoSuchProcess):
-            process.kill()
-    run.communicate()
+STEPS_A_RUN = 300
+"""For each process. Four runs do not finish either slice, which has about 1,600."""
 
 
 def test_kills_interrupts_and_torn_writes_lose_no_finished_work(tmp_path):
     tally, rng = tmp_path / "steps", random.Random(1)
-    simulator = {"parameters": {"delay": 0.008, "tally": str(tally)}}
+    simulator = {"python": "chaos.py:Stalling", "parameters": {"delay": 0.008, "tally": str(tally)}}
     study = Folder(tmp_path, scenarios={"horizon": 7}, simulator=simulator)
 
     def started():
-        before, run = study.done(), study.start("verify", "--cores", "2")
+        before = study.done()
+        run = study.start("verify", "--cores", "2", stall_after=STEPS_A_RUN)
         wait_for(lambda: study.done(run) > before)
         time.sleep(rng.random())
         return run
 
-    run = study.start("verify")
+    run = study.start("verify", stall_after=STEPS_A_RUN)
     wait_for((study.results / "work/cuts.json").exists)
     assert "still going" in study.run(code=2).stderr
-    kill_all(run)
+    study.kill(run)
 
-    kill_all(started())
+    study.kill(started())
     for journal in study.results.rglob("*.journal"):
         with journal.open("ab") as file:
             file.write(b"\x90\x01\x00\x00 half a frame")
-    kill_all(started())
+    study.kill(started())
 
     run = started()
     processes = family(run)
@@ -57,9 +49,3 @@ def test_kills_interrupts_and_torn_writes_lose_no_finished_work(tmp_path):
     # Stored states are rebuilt, but no finished scenario takes its last step again.
     audit = (study.read("verdict")["audit"]["scenarios"] + 12) * 7  # and the first few replays
     assert tally.stat().st_size - steps_before - audit <= study.read("plan")["steps"] - finished
-
-
-def alive(process):
-    with suppress(psutil.NoSuchProcess):
-        return process.status() != psutil.STATUS_ZOMBIE
-    return False

@@ -3,7 +3,6 @@ import re
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import psutil
@@ -16,6 +15,8 @@ from support.drivers import (
     run_afresh,
     simulating,
 )
+from support.processes import alive, family
+from support.studies import wait_for
 
 from slfvflow.campaign.commands import FREE, LOAD, OUTPUT, RUN, STORE
 from slfvflow.models.model import as_block
@@ -29,16 +30,6 @@ def lag_row(history):
     for step, u in enumerate(history):
         x = 0.5 * x + u + step * QUANTUM
     return [x, len(history) * QUANTUM, float(x > 4)]
-
-
-def running(processes):
-    def runs(process):
-        try:
-            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-        except psutil.NoSuchProcess:
-            return False
-
-    return list(filter(runs, processes))
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -101,12 +92,13 @@ def test_the_samples_before_a_failure_are_not_lost(fault):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_timeout_is_for_each_scenario_and_a_long_block_is_handed_back_early(kind):
-    block = as_block([(STORE, 0, 0), *[(LOAD, 0, 0), (RUN, 1, 5), (OUTPUT, 0, 0)] * 15])
-    with simulating(python_model("Slow", timeout=0.6), kind) as simulator:
+    """The block takes over 2.25 s. The clock counts at most 1 s of a pause of the machine."""
+    block = as_block([(STORE, 0, 0), *[(LOAD, 0, 0), (RUN, 1, 5), (OUTPUT, 0, 0)] * 45])
+    with simulating(python_model("Slow", timeout=2), kind) as simulator:
         whole = simulator.play(block)
         assert (whole.commands, whole.error) == (len(block), None)
         part = simulator.play(block[1:], halt_after=0)
-    assert part.commands % 3 == 0 and 0 < part.commands < 45
+    assert part.commands % 3 == 0 and 0 < part.commands < len(block[1:])
     assert len(part.samples) == part.commands // 3 * 5
 
 
@@ -142,7 +134,7 @@ def test_closing_ends_every_process():
         simulator.execute([(STORE, 0, 0), (RUN, 1, 1), (STORE, 1, 0), (LOAD, 0, 0)])
         processes = set(psutil.Process().children(recursive=True)) - before
         assert "sleep" in [process.name() for process in processes]
-    assert running(processes) == []
+    assert not any(map(alive, processes))
 
 
 CALLER = """
@@ -160,14 +152,11 @@ def test_nothing_outlives_a_caller_that_is_killed_while_the_model_hangs(tmp_path
     command = [sys.executable, "-c", CALLER]
     with subprocess.Popen(command, env=environment, stderr=subprocess.PIPE) as caller:
         assert b"hanging" in caller.stderr.readline()
-        processes = psutil.Process(caller.pid).children(recursive=True)
+        _, *processes = family(caller)
         assert len(processes) == 6
         assert list(tmp_path.iterdir())
         caller.send_signal(signal.SIGKILL)
-    deadline = time.monotonic() + 20
-    while running(processes) and time.monotonic() < deadline:
-        time.sleep(0.02)
-    assert running(processes) == []
+    wait_for(lambda: not any(map(alive, processes)), seconds=20)
     assert list(tmp_path.iterdir()) == []
 
 

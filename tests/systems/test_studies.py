@@ -49,7 +49,7 @@ def study(path, step, bound, feedback=-1.0):
         path,
         scenarios={"horizon": 3, "quantum": 1},
         campaigns={"slices": 1},
-        simulator={"python": None, "audit": {"seconds": 0.5}, **simulator},
+        simulator={"python": None, **simulator},
         properties={"bounded": f"always(plant.y < {bound})"},
     ).write({"scenarios.yaml": "inputs: {u: [0, 1]}"})
 

@@ -1,11 +1,13 @@
 """Whole studies whose model is killed, leaks or hangs, or meets another kind of processor."""
 
+import logging
 import os
 import signal
 
 import pytest
 from support.studies import Folder, fmu_study, wait_for
 
+from slfvflow.results.reporting import HANGS
 from slfvflow.support.machine import cgroup_limits
 from slfvflow.workflow.resources import JobResources
 
@@ -107,15 +109,29 @@ def test_a_hang_is_reported_with_its_inputs_while_it_lasts(study, monkeypatch):
     wait_for(lambda: "may hang" not in study.command("status", "config.yaml").stdout, 40)
 
 
+HANGS_UNTIL_REPORTED = """
+import os, time as clock
+class M:
+    x = 0
+    def step(self, inputs, time, dt):
+        if os.path.exists(".validated") == {once_validated}:
+            deadline = clock.monotonic() + 60
+            while not os.path.exists(".reported"):
+                assert clock.monotonic() < deadline
+                clock.sleep(0.01)
+        self.x += inputs["u"]
+        return {{"x": self.x}}
+"""
+
+
 @pytest.mark.parametrize("stage", ["validation", "calibration"])
 def test_a_hang_before_simulation_is_reported_too(study, monkeypatch, caplog, stage):
     monkeypatch.setattr("slfvflow.models.processes.hangs._FEWEST_SECONDS", 0.3)
     validated = "slfvflow.models.validation.calibration._Stopwatch.elapsed"
     monkeypatch.setattr(validated, lambda _: (study.path / ".validated").touch() or 9)
-    condition = f"os.path.exists('.validated') == {stage == 'calibration'}"
-    slow = f"if {condition} and not os.path.exists('.slept'):\n"
-    slow += "            open('.slept', 'w'), clock.sleep(1)\n        self.x +="
-    study.write({"model.py": MODEL.replace("self.x +=", slow)})
-    study.change(simulator={"unwatched": [".validated", ".slept"]}).run_stages()
+    release = [lambda record: (study.path / ".reported").touch() or True]
+    monkeypatch.setattr(logging.getLogger(HANGS), "filters", release)
+    study.write({"model.py": HANGS_UNTIL_REPORTED.format(once_validated=stage == "calibration")})
+    study.change(simulator={"unwatched": [".validated", ".reported"]}).run_stages()
     assert caplog.text.count("The model may hang: one step with u=") == 1
     assert "The scenario is u=" in caplog.text

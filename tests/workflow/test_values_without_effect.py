@@ -35,6 +35,12 @@ for line in sys.stdin:
 """
 
 
+@pytest.fixture(autouse=True)
+def time_for_every_pair(monkeypatch):
+    """What is said must not depend on how many runs a busy machine manages."""
+    monkeypatch.setattr("slfvflow.models.validation.values._LEAST_SECONDS", 600)
+
+
 def said_of(study):
     verdict = study.run_stages()
     assert verdict["verdict"] == "pass"

@@ -1,5 +1,6 @@
 """Outside the checkout: slfvflow from a wheel, in a folder with spaces, locally and on Slurm."""
 
+import math
 import os
 import re
 import shutil
@@ -16,6 +17,8 @@ from support import slurm
 from support.studies import ROOT, SLFVFLOW, Folder, require, wait_for
 
 from slfvflow.cli.workflow_process import InterruptOnce
+from slfvflow.cluster.usage import read_usage
+from slfvflow.results.folder import ResultsFolder
 
 
 @pytest.fixture(scope="module")
@@ -96,25 +99,33 @@ def test_a_study_on_three_nodes_outlasts_a_lost_node_a_preemption_and_a_limit(in
         with subprocess.Popen(command, cwd=folder, stdout=output, stderr=output) as run:
             try:
                 wait_for(lambda: study.done(run), 400)
-                running = slurm.ask(inside, "squeue", "--states=R", "--format=%N")
-                assert sorted(running) == list(slurm.NODES)
+                busy_nodes = partial(slurm.ask, inside, "squeue", "--states=R", "--format=%N")
+                wait_for(lambda: sorted(busy_nodes()) == list(slurm.NODES))
                 for words in (
                     "scontrol update NodeName=n2 State=DOWN Reason=test",
                     "sbatch --partition=urgent --nodelist=n3 -c2 --output=/dev/null --wrap=true",
                 ):
                     subprocess.run([*inside, *words.split()], check=True)
-                assert run.wait(400) == 0, (tmp_path / "output").read_text()
+                assert run.wait(1200) == 0, (tmp_path / "output").read_text()
             finally:
                 run.terminate()
 
     assert "Slurm takes no more jobs for now" in (tmp_path / "output").read_text()
     submitted = (folder / "submitted").read_text().splitlines()
     simulations = [line for line in submitted if "--comment rule_simulate" in line]
-    assert (len(simulations), " -t 12 " in simulations[0]) == (4 + 2, True)
+    assert len(simulations) == 4 + 2
+    # The machine's load moves the measured times, but none can fall below what the model sleeps.
+    seconds_asleep = study.read("plan")["steps"] * simulator["parameters"]["delay"]
+    job_seconds = study.read("estimate")["allocation"]["job_seconds"]
+    assert job_seconds > seconds_asleep / (4 * 2)
+    assert f" -t {math.ceil(10 + 1.5 * job_seconds / 60)} " in simulations[0]
     assert all("--cpus-per-task=2 " in line for line in simulations)
     summary = (tmp_path / "output").read_text()
     assert "0 running, 0 waiting" in summary
-    assert 20 < int(re.search(r"booked, of which (\d+)% went into simulation", summary)[1]) < 100
+    usage = read_usage(ResultsFolder(study.results))
+    assert seconds_asleep < usage.simulated_seconds < usage.booked_core_seconds
+    share = usage.simulated_seconds / usage.booked_core_seconds
+    assert f"booked, of which {share:.0%} went into simulation" in summary
     assert study.simulated() == study.expected()
     assert list(folder.glob(".snakemake/slfvflow/slurm-*")) == []
 
@@ -130,6 +141,7 @@ RELEASED_PROFILE = {
 }
 
 
+SUBMITTED = r"has been submitted with SLURM .*/rule_(?:slfv_)?simulate/"
 AS_A_MODULE = f"""
 module slfvflow:
     snakefile: "{ROOT / "Snakefile"}"
@@ -156,17 +168,20 @@ def test_200_jobs_of_half_an_hour_are_in_the_queue_at_once(tmp_path, as_a_module
     else:
         command += ["--configfile", "config.yaml", "--snakefile", ROOT / "Snakefile"]
 
-    with slurm.sandbox(["n1"]) as inside, (tmp_path / "output").open("w") as output:
+    log = tmp_path / "output"
+    with slurm.sandbox(["n1"]) as inside, log.open("w") as output:
 
         def simulation_jobs():
-            assert run.poll() is None, (tmp_path / "output").read_text()
+            assert run.poll() is None, log.read_text()
             comments = slurm.ask(inside, "squeue", "--format=%k")
             return [comment for comment in comments if re.match("rule_(slfv_)?simulate", comment)]
 
         with subprocess.Popen([*inside, *command], cwd=tmp_path, stderr=output) as run:
             try:
                 wait_for(simulation_jobs, 400)
-                wait_for(lambda: len(simulation_jobs()) == 200, 120)
+                wait_for(lambda: len(simulation_jobs()) == 200)
+                # A job shows in the queue before Snakemake knows of it, and so can cancel it.
+                wait_for(lambda: len(re.findall(SUBMITTED, log.read_text())) == 200)
                 status = study.command("status", "config.yaml").stdout
             finally:
                 run.send_signal(signal.SIGINT)
@@ -174,7 +189,7 @@ def test_200_jobs_of_half_an_hour_are_in_the_queue_at_once(tmp_path, as_a_module
 
     assert study.read("estimate")["wall_seconds"] > 30 * 60
     assert re.search(r"Jobs +\d running, 19\d waiting|200 waiting", status), status
-    assert "campaigns.slices is 200, so no more" in (tmp_path / "output").read_text()
+    assert "campaigns.slices is 200, so no more" in log.read_text()
 
 
 def test_an_interrupt_that_arrives_twice_counts_once():

@@ -157,7 +157,7 @@ def test_a_cause_among_stray_failures_leaves_them_counted():
     assert explanation.statement == f"{stray.sum()} failures match no pattern."
 
 
-def test_a_rough_pattern_that_is_a_lesser_part_of_another_comes_after_it():
+def test_a_pattern_that_is_a_lesser_part_of_another_comes_after_it():
     text = "gear is reverse at some time after 9 s"
     chance = np.where(mass >= 1700, 0.8, 0.55)
     failing = CAUSES[text] & (np.random.RandomState(5).rand(COUNT) < chance)

@@ -162,11 +162,11 @@ class ModelSettings(Settings):
         """
         system = self.simulator.system
         components = system.components if isinstance(system, SystemConfig) else {}
-        # Validation finds out whether a constructor takes these in `**kwargs`.
-        names = [list(each.parameters) for _, each in sorted(components.items()) if each.python]
+        # A constructor that takes `**kwargs` can see their order.
+        orders = [list(each.parameters) for _, each in sorted(components.items()) if each.python]
         if self.simulator.python or system:
-            names.append(list(self.simulator.parameters))
-        return digest([super().digest(), self.parameters_as_ordered(), names])[:16]
+            orders.append(list(self.simulator.parameters))
+        return digest([super().digest(), self.parameters_as_ordered(), orders])[:16]
 
     def parameters_as_ordered(self) -> str:
         """Their values, with the keys inside each in the order in which the model gets them."""

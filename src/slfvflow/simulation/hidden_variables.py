@@ -42,7 +42,7 @@ def refuse_hiding_by_case(validated: ValidatedModel) -> None:
 
 
 def hidden_variables(validated: ValidatedModel) -> list[HiddenVariable]:
-    """Those whose name is also the very name of something else, so that either may be meant.
+    """Unrecorded variables whose very name a property reads as an input, a definition or `step`.
 
     Whoever records the variable under another name knows of it, so that one is not hidden.
     """
@@ -56,9 +56,9 @@ def hidden_variables(validated: ValidatedModel) -> list[HiddenVariable]:
                 readers.setdefault(written, []).append(name)
 
     inputs = set(model.inputs.names)
-    set_by_their_namesakes = {name for name in inputs if config.inputs.get(name, name) == name}
+    inputs_not_renamed = {name for name in inputs if config.inputs.get(name, name) == name}
     variables = {*validated.validation.returned, *(config.parameters.keys() - inputs)}
-    variables |= _declared_among(readers.keys() - set_by_their_namesakes, model)
+    variables |= _declared_among(readers.keys() - inputs_not_renamed, model)
     return [
         HiddenVariable(word, _reading_of(word, validated), properties)
         for word, properties in readers.items()

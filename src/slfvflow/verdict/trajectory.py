@@ -75,7 +75,7 @@ def thinned(values: Floats) -> tuple[Floats, Floats]:
         parts = np.array_split(kept, MOST_POINTS // 2)
         is_nan = np.isnan(values)
         lows, highs = np.where(is_nan, np.inf, values), np.where(is_nan, -np.inf, values)
-        # A NaN stays too, as a gap in the curve.
+        # A NaN stays too, as a gap in the curve. `values.argmax()` finds the first.
         kept = np.unique(
             [p[[lows[p].argmin(), highs[p].argmax(), values[p].argmax()]] for p in parts]
         )

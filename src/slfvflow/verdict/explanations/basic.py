@@ -28,7 +28,7 @@ class ConditionKind(Enum):
     SETTING = auto()  # whether a parameter meets the criterion
     OCCURS = auto()  # whether an input ever does
     ABSENT = auto()  # whether it never does
-    HELD = auto()  # its longest run
+    LASTS = auto()  # its longest run
     THEN = auto()  # minus the fewest steps from one criterion to a second
     AT = auto()  # whether it does at one step
     BY = auto()  # minus the first step at which it does
@@ -49,7 +49,7 @@ class BasicCondition(NamedTuple):
     @property
     def size(self) -> int:
         """A run names its values for its first step and for the rest."""
-        names_both = self.kind in (ConditionKind.HELD, ConditionKind.THEN)
+        names_both = self.kind in (ConditionKind.LASTS, ConditionKind.THEN)
         return self.first.size + (self.second.size if names_both else 0)
 
     @property
@@ -60,7 +60,7 @@ class BasicCondition(NamedTuple):
         is_pair = self.kind is ConditionKind.THEN
         criteria = [self.first, self.second] if is_pair else [self.first]
         measures = _Measures(steps, criteria, paired=2 if is_pair else 0)
-        return measures.of(self.kind, 0, 1 if is_pair else self.step) >= self.bound
+        return measures.of(self.kind, 0, second_or_step=1 if is_pair else self.step) >= self.bound
 
     def words(self, quantum: float) -> str:
         def time(steps: int) -> str:
@@ -74,7 +74,7 @@ class BasicCondition(NamedTuple):
                 return f"{subject} at some time"
             case ConditionKind.ABSENT:
                 return f"{self.first.name} {self.first.predicate_if_never}"
-            case ConditionKind.HELD:
+            case ConditionKind.LASTS:
                 return f"{subject} for {time(steps)} or more without a break"
             case ConditionKind.THEN:
                 soon = f"{time(1)} later (the next step)" if steps == 1 else f"within {time(steps)}"
@@ -99,7 +99,7 @@ class BasicCondition(NamedTuple):
                 return f"eventually({test})"
             case ConditionKind.ABSENT:
                 return f"not eventually({test})"
-            case ConditionKind.HELD:
+            case ConditionKind.LASTS:
                 back = time(steps - 1)
                 return f"eventually(once[{back}:{back}]({test}) and historically[0:{back}]({test}))"
             case ConditionKind.THEN:
@@ -122,18 +122,18 @@ class _Measures:
         self._steps, self._holds = steps, np.vstack([holds, np.zeros(len(criteria), bool)])
         self._found = Occurrences.of(steps, holds, paired)
 
-    def of(self, kind: ConditionKind, criterion: int, other: int) -> Ints | Bools:
-        """`other` is the second criterion for THEN, and the step for AT."""
+    def of(self, kind: ConditionKind, criterion: int, second_or_step: int) -> Ints | Bools:
+        """THEN takes a second criterion, and AT a step."""
         found = self._found
         match kind:
             case ConditionKind.SETTING | ConditionKind.AT:
-                return self._holds[self._steps[:, other], criterion]
-            case ConditionKind.OCCURS | ConditionKind.HELD:
+                return self._holds[self._steps[:, second_or_step], criterion]
+            case ConditionKind.OCCURS | ConditionKind.LASTS:
                 return found.longest[:, criterion]
             case ConditionKind.ABSENT:
                 return found.longest[:, criterion] == 0
             case ConditionKind.THEN:
-                return -found.gaps[:, other, criterion]
+                return -found.gaps[:, second_or_step, criterion]
             case ConditionKind.BY:
                 return -found.first[:, criterion]
         return found.last[:, criterion]
@@ -142,17 +142,16 @@ class _Measures:
 def basic_candidates(
     drawn: Drawn, criteria: list[Criterion], inputs: InputSpace
 ) -> Iterator[Candidates]:
-    not_held = {*inputs.parameters, *inputs.ramps}
-    criteria = sorted(criteria, key=lambda criterion: criterion.name in not_held)
-    paired = min(_MOST_PAIRED, sum(each.name not in not_held for each in criteria))
+    held = set(inputs.names) - {*inputs.parameters, *inputs.ramps}
+    criteria = sorted(criteria, key=lambda criterion: criterion.name not in held)
+    paired = min(_MOST_PAIRED, sum(each.name in held for each in criteria))
     measures = _Measures(drawn.steps, criteria, paired)
     for kind, criterion, other in _questions(criteria, paired, inputs, drawn.steps.shape[1]):
         values = measures.of(kind, criterion, other)
         bounds = [1]
-        if kind in (ConditionKind.HELD, ConditionKind.THEN, ConditionKind.BY, ConditionKind.FROM):
-            bounds = some_bounds(
-                values[: drawn.failures], 1 if kind is ConditionKind.HELD else -NEVER
-            )
+        if kind in (ConditionKind.LASTS, ConditionKind.THEN, ConditionKind.BY, ConditionKind.FROM):
+            above = 1 if kind is ConditionKind.LASTS else -NEVER
+            bounds = some_bounds(values[: drawn.failures], above)
         first = criteria[criterion]
         second, step = (criteria[other], 0) if kind is ConditionKind.THEN else (first, other)
         is_ramp = first.name in inputs.ramps
@@ -168,7 +167,7 @@ def _questions(
     held = [n for n in moving if criteria[n].name not in inputs.ramps]
     yield from product([ConditionKind.SETTING], settings, [0])
     yield from product([ConditionKind.OCCURS, ConditionKind.ABSENT], moving, [0])
-    yield from product([ConditionKind.HELD], held, [0])
+    yield from product([ConditionKind.LASTS], held, [0])
     yield from product([ConditionKind.THEN], range(paired), range(paired))
     yield from product(
         [ConditionKind.AT], moving[:_MOST_PAIRED], range(min(horizon, _MOST_STEPS_NAMED))

@@ -89,9 +89,9 @@ def explanation_of(cases: Cases, sides: Sides, quantum: float, seed: int) -> Exp
 
 
 def _is_a_detail(found: Found, others: list[Found], sides: Sides) -> bool:
-    """Whether it is rough, and a lesser part of another. To lead with it would mislead."""
+    """Whether it is the lesser part of another. To lead with it would mislead."""
     failures = (found.rows & sides.failing).sum()
-    return bool((found.rows & sides.passing).any()) and any(
+    return any(
         other.rows[found.rows].all() and (other.rows & sides.failing).sum() > 2 * failures
         for other in others
     )

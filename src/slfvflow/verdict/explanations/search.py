@@ -37,6 +37,9 @@ _LEAST_SHARE = 0.01
 _WORTH_WITH_ONE_MORE_CONDITION = 0.97
 _WORTH_OF_A_LONGER_ROUGH_PATTERN = 0.8
 """A pattern that matches passes is only a hint, so a further condition must gain much."""
+_MOST_CONDITIONS_OF_A_VAGUE_PATTERN = 2
+_FAILURES_A_PASS_IF_VAGUE = 10
+"""With fewer, a pattern is not worth the trouble of reading three conditions."""
 _FALSE_ALARMS = 0.01
 
 
@@ -146,7 +149,12 @@ class Search:
                 worth * _WORTH_OF_A_LONGER_ROUGH_PATTERN**further_conditions if is_rough else worth
             )
 
-        return max(options, key=worth_to_a_reader)
+        return max(filter(self._is_worth_reading, options), key=worth_to_a_reader)
+
+    def _is_worth_reading(self, found: Found) -> bool:
+        failures, passes = self._counts(found)
+        is_vague = failures < _FAILURES_A_PASS_IF_VAGUE * passes
+        return not is_vague or len(found.conditions) <= _MOST_CONDITIONS_OF_A_VAGUE_PATTERN
 
     def _is_no_accident(self, found: Found, pool: "_CandidatePool") -> bool:
         """By the chance of these counts if failures fell at random, times the patterns tried.
@@ -158,10 +166,10 @@ class Search:
         if failures < _LEAST_SHARE * self._sides.failing.sum():
             return False
         all_passes = int(self._sides.passing.sum())
-        ways_to_match = _ways(left, failures) + _ways(all_passes, passes)
-        chance = ways_to_match - _ways(left + all_passes, failures + passes)
+        log_ways_to_match = _log_binomial(left, failures) + _log_binomial(all_passes, passes)
+        log_chance = log_ways_to_match - _log_binomial(left + all_passes, failures + passes)
         choices = [len(pool.tried) * pool.tried[type(each)] for each in found.conditions]
-        return chance + sum(map(math.log, choices)) < math.log(_FALSE_ALARMS)
+        return log_chance + sum(map(math.log, choices)) < math.log(_FALSE_ALARMS)
 
 
 class _CandidatePool:
@@ -218,6 +226,5 @@ def _discounted(worth: float, conditions: int) -> float:
     return worth * _WORTH_WITH_ONE_MORE_CONDITION ** (conditions - 1) if worth > 0 else worth
 
 
-def _ways(total: int, chosen: int) -> float:
-    """The logarithm of a binomial coefficient."""
+def _log_binomial(total: int, chosen: int) -> float:
     return math.lgamma(total + 1) - math.lgamma(chosen + 1) - math.lgamma(total - chosen + 1)

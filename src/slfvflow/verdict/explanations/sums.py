@@ -61,9 +61,12 @@ class Amount:
 
     def bound_as_text(self, bound: int) -> str:
         """The sum at which the measure reaches `bound`. Floats are rounded to the measure."""
+        # So a sum of floats reaches the bound from half a unit below.
         units = bound - Decimal("0.5") if self.by_code.dtype == float else Decimal(bound)
         level = (self.sign * units).scaleb(-self.decimals).normalize()
-        return f"{level:e}" if abs(level.adjusted()) > _MOST_PLAIN_DIGITS else f"{level + 0:f}"
+        if abs(level.adjusted()) > _MOST_PLAIN_DIGITS:
+            return f"{level:e}"
+        return f"{level:f}" if level else "0"  # and not "-0"
 
 
 class SummedSteps(Enum):
@@ -93,7 +96,7 @@ class SumCondition(NamedTuple):
 
     def matches(self, steps: Ints) -> Bools:
         parts = np.array_split(steps, ceil_div(steps.size, _STEPS_AT_ONCE))
-        measures = [_Totals(self.amount, part).of(self.summed, self.window) for part in parts]
+        measures = [_Totals(self.amount, part).greatest(self.summed, self.window) for part in parts]
         return np.concatenate(measures) >= self.bound
 
     def words(self, quantum: float) -> str:
@@ -134,7 +137,7 @@ class _Totals:
         self._before[1:] = by_code.take(steps).cumsum(axis=1, dtype=by_code.dtype).T
         self._is_before_end = (steps != ENDED).T if (steps[:, -1] == ENDED).any() else None
 
-    def of(self, summed: SummedSteps, window: int) -> Longs:
+    def greatest(self, summed: SummedSteps, window: int) -> Longs:
         """The greatest such sum in each scenario."""
         before = self._before
         if summed is SummedSteps.WHOLE:
@@ -180,23 +183,23 @@ def _amount_of_input(name: str, column: list[Any]) -> Amount | None:
 def sum_shortlist(drawn: Drawn, amounts: Sequence[Amount]) -> Shortlist:
     """Each question is tried on a few of the scenarios, and the most promising are kept."""
     few, horizon = drawn.first_few(), drawn.steps.shape[1]
-    affordable = _MOST_OPERATIONS // few.steps.size
+    affordable_trials = _MOST_OPERATIONS // few.steps.size
     longest = min(horizon - 1, LONGEST_WINDOW)
-    amounts = amounts[: max(_FEWEST_AMOUNTS, affordable // (longest + 1))]
+    amounts = amounts[: max(_FEWEST_AMOUNTS, affordable_trials // (longest + 1))]
     # Sums have a budget of their own, so that many counts do not shorten their windows.
-    amounts_of_kind = Counter(each.is_count for each in amounts)
+    counts_or_sums = Counter(each.is_count for each in amounts)
 
     tried, leaders, scores = 0, [], []
     for amount in (*amounts, *(each.negated() for each in amounts)):
-        windows = range(2, min(longest, affordable // amounts_of_kind[amount.is_count]) + 1)
-        totals, ways = _Totals(amount, few.steps), list(_ways_to_sum(amount, windows))
-        measures = np.array([totals.of(*each) for each in ways])
+        windows = range(2, min(longest, affordable_trials // counts_or_sums[amount.is_count]) + 1)
+        totals, summings = _Totals(amount, few.steps), list(_ways_to_sum(amount, windows))
+        measures = np.array([totals.greatest(*each) for each in summings])
         own_scores = _scores(few, measures)
         for n in sorted(highest_by_any(own_scores, _KEPT_OF_AN_AMOUNT)):
-            leaders.append((amount, *ways[n]))
+            leaders.append((amount, *summings[n]))
             scores.append(own_scores[:, n])
-        levels = np.ptp(measures, axis=1) + 1
-        tried += int(np.minimum(levels, drawn.failures).sum())
+        possible_bounds = np.ptp(measures, axis=1) + 1
+        tried += int(np.minimum(possible_bounds, drawn.failures).sum())
     kept = sorted(highest_by_any(np.transpose(scores), _KEPT))
     return Shortlist([_with_bounds(drawn, *leaders[n]) for n in kept], tried)
 
@@ -225,7 +228,7 @@ def _scores(drawn: Drawn, measures: Longs) -> NDArray[np.float64]:
 
 
 def _with_bounds(drawn: Drawn, amount: Amount, summed: SummedSteps, window: int) -> Candidates:
-    measures = _Totals(amount, drawn.steps).of(summed, window)
+    measures = _Totals(amount, drawn.steps).greatest(summed, window)
     failing, passing = measures[: drawn.failures], measures[drawn.failures :]
     lowest_above_all_passes = np.sort(failing[failing > passing.max()])[:1].tolist()
     bounds = [*lowest_above_all_passes, *some_bounds(failing, above=_NO_WINDOW)]

@@ -15,7 +15,13 @@ INPUTS = InputSpace(("u",), ((0,),))
         ("v < top", True),
         ("v < 1.05 * top", True),
         ("v / top < 1", True),
+        ("v / 3.6 < top", True),
+        ("v < top * 3.6", True),
+        ("3.6 * (v - top) < 1", True),
         ("3.6 * v < top", False),
+        ("v / top * 3.6 < 1", False),
+        ("v / (top / 3.6) < 1", False),
+        ("abs(v - top * (1000 / 3600)) < 1", False),
         ("v < 1.05 * top * 1000 / 3600", False),
     ],
 )
@@ -41,6 +47,13 @@ def test_a_sum_keeps_its_unit_and_a_count_has_none(text, clashes):
     formula = monitor_of({"p": text}, ["volume", "level"], inputs).formulas["p"]
     found = UnitClashes(units | {"volume": "l", "level": "m"}, inputs, ()).in_formula(formula)
     assert any(found) == clashes
+
+
+@pytest.mark.parametrize(("offset", "clashes"), [("", True), (" + 273.15", False)])
+def test_a_factor_does_not_convert_a_temperature(offset, clashes):
+    units = {"a": "degC", "b": "degC", "top": "K"}
+    formula = monitor_of({"p": f"0.5 * (a + b){offset} < top"}, list(units), INPUTS).formulas["p"]
+    assert any(UnitClashes(units, INPUTS, ()).in_formula(formula)) == clashes
 
 
 def test_each_pair_that_clashes_is_named_once():

@@ -1,9 +1,11 @@
 """Where a property sets a signal against one in another unit."""
 
 import math
+from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import permutations, product
+from typing import NamedTuple
 
 from slfvflow.expressions.formula import EQUALITIES, ORDERINGS, Formula
 from slfvflow.models.drivers.fmu.unit_names import (
@@ -18,6 +20,12 @@ _KEEP_THE_UNIT = ORDERINGS | EQUALITIES | {"+", "-", "negative", "abs", "min", "
 """The operators whose operands must all be in one unit."""
 _MOST_FACTORS = 6
 _ROUNDED_FACTOR = 0.02
+
+
+class _WrittenNumber(NamedTuple):
+    value: float
+    identity: int
+    """The same number may be written twice."""
 
 
 @dataclass(frozen=True)
@@ -61,8 +69,26 @@ class UnitClashes:
         are_both_the_models = other not in self.inputs.units
         if not (are_both_the_models and are_alike):
             return None
-        is_converted = not are_terms and _has_conversion(comparison, units[one], units[other])
+        is_converted = not are_terms and self._has_conversion(comparison, one, other)
         return None if is_converted else f"{pair} Multiply one by the factor between them."
+
+    def _has_conversion(self, comparison: Formula, one: str, other: str) -> bool:
+        """Whether some of the numbers that scale the two signals give the factor between them."""
+        first, second = pint_definition(self.units[one]), pint_definition(self.units[other])
+        assert first and second
+        if first.offset != second.offset and not _adds_a_number(comparison):
+            return False
+        # A number that scales both alike drops out.
+        powers = Counter(dict(_scalings(comparison, one)))
+        powers.subtract(dict(_scalings(comparison, other)))
+        logarithms = [
+            math.log(number.value) * (1 if power > 0 else -1)
+            for number, power in powers.items()
+            if power
+        ][:_MOST_FACTORS]
+        wanted = math.log(first.factor / second.factor)
+        subsets = product(*((0.0, each) for each in logarithms))
+        return any(abs(sum(subset) - wanted) < _ROUNDED_FACTOR for subset in subsets)
 
 
 def _quantities(formula: Formula) -> Iterator[str]:
@@ -87,17 +113,29 @@ def _terms(formula: Formula) -> Iterator[str]:
             yield from _terms(operand)
 
 
-def _has_conversion(comparison: Formula, unit: str, other_unit: str) -> bool:
-    """Whether some of its numbers, multiplied and divided, give the factor between the units."""
-    first, second = pint_definition(unit), pint_definition(other_unit)
-    assert first and second
-    wanted = float(first.factor / second.factor)
-    products = (part for part in comparison.parts() if part.operator in ("*", "/"))
-    operands = (operand for part in products for operand in part.operands)
-    numbers = [float(operand.text) for operand in operands if operand.operator == "number"]
-    factors = [number for number in numbers if number > 0][:_MOST_FACTORS]
-    for powers in product((-1, 0, 1), repeat=len(factors)):
-        logarithm = sum(power * math.log(each) for power, each in zip(powers, factors, strict=True))
-        if abs(logarithm - math.log(wanted)) < _ROUNDED_FACTOR:
-            return True
-    return False
+def _scalings(term: Formula, name: str) -> Iterator[tuple[_WrittenNumber, int]]:
+    """Each number that scales the signal, with 1 if it multiplies it and -1 if it divides it."""
+    factors = list(_factors(term))
+    for holder, holders_power in factors:
+        if name not in _quantities(holder):
+            continue
+        for factor, power in factors:
+            if factor.operator == "number" and (value := float(factor.text)) > 0:
+                yield _WrittenNumber(value, id(factor)), power * holders_power
+        for operand in _operands_with_units(holder):
+            yield from _scalings(operand, name)
+
+
+def _factors(term: Formula, power: int = 1) -> Iterator[tuple[Formula, int]]:
+    """Of a product, each with 1, or with -1 in a denominator. Any other term is its own factor."""
+    if term.operator in ("*", "/"):
+        left, right = term.operands
+        yield from _factors(left, power)
+        yield from _factors(right, power if term.operator == "*" else -power)
+    else:
+        yield term, power
+
+
+def _adds_a_number(comparison: Formula) -> bool:
+    sums = (part for part in comparison.parts() if part.operator in ("+", "-"))
+    return any(operand.operator == "number" for part in sums for operand in part.operands)

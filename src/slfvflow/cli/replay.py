@@ -90,11 +90,11 @@ def _marks(
     compared = compared_in(monitor, names, run).with_fewer_quantities()
     if not violated:
         return Marks(compared=compared)
+    earliest = outcome.judgement.failed_at
     if len(violated) == 1:
-        return Marks(compared=compared, failed_at=outcome.judgement.failed_at)
-    times = {name: failed_at(name) for name in violated}
-    first = min(times, key=times.__getitem__)
-    return Marks(compared=compared, failed_at=times[first], first_violated=first)
+        return Marks(compared=compared, failed_at=earliest)
+    first = min(_violated(monitor, outcome), key=failed_at)
+    return Marks(compared=compared, failed_at=earliest, first_violated=first)
 
 
 def _outcome_lines(monitor: Monitor, outcome: Outcome, run: FreshRun) -> Iterator[str]:

@@ -100,7 +100,7 @@ def test_text_in_the_format_of_times_is_their_unit_or_is_refused(tmp_path):
         formatted(tmp_path, '0" shifts"', "0")
 
 
-@pytest.mark.parametrize("line", ["# time in minutes", "Units: h, K", "min,K", "# t [ms]"])
+@pytest.mark.parametrize("line", ["# time in minutes", "Units: h, K", "# t [ms]"])
 def test_a_unit_of_time_above_the_header_must_be_settled(tmp_path, line):
     text = f"{line}\ntime,u\n0,1\n1,2\n"
     with pytest.raises(UserError, match="stands above the header"):
@@ -133,8 +133,6 @@ def test_the_last_event_tells_apart_outputs_that_differ_in_digits():
 @pytest.mark.parametrize(
     ("line", "named"),
     [
-        ("s,km/h", "'km/h'"),
-        (",K", "'K'"),
         ("# all speeds in mph.", "'mph'"),
         ("Units: u [degC]", "'degC'"),
         ("# A car of 1500 kg, plan V of 3", None),

@@ -121,6 +121,21 @@ def test_another_propertys_failure_turns_off_no_safeguard(tmp_path):
     assert "closest to violating it was not tried" in found["near"]["note"]
 
 
+def test_the_nearest_miss_of_each_property_is_rerun_or_the_verdict_says_so(tmp_path):
+    """Only the last property's nearest miss has the pulse, which the solver steps over."""
+    pulse = "s.u == 14 && fabs(s.t - 0.7) < 0.003"
+    parts = {"indicator": f"z = {pulse} ? 1 : -1", "event": f"if ({pulse}) s.a = 1"}
+    study = study_of(tmp_path, "a < 2", step=0.5, **parts)
+    near = {f"near_{u:02}": f"a < 0.5 + abs(u - {u})" for u in range(3, 15)}
+    study.change(scenarios={"horizon": 1}, properties=near)
+    verdict = study.write({"scenarios.yaml": "inputs: {u: 0 to 99}"}).run_stages()
+    assert "scenario 14 violates near_14" in verdict["statement"]
+
+    verdict = study.change(simulator={"audit": {"seconds": 1e-6}}).run_stages()
+    assert verdict["verdict"] == "inconclusive"
+    assert "step" in verdict["requirements"]["near_14"]["caveats"]
+
+
 def test_what_a_finer_step_violates_beside_a_failure_is_named(tmp_path):
     pulse = "fabs(s.t - 0.7) < 0.003"
     parts = {"indicator": f"z = {pulse} ? 1 : -1", "event": f"if ({pulse}) s.a = 1"}

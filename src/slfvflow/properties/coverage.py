@@ -3,7 +3,13 @@
 import math
 from collections.abc import Collection
 
-from slfvflow.expressions.formula import FUTURE, ORDERINGS, PAST, Formula
+from slfvflow.expressions.formula import FUTURE, ORDERINGS, PAST, Formula, Window
+from slfvflow.support.grid import Grid
+
+
+def is_later(time: float, other: float) -> bool:
+    """By more than rounding."""
+    return time > other * (1 + 1e-9)
 
 
 def seconds_needed(formula: Formula, quantum: float) -> float:
@@ -11,6 +17,29 @@ def seconds_needed(formula: Formula, quantum: float) -> float:
     looking_back = [part.window.first for part in formula.parts() if part.operator in PAST]
     summed = [part.window.last for part in formula.parts() if part.operator == "sum"]
     return max([_seconds_ahead(formula, quantum), *looking_back, *filter(math.isfinite, summed)])
+
+
+def seconds_seen(formula: Formula, grid: Grid) -> float:
+    """No sample after this time counts towards it."""
+    inner = max((seconds_seen(operand, grid) for operand in formula.operands), default=0.0)
+    if formula.operator in ("next", "s_next"):
+        return inner + grid.period + grid.quantum  # The earliest sample may be at one period.
+    return inner + formula.window.last if formula.operator in FUTURE else inner
+
+
+def window_before_the_start(formula: Formula, quantum: float) -> Window | None:
+    """One that is always empty, as in `always[0:2](historically[5:6](p))`."""
+
+    def find(part: Formula, latest: float) -> Window | None:
+        """`latest` is the last time at which the part may be judged."""
+        if part.operator in PAST and is_later(part.window.first, latest):
+            return part.window
+        if part.operator in FUTURE:
+            latest += quantum if part.operator in ("next", "s_next") else part.window.last
+        return next(filter(None, (find(operand, latest) for operand in part.operands)), None)
+
+    # The earliest sample is no later than a quantum. With no future operator, all are judged.
+    return find(formula, quantum if formula.looks_ahead else math.inf)
 
 
 def has_margin(formula: Formula) -> bool:
@@ -26,15 +55,14 @@ def has_reachable_comparison(
     `seconds` is the length of the longest scenario, and `earliest` the first time at which the
     formula may be judged. Where in doubt, a comparison counts as reachable.
     """
-    if formula.premise in unmet or earliest > seconds * (1 + 1e-9):
+    if formula.premise in unmet or is_later(earliest, seconds):
         return False
     first, last = formula.window
     if formula.operator in PAST:
-        fits = first <= seconds * (1 + 1e-9)
-        in_the_window = max(earliest - last, 0.0) if fits else math.inf
+        operands_earliest = math.inf if is_later(first, seconds) else max(earliest - last, 0.0)
     else:
-        in_the_window = earliest + first
-    starts = [in_the_window] * len(formula.operands)
+        operands_earliest = earliest + first
+    starts = [operands_earliest] * len(formula.operands)
     if formula.operator in ("until", "unless"):
         starts[0] = earliest  # The left side must hold from now, and not only in the window.
     return formula.operator in ORDERINGS or any(

@@ -157,22 +157,27 @@ class Translation:
     def _delay_of_conclusion(self, implication: Formula) -> int:
         """The samples that must follow a premise, or the conclusion holds whatever the model does.
 
-        Where every `always` has a bound, the caveat on windows tells of too short a scenario.
+        Where every window has a bound, the caveat on windows tells of too short a scenario.
         """
-        windows = (part.window for part in self._formula.parts() if part.operator == "always")
-        applies_to_the_end = any(math.isinf(window.last) for window in windows)
+        applies_to_the_end = any(
+            part.operator in ("always", "unless") and math.isinf(part.window.last)
+            for part in self._formula.parts()
+        )
         return self._samples_until_judged(implication.operands[1]) if applies_to_the_end else 0
 
-    def _samples_until_judged(self, formula: Formula) -> int:
-        delays = map(self._samples_until_judged, formula.operands)
-        match formula.operator:
-            case "next" | "always":
-                first, _ = self._span(formula, self._top.nested())
-                return first + min(delays)
-            case "and":
-                return min(delays)
-            case "or" | "implies":
-                return max(delays)
+    def _samples_until_judged(self, formula: Formula, is_negated: bool = False) -> int:
+        """With fewer left in the scenario, its windows are empty in a way that meets it."""
+        operator = formula.operator
+        delays = (
+            self._samples_until_judged(operand, is_negated != negates(operator, number))
+            for number, operand in enumerate(formula.operands)
+        )
+        if operator in (("s_next", "eventually") if is_negated else ("next", "always")):
+            first, _ = self._span(formula, self._top.nested())
+            return first + min(delays)
+        if operator in ("not", "and", "or", "implies"):
+            needs_every_operand = (operator == "and") != is_negated
+            return min(delays) if needs_every_operand else max(delays)
         return 0
 
     def _where_operand_applies(

@@ -18,6 +18,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import EngFormatter, MaxNLocator, NullLocator
 
+from slfvflow.properties.coverage import is_later
 from slfvflow.scenarios.inputs import Value, spell
 from slfvflow.support.files import atomic_write
 from slfvflow.support.wording import printable
@@ -237,7 +238,7 @@ def _moments(marks: Marks, end: float) -> Iterator[tuple[float, str, dict[str, A
             yield response.trigger, f"trigger{owner}, at {response.trigger:.9g} s", _TRIGGER
         label = f"{'end of the window' if response.must_last else 'deadline'}{owner}"
         label += f", at {deadline:.9g} s"
-        if deadline > end * (1 + 1e-9):
+        if is_later(deadline, end):
             label += ", after the scenario ends"
         yield deadline, label, _DEADLINE
         is_of_one_property = first_violated in (None, response.property)

@@ -5,26 +5,30 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from slfvflow.config.requirement_keys import CaveatKind
-from slfvflow.expressions.formula import FUTURE, Formula
 from slfvflow.models.drivers import last_event
 from slfvflow.models.drivers.fmu.assumed_units import AssumedUnit
 from slfvflow.models.drivers.whole_numbers import LARGEST_EXACT
 from slfvflow.models.processes.shared_buffer import kind_of_warning
-from slfvflow.properties.coverage import has_margin, has_reachable_comparison, seconds_needed
+from slfvflow.properties.coverage import (
+    has_margin,
+    has_reachable_comparison,
+    is_later,
+    seconds_needed,
+    seconds_seen,
+    window_before_the_start,
+)
 from slfvflow.properties.monitor import Monitor
 from slfvflow.properties.spellings import spelt_in_two_ways
 from slfvflow.results.records import Caveat, Remarks, Simulated
 from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.simulation.hidden_variables import HiddenVariable
-from slfvflow.support.grid import Grid
-from slfvflow.support.wording import counted
+from slfvflow.support.wording import counted, some_names
 from slfvflow.verdict.audit.finer_step import FinerStep
 from slfvflow.verdict.survey import Survey
 from slfvflow.verdict.unit_clashes import UnitClashes
 from slfvflow.verdict.unit_hints import may_hold_another_unit
 
 _WARNINGS_QUOTED = 5
-_MOST_NAMED = 3
 
 
 @dataclass(frozen=True)
@@ -76,6 +80,7 @@ class VerdictInputs:
             *self._on_lost_values(),
             *(Caveat(kind="values", text=text) for text in self.doubts),
             *self._on_the_model(),
+            *self._on_nearest_misses(),
             *self._on_an_untested_coupling(),
             *self._on_the_last_event(),
             *self._on_inherited_outcomes(),
@@ -93,7 +98,7 @@ class VerdictInputs:
             return caveat
         if not refusing:
             return caveat.model_copy(update={"accepted": True})
-        names = _a_few([f"'{name}'" for name in refusing])
+        names = some_names(refusing)
         text = f"{caveat.text} Not every property that it bears on accepts it: see {names}."
         return caveat.model_copy(update={"text": text})
 
@@ -105,12 +110,19 @@ class VerdictInputs:
         where = f"any scenario{' that was simulated again' if remarks.inherited else tried}"
         for name, formula in monitor.formulas.items():
             needed = seconds_needed(formula, monitor.grid.quantum)
-            if outruns := needed > seconds * (1 + 1e-9):
+            if outruns := is_later(needed, seconds):
                 yield Caveat(
                     kind="window",
                     properties=[name],
                     text=f"Property '{name}' has a window that outruns the horizon: it looks at "
                     f"{needed:.12g} s, and a scenario ends after {seconds:.12g} s.",
+                )
+            elif window := window_before_the_start(formula, monitor.grid.quantum):
+                yield Caveat(
+                    kind="window",
+                    properties=[name],
+                    text=f"Property '{name}' has a window, {window}, that looks back to before the "
+                    "scenario's start wherever it is judged.",
                 )
             was_judged = name in self.survey.least_margins
             if not was_judged or self.survey.failed_by_property[name]:
@@ -123,7 +135,8 @@ class VerdictInputs:
                     text=f"Property '{name}' may be vacuous: its premise `{premise}` never held in "
                     f"{where}.",
                 )
-            for premise in self._premises_met_too_late(name):
+            late = list(self._premises_met_too_late(name))
+            for premise in late:
                 yield Caveat(
                     kind="window",
                     properties=[name],
@@ -131,7 +144,7 @@ class VerdictInputs:
                     "near a scenario's end that its conclusion was never judged.",
                 )
             if name in self.survey.never_finite and self._has_unexplained_vacuity(
-                name, outruns, unmet
+                name, outruns, unmet, late
             ):
                 yield Caveat(
                     kind="vacuous",
@@ -142,28 +155,31 @@ class VerdictInputs:
 
     def _premises_met_too_late(self, name: str) -> Iterator[str]:
         held = self.premises_held
-        for in_time, at_any_time in self.monitor.premises_in_time.items():
+        for in_time in self.monitor.premises_in_time:
+            at_any_time = in_time - 1
             owner, text = self.monitor.premises[in_time]
             if owner == name and at_any_time in held and in_time not in held:
                 yield text
 
-    def _has_unexplained_vacuity(self, name: str, outruns: bool, unmet: list[str]) -> bool:
+    def _has_unexplained_vacuity(
+        self, name: str, outruns: bool, unmet: list[str], late: list[str]
+    ) -> bool:
         """For a property whose robustness is always infinite.
 
         A caveat on a window or a premise makes the reader look, so it takes the place of this one.
         But once that is accepted, it stands only for the comparisons that it explains.
         """
         formula = self.monitor.formulas[name]
-        if not (outruns or unmet):
+        if not (outruns or unmet or late):
             return has_margin(formula)
-        if outruns and not self._accepts(name, "window"):
+        if (outruns or late) and not self._accepts(name, "window"):
             return False
         if unmet and not self._accepts(name, "premise"):
             return False
         # A formula knows its premises by their texts, and one text may have held elsewhere in it.
         held = {text for number, text in self.premises_of(name) if number in self.premises_held}
         seconds = self.horizon * self.monitor.grid.quantum
-        return has_reachable_comparison(formula, seconds, set(unmet) - held)
+        return has_reachable_comparison(formula, seconds, (set(unmet) - held) | set(late))
 
     def _on_spellings(self) -> Iterator[Caveat]:
         for text in spelt_in_two_ways(self.monitor.formulas.values()):
@@ -263,6 +279,19 @@ class VerdictInputs:
                 f"saw one every {grid.period:g} s. Set simulator.sample_period.",
             )
 
+    def _on_nearest_misses(self) -> Iterator[Caveat]:
+        finer, survey = self.finer_step, self.survey
+        if not finer or finer.changes or survey.failed:
+            return  # The step is in doubt already, or it makes no pass.
+        left_out = [n for n in survey.least_margins if not finer.has_rerun_nearest_miss(n, survey)]
+        if left_out:
+            yield Caveat(
+                kind="step",
+                properties=left_out,
+                text="There was no time to try a finer step on the scenario that comes closest to "
+                f"violating {some_names(left_out)}. Raise simulator.audit.seconds.",
+            )
+
     def _on_an_untested_coupling(self) -> Iterator[Caveat]:
         """A step that the user has set is part of the system. One that we chose has to be shown."""
         finer, survey = self.finer_step, self.survey
@@ -297,8 +326,8 @@ class VerdictInputs:
             kinds = _last_event_kinds(outputs)
             changes = [(warnings[kind], text) for kind, text in kinds.items() if kind in warnings]
             # One that does not look ahead is read as `always`.
-            seen = _seconds_seen(formula, monitor.grid) if formula.looks_ahead else math.inf
-            sees_the_end = bool(outputs) and seen >= seconds * (1 - 1e-9)
+            seen = seconds_seen(formula, monitor.grid) if formula.looks_ahead else math.inf
+            sees_the_end = bool(outputs) and not is_later(seconds, seen)
             if sees_the_end and not changes and has_short_scenarios:
                 yield Caveat(
                     kind="step",
@@ -321,12 +350,9 @@ class VerdictInputs:
             yield Caveat(
                 kind="inherited",
                 text=f"{counted(inherited, 'outcome')} came from an earlier release, which did not "
-                f"watch {_a_few(self.newly_watched)}. If that has changed since, run with --fresh.",
+                f"watch {some_names(self.newly_watched)}. If that has changed since, run with "
+                "--fresh.",
             )
-
-
-def _a_few(names: list[str]) -> str:
-    return ", ".join(names if len(names) <= _MOST_NAMED else [*names[:_MOST_NAMED], "more"])
 
 
 def _last_event_kinds(outputs: Sequence[str]) -> dict[str, str]:
@@ -336,11 +362,3 @@ def _last_event_kinds(outputs: Sequence[str]) -> dict[str, str]:
     texts = {last_event.about_output(name): last_event.change_of(name) for name in outputs}
     texts[last_event.ABOUT_MANY] = last_event.ABOUT_MANY
     return {kind_of_warning(warning): text for warning, text in texts.items()}
-
-
-def _seconds_seen(formula: Formula, grid: Grid) -> float:
-    """No sample after this time counts towards it."""
-    inner = max((_seconds_seen(operand, grid) for operand in formula.operands), default=0.0)
-    if formula.operator in ("next", "s_next"):
-        return inner + grid.period + grid.quantum  # The earliest sample may be at one period.
-    return inner + formula.window.last if formula.operator in FUTURE else inner

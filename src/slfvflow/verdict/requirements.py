@@ -59,7 +59,7 @@ class RequirementJudge:
         unaccepted = self._kinds_of_caveat(name) - set(self.study.requirements[name].accept)
         if self.study.strict and unaccepted:
             return "inconclusive", "It rests on a caveat that it does not accept."
-        if finer and finer.least_margins.get(name) != self.survey.least_margins.get(name):
+        if finer and not finer.has_rerun_nearest_miss(name, self.survey):
             return "inconclusive", _NEAREST_MISS_NOT_RERUN
         return "pass", ""
 

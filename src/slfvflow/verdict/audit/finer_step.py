@@ -75,15 +75,19 @@ class FinerStep:
     """Scenarios in which an event at the very end changes which properties are violated."""
     violated: dict[str, int | str] = field(default_factory=dict)
     """For each property that some rerun violated, such a scenario."""
-    least_margins: dict[str, float] = field(default_factory=dict)
+    least_coarse_margins: dict[str, float] = field(default_factory=dict)
     """Of each property, in the study's own outcomes of the scenarios that were rerun."""
 
     def add(self, rerun: Rerun, margins: dict[str, float]) -> None:
         self.reruns += 1
         self.violated = dict.fromkeys(rerun.violated, rerun.scenario) | self.violated
         for name, margin in margins.items():
-            if margin <= self.least_margins.get(name, math.inf):
-                self.least_margins[name] = margin
+            if margin <= self.least_coarse_margins.get(name, math.inf):
+                self.least_coarse_margins[name] = margin
+
+    def has_rerun_nearest_miss(self, name: str, survey: Survey) -> bool:
+        """Whether a scenario with the least margin of that property was among the reruns."""
+        return self.least_coarse_margins.get(name) == survey.least_margins.get(name)
 
     def caveats(self) -> Iterator[str]:
         if self.changes and self.is_system:
@@ -157,13 +161,7 @@ def try_finer_step(validated: ValidatedModel, survey: Survey, seconds: float) ->
     if not (grid.step_is_a_guess or grid.is_model_exchange or system):
         return None
     found = FinerStep(grid, _finer_grid(grid, validated.model, system), is_system=bool(system))
-    held: list[Recorded] = []
-    if any(not survey.failed_by_property[name] for name in survey.never_finite):
-        held = list(islice(passes_held_at_extremes(validated), _MOST_SCENARIOS // 2))
-    candidates = in_turn(
-        survey.counterexamples, held, survey.closest, survey.extremes, survey.passes
-    )
-    chosen = list({each.scenario: each for each in candidates}.values())
+    chosen = _worth_a_rerun(validated, survey)
     fine_per_sample = found.finer.samples_a_step // grid.samples_a_step
     # A sample period in the config is part of what the properties mean.
     judged_every = fine_per_sample if grid.period_origin == "config" else 1
@@ -199,7 +197,7 @@ def try_finer_step(validated: ValidatedModel, survey: Survey, seconds: float) ->
 
     failing, newly_passing = [], []
     with Host(_model_on(found.finer, validated.model)) as host:
-        for recorded in for_about(seconds, chosen[:_MOST_SCENARIOS]):
+        for recorded in for_about(seconds, chosen):
             if not (rerun := rerun_of(recorded, host)):
                 continue
             found.add(rerun, dict(zip(survey.columns.properties, recorded.robustness, strict=True)))
@@ -213,6 +211,19 @@ def try_finer_step(validated: ValidatedModel, survey: Survey, seconds: float) ->
     if change := changes.clearest():
         found.changes.insert(0, change)
     return found
+
+
+def _worth_a_rerun(validated: ValidatedModel, survey: Survey) -> list[Recorded]:
+    """A few of each kind, and then the nearest miss of any property that they leave out."""
+    held: list[Recorded] = []
+    if any(not survey.failed_by_property[name] for name in survey.never_finite):
+        held = list(islice(passes_held_at_extremes(validated), _MOST_SCENARIOS // 2))
+    candidates = in_turn(
+        survey.counterexamples, held, survey.closest, survey.extremes, survey.passes
+    )
+    chosen = dict(islice({each.scenario: each for each in candidates}.items(), _MOST_SCENARIOS))
+    chosen |= {each.scenario: each for each in survey.closest_to.values()}
+    return list(chosen.values())
 
 
 def _finer_grid(grid: Grid, model: Model, system: SystemStructure | None) -> Grid:

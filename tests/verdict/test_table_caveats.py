@@ -43,3 +43,18 @@ def test_unlike_units_and_lost_values_are_caveats(tmp_path):
     assert any("'limit [km/h]', in km/h, with 'y', in m/s" in text for text in on_units)
     (on_samples,) = [each["text"] for each in verdict["caveats"] if each["kind"] == "samples"]
     assert "the model never got them" in on_samples
+
+
+def test_a_unit_that_only_a_comment_names_is_a_caveat(tmp_path):
+    variables = [variable("u", 0, "input", unit="K"), variable("y", 1, "output")]
+    units = '<UnitDefinitions><Unit name="K"/></UnitDefinitions>'
+    shelf_sources(tmp_path / "fmu", variables, units=units, step="real[1][0] = real[0][0]")
+    study = Folder(
+        tmp_path,
+        scenarios={"generator": None, "horizon": None, "quantum": 1, "table": "scenarios.csv"},
+        campaigns={"slices": 1},
+        simulator={"python": None, "fmu": "fmu"},
+        properties={"bounded": "y < 300"},
+    ).write({"scenarios.csv": "# u in degC, at 50 km/h\ntime,u\n0,70\n1,80\n"})
+    (text,) = [each["text"] for each in study.run_stages()["caveats"] if each["kind"] == "units"]
+    assert "names degC above its header, but 'u' went to 'u' unconverted, as K" in text

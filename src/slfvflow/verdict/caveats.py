@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from slfvflow.config.requirement_keys import CaveatKind
 from slfvflow.models.drivers import last_event
 from slfvflow.models.drivers.fmu.assumed_units import AssumedUnit
+from slfvflow.models.drivers.fmu.unit_names import are_of_one_dimension, are_one_unit
 from slfvflow.models.drivers.whole_numbers import LARGEST_EXACT
 from slfvflow.models.processes.shared_buffer import kind_of_warning
 from slfvflow.properties.coverage import (
@@ -48,6 +49,8 @@ class VerdictInputs:
     """The steps of the longest scenario."""
     output_units: Mapping[str, str] = field(default_factory=dict)
     table_loses_values: bool = False
+    unused_units: Sequence[str] = ()
+    """Those that a table names above its header, and that no input was given."""
     assumed_units: Mapping[str, list[AssumedUnit]] = field(default_factory=dict)
     is_search: bool = False
     doubts: Sequence[str] = ()
@@ -230,6 +233,14 @@ class VerdictInputs:
                         f"values went to '{variable}' unconverted, as {unit}. End a table's title "
                         f"with the unit in brackets, such as [{unit}], or use the variable's name.",
                     )
+                for other in self.unused_units:
+                    if are_of_one_dimension(other, unit) and not are_one_unit(other, unit):
+                        yield Caveat(
+                            kind="units",
+                            text=f"The table names {other} above its header, but '{name}' went to "
+                            f"'{variable}' unconverted, as {unit}. End its title with its unit in "
+                            "brackets.",
+                        )
 
     def _on_units_compared(self) -> Iterator[Caveat]:
         """Where a property sets a signal against one in another unit."""

@@ -159,6 +159,7 @@ class Examination:
             horizon=validated.model.horizon,
             output_units=validation.units,
             table_loses_values=isinstance(scenarios, SortedTable) and scenarios.loses_values,
+            unused_units=scenarios.unused_units if isinstance(scenarios, SortedTable) else (),
             assumed_units=assumed_units(validated.model) if validation.conversions else {},
             is_search=is_search,
             doubts=validation.doubts,

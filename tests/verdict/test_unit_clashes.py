@@ -4,7 +4,7 @@ import pytest
 from support.monitors import monitor_of
 
 from slfvflow.scenarios.inputs import InputSpace
-from slfvflow.verdict.unit_clashes import UnitClashes
+from slfvflow.verdict.caveats.unit_clashes import UnitClashes
 
 INPUTS = InputSpace(("u",), ((0,),))
 

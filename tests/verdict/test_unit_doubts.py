@@ -12,7 +12,7 @@ from slfvflow.models.drivers.fmu.variables import Variables
 from slfvflow.models.drivers.last_event import about_output
 from slfvflow.models.processes.shared_buffer import kind_of_warning
 from slfvflow.support.errors import UserError
-from slfvflow.verdict.unit_hints import may_hold_another_unit
+from slfvflow.verdict.caveats.unit_hints import may_hold_another_unit
 
 IN_DOUBT = {
     "K": "T [degC] inlet|[degC] T|T [degC]*|T [°C]:|T {degC}|T °C|T/°C|T_degC|T, deg C|tempF|T_c"

@@ -35,9 +35,9 @@ from slfvflow.verdict.audit.audit import Audit, audit
 from slfvflow.verdict.audit.auditor import Auditor
 from slfvflow.verdict.audit.finer_step import try_finer_step
 from slfvflow.verdict.batches import Batches
-from slfvflow.verdict.caveats import VerdictInputs
 from slfvflow.verdict.evidence import Evidence
 from slfvflow.verdict.explanations.explain import Explained, explain
+from slfvflow.verdict.inputs import VerdictInputs
 from slfvflow.verdict.junit import junit_xml
 from slfvflow.verdict.survey import Survey, survey
 

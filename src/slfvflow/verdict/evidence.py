@@ -11,7 +11,8 @@ from slfvflow.shards.stopping import count_for_bound, omission_probability, quot
 from slfvflow.support.errors import UserError
 from slfvflow.support.wording import counted, number
 from slfvflow.verdict.audit.audit import Audit
-from slfvflow.verdict.caveats import VerdictInputs
+from slfvflow.verdict.caveats.gathering import caveats_of
+from slfvflow.verdict.inputs import VerdictInputs
 from slfvflow.verdict.objections import Objections
 from slfvflow.verdict.requirements import RequirementJudge
 
@@ -26,7 +27,7 @@ class Evidence:
 
     def verdict(self, study_digest: str) -> Verdict:
         plan, survey, simulated = self.plan, self.inputs.survey, self.inputs.simulated
-        stopped, caveats = self._stopped(), self.inputs.caveats()
+        stopped, caveats = self._stopped(), caveats_of(self.inputs)
         omission = self._omission_probability()
         word, finding = self._judge(stopped is not None, caveats)
         requirements = RequirementJudge(self.study, self.inputs, survey, caveats, self.audit)

@@ -6,7 +6,7 @@ from slfvflow.config.study import Study
 from slfvflow.simulation.recheck import ROUNDING
 from slfvflow.support.wording import counted
 from slfvflow.verdict.audit.audit import Audit
-from slfvflow.verdict.caveats import VerdictInputs
+from slfvflow.verdict.inputs import VerdictInputs
 
 _ONE_KIND = "keep every job on one kind of node, as by the Slurm resource `constraint`"
 

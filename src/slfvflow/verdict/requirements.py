@@ -7,7 +7,7 @@ from slfvflow.config.requirement_keys import CaveatKind
 from slfvflow.config.study import Study
 from slfvflow.results.records import Caveat, Premise, RequirementResult, Word
 from slfvflow.verdict.audit.audit import Audit
-from slfvflow.verdict.caveats import VerdictInputs
+from slfvflow.verdict.inputs import VerdictInputs
 from slfvflow.verdict.survey import Survey
 
 _NEAREST_MISS_NOT_RERUN = (

@@ -29,6 +29,7 @@ from slfvflow.simulation.outcome_summary import OutcomeSummary
 from slfvflow.simulation.outcome_table import outcome_columns, slice_outcomes, write_outcomes
 from slfvflow.simulation.validated_model import ValidatedModel
 from slfvflow.support.wording import counted, number
+from slfvflow.verdict.caveats.gathering import caveats_of
 from slfvflow.verdict.conclusion import Conclusion, Examination, Examined, valid_cache
 from slfvflow.verdict.explanations.explain import Explained
 from slfvflow.verdict.junit import junit_xml
@@ -79,7 +80,7 @@ def conclude_search(
     )
     was_stopped = any(part.was_stopped for part in searched.parts)
     word, finding = _judge(Objections(examined.audit, examined.inputs, study), examined, summary)
-    caveats = examined.inputs.caveats()
+    caveats = caveats_of(examined.inputs)
     requirements = RequirementJudge(study, examined.inputs, totals, caveats, examined.audit)
     verdict = Verdict(
         verdict=word,

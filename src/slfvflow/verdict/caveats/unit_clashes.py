@@ -14,7 +14,7 @@ from slfvflow.models.drivers.fmu.unit_names import (
     pint_definition,
 )
 from slfvflow.scenarios.inputs import InputSpace
-from slfvflow.verdict.unit_hints import may_hold_another_unit
+from slfvflow.verdict.caveats.unit_hints import may_hold_another_unit
 
 _KEEP_THE_UNIT = ORDERINGS | EQUALITIES | {"+", "-", "negative", "abs", "min", "max", "sum", "if"}
 """The operators whose operands must all be in one unit."""

@@ -199,6 +199,33 @@ def test_an_interrupt_that_arrives_twice_counts_once():
     assert handler() is None
 
 
+SLOW_POLL = """#!/bin/sh
+case "$*" in *--name=*) touch {folder}/polling; sleep 4;; esac
+exec {squeue} "$@"
+"""
+
+
+def test_ctrl_c_cancels_the_jobs_even_while_their_states_are_asked_for(tmp_path):
+    require(slurm.available(), "Slurm, munge, and root to start them")
+    study = Folder(tmp_path / "study")
+    (squeue := tmp_path / "squeue").write_text(
+        SLOW_POLL.format(folder=tmp_path, squeue=shutil.which("squeue"))
+    )
+    squeue.chmod(0o755)
+    with slurm.sandbox(["n1"]) as inside:
+        hold_all_jobs = ["scontrol", "update", "PartitionName=all", "State=DOWN"]
+        subprocess.run([*inside, *hold_all_jobs], check=True)
+        with_slow_polls = [*inside[:-1], inside[-1].replace("PATH=", f"PATH={tmp_path}:")]
+        command = [*with_slow_polls, *SLFVFLOW, "run", "config.yaml", "--profile", "slurm"]
+        with subprocess.Popen(command, cwd=study.path, start_new_session=True) as run:
+            try:
+                wait_for((tmp_path / "polling").exists)
+            finally:
+                os.killpg(run.pid, signal.SIGINT)
+        assert run.returncode == 2
+        wait_for(lambda: not slurm.ask(inside, "squeue"), 20)
+
+
 def test_ctrl_c_cancels_the_jobs(tmp_path):
     require(slurm.available(), "Slurm, munge, and root to start them")
     study = Folder(tmp_path)

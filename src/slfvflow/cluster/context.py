@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from slfvflow.cluster.job_records import JobRecords
+from slfvflow.cluster.job_records import CANCELLED, JobRecords, SlurmJob
 
 _QUERY_SECONDS = 20
 _FILTERS = ("SQUEUE_", "SINFO_", "SACCT_", "SCANCEL_")
@@ -72,6 +72,14 @@ class Context:
         """So that it cannot run beside another attempt."""
         where = [f"--clusters={cluster}"] if cluster else []
         self.ask("scancel", job_id, *where)
+
+    def cancel_and_note(self, jobs: list[SlurmJob]) -> None:
+        """They are of one cluster."""
+        cluster = jobs[0].cluster
+        where = [f"--clusters={cluster}"] if cluster else []
+        if self.ask("scancel", *(job.id for job in jobs), *where) is not None:
+            for job in jobs:
+                self.records.note(job._replace(state=CANCELLED))
 
     def queue(self, name: str, cluster: str, fields: str) -> list[list[str]] | None:
         """All that Slurm remembers of the jobs called `name`, in hidden partitions too."""

@@ -8,7 +8,9 @@ import sys
 import tempfile
 import time
 from importlib import metadata
+from itertools import groupby
 from multiprocessing.util import Finalize
+from operator import attrgetter
 from pathlib import Path
 
 from slfvflow.cluster.context import Context, Run
@@ -38,7 +40,16 @@ def install_wrappers(results: Path, parent: Path, most_minutes: int | None = Non
         (folder / "bin" / name).write_text(f'#!/bin/sh\nexec {shlex.join(words)} "$@"\n')
         (folder / "bin" / name).chmod(0o755)
     os.environ["PATH"] = f"{folder / 'bin'}{os.pathsep}{run.path}"
-    _warn_if_ineffective(Context(folder))
+    context = Context(folder)
+    Finalize(None, _cancel_jobs_left, (context,), exitpriority=1)  # before the folder is removed
+    _warn_if_ineffective(context)
+
+
+def _cancel_jobs_left(context: Context) -> None:
+    """Snakemake cancels none if it is interrupted while it asks for their states."""
+    context.stop()
+    for _, jobs in groupby(context.records.unended(), key=attrgetter("cluster")):
+        context.cancel_and_note(list(jobs))
 
 
 def _new_job_records(results: ResultsFolder) -> Path:

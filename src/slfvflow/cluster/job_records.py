@@ -45,6 +45,9 @@ class JobRecords:
         paths = self.folder.glob("jobs/[0-9]*")
         return [SlurmJob(*json.loads(path.read_text())) for path in paths]
 
+    def unended(self) -> list[SlurmJob]:
+        return [job for job in self.jobs() if not job.state and self.exit_code(job) is None]
+
     def is_noted(self, job_id: str) -> bool:
         return (self.folder / "jobs" / job_id).exists()
 

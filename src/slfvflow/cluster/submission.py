@@ -117,7 +117,10 @@ def _pass_on(context: Context, request: Request, done: "subprocess.CompletedProc
 
 
 def _note(context: Context, request: Request, job_id: str, cluster: str) -> None:
-    context.records.note(SlurmJob(job_id, cluster, request.task, request.number(CORES) or 1))
+    job = SlurmJob(job_id, cluster, request.task, request.number(CORES) or 1)
+    context.records.note(job)
+    if context.is_stopping:  # The others were cancelled while `sbatch` was at work.
+        context.cancel_and_note([job])
 
 
 def _sleep(context: Context, seconds: int) -> None:

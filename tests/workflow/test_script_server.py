@@ -19,6 +19,22 @@ class Model:
     def step(self, inputs, time, dt):
         return {"x": inputs["u"] / 2}
 """
+GATED = """
+import itertools, os, time as clock
+from chaos import Chaos
+
+STEPS = itertools.count()
+
+class Gated(Chaos):
+    def step(self, inputs, time, dt):
+        gate = os.environ["GATE"]
+        is_simulating = os.path.lexists("results/toy/estimate.json")
+        if next(STEPS) == 100 and is_simulating and not os.path.lexists(gate + ".open"):
+            os.mkdir(gate)
+            while os.path.lexists(gate):
+                clock.sleep(0.05)
+        return super().step(inputs, time, dt)
+"""
 
 
 @pytest.mark.parametrize(("options", "is_forked"), [([], True), (["--keep-going"], False)])
@@ -35,14 +51,17 @@ def test_jobs_are_forks_unless_an_option_is_given(tmp_path, monkeypatch, options
 
 
 @pytest.mark.parametrize("victim", ["server", "job"])
-def test_a_kill_ends_the_run_and_the_next_goes_on(tmp_path, victim):
-    study = Folder(tmp_path, simulator={"parameters": {"delay": 0.005}})
-    run = study.start("verify", "--cores", "1")
-    wait_for(lambda: study.done(run))
+def test_a_kill_ends_the_run_and_the_next_goes_on(tmp_path, monkeypatch, victim):
+    """The job waits at a gate, so it is still there to be killed, or to be waited for."""
+    monkeypatch.setenv("GATE", str(gate := tmp_path / "gate"))
+    study = Folder(tmp_path / "study", simulator={"python": "gated.py:Gated"})
+    run = study.write({"gated.py": GATED}).start("verify", "--cores", "1")
+    wait_for(gate.exists)
     [snakemake] = psutil.Process(run.pid).children()
     [server] = snakemake.children()
     [job] = server.children()
     (server if victim == "server" else job).kill()
+    gate.rename(f"{gate}.open")
     output = run.communicate(timeout=240)[0]
     assert run.returncode == 2 and "error: " in output and "Traceback" not in output, output
     study.run("verify")

@@ -19,9 +19,9 @@ def fixes_to_simulation(validated: ValidatedModel) -> list[object]:
     """Each way in which the model now gets other values, or is driven otherwise."""
     config, inputs = validated.model.config, validated.scenarios.inputs
     changes: list[object] = []
+    if inputs.units and (config.fmu or config.system):  # They decide what an FMU gets.
+        changes.append(inputs.units)
     if config.fmu:
-        if inputs.units:
-            changes.append(inputs.units)
         if validated.validation.grid.is_model_exchange:
             changes.append(_EVENT_ORDER)
         variables = [*config.parameters, *(config.inputs.get(name, name) for name in inputs.names)]

@@ -8,12 +8,15 @@ import ctypes
 import os
 import re
 import sys
+from collections.abc import Callable
 from contextlib import suppress
+from functools import wraps
 from pathlib import Path
 from typing import Any
 
-READ, UPDATE, WRITE, LIST = "r", "u", "w", "l"
-"""UPDATE is an opening for both reading and writing, which may leave the file as it is."""
+READ, UPDATE, WRITE, LIST, TEST = "r", "u", "w", "l", "t"
+"""UPDATE is an opening for both reading and writing, which may leave the file as it is. TEST only
+asks whether it is there."""
 LOG, BYTECODE = "access.log", "bytecode"
 
 _CODE_IN_MEMORY = re.compile(rb" r-xp \S+ \S+ \S+ +(/.*)")
@@ -73,6 +76,23 @@ def begin(scratch: Path, python: bool = False) -> None:
                 log.hear(event, arguments)
 
         sys.addaudithook(hook)
+        # Python has no event for a test of whether a file is there.
+        for owner, name in (
+            (os.path, "exists"),
+            (os.path, "isfile"),
+            (Path, "exists"),
+            (Path, "is_file"),
+        ):
+            setattr(owner, name, _noting(log, getattr(owner, name)))
+
+
+def _noting(log: _Log, test: Callable[..., bool]) -> Callable[..., bool]:
+    @wraps(test)
+    def noting_test(path: Any, **options: Any) -> bool:
+        log.note(TEST, path)
+        return test(path, **options)
+
+    return noting_test
 
 
 def note_libraries(certainly: bool) -> None:

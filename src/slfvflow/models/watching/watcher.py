@@ -11,7 +11,7 @@ from pathlib import Path
 import slfvflow
 from slfvflow.models.model import Model
 from slfvflow.models.sources import ABSENT, Sources, changed_during_the_run, listing, package_of
-from slfvflow.models.watching.access_log import BYTECODE, LIST, LOG, UPDATE, WRITE
+from slfvflow.models.watching.access_log import BYTECODE, LIST, LOG, TEST, UPDATE, WRITE
 from slfvflow.models.watching.environment import PRIVATE_FOLDER, mirrored_root
 from slfvflow.support.cache import cache_folder
 from slfvflow.support.paths import is_results, name_from, relative
@@ -77,7 +77,8 @@ class Watcher:
         elif kind == WRITE:
             self.count_as_written(name)
         elif name in sources.written:
-            self.exchanged.add(name)
+            if kind != TEST:
+                self.exchanged.add(name)
         elif kind == LIST:
             sources.folders.setdefault(name, listing(path))
         else:

@@ -41,3 +41,19 @@ def test_a_comma_that_seems_to_be_within_a_number(tmp_path, caplog, values, numb
 @pytest.mark.parametrize("values", ["[7,1,500]", "[a, b,c]", "[[1, 2],[3, 4], 5]", "[1, 500]"])
 def test_commas_that_plainly_part_values(tmp_path, values):
     assert not Document.parse(values, tmp_path).doubtful_numbers
+
+
+@pytest.mark.parametrize(
+    ("values", "warning"),
+    [
+        ("[1, 2 3]", "'2 3' is one name here"),
+        ("[1 2 3]", "'1 2 3' is one name here"),
+        ("0.0 to 1.0", "'0.0 to 1.0' gives only whole numbers"),
+        ("[1 2, 3 4]", None),
+        ("0 to 1", None),
+    ],
+)
+def test_values_that_are_fewer_than_they_look(tmp_path, caplog, values, warning):
+    (path := tmp_path / "scenarios.yaml").write_text(f"inputs:\n  u: {values}\n")
+    read_specification(path)
+    assert [warning in text for text in caplog.messages] == ([True] if warning else [])

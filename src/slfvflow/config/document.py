@@ -199,6 +199,9 @@ class Document:
                 raise self.error(place, "a key must be a name, not a list or a mapping")
             inner = (*place, written.value)
             self.lines[inner] = written.start_mark.line + 1
+            has_no_value = value.start_mark.index == value.end_mark.index
+            if ":" in written.value and has_no_value and not written.style:
+                raise self.error(inner, "this is read as a key with no value; put a space after :")
             if written.value == "<<" and not written.style:
                 if merged is not None:
                     raise self.error(inner, "this key appears twice")

@@ -13,7 +13,7 @@ from slfvflow.scenarios.constraints.expressions import STEP, Exact, Expression, 
 from slfvflow.scenarios.constraints.patterns import PATTERNS, ConstraintPattern, VariableSection
 from slfvflow.scenarios.constraints.rules import Rule, changes_every
 from slfvflow.scenarios.constraints.scope import Scope
-from slfvflow.scenarios.constraints.values import Text, Values, likely_slip
+from slfvflow.scenarios.constraints.values import Text, Values, likely_slips
 from slfvflow.scenarios.inputs import Value, spell
 from slfvflow.support.errors import suggest
 from slfvflow.support.limits import MOST_INPUT_VALUES
@@ -102,7 +102,7 @@ def _check_names(document: Document, file: _File) -> None:
             raise document.error(place, "scenario tables reserve this name")
         if section == "inputs" and name in (file.parameters or {}):
             raise document.error(place, "a parameter already has this name")
-        for slip in filter(None, map(likely_slip, values)):
+        for slip in likely_slips(document.data[section][name], values):
             document.warn(place, slip)
 
 

@@ -1,6 +1,7 @@
 """The kinds of value in a scenario file."""
 
 import re
+from collections.abc import Iterator
 from fractions import Fraction
 from math import inf, isfinite
 from typing import Annotated, Any
@@ -15,6 +16,7 @@ MOST_VALUES = 100_000
 
 _AMOUNT = r"(?:(?:\d+(?:\.\d+)?|\.\d+)(?:e[-+]?\d+)?|pi|π)"
 _RANGE = re.compile(rf"[-+]?{_AMOUNT}(?:\s*(?:to|:|\.\.\.?|…)\s*[-+]?{_AMOUNT})+")
+_SEVERAL_NUMBERS = re.compile(rf"[-+]?{_AMOUNT}(?:[\s;,]+[-+]?{_AMOUNT})+")
 _ARITHMETIC = re.compile(r"(?=.*(?:pi|π|sqrt|[\d)] ?[-+*/^]))(?:[-+*/^()\s\d.π]|pi|sqrt)+")
 _NUMBER_IN_OTHER_YAML = re.compile(
     r"[-+]?(0x[\da-f_]+|0o[0-7_]+|0b[01_]+|\d{1,3}(_\d{3})+(\.\d*)?|\.inf|\.nan)", re.IGNORECASE
@@ -89,8 +91,22 @@ def _levels(written: dict[str, Any]) -> list[int] | list[float]:
     return list(map(float, levels))
 
 
-def likely_slip(value: Value) -> str | None:
-    """What to tell a user whose name looks like numbers."""
+def likely_slips(written: Any, values: tuple[Value, ...]) -> Iterator[str]:
+    """What to tell a user whose values may not be those that were meant."""
+    if isinstance(written, str) and "." in written.replace("..", ""):
+        yield (
+            f"'{written:.60}' gives only whole numbers; for others, write "
+            "{from: ..., to: ..., levels: ...}"
+        )
+    yield from filter(None, map(_slip_in_a_name, values))
+    # Several such texts may well be the values of an FMU's array.
+    texts = [value for value in values if isinstance(value, str)]
+    if len(texts) == 1 or len(texts) < len(values):
+        for text in filter(_SEVERAL_NUMBERS.fullmatch, (each[:100] for each in texts)):
+            yield f"'{text}' is one name here; part the values with commas"
+
+
+def _slip_in_a_name(value: Value) -> str | None:
     if not isinstance(value, str) or len(value) > 100:
         return None
     if _RANGE.fullmatch(value):

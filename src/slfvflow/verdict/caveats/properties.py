@@ -1,7 +1,9 @@
 """Where a property may hold only because it asked nothing."""
 
+import re
 from collections.abc import Iterator
 
+from slfvflow.expressions.formula import Formula
 from slfvflow.properties.coverage import (
     has_margin,
     has_reachable_comparison,
@@ -11,6 +13,8 @@ from slfvflow.properties.coverage import (
 )
 from slfvflow.results.records import Caveat
 from slfvflow.verdict.inputs import VerdictInputs
+
+_STARTS_WITH_ALWAYS = re.compile(r"always\b ?(\[[^\]]*\])? ?(?P<parenthesis>\()?")
 
 
 def caveats_on_properties(given: VerdictInputs) -> Iterator[Caveat]:
@@ -34,6 +38,13 @@ def caveats_on_properties(given: VerdictInputs) -> Iterator[Caveat]:
                 properties=[name],
                 text=f"Property '{name}' has a window, {window}, that looks back to before the "
                 "scenario's start wherever it is judged.",
+            )
+        for premise in _premises_that_end_an_always(formula):
+            yield Caveat(
+                kind="warning",
+                properties=[name],
+                text=f"In property '{name}', the premise is all of `{premise}`, so the `always` "
+                "ends at the arrow. Put parentheses around what it should cover.",
             )
         was_judged = name in given.survey.least_margins
         if not was_judged or given.survey.failed_by_property[name]:
@@ -63,6 +74,15 @@ def caveats_on_properties(given: VerdictInputs) -> Iterator[Caveat]:
                 text=f"Property '{name}' may be vacuous: its robustness is infinite in every "
                 f"scenario{tried}.",
             )
+
+
+def _premises_that_end_an_always(formula: Formula) -> Iterator[str]:
+    """As in `always p -> q`. But `always(p) -> always(q)` is an assumption and its guarantee."""
+    for part in formula.parts():
+        if start := _STARTS_WITH_ALWAYS.match(part.premise):
+            is_assumption = start["parenthesis"] and part.operands[1].looks_ahead
+            if not is_assumption:
+                yield part.premise
 
 
 def _premises_met_too_late(given: VerdictInputs, name: str) -> Iterator[str]:

@@ -152,7 +152,7 @@ def _doubt(validated: ValidatedModel, model_folder: ModelFolder) -> str | None:
     if validation.sharing != "shared" and unsafe_sharing:
         return "Validation now finds that simulators disturb each other"
     if model_folder.history("key-order") - {_digest_of_parameter_order(validated)}:
-        return "The model can see the order of its parameters or of their keys, which has changed"
+        return "The model can see the order of its inputs, parameters or keys, which has changed"
     return None
 
 

@@ -138,7 +138,7 @@ class Validation(Record):
     doubts: list[str] = []
     """Values that a Python model was seen not to take as they were meant. Each is a caveat."""
     kwargs_order: list[str] = []
-    """The parameters that a Python model gets in `**kwargs`, whose order it can see."""
+    """The names whose order a Python model sees: in `**kwargs`, or as inputs taken by position."""
     conversions: list[str] = []
     """What became of each value that has a unit, on its way into the model."""
     units: dict[str, str] = {}

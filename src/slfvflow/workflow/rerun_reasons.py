@@ -76,7 +76,7 @@ def kept_work_lines(pipeline: Pipeline, even_if_unchanged: bool = False) -> Iter
     elif is_upgrade:
         yield f"Keeping {work}, unless the config has changed or the upgrade corrects them"
     elif has_other_scenarios:
-        yield f"Keeping {work}, wherever their scenarios are still in the set"
+        yield f"Keeping {work}, wherever the model still gets those scenarios"
     elif cache.killed_shards():
         yield f"Keeping {work}, but for those whose model was killed from outside"
     else:

@@ -65,12 +65,13 @@ class Setup:
         if self.outputs and not (file := self.scratch / RETURNED_FILE).exists():
             file.write_text("\n".join(names), "utf-8", "replace")
 
-    def notes_on_replaced_start_values(self) -> list[str]:
+    def notes_on_replaced_start_values(self, inputs: Iterable[str]) -> list[str]:
+        """`inputs` are those whose variables the parameters set too."""
         return [
             f"the start value that the parameters give '{name}' is not used, as `initialize: "
             "first_input` puts the input of step 0 in its place; remove one of the two"
-            for name in self.inputs.names
-            if self.first_input and name in self.parameters
+            for name in inputs
+            if self.first_input
         ]
 
 

@@ -10,9 +10,9 @@ from slfvflow.models.drivers.constructor import (
     declared_arguments,
     float_arguments,
 )
-from slfvflow.models.drivers.python_inputs import inputs_read
+from slfvflow.models.drivers.python_inputs import inputs_read, takes_values_by_position
 from slfvflow.models.drivers.read_log import ReadLog, Sign, Use
-from slfvflow.models.drivers.stray_inputs import advice_if_unread, stray_inputs
+from slfvflow.models.drivers.stray_inputs import advice_if_unread, stray_inputs, stray_keys
 from slfvflow.models.drivers.text_inputs import signs_of_texts
 
 
@@ -26,6 +26,11 @@ def note_signs(log: ReadLog, factory: Any, file: Path, setup: Setup, wired: Sequ
             log.note("input", name, Sign.ADVICE_IF_UNREAD, advice)
     for name, advice in stray_inputs(factory, file, setup, given):
         log.note("input", name, Sign.STRAY, advice)
+    for mapping, key, advice in stray_keys(file, setup.parameters):
+        log.note(mapping, key, Sign.STRAY, advice)
+    if len(given) > 1 and takes_values_by_position(file):
+        for name in given:
+            log.note("input", name, Sign.BY_POSITION)
     for mapping, name, sign, text in signs_of_texts(factory, file, setup):
         log.note(mapping, name, sign, text)
     for name in float_arguments(factory):

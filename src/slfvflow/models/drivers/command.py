@@ -20,6 +20,7 @@ from slfvflow.models.drivers.base import (
     Starter,
 )
 from slfvflow.models.drivers.process_exit import describe_exit
+from slfvflow.models.drivers.switches import is_switch
 from slfvflow.models.drivers.timing import plain_grid, require_room_for_ramps
 from slfvflow.models.drivers.whole_numbers import LARGEST_EXACT, rounding_warning
 from slfvflow.models.processes.shared_buffer import COMMAND
@@ -70,7 +71,10 @@ class CommandDriver(Driver):
         self._program = _launch(setup)
         self._queue: list[_Request] = []
         self._queued_bytes = self._most_queued_bytes = 0
-        self.notes = setup.notes_on_replaced_start_values()
+        given_twice = (name for name in setup.inputs.names if name in setup.parameters)
+        self.notes = setup.notes_on_replaced_start_values(given_twice)
+        if setup.kind == "command":
+            self.notes += _notes_on_switches(setup)
         # The program is told the sample period, which is all that it need know of time.
         self._write(
             f"START {PROTOCOL} {self.grid.period!r}{spell_values(setup.start_values(first))}\n"
@@ -197,6 +201,19 @@ class CommandDriver(Driver):
             raise Breakdown(describe_exit(self._program.wait(5)))
         except subprocess.TimeoutExpired:
             raise Breakdown("the program closed its standard output") from None
+
+
+def _notes_on_switches(setup: Setup) -> list[str]:
+    """A program may take any text as true, and we cannot see whether it does."""
+    values = {name: [value] for name, value in setup.parameters.items()}
+    for space in setup.scenario_parameters, setup.inputs:
+        values |= {name: space.column(name) for name in space.names}
+    switches = {name: next(filter(is_switch, each), None) for name, each in values.items()}
+    return [
+        f'the program gets {name} as text, such as "{text}"; for a Boolean, write true or false'
+        for name, text in switches.items()
+        if text
+    ]
 
 
 def _launch(setup: Setup) -> "subprocess.Popen[bytes]":

@@ -37,6 +37,7 @@ from slfvflow.models.drivers.constructor import (
 from slfvflow.models.drivers.copying import copied_a_callback, deep_copy, still_shared
 from slfvflow.models.drivers.read_log import READS_FILE, ReadLog
 from slfvflow.models.drivers.stray_inputs import (
+    misspelt_methods,
     swallowed_parameters,
     unused_initialize,
     warnings_of_inputs_given_twice,
@@ -49,6 +50,7 @@ from slfvflow.scenarios.inputs import Value
 from slfvflow.support.errors import UserError, suggest
 
 _ABOUT_THE_CODE = (DeprecationWarning, PendingDeprecationWarning, FutureWarning, ResourceWarning)
+_NAMES_OF_A_STEP = ("dt", "Ts", "delta_t", "step_size", "time_step", "timestep")
 
 
 def prepare(setup: Setup) -> Starter:
@@ -85,6 +87,7 @@ def import_model(setup: Setup, wired_inputs: Sequence[str] = ()) -> ImportedMode
     of_inputs = [
         *warnings_of_inputs_given_twice(factory, setup),
         *swallowed_parameters(factory, Path(file), setup),
+        *misspelt_methods(factory, Path(file)),
     ]
     switches = _converted_switches(factory, setup)
     return ImportedModel(factory, Path(file), switches, of_inputs, wired_inputs)
@@ -116,6 +119,7 @@ class PythonDriver(Driver):
         """Those that a double holds as they are."""
         self._whole_types: set[type] = {int}
         self._stores = 0
+        self._offered_names: list[str] = []
         self._keeps_own_state = hasattr(self._model, "get_state")
         _check_methods(self._model, setup)
         if setup.first_input:
@@ -187,11 +191,14 @@ class PythonDriver(Driver):
 
     def _initial_outputs(self) -> dict[str, float]:
         values = self._offered_at_start()
+        self._offered_names = list(values)
         names = self._setup.outputs or {name: name for name in values}
         return {n: self._real(v, values[v]) for n, v in names.items() if v in values}
 
     def _offered_at_start(self) -> Mapping[str, Any]:
         offered = getattr(self._model, "initial_outputs", None)
+        if offered is not None and not callable(offered):
+            self._recorder.warn("initial_outputs is no method, so nothing is judged at time 0")
         values = offered() if callable(offered) else {}
         if not isinstance(values, Mapping):
             raise Failure(f"initial_outputs should return a mapping, not {type(values).__name__}")
@@ -207,6 +214,8 @@ class PythonDriver(Driver):
         for variable in (*recorded.values(), *self.initial.keys() - recorded.keys()):
             if variable not in result:
                 raise Failure(f"step returned no '{variable}'; {suggest(variable, result)}")
+        for name in (each for each in self._offered_names if each not in result):
+            self._recorder.warn(f"initial_outputs gives '{name}', which step does not return")
         if not self.outputs:
             (self._setup.scratch / OUTPUTS_FILE).write_text(json.dumps(list(recorded)))
         self._setup.note_returned(result)
@@ -360,5 +369,8 @@ def _check_methods(model: Any, setup: Setup) -> None:
         )
     if not callable(getattr(model, "step", None)):
         raise UserError(f"{label}: the model needs a method step(self, inputs, time, dt)")
+    match list(declared_arguments(model.step) or {}):
+        case [_, time, dt, *_] if time in _NAMES_OF_A_STEP or dt == "time":
+            raise UserError(f"{label}: step gets the time and then dt, not {time} and then {dt}")
     if hasattr(model, "get_state") != hasattr(model, "set_state"):
         raise UserError(f"{label}: give the model both get_state and set_state, or neither")

@@ -11,6 +11,8 @@ from typing import Any
 
 from slfvflow.config.imports import parsed_modules
 
+_IGNORE_ORDER = ("sum", "any", "all", "min", "max", "sorted", "set")
+
 
 def inputs_read(factory: Any) -> dict[str, str | None] | None:
     """Each name, with the code of its default if it has one. None if the code does not show all."""
@@ -51,13 +53,61 @@ def names_left_at_default(file: Path, given: Collection[str]) -> Iterator[tuple[
 
 
 def words_in_code(file: Path) -> set[str]:
-    """The strings, attributes and arguments that the model's own files spell."""
-    words = set()
+    """The names by which the model's own files could take a key or a keyword argument."""
+    words, attributes, assigned = set(), set(), set()
     for node in _nodes_of(file):
         match node:
-            case ast.Constant(str(word)) | ast.Attribute(attr=word) | ast.arg(word):
+            case ast.Constant(str(word)) | ast.arg(word) | ast.AnnAssign(ast.Name(word)):
                 words.add(word)
-    return words
+            case ast.Attribute(attr=word, ctx=ast.Store()):
+                assigned.add(word)
+            case ast.Attribute(attr=word) | ast.Name("setattr" | "vars" as word):
+                attributes.add(word)
+    # With `self.gain = options.get("k")`, the attribute does not take the key `gain`.
+    can_set_any = not attributes.isdisjoint(("setattr", "__dict__", "vars"))
+    return words | (attributes | assigned if can_set_any else attributes - assigned)
+
+
+def keys_in_code(file: Path) -> set[str]:
+    """The texts that it looks up, or has as the keys of a mapping."""
+    keys: list[ast.expr | None] = []
+    for node in _nodes_of(file):
+        match node:
+            case ast.Subscript(slice=key) | ast.Call(ast.Attribute(attr="get"), [key, *_]):
+                keys.append(key)
+            case ast.Dict():
+                keys += node.keys
+    constants = (key.value for key in keys if isinstance(key, ast.Constant))
+    return {each for each in constants if isinstance(each, str)}
+
+
+def is_called(file: Path, method: str) -> bool:
+    """By the model itself, other than from a method of the same name that passes the call on."""
+    nodes = _nodes_of(file)
+    namesakes = (n for n in nodes if isinstance(n, ast.FunctionDef) and n.name == method)
+    passing_on = {inner for each in namesakes for inner in ast.walk(each)}
+    for node in nodes:
+        match node:
+            case ast.Attribute(attr=word) | ast.Constant(str(word)):
+                if word == method and node not in passing_on:
+                    return True
+    return False
+
+
+def takes_values_by_position(file: Path) -> bool:
+    """Whether it uses some mapping's `values()` other than in a way that ignores their order."""
+    calls = [node for node in _nodes_of(file) if isinstance(node, ast.Call)]
+    in_any_order = {
+        argument
+        for call in calls
+        if isinstance(call.func, ast.Name) and call.func.id in _IGNORE_ORDER
+        for argument in call.args
+    }
+    return any(
+        isinstance(call.func, ast.Attribute) and call.func.attr == "values"
+        for call in calls
+        if call not in in_any_order
+    )
 
 
 @cache

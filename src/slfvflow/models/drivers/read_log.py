@@ -22,6 +22,8 @@ class Use(StrEnum):
     READ = "read"
     LISTED = "listed"
     """It was read with all the other keys, as a copy reads it."""
+    WITHOUT_KEY = "without key"
+    """Its value was read with all the others, by `values()`."""
     MISSED = "missed"
     """The key was asked for, and is not there."""
     TEXT = "text"
@@ -42,6 +44,8 @@ class Sign(StrEnum):
     DECLARED_FLOAT = "declared float"
     IN_KWARGS = "in kwargs"
     """The constructor gets it in `**kwargs`, which has an order."""
+    BY_POSITION = "by position"
+    """The code takes the values of some mapping in their order."""
     ADVICE_IF_UNREAD = "advice if unread"
     """Here and in the next, the detail is a part of a caveat."""
     STRAY = "stray"
@@ -181,6 +185,8 @@ class _WatchedDict(dict[Any, Any]):
 
     def values(self) -> Any:
         self._read_all()
+        for key in super().keys():  # noqa: SIM118
+            self.log.note(self.name, key, Use.WITHOUT_KEY)
         return super().values()
 
 

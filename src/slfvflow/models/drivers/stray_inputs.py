@@ -1,7 +1,7 @@
 """Values that seem not to reach a Python model, as far as its code shows."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,16 @@ from slfvflow.models.drivers.constructor import (
     declared_arguments,
     takes_any_argument,
 )
-from slfvflow.models.drivers.python_inputs import inputs_read, names_left_at_default, words_in_code
+from slfvflow.models.drivers.python_inputs import (
+    inputs_read,
+    is_called,
+    keys_in_code,
+    names_left_at_default,
+    words_in_code,
+)
+
+_OPTIONAL_METHODS = ("initialize", "initial_outputs")
+_ALIKE, _NEARLY_EQUAL = 0.8, 0.88
 
 
 def stray_inputs(
@@ -65,10 +74,44 @@ def swallowed_parameters(factory: Any, file: Path, setup: Setup) -> Iterator[str
             )
 
 
+def stray_keys(file: Path, parameters: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
+    """Keys within parameters that the code never names, while it looks up a similar one.
+
+    Each comes with the mapping that has it, and with advice.
+    """
+    words, looked_up = words_in_code(file), keys_in_code(file)
+    for name, value in parameters.items():
+        for place, mapping in _mappings_within(f"parameter {name}", value):
+            missing = {key.casefold(): key for key in looked_up if key not in mapping}
+            for key in (each for each in mapping if isinstance(each, str) and each not in words):
+                cutoff = 1.0 if any(map(str.isdigit, key)) else _ALIKE
+                for alike in get_close_matches(key.casefold(), missing, 1, cutoff):
+                    yield place, key, f"takes its default for {missing[alike]}; correct the key"
+
+
+def _mappings_within(place: str, value: Any) -> Iterator[tuple[str, dict[Any, Any]]]:
+    if isinstance(value, dict):
+        yield place, value
+        for key, item in value.items():
+            yield from _mappings_within(f"{place}.{key}", item)
+    elif isinstance(value, list):
+        for number, item in enumerate(value):
+            yield from _mappings_within(f"{place}[{number}]", item)
+
+
 def unused_initialize(factory: Any, file: Path, setup: Setup) -> Iterator[str]:
     is_skipped = callable(getattr(factory, "initialize", None)) and not setup.first_input
-    if is_skipped and "initialize" not in words_in_code(file):  # The model may call it itself.
+    if is_skipped and not is_called(file, "initialize"):
         yield "initialize is not called; set simulator.initialize to first_input, or remove it"
+
+
+def misspelt_methods(factory: Any, file: Path) -> Iterator[str]:
+    """Those that the driver would call by a slightly different name, and that nothing calls."""
+    lacking = [name for name in _OPTIONAL_METHODS if not hasattr(factory, name)]
+    for name in dir(factory):
+        for meant in get_close_matches(name.casefold(), lacking, 1, _NEARLY_EQUAL):
+            if not name.startswith("_") and not is_called(file, name):
+                yield f"{name} is not called; name it {meant}, or remove it"
 
 
 def advice_if_unread(factory: Any, setup: Setup, name: str) -> str:

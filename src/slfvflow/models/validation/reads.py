@@ -34,6 +34,8 @@ class Reads(NamedTuple):
     float_arguments: Sequence[str] = ()
     kwargs_order: Sequence[str] = ()
     """The parameters that go into the `**kwargs` of a constructor, where that gets several."""
+    positional_inputs: Sequence[str] = ()
+    """Those that the model takes by their order, and not by their names."""
 
 
 def watch_reads(host: Host, scenarios: Sequence[Ints], timings: Timings, seconds: float) -> Reads:
@@ -70,6 +72,7 @@ def watch_reads(host: Host, scenarios: Sequence[Ints], timings: Timings, seconds
         [place.key for place in unread if config.python and place.mapping == "input"],
         [place.key for place in uses.with_use(Sign.DECLARED_FLOAT)],
         [key for _, keys in sorted(in_kwargs.items()) if len(keys) > 1 for key in keys],
+        [p.key for p in uses.with_use(Sign.BY_POSITION) if Use.WITHOUT_KEY in uses.places[p]],
     )
 
 

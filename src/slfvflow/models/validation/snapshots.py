@@ -197,7 +197,7 @@ class _Validator:
         try:
             return self._try(kind)
         except ModelError as error:
-            return f"the model failed with them, and not in a fresh run: {error}"
+            return f"they cannot be used, though a fresh run works: {error}"
 
     def _try(self, kind: Snapshots, ahead: bool = False) -> str | None:
         with simulator_on(self.host, kind, ahead) as simulator:

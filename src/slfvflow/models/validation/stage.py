@@ -20,7 +20,7 @@ from slfvflow.models.validation.values import check_that_values_take_effect
 from slfvflow.results.folder import ResultsFolder
 from slfvflow.results.records import Calibration, Validation
 from slfvflow.scenarios.inputs import InputSpace
-from slfvflow.scenarios.preparation import open_scenarios
+from slfvflow.scenarios.preparation import generator_of, open_scenarios
 from slfvflow.scenarios.slice import ScenarioSet, draw
 from slfvflow.support import work_clock
 from slfvflow.support.errors import UserError, suggest
@@ -69,7 +69,9 @@ def validate_model(
         for kind in validation.trusted:
             with simulator_on(host, kind, kind in validation.sent_ahead) as simulator:
                 timings[kind] = calibrate(simulator, kind, timed, seconds)
-        of_values = check_that_values_take_effect(host, drawn, timings[validation.trusted[0]])
+        from_table = generator_of(scenarios) is None
+        speed = timings[validation.trusted[0]]
+        of_values = check_that_values_take_effect(host, drawn, speed, from_table)
         sources = steady_sources(results, settings, host)
         learnt = {
             "warnings": [*of_values.warnings, *validation.warnings],

@@ -51,6 +51,14 @@ class Converter:
         every = [columns.get(name) or space.column(name) for name in space.names]
         return replace(space, values=tuple(zip(*every, strict=True)))
 
+    def describe_constants(self, elements: Mapping[str, list[Element]]) -> None:
+        """Those of the config, which has no way to give a unit."""
+        units = {name: _unit_of(each[0]) for name, each in elements.items()}
+        if listed := [f"{name} in {unit}" for name, unit in units.items() if unit]:
+            self.units.conversions.append(
+                f"The parameters are taken to be in the FMU's units: {', '.join(listed):.1000}."
+            )
+
     def _conversion(self, element: Element, written: str) -> Conversion:
         if not (fmu_unit := _unit_of(element)):
             return UNCHANGED

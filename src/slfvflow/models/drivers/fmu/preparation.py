@@ -35,7 +35,7 @@ class PreparedFmu:
         self.setup, self._folder, self.description = setup, folder, description
         self.is_model_exchange = self.description.coSimulation is None
         self.variables = variables = Variables(self.description, setup.label, setup.parameters)
-        self.notes = setup.notes_on_replaced_start_values()
+        self.notes: list[str] = []
         """What the user should know of the values that it is given."""
         self._elements = {
             **{name: variables.parameters(name) for name in setup.parameters},
@@ -109,6 +109,9 @@ class PreparedFmu:
             may_override = is_start_value or is_within_array
             if is_alias or not may_override:
                 raise self._two_names(constant, name)
+        given_twice = (varied[place][0] for place in varied if place in constants)
+        inputs = dict.fromkeys(name for name in given_twice if name in setup.inputs.names)
+        self.notes += setup.notes_on_replaced_start_values(inputs)
 
     def _places(self, names: list[str]) -> dict[tuple[str, int, int], tuple[str, Element]]:
         """Where in the FMU each value goes."""
@@ -132,6 +135,7 @@ class PreparedFmu:
         converter = Converter(self.description, setup.label, self.outputs)
         varying = converter.converted(setup.scenario_parameters, self._elements)
         inputs = converter.converted(setup.inputs, self._elements)
+        converter.describe_constants({name: self._elements[name] for name in setup.parameters})
         self.setup, self.units = (
             replace(setup, scenario_parameters=varying, inputs=inputs),
             converter.units,

@@ -140,3 +140,17 @@ def test_a_value_that_no_step_takes_is_pointed_out(tmp_path, rows, row):
     readings = readings_of(tmp_path, f"time,u\n0,1\n{rows}", off_grid="hold", horizon=2)
     lost = [each.rpartition(", ")[2] for each in readings if "never gets them" in each]
     assert lost == ([f"row {row}."] if row else [])
+
+
+def test_named_columns_must_not_contradict_the_files_own_header(tmp_path):
+    columns = ["time", "brake", "throttle [%]"]
+    assert by_name(sort_content(tmp_path, "t,Brake,gas\n0,1,2", columns=columns))
+    with pytest.raises(UserError, match="row 1: 'Throttle' is column 2 here, but column 3 in"):
+        sort_content(tmp_path, "time,Throttle,brake\n0,1,2", columns=columns)
+
+
+def test_digits_that_no_float_holds_are_kept_or_spoken_of(tmp_path):
+    text = "time,u\n0,1700000000000000120.0\n1,9007199254740993.0"
+    assert by_name(sort_content(tmp_path, text)) == {"table": [1700000000000000120, 2**53 + 1]}
+    readings = readings_of(tmp_path, "time,u\n0,0.30000000000000000001")
+    assert any("more digits than a 64-bit float holds" in each for each in readings)

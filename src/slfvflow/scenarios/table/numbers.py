@@ -2,6 +2,7 @@
 
 import math
 import re
+from decimal import Decimal
 
 from slfvflow.scenarios.table.notes import ImportNotes, warn
 from slfvflow.scenarios.table.places import Places, shown
@@ -12,6 +13,7 @@ _GROUPED = re.compile(
     r"((?!(?P=gap))[.,][0-9]+)?"
 )
 _MOST_CHARACTERS = 400
+_DIGITS_OF_A_FLOAT = 15
 _SETTLE = "set table_options.decimal to '.' or ','"
 
 
@@ -27,7 +29,7 @@ class Numbers:
         self._usual = usual
         self._first: tuple[str, str, int] | None = None
         self._proven = False
-        self._has_comma = self._has_thousands = False
+        self._has_comma = self._has_thousands = self._is_rounded = False
         self._taken_for_thousands: tuple[str, int] | None = None
         """The first number, and its place, that only the stated mark made 1000 times larger."""
         self.in_workbook = in_workbook
@@ -45,7 +47,16 @@ class Numbers:
             self._note(mark, cell, place)
         if not math.isfinite(number := float(digits.replace(",", "."))):
             raise self._places.error(place, f"{shown(cell)} is too large")
-        return int(digits) if digits.lstrip("+-").isdigit() else number
+        if digits.lstrip("+-").isdigit():
+            return int(digits)
+        may_lose_digits = len(digits) > _DIGITS_OF_A_FLOAT and number != 0
+        if may_lose_digits and (written := Decimal(digits.replace(",", "."))) != Decimal(
+            repr(number)
+        ):
+            if written == int(written) and abs(written) < 2**64:
+                return int(written)
+            self._is_rounded = True
+        return number
 
     def finish(self, notes: ImportNotes) -> None:
         """Refuse a file in which the unusual mark may only ever have separated thousands."""
@@ -63,6 +74,8 @@ class Numbers:
                 "though no number in the file has that decimal mark"
             )
             warn(self._places.describe(place), text, shown(cell), self._stated)
+        if self._is_rounded:
+            notes.add("Numbers with more digits than a 64-bit float holds are rounded.")
         if self._has_comma:
             notes.add("The decimal mark is a comma.")
         if self._has_thousands:

@@ -1,6 +1,7 @@
 """Open a table's file, whatever its format, and read its header."""
 
 import io
+import re
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -113,7 +114,9 @@ class Opener:
         self, header: ColumnRoles, lines: tuple[str, ...], separator: str, path: Path
     ) -> ColumnRoles:
         """They are left out, but for a row of units just above the header."""
-        if lines and not self.options.columns:
+        if lines and self.options.columns:
+            self._refuse_other_order(split(lines[-1], separator), path, len(lines))
+        elif lines:
             row, cells = len(lines), dict(enumerate(split(lines[-1], separator)))
             is_aligned = separator != SPACES or cells.keys() == header.titled.keys()
             cells = {column: tidy(cells.get(column, "")) for column in header.used}
@@ -123,6 +126,20 @@ class Opener:
                 left_out = "only the units above it are read"
             self.notes.add(f"The header is in row {{}}, and {left_out}.", str(row + 1))
         return replace(header, above=lines)
+
+    def _refuse_other_order(self, own_titles: list[str], path: Path, row: int) -> None:
+        """For a file that has a header although the config names its columns."""
+        given = [_bare(title) for title in self.options.columns or ()]
+        if len(own_titles) < len(given):  # It is a caption.
+            return
+        for column, title in enumerate(own_titles):
+            if _bare(title) in given and _bare(title) not in given[column : column + 1]:
+                cause = (
+                    f"{shown(title.strip())} is column {column + 1} here, but column "
+                    f"{given.index(_bare(title)) + 1} in table_options.columns; leave that key "
+                    "out to go by the header"
+                )
+                raise row_error(path, row, cause)
 
     def _with_row_of_units(
         self, header: ColumnRoles, cells: dict[int, str], path: Path, row: int
@@ -198,3 +215,8 @@ class Opener:
                 rest = cells[first_of_data:], rows[first_of_data:]
                 return Opened(header, numbers, chain([rest], stretches))
         return opened
+
+
+def _bare(title: str) -> str:
+    """Without its unit or its case."""
+    return re.split(r"[(\[]", title)[0].strip().casefold()

@@ -56,6 +56,24 @@ def test_a_factor_does_not_convert_a_temperature(offset, clashes):
     assert any(UnitClashes(units, INPUTS, ()).in_formula(formula)) == clashes
 
 
+@pytest.mark.parametrize(
+    ("text", "clashes"),
+    [
+        ("force * v >= demand", True),
+        ("abs(force * v - demand) < 1", True),
+        ("demand / v < force", True),
+        ("sin(tilt) < 0.5", True),
+        ("force * v >= power", False),
+        ("force * v / 1000 >= demand", False),
+        ("sin(tilt * 0.01745) < 0.5", False),
+    ],
+)
+def test_a_product_has_the_unit_of_its_factors(text, clashes):
+    units = {"force": "N", "v": "m/s", "demand": "kW", "power": "W", "tilt": "deg"}
+    formula = monitor_of({"p": text}, list(units), INPUTS).formulas["p"]
+    assert len(UnitClashes(units, INPUTS, ()).in_formula(formula)) == clashes
+
+
 def test_each_pair_that_clashes_is_named_once():
     units = {"a": "bar", "b": "Pa", "c": "m", "d": "mm"}
     formula = monitor_of({"p": "a < b and c < d and b < 2 + a"}, list(units), INPUTS).formulas["p"]

@@ -4,11 +4,13 @@ import math
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
-from itertools import permutations, product
+from itertools import combinations, permutations, product
 from typing import NamedTuple
 
 from slfvflow.expressions.formula import EQUALITIES, ORDERINGS, Formula
+from slfvflow.expressions.wording import text_of
 from slfvflow.models.drivers.fmu.unit_names import (
+    BaseUnitForm,
     are_of_one_dimension,
     are_one_unit,
     pint_definition,
@@ -47,7 +49,46 @@ class UnitClashes:
             for one, other in permutations(names_to_check, 2):
                 if other in self.units and (clash := self._clash(comparison, one, other)):
                     clashes.setdefault(frozenset((one, other)), clash)
-        return list(clashes.values())
+        return [*clashes.values(), *dict.fromkeys(self._of_whole_terms(formula))]
+
+    def _of_whole_terms(self, formula: Formula) -> Iterator[str]:
+        """Where no two signals are of one dimension, as in `force * speed < limit`."""
+        for part in formula.parts():
+            operands = _operands_with_units(part)
+            if part.operator in ("sin", "cos"):
+                if (unit := self._unit_of(operands[0])) and unit.angle and unit.factor != 1:
+                    yield f"the {part.operator} of `{text_of(operands[0])}`, which is not in rad."
+            elif part.operator in _KEEP_THE_UNIT:
+                for one, other in combinations(operands, 2):
+                    if self._differ_by_a_factor(one, other):
+                        yield (
+                            f"`{text_of(one)}` with `{text_of(other)}`, whose units differ by a "
+                            "factor. Multiply one by that factor."
+                        )
+
+    def _differ_by_a_factor(self, one: Formula, other: Formula) -> bool:
+        """Only if one is a product. Two plain signals are left to `_clash`."""
+        if not any(part.operator in ("*", "/") for part in (*one.parts(), *other.parts())):
+            return False
+        first, second = self._unit_of(one), self._unit_of(other)
+        if not (first and second and first.powers == second.powers):
+            return False
+        return abs(math.log(first.factor / second.factor)) > _ROUNDED_FACTOR
+
+    def _unit_of(self, term: Formula) -> BaseUnitForm | None:
+        """None if a signal has none, or if a number scales it, which may be a conversion."""
+        if term.operator == "name":
+            is_known = term.text in self.units and term.text not in self.converted_inputs
+            return pint_definition(self.units[term.text]) if is_known else None
+        units = [self._unit_of(operand) for operand in _operands_with_units(term)]
+        if term.operator in _KEEP_THE_UNIT:
+            return next(filter(None, units), None)
+        if term.operator not in ("*", "/") or not (units[0] and units[1]):
+            return None
+        left, right, power = units[0], units[1], 1 if term.operator == "*" else -1
+        powers = tuple(a + power * b for a, b in zip(left.powers, right.powers, strict=True))
+        angle = left.angle + power * right.angle
+        return BaseUnitForm(powers, angle, left.factor * right.factor**power)
 
     def _clash(self, comparison: Formula, one: str, other: str) -> str | None:
         units, are_terms = self.units, {one, other} <= set(_terms(comparison))

@@ -164,3 +164,14 @@ def test_the_same_numbers_in_another_unit_are_inconclusive(tmp_path):
         study.write({"t.csv": f"time,u\ns,{unit}\n0,1\n"}).run_stages()
         runs.append(study.results)
     assert compare(*runs).doubts == ["the unit of 'u' differs"]
+
+
+def test_a_changed_definition_of_the_scenario_file_is_noted(tmp_path):
+    runs = []
+    for limit in (10, 15):
+        study = Folder(tmp_path / str(limit), scenarios={"horizon": 1}, properties={"p": "x < top"})
+        study.write({"scenarios.yaml": f"inputs: {{u: [0, 1]}}\ndefinitions: {{top: {limit}}}"})
+        study.run_stages()
+        runs.append(study.results)
+    (note,) = compare(*runs).notes
+    assert note == "The definitions differ: 'top' has changed in the scenario file."

@@ -1,9 +1,11 @@
 """A folder of results that has a verdict, as a reader finds it later."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
+from slfvflow.config.stage_settings import PropertySettings
 from slfvflow.results.folder import ResultsFolder
 from slfvflow.results.records import Provenance, Verdict
 from slfvflow.support.errors import UserError
@@ -28,6 +30,14 @@ class Finished:
     @property
     def config(self) -> dict[str, Any]:
         return Provenance.read(self.results.provenance).config
+
+    @property
+    def scenario_definitions(self) -> dict[str, str]:
+        """Those of the scenario file that its properties use. Empty if that is not known."""
+        for path in self.results.settings.glob(f"{PropertySettings.NAME}-*.json"):
+            with suppress(UserError):
+                return PropertySettings.read(path).scenario_definitions
+        return {}
 
     @property
     def outcome_files(self) -> list[Path]:

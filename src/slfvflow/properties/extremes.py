@@ -47,7 +47,7 @@ def outputs_unseen_at_time_zero(formula: Formula, signals: Signals) -> list[str]
 
 
 def outputs_in_cases(formula: Formula, signals: Signals) -> list[str]:
-    """Those with a value at time 0 that appear in two or more cases, each guarded by an input.
+    """Those with a value at time 0 that follow a premise on inputs, or stand in several such cases.
 
     In `if u > 0 then x < 5 else x < 6`, one case must apply, yet neither is judged at time 0.
     """
@@ -65,7 +65,13 @@ def outputs_in_cases(formula: Formula, signals: Signals) -> list[str]:
     inner = {id(operand) for case in cases for operand in case.operands}
     outermost = [case for case in cases if id(case) not in inner]
     mentions = Counter(name for case in outermost for name in _outputs_held_back(case, signals))
-    return [name for name, count in mentions.items() if count > 1]
+    concluded = {
+        name
+        for case in cases
+        if case.operator == "implies" and is_unknown_at_time_zero(case.operands[0])
+        for name in signals.read_by(case.operands[1])
+    }
+    return [name for name, count in mentions.items() if count > 1 or name in concluded]
 
 
 def _outputs_held_back(formula: Formula, signals: Signals) -> list[str]:

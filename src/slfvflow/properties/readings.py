@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from slfvflow.expressions.formula import EDGES, NEIGHBOURS, Formula
 from slfvflow.properties.monitor import Monitor
 from slfvflow.properties.spellings import spellings_in
 
@@ -22,3 +23,40 @@ def readings_of(monitor: Monitor) -> Iterator[str]:
                 f"'{name}' judges {', '.join(outputs)} by cases that depend on something with no "
                 "value at time 0, so those cases start a sample later."
             )
+    for name, formula in monitor.formulas.items():
+        yield from (f"'{name}' {text}" for text in dict.fromkeys(_on_outputs(formula, monitor)))
+
+
+def _on_outputs(formula: Formula, monitor: Monitor) -> Iterator[str]:
+    """Where the meaning for an output is often taken to be another."""
+    signals, grid = monitor.known_signals, monitor.grid
+    for part in formula.parts():
+        is_a_pair = _lists_two_numbers(part)
+        looks_a_step_away = bool(part.lag) or part.operator in NEIGHBOURS | EDGES
+        if not (is_a_pair or looks_a_step_away):
+            continue
+        for output in (name for name in signals.read_by(part) if name in signals.outputs):
+            if is_a_pair:
+                low, high = (test.operands[1].text for test in part.operands)
+                yield f"tests {output} for exactly {low} or {high}, and not for what lies between."
+            if part.lag and signals.first_sample(output):
+                yield (
+                    f"misses the first change of {output}: with no value at time 0, its first "
+                    "sample stands in for previous(...)."
+                )
+            if looks_a_step_away and grid.samples_a_step > 1:
+                yield (
+                    f"reads {output} a whole step of {grid.quantum:.9g} s away, and not at the "
+                    "neighbouring sample."
+                )
+
+
+def _lists_two_numbers(formula: Formula) -> bool:
+    """As `x in [4, 6]` does."""
+    match formula:
+        case Formula(
+            "or",
+            (Formula("==", (one, Formula("number"))), Formula("==", (other, Formula("number")))),
+        ):
+            return one == other
+    return False

@@ -61,6 +61,12 @@ def plan_lines(plan: Plan) -> Iterator[str]:
         )
 
 
+def length_line(scenarios: SetSummary, quantum: float) -> str:
+    up_to = "up to " if scenarios.source == "table" else ""
+    steps = counted(scenarios.horizon, "step")
+    return f"Length     {up_to}{scenarios.horizon * quantum:.9g} s, in {steps} of {quantum:.9g} s"
+
+
 def search_lines(
     scenarios: SetSummary, settings: SearchSettings, plan: SearchPlan | None
 ) -> Iterator[str]:
@@ -101,6 +107,8 @@ def model_lines(validation: Validation, sources: Sources, kind: str) -> Iterator
             f"           so the model's `step` is called {grid.samples_a_step:,} times in each "
             f"step of a scenario, with dt = {grid.period:.9g}"
         )
+    if not validation.initial:
+        yield f"           the first is at {grid.period:.9g} s, as the model gives no output at 0 s"
     yield from (f"Units      {text}" for text in validation.conversions)
     if validation.constructor_inputs:
         names = ", ".join(validation.constructor_inputs)

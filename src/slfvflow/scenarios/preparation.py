@@ -121,7 +121,7 @@ def _compile(folder: Path, settings: ScenarioSettings) -> SetSummary:
 
     config, (path,) = settings.scenarios, settings.files
     assert config.horizon
-    inputs, automaton = compile_file(path, config.quantum)
+    inputs, automaton = compile_file(path, config.quantum, config.horizon)
     sample = _SAMPLE_OF_A_SEARCH if config.search else config.sample or SampleConfig(fraction=1)
     # Indexing a huge set can take gigabytes, so the limits are tested before it too.
     count = count_up_to(automaton, config.horizon, _MOST_COUNTED)

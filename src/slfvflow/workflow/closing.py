@@ -9,6 +9,7 @@ from slfvflow.config.search_settings import SearchSettings
 from slfvflow.models.sources import Sources
 from slfvflow.report.summary import (
     estimate_lines,
+    length_line,
     model_lines,
     plan_lines,
     recording_line,
@@ -38,6 +39,8 @@ def closing_lines(pipeline: Pipeline, started_at: float) -> Iterator[str]:
     if study.scenarios.search and "scenarios" in current:
         plan = SearchPlan.read(results.search_plan) if "search_setup" in current else None
         yield from search_lines(SetSummary.of(results.scenarios), SearchSettings.of(study), plan)
+    if "scenarios" in current:
+        yield length_line(SetSummary.of(results.scenarios), study.scenarios.quantum)
     if not study.simulator:
         consequence = "no property was verified" if study.properties else "it was only planned"
         yield f"No verdict: the config has no simulator, so {consequence}."

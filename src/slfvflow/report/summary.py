@@ -5,6 +5,7 @@ import shlex
 from collections.abc import Iterator
 
 from slfvflow.config.search_settings import SearchSettings
+from slfvflow.config.simulator_keys import SimulatorConfig
 from slfvflow.models.sources import Sources
 from slfvflow.results.records import (
     Allocation,
@@ -99,8 +100,8 @@ def sharing_line(validation: Validation) -> str:
     return f"{remedy}, since {validation.sharing_reason}"
 
 
-def model_lines(validation: Validation, sources: Sources, kind: str) -> Iterator[str]:
-    grid = validation.grid
+def model_lines(validation: Validation, sources: Sources, config: SimulatorConfig) -> Iterator[str]:
+    grid, kind = validation.grid, config.kind
     yield from (f"{label:<11}{text}" for label, text in time_lines(grid, kind == "system"))
     if kind == "python" and grid.samples_a_step > 1:
         yield (
@@ -109,6 +110,11 @@ def model_lines(validation: Validation, sources: Sources, kind: str) -> Iterator
         )
     if not validation.initial:
         yield f"           the first is at {grid.period:.9g} s, as the model gives no output at 0 s"
+    if config.ramps:
+        yield (
+            f"Ramps      {', '.join(config.ramps)}: flat in step 0, and then at each step's value "
+            "only as that step ends"
+        )
     yield from (f"Units      {text}" for text in validation.conversions)
     if validation.constructor_inputs:
         names = ", ".join(validation.constructor_inputs)

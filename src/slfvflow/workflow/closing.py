@@ -47,7 +47,7 @@ def closing_lines(pipeline: Pipeline, started_at: float) -> Iterator[str]:
     if current & {"estimate_time", "search_setup"}:
         assert study.simulator
         validation, sources = Validation.read(results.check), Sources.read(results.sources)
-        yield from model_lines(validation, sources, study.simulator.kind)
+        yield from model_lines(validation, sources, study.simulator)
     if "estimate_time" in current:
         estimate = Estimate.read(results.estimate)
         yield from estimate_lines(estimate)

@@ -37,9 +37,6 @@ _LEAST_SHARE = 0.01
 _WORTH_WITH_ONE_MORE_CONDITION = 0.97
 _WORTH_OF_A_LONGER_ROUGH_PATTERN = 0.8
 """A pattern that matches passes is only a hint, so a further condition must gain much."""
-_MOST_CONDITIONS_OF_A_VAGUE_PATTERN = 2
-_FAILURES_A_PASS_IF_VAGUE = 10
-"""With fewer, a pattern is not worth the trouble of reading three conditions."""
 _FALSE_ALARMS = 0.01
 
 
@@ -149,12 +146,7 @@ class Search:
                 worth * _WORTH_OF_A_LONGER_ROUGH_PATTERN**further_conditions if is_rough else worth
             )
 
-        return max(filter(self._is_worth_reading, options), key=worth_to_a_reader)
-
-    def _is_worth_reading(self, found: Found) -> bool:
-        failures, passes = self._counts(found)
-        is_vague = failures < _FAILURES_A_PASS_IF_VAGUE * passes
-        return not is_vague or len(found.conditions) <= _MOST_CONDITIONS_OF_A_VAGUE_PATTERN
+        return max(options, key=worth_to_a_reader)
 
     def _is_no_accident(self, found: Found, pool: "_CandidatePool") -> bool:
         """By the chance of these counts if failures fell at random, times the patterns tried.

@@ -94,7 +94,10 @@ def test_a_transformation_acts_in_the_unit_of_its_target(ssd, version):
     """3 m is 300 cm, which becomes 650 cm. The inner connection is written from its end."""
     shown = started(model(ssd(nested("cm", linear(factor=2, offset=50)), version=version)))
     assert shown.initial["sub.b.y"] == 6.5
-    assert shown.units.conversions == ["a.y -> sub.b.u is transformed: x goes in as 2 x + 0.5."]
+    assert shown.units.conversions == [
+        "a.y -> sub.b.u is transformed: x goes in as 2 x + 0.5.",
+        "a: The FMU gets these parameters in its own units: k in m.",
+    ]
 
 
 def test_a_units_own_definition_counts_and_conversion_can_be_suppressed(ssd):
@@ -299,6 +302,7 @@ def test_a_bound_value_is_converted_to_its_connectors_unit_or_gets_a_line(ssd, t
     assert shown.initial == {"a.y": 0.3, "b.y": 300}
     assert shown.units.conversions == [
         "The value of a.k is converted from mm to m: x goes in as 0.001 x.",
+        "a: The FMU gets these parameters in its own units: k in m.",
         "The value of b.k goes unchanged from mm to no unit, as only one end declares a unit.",
     ]
 

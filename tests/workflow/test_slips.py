@@ -118,7 +118,7 @@ def test_an_fmus_constants_have_its_units_and_may_be_replaced(tmp_path):
     constants = {"T": 90, "u": 100}
     study = fmu_with_units(tmp_path, fmu="fmu", parameters=constants, initialize="first_input")
     study.write({"t.csv": "step,u [m/s]\n0,1\n1,2"}).run_stages()
-    assert "in the FMU's units: T in K, u in m/s." in study.printed.getvalue()
+    assert "in its own units: T in K, u in m/s." in study.printed.getvalue()
     assert "the parameters give 'u [m/s]' is not used" in study.printed.getvalue()
 
 

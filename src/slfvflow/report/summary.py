@@ -101,9 +101,9 @@ def sharing_line(validation: Validation) -> str:
 
 
 def model_lines(validation: Validation, sources: Sources, config: SimulatorConfig) -> Iterator[str]:
-    grid, kind = validation.grid, config.kind
-    yield from (f"{label:<11}{text}" for label, text in time_lines(grid, kind == "system"))
-    if kind == "python" and grid.samples_a_step > 1:
+    grid = validation.grid
+    yield from (f"{label:<11}{text}" for label, text in time_lines(grid, bool(config.system)))
+    if config.python and grid.samples_a_step > 1:
         yield (
             f"           so the model's `step` is called {grid.samples_a_step:,} times in each "
             f"step of a scenario, with dt = {grid.period:.9g}"

@@ -89,7 +89,8 @@ def begin(scratch: Path, python: bool = False) -> None:
 def _noting(log: _Log, test: Callable[..., bool]) -> Callable[..., bool]:
     @wraps(test)
     def noting_test(path: Any, **options: Any) -> bool:
-        log.note(TEST, path)
+        if not sys._getframe(1).f_globals.get("__name__", "").startswith("slfvflow."):
+            log.note(TEST, path)
         return test(path, **options)
 
     return noting_test

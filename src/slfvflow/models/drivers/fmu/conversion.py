@@ -52,11 +52,11 @@ class Converter:
         return replace(space, values=tuple(zip(*every, strict=True)))
 
     def describe_constants(self, elements: Mapping[str, list[Element]]) -> None:
-        """Those of the config, which has no way to give a unit."""
+        """The config has no way to give them a unit, and an SSP file's are converted by now."""
         units = {name: _unit_of(each[0]) for name, each in elements.items()}
         if listed := [f"{name} in {unit}" for name, unit in units.items() if unit]:
             self.units.conversions.append(
-                f"The parameters are taken to be in the FMU's units: {', '.join(listed):.1000}."
+                f"The FMU gets these parameters in its own units: {', '.join(listed):.1000}."
             )
 
     def _conversion(self, element: Element, written: str) -> Conversion:

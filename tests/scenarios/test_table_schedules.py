@@ -154,3 +154,11 @@ def test_digits_that_no_float_holds_are_kept_or_spoken_of(tmp_path):
     assert by_name(sort_content(tmp_path, text)) == {"table": [1700000000000000120, 2**53 + 1]}
     readings = readings_of(tmp_path, "time,u\n0,0.30000000000000000001")
     assert any("more digits than a 64-bit float holds" in each for each in readings)
+
+
+@pytest.mark.parametrize(("second_line", "warns"), [("1,99,", True), ("goes on, a bit", False)])
+def test_a_quote_that_swallows_a_row(tmp_path, caplog, second_line, warns):
+    sort_content(
+        tmp_path, f'time,u,remark\n0,1,"\n{second_line}"\n2,1,x', ignore_columns=["remark"]
+    )
+    assert ("row 2: warning: a quote runs on" in caplog.text) == warns

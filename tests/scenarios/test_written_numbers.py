@@ -57,3 +57,9 @@ def test_values_that_are_fewer_than_they_look(tmp_path, caplog, values, warning)
     (path := tmp_path / "scenarios.yaml").write_text(f"inputs:\n  u: {values}\n")
     read_specification(path)
     assert [warning in text for text in caplog.messages] == ([True] if warning else [])
+
+
+def test_a_parameter_that_only_starts_as_a_number(tmp_path):
+    text = "simulator: {parameters: {a: 0xFF, b: [010], c: '2 kg', d: 1.5, e: eco, f: .inf}}"
+    places = Document.parse(text, tmp_path).doubtful_numbers
+    assert [place[2] for place in places] == ["a", "b"]

@@ -38,6 +38,7 @@ Model = TypeVar("Model", bound=BaseModel)
 
 _INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]{0,400})")
 _REAL = re.compile(r"[-+]?(([0-9]+\.[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?|[0-9]+[eE][-+]?[0-9]+)")
+_STARTS_AS_A_NUMBER = re.compile(r"[-+]?\.?[0-9]")
 _NUMBER_WITH_A_COMMA = re.compile(r"[-+]?[0-9]+,[0-9]+(\.[0-9]+)?")
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
 _NOT_FINITE = re.compile(r"[-+]?\.(inf|Inf|INF)|\.(nan|NaN|NAN)")
@@ -149,7 +150,11 @@ class Document:
             return self._unfolded(node, place)
         self._check_digits(node, place)
         if _is_in_a_parameter(place):
-            return _parameter_scalar(node)
+            value = _parameter_scalar(node)
+            if isinstance(value, str) and not node.style and _STARTS_AS_A_NUMBER.match(value):
+                doubt = f"{value:.60} is read as text; if that is meant, put it in quotes"
+                self.doubtful_numbers[place] = doubt
+            return value
         return node.value if node.style else parse_scalar(node.value)
 
     def _check_digits(self, node: yaml.ScalarNode, place: Place) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 
 from slfvflow.scenarios.table.header_row import SPACES, HeaderRow, split
+from slfvflow.scenarios.table.notes import warn
 from slfvflow.scenarios.table.places import row_error, shown
 from slfvflow.scenarios.table.records import Record, Stretches, in_stretches, is_comment
 from slfvflow.scenarios.table.text import Text
@@ -93,8 +94,16 @@ class DelimitedFile:
             except csv.Error as error:
                 cause = f"a quote is not closed where its cell ends ({error})"
                 raise row_error(self._text.path, row, cause) from None
+            self._warn_of_a_row_within(cells, row)
             if cells:
                 yield row, self._fitted(cells, row)
+
+    def _warn_of_a_row_within(self, cells: list[str], row: int) -> None:
+        """Two ditto marks are a pair of quotes, with all the rows between them in one cell."""
+        later_lines = (line for cell in cells if "\n" in cell for line in cell.split("\n")[1:])
+        if any(line.count(self.separator) == len(self.titles) - 1 > 0 for line in later_lines):
+            text = "a quote runs on over a line that looks like a row, and is not read as one"
+            warn(f"{self._text.path}, row {row}", text)
 
     def _fitted(self, cells: list[str], row: int) -> list[str]:
         width = len(self.titles)

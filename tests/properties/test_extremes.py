@@ -50,11 +50,15 @@ def test_any_other_comparison_that_misses_time_0_is_named():
         ("(x > 1 -> (x < 5 and u < 9)) and (x > 2 -> (x < 6 and u < 8))", False),
         ("u > 1 -> x < 5", True),
         ("step == 0 -> x < 5", True),
-        ("x > 1 -> u < 5", False),
-        ("u > 1 or u < 0 or x < 6", False),
+        ("x > 1 -> u < 5", True),
+        ("u > 1 or u < 0 or x < 6", True),
+        ("x > 5 iff u > 5", True),
+        ("not (u > 1 and x > 5)", True),
+        ("eventually(u > 1 or x > 5)", False),
+        ("x < 5 and u < 5", False),
         ("if x > 1 then x < 5 else x < 6", False),
     ],
 )
 def test_cases_that_all_miss_time_0_are_named(text, is_named):
     readings = list(readings_of(monitor_of({"p": text}, ["x"], INPUTS, initial={"x": 9})))
-    assert any("judges x by cases" in line for line in readings) == is_named
+    assert any("judges x under a condition" in line for line in readings) == is_named

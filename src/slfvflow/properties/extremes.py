@@ -4,7 +4,6 @@ An input has no value then, yet `max(level, u) < 5` is violated by the level alo
 as `level < 5 and u < 5`, in truth and in robustness.
 """
 
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from math import prod
@@ -44,34 +43,6 @@ def outputs_unseen_at_time_zero(formula: Formula, signals: Signals) -> list[str]
         and not any(side.is_condition for side in part.operands)
     )
     return list(dict.fromkeys(n for each in comparisons for n in _outputs_held_back(each, signals)))
-
-
-def outputs_in_cases(formula: Formula, signals: Signals) -> list[str]:
-    """Those with a value at time 0 that follow a premise on inputs, or stand in several such cases.
-
-    In `if u > 0 then x < 5 else x < 6`, one case must apply, yet neither is judged at time 0.
-    """
-
-    def is_unknown_at_time_zero(part: Formula) -> bool:
-        names = [name for name in signals.read_by(part) if not signals.is_parameter(name)]
-        return bool(names) and all(map(signals.first_sample, names))
-
-    cases = [
-        part
-        for part in formula.parts()
-        if part.operator in ("implies", "or") and any(map(is_unknown_at_time_zero, part.operands))
-    ]
-    # `a or b or c` is one case, however it is nested.
-    inner = {id(operand) for case in cases for operand in case.operands}
-    outermost = [case for case in cases if id(case) not in inner]
-    mentions = Counter(name for case in outermost for name in _outputs_held_back(case, signals))
-    concluded = {
-        name
-        for case in cases
-        if case.operator == "implies" and is_unknown_at_time_zero(case.operands[0])
-        for name in signals.read_by(case.operands[1])
-    }
-    return [name for name, count in mentions.items() if count > 1 or name in concluded]
 
 
 def _outputs_held_back(formula: Formula, signals: Signals) -> list[str]:

@@ -12,7 +12,6 @@ from slfvflow.expressions.formula import Formula
 from slfvflow.expressions.parser import ExpressionError
 from slfvflow.expressions.syntax import parse, require_condition
 from slfvflow.properties.extremes import (
-    outputs_in_cases,
     outputs_unseen_at_time_zero,
     with_extremes_split,
 )
@@ -69,8 +68,8 @@ class Monitor:
         """Those of them that it reads in a comparison that is not exact."""
         self.unseen_at_time_zero: dict[str, list[str]] = {}
         """The outputs whose values then some comparison of each property cannot judge."""
-        self.in_cases_at_time_zero: dict[str, list[str]] = {}
-        """Likewise, those that it judges by cases which depend on an input."""
+        self.skipped_at_time_zero: dict[str, list[str]] = {}
+        """Likewise, where the comparison could, but whether it counts depends on an input."""
         self.premises: list[tuple[str, str]] = []
         """The property and the text of each premise."""
         self.premises_in_time: list[int] = []
@@ -181,10 +180,10 @@ class Monitor:
                 formula = self.formulas[name] = require_condition(names.resolve(parse(text)))
                 split = with_extremes_split(formula, signals)
                 self.unseen_at_time_zero[name] = outputs_unseen_at_time_zero(split, signals)
-                self.in_cases_at_time_zero[name] = outputs_in_cases(formula, signals)
                 translation = Translation(split, assembler, signals, self.grid)
                 self.signals[name] = signals.read_by(formula)
                 results.append(translation.result())
+                self.skipped_at_time_zero[name] = translation.outputs_skipped_at_time_zero()
                 for premise, held, held_in_time in translation.premises():
                     self.premises.append((name, premise))
                     premises.append(held)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from slfvflow.expressions.formula import EDGES, NEIGHBOURS, Formula
 from slfvflow.properties.monitor import Monitor
 from slfvflow.properties.spellings import spellings_in
+from slfvflow.scenarios.inputs import spell
 
 
 def readings_of(monitor: Monitor) -> Iterator[str]:
@@ -17,14 +18,26 @@ def readings_of(monitor: Monitor) -> Iterator[str]:
                 f"'{name}' compares {', '.join(outputs)} with something that has no value at "
                 "time 0, so that comparison starts a sample later."
             )
-    for name, outputs in monitor.in_cases_at_time_zero.items():
+    for name, outputs in monitor.skipped_at_time_zero.items():
         if outputs:
             yield (
-                f"'{name}' judges {', '.join(outputs)} by cases that depend on something with no "
-                "value at time 0, so those cases start a sample later."
+                f"'{name}' judges {', '.join(outputs)} under a condition that has no "
+                "value at time 0, so that part starts a sample later."
             )
     for name, formula in monitor.formulas.items():
         yield from (f"'{name}' {text}" for text in dict.fromkeys(_on_outputs(formula, monitor)))
+    yield from dict.fromkeys(_on_inputs_before_step_0(monitor))
+
+
+def _on_inputs_before_step_0(monitor: Monitor) -> Iterator[str]:
+    signals = monitor.known_signals
+    for part in (part for formula in monitor.formulas.values() for part in formula.parts()):
+        if part.lag and signals.names_an_input(part) and not signals.is_parameter(part.text):
+            if signals.from_table and not signals.is_boolean(part):
+                yield f"In step 0, previous({part.text}) is that step's own value."
+            else:
+                at_rest = signals.values(part.text)[-1]  # The monitor's last codes are at rest.
+                yield f"In step 0, previous({part.text}) is {spell(at_rest)}."
 
 
 def _on_outputs(formula: Formula, monitor: Monitor) -> Iterator[str]:

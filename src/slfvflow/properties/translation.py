@@ -84,6 +84,7 @@ class Translation:
         if edges := helping_edges(formula, self._atoms):
             self.particulars.add(Particular.HELPING_EDGE)
         self._time_zero = TimeZero(self._atoms, signals, grid.period, edges)
+        self._signals = signals
         self._assembler, self._operators = assembler, Operators(assembler, origin=0)
         self._translated: dict[tuple[int, _Context], TranslatedPart] = {}
         self._operands_met: list[TranslatedPart] = []
@@ -103,6 +104,17 @@ class Translation:
                     self.particulars.add(Particular.CONJUNCT_IN_MODEL_TIME)
                     results.append(self._bounds(part, self._top))
         return self._operators.connect("and", *results).high
+
+    def outputs_skipped_at_time_zero(self) -> list[str]:
+        """Those that have a value then, in a part that starts later. Call it after `result`."""
+        skipped = (
+            part.formula
+            for part in self._translated.values()
+            if part.context.first_sample == 1
+            and self._time_zero.start(part.formula) is FirstSample.AT_ZERO
+        )
+        names = (name for formula in skipped for name in self._signals.read_by(formula))
+        return list(dict.fromkeys(name for name in names if name in self._signals.outputs))
 
     def wholes(self) -> list[TranslatedPart]:
         """The parts of which `result` is the conjunction."""

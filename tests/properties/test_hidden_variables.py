@@ -1,7 +1,10 @@
 """A word that is also the name of a variable that is not recorded gives no clean pass."""
 
 import pytest
+from support.shelves import Y, shelf_sources, variable
 from support.studies import Folder, fmu_study
+
+from slfvflow.support.errors import UserError
 
 MODEL = """
 class M:
@@ -68,3 +71,29 @@ def test_an_fmus_local_variable(tmp_path):
     description.write_text(description.read_text().replace(end, local + end))
     (caveat,) = study.run_stages()["caveats"]
     assert "'trip' as the scenario file's definition" in caveat["text"]
+
+
+def test_an_output_that_hides_a_definition(tmp_path):
+    study = python_study(tmp_path, "overload", simulator={"outputs": ["x", "overload"]})
+    (caveat,) = study.run_stages()["caveats"]
+    assert "'overload' as the model's output, and not as the scenario file's" in caveat["text"]
+
+
+@pytest.mark.parametrize("in_a_system", [False, True])
+def test_an_item_of_an_enumeration_does_not_fall_to_a_signal(tmp_path, in_a_system):
+    items = '<Item name="idle" value="0"/><Item name="u" value="3"/>'
+    types = (
+        f'<TypeDefinitions><EnumerationType name="E">{items}</EnumerationType></TypeDefinitions>'
+    )
+    state = variable("state", 2, "output", "Enumeration", declaredType="E")
+    shelf_sources(tmp_path / "fmu", [variable("u", 0, "input"), Y, state], units=types)
+    system = {
+        "system": {"components": {"a": {"fmu": "fmu"}}},
+        "inputs": {"u": "a.u"},
+        "outputs": {"state": "a.state"},
+    }
+    simulator = {"python": None, **(system if in_a_system else {"fmu": "fmu"})}
+    study = Folder(tmp_path, scenarios={"horizon": 1}, simulator=simulator)
+    with pytest.raises(UserError, match=r"'u' is an item of state.* write 3 for the item"):
+        study.change(properties={"bounded": "state != u"}).run_stages()
+    assert study.change(properties={"bounded": "state != `u`"}).run_stages()["verdict"] == "fail"

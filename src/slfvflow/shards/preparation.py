@@ -14,7 +14,7 @@ from slfvflow.properties.readings import readings_of
 from slfvflow.results.records import Cuts, Estimate, Plan, SliceTable
 from slfvflow.scenarios.slice import draw
 from slfvflow.shards.ranges import Shards
-from slfvflow.simulation.hidden_variables import refuse_hiding_by_case
+from slfvflow.simulation.hidden_variables import refuse_hidden_items, refuse_hiding_by_case
 from slfvflow.simulation.outcome import RecordLayout, outcome_of
 from slfvflow.simulation.validated_model import ValidatedModel
 from slfvflow.support.errors import UserError
@@ -76,6 +76,7 @@ def prepare_simulation(
 def require_judgeable(validated: ValidatedModel) -> None:
     """Refuse a study in which the properties could say nothing of the model."""
     refuse_hiding_by_case(validated)  # Its monitor raises if a property names an unknown signal.
+    refuse_hidden_items(validated)
     validation = validated.validation
     if validation.never_finished and not _shows_a_violation(validated):
         raise UserError(validation.never_finished)

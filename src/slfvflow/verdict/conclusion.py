@@ -25,7 +25,7 @@ from slfvflow.results.records import (
 from slfvflow.scenarios.slice import ENDED
 from slfvflow.scenarios.table.store import SortedTable
 from slfvflow.scenarios.table.writing import scenarios_csv
-from slfvflow.simulation.hidden_variables import hidden_variables
+from slfvflow.simulation.hidden_variables import hidden_definitions, hidden_variables
 from slfvflow.simulation.outcome_table import find_outcomes, outcome_columns
 from slfvflow.simulation.validated_model import ValidatedModel
 from slfvflow.support.errors import UserError
@@ -164,6 +164,7 @@ class Examination:
             is_search=is_search,
             doubts=validation.doubts,
             hidden_variables=hidden_variables(validated),
+            hidden_definitions=hidden_definitions(validated),
             accepted_kinds={name: each.accept for name, each in self._study.requirements.items()},
         )
         reported = {each.scenario for each in audited.counterexamples}

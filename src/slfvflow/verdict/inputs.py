@@ -37,6 +37,8 @@ class VerdictInputs:
     doubts: Sequence[str] = ()
     """See `Validation.doubts`."""
     hidden_variables: Sequence[HiddenVariable] = ()
+    hidden_definitions: Mapping[str, list[str]] = field(default_factory=dict)
+    """The properties that read an output in place of each."""
     accepted_kinds: Mapping[str, list[CaveatKind]] = field(default_factory=dict)
     """By property."""
 

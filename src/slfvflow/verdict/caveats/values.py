@@ -35,6 +35,13 @@ def _on_hidden_variables(given: VerdictInputs) -> Iterator[Caveat]:
             "variable of that name, which is not recorded. Rename one of the two, or record "
             "the variable under another name in simulator.outputs.",
         )
+    for name, readers in given.hidden_definitions.items():
+        yield Caveat(
+            kind="values",
+            properties=readers,
+            text=f"Property '{readers[0]}' reads '{name}' as the model's output, and not as the "
+            "scenario file's definition of that name. Rename one of the two.",
+        )
 
 
 def _on_inputs_read(given: VerdictInputs) -> Iterator[Caveat]:

@@ -13,6 +13,9 @@ class DeclaredNames(Protocol):
 
     def units(self, name: str) -> list[str]: ...
 
+    def items(self, name: str) -> dict[str, int]:
+        """Of an enumeration. Any other variable has none."""
+
 
 def declared_names(model: Model) -> DeclaredNames:
     """Of an FMU or a system."""

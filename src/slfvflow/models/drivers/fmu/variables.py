@@ -67,6 +67,10 @@ class Variables:
         units = (declared(element.variable, "unit") for element in self.lookup(name))
         return list(dict.fromkeys(filter(None, units)))
 
+    def items(self, name: str) -> dict[str, int]:
+        elements = self.lookup(name)
+        return items_of(elements[0].variable) if elements else {}
+
     def inputs(self, name: str) -> list[Element]:
         rule = "an input or a tunable parameter"
         advice = ". Map scenario inputs to variables in simulator.inputs"
@@ -300,8 +304,11 @@ def shape_of_elements(names: Iterable[str]) -> list[int]:
     return [len(set(along)) for along in zip(*map(_indices, names), strict=False)]
 
 
-def items_of(enumeration: Any) -> dict[str, int]:
-    return {item.name: int(item.value) for item in enumeration.declaredType.items}
+def items_of(variable: Any) -> dict[str, int]:
+    """Empty unless it is an enumeration."""
+    if variable.type != "Enumeration":
+        return {}
+    return {item.name: int(item.value) for item in variable.declaredType.items}
 
 
 def remark_on_reading(element: Element, written: Any) -> str | None:

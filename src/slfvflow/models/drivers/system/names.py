@@ -14,6 +14,7 @@ from slfvflow.config.system_structure import (
     why_no_terminal,
 )
 from slfvflow.models.drivers.fmu.units import UNCHANGED, UnitError
+from slfvflow.models.drivers.fmu.variables import items_of
 from slfvflow.models.drivers.system.ports import Port, Ports, ports_of
 from slfvflow.models.drivers.system.units import Quantity, conversion_along
 from slfvflow.support.errors import UserError
@@ -98,6 +99,10 @@ class SystemNames:
     def units(self, name: str) -> list[str]:
         units = (port.quantity.unit for port in self._ports_named(name))
         return list(dict.fromkeys(filter(None, units)))
+
+    def items(self, name: str) -> dict[str, int]:
+        elements = [port.element for port in self._ports_named(name) if port.element]
+        return items_of(elements[0].variable) if elements else {}
 
     def _inlets_from(self, name: str) -> list[Connection]:
         """For an element, such as `x[1]`, they include its part of each that carries all of `x`."""

@@ -68,18 +68,17 @@ class Context:
             return [[field.strip() for field in line.split("|")] for line in lines]
         return None
 
-    def cancel(self, job_id: str, cluster: str) -> None:
-        """So that it cannot run beside another attempt."""
+    def cancel(self, cluster: str, *job_ids: str) -> bool:
+        """Returns whether Slurm agreed."""
         where = [f"--clusters={cluster}"] if cluster else []
-        self.ask("scancel", job_id, *where)
+        return self.ask("scancel", *job_ids, *where) is not None
 
     def cancel_and_note(self, jobs: list[SlurmJob]) -> None:
-        """They are of one cluster."""
-        cluster = jobs[0].cluster
-        where = [f"--clusters={cluster}"] if cluster else []
-        if self.ask("scancel", *(job.id for job in jobs), *where) is not None:
-            for job in jobs:
-                self.records.note(job._replace(state=CANCELLED))
+        for cluster in {job.cluster for job in jobs}:
+            of_cluster = [job for job in jobs if job.cluster == cluster]
+            if self.cancel(cluster, *(job.id for job in of_cluster)):
+                for job in of_cluster:
+                    self.records.note(job._replace(state=CANCELLED))
 
     def queue(self, name: str, cluster: str, fields: str) -> list[list[str]] | None:
         """All that Slurm remembers of the jobs called `name`, in hidden partitions too."""

@@ -49,7 +49,7 @@ def cancel_duplicates(context: Context, name: str, cluster: str) -> None:
     if not _failed(context).exists():
         return
     for job_id, task in (unclaimed_jobs(context, name, cluster) or {}).items():
-        context.cancel(job_id, cluster)
+        context.cancel(cluster, job_id)
         context.records.note(SlurmJob(job_id, cluster, task, cores=1, state=CANCELLED))
 
 

@@ -8,9 +8,7 @@ import sys
 import tempfile
 import time
 from importlib import metadata
-from itertools import groupby
 from multiprocessing.util import Finalize
-from operator import attrgetter
 from pathlib import Path
 
 from slfvflow.cluster.context import Context, Run
@@ -48,8 +46,7 @@ def install_wrappers(results: Path, parent: Path, most_minutes: int | None = Non
 def _cancel_jobs_left(context: Context) -> None:
     """Snakemake cancels none if it is interrupted while it asks for their states."""
     context.stop()
-    for _, jobs in groupby(context.records.unended(), key=attrgetter("cluster")):
-        context.cancel_and_note(list(jobs))
+    context.cancel_and_note(context.records.unended())
 
 
 def _new_job_records(results: ResultsFolder) -> Path:

@@ -87,7 +87,7 @@ def _state_when_missing(context: Context, job: SlurmJob, from_sacct: dict[str, s
             return state
         if time.time() - job.missing_since <= _SECONDS_TO_WAIT_FOR_SACCT:
             return state
-    context.cancel(job.id, job.cluster)
+    context.cancel(job.cluster, job.id)  # so that it cannot run beside another attempt
     return _STATE_THAT_CAUSES_A_RETRY
 
 
@@ -102,7 +102,7 @@ def _translate_and_record(context: Context, job: SlurmJob, state: str) -> str:
     if state == _ON_A_SIBLING:
         state = _state_by_exit_code(context, job) or "RUNNING"
     if state in ("PREEMPTED", "NODE_FAIL"):  # Slurm might requeue it beside the next attempt.
-        context.cancel(job.id, job.cluster)
+        context.cancel(job.cluster, job.id)  # so that it cannot run beside another attempt
     if state == "PREEMPTED":  # The plugin would leave it to Slurm, and wait for ever.
         state = _STATE_THAT_CAUSES_A_RETRY
     if state in _ENDS:

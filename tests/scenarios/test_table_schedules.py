@@ -146,7 +146,17 @@ def test_named_columns_must_not_contradict_the_files_own_header(tmp_path):
     columns = ["time", "brake", "throttle [%]"]
     assert by_name(sort_content(tmp_path, "t,Brake,gas\n0,1,2", columns=columns))
     with pytest.raises(UserError, match="row 1: 'Throttle' is column 2 here, but column 3 in"):
-        sort_content(tmp_path, "time,Throttle,brake\n0,1,2", columns=columns)
+        sort_content(tmp_path, "time,Throttle,brake\ns,%,bar\n\n0,1,2", columns=columns)
+    for header in (
+        "# time brake throttle",
+        "time [s] brake [bar] throttle",
+        "Brake against a time",
+    ):
+        assert by_name(sort_content(tmp_path, f"{header}\n0 1 2", columns=columns))
+
+
+def test_a_caption_with_one_letter_that_is_a_unit_is_no_row_of_units(tmp_path):
+    assert sort_content(tmp_path, ",A,B\ntime,left,right\n0,1,2").inputs.units == {}
 
 
 def test_digits_that_no_float_holds_are_kept_or_spoken_of(tmp_path):

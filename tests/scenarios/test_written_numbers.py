@@ -38,7 +38,7 @@ def test_a_comma_that_seems_to_be_within_a_number(tmp_path, caplog, values, numb
     assert f"line 2: inputs.u: warning: {number} is read as two values" in message
 
 
-@pytest.mark.parametrize("values", ["[7,1,500]", "[a, b,c]", "[[1, 2],[3, 4], 5]", "[1, 500]"])
+@pytest.mark.parametrize("values", ["[7,1,\n 5,0]", "[a, b,c]", "[[1, 2],[3, 4], 5]", "[1, 500]"])
 def test_commas_that_plainly_part_values(tmp_path, values):
     assert not Document.parse(values, tmp_path).doubtful_numbers
 

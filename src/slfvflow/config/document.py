@@ -173,7 +173,7 @@ class Document:
 
     def _check_commas(self, items: list[yaml.Node], place: Place) -> None:
         """In `[0, 1,500]` and `[0,5, 1,5]`, the commas with no space seem to be within numbers."""
-        neighbours = list(pairwise(items))
+        neighbours = [(a, b) for a, b in pairwise(items) if a.end_mark.line == b.start_mark.line]
         joined = [(a, b) for a, b in neighbours if b.start_mark.index == a.end_mark.index + 1]
         if len(joined) == len(neighbours):
             return

@@ -71,7 +71,9 @@ def _codes_within(automaton: Automaton, horizon: int) -> Ints:
     for _ in range(horizon):
         is_reached[frontier] = True
         counts = offsets[frontier + 1] - offsets[frontier]
-        moves = np.repeat(offsets[frontier + 1] - counts.cumsum(), counts) + np.arange(counts.sum())
+        # The ranges of moves of the frontier's states, end to end.
+        shifts = offsets[frontier + 1] - counts.cumsum()
+        moves = np.repeat(shifts, counts) + np.arange(counts.sum())
         frontier = np.unique(targets[moves])
         if not len(frontier := frontier[~is_reached[frontier]]):
             break

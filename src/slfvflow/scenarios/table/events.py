@@ -95,10 +95,11 @@ class RepeatedTimes:
 
         # Where the table's last word is the old value, the rows may be a pulse and not a jump.
         places, times = packed["place"].to_numpy(), packed["unrounded"].to_numpy()
-        ends_as_before = places[last_copies[old]] > places[last_copies[new]]
-        new_rows, old_rows = last_copies[new[ends_as_before]], last_copies[old[ends_as_before]]
-        began_as_before = places[events.rows[old[ends_as_before]]] < places[new_rows]
-        if (is_pulse := began_as_before | (times[old_rows] > times[new_rows])).any():
+        old_comes_last = places[last_copies[old]] > places[last_copies[new]]
+        doubtful_new, doubtful_old = new[old_comes_last], old[old_comes_last]
+        new_rows, old_rows = last_copies[doubtful_new], last_copies[doubtful_old]
+        old_comes_first_too = places[events.rows[doubtful_old]] < places[new_rows]
+        if (is_pulse := old_comes_first_too | (times[old_rows] > times[new_rows])).any():
             self._refuse_clash(packed, old_rows[is_pulse], new_rows[is_pulse])
         self._doubt(_REVERSED_JUMP, packed, new_rows, old_rows)
         return events.take(new)

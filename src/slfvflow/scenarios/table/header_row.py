@@ -71,6 +71,14 @@ def split(line: str, separator: str) -> list[str]:
         return []
 
 
+def titles_in(line: str, separator: str) -> list[str]:
+    """If it is a header, which may be written as a comment."""
+    words = line.strip().lstrip("#%").strip()
+    if separator == SPACES:
+        return [bare or quoted for quoted, bare in _SPACED_TITLE.findall(words)]
+    return split(words.rstrip(separator), separator)
+
+
 def _likeliest_header(
     text: Text, lines: list[str], options: TableOptions, separators: str
 ) -> HeaderRow:
@@ -142,8 +150,7 @@ def _header_with_spaces(lines: list[str], options: TableOptions) -> _Candidate |
             if fitting := [each for each in candidates if each.columns == width]:
                 return max(fitting, key=_rank)
         words = line.strip().lstrip("#%").strip()
-        by_word = [bare or quoted for quoted, bare in _SPACED_TITLE.findall(words)]
-        for titles in (by_word, _WIDE_GAP.split(words)):
+        for titles in (titles_in(line, SPACES), _WIDE_GAP.split(words)):
             found = _candidate(HeaderRow(row, SPACES, titles), options)
             has_other_separator = any(title.endswith((",", ";", "|")) for title in titles)
             if found.only_words and found.evidence and not has_other_separator:

@@ -49,10 +49,10 @@ class Numbers:
             raise self._places.error(place, f"{shown(cell)} is too large")
         if digits.lstrip("+-").isdigit():
             return int(digits)
-        may_lose_digits = len(digits) > _DIGITS_OF_A_FLOAT and number != 0
-        if may_lose_digits and (written := Decimal(digits.replace(",", "."))) != Decimal(
-            repr(number)
-        ):
+        if len(digits) <= _DIGITS_OF_A_FLOAT or number == 0:
+            return number
+        written = Decimal(digits.replace(",", "."))
+        if written != Decimal(repr(number)):
             if written == int(written) and abs(written) < 2**64:
                 return int(written)
             self._is_rounded = True

@@ -1,7 +1,6 @@
 """Open a table's file, whatever its format, and read its header."""
 
 import io
-import re
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,7 +15,7 @@ from slfvflow.config.table_keys import TableOptions
 from slfvflow.scenarios.table import parquet
 from slfvflow.scenarios.table.columns import ColumnRoles, read_header
 from slfvflow.scenarios.table.delimited import DelimitedFile
-from slfvflow.scenarios.table.header_row import SPACES, find_header_row, split
+from slfvflow.scenarios.table.header_row import SPACES, find_header_row, split, titles_in
 from slfvflow.scenarios.table.modelica import ModelicaTable, is_modelica_table
 from slfvflow.scenarios.table.notes import ImportNotes
 from slfvflow.scenarios.table.number_formats import with_number_formats
@@ -27,7 +26,7 @@ from slfvflow.scenarios.table.records import Stretches
 from slfvflow.scenarios.table.sheet import Sheet
 from slfvflow.scenarios.table.text import Text
 from slfvflow.scenarios.table.times import UNIT_NAMES, parse_time_unit
-from slfvflow.scenarios.table.titles import tidy
+from slfvflow.scenarios.table.titles import split_unit, tidy
 from slfvflow.scenarios.table.units import is_row_of_units, is_row_of_units_above, with_row_of_units
 from slfvflow.scenarios.table.unpack import unpacked
 from slfvflow.scenarios.table.workbook import SheetFacts, is_workbook, write_as_csv
@@ -115,7 +114,8 @@ class Opener:
     ) -> ColumnRoles:
         """They are left out, but for a row of units just above the header."""
         if lines and self.options.columns:
-            self._refuse_other_order(split(lines[-1], separator), path, len(lines))
+            for row, line in enumerate(lines, 1):
+                self._refuse_other_order(titles_in(line, separator), path, row)
         elif lines:
             row, cells = len(lines), dict(enumerate(split(lines[-1], separator)))
             is_aligned = separator != SPACES or cells.keys() == header.titled.keys()
@@ -130,7 +130,7 @@ class Opener:
     def _refuse_other_order(self, own_titles: list[str], path: Path, row: int) -> None:
         """For a file that has a header although the config names its columns."""
         given = [_bare(title) for title in self.options.columns or ()]
-        if len(own_titles) < len(given):  # It is a caption.
+        if len(own_titles) != len(given):  # It is a caption.
             return
         for column, title in enumerate(own_titles):
             if _bare(title) in given and _bare(title) not in given[column : column + 1]:
@@ -219,4 +219,4 @@ class Opener:
 
 def _bare(title: str) -> str:
     """Without its unit or its case."""
-    return re.split(r"[(\[]", title)[0].strip().casefold()
+    return split_unit(tidy(title))[0].casefold()

@@ -48,7 +48,9 @@ def is_row_of_units_above(header: ColumnRoles, cells: dict[int, str]) -> bool:
     return (
         all(_PLACEHOLDER.fullmatch(cell) or parse_time_unit(cell) for cell in of_roles)
         and any(map(is_common_unit, of_inputs))
-        and not any(map(_NUMBER.fullmatch, set(of_inputs) - {"1"}))
+        and all(
+            is_common_unit(cell) or _PLACEHOLDER.fullmatch(cell) for cell in {*of_inputs} - {"1"}
+        )
     )
 
 

@@ -87,7 +87,7 @@ def spot_check_search(
 
 def _note_todays_model(validated: ValidatedModel, model_folder: ModelFolder) -> None:
     model_folder.add_sources(Sources.read(validated.results.sources))
-    model_folder.add_to_history("key-order", _digest_of_parameter_order(validated))
+    model_folder.add_to_history("key-order", _digest_of_visible_order(validated))
 
 
 def _outputs_as_filed(validated: ValidatedModel) -> list[str]:
@@ -151,10 +151,10 @@ def _doubt(validated: ValidatedModel, model_folder: ModelFolder) -> str | None:
     unsafe_sharing = model_folder.history("sharing") - {validation.sharing, "alone"}
     if validation.sharing != "shared" and unsafe_sharing:
         return "Validation now finds that simulators disturb each other"
-    if model_folder.history("key-order") - {_digest_of_parameter_order(validated)}:
+    if model_folder.history("key-order") - {_digest_of_visible_order(validated)}:
         return "The model can see the order of its inputs, parameters or keys, which has changed"
     return None
 
 
-def _digest_of_parameter_order(validated: ValidatedModel) -> str:
+def _digest_of_visible_order(validated: ValidatedModel) -> str:
     return name_of(validated.settings.parameters_as_ordered(), *validated.validation.kwargs_order)

@@ -14,7 +14,7 @@ from slfvflow.support.errors import UserError
 from slfvflow.support.files import Record, current_digest
 from slfvflow.support.paths import name_from
 
-ABSENT = "absent"
+ABSENT, PRESENT = "absent", "present"
 
 
 class Sources(Record):
@@ -26,7 +26,7 @@ class Sources(Record):
     sees_compiled_code: bool = True
     """False where the library that watches compiled code could not be built or loaded."""
     files: dict[str, str] = {}
-    """The digest of each file that was read, or ABSENT for one that was looked for."""
+    """The digest of each file that was read, or ABSENT or PRESENT for one only looked for."""
     stamps: dict[str, str] = {}
     """The size and time of change that each had then, which spare hashing it again."""
     folders: dict[str, list[str]] = {}
@@ -47,6 +47,8 @@ class Sources(Record):
         try:
             if not path.is_file():
                 return self.files[name] == ABSENT
+            if self.files[name] == PRESENT:
+                return True
             return _stamp(path) == self.stamps.get(name) or current_digest(path) == self.files[name]
         except (OSError, UserError):
             return False

@@ -5,7 +5,7 @@ import math
 import re
 import subprocess
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
 from functools import lru_cache, partial
@@ -48,7 +48,8 @@ def prepare(setup: Setup) -> Starter:
                 "simulator.inputs can rename an input"
             )
     access_log.begin(setup.scratch)
-    return partial(CommandDriver, setup)
+    notes = _notes_on_switches(setup) if setup.kind == "command" else []
+    return partial(CommandDriver, setup, notes=notes)
 
 
 class _Request(NamedTuple):
@@ -61,7 +62,12 @@ class _Request(NamedTuple):
 
 class CommandDriver(Driver):
     def __init__(
-        self, setup: Setup, first: int, _expected: tuple[str, ...], recorder: Recorder
+        self,
+        setup: Setup,
+        first: int,
+        _expected: tuple[str, ...],
+        recorder: Recorder,
+        notes: Sequence[str] = (),
     ) -> None:
         self.grid, self._recorder = plain_grid(setup), recorder
         self._inputs = setup.inputs
@@ -72,9 +78,7 @@ class CommandDriver(Driver):
         self._queue: list[_Request] = []
         self._queued_bytes = self._most_queued_bytes = 0
         given_twice = (name for name in setup.inputs.names if name in setup.parameters)
-        self.notes = setup.notes_on_replaced_start_values(given_twice)
-        if setup.kind == "command":
-            self.notes += _notes_on_switches(setup)
+        self.notes = [*setup.notes_on_replaced_start_values(given_twice), *notes]
         # The program is told the sample period, which is all that it need know of time.
         self._write(
             f"START {PROTOCOL} {self.grid.period!r}{spell_values(setup.start_values(first))}\n"

@@ -370,7 +370,9 @@ def _check_methods(model: Any, setup: Setup) -> None:
     if not callable(getattr(model, "step", None)):
         raise UserError(f"{label}: the model needs a method step(self, inputs, time, dt)")
     match list(declared_arguments(model.step) or {}):
-        case [_, time, dt, *_] if time in _NAMES_OF_A_STEP or dt == "time":
+        case [_, time, dt, *_] if dt == "time" or (
+            time in _NAMES_OF_A_STEP and dt not in _NAMES_OF_A_STEP
+        ):
             raise UserError(f"{label}: step gets the time and then dt, not {time} and then {dt}")
     if hasattr(model, "get_state") != hasattr(model, "set_state"):
         raise UserError(f"{label}: give the model both get_state and set_state, or neither")

@@ -11,7 +11,7 @@ from typing import Any
 
 from slfvflow.config.imports import parsed_modules
 
-_IGNORE_ORDER = ("sum", "any", "all", "min", "max", "sorted", "set")
+_IGNORE_ORDER = ("sum", "any", "all", "min", "max", "sorted", "set", "mean", "fsum")
 
 
 def inputs_read(factory: Any) -> dict[str, str | None] | None:
@@ -54,31 +54,40 @@ def names_left_at_default(file: Path, given: Collection[str]) -> Iterator[tuple[
 
 def words_in_code(file: Path) -> set[str]:
     """The names by which the model's own files could take a key or a keyword argument."""
-    words, attributes, assigned = set(), set(), set()
+    words, of_self, assigned, can_set_any = set(), set(), set(), False
     for node in _nodes_of(file):
         match node:
-            case ast.Constant(str(word)) | ast.arg(word) | ast.AnnAssign(ast.Name(word)):
-                words.add(word)
+            case ast.Name("setattr" | "vars") | ast.Attribute(attr="__dict__"):
+                can_set_any = True
             case ast.Attribute(attr=word, ctx=ast.Store()):
                 assigned.add(word)
-            case ast.Attribute(attr=word) | ast.Name("setattr" | "vars" as word):
-                attributes.add(word)
+            case ast.Attribute(ast.Name("self"), word):
+                of_self.add(word)
+            case ast.Attribute(attr=word) | ast.Constant(str(word)) | ast.arg(word):
+                words.add(word)
+            case ast.AnnAssign(ast.Name(word)):
+                words.add(word)
     # With `self.gain = options.get("k")`, the attribute does not take the key `gain`.
-    can_set_any = not attributes.isdisjoint(("setattr", "__dict__", "vars"))
-    return words | (attributes | assigned if can_set_any else attributes - assigned)
+    return words | (of_self | assigned if can_set_any else of_self - assigned)
 
 
-def keys_in_code(file: Path) -> set[str]:
-    """The texts that it looks up, or has as the keys of a mapping."""
-    keys: list[ast.expr | None] = []
+def keys_with_defaults(file: Path) -> list[str]:
+    """Those that it asks for with `get`, or has in a mapping of its own."""
+    keys = [key for code in code_of(file).values() for key in keys_written_in(code)]
     for node in _nodes_of(file):
         match node:
-            case ast.Subscript(slice=key) | ast.Call(ast.Attribute(attr="get"), [key, *_]):
+            case ast.Call(ast.Attribute(attr="get"), [ast.Constant(key), *_]):
                 keys.append(key)
-            case ast.Dict():
-                keys += node.keys
-    constants = (key.value for key in keys if isinstance(key, ast.Constant))
-    return {each for each in constants if isinstance(each, str)}
+    return [key for key in keys if isinstance(key, str)]
+
+
+def keys_written_in(tree: ast.AST) -> Iterator[object]:
+    """Those of mappings and sets, but not of a mapping that is returned, as outputs are."""
+    returned = {node.value for node in ast.walk(tree) if isinstance(node, ast.Return)}
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Dict | ast.Set) and node not in returned:
+            keys = node.keys if isinstance(node, ast.Dict) else node.elts
+            yield from (key.value for key in keys if isinstance(key, ast.Constant))
 
 
 def is_called(file: Path, method: str) -> bool:
@@ -98,10 +107,10 @@ def takes_values_by_position(file: Path) -> bool:
     """Whether it uses some mapping's `values()` other than in a way that ignores their order."""
     calls = [node for node in _nodes_of(file) if isinstance(node, ast.Call)]
     in_any_order = {
-        argument
+        inner
         for call in calls
-        if isinstance(call.func, ast.Name) and call.func.id in _IGNORE_ORDER
-        for argument in call.args
+        if ast.unparse(call.func).rpartition(".")[2] in _IGNORE_ORDER
+        for inner in ast.walk(call)
     }
     return any(
         isinstance(call.func, ast.Attribute) and call.func.attr == "values"

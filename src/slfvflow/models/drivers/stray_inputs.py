@@ -15,13 +15,14 @@ from slfvflow.models.drivers.constructor import (
 from slfvflow.models.drivers.python_inputs import (
     inputs_read,
     is_called,
-    keys_in_code,
+    keys_with_defaults,
     names_left_at_default,
     words_in_code,
 )
+from slfvflow.support.misspelling import misspelt_for
 
 _OPTIONAL_METHODS = ("initialize", "initial_outputs")
-_ALIKE, _NEARLY_EQUAL = 0.8, 0.88
+_NEARLY_EQUAL = 0.88
 
 
 def stray_inputs(
@@ -79,14 +80,13 @@ def stray_keys(file: Path, parameters: Mapping[str, Any]) -> Iterator[tuple[str,
 
     Each comes with the mapping that has it, and with advice.
     """
-    words, looked_up = words_in_code(file), keys_in_code(file)
+    words, looked_up = words_in_code(file), keys_with_defaults(file)
     for name, value in parameters.items():
         for place, mapping in _mappings_within(f"parameter {name}", value):
-            missing = {key.casefold(): key for key in looked_up if key not in mapping}
+            missing = [key for key in looked_up if key not in mapping]
             for key in (each for each in mapping if isinstance(each, str) and each not in words):
-                cutoff = 1.0 if any(map(str.isdigit, key)) else _ALIKE
-                for alike in get_close_matches(key.casefold(), missing, 1, cutoff):
-                    yield place, key, f"takes its default for {missing[alike]}; correct the key"
+                if meant := misspelt_for(key, missing):
+                    yield place, key, f"takes its default for {meant}; correct the key"
 
 
 def _mappings_within(place: str, value: Any) -> Iterator[tuple[str, dict[Any, Any]]]:

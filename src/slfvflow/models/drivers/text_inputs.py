@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from slfvflow.models.drivers.base import Setup, as_boolean
-from slfvflow.models.drivers.python_inputs import code_of
+from slfvflow.models.drivers.python_inputs import code_of, keys_written_in
 from slfvflow.models.drivers.read_log import Sign
 from slfvflow.models.drivers.switches import is_switch
 from slfvflow.scenarios.inputs import InputSpace
@@ -33,7 +33,7 @@ def signs_of_texts(factory: Any, file: Path, setup: Setup) -> Iterator[tuple[str
             yield "input", name, Sign.UNNAMED_SWITCH, switches[0]
         if name in tested:
             yield "input", name, Sign.TESTED_FOR_TRUTH, (switches or texts)[0]
-    keys = [key for tree in code for key in _keys_written_in(tree)]
+    keys = [key for tree in code for key in keys_written_in(tree)]
     for mapping, texts_of in ("input", inputs), ("parameter", parameters):
         for name, texts in texts_of.items():
             yield from ((mapping, name, *sign) for sign in _signs_of_lookups(texts, keys))
@@ -101,12 +101,3 @@ def _texts_in(node: ast.AST) -> Iterator[str]:
     elif not isinstance(node, ast.arguments):
         for child in ast.iter_child_nodes(node):
             yield from _texts_in(child)
-
-
-def _keys_written_in(tree: ast.AST) -> Iterator[object]:
-    """Those of mappings and sets, but not of a mapping that is returned, as outputs are."""
-    returned = {node.value for node in ast.walk(tree) if isinstance(node, ast.Return)}
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Dict | ast.Set) and node not in returned:
-            keys = node.keys if isinstance(node, ast.Dict) else node.elts
-            yield from (key.value for key in keys if isinstance(key, ast.Constant))

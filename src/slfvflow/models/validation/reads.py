@@ -1,6 +1,5 @@
 """Watch a Python model in a few fresh runs, for values that it does not take as they were meant."""
 
-import re
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -14,13 +13,11 @@ from slfvflow.models.model import StartError
 from slfvflow.models.processes.host import Host
 from slfvflow.results.records import Timings
 from slfvflow.support.arrays import Ints
+from slfvflow.support.misspelling import misspelt_for
 from slfvflow.support.wording import counted, some_names
 
 MOST_NAMED = 20
 MOST_SCENARIOS = 24
-_ALIKE = 0.8
-_LETTER_AS_LABEL = re.compile(r"(?<=[ _-])[A-Za-z]$|(?<=[a-z])[A-Z]$")
-"""As in `mode_a` and `modeA`."""
 _NOT_WATCHED = (
     "No run finished while validation watched how the model uses its values, so a misspelt name "
     "or value may go unnoticed. The model may take only a plain dict or str."
@@ -152,7 +149,7 @@ class _Uses:
             keys = uses.get(Sign.SIMILAR_KEY, ()) if Use.AS_KEY in uses else ()
             sought = [t for t in (*uses.get(Use.UNEQUAL, ()), *keys) if t not in uses[Use.TEXT]]
             for text in sorted({*uses[Use.TEXT]} - {*uses.get(Use.EQUAL, ())}):
-                if meant := _misspelt_for(text, sought):
+                if meant := misspelt_for(text, sought):
                     yield (
                         f"{place.model}: compares {_named(place)} with '{meant:.60}', "
                         f"and never with its value '{text:.60}'; check the spelling."
@@ -162,19 +159,6 @@ class _Uses:
     def with_use(self, use: Use | Sign) -> list[Place]:
         """In the order in which that was first noted of each."""
         return list(dict.fromkeys(entry.place for entry in self._entries if entry.use is use))
-
-
-def _misspelt_for(text: str, sought: Sequence[str]) -> str | None:
-    """`gear1` and `gear2` are alike, and yet no slip. Nor are `mode_a` and `mode_b`."""
-    folded, stem = text.casefold(), _LETTER_AS_LABEL.sub("#", text)
-    candidates = {
-        each.casefold(): each
-        for each in sought
-        if each.casefold() == folded or _LETTER_AS_LABEL.sub("#", each) != stem
-    }
-    cutoff = 1.0 if any(map(str.isdigit, text)) else _ALIKE
-    alike = get_close_matches(folded, candidates, cutoff=cutoff)
-    return candidates[alike[0]] if alike else None
 
 
 def _warnings_of_unread(places: Iterable[Place], runs: int) -> Iterator[str]:

@@ -76,7 +76,7 @@ def validate_model(
         learnt = {
             "warnings": [*of_values.warnings, *validation.warnings],
             "doubts": of_values.caveats,
-            "kwargs_order": of_values.kwargs_order,
+            "kwargs_order": of_values.order_sensitive_names,
             "callbacks": host.has_copied_callbacks(),
             "constructor_inputs": list(model.constructor_inputs),
         }

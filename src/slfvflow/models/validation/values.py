@@ -18,7 +18,7 @@ _LEAST_SECONDS = 5.0
 class ValueFindings(NamedTuple):
     caveats: list[str]
     warnings: list[str]
-    kwargs_order: list[str]
+    order_sensitive_names: list[str]
     """See `Validation.kwargs_order`."""
 
 

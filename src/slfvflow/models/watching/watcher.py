@@ -10,7 +10,14 @@ from pathlib import Path
 
 import slfvflow
 from slfvflow.models.model import Model
-from slfvflow.models.sources import ABSENT, Sources, changed_during_the_run, listing, package_of
+from slfvflow.models.sources import (
+    ABSENT,
+    PRESENT,
+    Sources,
+    changed_during_the_run,
+    listing,
+    package_of,
+)
 from slfvflow.models.watching.access_log import BYTECODE, LIST, LOG, TEST, UPDATE, WRITE
 from slfvflow.models.watching.environment import PRIVATE_FOLDER, mirrored_root
 from slfvflow.support.cache import cache_folder
@@ -60,7 +67,7 @@ class Watcher:
         return self.sources
 
     def count_as_written(self, name: str) -> None:
-        if self.sources.files.pop(name, ABSENT) != ABSENT or name in self.unsteady:
+        if self.sources.files.pop(name, ABSENT) not in (ABSENT, PRESENT) or name in self.unsteady:
             self.exchanged.add(name)
         self.unsteady.discard(name)
         self.sources.written.add(name)
@@ -81,6 +88,8 @@ class Watcher:
                 self.exchanged.add(name)
         elif kind == LIST:
             sources.folders.setdefault(name, listing(path))
+        elif kind == TEST and path.is_file() and sources.files.get(name) != ABSENT:
+            sources.files.setdefault(name, PRESENT)
         else:
             if kind == UPDATE:
                 self._updatable.add(name)
@@ -88,6 +97,8 @@ class Watcher:
 
     def _read(self, name: str, path: Path, time: int | None) -> None:
         known, there = self.sources.files.get(name), path.is_file()
+        if known == PRESENT and there:  # Now its contents count too.
+            known = None
         if not there and known is None:
             # Gone again, it was temporary. Never there, its coming may change the model.
             if time == -1 and not path.exists() and relative(path, self._config.home):

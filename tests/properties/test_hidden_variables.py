@@ -97,3 +97,5 @@ def test_an_item_of_an_enumeration_does_not_fall_to_a_signal(tmp_path, in_a_syst
     with pytest.raises(UserError, match=r"'u' is an item of state.* write 3 for the item"):
         study.change(properties={"bounded": "state != u"}).run_stages()
     assert study.change(properties={"bounded": "state != `u`"}).run_stages()["verdict"] == "fail"
+    study.change(properties={"bounded": "state == idle"}, definitions={"idle": "0"})
+    assert study.run_stages()["verdict"] == "pass"

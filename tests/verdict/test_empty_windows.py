@@ -11,7 +11,7 @@ CASES = {
     "not s_next": (f"always({LAST} -> not s_next(u == 1))", "near a scenario's end"),
     "neither": (f"always({LAST} -> not (s_next(u == 1) or s_next(x > 0)))", "near a scenario's"),
     "unless": (f"({LAST} -> next(u == 0)) unless step == 9", "near a scenario's end"),
-    "past": ("always[0:1](historically[3:4](x < 0) and x < 9)", "a window, [3:4], that looks back"),
+    "past": ("always[0:2](historically[3:4](x < 0) and x < 9)", "a window, [3:4], that looks back"),
     "in time": ("always(step == 2 -> not s_next(x > 9))", None),
     "half now": (f"always({LAST} -> not (x > 9 or s_next(x > 0)))", None),
     "past, late enough": ("always[0:3](historically[2:3](x < 9) and x < 9)", None),

@@ -36,6 +36,8 @@ def caveats_of(study):
         ("def __init__(s, **k): vars(s).update(k); s.g *= 2", {"parameters": {"g": 9}}, None),
         ("def __init__(self, o): {'gain': 1, **o}", {"parameters": {"o": {"Gain": 9}}}, "o.Gain"),
         ("def __init__(s, o): o[0].get('flow')", {"parameters": {"o": [{"flw": 9}]}}, "o[0].flw"),
+        ("def __init__(s, o): sum(o.values())", {"parameters": {"o": {"z_a": 9, "xx": 1}}}, None),
+        ("def __init__(s, **k): s.g = type('o', (), k).g", {"parameters": {"g": 9}}, None),
         ("def __init__(self, o): dict(o)", {"parameters": {"o": {"north": 9}}}, None),
     ],
 )
@@ -47,6 +49,12 @@ def test_what_a_python_model_would_miss(tmp_path, method, simulator, said):
 def test_dt_before_the_time_is_refused(tmp_path):
     with pytest.raises(UserError, match="step gets the time and then dt, not dt and then time"):
         study_of(tmp_path, STEP.replace("time, dt", "dt, time")).run_stages()
+
+
+def test_inputs_that_are_added_up_in_any_order(tmp_path):
+    step = "def step(s, i, timestep, dt): return {'x': sum(v / 9 for v in i.values())}"
+    study = study_of(tmp_path, step).write({"t.csv": "step,u,a\n0,1,0\n1,2,1"})
+    assert caveats_of(study.change(scenarios=TABLE)) == []
 
 
 def test_inputs_that_are_taken_by_position(tmp_path, caplog):
@@ -69,6 +77,8 @@ def test_a_file_that_the_model_only_tests_for(tmp_path):
     study = study_of(tmp_path, step)
     assert study.run_stages()["verdict"] == "pass"
     assert study.write({"fault": ""}).run_stages()["verdict"] == "fail"
+    study.write({"fault": "Its contents do not count."}).run_stages()
+    assert "Nothing to be done" in study.printed.getvalue()
     (tmp_path / "fault").unlink()
     assert study.run_stages()["verdict"] == "pass"
 
@@ -77,11 +87,14 @@ def test_an_always_that_ends_at_the_arrow(tmp_path):
     properties = {
         "bare": "always u > 0 -> eventually(x < 5)",
         "closed": "always (u > 0) -> x < 5",
+        "response": "always (u > 0) -> eventually(x < 5)",
+        "short": "G u > 0 -> x < 5",
+        "inner": "always(always[0:0](u > 0) -> x < 5)",
         "grouped": "(always u > 0) -> x < 5",
         "assumed": "always(u > 0) -> always(x < 5)",
     }
     caveats = caveats_of(study_of(tmp_path, STEP).change(properties=properties))
-    assert [text.split("'")[1] for text in caveats] == ["bare", "closed"]
+    assert [text.split("'")[1] for text in caveats] == ["bare", "closed", "response", "short"]
 
 
 def test_a_key_that_has_swallowed_its_value(tmp_path):
@@ -120,6 +133,15 @@ def test_an_fmus_constants_have_its_units_and_may_be_replaced(tmp_path):
     study.write({"t.csv": "step,u [m/s]\n0,1\n1,2"}).run_stages()
     assert "in its own units: T in K, u in m/s." in study.printed.getvalue()
     assert "the parameters give 'u [m/s]' is not used" in study.printed.getvalue()
+
+
+def test_a_dash_over_percentages_is_a_caveat(tmp_path):
+    study = fmu_with_units(tmp_path, fmu="fmu").change(properties={"bounded": "y < 9999"})
+    description = tmp_path / "fmu/modelDescription.xml"
+    description.write_text(description.read_text().replace("m/s", "%"))
+    assert caveats_of(study.write({"t.csv": "time,u\ns,-\n0,0.5"})) == []
+    (caveat,) = caveats_of(study.write({"t.csv": "time,u\ns,-\n0,50"}))
+    assert "'u' has the unit -, and values above 1" in caveat
 
 
 def test_a_system_is_simulated_again_when_only_a_unit_changes(tmp_path):

@@ -179,7 +179,7 @@ def _on_the_configs(old: Finished, new: Finished) -> Iterator[str]:
             elif parse_term(before[name]).outline() != parse_term(now[name]).outline():
                 yield f"The {section} differ: the formula of '{name}' has changed."
     before, now = old.scenario_definitions, new.scenario_definitions
-    for name in (each for each in before if now.get(each, before[each]) != before[each]):
+    for name in (each for each in before if each in now and now[each] != before[each]):
         yield f"The definitions differ: '{name}' has changed in the scenario file."
     for key in _changed_signals(old, new):
         yield f"{key} differs, so the same steps are not the same signals."

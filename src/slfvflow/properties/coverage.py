@@ -35,11 +35,14 @@ def window_before_the_start(formula: Formula, quantum: float) -> Window | None:
         if part.operator in PAST and is_later(part.window.first, latest):
             return part.window
         if part.operator in FUTURE:
-            latest += quantum if part.operator in ("next", "s_next") else part.window.last
+            is_next = part.operator in ("next", "s_next")
+            # These count from the earliest sample, which may be as late as a quantum.
+            if is_next or part.window.last == 0:
+                latest = max(latest, quantum)
+            latest += quantum if is_next else part.window.last
         return next(filter(None, (find(operand, latest) for operand in part.operands)), None)
 
-    # The earliest sample is no later than a quantum. With no future operator, all are judged.
-    return find(formula, quantum if formula.looks_ahead else math.inf)
+    return find(formula, 0.0 if formula.looks_ahead else math.inf)
 
 
 def has_margin(formula: Formula) -> bool:

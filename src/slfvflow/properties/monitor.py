@@ -72,9 +72,9 @@ class Monitor:
         """Likewise, where the comparison could, but whether it counts depends on an input."""
         self.premises: list[tuple[str, str]] = []
         """The property and the text of each premise."""
-        self.premises_in_time: list[int] = []
-        """The numbers of those that repeat the one before. They hold only where that one did so
-        early enough for its conclusion to be judged."""
+        self.premises_in_time: dict[int, int] = {}
+        """Some of those repeat another, whose number this gives. They hold only where that one
+        did so early enough for its conclusion to be judged."""
         self.grid, self.width, self._codes = grid, len(outputs), len(inputs.values)
 
         # Each parameter set gets a code at which the inputs rest before the first step.
@@ -188,7 +188,7 @@ class Monitor:
                     self.premises.append((name, premise))
                     premises.append(held)
                     if held_in_time is not None:
-                        self.premises_in_time.append(len(premises))
+                        self.premises_in_time[len(premises)] = len(premises) - 1
                         self.premises.append((name, premise))
                         premises.append(held_in_time)
                 self.read_as_floats[name] = translation.read_as_floats

@@ -47,7 +47,7 @@ def refuse_hidden_items(validated: ValidatedModel) -> None:
     model, variable_of = validated.model, _renamed(validated.model)
     parts = (part for formula in validated.monitor.formulas.values() for part in formula.parts())
     compared = [
-        (signal.text, spelling.written)
+        (signal.text, spelling.written, word)
         for part in parts
         if part.operator in EQUALITIES
         for signal, word in permutations(part.operands)
@@ -58,9 +58,12 @@ def refuse_hidden_items(validated: ValidatedModel) -> None:
     if not (compared and (model.config.fmu or model.config.system)):
         return
     declared = declared_names(model)
-    for signal, word in compared:
+    for signal, word, meaning in compared:
         items = declared.items(_variable(signal, variable_of) or signal)
-        if word in items:
+        is_defined_as_the_item = meaning.operator == "number" and float(meaning.text) == items.get(
+            word
+        )
+        if word in items and not is_defined_as_the_item:
             raise UserError(
                 f"properties: '{word}' is an item of {signal}, and also a signal or a definition; "
                 f"write {items[word]} for the item, or `{word}` for the other"

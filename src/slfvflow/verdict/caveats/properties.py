@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from slfvflow.expressions.formula import Formula
+from slfvflow.expressions.formula import CONNECTIVES, Formula
 from slfvflow.properties.coverage import (
     has_margin,
     has_reachable_comparison,
@@ -14,7 +14,7 @@ from slfvflow.properties.coverage import (
 from slfvflow.results.records import Caveat
 from slfvflow.verdict.inputs import VerdictInputs
 
-_STARTS_WITH_ALWAYS = re.compile(r"always\b ?(\[[^\]]*\])? ?(?P<parenthesis>\()?")
+_STARTS_WITH_ALWAYS = re.compile(r"(always|G)\b")
 
 
 def caveats_on_properties(given: VerdictInputs) -> Iterator[Caveat]:
@@ -77,18 +77,21 @@ def caveats_on_properties(given: VerdictInputs) -> Iterator[Caveat]:
 
 
 def _premises_that_end_an_always(formula: Formula) -> Iterator[str]:
-    """As in `always p -> q`. But `always(p) -> always(q)` is an assumption and its guarantee."""
-    for part in formula.parts():
-        if start := _STARTS_WITH_ALWAYS.match(part.premise):
-            is_assumption = start["parenthesis"] and part.operands[1].looks_ahead
-            if not is_assumption:
-                yield part.premise
+    """As in `always p -> q`. But `always p -> always q` is an assumption and its guarantee."""
+    if formula.operator not in CONNECTIVES:  # Under another `always`, it is plainly meant.
+        return
+    if formula.operator == "implies" and _STARTS_WITH_ALWAYS.match(formula.premise):
+        premise, conclusion = formula.operands
+        has_always = any(part.operator == "always" for part in premise.parts())
+        if has_always and conclusion.operator != "always":
+            yield formula.premise
+    for operand in formula.operands:
+        yield from _premises_that_end_an_always(operand)
 
 
 def _premises_met_too_late(given: VerdictInputs, name: str) -> Iterator[str]:
     held = given.premises_held
-    for in_time in given.monitor.premises_in_time:
-        at_any_time = in_time - 1
+    for in_time, at_any_time in given.monitor.premises_in_time.items():
         owner, text = given.monitor.premises[in_time]
         if owner == name and at_any_time in held and in_time not in held:
             yield text

@@ -49,14 +49,15 @@ class UnitClashes:
             for one, other in permutations(names_to_check, 2):
                 if other in self.units and (clash := self._clash(comparison, one, other)):
                     clashes.setdefault(frozenset((one, other)), clash)
-        return [*clashes.values(), *dict.fromkeys(self._of_whole_terms(formula))]
+        return list(clashes.values() or dict.fromkeys(self._of_whole_terms(formula)))
 
     def _of_whole_terms(self, formula: Formula) -> Iterator[str]:
         """Where no two signals are of one dimension, as in `force * speed < limit`."""
         for part in formula.parts():
             operands = _operands_with_units(part)
             if part.operator in ("sin", "cos"):
-                if (unit := self._unit_of(operands[0])) and unit.angle and unit.factor != 1:
+                unit = self._unit_of(operands[0])
+                if unit and unit.angle and not _may_scale_by(float(unit.factor), *operands):
                     yield f"the {part.operator} of `{text_of(operands[0])}`, which is not in rad."
             elif part.operator in _KEEP_THE_UNIT:
                 for one, other in combinations(operands, 2):
@@ -73,19 +74,25 @@ class UnitClashes:
         first, second = self._unit_of(one), self._unit_of(other)
         if not (first and second and first.powers == second.powers):
             return False
-        return abs(math.log(first.factor / second.factor)) > _ROUNDED_FACTOR
+        return not _may_scale_by(float(first.factor / second.factor), one, other)
 
     def _unit_of(self, term: Formula) -> BaseUnitForm | None:
-        """None if a signal has none, or if a number scales it, which may be a conversion."""
+        """By its signals alone. None if one of them has none."""
         if term.operator == "name":
             is_known = term.text in self.units and term.text not in self.converted_inputs
             return pint_definition(self.units[term.text]) if is_known else None
         units = [self._unit_of(operand) for operand in _operands_with_units(term)]
         if term.operator in _KEEP_THE_UNIT:
             return next(filter(None, units), None)
-        if term.operator not in ("*", "/") or not (units[0] and units[1]):
+        if term.operator not in ("*", "/"):
             return None
-        left, right, power = units[0], units[1], 1 if term.operator == "*" else -1
+        left, right = (
+            pint_definition("-") if operand.operator == "number" else unit
+            for operand, unit in zip(term.operands, units, strict=True)
+        )
+        if not (left and right):
+            return None
+        power = 1 if term.operator == "*" else -1
         powers = tuple(a + power * b for a, b in zip(left.powers, right.powers, strict=True))
         angle = left.angle + power * right.angle
         return BaseUnitForm(powers, angle, left.factor * right.factor**power)
@@ -119,6 +126,8 @@ class UnitClashes:
         assert first and second
         if first.offset != second.offset and not _adds_a_number(comparison):
             return False
+        if _are_multiplied(comparison, one, other):  # A number there may be meant for either.
+            return _may_scale_by(float(first.factor / second.factor), comparison)
         # A number that scales both alike drops out.
         powers = Counter(dict(_scalings(comparison, one)))
         powers.subtract(dict(_scalings(comparison, other)))
@@ -126,10 +135,8 @@ class UnitClashes:
             math.log(number.value) * (1 if power > 0 else -1)
             for number, power in powers.items()
             if power
-        ][:_MOST_FACTORS]
-        wanted = math.log(first.factor / second.factor)
-        subsets = product(*((0.0, each) for each in logarithms))
-        return any(abs(sum(subset) - wanted) < _ROUNDED_FACTOR for subset in subsets)
+        ]
+        return _some_give(float(first.factor / second.factor), [(0.0, each) for each in logarithms])
 
 
 def _quantities(formula: Formula) -> Iterator[str]:
@@ -152,6 +159,31 @@ def _terms(formula: Formula) -> Iterator[str]:
     elif formula.operator in _KEEP_THE_UNIT:
         for operand in _operands_with_units(formula):
             yield from _terms(operand)
+
+
+def _some_give(factor: float, choices: list[tuple[float, ...]]) -> bool:
+    """Whether one logarithm of each choice can add up to that of `factor`."""
+    sums = map(sum, product(*choices[:_MOST_FACTORS]))
+    return any(abs(each - math.log(factor)) < _ROUNDED_FACTOR for each in sums)
+
+
+def _may_scale_by(factor: float, *terms: Formula) -> bool:
+    """Whether some numbers of their products, multiplied or divided, give that factor."""
+    products = (part for term in terms for part in term.parts() if part.operator in ("*", "/"))
+    operands = (operand for part in products for operand in part.operands)
+    numbers = (float(operand.text) for operand in operands if operand.operator == "number")
+    logarithms = (math.log(number) for number in numbers if number > 0)
+    return _some_give(factor, [(0.0, each, -each) for each in logarithms])
+
+
+def _are_multiplied(comparison: Formula, one: str, other: str) -> bool:
+    for part in comparison.parts():
+        powers = {
+            factor.text: power for factor, power in _factors(part) if factor.operator == "name"
+        }
+        if one in powers and powers[one] == powers.get(other):
+            return True
+    return False
 
 
 def _scalings(term: Formula, name: str) -> Iterator[tuple[_WrittenNumber, int]]:

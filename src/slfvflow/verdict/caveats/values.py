@@ -16,6 +16,7 @@ def caveats_on_values(given: VerdictInputs) -> Iterator[Caveat]:
     yield from _on_hidden_variables(given)
     yield from _on_inputs_read(given)
     yield from _on_units_assumed(given)
+    yield from _on_dashes(given)
     yield from _on_units_compared(given)
     yield from _on_lost_values(given)
     yield from (Caveat(kind="values", text=text) for text in given.doubts)
@@ -88,6 +89,18 @@ def _on_units_assumed(given: VerdictInputs) -> Iterator[Caveat]:
                         f"'{variable}' unconverted, as {unit}. End its title with its unit in "
                         "brackets.",
                     )
+
+
+def _on_dashes(given: VerdictInputs) -> Iterator[Caveat]:
+    """Some write a dash for "no unit given", over numbers that are percentages already."""
+    for name, unit in given.converted_inputs.items():
+        numbers = (value for value in given.inputs.column(name) if not isinstance(value, str))
+        if given.inputs.units[name] == "-" and any(abs(value) > 1 for value in numbers):
+            yield Caveat(
+                kind="units",
+                text=f"'{name}' has the unit -, and values above 1, which were converted to {unit} "
+                f"as plain ratios. If they are in {unit} already, give the column that unit.",
+            )
 
 
 def _on_units_compared(given: VerdictInputs) -> Iterator[Caveat]:

@@ -175,3 +175,17 @@ def test_a_changed_definition_of_the_scenario_file_is_noted(tmp_path):
         runs.append(study.results)
     (note,) = compare(*runs).notes
     assert note == "The definitions differ: 'top' has changed in the scenario file."
+
+
+def test_fewer_samples_could_hide_a_failure(tmp_path):
+    runs = []
+    for period in (0.25, 0.5):
+        study = Folder(tmp_path / str(period), scenarios={"horizon": 1})
+        study.change(simulator={"sample_period": period}).run_stages()
+        runs.append(study.results)
+    assert compare(*runs).doubts == ["the new run has fewer samples"]
+    finer = compare(*reversed(runs))
+    assert (finer.doubts, finer.notes) == (
+        [],
+        ["Samples were 0.5 s apart, and are now 0.25 s apart."],
+    )

@@ -141,6 +141,9 @@ def _doubts(old: Finished, new: Finished, counts: Counter[str], names: list[str]
         yield "the runs have no property in common"
     for key in _changed_signals(old, new):
         yield f"{key} differs"
+    before, now = old.verdict.grid, new.verdict.grid
+    if before and now and before.quantum == now.quantum and now.period > before.period:
+        yield "the new run has fewer samples"
     if counts["unjudged"]:
         yield f"the new run did not finish {counted(counts['unjudged'], 'scenario')}"
     for side, verdict in ("old", old.verdict), ("new", new.verdict):
@@ -181,6 +184,9 @@ def _on_the_configs(old: Finished, new: Finished) -> Iterator[str]:
     before, now = old.scenario_definitions, new.scenario_definitions
     for name in (each for each in before if each in now and now[each] != before[each]):
         yield f"The definitions differ: '{name}' has changed in the scenario file."
+    old_grid, new_grid = old.verdict.grid, new.verdict.grid
+    if old_grid and new_grid and old_grid.period != new_grid.period:
+        yield f"Samples were {old_grid.period:g} s apart, and are now {new_grid.period:g} s apart."
     for key in _changed_signals(old, new):
         yield f"{key} differs, so the same steps are not the same signals."
 

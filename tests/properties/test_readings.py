@@ -9,8 +9,11 @@ from support.studies import Folder
     [
         ("abs(x - previous(x)) < 9", None, "misses the first change of x"),
         ("not rise(x > 9)", 0.25, "reads x a whole step of 0.5 s away"),
+        ("always(u > 0 -> eventually[0:1](always[0:1](x < 9)))", None, "end cuts [0:1] off"),
+        ("eventually[1:1000ms](x < 9)", None, "has the window [0.001:1], in seconds"),
+        ("u != 0.33 or x < 9", None, "compares u with 0.33, which it never is"),
         ("x not in [4, 6]", None, "tests x for exactly 4 or 6"),
-        ("u not in [4, 2.5] or not rise(x > 9)", None, None),
+        ("u not in [1, 2.0] or not rise(x > 9)", None, None),
         ("previous(u) < 9", None, "In step 0, previous(u) is 0."),
     ],
 )
@@ -31,3 +34,10 @@ def test_what_a_tables_inputs_are_before_step_0(tmp_path):
         "In step 0, previous(u) is that step's own value.",
         "In step 0, previous(b) is false.",
     ]
+
+
+def test_the_units_that_properties_see(tmp_path):
+    scenarios = {"generator": None, "horizon": None, "table": "t.csv"}
+    study = Folder(tmp_path, scenarios=scenarios, properties={"p": "x < 1 + tol"})
+    study.write({"t.csv": "time,u,tol\ns,,%\n0,1,5"}).run_stages()
+    assert "Properties see tol in %, and convert no number" in study.printed.getvalue()

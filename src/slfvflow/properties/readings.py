@@ -1,10 +1,14 @@
 """What the summary says of how the properties were read."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from fractions import Fraction
+from itertools import permutations
 
-from slfvflow.expressions.formula import EDGES, NEIGHBOURS, Formula
+from slfvflow.expressions.formula import EDGES, EQUALITIES, NEIGHBOURS, Formula
+from slfvflow.properties.coverage import cut_windows
 from slfvflow.properties.monitor import Monitor
 from slfvflow.properties.spellings import spellings_in
+from slfvflow.scenarios.constraints.expressions import exact
 from slfvflow.scenarios.inputs import spell
 
 
@@ -25,8 +29,39 @@ def readings_of(monitor: Monitor) -> Iterator[str]:
                 "value at time 0, so that part starts a sample later."
             )
     for name, formula in monitor.formulas.items():
-        yield from (f"'{name}' {text}" for text in dict.fromkeys(_on_outputs(formula, monitor)))
+        texts = (
+            *_on_outputs(formula, monitor),
+            *_on_windows(formula, monitor),
+            *_on_numbers_of_inputs(formula, monitor),
+        )
+        yield from (f"'{name}' {text}" for text in dict.fromkeys(texts))
     yield from dict.fromkeys(_on_inputs_before_step_0(monitor))
+
+
+def reading_of_units(monitor: Monitor, units: Mapping[str, str]) -> Iterator[str]:
+    read = dict.fromkeys(name for names in monitor.signals.values() for name in names)
+    if listed := [f"{name} in {units[name]}" for name in read if name in units]:
+        yield f"Properties see {', '.join(listed):.1000}, and convert no number to those units."
+
+
+def _on_windows(formula: Formula, monitor: Monitor) -> Iterator[str]:
+    period = monitor.grid.period
+    for window, side, _ in cut_windows(formula, monitor.most_samples * period):
+        yield f"can be met where the scenario's {side} cuts {window} off to a single sample."
+    for part in formula.parts():
+        if 0 < part.window.first < period / 2:
+            yield f"has the window {part.window}, in seconds, which starts at the next sample."
+
+
+def _on_numbers_of_inputs(formula: Formula, monitor: Monitor) -> Iterator[str]:
+    signals = monitor.known_signals
+    for part in (each for each in formula.parts() if each.operator in EQUALITIES):
+        for side, number in permutations(part.operands):
+            is_held = signals.names_an_input(side) and not signals.is_ramp(side.text)
+            if not (is_held and number.operator == "number"):
+                continue
+            if Fraction(number.text) not in map(exact, signals.distinct(side.text)):
+                yield f"compares {side.text} with {number.text}, which it never is."
 
 
 def _on_inputs_before_step_0(monitor: Monitor) -> Iterator[str]:

@@ -26,6 +26,7 @@ from slfvflow.support.wording import counted, duration, number, printable, size
 
 _EXAMPLES_SHOWN = 3
 _MOST_LINES = 20
+_MOST_READINGS = 100
 _LONGEST_DESCRIPTION = 500
 _SECONDS_WORTH_A_TOTAL = 60
 _ORIGINS = {
@@ -75,10 +76,16 @@ def search_lines(
     yield from (f"Warning    {text.replace(': warning: ', ': ')}" for text in scenarios.warnings)
     yield f"Budget     {counted(settings.steps, 'model step')} in {counted(settings.parts, 'part')}"
     if plan:
-        yield from (f"Property   {text}" for text in plan.readings)
+        yield from _reading_lines(plan.readings)
         seconds = plan.seconds_a_step * settings.steps
         yield f"Estimate   about {duration(seconds)} of CPU for the whole budget"
         yield f"Snapshots  {plan.snapshots} snapshots passed validation"
+
+
+def _reading_lines(readings: list[str]) -> Iterator[str]:
+    yield from (f"Property   {text}" for text in readings[:_MOST_READINGS])
+    if more := readings[_MOST_READINGS:]:
+        yield f"Property   and {len(more):,} more such lines"
 
 
 def time_lines(grid: Grid, is_system: bool) -> Iterator[tuple[str, str]]:
@@ -137,7 +144,7 @@ def model_lines(validation: Validation, sources: Sources, config: SimulatorConfi
 
 
 def estimate_lines(estimate: Estimate) -> Iterator[str]:
-    yield from (f"Property   {text}" for text in estimate.readings)
+    yield from _reading_lines(estimate.readings)
     costs = estimate.costs
     yield (
         f"Estimate   {duration(estimate.cpu_seconds)} of CPU, or "

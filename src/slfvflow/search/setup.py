@@ -7,7 +7,6 @@ from slfvflow.cache.study_cache import JournalChoice
 from slfvflow.config.search_settings import SearchSettings
 from slfvflow.config.simulator_keys import SNAPSHOTS
 from slfvflow.estimation.study import uses_fast_path
-from slfvflow.properties.readings import readings_of
 from slfvflow.results.records import Calibration, SearchPlan
 from slfvflow.scenarios.generator import Generator
 from slfvflow.scenarios.preparation import generator_of
@@ -54,7 +53,7 @@ def set_up_search(
         fast_path=uses_fast_path(validated, snapshots, settings.steps, loads),
         seconds_a_step=seconds_a_step + _OWN_SECONDS_A_STEP,
         core_bytes=timings.process_bytes + _STATES_IN_MEMORY * timings.state_bytes,
-        readings=list(readings_of(validated.monitor)),
+        readings=validated.readings(),
     )
     return plan, cache.choice()
 

@@ -10,7 +10,6 @@ from slfvflow.config.stage_settings import AllocationSettings, PlanSettings, Rec
 from slfvflow.estimation.allocation import Allocator
 from slfvflow.estimation.recording import seconds_to_judge_recording, with_recording
 from slfvflow.estimation.study import estimate_study
-from slfvflow.properties.readings import readings_of
 from slfvflow.results.records import Cuts, Estimate, Plan, SliceTable
 from slfvflow.scenarios.slice import draw
 from slfvflow.shards.ranges import Shards
@@ -51,7 +50,7 @@ def prepare_simulation(
     monitor, validation = validated.monitor, validated.validation
     estimate, handling = estimate_study(validated, plan, slices, planning, history.unsplit)
     estimate = with_recording(estimate, plan, monitor, handling, recording)
-    estimate = estimate.model_copy(update={"readings": list(readings_of(monitor))})
+    estimate = estimate.model_copy(update={"readings": validated.readings()})
 
     share_done = min(1.0, history.scenarios_done() / plan.distinct_scenarios)
     seconds_to_reuse = min(

@@ -10,6 +10,7 @@ from slfvflow.models.processes.host import Host
 from slfvflow.models.sources import Sources
 from slfvflow.models.validation.stage import model_as_validated, steady_sources
 from slfvflow.properties.monitor import Monitor
+from slfvflow.properties.readings import reading_of_units, readings_of
 from slfvflow.results.folder import ResultsFolder
 from slfvflow.results.records import Validation
 from slfvflow.scenarios.preparation import open_scenarios
@@ -54,6 +55,11 @@ class ValidatedModel:
     def monitor_of(self, name: str) -> Monitor:
         """For that property alone."""
         return self.monitor_on(self.validation.grid, self.properties.only(name))
+
+    def readings(self) -> list[str]:
+        """What the summary says of how the properties were read."""
+        units = self.model.inputs.units | self.validation.units
+        return [*readings_of(self.monitor), *reading_of_units(self.monitor, units)]
 
     def sources(self) -> Sources:
         return steady_sources(self.results, self.settings, self.host)

@@ -1,10 +1,13 @@
 """Where a property may hold only because it asked nothing."""
 
+import math
 import re
 from collections.abc import Iterator
 
 from slfvflow.expressions.formula import CONNECTIVES, Formula
 from slfvflow.properties.coverage import (
+    CutWindow,
+    cut_windows,
     has_margin,
     has_reachable_comparison,
     is_later,
@@ -38,6 +41,14 @@ def caveats_on_properties(given: VerdictInputs) -> Iterator[Caveat]:
                 properties=[name],
                 text=f"Property '{name}' has a window, {window}, that looks back to before the "
                 "scenario's start wherever it is judged.",
+            )
+        elif cut := _cut_window_that_settles(formula, seconds):
+            yield Caveat(
+                kind="window",
+                properties=[name],
+                text=f"Property '{name}' can be met at a scenario's {cut.side}, where its window "
+                f"{cut.window} is cut off to as little as one sample. Bound the `eventually` so "
+                "that the whole window fits.",
             )
         for premise in _premises_that_end_an_always(formula):
             yield Caveat(
@@ -74,6 +85,12 @@ def caveats_on_properties(given: VerdictInputs) -> Iterator[Caveat]:
                 text=f"Property '{name}' may be vacuous: its robustness is infinite in every "
                 f"scenario{tried}.",
             )
+
+
+def _cut_window_that_settles(formula: Formula, seconds: float) -> CutWindow | None:
+    """`eventually(always(p))` asks for no length of time, so it is left alone."""
+    bounded = (cut for cut in cut_windows(formula, seconds) if math.isfinite(cut.window.last))
+    return next((cut for cut in bounded if cut.settles_the_property), None)
 
 
 def _premises_that_end_an_always(formula: Formula) -> Iterator[str]:

@@ -43,7 +43,10 @@ def refuse_hiding_by_case(validated: ValidatedModel) -> None:
 
 
 def refuse_hidden_items(validated: ValidatedModel) -> None:
-    """In `state != fault`, an item of the FMU's enumeration falls to a signal of its name."""
+    """In `state != fault`, an item of the FMU's enumeration falls to a signal of its name.
+
+    A definition that gives the item's own number is no clash.
+    """
     model, variable_of = validated.model, _renamed(validated.model)
     parts = (part for formula in validated.monitor.formulas.values() for part in formula.parts())
     compared = [
@@ -60,10 +63,8 @@ def refuse_hidden_items(validated: ValidatedModel) -> None:
     declared = declared_names(model)
     for signal, word, meaning in compared:
         items = declared.items(_variable(signal, variable_of) or signal)
-        is_defined_as_the_item = meaning.operator == "number" and float(meaning.text) == items.get(
-            word
-        )
-        if word in items and not is_defined_as_the_item:
+        defined_number = float(meaning.text) if meaning.operator == "number" else None
+        if word in items and defined_number != items[word]:
             raise UserError(
                 f"properties: '{word}' is an item of {signal}, and also a signal or a definition; "
                 f"write {items[word]} for the item, or `{word}` for the other"

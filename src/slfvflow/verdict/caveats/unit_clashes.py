@@ -1,11 +1,8 @@
 """Where a property sets a signal against one in another unit."""
 
-import math
-from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
-from itertools import combinations, permutations, product
-from typing import NamedTuple
+from itertools import combinations, permutations
 
 from slfvflow.expressions.formula import EQUALITIES, ORDERINGS, Formula
 from slfvflow.expressions.wording import text_of
@@ -17,17 +14,15 @@ from slfvflow.models.drivers.fmu.unit_names import (
 )
 from slfvflow.scenarios.inputs import InputSpace
 from slfvflow.verdict.caveats.unit_hints import may_hold_another_unit
+from slfvflow.verdict.caveats.written_conversions import (
+    has_conversion,
+    may_scale_by,
+    operands_with_units,
+    quantities_in,
+)
 
 _KEEP_THE_UNIT = ORDERINGS | EQUALITIES | {"+", "-", "negative", "abs", "min", "max", "sum", "if"}
 """The operators whose operands must all be in one unit."""
-_MOST_FACTORS = 6
-_ROUNDED_FACTOR = 0.02
-
-
-class _WrittenNumber(NamedTuple):
-    value: float
-    identity: int
-    """The same number may be written twice."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +39,7 @@ class UnitClashes:
         for comparison in formula.parts():
             if comparison.operator not in ORDERINGS | EQUALITIES:
                 continue
-            names = dict.fromkeys(_quantities(comparison))
+            names = dict.fromkeys(quantities_in(comparison))
             names_to_check = [name for name in names if name not in self.converted_inputs]
             for one, other in permutations(names_to_check, 2):
                 if other in self.units and (clash := self._clash(comparison, one, other)):
@@ -54,10 +49,10 @@ class UnitClashes:
     def _of_whole_terms(self, formula: Formula) -> Iterator[str]:
         """Where no two signals are of one dimension, as in `force * speed < limit`."""
         for part in formula.parts():
-            operands = _operands_with_units(part)
+            operands = operands_with_units(part)
             if part.operator in ("sin", "cos"):
                 unit = self._unit_of(operands[0])
-                if unit and unit.angle and not _may_scale_by(float(unit.factor), *operands):
+                if unit and unit.angle and not may_scale_by(float(unit.factor), *operands):
                     yield f"the {part.operator} of `{text_of(operands[0])}`, which is not in rad."
             elif part.operator in _KEEP_THE_UNIT:
                 for one, other in combinations(operands, 2):
@@ -74,14 +69,14 @@ class UnitClashes:
         first, second = self._unit_of(one), self._unit_of(other)
         if not (first and second and first.powers == second.powers):
             return False
-        return not _may_scale_by(float(first.factor / second.factor), one, other)
+        return not may_scale_by(float(first.factor / second.factor), one, other)
 
     def _unit_of(self, term: Formula) -> BaseUnitForm | None:
         """By its signals alone. None if one of them has none."""
         if term.operator == "name":
             is_known = term.text in self.units and term.text not in self.converted_inputs
             return pint_definition(self.units[term.text]) if is_known else None
-        units = [self._unit_of(operand) for operand in _operands_with_units(term)]
+        units = [self._unit_of(operand) for operand in operands_with_units(term)]
         if term.operator in _KEEP_THE_UNIT:
             return next(filter(None, units), None)
         if term.operator not in ("*", "/"):
@@ -117,39 +112,8 @@ class UnitClashes:
         are_both_the_models = other not in self.inputs.units
         if not (are_both_the_models and are_alike):
             return None
-        is_converted = not are_terms and self._has_conversion(comparison, one, other)
+        is_converted = not are_terms and has_conversion(comparison, one, other, units)
         return None if is_converted else f"{pair} Multiply one by the factor between them."
-
-    def _has_conversion(self, comparison: Formula, one: str, other: str) -> bool:
-        """Whether some of the numbers that scale the two signals give the factor between them."""
-        first, second = pint_definition(self.units[one]), pint_definition(self.units[other])
-        assert first and second
-        if first.offset != second.offset and not _adds_a_number(comparison):
-            return False
-        if _are_multiplied(comparison, one, other):  # A number there may be meant for either.
-            return _may_scale_by(float(first.factor / second.factor), comparison)
-        # A number that scales both alike drops out.
-        powers = Counter(dict(_scalings(comparison, one)))
-        powers.subtract(dict(_scalings(comparison, other)))
-        logarithms = [
-            math.log(number.value) * (1 if power > 0 else -1)
-            for number, power in powers.items()
-            if power
-        ]
-        return _some_give(float(first.factor / second.factor), [(0.0, each) for each in logarithms])
-
-
-def _quantities(formula: Formula) -> Iterator[str]:
-    """The signals that its value is made of."""
-    if formula.operator == "name":
-        yield formula.text
-    for operand in _operands_with_units(formula):
-        yield from _quantities(operand)
-
-
-def _operands_with_units(formula: Formula) -> tuple[Formula, ...]:
-    """The condition of an `if`, and so of a count, gives the result no unit."""
-    return formula.operands[1:] if formula.operator == "if" else formula.operands
 
 
 def _terms(formula: Formula) -> Iterator[str]:
@@ -157,58 +121,5 @@ def _terms(formula: Formula) -> Iterator[str]:
     if formula.operator == "name":
         yield formula.text
     elif formula.operator in _KEEP_THE_UNIT:
-        for operand in _operands_with_units(formula):
+        for operand in operands_with_units(formula):
             yield from _terms(operand)
-
-
-def _some_give(factor: float, choices: list[tuple[float, ...]]) -> bool:
-    """Whether one logarithm of each choice can add up to that of `factor`."""
-    sums = map(sum, product(*choices[:_MOST_FACTORS]))
-    return any(abs(each - math.log(factor)) < _ROUNDED_FACTOR for each in sums)
-
-
-def _may_scale_by(factor: float, *terms: Formula) -> bool:
-    """Whether some numbers of their products, multiplied or divided, give that factor."""
-    products = (part for term in terms for part in term.parts() if part.operator in ("*", "/"))
-    operands = (operand for part in products for operand in part.operands)
-    numbers = (float(operand.text) for operand in operands if operand.operator == "number")
-    logarithms = (math.log(number) for number in numbers if number > 0)
-    return _some_give(factor, [(0.0, each, -each) for each in logarithms])
-
-
-def _are_multiplied(comparison: Formula, one: str, other: str) -> bool:
-    for part in comparison.parts():
-        powers = {
-            factor.text: power for factor, power in _factors(part) if factor.operator == "name"
-        }
-        if one in powers and powers[one] == powers.get(other):
-            return True
-    return False
-
-
-def _scalings(term: Formula, name: str) -> Iterator[tuple[_WrittenNumber, int]]:
-    """Each number that scales the signal, with 1 if it multiplies it and -1 if it divides it."""
-    factors = list(_factors(term))
-    for holder, holders_power in factors:
-        if name not in _quantities(holder):
-            continue
-        for factor, power in factors:
-            if factor.operator == "number" and (value := float(factor.text)) > 0:
-                yield _WrittenNumber(value, id(factor)), power * holders_power
-        for operand in _operands_with_units(holder):
-            yield from _scalings(operand, name)
-
-
-def _factors(term: Formula, power: int = 1) -> Iterator[tuple[Formula, int]]:
-    """Of a product, each with 1, or with -1 in a denominator. Any other term is its own factor."""
-    if term.operator in ("*", "/"):
-        left, right = term.operands
-        yield from _factors(left, power)
-        yield from _factors(right, power if term.operator == "*" else -power)
-    else:
-        yield term, power
-
-
-def _adds_a_number(comparison: Formula) -> bool:
-    sums = (part for part in comparison.parts() if part.operator in ("+", "-"))
-    return any(operand.operator == "number" for part in sums for operand in part.operands)

@@ -41,3 +41,11 @@ def test_the_units_that_properties_see(tmp_path):
     study = Folder(tmp_path, scenarios=scenarios, properties={"p": "x < 1 + tol"})
     study.write({"t.csv": "time,u,tol\ns,,%\n0,1,5"}).run_stages()
     assert "Properties see tol in %, and convert no number" in study.printed.getvalue()
+
+
+def test_the_report_has_the_readings_too(tmp_path):
+    scenarios = {"generator": None, "horizon": None, "table": "t.csv"}
+    study = Folder(tmp_path, scenarios=scenarios, properties={"p": "x not in [4, 6]"})
+    study.write({"t.csv": "time,u\n0,1"}).run_stages("report")
+    page = (study.results / "report.html").read_text()
+    assert "tests x for exactly 4 or 6" in page and "Times are in column" in page

@@ -55,6 +55,8 @@ class Page:
     snapshots: Snapshots
     warnings: list[str]
     """About the scenarios."""
+    readings: dict[str, list[str]]
+    """How the table and the properties were read, under the labels of the summary."""
     validation: Validation
     sources: Sources
     provenance: Provenance

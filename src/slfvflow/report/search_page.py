@@ -52,11 +52,13 @@ def report_of_search(
     searched = Searched.read_all(batches, SearchSettings.of(study).parts)
     with opened(results.searched_outcomes) as table:
         outcomes = table.collect()
+    plan = SearchPlan.read(results.search_plan)
     return SearchReport(
         **common_parts(results, verdict, study, config_name),
         statistics=_extremes(outcomes, outcome_columns(results, properties)),
-        snapshots=SearchPlan.read(results.search_plan).snapshots,
+        snapshots=plan.snapshots,
         warnings=SetSummary.of(results.scenarios).warnings,
+        readings={"Property": plan.readings},
         margin_histories={
             name: searched.margin_history(n) for n, name in enumerate(properties.properties)
         },

@@ -38,6 +38,7 @@ def report_of(
         statistics=describe_outcomes(summary, objection_to_intervals(plan, verdict, simulated)),
         snapshots=estimate.snapshots,
         warnings=plan.warnings,
+        readings={"Table": plan.readings, "Property": estimate.readings},
         plan=plan,
         slices=SliceTable.read(results.slices),
         simulated=simulated,

@@ -12,6 +12,8 @@ from support.studies import Folder
         ("always(u > 0 -> eventually[0:1](always[0:1](x < 9)))", None, "end cuts [0:1] off"),
         ("eventually[1:1000ms](x < 9)", None, "has the window [0.001:1], in seconds"),
         ("u != 0.33 or x < 9", None, "compares u with 0.33, which it never is"),
+        ("always(always[0:0] x < 5 and u < 5)", None, "ends its `always` before the `and`"),
+        ("always(always[0:0](x < 5) and u < 5)", None, None),
         ("x not in [4, 6]", None, "tests x for exactly 4 or 6"),
         ("u not in [1, 2.0] or not rise(x > 9)", None, None),
         ("previous(u) < 9", None, "In step 0, previous(u) is 0."),

@@ -82,6 +82,8 @@ class Formula:
     """For a name, how many times `previous` stands around it."""
     quoted: bool = field(default=False, compare=False)
     """Whether a name stood in backticks."""
+    is_grouped: bool = field(default=False, compare=False)
+    """Whether it stood in parentheses."""
     unresolved_leaf: tuple[str, str] | None = field(default=None, compare=False)
     """The operator and the text that a leaf had before it was resolved."""
     spellings: tuple[Spelling, ...] = field(default=(), compare=False)

@@ -141,7 +141,7 @@ class _FormulaBuilder(Transformer_NonRecursive[Token, Formula]):
         self._source, self._is_in_the_config = source, is_in_the_config
 
     def group(self, inner: Formula) -> Formula:
-        return inner
+        return replace(inner, is_grouped=True)
 
     def name(self, token: Token) -> Formula:
         # `TRUE` may be a signal's exact name, and in a scenario file so may `true`.

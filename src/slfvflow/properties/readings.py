@@ -4,12 +4,14 @@ from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from itertools import permutations
 
-from slfvflow.expressions.formula import EDGES, EQUALITIES, NEIGHBOURS, Formula
+from slfvflow.expressions.formula import CONNECTIVES, EDGES, EQUALITIES, NEIGHBOURS, Formula
 from slfvflow.properties.coverage import cut_windows
 from slfvflow.properties.monitor import Monitor
 from slfvflow.properties.spellings import spellings_in
 from slfvflow.scenarios.constraints.expressions import exact
 from slfvflow.scenarios.inputs import spell
+
+_PREFIXES = ("always", "eventually", "historically", "once", *NEIGHBOURS)
 
 
 def readings_of(monitor: Monitor) -> Iterator[str]:
@@ -49,6 +51,10 @@ def _on_windows(formula: Formula, monitor: Monitor) -> Iterator[str]:
     for window, side, _ in cut_windows(formula, monitor.most_samples * period):
         yield f"can be met where the scenario's {side} cuts {window} off to a single sample."
     for part in formula.parts():
+        for left in part.operands[:-1] if part.operator in CONNECTIVES else ():
+            is_open = not (left.is_grouped or left.spellings) and left.operator in _PREFIXES
+            if is_open and not left.operands[0].is_grouped:
+                yield f"ends its `{left.operator}` before the `{part.operator}` that follows it."
         if 0 < part.window.first < period / 2:
             yield f"has the window {part.window}, in seconds, which starts at the next sample."
 

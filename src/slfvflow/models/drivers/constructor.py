@@ -1,6 +1,7 @@
 """What the constructor of a Python model takes."""
 
 import inspect
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -20,12 +21,22 @@ def takes_any_argument(factory: Any) -> bool:
 
 
 def float_arguments(factory: Any) -> list[str]:
-    """By their defaults, or by their annotations, which may be text."""
+    """Those that are or hold floats, by their defaults or their annotations."""
     return [
         name
         for name, argument in (declared_arguments(factory) or {}).items()
-        if isinstance(argument.default, float) or argument.annotation in (float, "float")
+        if _has_a_float(argument.default) or _declares_floats(str(argument.annotation))
     ]
+
+
+def _has_a_float(default: Any) -> bool:
+    is_several = isinstance(default, list | tuple) or getattr(default, "ndim", 0) > 0
+    return any(map(_has_a_float, default)) if is_several else isinstance(default, float)
+
+
+def _declares_floats(annotation: str) -> bool:
+    words = re.findall(r"\w+", annotation)
+    return "int" not in words and any(word.startswith("float") for word in words)
 
 
 def constructor_inputs(factory: Any, setup: Setup) -> list[str]:

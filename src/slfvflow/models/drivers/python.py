@@ -35,6 +35,7 @@ from slfvflow.models.drivers.constructor import (
     takes_any_argument,
 )
 from slfvflow.models.drivers.copying import copied_a_callback, deep_copy, still_shared
+from slfvflow.models.drivers.declared_types import notes_on_declared_types
 from slfvflow.models.drivers.read_log import READS_FILE, ReadLog
 from slfvflow.models.drivers.stray_inputs import (
     misspelt_methods,
@@ -73,6 +74,7 @@ class ImportedModel(NamedTuple):
     file: Path
     converted_switches: list[str]
     input_warnings: list[str]
+    notes: list[str]
     wired_inputs: Sequence[str]
     """Those that the wires of a system bring."""
 
@@ -90,7 +92,8 @@ def import_model(setup: Setup, wired_inputs: Sequence[str] = ()) -> ImportedMode
         *misspelt_methods(factory, Path(file)),
     ]
     switches = _converted_switches(factory, setup)
-    return ImportedModel(factory, Path(file), switches, of_inputs, wired_inputs)
+    notes = list(notes_on_declared_types(factory, setup))
+    return ImportedModel(factory, Path(file), switches, of_inputs, notes, wired_inputs)
 
 
 class PythonDriver(Driver):
@@ -105,7 +108,7 @@ class PythonDriver(Driver):
         self._setup, self._recorder = setup, recorder
         self.grid, self.outputs = plain_grid(setup), expected
         factory, self.converted_switches = imported.factory, imported.converted_switches
-        switches = Switches()
+        self.notes, switches = imported.notes, Switches()
         arguments = _arguments(factory, setup, first, switches)
         for warning in (*switches.warnings, *imported.input_warnings):
             recorder.warn(warning)

@@ -71,6 +71,11 @@ def words_in_code(file: Path) -> set[str]:
     return words | (of_self | assigned if can_set_any else of_self - assigned)
 
 
+def texts_in_code(file: Path) -> set[str]:
+    constants = (node.value for node in _nodes_of(file) if isinstance(node, ast.Constant))
+    return {each for each in constants if isinstance(each, str)}
+
+
 def keys_with_defaults(file: Path) -> list[str]:
     """Those that it asks for with `get`, or has in a mapping of its own."""
     keys = [key for code in code_of(file).values() for key in keys_written_in(code)]

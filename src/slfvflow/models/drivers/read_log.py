@@ -5,7 +5,7 @@ There its mappings and texts are stand-ins that note each use. Outcomes never co
 
 import json
 from collections.abc import Callable, Iterator
-from enum import StrEnum
+from enum import Enum, StrEnum
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -33,6 +33,7 @@ class Use(StrEnum):
     AS_KEY = "as key"
     COMPARED_WITH_ITS_NUMBER = "compared with its number"
     """Or with the Boolean that it spells."""
+    COMPARED_WITH_AN_ENUM = "compared with an enum"
     EQUAL = "equal"
     """It was compared with a text of the model's own. Here and below, the detail is that one."""
     UNEQUAL = "unequal"
@@ -203,6 +204,8 @@ class _WatchedText(str):
             self.note(Use.AS_TEXT)
             if not isinstance(other, _WatchedText):
                 self.note(Use.EQUAL if super().__eq__(other) else Use.UNEQUAL, other)
+        elif isinstance(other, Enum):
+            self.note(Use.COMPARED_WITH_AN_ENUM)
         elif _spells(str.__str__(self), other):
             self.note(Use.COMPARED_WITH_ITS_NUMBER)
         return super().__eq__(other)

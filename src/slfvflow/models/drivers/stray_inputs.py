@@ -17,6 +17,7 @@ from slfvflow.models.drivers.python_inputs import (
     is_called,
     keys_with_defaults,
     names_left_at_default,
+    texts_in_code,
     words_in_code,
 )
 from slfvflow.support.misspelling import misspelt_for
@@ -34,6 +35,10 @@ def stray_inputs(
         for name, meant in names_left_at_default(file, given):
             if name not in in_constructor:
                 yield name, advice_on_default(meant)
+        words = words_in_code(file)
+        for name in (each for each in given if each not in words):  # It may go in by `setattr`.
+            if alike := misspelt_for(name, sorted(words - {*given})):
+                yield name, advice_on_default(alike)
         return
     left_at_default = [name for name, default in read.items() if default and name not in given]
     for name in (each for each in given if each not in (*in_constructor, *read)):
@@ -76,12 +81,16 @@ def swallowed_parameters(factory: Any, file: Path, setup: Setup) -> Iterator[str
 
 
 def stray_keys(file: Path, parameters: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
-    """Keys within parameters that the code never names, while it looks up a similar one.
+    """Keys and listed words of parameters that the code never names, while it has a similar one.
 
     Each comes with the mapping that has it, and with advice.
     """
     words, looked_up = words_in_code(file), keys_with_defaults(file)
     for name, value in parameters.items():
+        items = (item for item in value if isinstance(item, str)) if isinstance(value, list) else ()
+        for item in (each for each in items if each not in words):
+            if meant := misspelt_for(item, sorted(texts_in_code(file) - {*map(str, value)})):
+                yield f"parameter {name}", item, f"its code has '{meant}'; check the spelling"
         for place, mapping in _mappings_within(f"parameter {name}", value):
             missing = [key for key in looked_up if key not in mapping]
             for key in (each for each in mapping if isinstance(each, str) and each not in words):

@@ -19,6 +19,7 @@ from slfvflow.config.system_keys import SystemConfig
 from slfvflow.models.comparison import first_difference
 from slfvflow.models.model import FreshRun, Model
 from slfvflow.models.processes.host import Host
+from slfvflow.models.validation.nested_integers import parameters_that_differ_as_floats
 from slfvflow.models.validation.reads import MOST_NAMED, MOST_SCENARIOS, Reads
 from slfvflow.results.records import Timings
 from slfvflow.scenarios.inputs import Value
@@ -29,6 +30,7 @@ from slfvflow.support.wording import counted, some_names
 _ROUNDING = 1e-6
 _FIRST_PAIRS = 3
 """For one name. Most need one."""
+_RUNS_FOR_NESTED_INTEGERS = 30
 _MOST_STUDY_ROWS = 5000
 _MOST_CELLS = 2_000_000
 """Of the input space that is made for some pairs."""
@@ -40,6 +42,10 @@ def find_influence(
     host: Host, scenarios: Sequence[Ints], reads: Reads, timings: Timings, seconds: float
 ) -> tuple[list[str], list[str]]:
     """Returns caveats and warnings. The host is of no more use after."""
+    has_time = timings.steps_in(seconds) > 0
+    few_steps = max(1, timings.steps_in(seconds / _RUNS_FOR_NESTED_INTEGERS))
+    few = [codes[:few_steps] for codes in scenarios[:_FIRST_PAIRS]]
+    nested = list(parameters_that_differ_as_floats(host, few)) if has_time else []
     test, config = _InfluenceTest(host, seconds), host.model.config
     variables = {name: config.inputs.get(name, name) for name in test.choices}
     skipped = (None, *reads.unread_inputs)
@@ -56,7 +62,7 @@ def find_influence(
     }
     # A slow model gets only the beginnings of scenarios.
     steps = max(1, timings.steps_in(seconds / (len(changes) + len(retypings) + 1)))
-    if has_time := timings.steps_in(seconds) > 0:
+    if has_time:
         # Twice over, so that even a single scenario meets two other values.
         beginnings = [codes[:steps] for codes in [*scenarios, *scenarios][:MOST_SCENARIOS]]
         test.try_pairs([*changes, *retypings], beginnings[:_FIRST_PAIRS])
@@ -64,6 +70,8 @@ def find_influence(
     pairs = {each.name: test.pairs[each] for each in changes if each not in test.responded}
     untried = [e.name for e in retypings if e.name in declared_floats and not test.pairs[e]]
     sensitive = [each.name for each in retypings if each in test.with_other_outputs]
+    sensitive += nested
+    declared_floats |= set(nested) & set(reads.float_arguments)
     caveats = [
         f"The model gets the integers of '{name}' where it declares a float, and gives other "
         "outputs for the same numbers as floats. Convert them in the model, with float()."

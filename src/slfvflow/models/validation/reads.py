@@ -126,6 +126,11 @@ class _Uses:
                     f"'{min(unmatched):.60}' never equals; write digits, true or false, "
                     "with no quotes."
                 )
+            elif texts := {*uses.get(Use.COMPARED_WITH_AN_ENUM, ())} - matched:
+                yield (
+                    f"{place.model}: compares {named} with a member of an Enum, which its text "
+                    f"'{min(texts):.60}' never equals; convert it in the model."
+                )
             elif Sign.UNNAMED_SWITCH in uses and not matched:
                 yield (
                     f"{place.model}: {named} is the text '{uses[Sign.UNNAMED_SWITCH][0]}', which "

@@ -33,6 +33,7 @@ class PreparedPythonComponent(PreparedComponent):
     def load(self) -> None:
         wired = [wire.target.terminal.variable for wire in self.part.wires_in]
         self.imported = import_model(self.part.setup, wired)
+        self.notes += self.imported.notes
         if (read := inputs_read(self.imported.factory)) is not None:
             self._check_inputs(read)
 

@@ -139,6 +139,21 @@ def test_a_slip_in_a_file(tmp_path, text, cause):
         compile_file(write(tmp_path, text))
 
 
+@pytest.mark.parametrize(
+    ("test", "free_steps"),
+    [
+        ("step == 0", 1),
+        ("2 == step", 1),
+        ("step != 1", 3),
+        ("step + 1 == 3", 1),
+        ("step % 2 == 0", 2),
+    ],
+)
+def test_the_step_may_be_tested_for_equality(tmp_path, test, free_steps):
+    text = f"inputs: {{u: [0, 1]}}\nconstraints: {{c: {{always: u == 1 or {test}}}}}"
+    assert count(compile_file(write(tmp_path, text))[1], 4) == 2**free_steps
+
+
 def test_a_file_may_keep_its_own_meaning_of_step(tmp_path):
     text = """
     inputs: {shape: [step, ramp]}

@@ -258,7 +258,7 @@ class _Builder:
 
 
 def _refuse_text_beside_its_number(left: Expression, right: Expression) -> None:
-    can_list_values = is_checkable(left) and is_checkable(right)
+    can_list_values = all(not side.reads_step and is_checkable(side) for side in (left, right))
     if not ((left.named_values or right.named_values) and can_list_values):
         return
     if cause := why_never_equal(possible_values(left), possible_values(right)):

@@ -172,3 +172,12 @@ def test_a_quote_that_swallows_a_row(tmp_path, caplog, second_line, warns):
         tmp_path, f'time,u,remark\n0,1,"\n{second_line}"\n2,1,x', ignore_columns=["remark"]
     )
     assert ("row 2: warning: a quote runs on" in caplog.text) == warns
+
+
+@pytest.mark.parametrize(
+    ("rows", "warns"),
+    [("0,9,a\n1,1,500,", True), ("0,9,a,\n1,1,b,", False), ('0,9,"a,b"\n1,1,', False)],
+)
+def test_a_row_that_only_an_empty_cell_lets_fit(tmp_path, caplog, rows, warns):
+    sort_content(tmp_path, f"time,u,remark\n{rows}\n", ignore_columns=["remark"])
+    assert ("row 3: warning: has one cell more" in caplog.text) == warns

@@ -23,6 +23,7 @@ class DelimitedFile:
     def __init__(self, text: Text, header_row: HeaderRow) -> None:
         """`text` is at the first row of data."""
         self._text, self.separator, self.titles = text, header_row.separator, header_row.titles
+        self._has_warned_of_length = False
 
     def read(self, characters: int) -> Stretches:
         """Stretches of about that size."""
@@ -35,6 +36,7 @@ class DelimitedFile:
             if self.separator == SPACES:
                 yield from in_stretches(self._spaced_records(lines, first), width, characters)
                 continue
+            self._warn_of_a_longer_row(lines, first)
             # Short rows are padded to the header's width, which their size does not show.
             is_sparse = len(rows) * width > 4 * len(lines)
             cells = None if is_sparse else self._parse_quickly(lines)
@@ -42,6 +44,19 @@ class DelimitedFile:
                 yield cells, rows
             else:
                 yield from in_stretches(self._records(lines, first), width, characters)
+
+    def _warn_of_a_longer_row(self, lines: str, first: int) -> None:
+        """A separator may end every row. If it ends only some, a number's comma may be to blame."""
+        if self._has_warned_of_length or f"{self.separator}\n" not in lines:
+            return
+        unquoted = pl.Series([lines]).str.split("\n")[0].str.replace_all('"[^"]*"', "x")
+        cells = unquoted.str.count_matches(self.separator, literal=True) + 1
+        fills_last_column = ~unquoted.str.ends_with(2 * self.separator)
+        longer = ((cells == len(self.titles) + 1) & fills_last_column).arg_true()
+        if len(longer) and (cells == len(self.titles)).any():
+            self._has_warned_of_length = True
+            text = "has one cell more than other rows; check that no number has a %r in it"
+            warn(f"{self._text.path}, row {first + longer[0]}", text, self.separator)
 
     def _spaced_records(self, lines: str, first: int) -> Iterator[Record]:
         """Spaces cannot show which cell is empty, so each row must have them all."""

@@ -64,6 +64,11 @@ def test_one_that_is_seen_to_matter_is_a_caveat(tmp_path, argument, value, line,
     assert [said in text for text in caveats] == ([True] if said else [])
 
 
+def test_an_input_that_is_named_as_an_argument(tmp_path):
+    _, (note,) = said_of(tmp_path, "p, u=0", 1.5)
+    assert "the constructor keeps its default for u" in note
+
+
 def test_a_misspelt_input_that_becomes_an_attribute(tmp_path):
     line = "for key, value in inputs.items(): setattr(self, key, value)"
     (caveat,), _ = said_of(tmp_path, "p", 1.5, line, "u: [0, 1], Wind: [9]")

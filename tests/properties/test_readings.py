@@ -14,6 +14,7 @@ from support.studies import Folder
         ("u != 0.33 or x < 9", None, "compares u with 0.33, which it never is"),
         ("always(always[0:0] x < 5 and u < 5)", None, "ends its `always` before the `and`"),
         ("always(always[0:0](x < 5) and u < 5)", None, None),
+        ("u in [0, 2] or x < 9", None, "tests u for exactly 0 or 2"),
         ("x not in [4, 6]", None, "tests x for exactly 4 or 6"),
         ("u not in [1, 2.0] or not rise(x > 9)", None, None),
         ("previous(u) < 9", None, "In step 0, previous(u) is 0."),

@@ -135,6 +135,15 @@ def test_an_fmus_constants_have_its_units_and_may_be_replaced(tmp_path):
     assert "the parameters give 'u [m/s]' is not used" in study.printed.getvalue()
 
 
+def test_a_tunable_parameter_among_a_scenario_files_inputs(tmp_path):
+    tunable = variable("k", 2, "parameter", variability="tunable")
+    shelf_sources(tmp_path / "fmu", [variable("u", 0, "input"), Y, tunable])
+    study = Folder(tmp_path, scenarios={"horizon": 1}, simulator={"python": None, "fmu": "fmu"})
+    study.write({"scenarios.yaml": "inputs: {u: [0, 1], k: [330]}"})
+    study.change(properties={"bounded": "y < 9"}).run_stages()
+    assert "the FMU is initialised before it gets 'k'" in study.printed.getvalue()
+
+
 def test_a_dash_over_percentages_is_a_caveat(tmp_path):
     study = fmu_with_units(tmp_path, fmu="fmu").change(properties={"bounded": "y < 9999"})
     description = tmp_path / "fmu/modelDescription.xml"

@@ -61,6 +61,12 @@ def _on_windows(formula: Formula, monitor: Monitor) -> Iterator[str]:
 
 def _on_numbers_of_inputs(formula: Formula, monitor: Monitor) -> Iterator[str]:
     signals = monitor.known_signals
+    for pair in filter(_lists_two_numbers, formula.parts()):
+        subject = pair.operands[0].operands[0]
+        low, high = sorted(float(test.operands[1].text) for test in pair.operands)
+        values = signals.distinct(subject.text) if signals.names_an_input(subject) else ()
+        if any(low < value < high for value in values if not isinstance(value, str)):
+            yield _not_between(subject.text, pair)
     for part in (each for each in formula.parts() if each.operator in EQUALITIES):
         for side, number in permutations(part.operands):
             is_held = signals.names_an_input(side) and not signals.is_ramp(side.text)
@@ -91,8 +97,7 @@ def _on_outputs(formula: Formula, monitor: Monitor) -> Iterator[str]:
             continue
         for output in (name for name in signals.read_by(part) if name in signals.outputs):
             if is_a_pair:
-                low, high = (test.operands[1].text for test in part.operands)
-                yield f"tests {output} for exactly {low} or {high}, and not for what lies between."
+                yield _not_between(output, part)
             if part.lag and signals.first_sample(output):
                 yield (
                     f"misses the first change of {output}: with no value at time 0, its first "
@@ -103,6 +108,11 @@ def _on_outputs(formula: Formula, monitor: Monitor) -> Iterator[str]:
                     f"reads {output} a whole step of {grid.quantum:.9g} s away, and not at the "
                     "neighbouring sample."
                 )
+
+
+def _not_between(signal: str, pair: Formula) -> str:
+    one, other = (test.operands[1].text for test in pair.operands)
+    return f"tests {signal} for exactly {one} or {other}, and not for what lies between."
 
 
 def _lists_two_numbers(formula: Formula) -> bool:

@@ -39,6 +39,7 @@ from slfvflow.models.drivers.declared_types import notes_on_declared_types
 from slfvflow.models.drivers.read_log import READS_FILE, ReadLog
 from slfvflow.models.drivers.stray_inputs import (
     misspelt_methods,
+    notes_on_inputs,
     swallowed_parameters,
     unused_initialize,
     warnings_of_inputs_given_twice,
@@ -92,7 +93,7 @@ def import_model(setup: Setup, wired_inputs: Sequence[str] = ()) -> ImportedMode
         *misspelt_methods(factory, Path(file)),
     ]
     switches = _converted_switches(factory, setup)
-    notes = list(notes_on_declared_types(factory, setup))
+    notes = [*notes_on_declared_types(factory, setup), *notes_on_inputs(factory, setup)]
     return ImportedModel(factory, Path(file), switches, of_inputs, notes, wired_inputs)
 
 

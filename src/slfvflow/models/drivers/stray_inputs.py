@@ -65,6 +65,14 @@ def warnings_of_inputs_given_twice(factory: Any, setup: Setup) -> Iterator[str]:
             )
 
 
+def notes_on_inputs(factory: Any, setup: Setup) -> Iterator[str]:
+    declared = declared_arguments(factory) or {}
+    taken = {*setup.parameters_for(0), *constructor_inputs(factory, setup)}
+    for name in setup.inputs.names:
+        if name in declared and name not in taken:
+            yield f"the constructor keeps its default for {name}, as that input goes only to step"
+
+
 def swallowed_parameters(factory: Any, file: Path, setup: Setup) -> Iterator[str]:
     """Only a constructor with `**kwargs` takes a misspelt one."""
     if not takes_any_argument(factory):

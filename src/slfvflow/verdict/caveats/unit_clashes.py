@@ -113,7 +113,11 @@ class UnitClashes:
         if not (are_both_the_models and are_alike):
             return None
         is_converted = not are_terms and has_conversion(comparison, one, other, units)
-        return None if is_converted else f"{pair} Multiply one by the factor between them."
+        return (
+            None
+            if is_converted
+            else f"{pair} Record both in one unit, or multiply one by the factor between them."
+        )
 
 
 def _terms(formula: Formula) -> Iterator[str]:

@@ -47,6 +47,7 @@ class PreparedFmu:
         self._convert_units()
         self._check_values()
         self._note_unset_inputs()
+        self._note_parameters_given_as_inputs()
         self._arrays = self._starts_of_arrays()
         for name in setup.inputs.ramps:
             variables.require_ramp(self._elements[name], continuous=self.is_model_exchange)
@@ -163,6 +164,21 @@ class PreparedFmu:
 
     def _given_elements(self) -> list[Element]:
         return [element for elements in self._elements.values() for element in elements]
+
+    def _note_parameters_given_as_inputs(self) -> None:
+        """Those of `parameters_set_late` get a caveat instead."""
+        inputs = self.setup.inputs
+        tunable = [
+            name
+            for name in inputs.names
+            if self._elements[name][0].variable.causality == "parameter"
+            and name not in inputs.steady
+        ]
+        if tunable and not self.setup.first_input:
+            self.notes.append(
+                f"the FMU is initialised before it gets {some_names(tunable)}; to set a parameter "
+                "sooner, list it among the scenarios' parameters, or set initialize: first_input"
+            )
 
     def _note_unset_inputs(self) -> None:
         if unset := self.variables.inputs_besides(self._given_elements()):

@@ -3,6 +3,8 @@
 import pytest
 from support.studies import Folder
 
+from slfvflow.support.errors import UserError
+
 
 @pytest.mark.parametrize(
     ("formula", "period", "said"),
@@ -15,6 +17,9 @@ from support.studies import Folder
         ("always(always[0:0] x < 5 and u < 5)", None, "ends its `always` before the `and`"),
         ("always(always[0:0](x < 5) and u < 5)", None, None),
         ("u in [0, 2] or x < 9", None, "tests u for exactly 0 or 2"),
+        ("not (u != x > 7)", None, "compares x twice, by != and by >"),
+        ("-9 < x < 9 // x is bounded", None, None),
+        ("always(x < 9) // x", None, None),
         ("x not in [4, 6]", None, "tests x for exactly 4 or 6"),
         ("u not in [1, 2.0] or not rise(x > 9)", None, None),
         ("previous(u) < 9", None, "In step 0, previous(u) is 0."),
@@ -52,3 +57,19 @@ def test_the_report_has_the_readings_too(tmp_path):
     study.write({"t.csv": "time,u\n0,1"}).run_stages("report")
     page = (study.results / "report.html").read_text()
     assert "tests x for exactly 4 or 6" in page and "Times are in column" in page
+
+
+@pytest.mark.parametrize(
+    ("formula", "in_config", "in_file"),
+    [
+        ("x < 9//n", "2", "2"),
+        ("x < 9 // (1 + 1)", "2", "2"),
+        ("x < n", "9 // u", "2"),
+        ("x < m", "2", "9 // u"),
+    ],
+)
+def test_a_division_by_a_name_is_not_lost_to_a_comment(tmp_path, formula, in_config, in_file):
+    study = Folder(tmp_path, scenarios={"horizon": 1}, definitions={"n": in_config})
+    study.write({"scenarios.yaml": f"inputs: {{u: [1, 2]}}\ndefinitions:\n  m: {in_file}"})
+    with pytest.raises(UserError, match="// starts a comment"):
+        study.change(properties={"bounded": formula}).run_stages()

@@ -1,6 +1,7 @@
 """From text to a syntax tree, for constraints and properties alike."""
 
 import re
+from collections.abc import Container
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -43,6 +44,8 @@ _LONG_FORMS = {
     "<->": "iff",
     "!==": "!=",
 }
+_FIRST_WORD = re.compile(r"//[ (]*([\w.]+)")
+_WHOLE_FORMULA = re.compile(r"\s*(always|eventually)\b.*\)\s*", re.DOTALL)
 _HINTS = {
     "=": "compare with ==, !=, <= or >=",
     "[": "only always, eventually, until, unless and their past forms take bounds",
@@ -66,7 +69,7 @@ def parse_syntax(text: str, *, temporal: bool) -> Syntax:
         syntax = _parser(temporal).parse(text)
     except UnexpectedInput as error:
         raise _explain(error, text) from None
-    _refuse_floor_division(text, temporal)
+    refuse_floor_division(text, temporal)
     return syntax
 
 
@@ -104,11 +107,14 @@ def _parser(temporal: bool) -> Lark:
     return parser
 
 
-def _refuse_floor_division(text: str, temporal: bool) -> None:
-    """`x < 9 // 2` would lose its end to a comment."""
+def refuse_floor_division(text: str, temporal: bool, names: Container[str] = ()) -> None:
+    """`x < 9 // 2` would lose its end to a comment, and so would `9 // n` if `n` is in `names`."""
     for comment in line_comments(text):
         before, after = text[: comment.start()], text[comment.start() + 2 :]
-        if comment[0][2:].lstrip()[:1].isdigit():
+        first = _FIRST_WORD.match(comment[0])
+        follows_a_formula = _WHOLE_FORMULA.fullmatch(before)
+        is_a_name = first and first[1] in names and not follows_a_formula
+        if is_a_name or (first and first[1][0].isdigit()):
             with suppress(UnexpectedInput):
                 _parser(temporal).parse(f"{before}/{after}")
                 place = _place(before.count("\n") + 1, len(before.rpartition("\n")[2]) + 1)

@@ -177,6 +177,7 @@ class Monitor:
             names = Names(of_scenarios, settings.definitions, signals)
             for name, text in settings.properties.items():
                 place = f"property '{name}': "
+                names.refuse_division_by_a_name(text)
                 formula = self.formulas[name] = require_condition(names.resolve(parse(text)))
                 split = with_extremes_split(formula, signals)
                 self.unseen_at_time_zero[name] = outputs_unseen_at_time_zero(split, signals)

@@ -11,7 +11,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from slfvflow.expressions.formula import EQUALITIES, Formula, Spelling
-from slfvflow.expressions.parser import MOST_DEPTH, ExpressionError
+from slfvflow.expressions.parser import MOST_DEPTH, ExpressionError, refuse_floor_division
 from slfvflow.expressions.syntax import checked, earlier, if_then_else, parse_term
 from slfvflow.properties.particulars import Particular
 from slfvflow.properties.signals import Signals
@@ -56,6 +56,11 @@ class Names:
         """The words of the latest formula that could be taken for something else."""
         self._meanings: dict[tuple[str, EnumValues], Formula] = {}
 
+    def refuse_division_by_a_name(self, text: str) -> None:
+        if "//" in text:
+            names = {*self.signals.names, *self.definitions}
+            refuse_floor_division(text, temporal=True, names=names)
+
     def resolve(self, formula: Formula) -> Formula:
         self.particulars, self._meanings = set(), {}
         try:
@@ -77,6 +82,7 @@ class Names:
                 return replace(
                     _FileScope(self, position).resolve(formula), is_scenario_definition=True
                 )
+            self.refuse_division_by_a_name(text)
             is_one_word = formula.is_word
             return _ConfigScope(self, position).resolve(formula, values)
         except ExpressionError as error:

@@ -2,9 +2,17 @@
 
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
-from itertools import permutations
+from itertools import pairwise, permutations
 
-from slfvflow.expressions.formula import CONNECTIVES, EDGES, EQUALITIES, NEIGHBOURS, Formula
+from slfvflow.expressions.formula import (
+    CONNECTIVES,
+    EDGES,
+    EQUALITIES,
+    NEIGHBOURS,
+    ORDERINGS,
+    Formula,
+)
+from slfvflow.expressions.wording import text_of
 from slfvflow.properties.coverage import cut_windows
 from slfvflow.properties.monitor import Monitor
 from slfvflow.properties.spellings import spellings_in
@@ -34,6 +42,7 @@ def readings_of(monitor: Monitor) -> Iterator[str]:
         texts = (
             *_on_outputs(formula, monitor),
             *_on_windows(formula, monitor),
+            *_on_chains(formula),
             *_on_numbers_of_inputs(formula, monitor),
         )
         yield from (f"'{name}' {text}" for text in dict.fromkeys(texts))
@@ -57,6 +66,17 @@ def _on_windows(formula: Formula, monitor: Monitor) -> Iterator[str]:
                 yield f"ends its `{left.operator}` before the `{part.operator}` that follows it."
         if 0 < part.window.first < period / 2:
             yield f"has the window {part.window}, in seconds, which starts at the next sample."
+
+
+def _on_chains(formula: Formula) -> Iterator[str]:
+    """In C, `alarm != level > 7` is `alarm != (level > 7)`."""
+    for part in (each for each in formula.parts() if each.operator == "and"):
+        for one, other in pairwise(part.operands):
+            operators = {one.operator, other.operator}
+            is_mixed = operators & EQUALITIES and operators & ORDERINGS
+            if is_mixed and one.operands[1] == other.operands[0]:
+                shared = text_of(other.operands[0])
+                yield f"compares {shared} twice, by {one.operator} and by {other.operator}."
 
 
 def _on_numbers_of_inputs(formula: Formula, monitor: Monitor) -> Iterator[str]:

@@ -13,6 +13,7 @@ from slfvflow.expressions.parser import (
     Syntax,
     long_form,
     parse_syntax,
+    refuse_floor_division,
     require_grouping,
 )
 from slfvflow.scenarios.constraints.domains import (
@@ -52,6 +53,7 @@ class Scope:
     def read(self, text: str, kind: Kind | None = None, values: Sequence[str] = ()) -> Expression:
         """`text` as an expression of `kind`, whose result may be one of the named `values`."""
         try:
+            refuse_floor_division(text, temporal=False, names=self.symbols)
             return _Builder(self, text).build(parse_syntax(text, temporal=False), kind, values)
         except RecursionError:
             raise ExpressionError(f"nests deeper than {MOST_DEPTH} levels") from None

@@ -11,7 +11,11 @@ from slfvflow.support.errors import UserError
     [
         ("abs(x - previous(x)) < 9", None, "misses the first change of x"),
         ("not rise(x > 9)", 0.25, "reads x a whole step of 0.5 s away"),
-        ("always(u > 0 -> eventually[0:1](always[0:1](x < 9)))", None, "end cuts [0:1] off"),
+        (
+            "always(u > 0 -> eventually[0:1](always[0:1](x < 9)))",
+            None,
+            "end, where its window [0:1]",
+        ),
         ("eventually[1:1000ms](x < 9)", None, "has the window [0.001:1], in seconds"),
         ("u != 0.33 or x < 9", None, "compares u with 0.33, which it never is"),
         ("always(always[0:0] x < 5 and u < 5)", None, "ends its `always` before the `and`"),

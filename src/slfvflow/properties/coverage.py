@@ -1,11 +1,9 @@
 """What a formula's text says of the scenarios that can put it to the test."""
 
 import math
-from collections.abc import Collection, Iterator
-from typing import Literal, NamedTuple
+from collections.abc import Collection
 
-from slfvflow.expressions.formula import CONNECTIVES, FUTURE, ORDERINGS, PAST, Formula, Window
-from slfvflow.properties.edges import negates
+from slfvflow.expressions.formula import FUTURE, ORDERINGS, PAST, Formula, Window
 from slfvflow.support.grid import Grid
 
 
@@ -45,43 +43,6 @@ def window_before_the_start(formula: Formula, quantum: float) -> Window | None:
         return next(filter(None, (find(operand, latest) for operand in part.operands)), None)
 
     return find(formula, 0.0 if formula.looks_ahead else math.inf)
-
-
-class CutWindow(NamedTuple):
-    window: Window
-    side: Literal["start", "end"]
-    settles_the_property: bool
-    """Whether no `always` stands above it, so that one lucky sample meets the whole demand."""
-
-
-def cut_windows(formula: Formula, seconds: float) -> Iterator[CutWindow]:
-    """Where something must last, at a time that an `eventually` may choose at a scenario's edge.
-
-    The window is cut off there, so `eventually(always[0:2](p))` is met by the last sample alone.
-    """
-
-    def find(
-        part: Formula, times: Window, is_negated: bool, quantifiers: tuple[bool, ...]
-    ) -> Iterator[CutWindow]:
-        """`times` are those at which it is judged. `quantifiers` has True for each "some time"."""
-        operator, (first, last) = part.operator, part.window
-        if operator in ("always", "historically", "eventually", "once"):
-            is_a_choice = (operator in ("eventually", "once")) != is_negated
-            if not is_a_choice and any(quantifiers) and last > 0:
-                if operator in FUTURE and is_later(times.last + last, seconds):
-                    yield CutWindow(part.window, "end", all(quantifiers))
-                elif operator in PAST and math.isfinite(last) and is_later(last, times.first):
-                    yield CutWindow(part.window, "start", all(quantifiers))
-            quantifiers = (*quantifiers, is_a_choice)
-            shift = (first, last) if operator in FUTURE else (-last, -first)
-            times = Window(max(times.first + shift[0], 0.0), times.last + shift[1])
-        elif operator not in CONNECTIVES:
-            return
-        for number, operand in enumerate(part.operands):
-            yield from find(operand, times, is_negated != negates(operator, number), quantifiers)
-
-    whole = formula if formula.looks_ahead else Formula("always", (formula,))
-    return find(whole, Window(0.0, 0.0), False, ())
 
 
 def has_margin(formula: Formula) -> bool:

@@ -13,7 +13,7 @@ from slfvflow.expressions.formula import (
     Formula,
 )
 from slfvflow.expressions.wording import text_of
-from slfvflow.properties.coverage import cut_windows
+from slfvflow.properties.cut_windows import cut_windows
 from slfvflow.properties.monitor import Monitor
 from slfvflow.properties.spellings import spellings_in
 from slfvflow.scenarios.constraints.expressions import exact
@@ -57,8 +57,9 @@ def reading_of_units(monitor: Monitor, units: Mapping[str, str]) -> Iterator[str
 
 def _on_windows(formula: Formula, monitor: Monitor) -> Iterator[str]:
     period = monitor.grid.period
-    for window, side, _ in cut_windows(formula, monitor.most_samples * period):
-        yield f"can be met where the scenario's {side} cuts {window} off to a single sample."
+    seconds = monitor.most_samples * period
+    for subject, side, _ in cut_windows(formula, seconds, monitor.known_signals, monitor.grid):
+        yield f"can be met at the scenario's {side}, where {subject} has at most one sample."
     for part in formula.parts():
         for left in part.operands[:-1] if part.operator in CONNECTIVES else ():
             is_open = not (left.is_grouped or left.spellings) and left.operator in _PREFIXES

@@ -1,19 +1,18 @@
 """Where a property may hold only because it asked nothing."""
 
-import math
 import re
 from collections.abc import Iterator
 
 from slfvflow.expressions.formula import CONNECTIVES, Formula
 from slfvflow.properties.coverage import (
-    CutWindow,
-    cut_windows,
     has_margin,
     has_reachable_comparison,
     is_later,
     seconds_needed,
     window_before_the_start,
 )
+from slfvflow.properties.cut_windows import CutWindow, cut_windows
+from slfvflow.properties.monitor import Monitor
 from slfvflow.results.records import Caveat
 from slfvflow.verdict.inputs import VerdictInputs
 
@@ -42,13 +41,13 @@ def caveats_on_properties(given: VerdictInputs) -> Iterator[Caveat]:
                 text=f"Property '{name}' has a window, {window}, that looks back to before the "
                 "scenario's start wherever it is judged.",
             )
-        elif cut := _cut_window_that_settles(formula, seconds):
+        elif cut := _cut_window_that_settles(monitor, name, seconds):
             yield Caveat(
                 kind="window",
                 properties=[name],
-                text=f"Property '{name}' can be met at a scenario's {cut.side}, where its window "
-                f"{cut.window} is cut off to as little as one sample. Bound the `eventually` so "
-                "that the whole window fits.",
+                text=f"Property '{name}' can be met at a scenario's {cut.side}, where "
+                f"{cut.subject} has at most one sample to look at. Bound the `eventually` or "
+                "`until` so that it stays clear of that edge.",
             )
         for premise in _premises_that_end_an_always(formula):
             yield Caveat(
@@ -87,10 +86,9 @@ def caveats_on_properties(given: VerdictInputs) -> Iterator[Caveat]:
             )
 
 
-def _cut_window_that_settles(formula: Formula, seconds: float) -> CutWindow | None:
-    """`eventually(always(p))` asks for no length of time, so it is left alone."""
-    bounded = (cut for cut in cut_windows(formula, seconds) if math.isfinite(cut.window.last))
-    return next((cut for cut in bounded if cut.settles_the_property), None)
+def _cut_window_that_settles(monitor: Monitor, name: str, seconds: float) -> CutWindow | None:
+    cuts = cut_windows(monitor.formulas[name], seconds, monitor.known_signals, monitor.grid)
+    return next((cut for cut in cuts if cut.settles_the_property), None)
 
 
 def _premises_that_end_an_always(formula: Formula) -> Iterator[str]:
